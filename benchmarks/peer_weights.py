@@ -19,8 +19,8 @@ import polars as pl
 from polars import col, lit
 
 import sme_impact
-from sme_impact.schemas.ratings import AGENCY_STEPS
-from sme_impact.schemas.results import APPROACHES
+from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
+from sme_impact.schemas.outputs.results import APPROACHES
 
 ENVIRONMENT = Path(__file__).resolve().parents[1] / ".bench" / "peer-weights"
 PEER = ("rwa-calc==0.3.34", "watchfire==0.3.1")
@@ -137,7 +137,7 @@ def peer_tables(loans: pl.DataFrame, approach: str) -> dict[str, pl.DataFrame]:
     """The same loans in the peer's layout, which holds an undrawn amount as a row of its own."""
     firms = loans.unique("borrower_id", maintain_order=True)
     firm = {"counterparty_reference": col("borrower_id")}
-    terms = firm | {
+    context = firm | {
         "product_type": lit("term_loan"),
         "currency": lit("EUR"),
         "value_date": lit(date(2020, 1, 1)),
@@ -180,10 +180,10 @@ def peer_tables(loans: pl.DataFrame, approach: str) -> dict[str, pl.DataFrame]:
             is_managed_as_retail=True,
         ),
         "exposures/loans": loans.select(
-            **terms, loan_reference="L" + col("exposure_id"), drawn_amount="drawn", interest=0.0
+            **context, loan_reference="L" + col("exposure_id"), drawn_amount="drawn", interest=0.0
         ),
         "exposures/contingents": loans.drop_nulls("undrawn").select(
-            **terms,
+            **context,
             contingent_reference="U" + col("exposure_id"),
             nominal_amount="undrawn",
             risk_type=col("commitment").replace_strict(RISK_TYPES),

@@ -201,7 +201,7 @@ def everyday(repeats: int) -> None:
 
 @contextmanager
 def running_server() -> Iterator[None]:
-    from sme_impact.flows.local_server import local_server
+    from sme_impact.flows.orchestration.local_server import local_server
 
     with local_server(services=True) as start:
         os.environ["PREFECT_API_URL"] = start(BENCH / "prefect")

@@ -1,28 +1,35 @@
 """The Python interface. It runs the same steps as the command line, without Prefect."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
 from datetime import date
+from functools import wraps
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Concatenate, Protocol
 
 import polars as pl
 
-from sme_impact.flows import pipeline
-from sme_impact.flows.intake.validate import validate_table
-from sme_impact.flows.request import check_max_rejected, make_request, read_date
-from sme_impact.flows.rule_sets import load_rules
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.analyses.declaration import Analysis, Options
+from sme_impact.flows.analyses.explain import explain
+from sme_impact.flows.analyses.movement.compare import compare
+from sme_impact.flows.analyses.regimes import regimes
+from sme_impact.flows.analyses.solvency import solvency
+from sme_impact.flows.analyses.stress.stress import stress
+from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.messages import listening, warn
+from sme_impact.flows.registry import analyses
+from sme_impact.flows.run import pipeline
+from sme_impact.flows.run.request import Settings
+from sme_impact.flows.run.rerun import rerun
+from sme_impact.flows.warehouse.query import query
+from sme_impact.flows.warehouse.runs import StoredRun, open_run
+from sme_impact.flows.warehouse.verify import verify
+from sme_impact.reports.blocks import Block, Caveat, declared_table
 from sme_impact.reports.run_summary import describe_causes
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.tables import TABLES
-from sme_impact.transforms.across_rows import IDENTITY, repeated_ids, settle
-from sme_impact.transforms.findings import conclude
-from sme_impact.transforms.rejects import as_rejects, tally_causes, tally_files
-from sme_impact.transforms.stored import as_results
-from sme_impact.transforms.summaries import tally
-from sme_impact.transforms.weigh import Terms, weigh
+from sme_impact.schemas.outputs.tables import TABLES
 
 
 class ArrowTable(Protocol):
@@ -43,18 +50,94 @@ class Assessment:
     assumptions: pl.DataFrame
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`table` is what the command prints as JSON, and `tables` are those that it keeps, by name.
+
+    Read the `notes`: they say what the figures leave out or assume.
+    """
+
+    table: pl.DataFrame
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    _shown: Sequence[Block] = ()
+
+    def __repr__(self) -> str:
+        return "\n".join([repr(self.table), *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        from sme_impact.reports.render.page import as_notebook_cell
+
+        return as_notebook_cell(self._shown or [declared_table("", self.table, {})])
+
+
+def _method(analysis: Analysis[Options]) -> Callable[Concatenate["Run", Options], Result]:
+    @wraps(analysis.work)
+    def method(run: "Run", /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
+        with _python_warnings():
+            outcome = analysis(StoredRun(run.folder), *args, **kwargs)
+        blocks = [*analysis.blocks(outcome), *map(Caveat, analysis.notes(outcome))]
+        notes = [block.text for block in blocks if isinstance(block, Caveat)]
+        return Result(outcome.printed, outcome.tables, notes, blocks)
+
+    return method
+
+
 @dataclass(frozen=True)
 class Run:
-    """A published run."""
+    """A published run. Each command on a stored run is a method, with its options as keywords."""
 
     run_id: str
     folder: Path
+
+    compare = _method(compare)
+    explain = _method(explain)
+    regimes = _method(regimes)
+    solvency = _method(solvency)
+    stress = _method(stress)
 
     def table(self, name: str) -> pl.DataFrame:
         """Read one of the run's tables, such as `summary` or `results`, into memory."""
         if name not in TABLES:
             raise UsageError(f"There is no table {name!r}. The tables are {', '.join(TABLES)}.")
         return StoredRun(self.folder).table(name)
+
+    def query(self, sql: str) -> pl.DataFrame:
+        """The answer to one SELECT. The tables show this run, and schema `history` all runs."""
+        with _python_warnings():
+            return pl.concat(query(sql, StoredRun(self.folder).out, self.run_id))
+
+    def report(self, *, pseudonyms: bool = False, chart: str | Path | None = None) -> Path:
+        """Write the page and the workbook again, with the analyses made since. Gives the page."""
+        from sme_impact.flows.report import report_again  # Charts are slow to import.
+
+        with _python_warnings():
+            svg = None if chart is None else Path(chart)
+            return report_again(StoredRun(self.folder), pseudonyms=pseudonyms, chart=svg)
+
+    def verify(self) -> Result:
+        """Check the run's files against their hashes. A fault raises `SmeImpactError`."""
+        return Result(verify([StoredRun(self.folder)]))
+
+    def rerun(self, *, report: bool = True, memory: str | None = None) -> Result:
+        """Repeat the run, and compare every figure. A difference raises `SmeImpactError`."""
+        out, settings = StoredRun(self.folder).out, Settings(report=report, memory=memory)
+        with _python_warnings():
+            return Result(rerun(Runner(), self.run_id, out, settings))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """An analysis is a method as soon as it is declared. A line above gives it its type."""
+            if name not in analyses():
+                raise AttributeError(f"'Run' object has no attribute {name!r}")
+            return _method(analyses()[name].load()).__get__(self)
+
+
+def open(out: str | Path = "results", run: str | int | None = None) -> Run:
+    """A stored run of the results folder `out`, by identifier or number. By default, the latest."""
+    stored = open_run(Path(out), run)
+    return Run(stored.run_id, stored.folder)
 
 
 def assess(
@@ -70,22 +153,15 @@ def assess(
 
     Raises `DataRefused` if more than `max_rejected` of the rows or of the drawn amount is rejected.
     """
-    check_max_rejected(max_rejected)
-    rule_set = load_rules(rules, overrides or ())
-    rows, intake, scale = validate_table(_as_polars(table), layout, as_of=read_date(as_of))
-    accepted, faulty = settle(rows, repeated_ids(rows.select(IDENTITY)))
-    rejects = as_rejects(faulty)
-    weighed = weigh(accepted, Terms(rule_set, {scale.name: scale}, intake.as_of))
-    findings = conclude(
-        intake.files,
-        tally_files(rows),
-        tally_causes(rejects),
-        [tally(weighed, rule_set)],
-        rule_set,
-        intake.as_of,
-        max_rejected,
-    )
-    tables = findings.tables
+    settings = Settings(rules, overrides, layout, as_of, max_rejected)
+    with _python_warnings():
+        findings, rows = pipeline.in_memory(settings.request(_as_polars(table)))
+        # The caller gets no manifest, in which to see these.
+        for row in findings.readings[0].set_aside:
+            warn(f"table: Row {row.line} was set aside as a {row.reason}.")
+        for warning in findings.warnings:
+            warn(warning)
+    tables = findings.tables | rows
     if findings.grounds_to_refuse:
         lines = [
             f"The register is refused: {'; '.join(findings.grounds_to_refuse)}.",
@@ -93,15 +169,7 @@ def assess(
             f"Correct the rows, or raise max_rejected (now {max_rejected:g}) and read `rejects`.",
         ]
         raise DataRefused("\n".join(lines))
-    _warn(findings.warnings)
-    return Assessment(
-        results=as_results(weighed, intake.carried),
-        rejects=rejects,
-        summary=tables["summary"],
-        buckets=tables["buckets"],
-        contributions=tables["contributions"],
-        assumptions=tables["assumptions"],
-    )
+    return Assessment(**{each.name: tables[each.name] for each in fields(Assessment)})
 
 
 def run(
@@ -116,17 +184,12 @@ def run(
     report: bool = True,
 ) -> Run:
     """Assess register files and publish the run in the results folder `out`."""
-    request = make_request(
-        [files] if isinstance(files, str | Path) else files,
-        layout=layout,
-        rules=rules,
-        overrides=overrides,
-        as_of=as_of,
-        max_rejected=max_rejected,
-        report=report,
-    )
-    stored = pipeline.run(request, Path(out))
-    _warn(stored.manifest.warnings)
+    registers = [files] if isinstance(files, str | Path) else files
+    settings = Settings(rules, overrides, layout, as_of, max_rejected, report)
+    with _python_warnings():
+        stored = pipeline.run(Runner(), registers, Path(out), settings)
+        for warning in stored.manifest.warnings:
+            warn(warning)
     return Run(stored.run_id, stored.folder)
 
 
@@ -146,6 +209,11 @@ def _as_polars(table: ArrowTable) -> pl.DataFrame:
         ) from error
 
 
-def _warn(messages: Sequence[str]) -> None:
-    for message in messages:
-        warnings.warn(message, stacklevel=3)
+@contextmanager
+def _python_warnings() -> Iterator[None]:
+    """Warn once the work is done: a filter that makes errors of warnings must not cut it short."""
+    heard: list[str] = []
+    with listening(lambda message, is_warning: heard.append(message) if is_warning else None):
+        yield
+    for message in heard:
+        warnings.warn(message, stacklevel=4)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +11,16 @@ from uuid import uuid4
 import polars as pl
 
 _BLOCK = 4 * 2**20
+_TEMPORARY = re.compile(
+    r"^\.|^~\$|^#.*#$|~$|\.(tmp|temp|part|partial|filepart|crdownload|download|sw[pox]|bak|lock|lck)$"
+    r"|^(thumbs\.db|desktop\.ini|__MACOSX)$",
+    re.IGNORECASE,
+)
+
+
+def is_temporary(path: Path) -> bool:
+    """Hidden files, editors' locks and backups, and transfers under way."""
+    return _TEMPORARY.search(path.name) is not None
 
 
 def sha256(path: Path) -> str:

@@ -1,29 +1,56 @@
 """Write a run's reports, from its summary tables and analyses."""
 
 from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
+from altair.utils.schemapi import debug_mode
 
+from sme_impact.flows.analyses.declaration import Analysis
+from sme_impact.flows.config.rule_sets import built_in_names
 from sme_impact.flows.files import replacing
-from sme_impact.flows.report_curves import curves
-from sme_impact.flows.report_pseudonyms import with_pseudonyms
-from sme_impact.flows.warehouse.analyses import analyses_of
+from sme_impact.flows.registry import analyses, analysis_tables
+from sme_impact.flows.warehouse.analyses import analyses_of, later_folder
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
-from sme_impact.reports import charts
-from sme_impact.reports.page import as_page
-from sme_impact.reports.section import Report
-from sme_impact.reports.sections import sections_of
-from sme_impact.reports.sections.weights import contribution_chart
-from sme_impact.reports.workbook import write_workbook
+from sme_impact.reports.blocks import Block, Caveat, Report, Section
+from sme_impact.reports.pseudonyms import with_pseudonyms
+from sme_impact.reports.render import charts
+from sme_impact.reports.render.page import as_page
+from sme_impact.reports.render.workbook import write_workbook
+from sme_impact.reports.sections import (
+    answer,
+    banks,
+    composition,
+    limit,
+    provenance,
+    quality,
+    study,
+    weights,
+)
+from sme_impact.reports.sections import curves as curves_section
+from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
-from sme_impact.schemas.tables import TABLES
-from sme_impact.transforms.weigh import Terms
+from sme_impact.schemas.outputs.tables import TABLES
+from sme_impact.transforms.credit.weigh import Context
+from sme_impact.transforms.summaries.curves import curves
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
 
 # Rejects may number millions, and a report must be quick whatever the run.
 MOST_REJECTS = 5_000
+_FIRST = (answer, weights, study, composition, banks, curves_section, limit)
+_LAST = (quality, provenance)
+
+
+def report_again(run: StoredRun, *, pseudonyms: bool = False, chart: Path | None = None) -> Path:
+    """Write a published run's reports, with the analyses made since. Gives the page's path."""
+    if chart:
+        if chart.suffix.lower() != ".svg":
+            raise UsageError(f"The chart is SVG, so {chart} must end in .svg.")
+        _write_contribution_chart(run, chart)
+    write_reports(run, later_folder(run), pseudonyms=pseudonyms)
+    return later_folder(run) / PAGE
 
 
 def write_reports(run: StoredRun, folder: Path, *, pseudonyms: bool = False) -> None:
@@ -31,9 +58,7 @@ def write_reports(run: StoredRun, folder: Path, *, pseudonyms: bool = False) -> 
     # Charts are drawn outside Python, so the rest of the work can go on meanwhile.
     with ThreadPoolExecutor(1) as drawing:
         drawing.submit(charts.warm_up)
-        report = read_report(run)
-        if pseudonyms:
-            report = with_pseudonyms(report)
+        report = read_report(run, pseudonyms=pseudonyms)
         sections = sections_of(report)
         html = drawing.submit(as_page, report, sections)
         with replacing(folder / PAGE) as page, replacing(folder / WORKBOOK) as workbook:
@@ -42,19 +67,48 @@ def write_reports(run: StoredRun, folder: Path, *, pseudonyms: bool = False) -> 
             page.write_text(html.result(), encoding="utf-8")
 
 
-def write_contribution_chart(run: StoredRun, path: Path) -> None:
-    chart = contribution_chart(run.table("contributions"))
+def _write_contribution_chart(run: StoredRun, path: Path) -> None:
+    chart = weights.contribution_chart(run.table("contributions"))
     if chart is None:
         raise UsageError(f"Run {run.run_id} has no SME exposure, so it has no contribution chart.")
     with replacing(path) as unfinished:
         unfinished.write_text(charts.standalone(chart), encoding="utf-8")
 
 
-def read_report(run: StoredRun) -> Report:
+def read_report(run: StoredRun, *, pseudonyms: bool = False) -> Report:
     tables = {name: run.table(name) for name in TABLES if name not in ("results", "rejects")}
     tables["rejects"] = _first_rejects(run)
-    tables["curves"] = curves(Terms(run.rules, run.scales, run.manifest.as_of))
-    return Report(run.manifest, run.rules, tables, analyses_of(run))
+    tables["curves"] = curves(Context(run.rules, run.scales, run.manifest.as_of))
+    report = Report(run.manifest, run.rules, tables, analyses_of(run))
+    if pseudonyms:
+        own_rules = run.rules.name not in built_in_names()
+        return with_pseudonyms(report, {**TABLES, **analysis_tables()}, own_rules=own_rules)
+    return report
+
+
+def sections_of(report: Report) -> list[Section]:
+    """Those that apply to this run: its own figures, the analyses that were kept, its data."""
+    kept = [entry.load() for entry in analyses().values()] if report.analyses else []
+    with debug_mode(False):  # Altair would check each part of a chart against its whole schema.
+        sections = [
+            *(module.section(report) for module in _FIRST),
+            *(_section_of(each, report) for each in sorted(kept, key=lambda each: each.order)),
+            *(module.section(report) for module in _LAST),
+        ]
+    return [section for section in sections if section and section.blocks]
+
+
+def _section_of(analysis: Analysis[...], report: Report) -> Section:
+    blocks: list[Block] = []
+    names = [name for name in analysis.keeps if name in report.analyses]
+    # Tables that one call made were kept with the same `about`.
+    for about, together in groupby(names, lambda name: report.analyses[name].about):
+        tables = {name: report.analyses[name].table for name in together}
+        outcome = Outcome(next(iter(tables.values())), tables, about, anonymous=report.pseudonyms)
+        blocks += analysis.blocks(outcome)
+        if notes := analysis.notes(outcome):
+            blocks.append(Caveat(" ".join(notes).replace("`", "")))
+    return Section(analysis.title, blocks)
 
 
 def _first_rejects(run: StoredRun) -> pl.DataFrame:

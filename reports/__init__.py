@@ -1,1 +1,1 @@
-"""Summary tables in; terminal, HTML and Excel out."""
+"""What is shown and how it is worded. It adds nothing up, and prints nothing."""

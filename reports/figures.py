@@ -1,5 +1,14 @@
 """How figures are worded for people."""
 
+import re
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """A register's text must not drive the terminal."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
 
 def count(value: int) -> str:
     return f"{value:,}"
@@ -33,6 +42,11 @@ def fine_euros(amount: float) -> str:
         return euros(amount)
     places = 2 if abs(amount) < 1e7 else 1
     return f"{'-' * (amount < 0)}€{abs(amount) / 1e6:,.{places}f}m"
+
+
+def millions(amount: float) -> str:
+    """A threshold of the rules, unrounded: €1m, €1.25m."""
+    return f"€{amount / 1e6:,.12g}m"
 
 
 def counted(number: int, noun: str) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from sme_impact.reports.figures import counted
-from sme_impact.reports.terminal import tell
 
 _MOST_LISTED = 50
 
@@ -27,8 +26,3 @@ def sentences(notes: Sequence[Sequence[Any]], *, anonymous: bool = False) -> lis
         else f"{text}."
         for text, banks in notes
     ]
-
-
-def tell_notes(notes: Sequence[Note]) -> None:
-    for sentence in sentences(notes):
-        tell(f"Note: {sentence}", "yellow")

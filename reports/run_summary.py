@@ -1,46 +1,77 @@
-"""What a run says when it ends, for a supervisor to read."""
+"""What `run` and `study` say when they end, for a supervisor to read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
 
-from sme_impact.reports.figures import counted, euros, percent, points
-from sme_impact.reports.portfolio import segment_name, weights_by_segment
-from sme_impact.reports.terminal import Show, print_table, say
-from sme_impact.schemas.manifest import Accounts, Manifest
-from sme_impact.schemas.results import APPROACH_NAMES, APPROACHES, SME_SEGMENTS
+from sme_impact.reports.blocks import APPROACH_COLUMN, Block, Table
+from sme_impact.reports.figures import counted, euros, percent
+from sme_impact.reports.kinds import POINTS, segment_name
+from sme_impact.reports.sections.quality import assumptions_table
+from sme_impact.reports.sections.study import SYNTHETIC, beside_published
+from sme_impact.reports.sections.weights import BY_SEGMENT
+from sme_impact.schemas.outputs.manifest import Manifest
+from sme_impact.transforms.summaries.portfolio import (
+    Tables,
+    contribution_steps,
+    outside_portfolio,
+    weights_by_segment,
+)
 
 _CAUSES_SHOWN = 5
 
 
-def print_run(
-    manifest: Manifest, tables: Mapping[str, pl.DataFrame], treated_by: Sequence[str]
-) -> None:
-    """`treated_by` names the rule sets that would weigh the rows which this run's does not."""
-    print_heading(manifest)
-    print_accounts(manifest.rows, manifest.drawn)
-    for line in describe_causes(tables["reject_causes"]):
-        say(line)
-    print_weights(tables["summary"])
-    print_outside(tables["summary"], tables["assumptions"], treated_by)
-    print_assumptions(tables["assumptions"])
-
-
-def print_heading(manifest: Manifest) -> None:
+def heading(manifest: Manifest) -> str:
     dated = f", as of {manifest.as_of}" if manifest.as_of else ""
-    say(f"Run {manifest.run_id} under {manifest.rules['name']}{dated}", "bold")
-    for key, value in manifest.overrides.items():
-        say(f"Overridden: {key} = {value}")
+    return f"Run {manifest.run_id} under {manifest.rules['name']}{dated}"
 
 
-def print_accounts(rows: Accounts, drawn: Accounts) -> None:
-    aside = f", {rows.set_aside:,} set aside" if rows.set_aside else ""
-    lost = f" ({euros(drawn.rejected)})" if drawn.rejected else ""
-    say(
-        f"{counted(int(rows.read), 'row')} read: {rows.accepted:,} accepted "
-        f"({euros(drawn.accepted)} drawn), {rows.rejected:,} rejected{lost}{aside}."
+def run_summary(manifest: Manifest, tables: Tables, treated_by: Sequence[str]) -> Iterator[Block]:
+    """`treated_by` names the rule sets that would weigh the rows which this run's does not."""
+    yield from _accounts(manifest)
+    yield from describe_causes(tables["reject_causes"])
+    summary = tables["summary"]
+    yield Table("Risk weights (RWA over exposure)", weights_by_segment(summary), BY_SEGMENT)
+    whole, defaulted = summary.filter(approach="sa")["exposure", "exposure_defaulted"].sum().row(0)
+    if defaulted:
+        size = f"{euros(defaulted)}, {percent(defaulted / whole)} of the exposure"
+        performing = weights_by_segment(summary, performing=True)
+        yield Table(f"Without the defaulted loans ({size})", performing, BY_SEGMENT)
+    else:
+        yield "No loan is in default."
+    yield from reservations(tables, treated_by)
+
+
+def study_summary(
+    manifest: Manifest, figures: pl.DataFrame, contributions: pl.DataFrame
+) -> Iterator[Block]:
+    yield SYNTHETIC
+    yield from _accounts(manifest)
+    yield beside_published(figures)
+    yield "Nothing is fitted. docs/study.md gives the causes of the differences."
+    falls = contribution_steps(contributions).pivot(
+        "segment", index="approach", values="contribution"
     )
+    columns = {name: (segment_name(name), POINTS) for name in falls.columns} | APPROACH_COLUMN
+    yield Table("Contribution to the fall of the weight from Basel I, in points", falls, columns)
+
+
+def reservations(tables: Tables, treated_by: Sequence[str] = ()) -> Iterator[Block]:
+    """What lies outside the SME portfolio, and what rests on an assumption."""
+    whole, outside, unknown, untreated, rows = outside_portfolio(tables["buckets"])
+    if outside:
+        because = f", of which {euros(unknown)} for lack of turnover" if unknown else ""
+        yield f"Outside the SME portfolio: {euros(outside)} ({percent(outside / whole)}){because}."
+    else:
+        yield "All the exposure is in the SME portfolio."
+    if rows:
+        others = f" These treat them: {', '.join(treated_by)} (--rules)." if treated_by else ""
+        yield (
+            f"Out of scope, kept with no weight: {counted(rows, 'row')}, {euros(untreated)}."
+            f" This rule set has no treatment for their class.{others}"
+        )
+    yield assumptions_table(tables["assumptions"])
 
 
 def describe_causes(causes: pl.DataFrame) -> list[str]:
@@ -66,86 +97,12 @@ def refusal(grounds: Sequence[str], causes: pl.DataFrame, limit: float, listed: 
     )
 
 
-def print_weights(summary: pl.DataFrame) -> None:
-    defaulted = _exposure(summary, "exposure_defaulted")
-    _print_weights(weights_by_segment(summary), "Risk weights (RWA over exposure)")
-    if defaulted:
-        share = percent(defaulted / _exposure(summary, "exposure"))
-        title = f"Without the defaulted loans ({euros(defaulted)}, {share} of the exposure)"
-        _print_weights(weights_by_segment(summary, performing=True), title)
-    else:
-        say("No loan is in default.")
-
-
-def _print_weights(weights: pl.DataFrame, title: str) -> None:
-    if weights.is_empty():
-        return
-    names = {"rw_basel1": "Basel I", **{f"rw_{key}": APPROACH_NAMES[key] for key in APPROACHES}}
-    show: dict[str, Show] = {"segment": segment_name, "exposure": euros}
-    say()
-    print_table(
-        weights.rename(names), title=title, show=show | dict.fromkeys(names.values(), percent)
+def _accounts(manifest: Manifest) -> Iterator[str]:
+    rows, drawn = manifest.rows, manifest.drawn
+    yield from (f"Overridden: {key} = {value}" for key, value in manifest.overrides.items())
+    aside = f", {rows.set_aside:,} set aside" if rows.set_aside else ""
+    lost = f" ({euros(drawn.rejected)})" if drawn.rejected else ""
+    yield (
+        f"{counted(int(rows.read), 'row')} read: {rows.accepted:,} accepted "
+        f"({euros(drawn.accepted)} drawn), {rows.rejected:,} rejected{lost}{aside}."
     )
-
-
-def print_contributions(contributions: pl.DataFrame) -> None:
-    if contributions.is_empty():
-        return
-    table = (
-        contributions.pivot("segment", index="approach", values="contribution")
-        .rename(lambda name: name if name == "approach" else segment_name(name))
-        .with_columns(pl.sum_horizontal(pl.exclude("approach")).alias("Total fall"))
-    )
-    show: dict[str, Show] = dict.fromkeys(table.columns, lambda fall: points(fall).lstrip("+"))
-    say()
-    print_table(
-        table,
-        title="Contribution to the fall of the weight from Basel I, in points",
-        show=show | {"approach": APPROACH_NAMES.__getitem__},
-    )
-
-
-def print_outside(
-    summary: pl.DataFrame, assumptions: pl.DataFrame, treated_by: Sequence[str] = ()
-) -> None:
-    whole = _exposure(summary, "exposure")
-    outside = _exposure(summary.filter(~pl.col("segment").is_in(SME_SEGMENTS)), "exposure")
-    say()
-    if outside:
-        unknown = assumptions.filter(flag="no_turnover", segment="other_corporate")[
-            "exposure"
-        ].sum()
-        because = f", of which {euros(float(unknown))} for lack of turnover" if unknown else ""
-        say(f"Outside the SME portfolio: {euros(outside)} ({percent(outside / whole)}){because}.")
-    else:
-        say("All the exposure is in the SME portfolio.")
-    untreated = summary.filter(segment="out_of_scope")
-    if untreated.height:
-        rows = counted(int(_exposure(untreated, "exposures")), "row")
-        others = f" These treat them: {', '.join(treated_by)} (--rules)." if treated_by else ""
-        say(
-            f"Out of scope, kept with no weight: {rows}, {euros(_exposure(untreated, 'exposure'))}."
-            f" This rule set has no treatment for their class.{others}"
-        )
-
-
-def print_assumptions(assumptions: pl.DataFrame) -> None:
-    if assumptions.is_empty():
-        return
-    table = (
-        assumptions.group_by("flag", "meaning", maintain_order=True)
-        .agg(pl.col("exposure", "share").sum())
-        .sort("exposure", descending=True, maintain_order=True)
-        .select("flag", "exposure", "share", "meaning")
-    )
-    say()
-    print_table(
-        table,
-        title="Exposure that rests on an assumption",
-        show={"exposure": euros, "share": percent},
-    )
-
-
-def _exposure(summary: pl.DataFrame, column: str) -> float:
-    """Every approach repeats the exposure, so count one."""
-    return float(summary.filter(approach=APPROACHES[0])[column].sum())

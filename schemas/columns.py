@@ -1,36 +1,47 @@
-"""How a table's columns are declared: once, for reading, storing and documenting them."""
+"""How a column is declared: once, for reading, checking, storing and documenting it."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import polars as pl
 
-Kind = Literal["text", "choice", "amount", "rate", "years", "number", "count", "boolean", "codes"]
+Kind = Literal[
+    "text",
+    "choice",  # One of our own codes.
+    "codes",  # A list of them.
+    "boolean",
+    "count",
+    "amount",  # Euros, never negative.
+    "signed_amount",  # Euros, such as a change or a surplus.
+    "rate",  # A fraction from 0 to 1.
+    "ratio",  # A fraction with no bounds, such as a risk weight.
+    "years",
+    "number",
+]
+# What a column gives away, and a report under pseudonyms must hide. "text" quotes a register.
+Reveals = Literal["bank", "loan", "borrower", "group", "file", "text"]
 
-_DTYPES: dict[Kind, pl.DataType] = {
+_NOT_FLOATS: dict[Kind, pl.DataType] = {
     "text": pl.String(),
     "choice": pl.String(),
-    "amount": pl.Float64(),
-    "rate": pl.Float64(),
-    "years": pl.Float64(),
-    "number": pl.Float64(),
-    "count": pl.Int64(),
-    "boolean": pl.Boolean(),
     "codes": pl.List(pl.String),
+    "boolean": pl.Boolean(),
+    "count": pl.Int64(),
 }
 
 
 @dataclass(frozen=True)
 class Column:
-    """Amounts are euros and rates are fractions. `meaning` is the column's comment in DuckDB."""
+    """`meaning` is the column's comment in DuckDB."""
 
     kind: Kind
     meaning: str
     choices: tuple[str, ...] = ()
+    reveals: Reveals | None = None
 
     @property
     def dtype(self) -> pl.DataType:
-        return _DTYPES[self.kind]
+        return _NOT_FLOATS.get(self.kind, pl.Float64())
 
 
 Columns = dict[str, Column]

@@ -1,9 +1,11 @@
-"""The folders import in one direction, and the light commands stay light."""
+"""The folders import in one direction, stay small, and the light commands stay light."""
 
 import ast
 import subprocess
 import sys
 import tomllib
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -13,40 +15,80 @@ MAY_IMPORT = {
     "data": set(),
     "schemas": {"schemas"},
     "transforms": {"schemas", "transforms"},
-    "reports": {"schemas", "reports"},
+    "reports": {"schemas", "transforms", "reports"},
+    "flows": {"data", "schemas", "transforms", "reports", "flows"},
 }
 TOUCH_THE_WORLD = {"duckdb", "prefect", "distributed", "pathlib", "os", "shutil", "subprocess"}
+MODULES = {
+    ".".join(("sme_impact", *path.relative_to(ROOT).with_suffix("").parts)): path
+    for folder in MAY_IMPORT
+    for path in (ROOT / folder).rglob("*.py")
+}
+TREES = {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in MODULES.items()}
 
 
-def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imports(within="sme_impact"):
+    """Each module under `within`, with each name that it imports, even inside a function."""
+    for module, tree in TREES.items():
+        for node in ast.walk(tree) if module.startswith(within) else ():
             if isinstance(node, ast.Import):
-                yield from ((path, alias.name) for alias in node.names)
+                yield from ((module, alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                assert node.level == 0, f"{path} has a relative import"
-                yield from ((path, f"{node.module}.{alias.name}") for alias in node.names)
+                assert node.level == 0, f"{module} has a relative import"
+                yield from ((module, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def our_imports():
+    for module, name in imports():
+        if imported := next((each for each in (name, parent(name)) if each in MODULES), None):
+            yield module, imported
+
+
+def parent(name):
+    return name.rpartition(".")[0]
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_a_folder_imports_only_what_lies_below_it(folder):
-    ours = [(path, name) for path, name in imports(folder) if name.startswith("sme_impact")]
+    ours = [each for each in imports(f"sme_impact.{folder}") if each[1].startswith("sme_impact")]
     assert [each for each in ours if each[1].split(".")[1] not in MAY_IMPORT[folder]] == []
 
 
+def test_no_import_runs_in_a_circle_between_modules_or_between_folders():
+    graph = defaultdict(set)
+    for module, imported in our_imports():
+        # Both are named as far as their first difference, so that a folder stands for its files.
+        ours, theirs = module.split("."), imported.split(".")
+        depth = next(n for n, (a, b) in enumerate(zip(ours, theirs, strict=False), 1) if a != b)
+        graph[".".join(ours[:depth])].add(".".join(theirs[:depth]))
+    assert "sme_impact.flows.intake" in graph["sme_impact.flows.run"]
+    TopologicalSorter(graph).prepare()  # It raises, and names the circle.
+
+
 def test_the_arithmetic_touches_no_file_database_or_server():
-    assert [
-        each for each in imports("transforms") if each[1].split(".")[0] in TOUCH_THE_WORLD
-    ] == []
+    imported = imports("sme_impact.transforms")
+    assert [each for each in imported if each[1].split(".")[0] in TOUCH_THE_WORLD] == []
+
+
+def test_only_the_command_line_prints():
+    printing = {module for module, name in imports() if name.split(".")[0] == "rich"}
+    for module, tree in TREES.items():
+        named = {ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Name | ast.Attribute)}
+        if named & {"print", "sys.stdout", "sys.stderr", "typer.echo"}:
+            printing.add(module)
+    printing |= {module for module, imported in our_imports() if imported in printing}
+    assert {module.split(".")[2] for module in printing} == {"cli"}
+
+
+def test_each_folder_says_what_belongs_there_and_stays_small():
+    sizes = Counter(parent(name) for name in MODULES if not name.endswith("__init__"))
+    assert [name for name, size in sizes.items() if size > 12] == []
+    assert [name for name in sizes if not ast.get_docstring(TREES[f"{name}.__init__"])] == []
 
 
 def test_every_package_is_in_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {
-        ".".join(("sme_impact", *path.parent.relative_to(ROOT).parts))
-        for folder in (*MAY_IMPORT, "flows")
-        for path in (ROOT / folder).rglob("*.py")
-    }
+    found = set(map(parent, MODULES))
     assert set(listed) == {"sme_impact", *found}
 
 
@@ -64,8 +106,9 @@ def modules_after(folder, *arguments):
     return set(modules)
 
 
-def test_help_loads_no_heavy_library(tmp_path):
-    loaded = modules_after(tmp_path, "run", "--help")
+@pytest.mark.parametrize("call", ["--help", "run --help"])
+def test_help_loads_no_heavy_library(tmp_path, call):
+    loaded = modules_after(tmp_path, *call.split())
     assert not loaded & {"polars", "duckdb", "prefect", "numpy", "scipy"}
 
 

@@ -1,14 +1,26 @@
-"""Sums that are the same whatever the order, batch size or thread count.
+"""Sums that are the same whatever the order, partitions or thread count.
 
 Adding floats depends on their order, so amounts are added as whole millionths of a euro.
 """
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 MILLIONTHS = 1_000_000
 _INT64_ROOM = 2**62 / MILLIONTHS
+
+
+def millionths(euros: pl.Expr, whole: type[pl.Int64 | pl.Int128] = pl.Int128) -> pl.Expr:
+    """Whole millionths of a euro, which add up and compare exactly in any order."""
+    return (euros * MILLIONTHS).round().cast(whole)
+
+
+def at_most(amount: pl.Expr, bound: pl.Expr) -> pl.Expr:
+    """Compare amounts as they are written: 70% of 100,000 is 70,000, which floats can miss."""
+    return millionths(amount) <= millionths(bound)
 
 
 def sum_by(rows: pl.DataFrame, keys: Sequence[str], amounts: Mapping[str, pl.Expr]) -> pl.DataFrame:
@@ -16,13 +28,21 @@ def sum_by(rows: pl.DataFrame, keys: Sequence[str], amounts: Mapping[str, pl.Exp
     values = rows.select(*keys, **amounts)
     largest = max(values.select(pl.col(*amounts).abs().sum()).row(0))
     # 64 bits are three times as fast as 128, and give the same sums where they have room.
-    whole = pl.Int64 if largest < _INT64_ROOM else pl.Int128
+    whole: type[pl.Int64 | pl.Int128] = pl.Int64 if largest < _INT64_ROOM else pl.Int128
     return (
-        values.with_columns((pl.col(*amounts) * MILLIONTHS).round().cast(whole))
+        values.with_columns(millionths(pl.col(*amounts), whole))
         .group_by(keys)
         .agg(pl.len().cast(pl.Int64).alias("exposures"), pl.col(*amounts).sum())
         .with_columns(pl.col(*amounts).cast(pl.Int128))
     )
+
+
+def total_of_own_group(euros: pl.Series, groups: NDArray[np.intp]) -> pl.Series:
+    """For each row, in euros, the sum over the rows with its number in `groups`."""
+    amounts = euros.fill_null(0.0).to_numpy()
+    whole = np.floor(amounts)  # NumPy adds in doubles, so euros and millionths are added apart.
+    rest = np.bincount(groups, np.rint((amounts - whole) * MILLIONTHS))
+    return pl.Series(((np.bincount(groups, whole) * MILLIONTHS + rest) / MILLIONTHS)[groups])
 
 
 def add_up(sums: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

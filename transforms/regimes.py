@@ -5,41 +5,46 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.results import APPROACHES, SEGMENTS
+from sme_impact.schemas.analyses.outcome import BY
+from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS, SME_SEGMENTS
+from sme_impact.transforms.credit.weigh import Context, register_of, weigh
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
-from sme_impact.transforms.weigh import Terms, register_of, weigh
-
-_KEYS = ["rules", "segment"]
 
 
-def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Terms]) -> pl.DataFrame:
-    """Exact sums of a batch of stored results, by their stored segment.
+def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.DataFrame:
+    """Exact sums of a batch of stored results, by their stored segment and any BY.
 
     A loan that any rule set leaves out is `out_of_scope` in all of them. It is weighed with the
     others all the same, since it counts towards its borrower's total.
     """
     register = register_of(results)
-    figures = {name: _figures(weigh(register, terms), terms) for name, terms in regimes.items()}
+    figures = {
+        name: _figures(weigh(register, context), context) for name, context in regimes.items()
+    }
     common = pl.all_horizontal(pl.lit(each["in_scope"]) for each in figures.values())
-    segments = results.select(
-        segment=pl.when(common).then(col("segment").cast(pl.String)).otherwise(pl.lit(SEGMENTS[-1]))
+    keys = results.select(
+        *{BY} & set(results.columns),
+        segment=pl.when(common)
+        .then(col("segment").cast(pl.String))
+        .otherwise(pl.lit(SEGMENTS[-1])),
     )
     return pl.concat(
         sum_by(
-            each.hstack(segments),
-            ["segment"],
+            each.hstack(keys),
+            keys.columns,
             {amount: col(amount) for amount in each.columns if amount != "in_scope"},
         ).with_columns(rules=pl.lit(name))
         for name, each in figures.items()
     )
 
 
-def regime_table(tallies: Sequence[pl.DataFrame], names: Sequence[str]) -> pl.DataFrame:
-    """A row for each rule set, segment and approach."""
-    sums = in_euros(add_up(pl.concat(tallies), _KEYS)).filter(col("segment") != "out_of_scope")
+def regime_table(tallies: pl.DataFrame, names: Sequence[str], key: str) -> pl.DataFrame:
+    """A row for each rule set, value of `key` and approach."""
+    sums = in_euros(add_up(tallies.filter(col("segment") != "out_of_scope"), ["rules", key]))
     rows = pl.concat(
         sums.select(
-            *_KEYS,
+            "rules",
+            key,
             pl.lit(approach).alias("approach"),
             "exposures",
             "exposure",
@@ -49,21 +54,49 @@ def regime_table(tallies: Sequence[pl.DataFrame], names: Sequence[str]) -> pl.Da
         )
         for approach in APPROACHES
     )
-    order = col("rules").cast(pl.Enum(names)), col("segment").cast(pl.Enum(SEGMENTS))
-    return rows.sort(order, maintain_order=True)
+    return rows.sort(col("rules").cast(pl.Enum(names)), _in_order(key), maintain_order=True).cast(
+        {pl.Enum: pl.String}
+    )
 
 
-def left_out(tallies: Sequence[pl.DataFrame], name: str) -> tuple[int, float]:
+def left_out(tallies: pl.DataFrame, name: str) -> tuple[int, float]:
     """The number and exposure of the loans outside the common population."""
-    outside = pl.concat(tallies).filter(rules=name, segment="out_of_scope")
+    outside = tallies.filter(rules=name, segment="out_of_scope")
     number, exposure = in_euros(outside.select(col("exposures", "exposure").sum())).row(0)
     return number, exposure
 
 
-def _figures(weighed: pl.DataFrame, terms: Terms) -> pl.DataFrame:
+def sme_weights(regimes: pl.DataFrame) -> pl.DataFrame:
+    """The SME portfolio's weights under each rule set and approach."""
+    sme = regimes.filter(col("segment").is_in(SME_SEGMENTS))
+    sums = sme.group_by("rules", "approach", maintain_order=True).agg(
+        col("exposure", "rwa", "rwa_with_el").sum()
+    )
+    return with_weights(sums.filter(col("exposure") > 0))
+
+
+def with_weights(sums: pl.DataFrame) -> pl.DataFrame:
+    """RWA over exposure, as each rule set has it and on the like basis."""
+    return sums.with_columns(
+        weight=ratio_or_null(col("rwa"), col("exposure")),
+        weight_with_el=ratio_or_null(col("rwa_with_el"), col("exposure")),
+    )
+
+
+def side_by_side(weights: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """A row for each of `keys` and rule set, with a column for each weight and approach."""
+    wide = weights.pivot("approach", index=[*keys, "rules"], values=["weight", "weight_with_el"])
+    return wide.sort(map(_in_order, keys), maintain_order=True) if keys else wide
+
+
+def _in_order(key: str) -> pl.Expr:
+    return col(key).cast(pl.Enum(SEGMENTS)) if key == "segment" else col(key)
+
+
+def _figures(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
     """The like basis puts back, as RWA, whatever share of expected loss the weight leaves out."""
     like = {f"rwa_with_el_{approach}": col(f"rwa_{approach}") for approach in APPROACHES}
-    if terms.rules.irb:
+    if context.rules.irb:
         for approach in APPROACHES[1:]:
             uncovered = (col("el_deducted") * col(f"el_{approach}")).fill_null(0.0)
             like[f"rwa_with_el_{approach}"] += 12.5 * uncovered

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import polars as pl
 
 from sme_impact.schemas.errors import UsageError
-from sme_impact.schemas.register import CARRIED, REGISTER
-from sme_impact.schemas.results import RESULTS
+from sme_impact.schemas.inputs.register import CARRIED, REGISTER
+from sme_impact.schemas.outputs.results import RESULTS
 
 Where = Mapping[str, Sequence[str]]
 

@@ -1,1 +1,1 @@
-"""The command line. Heavy imports stay inside commands, so that --help is quick."""
+"""The command line, which alone prints. Heavy imports stay inside commands, for a quick --help."""

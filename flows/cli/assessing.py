@@ -1,33 +1,46 @@
 """What the commands that make a run have in common."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import polars as pl
 
-from sme_impact.flows import pipeline
 from sme_impact.flows.cli.options import Format
-from sme_impact.flows.request import Request
-from sme_impact.flows.rule_sets import built_in_names, load_rules
+from sme_impact.flows.cli.progress import ProgressBar
+from sme_impact.flows.cli.terminal import print_blocks, print_table, say, tell, warn
+from sme_impact.flows.config.rule_sets import built_in_names, load_rules
+from sme_impact.flows.execution.runner import Runner
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.portfolio import weights_by_segment
-from sme_impact.reports.run_summary import print_run
-from sme_impact.reports.terminal import print_table, say, tell, warn
+from sme_impact.reports.run_summary import heading, run_summary
+from sme_impact.transforms.summaries.portfolio import weights_by_segment
+
+Output = TypeVar("Output")
 
 
-def carry_out(request: Request, out: Path, *, direct: bool) -> StoredRun:
+def carry_out(work: Callable[..., Output], direct: bool, **parameters: Any) -> Output:
+    """Call `work` itself, or the Prefect flow of the same name, which takes the same parameters."""
+    progress = ProgressBar()
     if direct:
-        return pipeline.run(request, out)
-    from sme_impact.flows.orchestration import run_under_prefect
+        return work(Runner(progress), **parameters)
+    from sme_impact.flows.orchestration.connection import connected
 
-    return run_under_prefect(request, out)
+    with connected(progress):
+        from sme_impact.flows.orchestration import flows, recording
+
+        output: Output = recording.call_flow(getattr(flows, work.__name__), progress, **parameters)
+        return output
 
 
 def show_run(run: StoredRun, out: Path, format: Format) -> None:
     for warning in run.manifest.warnings:
         warn(warning)
     if format is Format.table:
-        tables = {name: run.table(name) for name in ("summary", "assumptions", "reject_causes")}
-        print_run(run.manifest, tables, _treated_by(run, tables["summary"]))
+        tables = {
+            name: run.table(name) for name in ("summary", "buckets", "assumptions", "reject_causes")
+        }
+        blocks = run_summary(run.manifest, tables, _treated_by(run, tables["summary"]))
+        print_blocks(blocks, heading(run.manifest))
     else:
         print_table(weights_by_segment(run.table("summary")), format)
     show_files(run, out, format)
@@ -51,8 +64,8 @@ def _treated_by(run: StoredRun, summary: pl.DataFrame) -> list[str]:
         return []
     classes = {
         (counterparty or "firm", product or "loan")
-        for batch in run.batches(["segment", "counterparty_type", "product"])
-        for _, counterparty, product in batch.filter(segment="out_of_scope").unique().rows()
+        for rows in run.partitions(["segment", "counterparty_type", "product"])
+        for _, counterparty, product in rows.filter(segment="out_of_scope").unique().rows()
     }
     return [
         name for name in built_in_names() if all(load_rules(name).treats(*each) for each in classes)

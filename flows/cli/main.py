@@ -6,39 +6,34 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from sme_impact.flows.cli.commands import (
-    check,
-    compare,
-    explain,
-    nightly,
-    oprisk,
-    query,
-    regimes,
-    report,
-    rules,
-    run,
-    runs,
-    sample,
-    solvency,
-    stress,
-    study,
-)
-from sme_impact.flows.signals import resume_interruption
+from sme_impact.flows.cli.analyses import analysis_commands
+from sme_impact.flows.cli.commands import assess, nightly, oprisk, read, rules, runs
+from sme_impact.flows.execution.signals import resume_interruption
+from sme_impact.flows.messages import listening
 from sme_impact.schemas.errors import SmeImpactError
 
-app = typer.Typer(
-    help="What Basel rules do to the capital held against loans to small and medium firms.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,  # They would print a register's rows as local variables.
-)
-# In the order of --help.
-for _commands in (
-    *(study, run, check, sample, nightly),
-    *(query, report, explain, compare, regimes, stress, solvency),
-    *(runs, rules, oprisk),
-):
-    app.add_typer(_commands.app)
+
+def _app(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        help="What Basel rules do to the capital held against loans to small and medium firms.",
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,  # They would print a register's rows as local variables.
+    )
+    asked = [word for word in arguments if not word.startswith("-")][:1]
+    # In the order of --help.
+    for commands in (
+        assess.app,
+        nightly.app,
+        read.app,
+        analysis_commands(asked),
+        runs.app,
+        rules.app,
+        oprisk.app,
+    ):
+        app.add_typer(commands)
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -49,7 +44,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -65,7 +59,10 @@ def main(arguments: list[str] | None = None) -> None:
     # By default SIGTERM ends Python on the spot. As an exception, it lets each step clean up.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        app(arguments, prog_name="sme-impact")
+        with listening(_show):
+            _app(sys.argv[1:] if arguments is None else arguments)(
+                arguments, prog_name="sme-impact"
+            )
     except SmeImpactError as error:
         _fail(str(error), error.exit_status)
     except OSError as error:
@@ -78,8 +75,14 @@ def main(arguments: list[str] | None = None) -> None:
         signal.signal(signal.SIGTERM, previous)
 
 
+def _show(message: str, is_warning: bool) -> None:
+    from sme_impact.flows.cli.terminal import tell, warn
+
+    (warn if is_warning else tell)(message)
+
+
 def _fail(message: str, status: int) -> NoReturn:
-    from sme_impact.reports.terminal import tell
+    from sme_impact.flows.cli.terminal import tell
 
     tell(f"Error: {message}", "red")
     sys.exit(status)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache, cached_property
 
-from sme_impact.flows.intake.layouts import did_you_mean, setting, unsettled
-from sme_impact.flows.toml_files import DATA, read_toml
+from sme_impact.flows.config.layouts import did_you_mean, setting, unsettled
+from sme_impact.flows.config.toml_files import DATA, read_toml
 from sme_impact.schemas.columns import Columns
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.layout import UNITS, Layout
-from sme_impact.transforms.parsing_numbers import CURRENCY_MARKS
-from sme_impact.transforms.parsing_words import header_key
+from sme_impact.schemas.inputs.layout import UNITS, Layout
+from sme_impact.schemas.table import Table
+from sme_impact.transforms.validation.numbers import CURRENCY_MARKS
+from sme_impact.transforms.validation.words import header_key
 
 _MONEY = r"(?:€|\$|£|euros?|eur|(?:us[ _]?)?dollars?|usd|gbp|chf)"
 _OF_MONEY = rf"(?:[ _]*(?:of|d['’e])?[ _]*{_MONEY})?"
@@ -60,13 +61,16 @@ def _aliases(tier: str) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class TableSpec:
     """What to look for in a file. `name` is the file's, for messages."""
 
     name: str
-    columns: Columns
-    required: Sequence[str]
+    table: Table
     layout: Layout
+
+    @property
+    def columns(self) -> Columns:
+        return self.table.columns
 
     @cached_property
     def _usual(self) -> dict[str, str]:
@@ -95,7 +99,8 @@ class Wanted:
             for cell in cells
             if 0 < len(cell) < 200
         } - {None}
-        return bool(named) and {*named, *self.layout.constants} >= set(self.required), len(named)
+        required = set(self.table.required)
+        return bool(named) and {*named, *self.layout.constants} >= required, len(named)
 
     def bind(self, headers: Sequence[str]) -> dict[str, int]:
         """The place of each column that the file has."""
@@ -133,17 +138,17 @@ class Wanted:
         # In "EUR (thousands)", the size is what matters.
         return min(stated, key=lambda unit: unit == "units", default=None)
 
-    def _mapped(self, name: str, wanted: str, headers: Sequence[str]) -> int:
-        places = [at for at, header in enumerate(headers) if header == wanted.strip()] or [
-            at for at, header in enumerate(headers) if header_key(header) == header_key(wanted)
+    def _mapped(self, name: str, given: str, headers: Sequence[str]) -> int:
+        places = [at for at, header in enumerate(headers) if header == given.strip()] or [
+            at for at, header in enumerate(headers) if header_key(header) == header_key(given)
         ]
         if len(places) > 1:
             raise self._two_for_one(name, [headers[place] for place in places])
         if not places:
             raise unsettled(
                 self.name,
-                f'the layout takes {name} from "{wanted}", but there is no such column'
-                f"{did_you_mean(wanted, headers)}. It has: {listed(headers)}.",
+                f'the layout takes {name} from "{given}", but there is no such column'
+                f"{did_you_mean(given, headers)}. It has: {listed(headers)}.",
                 setting("columns", name, "ITS HEADER"),
             )
         return places[0]

@@ -2,17 +2,12 @@
 
 from pathlib import Path
 
-from sme_impact.flows.toml_files import DATA, build, read_toml
-from sme_impact.schemas.columns import Column, Columns
+from sme_impact.flows.config.layouts import layout_beside
+from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.layout import Layout
-from sme_impact.schemas.ratings import DEFAULT_SCALE, RatingScale
-
-_SCALE: Columns = {
-    "rating": Column("text", "The grade."),
-    "pd": Column("rate", "Its probability of default."),
-    "step": Column("count", "Its credit quality step, from 1 to 6."),
-}
+from sme_impact.schemas.inputs.layout import Layout
+from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE, SCALE_FILE, RatingScale
 
 
 def scale_file(layout: Layout, layout_path: Path | None) -> Path:
@@ -36,17 +31,13 @@ def read_scale(path: Path) -> RatingScale:
 
 
 def _grades(path: Path) -> dict[str, dict[str, float | None]]:
-    from sme_impact.flows.intake.table import read_table  # It imports this module's importers.
-
     try:
-        table = read_table(path, _SCALE, required=["rating"])
+        rows = read_table(path, SCALE_FILE, layout_beside(path))
+        refuse_faults(path, repeated_keys(rows, SCALE_FILE))
     except DataRefused as error:
         raise UsageError(f"The rating scale needs correcting. {error}") from error
-    if not {"pd", "step"} & set(table.columns):
+    if not {"pd", "step"} & set(rows.columns):
         raise UsageError(f"{path} needs a column pd or step beside its grades.")
-    grades = {}
-    for row in table.iter_rows(named=True):
-        if row["rating"] in grades:
-            raise UsageError(f"{path}, line {row['line']}: grade {row['rating']} is there twice.")
-        grades[row["rating"]] = {"pd": row.get("pd"), "step": row.get("step")}
-    return grades
+    return {
+        row["rating"]: {"pd": row.get("pd"), "step": row.get("step")} for row in rows.to_dicts()
+    }

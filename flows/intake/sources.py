@@ -7,20 +7,17 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict
+import polars as pl
+from pydantic import BaseModel, ConfigDict, Field
 
-from sme_impact.flows.intake.layouts import SUFFIX, layout_beside, layout_file, read_layout
+from sme_impact.flows.config.layouts import SUFFIX, layout_beside, layout_file, read_layout
+from sme_impact.flows.files import is_temporary
 from sme_impact.flows.intake.scales import read_scale, scale_file
-from sme_impact.reports.terminal import warn
+from sme_impact.flows.messages import warn
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.layout import Layout
-from sme_impact.schemas.ratings import RatingScale
+from sme_impact.schemas.inputs.layout import Layout
+from sme_impact.schemas.inputs.ratings import RatingScale
 
-_TEMPORARY = re.compile(
-    r"^\.|^~\$|^#.*#$|~$|\.(tmp|temp|part|partial|filepart|crdownload|download|sw[pox]|bak|lock|lck)$"
-    r"|^(thumbs\.db|desktop\.ini|__MACOSX)$",
-    re.IGNORECASE,
-)
 # What travels with registers and cannot be one. Anything else is read, or refused by name.
 _COMPANION = re.compile(
     r"\.(toml|md|pdf|docx?|log|wal|sha256|md5|sig|asc)$|^(readme|lisez-?moi)(\.txt)?$|^_SUCCESS$",
@@ -31,18 +28,14 @@ _COMPANION = re.compile(
 class Source(BaseModel):
     """One register. Only AnaCredit's linked datasets make one of several paths."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
 
     name: str
     paths: tuple[Path, ...]
     layout: Layout
     layout_path: Path | None
     scale: RatingScale
-
-
-def is_temporary(path: Path) -> bool:
-    """Hidden files, editors' locks and backups, and transfers under way."""
-    return _TEMPORARY.search(path.name) is not None
+    frame: pl.DataFrame | None = Field(None, exclude=True)  # In place of `paths`.
 
 
 def find_sources(paths: Sequence[str | Path], layout: str | Path | None = None) -> list[Source]:
@@ -81,6 +74,14 @@ def find_sources(paths: Sequence[str | Path], layout: str | Path | None = None) 
         )
         for name, group in zip(names, groups.values(), strict=True)
     ]
+
+
+def frame_source(frame: pl.DataFrame, layout: str | Path | None = None) -> Source:
+    """A register that is a table in memory."""
+    path = None if layout is None else layout_file(layout)
+    read = read_layout(path)
+    scale = read_scale(scale_file(read, path))
+    return Source(name="table", paths=(), layout=read, layout_path=path, scale=scale, frame=frame)
 
 
 def _expand(path: Path) -> Iterator[Path]:

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sme_impact.flows.intake.formats import open_file
-from sme_impact.flows.intake.headers import Wanted
-from sme_impact.flows.intake.layouts import REGISTER_AND_DATE, toml_line
+from sme_impact.flows.config.layouts import toml_line
+from sme_impact.flows.intake.formats.detect import open_file
+from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.sources import Source
 from sme_impact.schemas.errors import UsageError
-from sme_impact.schemas.layout import Value
-from sme_impact.schemas.register import REGISTER
+from sme_impact.schemas.inputs.layout import Value
+from sme_impact.schemas.inputs.register import REGISTER, REGISTER_FILE
 
-_BATCH_ROWS = 250_000
+_PART_ROWS = 250_000
 _EXAMPLES: dict[str, dict[str, Value]] = {
     "units": {"drawn": "thousands", "pd": "percent", "maturity": "months"},
     "values.defaulted": {"doubtful": True},
@@ -22,7 +22,7 @@ _EXAMPLES: dict[str, dict[str, Value]] = {
 }
 
 
-class _HeadersOnly(Wanted):
+class _HeadersOnly(TableSpec):
     def figures(self, headers: Sequence[str]) -> dict[int, str | None]:
         return {}  # So that two columns for one field do not stop a workbook from opening.
 
@@ -31,10 +31,10 @@ def write_starter(sources: Sequence[Source], target: Path) -> None:
     if len(sources) != 1 or sources[0].layout.file.format:
         raise UsageError("--write-layout needs exactly one register, and not AnaCredit's datasets.")
     [source] = sources
-    wanted = _HeadersOnly(source.name, REGISTER_AND_DATE, ("drawn",), source.layout)
+    spec = _HeadersOnly(source.name, REGISTER_FILE, source.layout)
     with TemporaryDirectory(prefix="sme-impact-") as scratch:
-        headers = open_file(source.paths[0], wanted, Path(scratch), _BATCH_ROWS).headers
-    text = "\n".join(_lines(wanted, [header for header in headers if header]))
+        headers = open_file(source.paths[0], spec, Path(scratch), _PART_ROWS).headers
+    text = "\n".join(_lines(spec, [header for header in headers if header]))
     try:
         with target.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -42,13 +42,13 @@ def write_starter(sources: Sequence[Source], target: Path) -> None:
         raise UsageError(f"Cannot write {target}: {error.strerror}. Name another file.") from error
 
 
-def _lines(wanted: Wanted, headers: list[str]) -> Iterator[str]:
-    layout = wanted.layout
-    found = wanted.candidates(headers, ())
+def _lines(spec: TableSpec, headers: list[str]) -> Iterator[str]:
+    layout = spec.layout
+    found = spec.candidates(headers, ())
     columns = {name: headers[at[0]] for name, at in found.items() if len(at) == 1} | layout.columns
     absent = [name for name in REGISTER if name not in {*columns, *layout.constants}]
     spare = [header for header in headers if header not in columns.values()]
-    hints = {name: header for header in spare[::-1] if (name := wanted.resembled(header, absent))}
+    hints = {name: header for header in spare[::-1] if (name := spec.resembled(header, absent))}
 
     yield "# Remove the # from each line that applies, and correct its value."
     yield from _table("columns", columns, {name: hints.get(name, "") for name in absent})

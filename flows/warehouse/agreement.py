@@ -1,15 +1,14 @@
 """Whether two runs hold the same figures, row for row, whatever the rows' order."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.warehouse.duck import connect, identifier
+from sme_impact.flows.duck import Connection, identifier, scan, spilling
+from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.flows.warehouse.views import Connection, scan
-from sme_impact.schemas.tables import TABLES
+from sme_impact.schemas.outputs.tables import TABLES
 
 # Another processor or a later library may round a logarithm's last digit the other way.
 TOLERANCE = 1e-9
@@ -19,9 +18,9 @@ _WORDING = {"rejects": "reason", "reject_causes": "reason", "assumptions": "mean
 _SCHEMA = {"table": str, "rows": int, "rows_again": int, "rows_differing": int, "outcome": str}
 
 
-def agreement(stored: StoredRun, again: StoredRun, scratch: Path) -> pl.DataFrame:
+def agreement(stored: StoredRun, again: StoredRun, scratch: Path, budget: Budget) -> pl.DataFrame:
     """One row for each table of `stored`. Columns that only `again` has are not compared."""
-    with closing(connect(memory_limit="1GB", temp_directory=str(scratch))) as connection:
+    with spilling(scratch, budget) as connection:
         rows = [
             (name, *_compare(connection, name, stored, again))
             for name in TABLES

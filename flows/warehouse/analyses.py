@@ -5,17 +5,17 @@ One made while the run was being built lies in the run's own folder. Later ones 
 """
 
 import json
-from collections.abc import Mapping
 from io import BytesIO
 from pathlib import Path
 
 import polars as pl
 
 from sme_impact.flows.files import read_parquet, replacing, sync
+from sme_impact.flows.messages import warn
+from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.catalog import column_types, write_catalog
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
-from sme_impact.reports.terminal import warn
-from sme_impact.schemas.analysis import Analysis
+from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import SmeImpactError
 
 
@@ -23,11 +23,14 @@ def later_folder(run: StoredRun) -> Path:
     return run.out / "analyses" / run.run_id
 
 
-def write_analyses(run: StoredRun, analyses: Mapping[str, Analysis], folder: Path) -> None:
-    for name, analysis in analyses.items():
-        table = analysis.table.select(pl.lit(run.run_id).alias("run_id"), pl.exclude("run_id"))
+def write_analysis(run: StoredRun, outcome: Outcome, folder: Path) -> None:
+    declared = analysis_tables()
+    checked = {name: declared[name].checked(table) for name, table in outcome.tables.items()}
+    for name, table in checked.items():
         content = BytesIO()  # Polars would turn a full disk into an error of its own.
-        table.write_parquet(content, metadata={"about": json.dumps(analysis.about, default=str)})
+        table.select(pl.lit(run.run_id).alias("run_id"), pl.all()).write_parquet(
+            content, metadata={"about": json.dumps(outcome.about, default=str)}
+        )
         with replacing(folder / f"{name}.parquet") as unfinished:
             unfinished.write_bytes(content.getbuffer())
             sync(unfinished)
@@ -39,10 +42,10 @@ def analysis_columns(folder: Path) -> dict[str, dict[str, str]]:
     return column_types({f"analyses/{path.stem}": path for path in paths}) if paths else {}
 
 
-def keep_analyses(run: StoredRun, analyses: Mapping[str, Analysis]) -> None:
-    """Keep analyses of a published run, each in place of the last of its name."""
+def keep_analysis(run: StoredRun, outcome: Outcome) -> None:
+    """Keep an outcome's tables with a published run, each in place of the last of its name."""
     try:
-        write_analyses(run, analyses, later_folder(run))
+        write_analysis(run, outcome, later_folder(run))
     except OSError as error:
         # A reader with no right to write still gets the answer.
         warn(f"This was not kept in {later_folder(run)}: {error.strerror or error}.")
@@ -53,14 +56,15 @@ def keep_analyses(run: StoredRun, analyses: Mapping[str, Analysis]) -> None:
         warn(f"This was kept in {later_folder(run)}, but is not in the catalog yet: {error}")
 
 
-def analyses_of(run: StoredRun) -> dict[str, Analysis]:
+def analyses_of(run: StoredRun) -> dict[str, Outcome]:
+    """Each kept table, by name, with its `about`."""
     found = {}
     for folder in (run.folder / "analyses", later_folder(run)):
         for path in sorted(folder.glob("*.parquet")):
             try:
                 with path.open("rb") as file:
                     about = json.loads(pl.read_parquet_metadata(file)["about"])
-                found[path.stem] = Analysis(read_parquet(path).drop("run_id"), about)
+                found[path.stem] = Outcome(read_parquet(path).drop("run_id"), about=about)
             except (pl.exceptions.PolarsError, KeyError, ValueError) as error:
                 if folder != later_folder(run):
                     raise DamagedRun(run.folder, f"{path.name} is unreadable") from error

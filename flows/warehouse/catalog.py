@@ -7,13 +7,13 @@ from pathlib import Path
 import duckdb
 from filelock import FileLock
 
+from sme_impact.flows.duck import connect, literal, scan
 from sme_impact.flows.files import sync
-from sme_impact.flows.warehouse.duck import connect, literal
+from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun, all_runs, open_run, readable_runs
-from sme_impact.flows.warehouse.views import create_views, scan
-from sme_impact.reports.terminal import warn
+from sme_impact.flows.warehouse.views import create_analysis_views, create_views
 from sme_impact.schemas.errors import SmeImpactError
-from sme_impact.schemas.tables import RUNS
+from sme_impact.schemas.outputs.tables import RUNS
 
 CATALOG = "impact.duckdb"
 
@@ -44,7 +44,9 @@ def _build(new: Path, out: Path) -> None:
     shown = open_run(out)
     # The oldest format, so that DuckDB 1.1 opens it too.
     with closing(connect(new, threads=1, storage_compatibility_version="v1.0.0")) as connection:
-        create_views(connection, readable_runs(out), shown)
+        runs = readable_runs(out)
+        create_views(connection, runs, shown)
+        create_analysis_views(connection, runs, shown.out)
         connection.execute(f"COMMENT ON TABLE runs IS {literal(stamp)}; CHECKPOINT")
 
 

@@ -5,12 +5,12 @@ from datetime import date
 from itertools import takewhile
 from pathlib import Path
 
+from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.catalog import write_catalog
 from sme_impact.flows.warehouse.publishing import STAGING, exclusive
 from sme_impact.flows.warehouse.runs import StoredRun, existing_runs, run_date
 from sme_impact.flows.warehouse.verify import lost_files
-from sme_impact.reports.terminal import warn
 from sme_impact.schemas.errors import SmeImpactError
 
 

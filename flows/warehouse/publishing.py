@@ -13,7 +13,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from sme_impact.flows.execution.workers import Executor
 from sme_impact.flows.files import sha256, sync
+from sme_impact.flows.messages import tell
 from sme_impact.flows.warehouse.catalog import mend_catalog, write_catalog
 from sme_impact.flows.warehouse.runs import (
     MANIFEST,
@@ -22,10 +24,8 @@ from sme_impact.flows.warehouse.runs import (
     refuse_newer_format,
     run_number,
 )
-from sme_impact.flows.workers import Spread
-from sme_impact.reports.terminal import tell
 from sme_impact.schemas.errors import SmeImpactError, UsageError
-from sme_impact.schemas.manifest import Manifest
+from sme_impact.schemas.outputs.manifest import Manifest
 
 STAGING = ".staging"
 
@@ -87,10 +87,14 @@ def write_manifest(folder: Path, manifest: Manifest) -> StoredRun:
     return StoredRun(folder)
 
 
-def seal(folder: Path, known: dict[str, str], spread: Spread) -> dict[str, str]:
+def amend_manifest(draft: StoredRun, **fields: Any) -> StoredRun:
+    return write_manifest(draft.folder, draft.manifest.model_copy(update=fields))
+
+
+def seal(folder: Path, known: dict[str, str], executor: Executor) -> dict[str, str]:
     """Hash the files whose hash is not `known`, and have all of them reach the disk."""
     names = files_of(folder)
-    hashes = spread(_seal_file, [(folder / name, known.get(name)) for name in names])
+    hashes = executor(_seal_file, [(folder / name, known.get(name)) for name in names])
     return dict(zip(names, hashes, strict=True))
 
 

@@ -11,16 +11,15 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from sme_impact.flows.duck import Connection, batches, connect, file_literal, identifier, literal
 from sme_impact.flows.warehouse.catalog import mend_catalog
-from sme_impact.flows.warehouse.duck import connect, file_literal, identifier, literal
 from sme_impact.flows.warehouse.runs import open_run, readable_runs
-from sme_impact.flows.warehouse.views import Connection, create_views
+from sme_impact.flows.warehouse.views import create_analysis_views, create_views
 from sme_impact.schemas.errors import SmeImpactError, UsageError
-from sme_impact.schemas.tables import TABLES
+from sme_impact.schemas.outputs.tables import TABLES
 
 Part = dict[str, Any]  # Of a statement, as DuckDB parses it.
 
-_BATCH_ROWS = 50_000
 _READING_NODES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
 # Among the others, some run SQL that they are given as text.
 _READING_FUNCTIONS = re.compile(
@@ -38,7 +37,10 @@ def query(sql: str, out: Path, run: str | None = None) -> Iterator[pl.DataFrame]
     with closing(connect(temp_directory="")) as connection:
         try:
             spans_runs = any(map(_spans_runs, _parts_of_reading(connection, sql)))
-            create_views(connection, readable_runs(out) if spans_runs else [shown], shown)
+            runs = readable_runs(out) if spans_runs else [shown]
+            create_views(connection, runs, shown)
+            if spans_runs:
+                create_analysis_views(connection, runs, shown.out)
             _confine(connection, shown.out)
             yield from _interruptible(connection, _batches(connection.sql(_bare(sql))))
         except duckdb.CatalogException as error:
@@ -119,12 +121,12 @@ def _confine(connection: Connection, out: Path) -> None:
 
 
 def _interruptible(
-    connection: Connection, batches: Iterator[pl.DataFrame]
+    connection: Connection, answer: Iterator[pl.DataFrame]
 ) -> Iterator[pl.DataFrame]:
     """DuckDB is deaf to Ctrl-C while it fetches, so let another thread do the fetching."""
     with ThreadPoolExecutor(1) as pool:
         try:
-            while (batch := pool.submit(next, batches, None).result()) is not None:
+            while (batch := pool.submit(next, answer, None).result()) is not None:
                 yield batch
         finally:
             connection.interrupt()
@@ -137,10 +139,4 @@ def _batches(relation: duckdb.DuckDBPyRelation) -> Iterator[pl.DataFrame]:
             name = f"{name}_{place}"
         cast = "::VARCHAR" if any(odd in str(kind) for odd in _AS_TEXT) else ""
         selected[name.lower()] = f"#{place}{cast} AS {identifier(name)}"
-    reader = relation.project(", ".join(selected.values())).to_arrow_reader(_BATCH_ROWS)
-    empty = True
-    for batch in reader:
-        empty = False
-        yield pl.DataFrame(batch)
-    if empty:
-        yield pl.DataFrame(reader.schema.empty_table())
+    return batches(relation.project(", ".join(selected.values())))

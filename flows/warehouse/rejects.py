@@ -2,35 +2,34 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import closing
 from pathlib import Path
 
 import polars as pl
 
+from sme_impact.flows.duck import literal, scan, spilling
+from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.files import write_parquet
-from sme_impact.flows.warehouse.duck import connect, file_literal, literal
-from sme_impact.reports.csv_file import as_csv
-from sme_impact.transforms.rejects import as_rejects
+from sme_impact.reports.render.csv_file import as_csv
+from sme_impact.transforms.validation.rejects import as_rejects
 
 _BATCH_ROWS = 100_000
 
 
-def write_rejects(scratch: Path, folder: Path, files: Sequence[str], *, any_: bool) -> None:
+def write_rejects(scratch: Path, folder: Path, files: Sequence[str], budget: Budget) -> None:
     """From the partitions' rejects under `scratch`. `files` names the run's registers."""
     table = folder / "rejects.parquet"
     none = as_rejects(pl.DataFrame(schema={"file": pl.String}))
     _append(folder / "rejects.csv", none)
-    if not any_:
+    if not (parts := sorted((scratch / "rejects").glob("*.parquet"))):
         write_parquet(none.with_columns(run_id=pl.lit(folder.name)), table)
         return
     import pyarrow.parquet as pq
 
-    parts = ", ".join(map(file_literal, (scratch / "rejects").glob("*.parquet")))
     # Every row of a national register may be rejected, so let DuckDB sort them on disk.
-    with closing(connect(memory_limit="500MB", temp_directory=str(scratch / "sort"))) as connection:
+    with spilling(scratch, budget) as connection:
         connection.execute(
             f"COPY (SELECT *, {literal(folder.name)} AS run_id"
-            f" FROM read_parquet([{parts}], hive_partitioning = false) ORDER BY file, line)"
+            f" FROM {scan(parts)} ORDER BY file, line)"
             f" TO {literal(table)} (FORMAT parquet, COMPRESSION zstd)"
         )
     for batch in pq.ParquetFile(table).iter_batches(_BATCH_ROWS, columns=none.columns):

@@ -14,11 +14,11 @@ import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from sme_impact.flows.files import read_parquet
-from sme_impact.reports.terminal import warn
+from sme_impact.flows.messages import warn
 from sme_impact.schemas.errors import SmeImpactError, UsageError
-from sme_impact.schemas.manifest import FORMAT_VERSION, Format, Listing, Manifest
-from sme_impact.schemas.ratings import RatingScale
-from sme_impact.schemas.rules import RuleSet
+from sme_impact.schemas.inputs.ratings import RatingScale
+from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest
+from sme_impact.schemas.rules.rule_set import RuleSet
 
 MANIFEST = "manifest.json"
 _RUN_ID = re.compile(r"\d{6,}-\d{8}T\d{6}Z")
@@ -132,10 +132,10 @@ class StoredRun:
             raise DamagedRun(self.folder, f"{path.name} is missing or unreadable") from error
 
     def table(self, name: str) -> pl.DataFrame:
-        """A whole table. For `results`, which may not fit in memory, use `batches`."""
+        """A whole table. For `results`, which may not fit in memory, use `partitions`."""
         return pl.concat(self.read(path) for path in self.paths(name))
 
-    def batches(self, columns: list[str] | None = None) -> Iterator[pl.DataFrame]:
+    def partitions(self, columns: list[str] | None = None) -> Iterator[pl.DataFrame]:
         """The results, a file at a time. Each holds all the rows of its borrowers and groups."""
         return (self.read(path, columns) for path in self.paths("results"))
 
@@ -188,9 +188,9 @@ def existing_runs(out: Path) -> list[StoredRun]:
     )
 
 
-def open_run(out: Path, wanted: str | None = None) -> StoredRun:
+def open_run(out: Path, wanted: str | int | None = None) -> StoredRun:
     """The latest run, or the one with this identifier or number."""
-    run = find_run(out, wanted)
+    run = find_run(out, None if wanted is None else str(wanted))
     _ = run.manifest  # Damage is an error: no older run may pass for the latest.
     return run
 

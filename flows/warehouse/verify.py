@@ -5,11 +5,31 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from sme_impact.flows.files import sha256
-from sme_impact.flows.intake.sources import is_temporary
+import polars as pl
+
+from sme_impact.flows.execution.workers import in_threads
+from sme_impact.flows.files import is_temporary, sha256
+from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.publishing import as_stored, files_of
 from sme_impact.flows.warehouse.runs import MANIFEST, DamagedRun, StoredRun, run_number
-from sme_impact.flows.workers import in_threads
+from sme_impact.reports.figures import counted
+from sme_impact.schemas.errors import CheckFailed
+
+
+def verify(runs: Sequence[StoredRun]) -> pl.DataFrame:
+    """The runs' faults, which is no row at all: any fault raises `CheckFailed`."""
+    for earlier, later in _gaps(runs):
+        warn(f"A run is missing between {earlier} and {later}. `prune` leaves no such gap.")
+    faults = [(run.run_id, *fault) for run in runs for fault in faults_of(run).items()]
+    table = pl.DataFrame(faults, dict.fromkeys(("run_id", "file", "fault"), str), orient="row")
+    if faults:
+        raise CheckFailed(
+            f"The check failed for {table['run_id'].n_unique()} of {counted(len(runs), 'run')}, "
+            f"first where {faults[0][1]} is {faults[0][2]}. "
+            "Restore the files from a backup, and move added ones elsewhere.",
+            table,
+        )
+    return table
 
 
 def faults_of(run: StoredRun) -> dict[str, str]:
@@ -43,7 +63,7 @@ def lost_files(run: StoredRun) -> list[str]:
     return [f"{name} is {fault}" for name, fault in faults_of(run).items() if fault != "added"]
 
 
-def gaps(runs: Sequence[StoredRun]) -> list[tuple[str, str]]:
+def _gaps(runs: Sequence[StoredRun]) -> list[tuple[str, str]]:
     """Neighbours with a run missing between them. Pruning takes only the oldest."""
     return [
         (earlier, later)

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import duckdb
 
-from sme_impact.flows.warehouse.duck import file_literal, identifier, literal
+from sme_impact.flows.duck import Connection, identifier, literal, scan
+from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.columns import Columns
-from sme_impact.schemas.tables import RUN_ID, RUNS, TABLES
+from sme_impact.schemas.outputs.tables import RUN_ID, RUNS, TABLES
+from sme_impact.schemas.table import Table
 
-Connection = duckdb.DuckDBPyConnection
 Shape = tuple[tuple[str, str], ...]  # Columns, with their types.
 
 _UNION = " UNION ALL BY NAME "
@@ -21,8 +22,8 @@ _MOST_SHAPES = 20
 
 
 def create_views(connection: Connection, runs: Sequence[StoredRun], shown: StoredRun) -> None:
-    """Schema `main` shows one run; `history` and `analyses` show them all."""
-    connection.execute("CREATE SCHEMA history; CREATE SCHEMA analyses")
+    """Schema `main` shows one run; `history` shows them all."""
+    connection.execute("CREATE SCHEMA history")
     _create_runs(connection, runs)
     for name, table in TABLES.items():
         if name in shown.files:
@@ -34,34 +35,35 @@ def create_views(connection: Connection, runs: Sequence[StoredRun], shown: Store
             select = _UNION.join(_selects(shapes, _of_mixed_type(shapes)))
             meaning = f"{table.meaning} All runs."
             _create(connection, f"history.{name}", select, meaning, _comments(names, table.columns))
-    for name, select in _analyses(runs, shown.out):
-        meaning = f"The last `{name}` kept for each run."
+
+
+def create_analysis_views(connection: Connection, runs: Sequence[StoredRun], out: Path) -> None:
+    """Schema `analyses`: for each run, the last table that was kept under each name."""
+    connection.execute("CREATE SCHEMA analyses")
+    for name, select in _analyses(runs, out):
+        table = analysis_tables().get(name, Table("Kept by another release.", {}))
+        meaning = f"{table.meaning} The last that was kept for each run."
         view = f"analyses.{identifier(name)}"
-        _create(connection, view, select, meaning, {"run_id": RUN_ID.meaning})
-
-
-def scan(paths: Sequence[str | Path], options: str = "") -> str:
-    """One string, not a list of a thousand: DuckDB copies a view's parts for each comment."""
-    separator, together = "|", "".join(map(str, paths))
-    while separator in together:
-        separator += "|"
-    files = file_literal(separator.join(map(str, paths)))
-    if len(paths) > 1:
-        files = f"string_split({files}, '{separator}')"
-    return f"read_parquet({files}, hive_partitioning = false{options})"
+        comments = _comments(["run_id", *table.columns], table.columns)
+        _create(connection, view, select, meaning, comments, optional=True)
 
 
 def _create(
-    connection: Connection, view: str, select: str, meaning: str, comments: Mapping[str, str]
+    connection: Connection,
+    view: str,
+    select: str,
+    meaning: str,
+    comments: Mapping[str, str],
+    *,
+    optional: bool = False,
 ) -> None:
-    statements = [
-        "BEGIN",
-        f"CREATE VIEW {view} AS {select}",
-        f"COMMENT ON VIEW {view} IS {literal(meaning)}",
-        *_commenting(view, comments),
-    ]
+    """`comments` are by column. If they are `optional`, the view may lack some."""
     try:
-        connection.execute(";".join(statements))
+        connection.execute(f"BEGIN; CREATE VIEW {view} AS {select}")
+        present = connection.sql(f"FROM {view}").columns if optional else comments
+        found = {name: comment for name, comment in comments.items() if name in present}
+        described = f"COMMENT ON VIEW {view} IS {literal(meaning)}"
+        connection.execute(";".join([described, *_commenting(view, found)]))
     except duckdb.Error:
         # A damaged file spoils its own table, with a clear error, and no other.
         fault = literal(

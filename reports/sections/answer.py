@@ -5,45 +5,23 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.charts import worded
-from sme_impact.reports.figures import counted, euros, percent
-from sme_impact.reports.scope import (
-    Scope,
-    constants_of,
-    exposure_of,
-    millions,
-    scope_of,
-    share,
-    totals,
-)
-from sme_impact.reports.section import (
-    APPROACH,
-    EUROS,
-    PERCENT,
-    PERCENT_CHANGE,
-    Block,
-    Caveat,
-    KeyFigure,
-    KeyFigures,
-    Report,
-    Section,
-    Table,
-    approach_name,
-)
-from sme_impact.reports.study_summary import SYNTHETIC
-from sme_impact.schemas.results import SME_SEGMENTS
+from sme_impact.reports.blocks import Block, Caveat, KeyFigure, KeyFigures, Report, Section, Table
+from sme_impact.reports.figures import counted, euros, millions, percent
+from sme_impact.reports.kinds import APPROACH, EUROS, PERCENT, PERCENT_CHANGE, approach_name, worded
+from sme_impact.reports.sections.study import SYNTHETIC
+from sme_impact.schemas.outputs.results import SME_SEGMENTS
+from sme_impact.transforms.summaries.portfolio import Scope, headline, outside_portfolio, scope_of
 
-ORDER = 10
 _LISTED = 6
 
 
 def section(report: Report) -> Section:
-    scope = scope_of(report)
+    scope = scope_of(report.tables["summary"])
     caveats = [Caveat(text) for text in _about_the_register(report)]
     if scope is None:
         nothing = "No exposure in this register has a weight, so there is no capital to compare."
         return Section("In brief", [nothing, *caveats])
-    figures = _by_approach(report, scope)
+    figures = headline(report.tables, scope, report.rules.capital_ratio)
     rows = figures.to_dicts()
     blocks: list[Block] = [
         _sentence(scope, rows),
@@ -54,25 +32,6 @@ def section(report: Report) -> Section:
         _table(report, scope, figures),
     ]
     return Section("In brief", blocks)
-
-
-def _by_approach(report: Report, scope: Scope) -> pl.DataFrame:
-    """Basel I, then the three approaches."""
-    sums = totals(report, scope)
-    basel1 = sums.head(1).with_columns(
-        approach=pl.lit("basel1"),
-        rwa="rwa_basel1",
-        rwa_defaulted="rwa_basel1_defaulted",
-        capital="capital_basel1",
-        weight=share(pl.col("rwa_basel1"), pl.col("exposure")),
-        change=pl.lit(None, pl.Float64),
-    )
-    performing = pl.col("exposure") - pl.col("exposure_defaulted")
-    rwa = pl.col("rwa") - pl.col("rwa_defaulted")
-    return pl.concat([basel1, sums]).with_columns(
-        weight_performing=share(rwa, performing),
-        capital_performing=rwa * report.rules.capital_ratio,
-    )
 
 
 def _sentence(scope: Scope, rows: list[dict[str, Any]]) -> str:
@@ -144,7 +103,7 @@ def _about_the_register(report: Report) -> Iterator[str]:
             f" of {manifest.rows.read:,}, with {euros(manifest.drawn.rejected)} of readable drawn "
             "amounts."
         )
-    if constants := constants_of(report):
+    if constants := _constants_of(report):
         yield f"Set by a layout for a whole file, not reported loan by loan: {_listed(constants)}."
     if manifest.overrides:
         changes = [f"{key} = {value}" for key, value in manifest.overrides.items()]
@@ -154,10 +113,7 @@ def _about_the_register(report: Report) -> Iterator[str]:
 
 
 def _outside(report: Report) -> Iterator[str]:
-    whole = exposure_of(report)
-    outside = exposure_of(report, ~pl.col("segment").is_in(SME_SEGMENTS))
-    corporate = pl.col("segment") == "other_corporate"
-    unknown = exposure_of(report, corporate, pl.col("turnover_band") == "unknown")
+    whole, outside, unknown, untreated, _ = outside_portfolio(report.tables["buckets"])
     if outside:
         why = f"{euros(unknown)} is there for lack of turnover, and may be lent to SMEs"
         yield (
@@ -166,7 +122,7 @@ def _outside(report: Report) -> Iterator[str]:
         )
     elif whole:
         yield "All the exposure is in the SME portfolio: none is left out for lack of turnover."
-    if untreated := exposure_of(report, pl.col("segment") == "out_of_scope"):
+    if untreated:
         yield f"{euros(untreated)} has no weight, because these rules do not treat its class."
 
 
@@ -202,3 +158,15 @@ def _table(report: Report, scope: Scope, figures: pl.DataFrame) -> Table:
     if report.rules.covers_expected_loss:
         del columns["uncovered_loss"]
     return Table(f"Weight and capital of {scope.name}", figures, columns, sheet="Headline")
+
+
+def _constants_of(report: Report) -> list[str]:
+    """What layouts put in place of a file's missing columns, where that drives the weights."""
+    drivers = ("rating", "pd", "external_rating", "turnover", "lgd", "ccf", "maturity", "defaulted")
+    given = [
+        f"{column} = {value:,}" if type(value) is int and value > 9999 else f"{column} = {value}"
+        for each in report.manifest.inputs
+        for column, value in each.source["layout"]["constants"].items()
+        if column in drivers
+    ]
+    return list(dict.fromkeys(given))

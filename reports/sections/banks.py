@@ -5,10 +5,9 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from sme_impact.reports import charts
+from sme_impact.reports.blocks import Bars, Block, Caveat, Chart, Report, Section, Table
 from sme_impact.reports.figures import counted
-from sme_impact.reports.scope import scope_of, totals
-from sme_impact.reports.section import (
+from sme_impact.reports.kinds import (
     APPROACH,
     COUNT,
     EUROS,
@@ -16,44 +15,33 @@ from sme_impact.reports.section import (
     PERCENT,
     PERCENT_CHANGE,
     TEXT,
-    Block,
-    Caveat,
-    Chart,
-    Report,
-    Section,
-    Table,
     approach_name,
+    worded,
 )
-from sme_impact.schemas.results import APPROACHES
-
-ORDER = 40
+from sme_impact.reports.render import charts
+from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.summaries.banks import (
+    bank_changes,
+    each_bank,
+    largest_moves,
+    quartiles,
+    sides,
+)
+from sme_impact.transforms.summaries.portfolio import scope_of
 
 _FEW = 5  # Up to here, each bank has its own bars.
 _LARGEST = 10
 _MOVERS = 3
-_CHANGE, _MOVED = pl.col("change"), pl.col("moved")
-_LESS, _MORE = _MOVED < 0, _MOVED > 0
-_QUANTILES = {
-    "Lowest": 0,
-    "Lower quartile": 0.25,
-    "Median": 0.5,
-    "Upper quartile": 0.75,
-    "Highest": 1,
-}
+_CHANGE = pl.col("change")
 _BY_APPROACH = {approach: (approach_name(approach), PERCENT_CHANGE) for approach in APPROACHES}
 
 
 def section(report: Report) -> Section | None:
-    if (scope := scope_of(report)) is None:
+    if (scope := scope_of(report.tables["summary"])) is None:
         return None
-    banks = (
-        totals(report, scope, "bank_id")
-        .filter(pl.col("exposure") > 0)
-        .with_columns(moved=(pl.col("capital") - pl.col("capital_basel1")).round(2))
-        .sort("exposure", "bank_id", descending=[True, False], maintain_order=True)
-    )
+    banks = bank_changes(report.tables, scope, report.rules.capital_ratio)
     count = banks["bank_id"].n_unique()
-    each = _each_bank(banks)
+    each = each_bank(banks)
     blocks: list[Block] = [_sentence(banks, count, scope.name)]
     if not report.rules.covers_expected_loss:
         blocks.append(
@@ -74,8 +62,7 @@ def section(report: Report) -> Section | None:
 
 def _sentence(banks: pl.DataFrame, count: int, scope: str) -> str:
     clauses: dict[str, list[str]] = {}
-    for approach in APPROACHES:
-        less, more = banks.filter(approach=approach).select(a=_LESS.sum(), b=_MORE.sum()).row(0)
+    for approach, less, more in sides(banks).select("approach", "less", "more").rows():
         if count == 1:
             said = "less capital" if less else "more capital" if more else "the same capital"
         else:
@@ -88,18 +75,6 @@ def _sentence(banks: pl.DataFrame, count: int, scope: str) -> str:
     if count == 1:
         return f"One bank holds {scope}. Against Basel I it needs {moves}."
     return f"{counted(count, 'bank')} hold {scope}. From Basel I, capital {moves}."
-
-
-def _each_bank(banks: pl.DataFrame) -> pl.DataFrame:
-    """A row a bank, largest first."""
-    return banks.group_by("bank_id", maintain_order=True).agg(
-        pl.first("exposure", "capital_basel1"),
-        *(
-            pl.col(name).filter(pl.col("approach") == key).first().alias(f"{prefix}{key}")
-            for name, prefix in (("change", ""), ("capital", "capital_"), ("uncovered_loss", "el_"))
-            for key in APPROACHES
-        ),
-    )
 
 
 def _changes(title: str, each: pl.DataFrame) -> Table:
@@ -119,22 +94,15 @@ def _every_bank(report: Report, each: pl.DataFrame) -> Table:
     return Table("Every bank", each, columns, folded=True)
 
 
-def _bars(banks: pl.DataFrame) -> alt.LayerChart:
+def _bars(banks: pl.DataFrame) -> Bars:
     title = "Change in capital"
-    return charts.bars(
-        banks, "approach", "change", PERCENT_CHANGE, title, group="bank_id", names=APPROACH
-    )
+    return Bars(banks, "approach", "change", PERCENT_CHANGE, title, group="bank_id", names=APPROACH)
 
 
 def _spread(banks: pl.DataFrame) -> Table:
-    changes = {key: banks.filter(approach=key)["change"] for key in APPROACHES}
-    rows = [
-        {"place": name, **{key: each.quantile(at, "linear") for key, each in changes.items()}}
-        for name, at in _QUANTILES.items()
-    ]
     return Table(
         "Change in capital from Basel I, bank by bank",
-        pl.DataFrame(rows),
+        quartiles(banks),
         {"place": ("Among banks", TEXT), **_BY_APPROACH},
         "A dot is a bank, whatever its size; a larger dot is several. The black mark is the "
         "median. A bank left of zero needs less capital than under Basel I. One that "
@@ -167,7 +135,7 @@ def _dots(banks: pl.DataFrame) -> alt.LayerChart:
         {
             "x": median,
             "y": row + 0.62,
-            "text": f"{approach_name(key)}: median {charts.worded(PERCENT_CHANGE, median)}",
+            "text": f"{approach_name(key)}: median {worded(PERCENT_CHANGE, median)}",
         }
         for key, row, median in medians.iter_rows()
     ]
@@ -188,13 +156,6 @@ def _dots(banks: pl.DataFrame) -> alt.LayerChart:
 
 
 def _sides(banks: pl.DataFrame) -> Table:
-    exposure = pl.col("exposure")
-    rows = banks.group_by("approach", maintain_order=True).agg(
-        less=_LESS.sum(),
-        same=(_MOVED == 0).sum(),
-        more=_MORE.sum(),
-        share=exposure.filter(_MORE).sum() / exposure.sum(),
-    )
     columns = {
         "approach": ("Approach", APPROACH),
         "less": ("Banks that need less", COUNT),
@@ -202,7 +163,7 @@ def _sides(banks: pl.DataFrame) -> Table:
         "more": ("Banks that need more", COUNT),
         "share": ("Exposure at those that need more", PERCENT),
     }
-    return Table("Who gains and who loses", rows, columns)
+    return Table("Who gains and who loses", sides(banks), columns)
 
 
 def _movers(banks: pl.DataFrame) -> list[Table]:
@@ -212,19 +173,8 @@ def _movers(banks: pl.DataFrame) -> list[Table]:
         "moved": ("Capital", EUROS_CHANGE),
         "change": ("Change", PERCENT_CHANGE),
     }
-    ranked = banks.sort(
-        pl.col("approach").cast(pl.Enum(APPROACHES)), -_MOVED.abs(), maintain_order=True
-    )
     return [
-        Table(
-            title,
-            side.group_by("approach", maintain_order=True).head(_MOVERS),
-            columns,
-            grouped=True,
-        )
-        for title, which in (
-            ("Largest falls in capital", _LESS),
-            ("Largest rises in capital", _MORE),
-        )
-        if (side := ranked.filter(which)).height
+        Table(f"Largest {way} in capital", rows, columns, grouped=True)
+        for way, sign in (("falls", -1), ("rises", 1))
+        if (rows := largest_moves(banks, sign, _MOVERS)).height
     ]

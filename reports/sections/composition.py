@@ -4,13 +4,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from sme_impact.reports.blocks import Block, Report, Section, Table
 from sme_impact.reports.figures import percent
-from sme_impact.reports.portfolio import segment_name
-from sme_impact.reports.scope import mean, share
-from sme_impact.reports.section import PERCENT, TEXT, Block, Report, Section, Table
-from sme_impact.schemas.results import SME_SEGMENTS, TURNOVER_BANDS, TURNOVER_EDGES
-
-ORDER = 30
+from sme_impact.reports.kinds import PERCENT, TEXT, segment_name
+from sme_impact.schemas.outputs.results import SME_SEGMENTS, TURNOVER_BANDS, TURNOVER_EDGES
+from sme_impact.transforms.summaries.classes import by_class, mean_pd
 
 
 def section(report: Report) -> Section | None:
@@ -39,29 +37,12 @@ def _mean_pd(buckets: pl.DataFrame, segment: str) -> str:
     name = segment_name(segment)
     if buckets.is_empty():
         return f"{name} is empty."
-    pd = buckets.select(mean("pd", "exposure_with_pd")).item()
-    if pd is None:
+    if (pd := mean_pd(buckets)) is None:
         return f"{name} has no PD."
     return f"{name} has a mean PD of {percent(pd)}."
 
 
 def _table(title: str, sheet: str, buckets: pl.DataFrame, bands: Sequence[str]) -> Table:
-    with_pd = float(buckets["exposure_with_pd"].sum())
-    in_band = {band: pl.col("turnover_band") == band for band in bands}
-    sums = [
-        mean("pd", "exposure_with_pd"),
-        pl.sum("share"),
-        share((pl.col("pd") * pl.col("exposure_with_pd")).sum(), pl.lit(with_pd)).alias("weighted"),
-        *(
-            pl.when(rows.any()).then(pl.col("share").filter(rows).sum()).alias(band)
-            for band, rows in in_band.items()
-        ),
-    ]
-    classes = buckets.group_by("risk_class", maintain_order=True).agg(sums)
-    total = buckets.select(pl.lit("Total").alias("risk_class"), *sums)
-    rows = pl.concat([classes, total], how="vertical_relaxed").with_columns(
-        weighted=pl.when(pl.col("pd").is_not_null()).then("weighted")
-    )
     columns = {
         "risk_class": ("Risk class", TEXT),
         "pd": ("PD", PERCENT),
@@ -70,6 +51,7 @@ def _table(title: str, sheet: str, buckets: pl.DataFrame, bands: Sequence[str]) 
         "weighted": ("PD × share", PERCENT),
     }
     note = "Shares of the segment's exposure: the darker, the larger."
-    if with_pd < float(buckets["exposure"].sum()) - 0.005:
+    if (buckets["exposure_with_pd"] < buckets["exposure"]).any():
         note += " The PDs, and the shares in the last column, count only loans that have a PD."
+    rows = by_class(buckets, bands)
     return Table(title, rows, columns, note, sheet, heat=bands or ["share"], totals=[-1])

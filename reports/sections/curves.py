@@ -3,12 +3,10 @@
 import altair as alt
 import polars as pl
 
-from sme_impact.reports import charts
-from sme_impact.reports.scope import mean
-from sme_impact.reports.section import EUROS, PERCENT, TEXT, Block, Chart, Report, Section, Table
-from sme_impact.schemas.results import DEFAULT_CLASS
-
-ORDER = 50
+from sme_impact.reports.blocks import Block, Chart, Lines, Report, Section, Table
+from sme_impact.reports.kinds import EUROS, PERCENT, TEXT
+from sme_impact.reports.render import charts
+from sme_impact.transforms.summaries.classes import performing_classes
 
 _USUAL_PD = 0.3  # The curves stop here unless the portfolio goes further.
 _LARGEST_DOT = 520  # In square pixels.
@@ -25,7 +23,7 @@ def section(report: Report) -> Section | None:
     curves = report.tables["curves"]
     if curves.is_empty():
         return None
-    classes = _classes(report.tables["buckets"])
+    classes = performing_classes(report.tables["buckets"])
     furthest = max([_USUAL_PD, *classes["pd"]])
     curves = curves.filter(pl.col("pd").shift().over("curve").fill_null(0) < furthest)
     blocks: list[Block] = [
@@ -36,20 +34,6 @@ def section(report: Report) -> Section | None:
     if not blocks:
         return None
     return Section("Weight against risk", [_sentence(report), *blocks, _curve_table(curves)])
-
-
-def _classes(buckets: pl.DataFrame) -> pl.DataFrame:
-    """Performing exposure by risk class. A bucket's weight has no PD unless all its loans do."""
-    return (
-        buckets.filter(
-            pl.col("segment").is_in(list(_TITLES)),
-            pl.col("risk_class") != DEFAULT_CLASS,
-            pl.col("pd") > 0,
-            pl.col("exposure_with_pd") == pl.col("exposure"),
-        )
-        .group_by("segment", "risk_class", maintain_order=True)
-        .agg(mean("pd"), mean("rw_irb_f"), pl.sum("exposure"))
-    )
 
 
 def _sentence(report: Report) -> str:
@@ -77,7 +61,7 @@ def _chart(segment: str, curves: pl.DataFrame, classes: pl.DataFrame) -> Chart:
         .mark_circle(color=charts.INK, fillOpacity=0.18, stroke=charts.INK, opacity=1)
         .encode(x="x:Q", y="y:Q", size=alt.Size("size:Q", scale=None))
     )
-    drawing = charts.lines(
+    drawing = Lines(
         curves,
         "pd",
         "weight",

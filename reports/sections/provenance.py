@@ -6,11 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.section import TEXT, Report, Section, Table
-from sme_impact.schemas.manifest import Input
-from sme_impact.schemas.rules import MEANINGS
-
-ORDER = 90
+from sme_impact.reports.blocks import Report, Section, Table
+from sme_impact.reports.kinds import TEXT
+from sme_impact.schemas.outputs.manifest import Input
+from sme_impact.schemas.rules.rule_set import MEANINGS
 
 _UNFOLDED = 50
 

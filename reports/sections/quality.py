@@ -4,22 +4,10 @@ import re
 
 import polars as pl
 
-from sme_impact.reports.charts import bars
+from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table
 from sme_impact.reports.figures import counted
-from sme_impact.reports.section import (
-    COUNT,
-    EUROS,
-    PERCENT,
-    TEXT,
-    Block,
-    Chart,
-    Kind,
-    Report,
-    Section,
-    Table,
-)
-
-ORDER = 80
+from sme_impact.reports.kinds import COUNT, EUROS, PERCENT, TEXT, Kind
+from sme_impact.transforms.summaries.portfolio import exposure_by_flag
 
 _UNFOLDED = 15
 
@@ -30,7 +18,7 @@ def _flag_name(flag: str) -> str:
     return words[0].upper() + words[1:]
 
 
-_FLAG = Kind(_flag_name)
+_FLAG = Kind(_flag_name, terminal=str)
 
 
 def section(report: Report) -> Section:
@@ -91,22 +79,26 @@ def _causes(report: Report) -> Table:
     return Table("Rejects by cause", causes, columns, note, folded=causes.height > _UNFOLDED)
 
 
-def _assumptions(assumptions: pl.DataFrame) -> Block:
-    flags = (
-        assumptions.group_by("flag", "meaning", maintain_order=True)
-        .agg(pl.sum("exposure", "share"))
-        .filter(pl.col("exposure") > 0)
-        .sort("exposure", descending=True, maintain_order=True)
-    )
-    if flags.is_empty():
-        return "No exposure rests on an assumption of the rule set."
+def assumptions_table(assumptions: pl.DataFrame) -> Table:
     columns = {
-        "meaning": ("Assumption or warning", TEXT),
+        "flag": ("Flag", _FLAG),
         "exposure": ("Exposure", EUROS),
         "share": ("Share", PERCENT),
+        "meaning": ("Meaning", TEXT),
     }
-    note = "Shares of the whole register. A loan may rest on several, so they do not add up."
-    table = Table(
-        "Exposure that rests on each assumption", flags, columns, note, "Exposure on assumptions"
+    return Table(
+        "Exposure that rests on each assumption",
+        exposure_by_flag(assumptions),
+        columns,
+        "Shares of the whole register. A loan may rest on several, so they do not add up.",
+        "Exposure on assumptions",
     )
-    return Chart(bars(flags, "flag", "share", PERCENT, "Share of exposure", names=_FLAG), table)
+
+
+def _assumptions(assumptions: pl.DataFrame) -> Block:
+    table = assumptions_table(assumptions.filter(pl.col("exposure") > 0))
+    if table.frame.is_empty():
+        return "No exposure rests on an assumption of the rule set."
+    return Chart(
+        Bars(table.frame, "flag", "share", PERCENT, "Share of exposure", names=_FLAG), table
+    )

@@ -2,27 +2,18 @@
 
 import polars as pl
 
-from sme_impact.reports.charts import worded
-from sme_impact.reports.section import (
-    PERCENT,
-    POINTS,
-    POINTS_CHANGE,
-    TEXT,
-    Block,
-    Caveat,
-    Kind,
-    Report,
-    Section,
-    Table,
+from sme_impact.reports.blocks import Block, Caveat, Report, Section, Table
+from sme_impact.reports.kinds import PERCENT, POINTS, POINTS_CHANGE, TEXT, Kind, worded
+
+SYNTHETIC = (
+    "The register is synthetic: it is built from the study's published tables, "
+    "since the real one is not public."
 )
 
-ORDER = 25
-
-_SENTENCE = Kind(lambda text: text[:1].upper() + text[1:])
+_SENTENCE = Kind(lambda text: text[:1].upper() + text[1:], terminal=str)
 _FIGURE = ("Figure", _SENTENCE)
 # No more digits than the paper gives.
 _PUBLISHED = ("Published", Kind(lambda fraction: f"{100 * fraction:g}%", "0.0#%"))
-_DIFFERENCE = ("Difference, points", POINTS_CHANGE)
 
 
 def section(report: Report) -> Section | None:
@@ -39,16 +30,7 @@ def section(report: Report) -> Section | None:
             )
         )
     blocks += [
-        Table(
-            "Published beside reproduced",
-            figures,
-            {
-                "figure": _FIGURE,
-                "published": _PUBLISHED,
-                "reproduced": ("Reproduced", PERCENT),
-                "difference": _DIFFERENCE,
-            },
-        ),
+        beside_published(figures),
         Table(
             "Where the paper disagrees with itself",
             report.analyses["study_inconsistencies"].table,
@@ -78,6 +60,16 @@ def section(report: Report) -> Section | None:
         ),
     ]
     return Section("Beside the published study", blocks)
+
+
+def beside_published(figures: pl.DataFrame) -> Table:
+    columns = {
+        "figure": _FIGURE,
+        "published": _PUBLISHED,
+        "reproduced": ("Reproduced", PERCENT),
+        "difference": ("Difference, points", POINTS_CHANGE),
+    }
+    return Table("Published beside reproduced", figures, columns)
 
 
 def _sentence(figures: pl.DataFrame) -> str:

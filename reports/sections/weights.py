@@ -2,34 +2,34 @@
 
 import polars as pl
 
-from sme_impact.reports.charts import bars, worded
+from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table
 from sme_impact.reports.figures import percent
-from sme_impact.reports.portfolio import SME_PORTFOLIO, WHOLE, weights_by_segment
-from sme_impact.reports.scope import scope_of
-from sme_impact.reports.section import (
+from sme_impact.reports.kinds import (
     APPROACH,
     EUROS,
     PERCENT,
     POINTS,
     SEGMENT,
     TEXT,
-    Block,
-    Chart,
-    Report,
-    Section,
-    Table,
     approach_name,
+    worded,
 )
-from sme_impact.schemas.results import APPROACHES, SME_SEGMENTS
-
-ORDER = 20
+from sme_impact.schemas.outputs.results import APPROACHES, SME_SEGMENTS
+from sme_impact.transforms.summaries.portfolio import (
+    SME_PORTFOLIO,
+    WHOLE,
+    contribution_steps,
+    scope_of,
+    weights_by_segment,
+)
 
 _ALL = "All loans"
 _WEIGHTS = {f"rw_{key}": (approach_name(key), PERCENT) for key in ("basel1", *APPROACHES)}
+BY_SEGMENT = {"segment": ("Segment", SEGMENT), "exposure": ("Exposure", EUROS), **_WEIGHTS}
 
 
 def section(report: Report) -> Section | None:
-    if scope_of(report) is None:
+    if scope_of(report.tables["summary"]) is None:
         return None
     summary, contributions = report.tables["summary"], report.tables["contributions"]
     weights = _table(summary)
@@ -59,12 +59,7 @@ def _table(summary: pl.DataFrame) -> Table:
     if summary["exposure_defaulted"].sum():
         performing = weights_by_segment(summary, performing=True)
         weights = weights.vstack(performing.with_columns(loans=pl.lit("Performing loans alone")))
-    columns = {
-        "loans": ("Loans", TEXT),
-        "segment": ("Segment", SEGMENT),
-        "exposure": ("Exposure", EUROS),
-        **_WEIGHTS,
-    }
+    columns = {"loans": ("Loans", TEXT), **BY_SEGMENT}
     totals = weights["segment"].is_in([SME_PORTFOLIO, WHOLE]).arg_true().to_list()
     return Table("Weight by segment", weights, columns, totals=totals, grouped=True)
 
@@ -77,7 +72,7 @@ def _weight_chart(table: Table) -> Chart:
         for segment in (SME_PORTFOLIO, *SME_SEGMENTS)
     )
     title = "RWA over exposure"
-    drawing = bars(
+    drawing = Bars(
         long, "approach", "value", PERCENT, title, group="segment", names=APPROACH, groups=SEGMENT
     )
     return Chart(drawing, table)
@@ -85,23 +80,10 @@ def _weight_chart(table: Table) -> Chart:
 
 def contribution_chart(contributions: pl.DataFrame) -> Chart | None:
     """Each approach as a waterfall: retail, then corporate, then their sum."""
-    fall = pl.col("contribution")
-    parts = contributions.drop_nulls("contribution").with_columns(
-        start=fall.cum_sum().over("approach") - fall
-    )
-    if parts.is_empty():
+    if (rows := contribution_steps(contributions)).is_empty():
         return None
-    sums = parts.group_by("approach").agg(
-        fall.sum(),
-        pl.sum("share"),
-        risk_weight=(pl.col("risk_weight") * pl.col("share")).sum(),
-        segment=pl.lit("total"),
-    )
-    rows = pl.concat([parts, sums], how="diagonal").sort(
-        pl.col("approach").cast(pl.Enum(APPROACHES)), maintain_order=True
-    )
     rises = (rows["contribution"] < 0).any()
-    drawing = bars(
+    drawing = Bars(
         rows,
         "segment",
         "contribution",

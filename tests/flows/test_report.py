@@ -1,15 +1,19 @@
 """The `report` command, and its pseudonyms."""
 
 import re
+from dataclasses import replace
 
 import polars as pl
 import pytest
 
 from sme_impact.flows.report import read_report
-from sme_impact.flows.report_pseudonyms import with_pseudonyms
-from sme_impact.flows.warehouse.analyses import keep_analyses, later_folder
+from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.runs import open_run
-from sme_impact.schemas.analysis import Analysis
+from sme_impact.reports.pseudonyms import with_pseudonyms
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.columns import Column
+from sme_impact.schemas.outputs.tables import TABLES
+from sme_impact.schemas.table import Table
 from support.reports import all_bytes, page_text
 from support.small_runs import run_table
 
@@ -54,21 +58,34 @@ def run(tmp_path):
     )
 
 
-def test_pseudonyms_reach_any_analysis(run):
-    table = pl.DataFrame({"bank_id": ["Aardvark Bank", "Gone"], "why": ["see aardvark-bank", None]})
-    about = {
-        "banks_file": "/a/aardvark.csv",
-        "left": [{"bank_id": "Other"}],
-        "by": {"Aardvark Bank": 1},
+def test_pseudonyms_follow_what_each_column_declares(run):
+    columns = {
+        "lender": Column("text", "", reveals="bank"),
+        "firm": Column("text", "", reveals="borrower"),
+        "quoted": Column("text", "", reveals="text"),
+        "bank_kind": Column("choice", ""),
+        "why": Column("text", ""),
     }
-    keep_analyses(run, {"new": Analysis(table, about)})
-    analysis = with_pseudonyms(read_report(run)).analyses["new"]
-    assert analysis.table.row(0) == ("Bank P3", "see Bank P3")
-    assert not re.search("aardvark|gone|other", f"{analysis.table.rows()}{analysis.about}".lower())
+    rows = [
+        ("Aardvark Bank", "F7", "x", "retail", "see aardvark-bank"),
+        ("Gone", "F7", None, None, None),
+    ]
+    table = Outcome(
+        pl.DataFrame(rows, list(columns), orient="row"), about={"file": "aardvark bank.csv"}
+    )
+    report = replace(read_report(run), analyses={"new": table, "undeclared": table})
+
+    masked = with_pseudonyms(report, TABLES | {"new": Table("", columns)}, own_rules=False).analyses
+    assert list(masked) == ["new"]
+    assert masked["new"].table.rows() == [
+        ("Bank P3", "Borrower 1", "withheld", "retail", "see Bank P3"),
+        ("Bank P4", "Borrower 1", None, None, None),
+    ]
+    assert masked["new"].about == {"file": "Bank P3.csv"}
 
 
 def test_pseudonyms_follow_size_and_spare_the_reports_own_words(run):
-    summary = with_pseudonyms(read_report(run)).tables["summary"].filter(approach="sa")
+    summary = read_report(run, pseudonyms=True).tables["summary"].filter(approach="sa")
     assert summary.select("bank_id", "segment", "exposure").rows() == [
         ("Bank P1", "retail", 300),
         ("Bank P2", "retail", 200),

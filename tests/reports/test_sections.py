@@ -4,12 +4,11 @@ import re
 
 import pytest
 
-from sme_impact.flows.report import read_report, write_reports
-from sme_impact.flows.report_curves import curves
-from sme_impact.flows.rule_sets import built_in_names
-from sme_impact.reports.page import as_page
-from sme_impact.reports.sections import sections_of
-from support.loans import terms, weighed
+from sme_impact.flows.config.rule_sets import built_in_names
+from sme_impact.flows.report import read_report, sections_of, write_reports
+from sme_impact.reports.render.page import as_page
+from sme_impact.transforms.summaries.curves import curves
+from support.loans import context, weighed
 from support.reports import Read, page_text
 from support.small_runs import run_table
 
@@ -69,7 +68,7 @@ def test_a_cent_over_the_limit_is_on_the_other_side(mixed):
 def test_rejects_and_assumptions_are_counted(mixed):
     assert mixed.rows("Rejects by cause")[0][:3] == ["drawn: negative", "1", "€5"]
     flags = mixed.rows("Exposure that rests on each assumption")
-    assert ["No turnover: no relief for size", "€2.0m", "20.00%"] in flags
+    assert ["No turnover", "€2.0m", "20.00%", "No turnover: no relief for size"] in flags
 
 
 def test_the_spread_across_banks(tmp_path):
@@ -137,13 +136,13 @@ def test_the_page_stays_small_with_thousands_of_banks(tmp_path):
 
 def test_curves_match_basel_twos_own_table():
     # Basel II (June 2006), Annex 5, at a PD of 1%: before the scaling, and at an LGD of 45%.
-    given = terms("basel2", ["irb.scaling=1", "assumptions.retail_lgd=0.45"])
+    given = context("basel2", ["irb.scaling=1", "assumptions.retail_lgd=0.45"])
     weights = dict(curves(given).filter(pd=0.01).select("curve", "weight").rows())
     expected = {"Retail": 0.4577, "€5m": 0.7240, "€50m": 0.9232}
     assert {name: weights[name] for name in expected} == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_retail_curve_stays_retail_under_a_test_of_granularity():
-    drawn = curves(terms("cp3", ["retail.granularity=true"])).filter(curve="Retail", pd=0.01)
+    drawn = curves(context("cp3", ["retail.granularity=true"])).filter(curve="Retail", pd=0.01)
     (retail,) = weighed("cp3", {"bank_id": "A", "drawn": 1000.0, "pd": 0.01})
     assert drawn["weight"].item() == retail["rw_irb_f"]

@@ -6,11 +6,11 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from sme_impact.flows.intake.load import Intake, load
+from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.intake.register import Intake, load, validate
 from sme_impact.flows.intake.sources import find_sources
-from sme_impact.flows.intake.validate import validate
 from sme_impact.schemas.columns import complete
-from sme_impact.schemas.register import FAULT
+from sme_impact.schemas.inputs.register import FAULT
 
 
 @dataclass
@@ -38,11 +38,13 @@ def one_by_one(work, items):
     return [work(item) for item in items]
 
 
-def read_files(*paths, layout=None, as_of=None, batch_rows=1000, spread=one_by_one):
+def read_files(*paths, layout=None, as_of=None, max_rows=1000, executor=one_by_one):
     with TemporaryDirectory() as scratch:
         sources = find_sources(paths, layout)
-        intake = load(sources, Path(scratch), as_of=as_of, batch_rows=batch_rows, spread=spread)
-        rows = pl.concat(spread(validate, intake.parts), how="diagonal")
+        intake = load(
+            sources, Path(scratch), as_of=as_of, budget=Budget(max_rows), executor=executor
+        )
+        rows = pl.concat(executor(validate, intake.parts), how="diagonal")
     assert rows.height == sum(each.rows for each in intake.files)
     assert rows.height == sum(part.rows for part in intake.parts)
     return Read(complete(rows, FAULT), intake)

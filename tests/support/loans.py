@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from sme_impact.flows.rule_sets import load_rules, with_overrides
-from sme_impact.flows.toml_files import DATA, read_toml
+from sme_impact.flows.config.rule_sets import load_rules, with_overrides
+from sme_impact.flows.config.toml_files import DATA, read_toml
 from sme_impact.schemas.columns import complete
-from sme_impact.schemas.flags import INPUT_FLAGS
-from sme_impact.schemas.ratings import AGENCY_STEPS, RatingScale
-from sme_impact.schemas.register import ORIGIN, REGISTER
-from sme_impact.transforms.weigh import Terms, weigh
+from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
+from sme_impact.schemas.outputs.flags import INPUT_FLAGS
+from sme_impact.transforms.credit.weigh import Context, weigh
 
 SCALES = {
     file.stem: RatingScale(name=file.stem, **read_toml(file))
@@ -22,8 +22,8 @@ SCALES = {
 _loaded = cache(load_rules)
 
 
-def terms(rules="cp3", overrides=(), **others):
-    return Terms(with_overrides(_loaded(rules), overrides), SCALES, **others)
+def context(rules="cp3", overrides=(), **others):
+    return Context(with_overrides(_loaded(rules), overrides), SCALES, **others)
 
 
 def batch(loans):
@@ -35,7 +35,7 @@ def batch(loans):
 
 
 def weighed(rules, *loans, overrides=(), as_of=None):
-    return weigh(batch(list(loans)), terms(rules, overrides, as_of=as_of)).to_dicts()
+    return weigh(batch(list(loans)), context(rules, overrides, as_of=as_of)).to_dicts()
 
 
 def one(rules, overrides=(), as_of=None, **loan):

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from sme_impact.flows.local_server import local_server
+from sme_impact.flows.orchestration.local_server import local_server
 from support.processes import wait_for
 
 

@@ -107,7 +107,7 @@ def _child(folder, log, at, number, arguments):
 
 
 def _serve():
-    for module in ("cli.main", "cli.assessing", "nightly", "report"):
+    for module in ("cli.main", "cli.assessing", "orchestration.nightly", "api", "report"):
         import_module(f"sme_impact.flows.{module}")
     import_module("pandera.polars")
     for order in map(json.loads, sys.stdin):

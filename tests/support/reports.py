@@ -4,10 +4,10 @@ import html
 import re
 import zipfile
 
-from sme_impact.flows.report import read_report
-from sme_impact.reports.charts import worded
-from sme_impact.reports.section import Caveat, KeyFigures
-from sme_impact.reports.sections import sections_of
+from sme_impact.flows.report import read_report, sections_of
+from sme_impact.reports.blocks import Caveat, KeyFigures
+from sme_impact.reports.kinds import worded
+from sme_impact.reports.render.page import as_page
 
 
 class Read:
@@ -33,6 +33,12 @@ def _words(block):
     if isinstance(block, KeyFigures):
         return " ".join(f"{one.label} {one.value} {' '.join(one.details)}" for one in block.figures)
     return block.text if isinstance(block, Caveat) else block if isinstance(block, str) else ""
+
+
+def page_of(run, title, **options):
+    """The page of one section."""
+    report = read_report(run, **options)
+    return as_page(report, [each for each in sections_of(report) if each.title == title])
 
 
 def page_text(folder):

@@ -1,19 +1,23 @@
-"""Run the whole pipeline on a small table, with any batch size."""
+"""Run the whole pipeline on a small table, with partitions of any size."""
 
 from dataclasses import replace
 
 import polars as pl
 
-from sme_impact.flows import pipeline
-from sme_impact.flows.budget import Budget
-from sme_impact.flows.request import make_request
+from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.run import pipeline
+from sme_impact.flows.run.request import Settings
 
 SUMMARY_TABLES = ("summary", "buckets", "contributions", "assumptions", "near_limit")
 
 
-def run_table(rows, folder, *, batch_rows=1000, workers=2, **options):
+def run_files(files, out, *, max_rows=1000, workers=2, **options):
+    request = Settings(**{"report": False, "max_rejected": 1, **options}).request(files)
+    return pipeline.publish(replace(request, budget=Budget(max_rows, workers)), out, Runner())
+
+
+def run_table(rows, folder, **options):
     folder.mkdir(parents=True, exist_ok=True)
-    register = folder / "register.parquet"
-    pl.DataFrame(rows).write_parquet(register)
-    request = make_request([register], **{"report": False, "max_rejected": 1, **options})
-    return pipeline.run(replace(request, budget=Budget(batch_rows, workers)), folder / "results")
+    pl.DataFrame(rows).write_parquet(folder / "register.parquet")
+    return run_files([folder / "register.parquet"], folder / "results", **options)

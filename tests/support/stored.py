@@ -6,6 +6,9 @@ from pathlib import Path
 
 import duckdb
 
+from sme_impact.flows.analyses.regimes import regimes
+from sme_impact.flows.warehouse.runs import StoredRun
+
 QUICK = ("--direct", "--no-report")
 TOTAL = "SELECT sum(exposure) AS total FROM summary WHERE approach = 'sa'"
 
@@ -28,6 +31,11 @@ def publish(cli, drawn, *options, **carried):
     call = cli("run", register("loans.csv", drawn, **carried), *QUICK, *options)
     assert call.status == 0, call.err
     return run_folders()[-1]
+
+
+def keep_regimes(folder):
+    """Keep an analysis with a run, after it was published."""
+    regimes(StoredRun(folder))
 
 
 def run_folders(out="results"):

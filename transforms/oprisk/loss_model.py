@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.losses import CELL, LOSS_MODEL
+from sme_impact.schemas.inputs.losses import CELL, LOSS_MODEL
 from sme_impact.transforms.oprisk.annual_loss import Source, quantile, simulated_quantile
 from sme_impact.transforms.oprisk.fitting import NoFit, doubts, fit
 from sme_impact.transforms.oprisk.severity import Severity

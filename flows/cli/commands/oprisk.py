@@ -78,9 +78,9 @@ def losses(
     format: Formatted = Format.table,
 ) -> None:
     """Fit a loss history; give the expected loss and the 99.9% annual quantile."""
-    from sme_impact.flows.losses import read_history
-    from sme_impact.reports.terminal import print_table, say, warn
-    from sme_impact.schemas.losses import ANNUAL_LOSS, CELL, FIT
+    from sme_impact.flows.analyses.oprisk import read_history
+    from sme_impact.flows.cli.terminal import print_table, say, warn
+    from sme_impact.schemas.inputs.losses import ANNUAL_LOSS, CELL, FIT
     from sme_impact.transforms.oprisk.loss_model import loss_model
 
     headers = {name: header for name, header in (("amount", amount), ("date", date)) if header}
@@ -207,7 +207,7 @@ def bond(
 
 def _with_error(name: str, figure: Estimate, horizon: float | None) -> dict[str, float]:
     """Only figures within a horizon are simulated."""
-    from sme_impact.reports.terminal import warn
+    from sme_impact.flows.cli.terminal import warn
 
     if figure.error > figure.value / 10:
         warn(f"{name} is rough: {figure.value:.3g}, with an error of {figure.error:.2g}.")
@@ -218,13 +218,13 @@ def _with_error(name: str, figure: Estimate, horizon: float | None) -> dict[str,
 def _print(row: dict[str, float], format: Format) -> None:
     import polars as pl
 
-    from sme_impact.reports.terminal import print_table
+    from sme_impact.flows.cli.terminal import print_table
 
     print_table(pl.DataFrame([row]), format, show=_SHOW)
 
 
 def _show(table: pl.DataFrame, title: str) -> None:
-    from sme_impact.reports.terminal import print_table
+    from sme_impact.flows.cli.terminal import print_table
 
     filled = [column.name for column in table if column.count()]
     print_table(table.select(filled), title=title, show=_SHOW)

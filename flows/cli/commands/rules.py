@@ -9,7 +9,7 @@ from sme_impact.flows.cli import options
 from sme_impact.flows.cli.options import Format
 
 if TYPE_CHECKING:
-    from sme_impact.schemas.rules import RuleSet
+    from sme_impact.schemas.rules.rule_set import RuleSet
 
 app = typer.Typer()
 
@@ -25,10 +25,10 @@ def rules(
     """List the rule sets, or show every figure of one, with its key and its source."""
     import polars as pl
 
-    from sme_impact.flows.rule_sets import as_written, built_in_names, load_rules
-    from sme_impact.reports.terminal import print_table, tell
+    from sme_impact.flows.cli.terminal import print_table, tell
+    from sme_impact.flows.config.rule_sets import as_written, built_in_names, load_rules
     from sme_impact.schemas.errors import UsageError
-    from sme_impact.schemas.rules import MEANINGS
+    from sme_impact.schemas.rules.rule_set import MEANINGS
 
     if name is None:
         if overrides:
@@ -60,9 +60,9 @@ def rules(
 
 def _describe(chosen: "RuleSet", keys: list[str]) -> None:
     """A table with sources would be too wide to read, so each section lists its own below it."""
-    from sme_impact.flows.rule_sets import as_written
-    from sme_impact.reports.terminal import say
-    from sme_impact.schemas.rules import MEANINGS
+    from sme_impact.flows.cli.terminal import say
+    from sme_impact.flows.config.rule_sets import as_written
+    from sme_impact.schemas.rules.rule_set import MEANINGS
 
     say(f"{chosen.name}: {chosen.title}" if chosen.title else chosen.name, "bold")
     for _, section in groupby(keys, lambda key: key.partition(".")[0]):

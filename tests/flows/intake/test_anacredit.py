@@ -53,7 +53,7 @@ EXPECTED = {
 def read_datasets(folder, datasets, as_of=date(2024, 12, 31)):
     for name, text in datasets.items():
         (folder / f"{name}.csv").write_text(text)
-    return read_files(folder, layout="anacredit", as_of=as_of, batch_rows=3)
+    return read_files(folder, layout="anacredit", as_of=as_of, max_rows=3)
 
 
 def stacked():

@@ -31,7 +31,7 @@ UNDERSTOOD = [
 
 @pytest.mark.parametrize(("header", "cells", "expected"), UNDERSTOOD)
 def test_the_last_row_can_decide_for_the_first(read, header, cells, expected):
-    got = read(column(header, cells), batch_rows=1, as_of=YEAR_END)
+    got = read(column(header, cells), max_rows=1, as_of=YEAR_END)
     assert got[re.split("[ _]", header)[0]] == expected
     assert got.faults == []
 
@@ -65,9 +65,9 @@ def test_other_columns_decide_unless_euros_would_get_three_decimals(read):
         read("drawn;pd\n1.234;0.02\n")
 
 
-@pytest.mark.parametrize("batch_rows", [1, 1000])
-def test_a_stray_convention_is_a_reject_whatever_the_batch(read, batch_rows):
-    got = read(column("drawn", ["1.5", "2,5", "3,5"]), batch_rows=batch_rows)
+@pytest.mark.parametrize("max_rows", [1, 1000])
+def test_a_stray_convention_is_a_reject_whatever_the_batch(read, max_rows):
+    got = read(column("drawn", ["1.5", "2,5", "3,5"]), max_rows=max_rows)
     assert (got["drawn"], got["value"]) == ([None, 2.5, 3.5], ["1.5", None, None])
 
 
@@ -180,9 +180,9 @@ TOTALS = {
 
 
 @pytest.mark.parametrize("text", TOTALS)
-@pytest.mark.parametrize("batch_rows", [1, 1000])
-def test_totals_are_set_aside_and_loans_are_not(read, text, batch_rows):
-    got = read(text, batch_rows=batch_rows)
+@pytest.mark.parametrize("max_rows", [1, 1000])
+def test_totals_are_set_aside_and_loans_are_not(read, text, max_rows):
+    got = read(text, max_rows=max_rows)
     assert [line for line, *_ in got.set_aside] == TOTALS[text]
     assert (got.faults, got.warnings) == ([], "")
 

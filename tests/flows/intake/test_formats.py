@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sme_impact.flows.intake import raw
+from sme_impact.flows.intake.formats import raw
 from sme_impact.schemas.errors import DataRefused
 from support.intake import read_files, read_saved
 
@@ -58,9 +58,9 @@ SAVED = {
 
 
 @pytest.mark.parametrize("way", SAVED)
-@pytest.mark.parametrize("batch_rows", [1, 1000])
-def test_any_way_of_saving_gives_the_clean_result(read, way, batch_rows):
-    got = read(SAVED[way], batch_rows=batch_rows)
+@pytest.mark.parametrize("max_rows", [1, 1000])
+def test_any_way_of_saving_gives_the_clean_result(read, way, max_rows):
+    got = read(SAVED[way], max_rows=max_rows)
     assert got.rows.select(COLUMNS).rows() == EXPECTED
     assert (got.faults, got.warnings, got.intake.carried) == ([], "", {})
 
@@ -83,7 +83,7 @@ def test_typed_files(tmp_path, form):
             duck.execute(
                 'CREATE TABLE "the ""loans""" AS FROM frame; CREATE TABLE notes (text TEXT)'
             )
-    got = read_files(path, batch_rows=2)
+    got = read_files(path, max_rows=2)
     assert got.rows.select(COLUMNS).rows() == EXPECTED
     assert (got["line"], got["carried:staff"]) == ([1, 2, 3], [7, 7, 7])
 
@@ -93,7 +93,7 @@ def test_typed_files(tmp_path, form):
     st.sampled_from([1, 3, 100]),
     st.sampled_from(["\n", "\r\n"]),
 )
-def test_quoted_text_and_its_lines_survive_any_cut(tmp_path_factory, notes, batch_rows, end):
+def test_quoted_text_and_its_lines_survive_any_cut(tmp_path_factory, notes, max_rows, end):
     notes = [f"x{note}" if place % 2 else f"{note}x" for place, note in enumerate(notes)]
     text, lines = io.StringIO(newline=""), []
     writer = csv.writer(text, lineterminator=end, quoting=csv.QUOTE_ALL)
@@ -101,14 +101,14 @@ def test_quoted_text_and_its_lines_survive_any_cut(tmp_path_factory, notes, batc
     for place, note in enumerate(notes):
         lines.append(len(text.getvalue().splitlines()) + 1)
         writer.writerow([note, place, 37])
-    got = read_saved(tmp_path_factory.mktemp("cut"), text.getvalue(), batch_rows=batch_rows)
+    got = read_saved(tmp_path_factory.mktemp("cut"), text.getvalue(), max_rows=max_rows)
     assert (got["carried:note"], got["line"]) == (notes, lines)
     assert got["drawn"] == list(range(len(notes)))
 
 
 def test_stray_quotes_lose_no_row(read):
     text = 'note,drawn,rating\n12" pipe,1,37\n"Le Relais" SARL,2,37\nplain,3,37\n'
-    assert read(text, batch_rows=1)["drawn"] == [1, 2, 3]
+    assert read(text, max_rows=1)["drawn"] == [1, 2, 3]
 
 
 def test_a_shifted_row_is_rejected_and_its_amount_unread(read):
@@ -125,7 +125,7 @@ def test_json_keys_may_come_late_and_bad_lines_are_rejected(read):
         '{"drawn": "2,5", "pd": 0.01, "a/b": "late"}',
         '{"drawn": 1, "drawn": 2, "pd": 0.01}\n',
     ]
-    got = read("\n".join(lines), '[units]\ndrawn = "thousands"', batch_rows=1)
+    got = read("\n".join(lines), '[units]\ndrawn = "thousands"', max_rows=1)
     assert got.faults == [(3, "row", "malformed"), (5, "row", "malformed")]
     assert got["drawn"] == [1234, None, 2500, None]
     assert (got["carried:a/b"][2], got["carried:staff"][0]) == ("late", 3)
@@ -140,7 +140,7 @@ def test_a_total_amid_a_parquet_file_is_set_aside(tmp_path):
     ids = ["a", "b", "Total", "c", "d"]
     frame = pl.DataFrame({"exposure_id": ids, "drawn": [1, 2, 3, 4, 5], "pd": 0.01, "staff": 7})
     frame.write_parquet(tmp_path / "loans.parquet")
-    got = read_files(tmp_path, batch_rows=2)
+    got = read_files(tmp_path, max_rows=2)
     assert (got["line"], got.set_aside) == ([1, 2, 4, 5], [(3, "total", 3)])
 
 
@@ -198,5 +198,5 @@ def test_all_work_can_travel_to_another_process(tmp_path):
         copy = lambda thing: pickle.loads(pickle.dumps(thing))  # noqa: E731
         return [copy(copy(work)(copy(item))) for item in items]
 
-    got = read_saved(tmp_path, FRENCH, spread=pickled, batch_rows=2)
+    got = read_saved(tmp_path, FRENCH, executor=pickled, max_rows=2)
     assert got.rows.select(COLUMNS).rows() == EXPECTED

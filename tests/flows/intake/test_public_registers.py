@@ -4,8 +4,9 @@ from datetime import date
 
 import pytest
 
-from sme_impact.flows.intake.table import read_table
+from sme_impact.flows.intake.read import read_table
 from sme_impact.schemas.columns import Column
+from sme_impact.schemas.table import Table
 from support.intake import read_files
 
 
@@ -26,7 +27,7 @@ def test_small_business_loans(public):
 
 
 def test_paycheck_protection_loans(public):
-    got = public("ppp-loans.csv", "constants.pd = 0.02\nrates.USD = 1", batch_rows=8000)
+    got = public("ppp-loans.csv", "constants.pd = 0.02\nrates.USD = 1", max_rows=8000)
     assert (got.rows.height, got.rows["bank_id"].n_unique()) == (20_906, 290)
     assert got.rows["drawn"].sum() == pytest.approx(643_099_091, abs=0.005)
     assert (got.faults, got.intake.files[0].generated_ids) == ([], True)
@@ -58,5 +59,5 @@ def test_the_ecb_example_of_joint_debtors(public):
 
 def test_danish_fire_losses(shared):
     path = shared / "registers" / "danish-fire-losses.csv"
-    losses = read_table(path, {"claims": Column("number", "")}, required=["claims"])["claims"]
+    losses = read_table(path, Table("", {"claims": Column("number", "")}), None)["claims"]
     assert (len(losses), losses.sum()) == (2167, pytest.approx(7335.486, abs=0.0005))

@@ -71,12 +71,12 @@ def test_a_file_sent_twice_is_warned_of(tmp_path):
     assert "a copy of a.csv" in warnings[2][0]
 
 
-def test_a_layout_that_serves_no_file_is_warned_of(tmp_path, capsys):
+def test_a_layout_that_serves_no_file_is_warned_of(tmp_path, caplog):
     save(tmp_path, {"a.csv": LOAN, "a.layout.toml": "", "other.toml": ""})
     find_sources([tmp_path / "a.csv"], tmp_path / "a.layout.toml")
-    assert capsys.readouterr().err == ""
+    assert caplog.text == ""
     find_sources([tmp_path / "a.csv"], tmp_path / "other.toml")
-    assert "other.toml was not used" in capsys.readouterr().err
+    assert "other.toml was not used" in caplog.text
 
 
 def test_a_broken_link_or_an_empty_name_is_a_wrong_call(tmp_path):

@@ -1,10 +1,11 @@
 import polars as pl
 import pytest
 
-from sme_impact.flows.intake.table import read_table
-from sme_impact.flows.intake.validate import validate_table
+import sme_impact
+from sme_impact.flows.intake.read import read_table
 from sme_impact.schemas.columns import Column
 from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.table import Table
 from support.intake import column, read_saved
 
 FAULTS = [
@@ -115,13 +116,14 @@ def test_a_table_in_memory():
             "tags": [[1], [2], [3]],
         }
     )
-    rows, intake, scale = validate_table(table)
-    assert rows["file", "line", "exposure_id", "drawn", "code"].rows() == [
-        ("table", 1, "1", 1005, None),
-        ("table", 2, "2", None, "not_a_number"),
-        ("table", 3, "3", None, "not_a_number"),
+    assessed = sme_impact.assess(table, max_rejected=1)
+    assert assessed.results[
+        "file", "line", "exposure_id", "drawn", "rating_scale", "tags"
+    ].rows() == [("table", 1, "1", 1005, "study", [1])]
+    assert assessed.rejects["line", "exposure_id", "drawn", "code"].rows() == [
+        (2, "2", None, "not_a_number"),
+        (3, "3", None, "not_a_number"),
     ]
-    assert (intake.carried, scale.name) == ({"tags": pl.List(pl.Int64)}, "study")
 
 
 @pytest.mark.parametrize(
@@ -149,16 +151,18 @@ def test_a_refusal_lists_the_headers_though_the_first_is_empty(tmp_path):
 
 def test_a_total_in_memory_is_not_set_aside_silently():
     table = pl.DataFrame({"exposure_id": ["a", "b", "Total"], "drawn": [1, 2, 3], "pd": 0.01})
-    assert validate_table(table)[1].files[0].warnings == ["Row 3 was set aside as a total."]
+    with pytest.warns(UserWarning, match="Row 3 was set aside as a total"):
+        assert sme_impact.assess(table).results.height == 2
 
 
 def test_another_table_is_read_alike_or_refused(tmp_path):
     columns = {"bank_id": Column("text", ""), "income": Column("number", "")}
+    table = Table("", columns, required=("bank_id",))
     path = tmp_path / "banks.csv"
     path.write_text("Banque;Income;note\n007;-1 200,5;x\n")
-    assert read_table(path, columns, required=["bank_id"]).to_dicts() == [
+    assert read_table(path, table, None).to_dicts() == [
         {"line": 2, "bank_id": "007", "income": -1200.5, "carried:note": "x"}
     ]
     path.write_text("bank_id,income\nA,1\nB,lots\n")
     with pytest.raises(DataRefused, match='line 3: income "lots" is not a number'):
-        read_table(path, columns, required=["bank_id"])
+        read_table(path, table, None)

@@ -35,7 +35,7 @@ def test_numbers_and_text_share_a_column(book):
         [None, "007", "1.234,5", "47", "31/12/2026", 3, "late"],
         [None, "Total", "=SUM(C4:C6)"],
     ]
-    got = book({"Notes": [["Read me"]], "Loans": rows}, as_of=date(2024, 12, 31), batch_rows=1)
+    got = book({"Notes": [["Read me"]], "Loans": rows}, as_of=date(2024, 12, 31), max_rows=1)
     assert got.rows["line", "exposure_id", "drawn", "rating", "maturity"].rows() == [
         (4, "00042", 1234, "37", 1),
         (6, "007", 1_234_500, "47", 2),

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from sme_impact.schemas.tables import TABLES
+from sme_impact.schemas.outputs.tables import TABLES
 from support.stored import QUICK, as_analyst
 
 PAGE = (Path(__file__).parents[3] / "docs" / "analysts.md").read_text()

@@ -11,11 +11,20 @@ import polars as pl
 import pytest
 
 from sme_impact.flows.warehouse import views
-from sme_impact.flows.warehouse.analyses import analyses_of, keep_analyses
+from sme_impact.flows.warehouse.analyses import analyses_of, keep_analysis
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.schemas.analysis import Analysis
+from sme_impact.schemas.analyses.outcome import Outcome
 from support.processes import COMMAND
-from support.stored import QUICK, TOTAL, as_analyst, contents, publish, register, total
+from support.stored import (
+    QUICK,
+    TOTAL,
+    as_analyst,
+    contents,
+    keep_regimes,
+    publish,
+    register,
+    total,
+)
 
 ANALYST = """
 import sys, duckdb
@@ -56,7 +65,7 @@ def test_duckdb_1_1_reads_every_table(cli):
     if not (old := os.environ.get("OLD_DUCKDB")):
         pytest.skip("set OLD_DUCKDB to a folder made by: pip install --target FOLDER duckdb==1.1.3")
     publish(cli, [100], sector="farms")
-    keep_analyses(StoredRun(publish(cli, [200])), {"note": Analysis(pl.DataFrame({"x": [1]}))})
+    keep_regimes(publish(cli, [200]))
     publish(cli, [400])
     tables = as_analyst("SELECT schema_name, view_name FROM duckdb_views() WHERE NOT internal")
     questions = [
@@ -77,6 +86,13 @@ def test_duckdb_1_1_reads_every_table(cli):
 
 def test_every_table_and_column_has_a_comment(cli):
     publish(cli, [100], sector="farms")
+    publish(cli, [200])
+    Path("banks.csv").write_text(
+        "bank_id,own_funds,gross_income_1,gross_income_2,gross_income_3\nA,9,1,1,1\n"
+    )
+    for call in ("compare", "regimes", "solvency banks.csv", "stress", "stress --reverse 2x"):
+        assert cli(*call.split()).status == 0
+    assert len(as_analyst("FROM duckdb_views() WHERE schema_name = 'analyses'")) == 6
     for listing in ("duckdb_views()", "duckdb_tables()", "duckdb_columns()"):
         sql = f"SELECT count(*), count(comment) FROM {listing} WHERE NOT internal"
         [(things, comments)] = as_analyst(sql)
@@ -182,8 +198,10 @@ def test_a_later_analysis_takes_the_place_of_the_runs_own(cli):
     assert as_analyst(closing) == [(150,), (300,)]  # Retail weighs 75%.
 
     last = StoredRun(sorted(Path("results/runs").resolve().iterdir())[-1])
-    later = pl.DataFrame({"approach": ["sa"], "step": ["closing"], "rwa": [1.0]})
-    keep_analyses(last, {"movement": Analysis(later, {"note": "later"})})
+    later = pl.DataFrame(
+        {"bank_id": "A", "segment": "retail", "approach": ["sa"], "step": ["closing"], "rwa": [1.0]}
+    )
+    keep_analysis(last, Outcome(later, {"movement": later}, {"note": "later"}))
     assert as_analyst(closing) == [(150,), (1,)]
     assert analyses_of(last)["movement"].about == {"note": "later"}
 

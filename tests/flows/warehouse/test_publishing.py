@@ -27,16 +27,16 @@ pytestmark = pytest.mark.xdist_group("publishing")
 
 FLOWS = "sme_impact.flows"
 BEFORE_THE_RENAME = [
-    "pipeline:keep",
-    "steps:load",
-    "steps:validate",
-    "steps:segment",
-    "pipeline:reject",
-    "steps:weigh",
-    "steps:summarise",
-    "pipeline:review",
-    "pipeline:report",
-    "pipeline:publish",
+    "run.steps:keep",
+    "run.steps:load",
+    "run.steps:validate",
+    "run.steps:check_across_rows",
+    "run.steps:reject",
+    "run.steps:weigh",
+    "run.steps:summarise",
+    "run.steps:review",
+    "run.steps:report",
+    "run.steps:publish",
     "warehouse.publishing:rename_into_place",
 ]
 AFTER_THE_RENAME = ["warehouse.publishing:write_catalog", "warehouse.catalog:sync"]
@@ -54,7 +54,7 @@ def test_a_run_killed_at_any_step_leaves_the_last_one_latest_and_whole(cli, fork
     before = contents(good)
     register("inbox/a.csv", [5000])
     for step in BEFORE_THE_RENAME:
-        report = () if step == "pipeline:report" else ("--no-report",)
+        report = () if step == "run.steps:report" else ("--no-report",)
         pid = forker.start(*NIGHTLY, *report, at=f"{FLOWS}.{step}")
         assert forker.status(pid) == -signal.SIGKILL, step
         assert (run_folders(), contents(good), as_analyst(TOTAL)) == ([good], before, [(300,)])
@@ -79,7 +79,7 @@ def test_a_run_killed_once_published_is_whole_and_the_next_night_shows_it(cli, f
 def test_ctrl_c_and_sigterm_publish_nothing_and_leave_nothing(cli, forker):
     good = publish(cli, [100, 200])
     for number in (signal.SIGINT, signal.SIGTERM):
-        for step in ("steps:weigh", "warehouse.catalog:sync"):
+        for step in ("run.steps:weigh", "warehouse.catalog:sync"):
             file = register("new.csv", [5000])
             pid = forker.start("run", file, *QUICK, at=f"{FLOWS}.{step}", send=number)
             assert forker.status(pid) == 128 + number
@@ -88,7 +88,7 @@ def test_ctrl_c_and_sigterm_publish_nothing_and_leave_nothing(cli, forker):
 
 
 def test_the_second_of_two_runs_waits_and_both_end_well(cli, forker):
-    paused = {"at": f"{FLOWS}.steps:weigh", "send": signal.SIGSTOP}
+    paused = {"at": f"{FLOWS}.run.steps:weigh", "send": signal.SIGSTOP}
     first = forker.start("run", register("a.csv", [100]), *QUICK, **paused)
     try:
         wait_for(lambda: psutil.Process(first).status() == psutil.STATUS_STOPPED)

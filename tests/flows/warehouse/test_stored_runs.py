@@ -7,15 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.warehouse.analyses import keep_analyses
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.flows.warehouse.verify import faults_of
-from sme_impact.schemas.analysis import Analysis
 from support.stored import (
     QUICK,
     as_analyst,
     contents,
     debris,
+    keep_regimes,
     publish,
     register,
     run_folders,
@@ -43,8 +42,8 @@ def test_the_manifest_tells_what_went_in_and_what_came_out(cli):
     assert (manifest["format_version"], manifest["libraries"]["polars"]) == (1, pl.__version__)
     assert manifest["rules"]["assumptions"]["maturity"] == 3
     assert manifest["drawn"]["accepted"] == 3000
-    steps = {"keep", "load", "validate", "segment", "reject", "weigh", "summarise", "publish"}
-    assert manifest["seconds"].keys() == steps
+    steps = "keep load validate check_across_rows weigh reject summarise publish"
+    assert list(manifest["seconds"]) == steps.split()
     assert str(Path.cwd()) not in text
 
     [listed] = cli("runs", "--format", "json").rows
@@ -111,7 +110,7 @@ def test_a_newer_format_is_refused_by_every_command(cli):
 
 def test_prune_is_explicit_and_never_takes_the_latest(cli):
     first, second, third = (publish(cli, [drawn]) for drawn in (100, 200, 400))
-    keep_analyses(StoredRun(first), {"note": Analysis(pl.DataFrame({"x": [1]}))})
+    keep_regimes(first)
     assert [cli("prune", *given).status for given in ([], ["--keep", 0])] == [2, 2]
     assert cli("prune", "--keep", 1, "--out", "mistyped").status == 2
     assert not Path("mistyped").exists()

@@ -1,0 +1,1 @@
+"""Questions put to a stored run. A function marked `@analysis` here is found by itself."""

@@ -1,0 +1,126 @@
+"""Why RWA moved between two stored runs."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import polars as pl
+from polars import col
+from typer import Option
+
+from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.movement.pairing import pair
+from sme_impact.flows.analyses.movement.walk import Walk
+from sme_impact.flows.analyses.reweighing import by_column
+from sme_impact.flows.warehouse.runs import StoredRun, all_runs, open_run, run_number
+from sme_impact.reports.analyses.movement import layout
+from sme_impact.reports.figures import euros
+from sme_impact.reports.notes import Note
+from sme_impact.schemas.analyses.movement import BORROWER, CLOSING, MOVEMENT_TABLES, OPENING
+from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.errors import UsageError
+from sme_impact.transforms.movement.tables import steps_by
+
+_MOST_MOVERS = 10_000
+
+
+@analysis("Why RWA moved", keeps=MOVEMENT_TABLES, layout=layout, order=10)
+def compare(
+    run: StoredRun,
+    *,
+    before: Annotated[
+        str | int | None,
+        Option(metavar="RUN", help="The opening run.", show_default="the one before --run"),
+    ] = None,
+    by: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="The steps of each bank, segment, borrower that moved most, or value of any "
+            "column of results.",
+        ),
+    ] = None,
+    top: Annotated[int, Option(metavar="N", help="How many borrowers to list.")] = 10,
+) -> Outcome:
+    """Say why RWA moved between two runs, one change at a time."""
+    if not 1 <= top <= _MOST_MOVERS:
+        raise UsageError(f"--top takes a number from 1 to {_MOST_MOVERS:,}, not {top}.")
+    return movement(open_run(run.out, _previous(run) if before is None else before), run, by, top)
+
+
+def movement(before: StoredRun, after: StoredRun, by: str | None = None, top: int = 10) -> Outcome:
+    column = None if by == "borrower" else by_column(before, by) and by_column(after, by)
+    with TemporaryDirectory(prefix="sme-impact-") as scratch:
+        pairing = pair(before, after, Path(scratch), int(top))
+        ledger = Walk(before, after, pairing, Path(scratch), column).ledger()
+    segments = steps_by(ledger, "bank_id", "segment")
+    borrowers = pairing.movers.join(
+        steps_by(ledger.drop_nulls("mover"), "mover"), on="mover", maintain_order="left_right"
+    ).select(*BORROWER, "approach", "step", "rwa")
+    about = {
+        "before": _described(before),
+        "after": _described(after),
+        "notes": list(_notes(before, after, pairing.doubtful, segments)),
+    }
+    tables = {"movement": segments, "movement_borrowers": borrowers}
+    if column is None:
+        return Outcome(borrowers if by else steps_by(ledger), tables, about, by)
+    key = BY if BY in ledger.columns else column
+    return Outcome(steps_by(ledger, key).rename({key: BY}), tables, about, column)
+
+
+def _previous(run: StoredRun) -> str:
+    earlier = [
+        each for each in all_runs(run.out) if run_number(each.run_id) < run_number(run.run_id)
+    ]
+    if not earlier:
+        raise UsageError(
+            f"There is only one run in {run.out} up to {run.run_id}. Make another, or name the "
+            "opening run with --before."
+        )
+    return earlier[-1].run_id
+
+
+def _banks_of(run: StoredRun) -> set[str]:
+    return set(run.table("summary")["bank_id"])
+
+
+def _described(run: StoredRun) -> Mapping[str, object]:
+    record = run.record
+    return {"rules": run.rules.name, **{k: record[k] for k in ("run_id", "as_of", "overrides")}}
+
+
+def _notes(
+    before: StoredRun, after: StoredRun, doubtful: list[str], steps: pl.DataFrame
+) -> Iterator[Note]:
+    runs = {OPENING: before, CLOSING: after}
+    if doubtful:
+        yield Note(
+            "Identifiers that were generated from file and line cannot match across runs, so the "
+            "whole change of such loans is the step `unmatched`. To see why they moved, add a "
+            "column exposure_id to the registers of these banks",
+            doubtful,
+        )
+    for name, other, step in ((OPENING, after, "ended"), (CLOSING, before, "new")):
+        if banks := _banks_of(runs[name]) - _banks_of(other):
+            yield Note(f"Banks that only the {name} run weighed (see `{step}`)", sorted(banks))
+    if steps.filter(col("rwa").abs() >= 0.005, step="restated").height:
+        yield Note(
+            "Weighing the stored registers again does not give the stored RWA: the difference is "
+            f"the step `restated`. The runs were made by versions {before.manifest.version} and "
+            f"{after.manifest.version}. If both are this one, check them with `sme-impact verify`"
+        )
+    covering = [name for name, run in runs.items() if run.rules.covers_expected_loss]
+    if before.rules.irb and after.rules.irb and len(covering) == 1:
+        yield Note(
+            f"Only the {covering[0]} run's IRB weights include expected loss, which is part of the "
+            "step `rules`. `sme-impact regimes` shows a like basis"
+        )
+    for name, run in runs.items():
+        outside = run.table("summary").filter(segment="out_of_scope", approach="sa")
+        if exposure := float(outside["exposure"].sum()):
+            yield Note(
+                f"The {name} run leaves {euros(exposure)} of exposure out of "
+                "scope. Such loans count as no RWA"
+            )

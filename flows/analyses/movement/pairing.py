@@ -1,0 +1,165 @@
+"""Find each loan and borrower of one run in another, in DuckDB, which spills to disk."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from sme_impact.flows.duck import Connection, batches, literal, scan, spilling
+from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.execution.exchange import Exchange
+from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
+from sme_impact.flows.warehouse.verify import lost_files
+
+LOAN = ["bank_id", "exposure_id"]
+_LINK = pl.Schema(
+    dict.fromkeys([*LOAN, "fate", "closing_id"], pl.String())
+    | {"closing_home": pl.Int32(), "mover": pl.Int64()}
+)
+
+# The views `opening` and `closing` have each run's loans. `loan` is an identifier that holds in
+# both runs, or else is null. `party` is the borrower, or the loan itself if it names none.
+_MOVERS = """
+    CREATE MACRO millionths(euros) AS round(euros * 1e6)::HUGEINT;  -- No change is exactly 0.
+    CREATE TABLE movers AS
+    SELECT row_number() OVER (ORDER BY size DESC, bank_id, party) AS mover, *
+    FROM (
+        SELECT bank_id, party, greatest(
+            abs(sum(sign * millionths(rwa_sa))),
+            abs(sum(sign * millionths(rwa_irb_f))),
+            abs(sum(sign * millionths(rwa_irb_a)))
+        ) AS size
+        FROM (SELECT -1 AS sign, * FROM opening UNION ALL SELECT 1, * FROM closing)
+        WHERE party IS NOT NULL
+        GROUP BY ALL HAVING size > 0
+        ORDER BY size DESC, bank_id, party LIMIT {top}
+    )
+"""
+_NAMED_MOVERS = """
+    SELECT mover, bank_id,
+        if(party[1] = 'b', party[2:], NULL) AS borrower_id,
+        if(party[1] = 'e', party[2:], NULL) AS exposure_id
+    FROM movers ORDER BY mover
+"""
+_DOUBTFUL = """
+    CREATE TABLE doubtful AS
+    SELECT bank_id FROM (FROM opening UNION ALL FROM closing) WHERE loan IS NULL
+    INTERSECT SELECT bank_id FROM opening_summary
+    INTERSECT SELECT bank_id FROM closing_summary
+"""
+_LINKS = """
+    WITH old AS (FROM opening LEFT JOIN movers USING (bank_id, party)),
+        new AS (FROM closing LEFT JOIN movers USING (bank_id, party))
+    SELECT bank_id,
+        old.home AS opening_home, old.exposure_id AS opening_id, old.mover AS opening_mover,
+        new.home AS closing_home, new.exposure_id AS closing_id, new.mover AS closing_mover,
+        CASE
+            WHEN old.home IS NOT NULL AND new.home IS NOT NULL THEN 'kept'
+            WHEN if(new.home IS NULL, closing_rejects.loan, opening_rejects.loan) IS NOT NULL
+                THEN 'rejected'
+            WHEN bank_id IN (FROM doubtful) THEN 'unmatched'
+            WHEN new.home IS NULL THEN 'ended'
+            ELSE 'new'
+        END AS fate
+    FROM old FULL JOIN new USING (bank_id, loan)
+    LEFT JOIN opening_rejects USING (bank_id, loan)
+    LEFT JOIN closing_rejects USING (bank_id, loan)
+"""
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """`links` has, for each side, what each of its partitions must know of its loans.
+
+    `doubtful` banks have loans without identifiers, so none can be called ended or new.
+    """
+
+    links: dict[str, Exchange]
+    doubtful: list[str]
+    movers: pl.DataFrame
+
+    def linked(self, side: str, number: int, rows: pl.DataFrame) -> pl.DataFrame:
+        """A partition, with each loan's `fate`, its rank as a `mover`, and where it closes."""
+        links = self.links[side].gather(number)
+        if links is None:
+            links = pl.DataFrame(schema=_LINK)
+        found = rows.select(LOAN).join(links, LOAN, "left", maintain_order="left", validate="1:1")
+        return rows.hstack(found.drop(LOAN))
+
+
+def pair(before: StoredRun, after: StoredRun, scratch: Path, top: int) -> Pairing:
+    """Pair the loans, and find the `top` borrowers whose RWA moved most in any approach."""
+    runs = {"opening": before, "closing": after}
+    links = {
+        side: Exchange(scratch / side, len(run.paths("results"))) for side, run in runs.items()
+    }
+    try:
+        with spilling(scratch, Budget.of(None)) as duck:
+            _create_views(duck, "opening", before, _twins(before, after, after))
+            _create_views(duck, "closing", after, _twins(after, before, after))
+            duck.execute(f"{_MOVERS.format(top=top)}; {_DOUBTFUL}")
+            for number, found in enumerate(batches(duck.sql(_LINKS))):
+                for side, exchange in links.items():
+                    own = found.drop_nulls(f"{side}_home").with_columns(
+                        exposure_id=f"{side}_id", mover=f"{side}_mover"
+                    )
+                    exchange.send(number, own.select(*_LINK), pl.lit(own[f"{side}_home"]))
+            doubtful = sorted(bank for (bank,) in duck.sql("FROM doubtful").fetchall())
+            return Pairing(links, doubtful, pl.DataFrame(duck.sql(_NAMED_MOVERS)))
+    except duckdb.Error as error:
+        for run in runs.values():
+            if lost := lost_files(run):
+                raise DamagedRun(run.folder, lost[0]) from error
+        raise
+
+
+def _create_views(
+    duck: Connection, side: str, run: StoredRun, twins: dict[str, str | None]
+) -> None:
+    renamed = (
+        f"WHEN file = {literal(name)} THEN {literal(twin) if twin else 'NULL'} || ':' || line"
+        for name, twin in twins.items()
+    )
+    loan = f"CASE {' '.join(renamed)} ELSE exposure_id END" if twins else "exposure_id"
+    partitions = " UNION ALL ".join(
+        f"SELECT {number} AS home, bank_id, exposure_id, borrower_id, file, line,"
+        f" rwa_sa, rwa_irb_f, rwa_irb_a FROM {scan([path])}"
+        for number, path in enumerate(run.paths("results"))
+    )
+    duck.execute(f"""
+        CREATE VIEW {side} AS
+        SELECT *, {loan} AS loan, coalesce('b' || borrower_id, 'e' || loan) AS party
+        FROM ({partitions});
+        CREATE VIEW {side}_rejects AS
+        SELECT DISTINCT bank_id, {loan} AS loan FROM {scan(run.paths("rejects"))};
+        CREATE VIEW {side}_summary AS FROM {scan(run.paths("summary"))}
+    """)
+
+
+def _twins(run: StoredRun, other: StoredRun, closing: StoredRun) -> dict[str, str | None]:
+    """A generated identifier is a file and a line, so it names the same loan only in the same file.
+
+    This gives each such file's name in the closing run, or None if it is not in both.
+    """
+
+    def generated(of: StoredRun) -> dict[str, object]:
+        # `form` names the sheet of a workbook, or the table of a database.
+        return {
+            each.name: ([file.sha256 for file in each.files], each.reading.form)
+            for each in of.manifest.inputs
+            if each.reading.generated_ids
+        }
+
+    twins: dict[str, str | None] = {}
+    own, others = generated(run), generated(other)
+    for name, content in own.items():
+        same = [each for each, theirs in others.items() if theirs == content]
+        copies = sum(mine == content for mine in own.values())
+        if name in same:
+            twins[name] = name
+        elif len(same) == copies == 1:  # Renamed.
+            twins[name] = name if run is closing else same[0]
+        else:
+            twins[name] = None
+    return twins

@@ -1,0 +1,126 @@
+"""Go from the opening register to the closing one, weighing it after each change.
+
+The loans that leave are weighed in the opening run's partitions. Those that stay then send their
+opening figures to the closing run's partitions, where the other changes are made. So every register
+on the way is weighed with whole borrowers and groups, even if these differ between the runs.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+from polars import col
+
+from sme_impact.flows.analyses.movement.pairing import LOAN, Pairing
+from sme_impact.flows.analyses.reweighing import read_partition
+from sme_impact.flows.execution.bank_totals import totals_by_version
+from sme_impact.flows.execution.exchange import Exchange
+from sme_impact.flows.execution.workers import in_threads
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.schemas.analyses.movement import CLOSING, OPENING
+from sme_impact.schemas.analyses.outcome import BY
+from sme_impact.schemas.columns import complete
+from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
+from sme_impact.schemas.outputs.flags import INPUT_FLAGS
+from sme_impact.schemas.outputs.results import RESULTS
+from sme_impact.transforms.credit.weigh import Context
+from sme_impact.transforms.movement import steps
+from sme_impact.transforms.movement.steps import FIGURES, KEPT, RWA, WHO, Banks, State
+
+_SENT = [*FIGURES, "in_default"]
+_READ = [*WHO, "exposure_id", *_SENT, "segment", *RWA]
+
+
+class Walk:
+    """`closing` has both runs' rating scales: the opening one's, where they differ, `renamed`."""
+
+    def __init__(
+        self, before: StoredRun, after: StoredRun, pairing: Pairing, scratch: Path, by: str | None
+    ) -> None:
+        self.runs, self.pairing = {OPENING: before, CLOSING: after}, pairing
+        self.by = None if by in ("bank_id", "segment") else by
+        self.figures = Exchange(scratch / "figures", len(after.paths("results")))
+        self.renamed = {
+            name: f"opening/{name}"
+            for name, scale in before.scales.items()
+            if after.scales.get(name) != scale
+        }
+        scales = after.scales | {new: before.scales[name] for name, new in self.renamed.items()}
+        self.closing = Context(after.rules, scales, after.manifest.as_of)
+        opening = replace(self.closing, rules=before.rules, as_of=before.manifest.as_of)
+        self.opening = self.closing if opening == self.closing else opening
+        # A column of the user's own may be numbers in one run and text in the other.
+        types = {run.manifest.columns["results"].get(self.by or "") for run in (before, after)}
+        self.by_as_text = len(types) > 1
+
+    def ledger(self) -> pl.DataFrame:
+        """What each step adds to RWA, in millionths of a euro."""
+        old, new = (range(len(run.paths("results"))) for run in self.runs.values())
+        banks = self._banks(old, lambda number: self._departures(self._old(number)))
+        moves = in_threads(lambda number: self._leave(number, banks), old)
+        banks = self._banks(new, lambda number: self._arrivals(*self._new(number)))
+        moves += in_threads(lambda number: self._arrive(number, banks), new)
+        return pl.concat(moves)
+
+    def _leave(self, number: int, banks: Banks) -> pl.DataFrame:
+        rows = self._old(number)
+        rows = rows.with_columns(held=steps.within_limit(rows, self.closing, banks.get("rules")))
+        given = [name for name in _SENT if rows[name].null_count() < rows.height]
+        kept = rows.filter(fate=KEPT)
+        sent = kept.select(
+            *given, *[BY] * bool(self.by), "held", "bank_id", exposure_id="closing_id"
+        )
+        self.figures.send(number, sent, pl.lit(kept["closing_home"]))
+        stored = steps.level(rows)
+        levels = steps.levels(self._departures(rows), banks)
+        # The closing run's partitions bring back, under `groups`, what is handed over here.
+        return steps.moves([(OPENING, stored), *levels, ("groups", stored.clear())])
+
+    def _arrive(self, number: int, banks: Banks) -> pl.DataFrame:
+        rows, old = self._new(number)
+        held = old["held"]
+        if held.has_nulls():  # A new loan starts on the side of the limit where it ends.
+            held = held.fill_null(steps.within_limit(rows, self.closing, banks.get("other")))
+        stored = steps.level(rows)
+        levels = steps.levels(self._arrivals(rows.with_columns(held=held), old), banks)
+        moves = steps.moves([*levels, ("restated", stored)])
+        return pl.concat([moves, steps.moves([(CLOSING, stored)])])
+
+    def _departures(self, rows: pl.DataFrame) -> Iterator[State]:
+        return steps.departures(rows, self.opening, self.closing)
+
+    def _arrivals(self, rows: pl.DataFrame, old: pl.DataFrame) -> Iterator[State]:
+        return steps.arrivals(rows, old, self.closing, self.by)
+
+    def _old(self, number: int) -> pl.DataFrame:
+        rows = self._read(OPENING, number)
+        return (
+            rows.with_columns(col("rating_scale").replace(self.renamed)) if self.renamed else rows
+        )
+
+    def _new(self, number: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """A closing partition and, row for row, its opening figures."""
+        rows = self._read(CLOSING, number)
+        if (sent := self.figures.gather(number)) is None:
+            sent = rows.clear().select(*LOAN, *[BY] * bool(self.by), held=pl.lit(None, pl.Boolean))
+        old = rows.select(LOAN).join(sent, LOAN, "left", maintain_order="left")
+        return rows, complete(old, {name: RESULTS[name] for name in _SENT})
+
+    def _read(self, side: str, number: int) -> pl.DataFrame:
+        run = self.runs[side]
+        rows = read_partition(run, run.paths("results")[number], _READ, self.by)
+        if self.by_as_text:
+            rows = rows.cast({BY: pl.String})
+        # The input flags change no figure.
+        return self.pairing.linked(side, number, rows).with_columns(
+            col("rating_scale").fill_null(DEFAULT_SCALE), **dict.fromkeys(INPUT_FLAGS, False)
+        )
+
+    def _banks(self, partitions: range, states: Callable[[int], Iterable[State]]) -> Banks:
+        if not (self.opening.rules.needs_bank_totals or self.closing.rules.needs_bank_totals):
+            return {}
+        return totals_by_version(
+            lambda number: ((each.step, each.rows, each.context) for each in states(number)),
+            partitions,
+        )

@@ -1,0 +1,174 @@
+"""Read a loss file, and settle its threshold and period, saying how."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+
+import polars as pl
+
+from sme_impact.flows.config.layouts import (
+    layout_beside,
+    layout_file,
+    setting,
+    unsettled,
+)
+from sme_impact.flows.config.toml_files import read_toml
+from sme_impact.flows.intake.headers import listed
+from sme_impact.flows.intake.read import read_table, unused_columns
+from sme_impact.flows.messages import tell, warn
+from sme_impact.reports.figures import count
+from sme_impact.schemas.columns import complete
+from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.inputs.losses import LOSSES_FILE
+from sme_impact.transforms.oprisk.fitting import REVENUE_EXPONENT, scale_loss
+from sme_impact.transforms.oprisk.parameters import LARGEST, SMALLEST, require
+from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
+
+_OWN = ~pl.col("external")
+
+
+@dataclass(frozen=True)
+class History:
+    """The losses at or above `threshold`, with external ones scaled, collected over `years`."""
+
+    losses: pl.DataFrame
+    threshold: float
+    years: float
+
+
+def read_history(
+    path: Path,
+    layout: Path | None,
+    headers: Mapping[str, str],
+    *,
+    threshold: float | None,
+    years: float | None,
+    revenue: float | None,
+) -> History:
+    """`headers` names columns where there is no layout. Each assumption is told."""
+    if threshold is not None:
+        require("threshold", threshold, "it is the size of a loss", or_equal=True)
+    if years is not None:
+        require("years", years, "it is how long losses were collected for", above=0.01, below=500)
+    if revenue is not None:
+        require("revenue", revenue, "it is your bank's annual revenue")
+    layout = layout_beside(path) or (layout_file(layout) if layout else None)
+    losses = _scaled(_read(path, layout, headers), revenue)
+    own = losses.filter(_OWN, pl.col("amount") > 0)
+    if own.is_empty():
+        raise DataRefused(
+            f"{path.name} has no loss of your own above 0, so it gives no frequency. "
+            "Leave external_revenue empty on your own losses."
+        )
+    days = _days(own, path.name, layout)
+    years = _calendar_years(days, len(own)) if years is None else _checked_years(years, days)
+
+    if threshold is None:
+        threshold = float(own["amount"].to_numpy().min())
+        tell(f"Threshold: {threshold:,.12g}, the smallest own loss. State it with --threshold.")
+    kept = losses.filter(pl.col("amount") >= threshold, pl.col("amount") > 0)
+    if kept.filter(_OWN).is_empty():
+        raise UsageError(f"No loss of your own reaches --threshold {threshold:g}. Check its unit.")
+    if left_out := len(losses) - len(kept):
+        tell(f"Left out, as 0 or below the threshold: {count(left_out)} of {count(len(losses))}.")
+    return History(kept, threshold, years)
+
+
+def _read(path: Path, layout: Path | None, headers: Mapping[str, str]) -> pl.DataFrame:
+    if headers and layout:
+        raise UsageError(
+            f"{layout} is this file's layout. Name the columns there, under [columns], "
+            "and leave out --amount and --date."
+        )
+    try:
+        table = complete(read_table(path, LOSSES_FILE, layout, headers), LOSSES_FILE.columns)
+    except DataRefused as refusal:
+        if "[columns]" not in str(refusal):
+            raise
+        shortcut = "With no layout, --amount HEADER and --date HEADER name these two columns."
+        raise DataRefused(f"{refusal}\n{shortcut}") from refusal
+    if unused := unused_columns(table):
+        tell(f"Columns not used: {listed(unused)}.")
+    for name, sound, cure in (
+        ("amount", pl.col("amount") == 0, "Give losses as positive amounts, net of recoveries."),
+        ("external_revenue", pl.lit(False), "Leave it empty on your own losses."),
+    ):
+        faulty = table.filter(~(sound | pl.col(name).is_between(SMALLEST, LARGEST)))
+        _refuse(faulty, path.name, name, f"is not a positive amount of a usable size. {cure}")
+    return table.with_columns(external=pl.col("external_revenue").is_not_null())
+
+
+def _refuse(faulty: pl.DataFrame, file: str, column: str, reason: str) -> None:
+    if len(faulty):
+        others = f" (and {count(len(faulty) - 1)} more)" if len(faulty) > 1 else ""
+        line, value = faulty.select("line", column).row(0)
+        raise DataRefused(f'{file}, line {line}{others}: {column} "{str(value)[:60]}" {reason}')
+
+
+def _scaled(losses: pl.DataFrame, revenue: float | None) -> pl.DataFrame:
+    if not losses["external"].any():
+        if revenue is not None:
+            warn("--revenue was not used: no row has an external_revenue.")
+        return losses
+    if revenue is None:
+        raise UsageError(
+            "The file has external losses. Give your own --revenue, in the unit of "
+            "external_revenue, so that they can be scaled."
+        )
+    tell(
+        f"External losses were scaled by (revenue / external_revenue)^{REVENUE_EXPONENT}. If their "
+        "source has a higher threshold than yours, they overstate the tail: raise --threshold."
+    )
+    its_revenue = losses["external_revenue"].fill_null(revenue).to_numpy()
+    return losses.with_columns(amount=scale_loss(losses["amount"].to_numpy(), its_revenue, revenue))
+
+
+def _days(own: pl.DataFrame, file: str, layout: Path | None) -> list[date]:
+    """The dates that are given, in order. The whole column must read in one way."""
+    stated = read_toml(layout).get("file", {}).get("date_format") if layout else None
+    texts = own["date"].drop_nulls().to_list()
+    readings = [
+        {text: parse_date(text, pattern) for text in set(texts)}
+        for pattern in ([stated] if stated else [DAY_FIRST, MONTH_FIRST])
+    ]
+    unread = [[text for text, day in reading.items() if day is None] for reading in readings]
+    faulty = own.filter(pl.col("date").is_in(min(unread, key=len)))
+    _refuse(faulty, file, "date", "is not a date like the others. Write it as YYYY-MM-DD.")
+    if not any(unread) and readings[0] != readings[-1]:
+        doubt = "its dates may have the day or the month first."
+        raise unsettled(file, doubt, setting("file", "date_format", DAY_FIRST, MONTH_FIRST))
+    reading = readings[unread.index([])]
+    return sorted(day for text in texts if (day := reading[text]))
+
+
+def _calendar_years(days: list[date], losses: int) -> float:
+    """Whole years are assumed only if the losses fill them: too long a period dilutes the risk."""
+    cure = "Say how long losses were collected for, with --years"
+    if len(days) < losses:
+        raise UsageError(
+            f"{count(losses - len(days))} of {count(losses)} own losses have no date. "
+            f"{cure}, or name the column of dates with --date."
+        )
+    first, last = date(days[0].year, 1, 1), date(days[-1].year, 12, 31)
+    start, end = max(pairwise([first, *days, last]), key=lambda gap: gap[1] - gap[0])
+    # A Poisson process leaves a gap of ln(n) + 7 mean waits about once in 1,000 histories.
+    if (end - start) / (last - first) > max((math.log(losses) + 7) / losses, 0.02):
+        raise UsageError(
+            f"There is no loss between {start} and {end}, so the file may not cover all of "
+            f"{first.year} to {last.year}. {cure}."
+        )
+    years = last.year - first.year + 1
+    tell(f"Years: {years}, from {first} to {last}, as the dates suggest. State it with --years.")
+    return float(years)
+
+
+def _checked_years(years: float, days: list[date]) -> float:
+    if days and (days[-1] - days[0]).days > 366 * years + 31:
+        raise UsageError(
+            f"The losses run from {days[0]} to {days[-1]}, which is longer than --years {years:g}. "
+            "Give the whole period, or remove the losses outside it."
+        )
+    return years

@@ -1,0 +1,46 @@
+"""A stored run's register under every rule set."""
+
+import polars as pl
+
+from sme_impact.flows.analyses.declaration import By, analysis
+from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition
+from sme_impact.flows.config.rule_sets import built_in_names, load_rules
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.analyses.regimes import layout
+from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.analyses.regimes import REGIMES
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.regimes import left_out, regime_table, tally_regimes
+
+AS_RUN = "as_run"
+_WORDS = {"name", "title", "sources", "overrides"}  # What a rule set holds besides its figures.
+
+
+@analysis("From Basel I to CRR3", keeps={"regimes": REGIMES}, layout=layout, order=20)
+def regimes(run: StoredRun, *, by: By = None) -> Outcome:
+    """Weigh a run's register under every rule set, from Basel I to CRR3.
+
+    It takes the loans that all of them weigh, each in the segment that the run gave it.
+    """
+    column, rule_sets = by_column(run, by), _rule_sets(run.rules)
+    contexts = {name: context_of(run, rules) for name, rules in rule_sets.items()}
+    sums = pl.concat(each_partition(run, lambda rows: tally_regimes(rows, contexts), by=column))
+    names = list(contexts)
+    number, exposure = left_out(sums, names[0])
+    about = {
+        "with_el": [n for n, rules in rule_sets.items() if rules.irb and rules.irb.covers_el],
+        "left_out": {"exposures": number, "exposure": exposure},
+    }
+    table = regime_table(sums, names, "segment")
+    return Outcome(
+        regime_table(sums, names, BY) if by else table, {"regimes": table}, about, column
+    )
+
+
+def _rule_sets(own: RuleSet) -> dict[str, RuleSet]:
+    """The built-in ones in the order of history, then the run's own if it is none of them."""
+    rule_sets = {name: load_rules(name) for name in built_in_names()}
+    figures = [rules.model_dump(exclude=_WORDS) for rules in rule_sets.values()]
+    if own.model_dump(exclude=_WORDS) not in figures:
+        rule_sets[AS_RUN] = own
+    return rule_sets

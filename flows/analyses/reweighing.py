@@ -1,0 +1,71 @@
+"""Go through a stored run's results, a partition at a time, to weigh or add them up again."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from sme_impact.flows.config.layouts import did_you_mean
+from sme_impact.flows.execution.bank_totals import with_bank_totals
+from sme_impact.flows.execution.workers import Output, in_threads
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.schemas.analyses.outcome import BY
+from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.credit.stored import from_results
+from sme_impact.transforms.credit.weigh import Context, register_of
+
+Edit = Callable[[pl.DataFrame], pl.DataFrame]  # From stored results to rows for `weigh`.
+
+
+def read_partition(
+    run: StoredRun, path: Path, columns: Sequence[str] = (), by: str | None = None
+) -> pl.DataFrame:
+    """All the stored columns, or only `columns`; and a copy of the column `by` as BY."""
+    wanted = [*dict.fromkeys([*columns, *filter(None, [by])])] if columns else None
+    stored = run.read(path, wanted)
+    results = from_results(stored)
+    return results.with_columns(stored[by].alias(BY)) if by else results
+
+
+def each_partition(
+    run: StoredRun,
+    work: Callable[[pl.DataFrame], Output],
+    columns: Sequence[str] = (),
+    by: str | None = None,
+) -> list[Output]:
+    """Call `work` on each partition of the results. It should return something small.
+
+    A partition holds whole borrowers and groups, and `register_of` makes it fit for `weigh`.
+    """
+    return in_threads(
+        lambda path: work(read_partition(run, path, columns, by)), run.paths("results")
+    )
+
+
+def context_of(run: StoredRun, rules: RuleSet | None = None, edit: Edit = register_of) -> Context:
+    """The run's own context, or that of other `rules` for the register that `edit` makes."""
+    context = Context(rules or run.rules, run.scales, run.manifest.as_of)
+    return with_bank_totals(
+        context, lambda path: edit(read_partition(run, path)), run.paths("results")
+    )
+
+
+def stored_column(run: StoredRun, name: str) -> str:
+    """The DuckDB type of a column of `results` that a user named."""
+    columns = run.manifest.columns["results"]
+    if name not in columns:
+        raise UsageError(
+            f"Run {run.run_id} has no column {name!r}{did_you_mean(name, columns)}. "
+            '`sme-impact query "DESCRIBE results"` lists them.'
+        )
+    return columns[name]
+
+
+def by_column(run: StoredRun, by: str | None) -> str | None:
+    """The column of `results` that --by names."""
+    column = "bank_id" if by == "bank" else by
+    if column is not None and re.search(r"]$|^STRUCT|^MAP", stored_column(run, column)):
+        raise UsageError(f"{column} holds several values a loan. Give --by a plain column.")
+    return column

@@ -1,0 +1,1 @@
+"""`stress`: a run under shocks, a sweep of one value, and the reverse test."""

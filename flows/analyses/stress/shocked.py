@@ -1,0 +1,163 @@
+"""Weigh a stored run again under a scenario."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from sme_impact.flows.analyses.reweighing import Edit, context_of, each_partition
+from sme_impact.flows.analyses.solvency import (
+    Banks,
+    minimums,
+    read_banks,
+    stored_credit,
+)
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.figures import euros, percent
+from sme_impact.reports.notes import Note
+from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.analyses.stress import FIGURES, RATIOS
+from sme_impact.schemas.inputs.scenario import Scenario
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.capital.credit_totals import KEYS, by_approach, tally_credit
+from sme_impact.transforms.capital.solvency import capital_ratios
+from sme_impact.transforms.credit.weigh import Context, weigh
+from sme_impact.transforms.slices import sliced_on
+from sme_impact.transforms.stress import shocks
+from sme_impact.transforms.stress.comparison import side_by_side
+from sme_impact.transforms.stress.reach import reach
+
+
+@dataclass(frozen=True)
+class Stress:
+    """A run under a scenario. `prepare` edits the stored results before any shock does."""
+
+    run: StoredRun
+    scenario: Scenario
+    rules: RuleSet
+    prepare: Edit | None = None
+    by: str | None = None  # A column of `results`.
+
+    @property
+    def _copied(self) -> str | None:
+        """A shock can change a loan's segment. In any other column, it stays where it was."""
+        return None if self.by in KEYS else self.by
+
+    def shocked(self) -> Edit:
+        """From a batch of stored results to the register after the shocks."""
+        scenario, scales, failing = self.scenario, self.run.scales, self._failing()
+
+        def with_facts(results: pl.DataFrame) -> pl.DataFrame:
+            rows = self.prepare(results) if self.prepare else results
+            return shocks.shock_facts(rows, scenario, scales, failing)
+
+        context = Context(self.rules, scales, self.run.manifest.as_of)
+        if shocks.needs_weighing(scenario, context):
+            context = context_of(self.run, self.rules, with_facts)
+        return lambda results: shocks.shock_estimates(with_facts(results), scenario, context)
+
+    def tallied(
+        self, edit: Edit, tally: Callable[[pl.DataFrame, Context], pl.DataFrame]
+    ) -> pl.DataFrame:
+        context = context_of(self.run, self.rules, edit)
+        return pl.concat(
+            each_partition(
+                self.run, lambda rows: tally(weigh(edit(rows), context), context), by=self._copied
+            )
+        )
+
+    @cached_property
+    def before(self) -> pl.DataFrame:
+        return stored_credit(self.run, self.rules, self._copied)
+
+    @cached_property
+    def after(self) -> pl.DataFrame:
+        amounts = reach(self.scenario, self.rules) | {"exposure_before": col("exposure_before")}
+        keys = (*KEYS, BY) if self._copied else KEYS
+        return self.tallied(
+            self.shocked(), lambda rows, context: tally_credit(rows, context, keys, amounts)
+        )
+
+    def compared(self, keys: Sequence[str], banks: Banks | None = None) -> pl.DataFrame:
+        """Each figure before and after, by `keys` and approach. With `banks`, the ratios too."""
+        before, after = (by_approach(sums, keys, self.rules) for sums in (self.before, self.after))
+        if banks:
+            on = [*keys, "approach"]
+            before, after = (
+                credit.join(
+                    self.ratios(credit, banks, shocked=shocked).select(*on, *RATIOS), on, "left"
+                )
+                for credit, shocked in ((before, False), (after, True))
+            )
+        return side_by_side(before, after, keys, [*FIGURES, *(RATIOS if banks else ())], self.rules)
+
+    def ratios(self, credit: pl.DataFrame, banks: Banks, *, shocked: bool) -> pl.DataFrame:
+        if shocked:
+            before = by_approach(self.before, ["bank_id"], self.rules)
+            el = before.select("bank_id", "approach", el_before="el")
+            credit = credit.join(el, ["bank_id", "approach"], maintain_order="left")
+        return capital_ratios(credit, banks.figures, self.rules, self.run.manifest.as_of)
+
+    def read_banks(self, path: Path) -> Banks:
+        banks = read_banks(path, self.run, self.rules, self.before)
+        text = "A shock books no loss, so own funds stay as given"
+        if self.rules.capital.shortfall_tier1 is not None and not self.rules.covers_expected_loss:
+            text += ", less the IRB shortfall (with no provisions given, the rise in expected loss)"
+        return replace(banks, notes=[*banks.notes, Note(text)])
+
+    def about(self, notes: Sequence[Note] = (), **more: Any) -> dict[str, Any]:
+        """What it takes to read a table of this stress."""
+        run, ours = self.run, []
+        if self.rules.irb is None:
+            ours.append(Note(f"{self.rules.name} has no IRB, so PDs and LGDs move no weight"))
+        if run.manifest.version != version("sme-impact"):
+            ours.append(
+                Note(
+                    f"Version {run.manifest.version} made this run. If a formula has changed since,"
+                    " part of the difference is due to that: `sme-impact rerun` tells"
+                )
+            )
+        return {
+            "scenario": self.scenario.model_dump(exclude_defaults=True),
+            "covers_el": self.rules.covers_expected_loss,
+            **minimums(self.rules),
+            "notes": [*ours, *notes],
+            **more,
+        }
+
+    def reach_notes(self) -> list[Note]:
+        sums = by_approach(self.after, [], self.rules).row(0, named=True)
+        whole = sums["exposure_before"]
+        return [
+            Note(f"{euros(sums[text])} of exposure ({percent(sums[text] / whole)}) {text}")
+            for text in reach(self.scenario, self.rules)
+            if sums[text] and whole
+        ]
+
+    def _failing(self) -> pl.DataFrame | None:
+        count, where = self.scenario.default_largest, self.scenario.where
+        if not count:
+            return None
+        ranked = each_partition(
+            self.run,
+            lambda results: shocks.rank_borrowers(results, where, count),
+            [*shocks.RANKED_BY, *sliced_on(where)],
+        )
+        return shocks.largest(pl.concat(ranked), count)
+
+
+def before_and_after(stress: Stress, banks: Banks | None) -> Outcome:
+    """Whatever it is asked by, a stress is kept by bank."""
+    kept = stress.compared(["bank_id"], banks)
+    if stress.by is None:
+        table = stress.compared([])
+    else:
+        key = stress.by if stress.by in KEYS else BY
+        table = stress.compared([key], banks).rename({key: BY})
+    about = stress.about([*stress.reach_notes(), *(banks.notes if banks else ())])
+    return Outcome(table, {"stress": kept}, about, stress.by)

@@ -1,0 +1,75 @@
+"""A command for each declared analysis."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from types import UnionType
+from typing import TYPE_CHECKING, Annotated, Any, Union, get_args, get_origin
+
+import typer
+
+from sme_impact.flows.cli import options
+from sme_impact.flows.cli.options import Command, Format
+from sme_impact.flows.registry import analyses
+from sme_impact.schemas.errors import UsageError
+
+if TYPE_CHECKING:
+    from sme_impact.flows.analyses.declaration import Analysis
+
+_TwoRuns = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[RUN RUN]", help="Short for --before and --run."),
+]
+
+
+def analysis_commands(asked: Sequence[str]) -> typer.Typer:
+    """Only the one that is `asked` for is imported. The others are there to be listed."""
+    app = typer.Typer()
+    for entry in analyses().values():
+        name = entry.name.replace("_", "-")
+        command = _command(entry.load()) if name in asked else lambda: None
+        app.command(name, help=entry.help, rich_help_panel=options.ANALYSE)(command)
+    return app
+
+
+def _command(analysis: "Analysis[...]") -> Command:
+    def command(out: Path, run: str | None, format: Format, **given: Any) -> None:
+        from sme_impact.flows.cli.terminal import print_blocks, print_table, tell
+        from sme_impact.flows.warehouse.runs import open_run
+        from sme_impact.reports.blocks import Caveat
+        from sme_impact.reports.run_summary import heading
+
+        if runs := given.pop("runs", None):
+            if len(runs) != 2 or run or given["before"]:
+                raise UsageError("Name two runs, the opening one first, or use --before and --run.")
+            given["before"], run = runs
+        stored = open_run(out, run)
+        outcome = analysis(stored, **given)
+        blocks, notes = analysis.blocks(outcome), analysis.notes(outcome)
+        if format is Format.table:
+            print_blocks(blocks, heading(stored.manifest) if analysis.keeps else "")
+        else:
+            print_table(outcome.printed, format)
+            notes = [block.text for block in blocks if isinstance(block, Caveat)] + notes
+        for note in notes:
+            tell(f"Note: {note}", "yellow")
+
+    own = options.parameters_of(analysis.work)
+    parameters = {
+        name: (_one_type(kind, default), default) for name, (kind, default) in own.items()
+    }
+    if "before" in own:
+        parameters["runs"] = (_TwoRuns, None)
+    parameters |= {
+        "out": (options.Out, options.RESULTS),
+        "run": (options.Run, None),
+        "format": (options.Formatted, Format.table),
+    }
+    return options.with_parameters(command, parameters)
+
+
+def _one_type(annotation: Any, default: object) -> Any:
+    """Typer takes no union, so the command line gives the first of its types."""
+    kind, *marks = get_args(annotation) if get_origin(annotation) is Annotated else [annotation]
+    if get_origin(kind) in (Union, UnionType):
+        kind = get_args(kind)[0] | None if default is None else get_args(kind)[0]
+    return Annotated[(kind, *marks)] if marks else kind

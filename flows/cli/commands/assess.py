@@ -1,0 +1,131 @@
+"""`study`, `run`, `check` and `sample`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sme_impact.flows.cli import options
+from sme_impact.flows.cli.options import Format, with_settings
+from sme_impact.schemas.errors import DataRefused
+
+if TYPE_CHECKING:
+    from sme_impact.flows.run.request import Settings
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel=options.ASSESS)
+@with_settings("rules", "overrides", "no_report")
+def study(
+    settings: "Settings",
+    out: options.Out = Path("study-results"),
+    direct: options.Direct = False,
+    format: options.Formatted = Format.table,
+) -> None:
+    """Reproduce the 2003 study; print published beside reproduced.
+
+    It builds a synthetic register from the study's tables and assesses it like any other.
+    """
+    from sme_impact.flows.cli.assessing import carry_out, show_files
+    from sme_impact.flows.cli.terminal import print_blocks, print_table, tell, warn
+    from sme_impact.flows.run.study import study
+    from sme_impact.flows.warehouse.analyses import analyses_of
+    from sme_impact.reports.run_summary import heading, study_summary
+    from sme_impact.reports.sections.study import SYNTHETIC
+
+    settings.check()
+    run = carry_out(study, direct, out=out, settings=settings)
+    for warning in run.manifest.warnings:
+        warn(warning)
+    figures = analyses_of(run)["study_figures"].table
+    if format is Format.table:
+        blocks = study_summary(run.manifest, figures, run.table("contributions"))
+        print_blocks(blocks, heading(run.manifest))
+    else:
+        tell(SYNTHETIC)
+        print_table(figures, format)
+    show_files(run, out, format)
+
+
+@app.command(rich_help_panel=options.ASSESS)
+@with_settings()
+def run(
+    settings: "Settings",
+    files: options.Files,
+    out: options.Out = options.RESULTS,
+    direct: options.Direct = False,
+    format: options.Formatted = Format.table,
+) -> None:
+    """Assess one or more registers as one run.
+
+    A register has one row a facility. It needs `drawn`, and `rating`, `pd` or `external_rating`.
+    """
+    from sme_impact.flows.cli.assessing import carry_out, show_run
+    from sme_impact.flows.run.pipeline import run
+
+    if not direct:
+        settings.request(files)  # A wrong call need not wait for a server.
+    show_run(carry_out(run, direct, registers=files, out=out, settings=settings), out, format)
+
+
+@app.command(rich_help_panel=options.ASSESS)
+@with_settings("layout", "rules", "overrides", "as_of", "max_rejected", "memory")
+def check(
+    settings: "Settings",
+    files: options.Files,
+    write_layout: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a starter layout, as this new file.")
+    ] = None,
+    format: options.Formatted = Format.table,
+) -> None:
+    """Say how registers are read, and what a run would reject and assume.
+
+    Nothing is published. The exit status is 3 if a run would be refused.
+    """
+    from sme_impact.flows.cli.progress import ProgressBar
+    from sme_impact.flows.cli.terminal import print_blocks, print_table, tell, warn
+    from sme_impact.flows.execution.runner import Runner
+    from sme_impact.flows.intake.starter import write_starter
+    from sme_impact.flows.run.pipeline import examine
+    from sme_impact.reports.check import check_summary, columns_read
+    from sme_impact.reports.run_summary import describe_causes
+
+    request = settings.request(files, "check")
+    if write_layout:  # First, since a file that is refused needs it most.
+        write_starter(request.sources, write_layout)
+        tell(f"Wrote {write_layout}. Complete it, and check again with --layout {write_layout}.")
+    findings = examine(request, Runner(ProgressBar()))
+    if format is Format.table:
+        print_blocks(check_summary(findings))
+    else:
+        print_table(columns_read(findings), format)
+        for line in describe_causes(findings.tables["reject_causes"]):
+            tell(f"Rejected: {line.strip()}")
+    for warning in findings.warnings:
+        warn(warning)
+    if findings.grounds_to_refuse:
+        raise DataRefused(
+            f"A run would be refused: {'; '.join(findings.grounds_to_refuse)}. "
+            f"Correct the rejected rows, or raise --max-rejected (now {settings.max_rejected:g})."
+        )
+
+
+@app.command(rich_help_panel=options.ASSESS)
+def sample(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The .csv or .parquet to write.")],
+    rows: Annotated[int, typer.Option(metavar="N", min=1, help="How many loans.")] = 10_000,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="The same gives the same file.")
+    ] = 0,
+) -> None:
+    """Write a realistic synthetic register.
+
+    It has several banks, groups, undrawn lines, own estimates, defaults and gaps.
+    """
+    from sme_impact.flows.cli.terminal import tell
+    from sme_impact.flows.run.sample import write_sample
+    from sme_impact.reports.figures import counted
+
+    write_sample(file, rows, seed)
+    tell(f"Wrote {counted(rows, 'synthetic loan')} to {file}.")

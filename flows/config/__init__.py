@@ -1,0 +1,1 @@
+"""The TOML files that steer a run: rule sets, layouts and scenarios, found, read and checked."""

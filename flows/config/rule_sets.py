@@ -1,0 +1,173 @@
+"""Find a rule set, lay it over the one that it extends, and apply overrides."""
+
+import json
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+
+Overrides = Mapping[str, object] | Sequence[str]
+
+_BUILT_IN = DATA / "rules"
+_HEADER = ("name", "title", "extends", "source", "year")
+_CITED = {"value", "source"}
+_NO_RULE = "none"  # TOML has no null.
+
+
+def built_in_names() -> list[str]:
+    """In the order of history."""
+    files = _BUILT_IN.glob("*.toml")
+    return [name for _, name in sorted((read_toml(file)["year"], file.stem) for file in files)]
+
+
+def load_rules(name_or_file: str | Path = "cp3", overrides: Overrides = ()) -> RuleSet:
+    """A built-in rule set or a user's file. `overrides` is a mapping, or KEY=VALUE strings."""
+    return with_overrides(_load(_find(name_or_file, Path()), ()), overrides)
+
+
+def with_overrides(rules: RuleSet, overrides: Overrides) -> RuleSet:
+    changes = parse_overrides(overrides)
+    if not changes:
+        return rules
+    content = rules.model_dump()
+    for key, value in changes.items():
+        _put(content, key, value, "", "An override")
+    origin = f"{rules.name} with {', '.join(changes)} overridden"
+    new = sorted({key.split(".")[0] for key in changes if rules.figure(key.split(".")[0]) is None})
+    if new:
+        origin = f"{rules.name} has no {' or '.join(new)} rules, so give them in full. {origin}"
+    changed = build(RuleSet, content, origin)
+    stored = changed.model_dump(mode="json")
+    for key in changes:
+        section, name = key.split(".")
+        stored["overrides"][key] = stored[section][name]
+        stored["sources"][key] = (
+            rules.cite(key)
+            if key in rules.overrides
+            else f"Overridden: {rules.name} has {as_written(rules.figure(key))}. {rules.cite(key)}"
+        )
+    return RuleSet.model_validate(stored)
+
+
+def as_written(figure: object) -> str:
+    """A figure as a rule file or `--set` takes it."""
+    if isinstance(figure, dict):
+        return f"{{{', '.join(f'{key} = {as_written(item)}' for key, item in figure.items())}}}"
+    if isinstance(figure, tuple | list):
+        items = (json.dumps(item) if isinstance(item, str) else as_written(item) for item in figure)
+        return f"[{', '.join(items)}]"
+    if isinstance(figure, float):
+        return repr(figure).removesuffix(".0")
+    return str(figure).lower() if figure is None or isinstance(figure, bool) else str(figure)
+
+
+def _find(name_or_file: str | Path, folder: Path) -> Path:
+    built_in = {file.stem: file for file in _BUILT_IN.glob("*.toml")}
+    if isinstance(name_or_file, str) and name_or_file in built_in:
+        return built_in[name_or_file]
+    path = folder / name_or_file
+    if not path.is_file():
+        raise UsageError(
+            f"There is no rule set or file named {str(name_or_file)!r}."
+            f"{_suggestion(str(name_or_file).lower(), built_in)} "
+            f"Give a TOML file or one of: {', '.join(built_in_names())}."
+        )
+    return path
+
+
+def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
+    if path.resolve() in extended_by:
+        raise UsageError(f"{path} extends itself in the end. Correct `extends`.")
+    written = read_toml(path)
+    content: dict[str, Any] = {"sources": {}}
+    if "extends" in written:
+        parent = _find(str(written["extends"]), path.parent)
+        content = _load(parent, (*extended_by, path.resolve())).model_dump()
+    content |= {"name": written.get("name", path.stem), "title": written.get("title", "")}
+    source = written.get("source", f"Set in {path.name}, which gives no source.")
+    for section, table in written.items():
+        if section not in _HEADER:
+            _lay(content, section, table, source, path)
+    rules = build(
+        RuleSet, content, path if "extends" in written else f"{path}, which extends nothing,"
+    )
+    if path.parent != _BUILT_IN and (_BUILT_IN / f"{rules.name}.toml") in _BUILT_IN.iterdir():
+        # Its results would pass for those of the law.
+        raise UsageError(f'{path} takes the name of a built-in rule set. Add name = "my-rules".')
+    return rules
+
+
+def _lay(content: dict[str, Any], section: str, table: Any, source: Any, path: Path) -> None:
+    """A figure's source is its own, else its section's, else the file's."""
+    keys = [key for key in MEANINGS if key.startswith(f"{section}.")]
+    if keys and table == _NO_RULE:
+        content.pop(section, None)
+        content["sources"] = {k: cited for k, cited in content["sources"].items() if k not in keys}
+    elif not isinstance(table, dict):
+        known = [*_HEADER, *MEANINGS]
+        raise UsageError(f"{path} has the unknown key {section!r}.{_suggestion(section, known)}")
+    else:
+        for name, figure in table.items():
+            cited = table.get("source", source)
+            if isinstance(figure, dict) and "value" in figure and set(figure) <= _CITED:
+                figure, cited = figure["value"], figure.get("source", cited)
+            if name != "source":
+                _put(content, f"{section}.{name}", figure, cited, path)
+
+
+def _put(content: dict[str, Any], key: str, figure: object, source: Any, origin: object) -> None:
+    if key not in MEANINGS:
+        raise UsageError(
+            f"{origin} has the unknown key {key!r}.{_suggestion(key, MEANINGS)} "
+            "`sme-impact rules NAME` shows the keys."
+        )
+    section, name = key.split(".")
+    table = content[section] = {**(content.get(section) or {}), name: figure}
+    if figure is None or (isinstance(figure, str) and figure == _NO_RULE):
+        del table[name]
+    content["sources"][key] = source
+
+
+def parse_overrides(overrides: Overrides) -> dict[str, object]:
+    if isinstance(overrides, Mapping):
+        pairs = list(overrides.items())
+    else:
+        pairs = [_pair(item) for item in ([overrides] if isinstance(overrides, str) else overrides)]
+    changes: dict[str, object] = {}
+    for key, value in pairs:
+        figure = _read(value) if isinstance(value, str) else value
+        if key in changes and changes[key] != figure:
+            raise UsageError(f"{key} is overridden twice, with different values. Keep one.")
+        changes[key] = figure
+    return changes
+
+
+def _pair(item: str) -> tuple[str, object]:
+    key, equals, value = item.partition("=")
+    if not equals:
+        raise UsageError(f"{item!r} is not KEY=VALUE. An example: retail.limit=1500000.")
+    return key.strip(), value.strip()
+
+
+def _read(text: str) -> object:
+    """A TOML value. Other text stays text, for the rule set to accept or refuse."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)  # TOML refuses .5 and 5.
+        except ValueError:
+            return text
+
+
+def _suggestion(wrong: str, known: Iterable[str]) -> str:
+    names = list(known)
+    close = [name for name in names if name.endswith((f".{wrong}", f"_{wrong}"))]
+    close += [name for name in names if name.startswith(f"{wrong}.")]
+    close = close[:5] or get_close_matches(wrong, names, n=3, cutoff=0.7)
+    return f" Did you mean {' or '.join(close)}?" if close else ""

@@ -1,0 +1,1 @@
+"""AnaCredit's linked datasets, joined into one register."""

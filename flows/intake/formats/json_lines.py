@@ -1,0 +1,106 @@
+"""JSON Lines: an object a line. Any line may bring a new key, so all are looked at."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from sme_impact.flows.duck import literal
+from sme_impact.flows.intake.formats import raw
+from sme_impact.flows.intake.formats.raw import RawTable
+from sme_impact.flows.intake.formats.text_files import TextPart, cut
+from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.plan import LINE, MALFORMED
+from sme_impact.transforms.validation.numbers import typed_cells
+
+_NUMBERS = {"BIGINT": pl.Int64(), "UBIGINT": pl.Int64(), "DOUBLE": pl.Float64()}
+_SOUND = """CASE WHEN json_valid(text) AND text LIKE '{%' THEN text END"""
+
+
+def open_json_lines(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
+    text_parts = cut(path, spec.name, start=0, line=1, rows=min(max_rows, 100_000))
+    kinds: dict[str, set[str]] = {}
+    exact = True  # Whether all whole numbers are short enough to keep their digits as numbers.
+    for text_part in text_parts:
+        exact = exact and not re.search(rb":\s*-?\d{16}", text_part.bytes())
+        for key, kind in _keys(text_part):
+            kinds.setdefault(key, set()).update({kind} - {"NULL"})
+        raw.limit_columns(spec.name, len(kinds))
+    if not kinds:
+        raise DataRefused(f"{spec.name} is not JSON Lines: no line of it is a whole object.")
+    if (
+        not text_parts[-1].bytes().endswith(b"\n")
+        and _select(text_parts[-1], f"{_SOUND} IS NULL")[-1, 1]
+    ):
+        raise DataRefused(
+            f"{spec.name} looks truncated: it stops in the middle of line "
+            f"{text_parts[-1].line + text_parts[-1].lines - 1}. Ask for the file again."
+        )
+    headers = raw.tidy(list(kinds))
+    figures = tuple(spec.figures(headers))
+    return RawTable(
+        form="JSON Lines",
+        headers=headers,
+        parts=[_Objects(text_part, tuple(kinds), figures) for text_part in text_parts],
+        numbers={
+            str(place): pl.Float64() if "DOUBLE" in seen else pl.Int64()
+            for place, seen in enumerate(kinds.values())
+            if exact and seen and seen <= set(_NUMBERS) and place not in figures
+        },
+    )
+
+
+def _lines(text_part: TextPart) -> pl.DataFrame:
+    texts = pl.Series("text", text_part.bytes().splitlines()).cast(pl.String)
+    lines = texts.str.strip_chars("\ufeff \t").to_frame().with_row_index(LINE, text_part.line)
+    return lines.filter(pl.col("text") != "").with_columns(pl.col(LINE).cast(pl.Int64))
+
+
+def _select(text_part: TextPart, expressions: str) -> pl.DataFrame:
+    with raw.cursor() as duck:
+        duck.register("lines", _lines(text_part).to_arrow())
+        return pl.DataFrame(duck.sql(f"SELECT line, {expressions} FROM lines"))
+
+
+def _keys(text_part: TextPart) -> list[tuple[str, str]]:
+    """Each key, in the order met, with each type that it has."""
+    shapes = _select(text_part, f"json_structure({_SOUND}) AS shape")["shape"]
+    found = []
+    for shape in shapes.drop_nulls().unique(maintain_order=True):
+        found += [(key, str(kind)) for key, kind in json.loads(shape).items()]
+    return found
+
+
+@dataclass(frozen=True)
+class _Objects:
+    text_part: TextPart
+    keys: tuple[str, ...]
+    figures: tuple[int, ...]
+    cheap = False
+
+    def read(self) -> pl.DataFrame:
+        pointers = [literal("/" + key.replace("~", "~0").replace("/", "~1")) for key in self.keys]
+        numeric = [pointers[place] for place in self.figures] or pointers[:1]
+        found = _select(
+            self.text_part,
+            f"""json_extract_string({_SOUND}, [{", ".join(pointers)}]) AS cells,
+                json_type({_SOUND}, [{", ".join(numeric)}]) AS kinds,
+                json_keys({_SOUND}) AS keys""",
+        )
+        cells = [pl.col("cells").list.get(at).alias(str(at)) for at in range(len(self.keys))]
+        for order, place in enumerate(self.figures):
+            is_double = pl.col("kinds").list.get(order) == "DOUBLE"
+            cells[place] = (
+                pl.when(is_double).then(typed_cells(cells[place])).otherwise(cells[place])
+            ).alias(str(place))
+        keys = pl.col("keys")
+        fault = (
+            pl.when(keys.is_null())
+            .then(pl.lit("the line is not a JSON object"))
+            .when(keys.list.n_unique() < keys.list.len())
+            .then(pl.lit("the object has the same key twice"))
+        )
+        return raw.without_empty_rows(found.select(LINE, *cells, fault.alias(MALFORMED)))

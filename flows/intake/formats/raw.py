@@ -1,0 +1,211 @@
+"""A file's table before its cells are understood, and the limits on what is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from threading import Lock
+from typing import Protocol
+from uuid import uuid4
+
+import polars as pl
+from duckdb import DuckDBPyConnection
+
+from sme_impact.flows.config.layouts import setting, unsettled
+from sme_impact.flows.duck import connect
+from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.plan import LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import SetAside
+from sme_impact.transforms.validation.words import SPACES
+
+MOST_COLUMNS = 2_000
+LONGEST_LINE = 1_000_000
+# A packed file may unpack to this many times its size, or to the floor if that is more.
+MOST_PACKING, UNPACKED_FLOOR = 200, 200_000_000
+# The header is looked for among this many rows.
+HEAD_ROWS = 100
+
+_OPENING = Lock()
+
+Row = tuple[int, list[str]]
+
+
+class RawPart(Protocol):
+    """Some rows of a file. It is small and picklable."""
+
+    @property
+    def cheap(self) -> bool:
+        """Whether to read it again costs less than to keep a copy."""
+
+    def read(self) -> pl.DataFrame: ...
+
+
+@dataclass(frozen=True)
+class Staged:
+    path: Path
+    cheap = True
+
+    def read(self) -> pl.DataFrame:
+        with self.path.open("rb") as file:  # Polars would take a path with [ or * for a glob.
+            return pl.read_ipc(file)
+
+
+@dataclass(frozen=True)
+class InMemory:
+    frame: pl.DataFrame
+    cheap = True
+
+    def read(self) -> pl.DataFrame:
+        return self.frame
+
+
+@dataclass(frozen=True)
+class Widened:
+    """A piece of a sheet whose later rows turned out to be wider."""
+
+    raw_part: RawPart
+    width: int
+    cheap = True
+
+    def read(self) -> pl.DataFrame:
+        frame = self.raw_part.read()
+        lacking = range(len(places_of(frame)), self.width)
+        return frame.with_columns(pl.lit(None, pl.String).alias(str(place)) for place in lacking)
+
+
+@dataclass(frozen=True)
+class Renumbered:
+    """A piece of a table that was put together here, and has its true lines at `place`."""
+
+    raw_part: RawPart
+    place: str
+    cheap = True
+
+    def read(self) -> pl.DataFrame:
+        return self.raw_part.read().drop(LINE).rename({self.place: LINE})
+
+
+def places_of(frame: pl.DataFrame) -> list[str]:
+    return [name for name in frame.columns if name.isdigit()]
+
+
+def blank(frame: pl.DataFrame, place: str) -> pl.Expr:
+    if frame.schema[place] == pl.String:
+        return pl.col(place).str.contains(f"^[{SPACES}]*$").fill_null(True)
+    return pl.col(place).is_null()
+
+
+def without_empty_rows(frame: pl.DataFrame) -> pl.DataFrame:
+    empty = frame.filter(pl.col(MALFORMED).is_null()) if MALFORMED in frame.columns else frame
+    # A column at a time, since the fullest leaves almost nothing for the others.
+    for place in sorted(places_of(frame), key=lambda place: frame[place].null_count()):
+        empty = empty.filter(blank(frame, place))
+        if empty.is_empty():
+            return frame
+    return frame.filter(~pl.col(LINE).is_in(empty[LINE].implode()))
+
+
+@cache
+def _database() -> DuckDBPyConnection:
+    return connect(enable_external_file_cache="false")  # It would keep every part in memory.
+
+
+def cursor() -> DuckDBPyConnection:
+    """A connection for reading files. To open a database for each part would take longer."""
+    with _OPENING:
+        return _database().cursor()
+
+
+def scratch_file(scratch: Path, suffix: str) -> Path:
+    """A name that no other worker, or other attempt at the same work, will take."""
+    return scratch / f"{uuid4().hex}{suffix}"
+
+
+def stage(frame: pl.DataFrame, scratch: Path) -> Staged:
+    path = scratch_file(scratch, ".arrow")
+    with path.open("wb") as file:
+        frame.write_ipc(file, compression="lz4")
+    return Staged(path)
+
+
+@dataclass
+class RawTable:
+    """`form` says in words how the file is saved; `titles` is the text above its header.
+
+    `numbers` has the true type of each place that is read as text, but held only numbers.
+    """
+
+    form: str
+    headers: list[str]
+    parts: list[RawPart]
+    titles: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    set_aside: list[SetAside] = field(default_factory=list)
+    numbers: dict[str, pl.DataType] = field(default_factory=dict)
+
+
+def rows_frame(lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
+    """A raw frame from rows of `width` cells each."""
+    columns = zip(*rows, strict=True) if rows else [()] * width
+    return pl.DataFrame(
+        [
+            pl.Series(LINE, lines, pl.Int64),
+            *(
+                pl.Series(str(place), cells, pl.String).replace("", None)
+                for place, cells in enumerate(columns)
+            ),
+        ]
+    )
+
+
+def filled(cells: Sequence[str]) -> int:
+    return sum(bool(cell.strip(SPACES)) for cell in cells)
+
+
+def tidy(headers: Sequence[str]) -> list[str]:
+    return [" ".join(header.strip(SPACES).split()) for header in headers]
+
+
+def find_header(rows: Sequence[Row], spec: TableSpec) -> int | None:
+    """The place of the header among a table's first rows, or None if they are all empty."""
+    if (line := spec.layout.file.header_row) is not None:
+        return next((at for at, row in enumerate(rows) if row[0] == line and filled(row[1])), None)
+    if rows and spec.score(rows[0][1][:MOST_COLUMNS]) > (True, max(2, len(rows[0][1]) // 2)):
+        return 0
+    scores = [spec.score(cells[:MOST_COLUMNS]) for _, cells in rows]
+    if scores and max(scores)[0]:
+        # Not simply the best: a second table's header would make titles of the first one's rows.
+        enough = min(max(scores), (True, max(scores)[1] // 2 + 1))
+        return next(at for at, score in enumerate(scores) if score >= enough)
+    # The file will be refused, with its headers listed: they are likeliest in the first full row.
+    widths = [filled(cells) for _, cells in rows]
+    nearly_full = max(2, max(widths, default=0) - 1)  # R and pandas leave one header empty.
+    first = next((at for at, width in enumerate(widths) if width >= nearly_full), None)
+    return widths.index(1) if first is None and any(widths) else first
+
+
+def no_header(spec: TableSpec) -> DataRefused:
+    if (line := spec.layout.file.header_row) is None:
+        return DataRefused(f"{spec.name} is empty. Ask for the file again.")
+    doubt = f"the layout puts the header on line {line}, which is empty."
+    return unsettled(spec.name, doubt, setting("file", "header_row", 1))
+
+
+def titles(rows: Sequence[Row]) -> list[str]:
+    return [" ".join(tidy(cells)).strip() for _, cells in rows if filled(cells)]
+
+
+def limit_columns(name: str, count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise DataRefused(
+            f"{name} has {count:,} columns; the limit is {MOST_COLUMNS:,}. Keep those that matter."
+        )
+
+
+def limit_unpacked(name: str, unpacked: int, packed: int) -> None:
+    if unpacked > max(UNPACKED_FLOOR, MOST_PACKING * packed):
+        raise DataRefused(
+            f"{name} unpacks to more than {MOST_PACKING} times its size, which is past the limit. "
+            "If it is a register, send it as plain CSV."
+        )

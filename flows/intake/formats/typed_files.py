@@ -1,0 +1,158 @@
+"""Tables whose columns have types: Parquet, a DuckDB file, a frame in memory."""
+
+import math
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from sme_impact.flows.config.layouts import setting, unsettled
+from sme_impact.flows.duck import connect, file_literal, identifier, literal
+from sme_impact.flows.execution.budget import narrowed
+from sme_impact.flows.intake.formats import raw
+from sme_impact.flows.intake.formats.raw import InMemory, RawPart, RawTable
+from sme_impact.flows.intake.headers import TableSpec, listed
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.plan import LINE
+
+# Columns of any other type are read as text.
+_PLAIN_TYPE = re.compile(
+    r"VARCHAR|BOOLEAN|U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(\d+, ?\d+\)"
+    r"|DATE|TIMESTAMP.*[^\]]|TIMESTAMP"
+)
+
+
+@contextmanager
+def _reading(name: str, form: str) -> Iterator[duckdb.DuckDBPyConnection]:
+    try:
+        with raw.cursor() if form == "Parquet" else connect() as duck:
+            yield duck
+    except (duckdb.Error, pl.exceptions.ComputeError) as error:
+        cause = str(error).splitlines()[0]
+        raise DataRefused(
+            f"{name} is a truncated or damaged {form} file. Ask for it again. ({cause})"
+        ) from error
+
+
+def _selection(types: Sequence[object]) -> dict[str, str]:
+    """For each place, the SQL that selects it."""
+    return {
+        str(place): f"#{place + 1}{'' if _PLAIN_TYPE.fullmatch(str(kind)) else '::VARCHAR'}"
+        f' AS "{place}"'
+        for place, kind in enumerate(types)
+    }
+
+
+def open_parquet(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
+    with _reading(spec.name, "Parquet") as duck:
+        table = duck.sql(f"FROM read_parquet({file_literal(path)}, hive_partitioning = false)")
+        headers, selection = table.columns, _selection(table.types)
+        raw.limit_columns(spec.name, len(headers))
+        groups = duck.sql(
+            f"SELECT DISTINCT row_group_id, row_group_num_rows"
+            f" FROM parquet_metadata({file_literal(path)}) ORDER BY 1"
+        ).fetchall()
+        stored = duck.sql(f"SELECT name FROM parquet_schema({file_literal(path)})").fetchall()
+    if len(stored) == len(headers) + 1:  # DuckDB renames `Drawn` beside `drawn`, hiding a rival.
+        headers = [name for (name,) in stored[1:]]
+    max_rows = narrowed(max_rows, len(headers))
+    parts: list[RawPart] = [
+        ParquetRows(path, spec.name, selection, start, end - start)
+        for start, end in pairwise(_cuts([rows for _, rows in groups], max_rows))
+    ]
+    return RawTable("Parquet", raw.tidy(headers), parts)
+
+
+def _cuts(groups: Sequence[int], max_rows: int) -> list[int]:
+    """Between row groups where they are small enough, since one that is cut is decoded twice."""
+    cuts, start = [0], 0
+    for rows in groups:
+        if start > cuts[-1] and start + rows - cuts[-1] > max_rows:
+            cuts.append(start)
+        shares = math.ceil(rows / max_rows)
+        cuts += [start + rows * share // shares for share in range(1, shares)]
+        start += rows
+    return [*cuts, start] if start else []
+
+
+@dataclass(frozen=True)
+class ParquetRows:
+    path: Path
+    name: str
+    selection: dict[str, str]
+    start: int
+    rows: int
+    cheap = True
+
+    def read(self, places: Collection[str] = ()) -> pl.DataFrame:
+        chosen = ", ".join(self.selection[place] for place in places or self.selection)
+        query = f"""
+            SELECT {chosen} FROM read_parquet({file_literal(self.path)}, hive_partitioning = false)
+            WHERE file_row_number >= {self.start} AND file_row_number < {self.start + self.rows}
+        """
+        with _reading(self.name, "Parquet") as duck:
+            frame = pl.DataFrame(duck.sql(query))
+        if frame.height != self.rows:
+            raise DataRefused(f"{self.name}: rename its column file_row_number, which DuckDB uses.")
+        return _numbered(frame, self.start + 1)
+
+
+def _numbered(frame: pl.DataFrame, first: int) -> pl.DataFrame:
+    return frame.with_columns(pl.int_range(first, first + frame.height).alias(LINE))
+
+
+def open_duckdb(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawTable:
+    """Tables only: a view could read any file on this machine."""
+    copy = raw.scratch_file(scratch, ".parquet")
+    with _reading(spec.name, "DuckDB") as duck:
+        duck.execute(f"ATTACH {literal(path)} AS sent (READ_ONLY, TYPE duckdb)")
+        listing = "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = 'sent'"
+        tables = {
+            table if schema == "main" else f"{schema}.{table}": (
+                f"sent.{identifier(schema)}.{identifier(table)}"
+            )
+            for schema, table in duck.sql(listing).fetchall()
+        }
+        headers = {name: duck.sql(f"FROM {table}").columns for name, table in tables.items()}
+        chosen = choose(headers, spec, "table")
+        duck.execute(f"COPY (FROM {tables[chosen]}) TO {literal(copy)} (FORMAT parquet)")
+    table = open_parquet(copy, spec, max_rows)
+    table.form = f'DuckDB file, table "{chosen}"'
+    table.warnings = unread(list(tables), chosen, "table")
+    return table
+
+
+def choose(headers: dict[str, list[str]], spec: TableSpec, noun: str) -> str:
+    """Which of a workbook's sheets, or a database's tables, to read."""
+    if not headers:
+        raise DataRefused(f"{spec.name} is empty: it has no {noun} with anything in it.")
+    scores = {name: spec.score(cells) for name, cells in headers.items()}
+    if (named := spec.layout.file.sheet) is not None:
+        fitting = [name for name in headers if name.strip().lower() == named.strip().lower()]
+        doubt = f'there is no {noun} "{named}" with anything in it. It has: {listed([*headers])}.'
+    else:
+        fitting = [name for name in headers if scores[name][0]]
+        # A list of the columns' meanings names just one of them on a row.
+        fitting = [name for name in fitting if scores[name][1] > 1] or fitting
+        fitting = fitting or [max(headers, key=scores.__getitem__)]
+        doubt = f"{len(fitting)} {noun}s could be the one to read: {listed(fitting)}."
+    if len(fitting) != 1:
+        raise unsettled(spec.name, doubt, setting("file", "sheet", *(fitting or [*headers])[:5]))
+    return fitting[0]
+
+
+def unread(names: list[str], chosen: str, noun: str) -> list[str]:
+    others = [name for name in names if name != chosen]
+    return [f'Only {noun} "{chosen}" was read, not {listed(others)}.'] if others else []
+
+
+def open_frame(frame: pl.DataFrame, spec: TableSpec) -> RawTable:
+    raw.limit_columns(spec.name, frame.width)
+    placed = pl.DataFrame([cells.alias(str(place)) for place, cells in enumerate(frame)])
+    placed = placed.with_columns(pl.selectors.by_dtype(pl.Null).cast(pl.String))
+    return RawTable("table in memory", raw.tidy(frame.columns), [InMemory(_numbered(placed, 1))])

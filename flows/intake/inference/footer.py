@@ -1,0 +1,220 @@
+"""Rows that are not facilities: totals, a row of units, notes at the foot, a header met again."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+from sme_impact.flows.intake.formats.raw import blank, places_of
+from sme_impact.flows.intake.headers import TableSpec, units_in
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.layout import AS_OF, UNITS
+from sme_impact.schemas.inputs.plan import LINE, MALFORMED
+from sme_impact.schemas.inputs.register import GRADES
+from sme_impact.transforms.validation.words import ABSENT, SPACES
+
+_WORD = r"(?:(?:grand|sub|sous)[- ]?)?(?:totals?|totaux|totale|sum|somme|summe|gesamt|ensemble)"
+_LABEL = rf"(?i)^\W*{_WORD}(?: g[ée]n[ée]ral)?\W*$"
+# No borrower has such a name, so the row is a total even with an average PD.
+_SURE_LABEL = r"(?i)^\W*(?:(?:sub|sous)[- ]?total\b|(?:grand total|total g[ée]n[ée]ral)\W*$)"
+# "Total Bank A" is a total, but "Total Fitness" is a borrower: the rest of the row must tell.
+_LOOSE_LABEL = rf"(?i)^\W*{_WORD}\b|\b{_WORD}\W*$"
+_AVERAGE = r"(?i)^\W*(?:average|moyenne)\W*$"
+_HINTS = "tota|sum|somme|gesamt|ensemble|average|moyenne"
+# A subtotal may repeat these.
+_SHARED = ("bank_id", "currency", AS_OF)
+_FOOT_ROWS = 10
+
+FootKind = Literal["note", "labelled total", "possible total", "nameless facility", "facility"]
+
+
+@dataclass(frozen=True)
+class FootRow:
+    """One of a piece's last rows, and what it would be if it ended the file."""
+
+    line: int
+    kind: FootKind
+    text: str
+    row: pl.DataFrame
+
+
+@dataclass
+class Footer:
+    """A piece's rows that are no facilities, by line, with the reason; and its doubtful foot."""
+
+    reasons: dict[int, str] = field(default_factory=dict)
+    totals: pl.DataFrame = field(default_factory=pl.DataFrame)
+    units: dict[str, str] = field(default_factory=dict)
+    foot: list[FootRow] = field(default_factory=list)
+    suspects: list[int] = field(default_factory=list)  # Labelled as totals, yet fit to be loans.
+
+
+def find_footer(
+    frame: pl.DataFrame,
+    spec: TableSpec,
+    places: dict[str, int],
+    headers: Sequence[str],
+    *,
+    first: bool,
+) -> Footer:
+    footer = Footer()
+    if not frame.height or not places:
+        return footer
+    at = {name: str(place) for name, place in places.items()}
+    main = at.get("drawn") or next(iter(at.values()))
+    figures = [at[name] for name in at if spec.columns[name].kind in UNITS]
+    wordy = _wordy(spec, places)
+
+    if first and _is_of_units(cells := _cells(frame.head(1))[0], figures):
+        footer.units, footer.reasons[frame[LINE][0]] = cells, "row of units"
+    if frame.schema[main] == pl.String:
+        again = _headers_again(frame, main, headers, spec.name)
+        footer.reasons |= dict.fromkeys(again, "repeated header")
+    summed = [*figures, *(at[name] for name in ("currency",) if name in at)]
+    totals, suspects = _totals(frame, at, figures, wordy)
+    footer.totals, footer.suspects = _copied(totals, summed), suspects[LINE].head(2).to_list()
+    footer.reasons |= dict.fromkeys(footer.totals[LINE], "total")
+
+    foot = frame.tail(_FOOT_ROWS)
+    foot = foot.filter(~pl.col(LINE).is_in(list(footer.reasons)))
+    for place, cells in enumerate(_cells(foot)):
+        kind = _kind_at_foot(cells, at, main, len(headers))
+        is_ragged = MALFORMED in foot.columns and foot[MALFORMED][place]
+        if is_ragged and re.match(r"(?i)(sources?|notes?|nb)\s?: ", cells.get("0", "")):
+            kind = "note"  # Its commas have cut it into cells.
+        row = _copied(foot[place], summed)
+        footer.foot.append(FootRow(row[LINE][0], kind, " ".join(cells.values()), row))
+    return footer
+
+
+def _headers_again(frame: pl.DataFrame, main: str, headers: Sequence[str], name: str) -> list[int]:
+    """Files joined end to end repeat their header. In another order, it would swap the cells."""
+    spellings = [mark + text for text in headers if text for mark in ("", "\ufeff")]
+    again, lines = frame.filter(pl.col(main).is_in(spellings)), []
+    for line, cells in zip(again[LINE], _cells(again), strict=True):
+        if all(text == headers[int(place)] for place, text in cells.items()):
+            lines.append(line)
+        elif len({*cells.values()} & {*headers}) > max(1, len(cells) // 2):
+            raise DataRefused(
+                f"{name}, line {line}: a second header starts a table with other columns, or in "
+                "another order. Save each table as a file of its own."
+            )
+    return lines
+
+
+def _copied(rows: pl.DataFrame, places: list[str]) -> pl.DataFrame:
+    """A slice would keep all of its piece in memory, and so in the end all of the file."""
+    return pl.DataFrame(
+        [pl.Series(name, rows[name].to_list(), rows.schema[name]) for name in {LINE, *places}]
+    )
+
+
+def _wordy(spec: TableSpec, places: dict[str, int]) -> list[str]:
+    """The places that a facility fills with words, and a total leaves empty."""
+    return [
+        str(place)
+        for name, place in places.items()
+        if spec.columns[name].kind not in UNITS and name not in _SHARED
+    ]
+
+
+def telling_place(spec: TableSpec, places: dict[str, int]) -> str | None:
+    """One place that shows most rows not to be totals: the identifier, if there is one."""
+    return next(iter(_wordy(spec, places)), None)
+
+
+def may_be_totals(frame: pl.DataFrame, telling: str) -> pl.DataFrame:
+    doubtful = pl.col(telling).is_null()
+    if frame.schema[telling] == pl.String:
+        doubtful |= pl.col(telling).str.contains(rf"(?i-u:{_HINTS})|^[{SPACES}]*$")
+    return frame.filter(doubtful)
+
+
+def _cells(frame: pl.DataFrame) -> list[dict[str, str]]:
+    """For each of a few rows, the text of its filled cells."""
+    plain = [
+        place
+        for place in places_of(frame)
+        if frame.schema[place] == pl.String or frame.schema[place].is_numeric()
+    ]
+    return [
+        {
+            place: text
+            for place, cell in row.items()
+            if place != LINE and cell is not None and (text := str(cell).strip(SPACES))
+        }
+        for row in frame.select(LINE, *plain).iter_rows(named=True)
+    ]
+
+
+def _is_of_units(cells: dict[str, str], figures: list[str]) -> bool:
+    written = [cells[place] for place in figures if place in cells]
+    has_units = any(map(units_in, written)) or (set(written) == set(cells.values()) == {"-"})
+    return has_units and not re.search("[0-9]", "".join(cells.values()).replace("000", ""))
+
+
+def _totals(
+    frame: pl.DataFrame, at: dict[str, str], figures: list[str], wordy: list[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Of the rows with a total's label and only figures: the sure totals, and the doubtful."""
+    texts = [place for place in places_of(frame) if frame.schema[place] == pl.String]
+    labels = [place for place in texts if place not in figures or place == "0"]
+
+    def labelled(pattern: str, places: Sequence[str | None]) -> pl.Expr:
+        found = (pl.col(place).str.contains(pattern) for place in labels if place in places)
+        return pl.any_horizontal(pl.col(LINE) < 0, *found).fill_null(False)
+
+    def unfilled(places: list[str], pattern: str) -> pl.Expr:
+        each = (blank(frame, place) | labelled(pattern, [place]) for place in places)
+        return pl.all_horizontal(True, *each)
+
+    key = at.get("exposure_id")
+    named_total = labelled(_LABEL, [key]) | labelled(_AVERAGE, [key])
+    if wordy:
+        frame = may_be_totals(frame, wordy[0])
+    hinted = labelled(_LOOSE_LABEL, labels) | named_total
+    if frame.is_empty() or (frame := frame.filter(hinted)).is_empty():
+        return frame, frame
+    grades = [at[name] for name in GRADES if name in at]
+    # With no grade to miss, the label is all there is, and Somme is also a department.
+    alone = labelled(_LABEL, labels) & ~labelled("(?i)^somme$", labels)
+    unfit = unfilled(grades, _LABEL) if grades else alone
+    unfit |= labelled(_SURE_LABEL, labels)
+    if key:
+        unfit |= blank(frame, key)
+    bare = unfilled(wordy, _LOOSE_LABEL)
+    is_total = (bare & unfit) | named_total
+    return frame.filter(is_total), frame.filter(bare & ~is_total & labelled(_LOOSE_LABEL, wordy))
+
+
+def _kind_at_foot(cells: dict[str, str], at: dict[str, str], main: str, width: int) -> FootKind:
+    if len(cells) == 1 and width > 1:
+        [(place, text)] = cells.items()
+        is_prose = re.search(r"[^\W\d]{2}", text) and re.search(r"^[#*]|^\(?\d+ |: | .* ", text)
+        is_amount = re.fullmatch(r"\W*\d[\d., ]*\w*", text)
+        if text == "```" or (is_prose and not is_amount and (place != main or place == "0")):
+            return "note"
+    labelled = {
+        place
+        for place, text in cells.items()
+        if re.search(_LOOSE_LABEL, text) or text.lower() in ("all", "tous", "toutes")
+    }
+    names = {at[name] for name in ("exposure_id", "borrower_id") if name in at}
+    # Beside a label in the identifier's place, a borrower may be a count of the loans.
+    if names & (set(cells) - labelled) and at.get("exposure_id") not in labelled:
+        return "facility"
+    grades = {
+        name
+        for name in GRADES
+        if name in at and at[name] not in labelled and cells.get(at[name], "").lower() not in ABSENT
+    }
+    is_labelled = any(re.search(_LABEL, cells[place]) for place in labelled)
+    if grades - {"pd"}:  # A total may show an average PD, but seldom a rating.
+        return "possible total" if is_labelled else "facility"
+    if labelled:
+        return "labelled total" if is_labelled else "possible total"
+    if grades:
+        return "nameless facility" if names else "facility"
+    return "possible total" if names or len(cells) < width else "facility"

@@ -1,0 +1,107 @@
+"""The one route from a file to typed rows, for any declared table.
+
+`open_table`, then `parse_files`, then `typed_rows` of each part. `read_table` does all three for a
+small file; `register.py` adds what only registers need.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from sme_impact.flows.config.layouts import read_layout
+from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.execution.workers import Executor, in_threads
+from sme_impact.flows.intake.formats.detect import open_file
+from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.intake.inference.parse import OpenFile, ParsedFile, Part, bound, parse_file
+from sme_impact.flows.intake.inference.survey import survey
+from sme_impact.flows.messages import warn
+from sme_impact.schemas.columns import Column, complete
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.plan import LINE, MALFORMED
+from sme_impact.schemas.inputs.register import CARRIED, FAULT
+from sme_impact.schemas.table import Table
+from sme_impact.transforms.validation.cells import read_columns
+from sme_impact.transforms.validation.faults import find_faults
+from sme_impact.transforms.validation.words import UNKNOWN, as_text, is_among
+
+_MOST_SHOWN = 10
+
+
+def open_table(path: Path, spec: TableSpec, scratch: Path, budget: Budget) -> OpenFile:
+    """Find the file's header, and which of its columns is which."""
+    return bound(spec, open_file(path.absolute(), spec, scratch, budget.max_rows))
+
+
+def parse_files(
+    files: Sequence[OpenFile], scratch: Path | None, executor: Executor
+) -> list[ParsedFile]:
+    """Look at every row, and decide how each column is written."""
+    surveys = iter(executor(survey, [job for file in files for job in file.assignments(scratch)]))
+    return [parse_file(file, [*islice(surveys, len(file.table.parts))], executor) for file in files]
+
+
+def typed_rows(part: Part) -> pl.DataFrame:
+    """All the part's rows, in file order. The FAULT columns are there only if a row is at fault."""
+    plan, raw = part.plan, part.read()
+    read = read_columns(raw, plan)
+    columns = {LINE: raw[LINE]} | {name: cells.values for name, cells in read.items()}
+    if MALFORMED in raw.columns and "drawn" in read:  # Another cell may stand in its place.
+        columns["drawn"] = read["drawn"].values.set(raw[MALFORMED].is_not_null(), None)
+    undrawn = read.get("undrawn")
+    if undrawn and undrawn.values.null_count() > undrawn.written.null_count():
+        columns["assumed_undrawn"] = is_among(as_text(undrawn.written), UNKNOWN).fill_null(False)
+    for place, (name, dtype) in plan.carried.items():
+        columns[CARRIED + name] = raw[place].cast(dtype)
+    if (faults := find_faults(raw, read, plan)) is not None:
+        for name in FAULT:
+            nulls = pl.Series([], dtype=pl.String).clear(raw.height)
+            columns[name] = nulls.scatter(faults["row"], faults[name])
+    return pl.DataFrame(columns)
+
+
+def read_table(
+    path: Path, table: Table, layout: Path | None, headers: Mapping[str, str] | None = None
+) -> pl.DataFrame:
+    """A small file, whole: `line`, the table's columns that it has, and others behind CARRIED.
+
+    Any bad cell refuses the file. `headers` names columns as a layout's [columns] would.
+    """
+    table = replace(table, columns=table.columns | {"currency": Column("text", "Of its amounts.")})
+    settings = read_layout(layout, table.columns)
+    settings = settings.model_copy(update={"columns": {**settings.columns, **(headers or {})}})
+    with TemporaryDirectory(prefix="sme-impact-") as scratch:
+        file = open_table(path, TableSpec(path.name, table, settings), Path(scratch), Budget())
+        [parsed] = parse_files([file], Path(scratch), in_threads)
+        rows = complete(pl.concat(map(typed_rows, parsed.parts), how="diagonal"), FAULT)
+    faulty = rows.drop_nulls("reason").select(LINE, "reason")
+    refuse_faults(path, [f"line {line}: {reason}" for line, reason in faulty.rows()])
+    for warning in parsed.reading.warnings:
+        warn(f"{path.name}: {warning}")
+    for row in parsed.reading.set_aside:
+        warn(f"{path.name}: line {row.line} was set aside as a {row.reason}.")
+    return rows.drop(*FAULT)
+
+
+def repeated_keys(rows: pl.DataFrame, table: Table) -> list[str]:
+    """In words, each row of `read_table` that has the key of an earlier one."""
+    first = rows.select(LINE, pl.col(LINE).first().over(table.key).alias("first"), *table.key)
+    return [
+        f"line {line}: {', '.join(key)} is on line {earlier} too. Keep one row for each."
+        for line, earlier, *key in first.filter(pl.col(LINE) != pl.col("first")).rows()
+    ]
+
+
+def refuse_faults(path: Path, faults: Sequence[str]) -> None:
+    if faults:
+        more = [f"and {len(faults) - _MOST_SHOWN:,} more"] * (len(faults) > _MOST_SHOWN)
+        lines = [f"{path.name} needs correcting:", *faults[:_MOST_SHOWN], *more]
+        raise DataRefused("\n  ".join(lines))
+
+
+def unused_columns(rows: pl.DataFrame) -> list[str]:
+    return [name.removeprefix(CARRIED) for name in rows.columns if name.startswith(CARRIED)]

@@ -1,0 +1,170 @@
+"""Registers on the route of `read.py`: what they add is a bank, a rating scale and a date."""
+
+import filecmp
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from sme_impact.flows.config.layouts import setting, unsettled
+from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.execution.workers import Executor
+from sme_impact.flows.intake.formats.typed_files import open_frame
+from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.intake.inference.parse import OpenFile, ParsedFile, Part, bound
+from sme_impact.flows.intake.read import open_table, parse_files, typed_rows
+from sme_impact.flows.intake.sources import Source
+from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.inputs.plan import LINE, Field, Plan
+from sme_impact.schemas.inputs.reading import FileReading
+from sme_impact.schemas.inputs.register import GRADES, REGISTER_FILE
+from sme_impact.transforms.validation.cells import read_columns
+from sme_impact.transforms.validation.faults import find_faults
+
+_LONE_BANK = "bank"
+
+
+@dataclass(frozen=True)
+class Intake:
+    """`carried` gives one type, for the whole run, to each column that is not the register's."""
+
+    parts: list[Part]
+    files: list[FileReading]
+    carried: dict[str, pl.DataType]
+    as_of: date | None
+
+
+def load(
+    sources: Sequence[Source],
+    scratch: Path | None,
+    *,
+    as_of: date | None,
+    budget: Budget,
+    executor: Executor,
+) -> Intake:
+    """Open each register, and decide how to read it. A table in memory needs no `scratch`."""
+    files = executor(partial(_open, scratch=scratch, as_of=as_of, budget=budget), sources)
+    for file in files:
+        _require_columns(file, alone=len(files) == 1)
+    read = parse_files(files, scratch, executor)
+    as_of = _reference_date(read, as_of)
+    carried = _share_carried([each.plan for each in read])
+    for source, each in zip(sources, read, strict=True):
+        plan = each.plan
+        plan.scale, plan.as_of, plan.needs_grade = source.scale, as_of, True
+        plan.fields.setdefault("bank_id", Field(None, constant=_LONE_BANK))
+        each.reading.generated_ids = "exposure_id" not in plan.fields
+        _require_date(plan)
+        _check_constants(plan, source.layout_path)
+    _warn_of_copies(sources, read)
+    parts = [part for each in read for part in each.parts]
+    return Intake(parts, [each.reading for each in read], carried, as_of)
+
+
+def validate(part: Part) -> pl.DataFrame:
+    """The part's `typed_rows`, with where they came from. A row with no identifier gets one."""
+    plan, rows = part.plan, typed_rows(part)
+    if "exposure_id" not in rows.columns:
+        rows = rows.with_columns(exposure_id=pl.concat_str(pl.lit(f"{plan.file}:"), LINE))
+    scale = pl.lit(plan.scale.name if plan.scale else None, pl.String)
+    return rows.with_columns(file=pl.lit(plan.file), rating_scale=scale)
+
+
+def _open(source: Source, scratch: Path | None, as_of: date | None, budget: Budget) -> OpenFile:
+    spec = TableSpec(source.name, REGISTER_FILE, source.layout)
+    if source.frame is not None:
+        return bound(spec, open_frame(source.frame, spec))
+    assert scratch
+    if source.layout.file.format == "anacredit":
+        from sme_impact.flows.intake.anacredit.join import open_anacredit
+
+        return open_anacredit(source.paths, spec, scratch, as_of, budget)
+    return open_table(source.paths[0], spec, scratch, budget)
+
+
+def _warn_of_copies(sources: Sequence[Source], read: list[ParsedFile]) -> None:
+    """With no identifiers, nothing else would show that a file was sent twice."""
+    earlier: dict[int, list[Source]] = {}
+    for source, each in zip(sources, read, strict=True):
+        if not (each.reading.generated_ids and source.paths):
+            continue
+        alike = earlier.setdefault(source.paths[0].stat().st_size, [])
+        for other in alike:
+            if other.layout == source.layout and filecmp.cmp(
+                other.paths[0], source.paths[0], shallow=False
+            ):
+                each.reading.warnings.append(
+                    f"The file is a copy of {other.name}, so their loans count twice. Remove one."
+                )
+                break
+        alike.append(source)
+
+
+def _require_columns(file: OpenFile, *, alone: bool) -> None:
+    spec = file.spec
+    present = {*file.places, *spec.layout.constants}
+    if not present & set(GRADES):
+        raise DataRefused(
+            f"{spec.missing(GRADES, file.table.headers)}\n"
+            f"or, if no borrower is rated:\n{setting('constants', 'external_rating', 'NR')}"
+        )
+    if "bank_id" not in present and not alone:
+        raise unsettled(
+            spec.name,
+            "there is no column bank_id, and the run has several files. They may be one bank or "
+            "several, which changes who is retail.",
+            setting("constants", "bank_id", Path(spec.name).stem),
+        )
+
+
+def _reference_date(read: list[ParsedFile], given: date | None) -> date | None:
+    dated = {each.own_date: each.reading.name for each in read if each.own_date}
+    if len(dated) > 1 and given is None:
+        dates = "; ".join(f"{name} is at {day}" for day, name in sorted(dated.items()))
+        raise DataRefused(
+            f"The files have different reference dates: {dates}. Assess each date on its own, "
+            "or give --as-of to take them together."
+        )
+    for each in read:
+        if given and each.own_date and each.own_date != given:
+            each.reading.warnings.append(f"The file is at {each.own_date}, the run at {given}.")
+    return given or next(iter(dated), None)
+
+
+def _require_date(plan: Plan) -> None:
+    for name, field in plan.fields.items():
+        if field.unit == "date" and plan.as_of is None:
+            raise DataRefused(
+                f"{plan.file}: {name} is given as dates, and there is no reference date to "
+                "count from. Give --as-of YYYY-MM-DD."
+            )
+
+
+def _check_constants(plan: Plan, layout_path: Path | None) -> None:
+    """A bad constant is one mistake in the layout, not a fault of every row."""
+    if not plan.layout.constants:
+        return
+    constants = {"drawn": Field(None, constant=0)}  # A currency is only tried on an amount.
+    constants |= {name: field for name, field in plan.fields.items() if field.place is None}
+    trial = replace(plan, fields=constants, needs_grade=False)
+    row = pl.DataFrame({"line": [0]})
+    if (faults := find_faults(row, read_columns(row, trial), trial)) is not None:
+        raise UsageError(
+            f"{layout_path} needs correcting, under [constants]: {faults['reason'][0]}."
+        )
+
+
+def _share_carried(plans: list[Plan]) -> dict[str, pl.DataType]:
+    """Files may spell a header differently, or type it differently: then it is text."""
+    shared: dict[str, tuple[str, pl.DataType]] = {}
+    for plan in plans:
+        for name, dtype in plan.carried.values():
+            spelling, first = shared.setdefault(name.lower(), (name, dtype))
+            if first != dtype:
+                shared[name.lower()] = spelling, pl.String()
+    for plan in plans:
+        plan.carried = {place: shared[name.lower()] for place, (name, _) in plan.carried.items()}
+    return dict(shared.values())

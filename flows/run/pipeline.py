@@ -1,0 +1,63 @@
+"""The three ways through `steps.py`: publish a run, check files, or assess a table in memory."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.files import write_parquet
+from sme_impact.flows.run.request import Request, Settings
+from sme_impact.flows.run.steps import Job, take_steps
+from sme_impact.flows.warehouse import publishing
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.schemas.outputs.findings import Findings
+
+
+def run(
+    runner: Runner, registers: Sequence[str | Path], out: Path, settings: Settings
+) -> StoredRun:
+    """Assess the registers and publish the run in `out`, or raise and publish nothing."""
+    return publish(settings.request(registers), out, runner)
+
+
+def publish(request: Request, out: Path, runner: Runner) -> StoredRun:
+    with publishing.exclusive(out):
+        return build(request, out, runner)
+
+
+def build(request: Request, out: Path, runner: Runner) -> StoredRun:
+    """`publish`, for a caller that already holds `exclusive(out)`."""
+    started_at = datetime.now(UTC)
+    folder = publishing.stage(out, started_at)
+    scratch = folder.with_name("scratch")
+    store = partial(_write_partition, folder, scratch)
+    return take_steps(Job(request, runner, scratch, folder, store, started_at)).run
+
+
+def examine(request: Request, runner: Runner) -> Findings:
+    """All that a run would find, with nothing kept and nothing refused for its rejects."""
+    with TemporaryDirectory(prefix="sme-impact-") as scratch:
+        return take_steps(Job(request, runner, Path(scratch))).findings
+
+
+def in_memory(request: Request) -> tuple[Findings, dict[str, pl.DataFrame]]:
+    """The findings, with `results` and `rejects`. No file is written."""
+    tables: dict[str, pl.DataFrame] = {}
+
+    def hold(_: int, results: pl.DataFrame, rejects: pl.DataFrame) -> None:
+        tables.update(results=results, rejects=rejects)
+
+    return take_steps(Job(request, Runner(), store=hold)).findings, tables
+
+
+def _write_partition(
+    folder: Path, scratch: Path, number: int, results: pl.DataFrame, rejects: pl.DataFrame
+) -> None:
+    results = results.with_columns(run_id=pl.lit(folder.name, pl.Enum([folder.name])))
+    write_parquet(results, folder / "results" / f"part-{number:05}.parquet")
+    if rejects.height:
+        write_parquet(rejects, scratch / "rejects" / f"{number}.parquet")

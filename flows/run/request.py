@@ -1,0 +1,81 @@
+"""What a run is asked to do: as a user gave it, then resolved and checked."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+
+import polars as pl
+
+from sme_impact.flows.config.layouts import layout_file, read_layout
+from sme_impact.flows.config.rule_sets import Overrides, load_rules
+from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.intake.sources import Source, find_sources, frame_source
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.rules.rule_set import RuleSet
+
+# From a run that is about to be published: analyses to keep in it, and warnings.
+Review = Callable[[StoredRun], tuple[Sequence[Outcome], Sequence[str]]]
+
+
+@dataclass(frozen=True)
+class Request:
+    sources: Sequence[Source]
+    rules: RuleSet
+    kind: str = "run"
+    as_of: date | None = None
+    max_rejected: float = 0.01
+    report: bool = True
+    budget: Budget = field(default_factory=Budget)
+    dask: str | None = None
+    review: Review | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that commands, Python functions and Prefect flows share, as a user gives them."""
+
+    rules: str | Path = "cp3"
+    overrides: Overrides | None = None
+    layout: str | Path | None = None
+    as_of: date | str | None = None
+    max_rejected: float = 0.01
+    report: bool = True
+    memory: str | None = None
+    dask: str | None = None
+
+    def check(self) -> None:
+        """Raise now what `request` would, whatever the registers."""
+        self._resolved("check", list)
+        read_layout(layout_file(self.layout) if self.layout else None)
+
+    def request(self, registers: Sequence[str | Path] | pl.DataFrame, kind: str = "run") -> Request:
+        """Read the rules and layouts, and find the registers."""
+        if isinstance(registers, pl.DataFrame):
+            return self._resolved(kind, lambda: [frame_source(registers, self.layout)])
+        return self._resolved(kind, lambda: find_sources(registers, self.layout))
+
+    def _resolved(self, kind: str, sources: Callable[[], list[Source]]) -> Request:
+        if not 0 <= self.max_rejected <= 1:
+            raise UsageError(f"--max-rejected is a fraction from 0 to 1, not {self.max_rejected}.")
+        return Request(
+            rules=load_rules(self.rules, self.overrides or ()),
+            as_of=_read_date(self.as_of),
+            budget=Budget.of(self.memory),
+            sources=sources(),
+            kind=kind,
+            max_rejected=self.max_rejected,
+            report=self.report,
+            dask=self.dask,
+        )
+
+
+def _read_date(given: date | str | None) -> date | None:
+    if not isinstance(given, str):
+        return given.date() if isinstance(given, datetime) else given
+    try:
+        return date.fromisoformat(given)
+    except ValueError:
+        raise UsageError(f"--as-of needs a date such as 2025-12-31, not {given!r}.") from None

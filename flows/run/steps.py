@@ -1,0 +1,193 @@
+"""The steps of a run. Each is a plain function and, under Prefect, one task.
+
+They hand each other paths and sums, never rows.
+"""
+
+import shutil
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from sme_impact.flows.execution.bank_totals import with_bank_totals
+from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.execution.workers import Executor, in_threads
+from sme_impact.flows.files import write_parquet
+from sme_impact.flows.intake import register
+from sme_impact.flows.run.inputs import Kept, keep_source
+from sme_impact.flows.run.manifest import draft_manifest
+from sme_impact.flows.run.partitions import Keys, Partitions, Store, partition_count
+from sme_impact.flows.run.request import Request
+from sme_impact.flows.warehouse import publishing
+from sme_impact.flows.warehouse.analyses import analysis_columns, write_analysis
+from sme_impact.flows.warehouse.rejects import write_rejects
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.run_summary import refusal
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.outputs.findings import Findings
+from sme_impact.schemas.outputs.tables import TABLES
+from sme_impact.transforms.credit.weigh import Context
+from sme_impact.transforms.summaries.findings import conclude
+from sme_impact.transforms.summaries.tables import Tally
+from sme_impact.transforms.validation.rejects import grounds_to_refuse, reject_causes
+
+
+@dataclass(eq=False)
+class Job:
+    """What the steps work with, then what each leaves for the next.
+
+    With no `folder` nothing is kept, as in a check. With no `scratch` nothing is even written.
+    """
+
+    request: Request
+    runner: Runner
+    scratch: Path | None = None
+    folder: Path | None = None
+    store: Store | None = None
+    started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
+
+    executor: Executor = field(init=False)
+    kept: list[Kept] = field(init=False)
+    intake: register.Intake = field(init=False)
+    partitions: Partitions = field(init=False)
+    keys: list[Keys] = field(init=False)
+    read: pl.DataFrame = field(init=False)  # Rows and amounts, by file.
+    tallies: list[Tally] = field(init=False)
+    causes: pl.DataFrame = field(init=False)  # Of the rejects.
+    findings: Findings = field(init=False)
+    run: StoredRun = field(init=False)
+
+
+def take_steps(job: Job) -> Job:
+    request, stored = job.request, job.folder is not None
+    steps = (
+        (keep, stored),
+        (load, True),
+        (validate, True),
+        (check_across_rows, True),
+        (weigh, True),
+        (reject, stored),
+        (summarise, True),
+        (review, stored and request.review),
+        (report, stored and request.report),
+        (publish, stored),
+    )
+    with job.runner.workers(request.budget, request.dask, job.folder) as job.executor:
+        for step, applies in steps:
+            if applies:
+                job.runner.step(step, job)
+    return job
+
+
+def keep(job: Job) -> None:
+    """Copy the inputs into the run's folder. Other machines may not see the originals."""
+    assert job.folder
+    job.kept = in_threads(partial(keep_source, job.folder), [*enumerate(job.request.sources, 1)])
+    job.request = replace(job.request, sources=[each.source for each in job.kept])
+
+
+def load(job: Job) -> None:
+    """Read the files, and decide how each column is written."""
+    request, scratch = job.request, job.scratch and job.scratch / "load"
+    if scratch:
+        scratch.mkdir(parents=True)
+    job.intake = register.load(
+        request.sources, scratch, as_of=request.as_of, budget=request.budget, executor=job.executor
+    )
+
+
+def validate(job: Job) -> None:
+    """Check each row on its own, and send it to the partition of its group or borrower."""
+    count = partition_count(job.intake, job.request.budget) if job.scratch else 1
+    in_memory = count == 1 and job.request.dask is None
+    job.partitions = Partitions(job.intake, count, None if in_memory else job.scratch)
+    done = job.executor(job.partitions.validate_part, [*enumerate(job.intake.parts)])
+    job.read, job.keys = pl.concat(sums for sums, _ in done), [keys for _, keys in done]
+    if job.scratch:
+        shutil.rmtree(job.scratch / "load")  # Free the disk as soon as it has served.
+
+
+def check_across_rows(job: Job) -> None:
+    """Find repeated identifiers and borrowers in two groups, and make each borrower whole."""
+    parts = job.partitions.find_conflicts(job.keys, job.request.budget)
+    job.executor(job.partitions.mark_conflicts, parts)
+
+
+def weigh(job: Job) -> None:
+    """Split retail from corporate, compute the risk weights, and store the results."""
+    partitions, request = job.partitions, job.request
+    scales = {source.scale.name: source.scale for source in request.sources}
+    context = Context(request.rules, scales, job.intake.as_of)
+    context = with_bank_totals(context, partitions.accepted, partitions.numbers, job.executor)
+    done = job.executor(partial(partitions.weigh_partition, context, job.store), partitions.numbers)
+    job.tallies, job.causes = [sums for sums, _ in done], pl.concat(causes for _, causes in done)
+
+
+def reject(job: Job) -> None:
+    """List the rejected rows, and refuse the run if they are too many."""
+    assert job.folder
+    assert job.scratch
+    request = job.request
+    grounds = grounds_to_refuse(job.read, job.causes, request.max_rejected)
+    target = job.folder.parent.parent / "refused" if grounds else job.folder
+    if grounds:
+        shutil.rmtree(target, ignore_errors=True)
+    write_rejects(job.scratch, target, [source.name for source in request.sources], request.budget)
+    if grounds:
+        causes, listed = reject_causes(job.causes), target / "rejects.csv"
+        raise DataRefused(refusal(grounds, causes, request.max_rejected, listed))
+
+
+def summarise(job: Job) -> None:
+    """Add up the summary tables, and account for every row."""
+    request, intake = job.request, job.intake
+    job.findings = conclude(
+        intake.files,
+        job.read,
+        job.causes,
+        job.tallies,
+        request.rules,
+        intake.as_of,
+        request.max_rejected,
+    )
+    if job.folder:
+        for name, table in job.findings.tables.items():
+            stored = TABLES[name].checked(table).with_columns(run_id=pl.lit(job.folder.name))
+            write_parquet(stored, job.folder / f"{name}.parquet")
+        for debris in job.folder.rglob(".*.unfinished"):  # Of a Dask worker that died.
+            debris.unlink()
+        manifest = draft_manifest(request, job.folder, job.started_at, job.kept, job.findings)
+        job.run = publishing.write_manifest(job.folder, manifest)
+
+
+def review(job: Job) -> None:
+    """Let the command add its own analyses and warnings, ahead of the report."""
+    assert job.request.review
+    outcomes, warnings = job.request.review(job.run)
+    for outcome in outcomes:
+        write_analysis(job.run, outcome, job.run.folder / "analyses")
+    job.run = publishing.amend_manifest(job.run, warnings=[*job.run.manifest.warnings, *warnings])
+
+
+def report(job: Job) -> None:
+    """Write the HTML page and the workbook."""
+    from sme_impact.flows.report import write_reports  # Charts are slow to import.
+
+    write_reports(job.run, job.run.folder)
+
+
+def publish(job: Job) -> None:
+    """Hash every file, complete the manifest, and rename the run into place."""
+    draft, seconds = job.run, job.runner.seconds
+    copies = {file.kept: file.sha256 for each in draft.manifest.inputs for file in each.files}
+    outputs = publishing.seal(draft.folder, copies, job.executor)
+    elapsed = (datetime.now(UTC) - job.started_at).total_seconds()
+    sealed = publishing.amend_manifest(
+        draft,
+        outputs=outputs,
+        seconds={**seconds, "publish": round(max(0, elapsed - sum(seconds.values())), 3)},
+        columns=draft.manifest.columns | analysis_columns(draft.folder),
+    )
+    job.run = publishing.rename_into_place(sealed)

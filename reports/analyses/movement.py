@@ -1,0 +1,102 @@
+"""Why RWA moved since an earlier run: a waterfall, and the borrowers behind it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from sme_impact.reports.blocks import BANK_COLUMN, Bars, Block, Chart, Headings, Table, by_heading
+from sme_impact.reports.figures import euros
+from sme_impact.reports.kinds import APPROACH, FINE_CHANGE, FINE_EUROS, TEXT, Kind, in_cents
+from sme_impact.schemas.analyses.movement import BORROWER, OPENING, STEPS
+from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.outputs.results import APPROACH_NAMES
+from sme_impact.transforms.movement.tables import (
+    IS_END,
+    NET,
+    added_up,
+    movers,
+    side_by_side,
+    waterfall,
+)
+
+# The terminal shows a step's code, as the notes and the stored tables do.
+_STEP = Kind(lambda step: {**STEPS, NET: "Net change"}[step], terminal=str)
+_STEPS = {"step": ("Step", _STEP)} | {
+    approach: (name, in_cents(FINE_EUROS)) for approach, name in APPROACH_NAMES.items()
+}
+_BORROWER = BANK_COLUMN | {"borrower": ("Borrower", TEXT)}
+_NAMED = pl.coalesce("borrower_id", "loan " + col("exposure_id")).alias("borrower")
+
+
+def layout(outcome: Outcome) -> Iterator[Block]:
+    movement, borrowers = outcome.tables["movement"], outcome.tables["movement_borrowers"]
+    steps, since = added_up(movement), _run_named(outcome.about["before"], outcome.anonymous)
+    moves = steps.filter(~IS_END)
+    yield _sentence(moves, since) if moves.height else f"Nothing moved since {since}."
+    if steps.is_empty():
+        return
+    note = (
+        "In euros. The register is weighed again after each change, in this order. A step that "
+        "moves nothing is left out."
+    )
+    table = Table("RWA, step by step", side_by_side(steps), _STEPS, note, totals=(0, -1))
+    yield Chart(_waterfall(steps), table) if moves.height else table
+    if BY in outcome.table.columns:
+        yield _steps_of_each(
+            f"The steps by {outcome.by}", side_by_side(outcome.table, BY), by_heading(outcome)
+        )
+    elif borrowers.height and outcome.by:
+        each = side_by_side(borrowers, *BORROWER).with_columns(_NAMED)
+        yield _steps_of_each("The steps of the borrowers that moved most", each, _BORROWER)
+    elif borrowers.height:
+        columns = _BORROWER | {key: (name, FINE_CHANGE) for key, name in APPROACH_NAMES.items()}
+        columns["step"] = ("Largest step", _STEP)
+        yield Table(
+            "The borrowers that moved most", movers(borrowers).with_columns(_NAMED), columns
+        )
+    if moves.height and movement["bank_id"].n_unique() > 1:
+        banks = side_by_side(added_up(movement, "bank_id"), "bank_id")
+        yield replace(_steps_of_each("Each bank's steps", banks, BANK_COLUMN), detail=True)
+
+
+def _run_named(run: Mapping[str, Any], anonymous: bool) -> str:
+    if anonymous:  # A user's rule set may be named after a bank.
+        return f"run {run['run_id']}"
+    overridden = f" with {', '.join(run['overrides'])} overridden" if run["overrides"] else ""
+    dated = f", as of {run['as_of']}" if run["as_of"] else ""
+    return f"run {run['run_id']} ({run['rules']}{overridden}{dated})"
+
+
+def _sentence(moves: pl.DataFrame, since: str) -> str:
+    sa, irb_f, irb_a = (
+        f"{_way(float(moves.filter(approach=approach)['rwa'].sum()))} under {name}"
+        for approach, name in APPROACH_NAMES.items()
+    )
+    largest = moves.sort(col("rwa").abs(), maintain_order=True).row(-1, named=True)
+    return (
+        f"Since {since}, the RWA of the whole register is {sa}, {irb_f} and {irb_a}. "
+        f"The largest step is “{STEPS[largest['step']]}”, {_way(largest['rwa'])} "
+        f"under {APPROACH_NAMES[largest['approach']]}."
+    )
+
+
+def _way(change: float) -> str:
+    return f"{'up' if change > 0 else 'down'} {euros(abs(change))}" if change else "unchanged"
+
+
+def _waterfall(steps: pl.DataFrame) -> Bars:
+    """It starts from 0, not from the opening RWA, beside which no night's step would show."""
+    way = pl.when(col("rwa") > 0).then(pl.lit("rise")).otherwise(pl.lit("fall"))
+    rows = waterfall(steps).with_columns(way=pl.when(step=NET).then("step").otherwise(way))
+    looks = {"group": "approach", "colour": "way", "start": "start"}
+    return Bars(
+        rows, "step", "rwa", FINE_CHANGE, "Change in RWA", **looks, names=_STEP, groups=APPROACH
+    )
+
+
+def _steps_of_each(title: str, steps: pl.DataFrame, keys: Headings) -> Table:
+    openings = (steps["step"] == OPENING).arg_true().to_list()
+    return Table(title, steps, {**keys, **_STEPS}, totals=openings, folded=True)

@@ -1,0 +1,177 @@
+"""A stress, a sweep and a reverse test."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import polars as pl
+
+from sme_impact.reports.analyses.solvency import minimums_in_words
+from sme_impact.reports.blocks import (
+    APPROACH_COLUMN,
+    BANK_COLUMN,
+    Bars,
+    Block,
+    Chart,
+    Lines,
+    Table,
+    by_heading,
+)
+from sme_impact.reports.figures import euros
+from sme_impact.reports.kinds import APPROACH, EUROS, FINE_EUROS, NUMBER, PERCENT, TEXT, Kind
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.transforms.capital.credit_totals import all_banks
+
+_KEYS = BANK_COLUMN | APPROACH_COLUMN
+_VALUE = Kind(lambda value: f"{value:,.12g}", "General")
+_MULTIPLIER = Kind(lambda times: f"{times:,.3f}", "#,##0.000")
+_SHOCKS: dict[str, Callable[[Any], str]] = {
+    "drawdown": lambda share: f"{100 * share:g}% of undrawn amounts drawn",
+    "downgrade": lambda notches: f"ratings down {notches} notch{'es' * (notches > 1)}",
+    "default_largest": lambda n: (
+        f"each bank's {f'{n:,} largest borrowers' if n > 1 else 'largest borrower'} in default"
+    ),
+    "lgd_add": lambda points: f"own LGDs up {100 * points:g} points",
+    "downturn": lambda quantile: f"the PDs of a downturn at the {100 * quantile:g}% quantile",
+    "pd_multiplier": lambda times: f"PDs × {times:g}",
+}
+
+
+def layout(outcome: Outcome) -> Iterator[Block]:
+    words = _scenario_in_words(outcome.about, outcome.anonymous)
+    if "stress" in outcome.tables:
+        yield words or "No shock was given: see `sme-impact stress --help`."
+        yield from _before_and_after(outcome)
+    else:
+        yield from filter(None, [words])
+        yield sweep_chart(outcome) if "stress_sweep" in outcome.tables else _reverse(outcome)
+
+
+def _before_and_after(outcome: Outcome) -> Iterator[Block]:
+    banks, about = outcome.tables["stress"], outcome.about
+    amounts = _both("rwa", "RWA", FINE_EUROS) | _both("capital", "Capital", FINE_EUROS)
+    amounts |= _both("el", "EL", FINE_EUROS)
+    whole = all_banks(banks, [*amounts, *_with_el(about)])
+    if not about["covers_el"]:
+        amounts |= _with_el(about)
+    stages = pl.DataFrame(
+        {"approach": row["approach"], "when": when, "amount": row[f"capital_with_el_{when}"]}
+        for row in whole.to_dicts()
+        for when in ("before", "after")
+    )
+    yield Chart(
+        Bars(
+            stages, "when", "amount", FINE_EUROS, _capital(about), group="approach", groups=APPROACH
+        ),
+        Table(
+            "Before and after the shocks",
+            whole,
+            APPROACH_COLUMN | amounts,
+            expected_loss_in_words(banks, about),
+        ),
+    )
+    if outcome.by:
+        columns = {**by_heading(outcome), **APPROACH_COLUMN, **amounts}
+        yield Table(f"The shocks by {outcome.by}", outcome.table, columns)
+    else:
+        yield Table("The shocks by bank", banks, _KEYS | amounts, folded=True, detail=True)
+    if "ratio_after" in banks.columns:
+        columns = _KEYS | _both("ratio", "Ratio", PERCENT)
+        columns |= {"surplus_after": ("Surplus after", FINE_EUROS)}
+        columns |= _both("tier1_ratio", "Tier 1", PERCENT)
+        columns |= {"tier1_surplus_after": ("Tier 1 surplus after", FINE_EUROS)}
+        known, note = (
+            banks.drop_nulls("total_rwa_after"),
+            f"Against the {minimums_in_words(about)}.",
+        )
+        yield Table("Ratios after the shocks", known, columns, note, folded=True)
+
+
+def sweep_chart(swept: Outcome) -> Chart:
+    parameter, values = swept.about["parameter"], swept.table["value"]
+    kind = NUMBER
+    if (values >= 10_000).any():
+        kind = EUROS
+    elif (values <= 1).all() and parameter not in ("downgrade", "default_largest", "pd_multiplier"):
+        kind = PERCENT
+    titles = (parameter, "RWA")
+    drawing = Lines(swept.table, "value", "rwa", "approach", (kind, EUROS), titles, names=APPROACH)
+    columns = {
+        **APPROACH_COLUMN,
+        "value": (parameter, _VALUE),
+        "rwa": ("RWA", FINE_EUROS),
+        "risk_weight": ("Weight", PERCENT),
+        "capital": ("Capital", FINE_EUROS),
+        "el": ("Expected loss", FINE_EUROS),
+    }
+    rows = pl.concat(swept.table.partition_by("approach") or [swept.table])
+    title = f"RWA as {parameter} varies"
+    return Chart(drawing, Table(title, rows, columns, sheet="Sweep", folded=True))
+
+
+def _reverse(test: Outcome) -> Table:
+    columns = {
+        **_KEYS,
+        "outcome": ("Outcome", TEXT),
+        "pd_multiplier": ("PD multiplier", _MULTIPLIER),
+        **_with_el(test.about),
+        **_both("ratio", "Ratio", PERCENT),
+        **_both("tier1_ratio", "Tier 1", PERCENT),
+    }
+    shown = {name: how for name, how in columns.items() if name in test.table.columns}
+    note = f"The smallest PD multiplier that {_level_in_words(test.about)}."
+    return Table("Reverse test", test.table, shown, note)
+
+
+def _both(name: str, heading: str, kind: Kind) -> dict[str, tuple[str, Kind]]:
+    return {f"{name}_{when}": (f"{heading} {when}", kind) for when in ("before", "after")}
+
+
+def _capital(about: Mapping[str, Any]) -> str:
+    return "Capital" if about["covers_el"] else "Capital + EL"
+
+
+def _with_el(about: Mapping[str, Any]) -> dict[str, tuple[str, Kind]]:
+    return _both("capital_with_el", _capital(about), FINE_EUROS)
+
+
+def _scenario_in_words(about: Mapping[str, Any], anonymous: bool) -> str:
+    """Empty where there is neither shock nor slice. A slice's values may be names."""
+    scenario = about["scenario"]
+    shocks = "; ".join(word(scenario[name]) for name, word in _SHOCKS.items() if name in scenario)
+    where = " and ".join(
+        name if anonymous else f"{name} is {' or '.join(value or 'empty' for value in values)}"
+        for name, values in scenario.get("where", {}).items()
+    )
+    parts = [
+        "" if anonymous else scenario.get("title"),
+        shocks and f"Shocks: {shocks}",
+        where and f"Only {'a slice by' if anonymous else 'rows whose'} {where}",
+    ]
+    return " ".join(f"{part}." for part in parts if part)
+
+
+def expected_loss_in_words(table: pl.DataFrame, about: Mapping[str, Any]) -> str:
+    """What EL stands for in a table of figures before and after, and why RWA may mislead."""
+    irb = table.drop_nulls("el_after")
+    if irb.is_empty():
+        return ""
+    if about["covers_el"]:
+        return "EL is expected loss, which these rules do not ask for on top of IRB capital."
+    words = "EL is expected loss, which IRB capital leaves out under these rules."
+    if ((irb["rwa_after"] < irb["rwa_before"]) & (irb["el_after"] > irb["el_before"])).any():
+        words += (
+            " IRB RWA can fall under a shock: as a loan nears or reaches default, its loss moves"
+            " from its weight into EL. Read “capital + EL”."
+        )
+    return words
+
+
+def _level_in_words(about: Mapping[str, Any]) -> str:
+    """What a reverse test's multiplier does."""
+    level = about["level"]
+    if level == "minimum":
+        return f"takes a bank to either of the {minimums_in_words(about)}"
+    times = f"{level.removesuffix('x')} times the run's"
+    target = times if level.endswith("x") else euros(float(level))
+    capital = "capital" if about["covers_el"] else "capital plus expected loss (EL)"
+    return f"takes a bank's {capital} to {target}"

@@ -1,0 +1,81 @@
+"""The kinds of value that a table shows, each with its wording and its Excel format."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sme_impact.reports import figures
+from sme_impact.schemas.outputs.results import APPROACH_NAMES
+from sme_impact.transforms.summaries.portfolio import SME_PORTFOLIO, WHOLE
+
+BASEL1 = "Basel I"
+_SEGMENT_NAMES = {
+    "sme_corporate": "SME corporate",
+    SME_PORTFOLIO: "SME portfolio",
+    WHOLE: "All weighted loans",
+}
+
+
+def segment_name(segment: str) -> str:
+    return _SEGMENT_NAMES.get(segment, segment.replace("_", " ").capitalize())
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How a column's values are worded. Those with an Excel format are numbers, times `scale`."""
+
+    show: Callable[[Any], str]
+    excel: str | None = None
+    scale: int = 1
+    terminal: Callable[[Any], str] | None = None  # Where it differs from `show`.
+
+
+def approach_name(approach: str) -> str:
+    return {**APPROACH_NAMES, "basel1": BASEL1}.get(approach, approach)
+
+
+def _signed(text: str) -> str:
+    return f"+{text}" if not text.startswith("-") and text.strip("€0.%") else text
+
+
+TEXT = Kind(str)
+APPROACH = Kind(approach_name)
+SEGMENT = Kind(segment_name)
+COUNT = Kind(figures.count, "#,##0")
+LINE = Kind(str, "0")
+NUMBER = Kind(lambda value: f"{value:z,.2f}", "#,##0.00")
+EUROS = Kind(figures.euros, "[$€]#,##0")
+CENTS = Kind(lambda amount: f"€{figures.cents(amount)}", "[$€]#,##0.00")
+EUROS_CHANGE = Kind(lambda amount: _signed(figures.euros(amount)), "+[$€]#,##0;-[$€]#,##0;[$€]0")
+FINE_EUROS = Kind(figures.fine_euros, EUROS.excel)
+FINE_CHANGE = Kind(lambda amount: _signed(figures.fine_euros(amount)), EUROS_CHANGE.excel)
+PERCENT = Kind(figures.percent, "0.00%")
+PERCENT_CHANGE = Kind(lambda change: _signed(figures.percent(change, 1)), "+0.0%;-0.0%;0.0%")
+POINTS = Kind(lambda fraction: figures.points(fraction).lstrip("+"), "0.00", scale=100)
+POINTS_CHANGE = Kind(lambda change: _signed(POINTS.show(change)), "+0.00;-0.00;0.00", scale=100)
+
+
+# For a column that is shown as it is declared.
+DECLARED = {
+    "amount": CENTS,
+    "signed_amount": CENTS,
+    "rate": PERCENT,
+    "ratio": PERCENT,
+    "count": COUNT,
+    "years": NUMBER,
+    "number": Kind(lambda value: f"{value:,.6g}", "General"),
+}
+
+
+def in_cents(kind: Kind) -> Kind:
+    """For amounts that a reader of the terminal may add up."""
+    return replace(kind, terminal=figures.cents)
+
+
+def worded(kind: Kind, value: Any) -> str:
+    """A value as a reader sees it, with a true minus sign. What is absent is a dash."""
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return "–"
+    text = kind.show(value)
+    return text.replace("-", "−") if kind.excel else figures.printable(text)

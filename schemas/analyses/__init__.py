@@ -1,0 +1,1 @@
+"""What an analysis gives, and the declarations of the tables that each one keeps."""

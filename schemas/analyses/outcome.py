@@ -1,0 +1,32 @@
+"""The outcome of an analysis of a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+# While an analysis works, the column that --by names goes under this name, which no other has.
+BY = "by"
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`table` is the answer, and `tables` are kept with the run, each under its declared name.
+
+    `about` is plain JSON, kept with them: what it takes to read them, and their `notes`.
+    """
+
+    table: pl.DataFrame
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    about: dict[str, Any] = field(default_factory=dict)
+    by: str | None = None  # The column of `results` that BY stands for in `table`.
+    anonymous: bool = False  # Under pseudonyms, nothing that a user wrote in `about` may show.
+
+    @property
+    def printed(self) -> pl.DataFrame:
+        """The answer, with BY under its own name, or `by_NAME` if another column has that."""
+        if self.by is None or BY not in self.table.columns:
+            return self.table
+        taken = {name.casefold() for name in self.table.columns if name != BY}
+        return self.table.rename({BY: f"by_{self.by}" if self.by.casefold() in taken else self.by})

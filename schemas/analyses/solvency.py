@@ -1,0 +1,47 @@
+"""Each bank's capital ratios."""
+
+from sme_impact.schemas.columns import Column
+from sme_impact.schemas.outputs.results import RESULTS
+from sme_impact.schemas.outputs.tables import APPROACH
+from sme_impact.schemas.table import Table
+
+# The parts of the change in required capital from Basel I, each with its label.
+CHANGES = {
+    "change_retail": "Retail",
+    "change_corporate": "Corporate",
+    "change_other_credit": "Other credit",
+    "change_operational": "Operational",
+    "change_floor": "Floor",
+}
+
+SOLVENCY = Table(
+    "Each bank's capital ratios under each approach. Amounts are in euros.",
+    {
+        "bank_id": RESULTS["bank_id"],
+        "approach": APPROACH,
+        "credit_rwa": Column("amount", "The run's RWA plus other_rwa."),
+        "market_rwa": Column("amount", "RWA for market risk, as given."),
+        "operational_rwa": Column("amount", "12.5 times the charge for operational risk."),
+        "operational_method": Column("choice", "Its method.", ("none", "bia", "tsa", "sma")),
+        "floor_rwa": Column("amount", "What the output floor adds."),
+        "floor_binds": Column("boolean", "Whether it adds anything."),
+        "total_rwa": Column("amount", "All RWA, after the output floor."),
+        "own_funds": Column("signed_amount", "Total capital, before the IRB shortfall."),
+        "tier1": Column("signed_amount", "Tier 1 capital, before the IRB shortfall."),
+        "el": Column("amount", "Expected loss. Null under SA."),
+        "provisions": Column("amount", "The provisions that are set against expected loss."),
+        "irb_shortfall": Column("amount", "Expected loss beyond them, which comes off capital."),
+        "ratio": Column("ratio", "Total capital less the shortfall, over total RWA."),
+        "tier1_ratio": Column("ratio", "Tier 1 less its part of the shortfall, over total RWA."),
+        "surplus": Column("signed_amount", "Total capital beyond the minimum."),
+        "tier1_surplus": Column("signed_amount", "Tier 1 capital beyond its minimum."),
+        "required_basel1": Column("amount", "The capital that Basel I would require."),
+        "required": Column("amount", "The capital that total RWA requires."),
+        "change": Column("signed_amount", "required less required_basel1."),
+        **{
+            name: Column("signed_amount", f"The part of that change under “{label}”.")
+            for name, label in CHANGES.items()
+        },
+    },
+    key=("bank_id", "approach"),
+)

@@ -1,0 +1,64 @@
+"""A stress, a sweep and a reverse test."""
+
+from dataclasses import replace
+
+from sme_impact.schemas.analyses.solvency import SOLVENCY
+from sme_impact.schemas.columns import Column, Columns
+from sme_impact.schemas.outputs.tables import APPROACH
+from sme_impact.schemas.table import Table
+
+FIGURES: Columns = {
+    "rwa": Column("amount", "Risk-weighted assets, in euros."),
+    "capital": Column("amount", "The capital that they require."),
+    "el": Column("amount", "Expected loss. Null under SA."),
+    "capital_with_el": Column("amount", "Capital, plus expected loss where it leaves that out."),
+}
+# Given a banks file.
+RATIOS = ("total_rwa", "irb_shortfall", "ratio", "tier1_ratio", "surplus", "tier1_surplus")
+
+_BANK = {name: SOLVENCY.columns[name] for name in SOLVENCY.key}
+
+
+def _both(*names: str) -> Columns:
+    known = SOLVENCY.columns | FIGURES
+    return {
+        f"{name}_{when}": replace(known[name], meaning=f"{known[name].meaning} {when.title()}.")
+        for name in names
+        for when in ("before", "after")
+    }
+
+
+_SOUGHT = _both("capital_with_el", "ratio", "tier1_ratio") | {
+    "level": Column("amount", "The capital with expected loss that was sought.")
+}
+
+STRESS_TABLES = {
+    "stress": Table(
+        "Each bank before and after the shocks.",
+        _BANK | _both(*FIGURES, *RATIOS),
+        key=SOLVENCY.key,
+        optional=tuple(_both(*RATIOS)),
+    ),
+    "stress_sweep": Table(
+        "The run's totals at each value of one shock or rule.",
+        {
+            "parameter": Column("choice", "The shock or rule that varies."),
+            "value": Column("number", "Its value."),
+            "approach": APPROACH,
+            **FIGURES,
+            "risk_weight": Column("ratio", "RWA over exposure."),
+        },
+        key=("value", "approach"),
+    ),
+    "stress_reverse": Table(
+        "The smallest PD multiplier that takes each bank to a level.",
+        {
+            **_BANK,
+            "outcome": Column("choice", "Whether it gets there.", ("reached", "already", "never")),
+            "pd_multiplier": Column("number", "That multiplier, to a thousandth."),
+            **_SOUGHT,
+        },
+        key=SOLVENCY.key,
+        optional=tuple(_SOUGHT),
+    ),
+}

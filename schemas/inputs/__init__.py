@@ -1,0 +1,1 @@
+"""What users give us: the tables, layouts, scales and scenarios, and how a file was read."""

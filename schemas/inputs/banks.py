@@ -1,0 +1,40 @@
+"""The banks file: one row a bank, with what a register does not say of it."""
+
+from sme_impact.schemas.columns import Column, Columns
+from sme_impact.schemas.inputs.register import REGISTER
+from sme_impact.schemas.rules.solvency import Operational
+from sme_impact.schemas.table import Table
+
+GROSS_INCOME = "gross_income"
+
+
+def yearly(name: str) -> list[str]:
+    """The columns of an income in each of the last three years."""
+    return [f"{name}_{year}" for year in (1, 2, 3)]
+
+
+def _income(name: str) -> Columns:
+    return dict.fromkeys(yearly(name), Column("number", "A year's gross income, in euros."))
+
+
+# A "number" may be negative, and an "amount" may not.
+BANKS: Columns = {
+    "bank_id": REGISTER["bank_id"],
+    "own_funds": Column("number", "Total capital before any IRB shortfall, in euros."),
+    "tier1": Column("number", "Tier 1 capital before any IRB shortfall, in euros."),
+    "eligible_provisions": Column("amount", "All provisions against the register's loans."),
+    "market_rwa": Column("amount", "RWA for market risk, in euros."),
+    "other_rwa": Column("amount", "Credit RWA of all that the run does not weigh, in euros."),
+    **_income(GROSS_INCOME),
+    "business_indicator": Column("amount", "The business indicator, in euros."),
+    "average_annual_loss": Column("amount", "The mean yearly operational loss, in euros."),
+}
+
+
+def banks_table(operational: Operational | None) -> Table:
+    """BANKS, and the income of each business line that the rule set has a beta for."""
+    lines = operational.betas if operational and operational.method == "tsa" else None
+    incomes = {name: each for line in lines or () for name, each in _income(line).items()}
+    return Table(
+        "One row for each bank.", BANKS | incomes, ("bank_id",), required=("bank_id", "own_funds")
+    )

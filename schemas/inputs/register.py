@@ -1,0 +1,94 @@
+"""The register: one row a facility."""
+
+from sme_impact.schemas.columns import Column, Columns
+from sme_impact.schemas.inputs.layout import AS_OF
+from sme_impact.schemas.table import Table
+
+REGISTER: Columns = {
+    "exposure_id": Column("text", "The facility, unique within its bank.", reveals="loan"),
+    "bank_id": Column("text", "The banking group.", reveals="bank"),
+    "borrower_id": Column("text", "The borrower.", reveals="borrower"),
+    "group_id": Column("text", "Connected borrowers, counted as one.", reveals="group"),
+    "drawn": Column("amount", "On the balance sheet, in euros."),
+    "undrawn": Column("amount", "Off the balance sheet, in euros."),
+    "rating": Column("text", "A grade of the rating scale."),
+    "pd": Column("rate", "The bank's own probability of default."),
+    "external_rating": Column("text", "An S&P, Fitch or Moody's rating."),
+    "turnover": Column("amount", "The borrower's annual sales, in euros."),
+    "lgd": Column("rate", "The bank's own loss given default."),
+    "ccf": Column("rate", "The bank's own conversion factor for the undrawn amount."),
+    "maturity": Column("years", "Remaining maturity, in years."),
+    "defaulted": Column("boolean", "Whether the bank marked the facility as in default."),
+    "provisions": Column("amount", "Specific provisions, in euros."),
+    "elbe": Column("rate", "The best estimate of loss in default."),
+    "seniority": Column("choice", "The claim's rank.", ("senior", "subordinated")),
+    "counterparty_type": Column(
+        "choice",
+        "What the borrower is.",
+        ("firm", "individual", "sovereign", "bank", "public_sector", "development_bank"),
+    ),
+    "product": Column(
+        "choice",
+        "What the facility is.",
+        (
+            "loan",
+            "residential_mortgage",
+            "commercial_mortgage",
+            "revolving",
+            "revolving_transactor",
+        ),
+    ),
+    "commitment": Column(
+        "choice",
+        "What the undrawn amount is.",
+        (
+            "over_one_year",
+            "up_to_one_year",
+            "cancellable",
+            "guarantee",
+            "performance_bond",
+            "trade",
+        ),
+    ),
+    "property_value": Column("amount", "The value of the mortgaged property, in euros."),
+    "currency": Column("text", "The currency that the file's amounts were converted from."),
+    "sovereign_rating": Column("text", "The agency rating of the borrower's country."),
+    "original_maturity": Column("years", "Maturity when granted, in years."),
+    "scra_grade": Column("choice", "An unrated bank's Basel III grade.", ("A", "B", "C")),
+    "oecd": Column("boolean", "Whether the borrower's country is in the OECD."),
+    "financial_sector": Column(
+        "choice",
+        "What kind of financial firm the borrower is.",
+        ("regulated", "large", "unregulated"),
+    ),
+    "qualifying_mdb": Column("boolean", "Whether a development bank is listed for a weight of 0."),
+}
+
+# As a file has it. The reference date may be a column, though no result holds it.
+REGISTER_FILE = Table(
+    "One row for each facility.",
+    REGISTER | {AS_OF: Column("text", "The reference date.")},
+    key=("bank_id", "exposure_id"),
+    required=("drawn",),
+)
+
+# Where a row came from.
+ORIGIN: Columns = {
+    "file": Column("text", "The register file that holds the row.", reveals="file"),
+    "line": Column("count", "The row's line, as an editor or spreadsheet shows it."),
+    "rating_scale": Column("text", "The scale that `rating` is a grade of."),
+}
+
+# Why a row is rejected. All four are null on a sound row.
+FAULT: Columns = {
+    "field": Column("choice", "The column of the first fault."),
+    "value": Column("text", "What that column held.", reveals="text"),
+    "code": Column("choice", "The kind of the first fault."),
+    "reason": Column("text", "All the row's faults, in words.", reveals="text"),
+}
+
+# A file's other columns travel under this prefix, so that none can pass for one of ours.
+CARRIED = "carried:"
+
+# A register needs at least one of these.
+GRADES = ("rating", "pd", "external_rating")

@@ -1,0 +1,1 @@
+"""What a run and its analyses store: each table, the flags and the manifest."""

@@ -1,0 +1,90 @@
+"""A run's `manifest.json`: what went in, what came out, and how to get it again.
+
+Every later release must load what this one stores. So give a new field a default, and raise
+`FORMAT_VERSION` only for a change that this release would misread.
+"""
+
+from datetime import date, datetime
+from typing import Any
+
+from pydantic import BaseModel
+
+from sme_impact.schemas.inputs.reading import FileReading
+
+FORMAT_VERSION = 1
+
+
+class Accounts(BaseModel):
+    """read = accepted + rejected + set aside."""
+
+    read: int | float
+    accepted: int | float
+    rejected: int | float
+    set_aside: int | float
+
+
+class Reconciliation(BaseModel):
+    rows: Accounts
+    drawn: Accounts
+
+
+class InputFile(BaseModel):
+    original: str
+    kept: str  # The copy, from the run's folder.
+    sha256: str
+
+
+class Input(BaseModel):
+    """One register: a file, or AnaCredit's linked files."""
+
+    name: str
+    files: list[InputFile]
+    layout_file: InputFile | None
+    source: dict[str, Any]  # The resolved layout and rating scale.
+    reading: FileReading
+    reconciliation: Reconciliation
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    run_id: str
+    kind: str
+    started_at: datetime
+    as_of: date | None
+    as_of_given: date | None = None  # By the caller, as opposed to found in the register.
+    version: str
+    libraries: dict[str, str]
+    overrides: dict[str, Any]
+    max_rejected: float
+    fingerprint: str  # Of all that decides the figures: inputs, layouts, rules and version.
+    rows: Accounts
+    drawn: Accounts
+    warnings: list[str]
+    seconds: dict[str, float]
+    columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
+    outputs: dict[str, str] = {}  # SHA-256 of every other file in the run's folder.
+    rules: dict[str, Any]
+    inputs: list[Input]  # Last, as it grows with the number of banks and a listing skips it.
+
+
+class Format(BaseModel):
+    """The one field that every format will have."""
+
+    format_version: int
+
+
+class _Named(BaseModel):
+    name: str
+
+
+class Listing(Format):
+    """The part of a manifest that the catalog needs of every run."""
+
+    kind: str
+    started_at: datetime
+    as_of: date | None
+    overrides: dict[str, Any]
+    rows: Accounts
+    columns: dict[str, dict[str, str]]
+    outputs: dict[str, str]
+    rules: _Named

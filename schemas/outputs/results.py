@@ -1,0 +1,70 @@
+"""The results: one row an accepted facility."""
+
+from sme_impact.schemas.columns import Column, Columns
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
+
+APPROACH_NAMES = {"sa": "SA", "irb_f": "IRB-F", "irb_a": "IRB-A"}
+APPROACHES = tuple(APPROACH_NAMES)
+
+SME_SEGMENTS = ("retail", "sme_corporate")
+SEGMENTS = (
+    *SME_SEGMENTS,
+    "other_corporate",
+    "individual",
+    "revolving",
+    "residential_mortgage",
+    "commercial_mortgage",
+    "sovereign",
+    "bank",
+    "public_sector",
+    "development_bank",
+    "out_of_scope",
+)
+
+# The study's bands. Each holds its lower edge and not its upper one.
+TURNOVER_EDGES = (5e6, 20e6, 35e6, 50e6)
+TURNOVER_BANDS = ("0-5m", "5-20m", "20-35m", "35-50m", "50m+", "unknown")
+
+# The risk classes that are not grades of a scale.
+DEFAULT_CLASS = "default"
+UNGRADED = "ungraded"
+
+
+def _each(column: str, described: Column, approaches: tuple[str, ...] = APPROACHES) -> Columns:
+    return {
+        f"{column}_{approach}": Column(
+            described.kind, described.meaning.format(APPROACH_NAMES[approach])
+        )
+        for approach in approaches
+    }
+
+
+_IRB = APPROACHES[1:]
+
+RESULTS: Columns = {
+    **REGISTER,
+    **ORIGIN,
+    "group_used": Column(
+        "text", "The row's group, or that of its borrower's other rows.", reveals="group"
+    ),
+    "segment": Column("choice", "The class that the row is reported in.", SEGMENTS),
+    "risk_class": Column("text", "The grade; without one, the grade nearest in log PD."),
+    "turnover_band": Column("choice", "The band of `turnover_used`.", TURNOVER_BANDS),
+    "exposure": Column("amount", "Drawn plus half of undrawn: the base common to all approaches."),
+    "borrower_total": Column("amount", "The amount tested against the retail limit."),
+    "turnover_used": Column("amount", "The highest turnover of the borrower or group at the bank."),
+    "in_default": Column("boolean", "Marked as in default, or with a PD of 1 or a default grade."),
+    "step": Column("count", "The credit quality step, 1 to 6. Null if unrated."),
+    "pd_used": Column("rate", "The PD after its floor; 1 in default."),
+    **_each("lgd", Column("rate", "The LGD under {}, after any floor."), _IRB),
+    "maturity_used": Column("years", "The maturity under IRB-A. Null where it plays no part."),
+    "correlation": Column("number", "The asset correlation R."),
+    **_each("maturity_adjustment", Column("number", "The maturity adjustment under {}."), _IRB),
+    "supporting_factor": Column("number", "The SME supporting factor; 1 where there is none."),
+    "rwa_basel1": Column("amount", "Risk-weighted assets under Basel I."),
+    **_each("ead", Column("amount", "Exposure at default under {}.")),
+    **_each("rw", Column("ratio", "The risk weight under {}, with every factor applied.")),
+    **_each("rwa", Column("amount", "Risk-weighted assets under {}.")),
+    **_each("el", Column("amount", "Expected loss under {}. Null without a PD."), _IRB),
+    "flags": Column("codes", "What the row's figures rest on, beyond the register."),
+}

@@ -1,0 +1,145 @@
+"""A rule set: every figure of the law, the assumptions for missing data, and their sources.
+
+A figure's key is `section.name`, and its docstring is the meaning that `rules NAME` prints.
+Manifests store rule sets, so a figure added later needs a default that changes no result.
+"""
+
+from typing import Any, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from sme_impact.schemas.rules import credit
+from sme_impact.schemas.rules.figures import Section, Share, Years
+from sme_impact.schemas.rules.irb import Correlations, Irb, LgdFloor
+from sme_impact.schemas.rules.solvency import Capital, Operational, OutputFloor
+
+
+class Assumptions(Section):
+    """Not law: what stands in for an empty cell."""
+
+    retail_lgd: Share | None = None
+    """The LGD of a retail loan that gives none"""
+    corporate_lgd: Share | None = None
+    """The IRB-A LGD of any other loan that gives none"""
+    maturity: Years | None = None
+    """The maturity of a loan that gives none"""
+    oecd: bool = True
+    """A sovereign, bank or public body is in the OECD unless its row says otherwise"""
+    scra_grade: Literal["A", "B", "C"] = "C"
+    """The grade of an unrated bank that has none"""
+
+
+class RuleSet(Section):
+    """Without `sa`, SA carries the Basel I figures; without `irb`, IRB carries those of SA."""
+
+    name: str = Field(min_length=1)
+    title: str = ""
+
+    retail: credit.Retail
+    sme: credit.Sme
+    sa: credit.Standardised | None = None
+    ccf_sa: credit.Conversion | None = None
+    residential: credit.Mortgage | None = None
+    commercial: credit.Mortgage | None = None
+    sovereign: credit.Sovereign | None = None
+    bank: credit.Bank | None = None
+    public_sector: credit.Institution | None = None
+    development_bank: credit.DevelopmentBank | None = None
+    irb: Irb | None = None
+    correlation: Correlations | None = None
+    ccf_irb: credit.Conversion | None = None
+    lgd_floor: LgdFloor = LgdFloor()
+    supporting_factor: credit.SupportingFactor | None = None
+    basel1: credit.Basel1
+    ccf_basel1: credit.Conversion
+    capital: Capital
+    operational: Operational | None = None
+    output_floor: OutputFloor | None = None
+    assumptions: Assumptions = Assumptions()
+
+    sources: dict[str, str] = Field(default_factory=dict)
+    overrides: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for section, needs in _NEEDS.items():
+            if self.figure(section) not in (None, LgdFloor()):
+                lacking = [key for key in needs if self.figure(key) is None]
+                if lacking:
+                    raise ValueError(f"`{section}` has no effect without {', '.join(lacking)}")
+        return self
+
+    def figure(self, key: str) -> Any:
+        """The figure or section under `key`, or None where the rule set has no such rule."""
+        section, _, name = key.partition(".")
+        found = getattr(self, section)
+        return getattr(found, name) if name and found is not None else found
+
+    def cite(self, key: str) -> str:
+        if key not in MEANINGS:
+            raise KeyError(key)
+        return self.sources.get(key, f"Not set by {self.name}.")
+
+    def treats(self, counterparty_type: str | None, product: str | None) -> bool:
+        """Whether such a row gets weights. None is a firm, or a loan, as in a register."""
+        if self.sa is None:
+            return True
+        if counterparty_type not in (None, "firm", "individual"):
+            return self.figure(str(counterparty_type)) is not None
+        if counterparty_type == "individual" and self.sa.individual is None:
+            return False
+        kind, mortgage, _ = (product or "").partition("_mortgage")
+        return not mortgage or self.figure(kind) is not None
+
+    @property
+    def covers_expected_loss(self) -> bool:
+        """False where expected loss must be added to capital to compare it with CP3's."""
+        return self.irb is None or self.irb.covers_el
+
+    @property
+    def retail_limit(self) -> float:
+        return self.retail.limit
+
+    @property
+    def capital_ratio(self) -> float:
+        return self.capital.ratio
+
+    @property
+    def needs_bank_totals(self) -> bool:
+        floor = self.lgd_floor
+        return bool(
+            self.retail.granularity or floor.residential_average or floor.commercial_average
+        )
+
+    @property
+    def has_transitions(self) -> bool:
+        """Whether any figure depends on the reference date."""
+        phased = [key for key in MEANINGS if key.startswith(("ccf_", "output_floor.share"))]
+        return any(isinstance(self.figure(key), dict) for key in phased) or any(
+            self.figure(f"output_floor.{name}") is not None for name in ("cap", "unrated_weight")
+        )
+
+
+_NEEDS = {
+    "sa": ("ccf_sa",),
+    "irb": (
+        "sa",
+        "correlation",
+        "ccf_irb",
+        "assumptions.retail_lgd",
+        "assumptions.corporate_lgd",
+        "assumptions.maturity",
+    ),
+    **dict.fromkeys(("ccf_sa", "residential", "commercial", "sovereign", "bank"), ("sa",)),
+    **dict.fromkeys(("public_sector", "development_bank", "supporting_factor"), ("sa",)),
+    **dict.fromkeys(("correlation", "ccf_irb", "lgd_floor"), ("irb",)),
+}
+
+# Every key, in the order shown, with its meaning.
+MEANINGS: dict[str, str] = {
+    f"{section}.{name}": figure.description or ""
+    for section, field in RuleSet.model_fields.items()
+    for model in get_args(field.annotation) or (field.annotation,)
+    if isinstance(model, type) and issubclass(model, Section)
+    for name, figure in model.model_fields.items()
+}

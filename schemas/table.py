@@ -1,0 +1,129 @@
+"""How a table is declared, and the two pandera checks that follow from its declaration.
+
+Header matching, rejects, catalog comments and pseudonyms read the same declaration.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from threading import Lock
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from sme_impact.schemas.columns import Column, Columns
+from sme_impact.schemas.errors import SmeImpactError
+
+if TYPE_CHECKING:
+    import pandera.polars as pa  # Slow to import, and most commands validate nothing.
+
+# A double holds every cent up to here, and no facility comes near it.
+LARGEST_AMOUNT = 1e13
+
+_PANDERA = Lock()  # It keeps its settings in a global while it validates.
+
+
+@dataclass(frozen=True)
+class Table:
+    """No two rows share a `key`. The `required` columns are always there, with no empty cell.
+
+    A stored table has all its other columns too, unless they are `optional`. It has no
+    undeclared one, unless it `carries` a register's own.
+    """
+
+    meaning: str
+    columns: Columns
+    key: tuple[str, ...] = ()
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    carries: bool = False
+
+    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Exactly this table's columns, in its order and types."""
+        return frame.select(pl.col(name).cast(each.dtype) for name, each in self.columns.items())
+
+    def failed_cells(self, frame: pl.DataFrame) -> pl.DataFrame | None:
+        """For a table that a user sent: the `column`, `index` and `check` of each bad cell."""
+        import pandera.polars as pa
+
+        never_empty = {*self.key, *self.required}
+        columns = {
+            name: pa.Column(column.dtype, checks, nullable=name not in never_empty)
+            for name, column in self.columns.items()
+            # Each column costs time, even unchecked.
+            if name in frame.columns and ((checks := _cell_checks(column)) or name in never_empty)
+        }
+        return _failures(pa.DataFrameSchema(columns), frame)
+
+    def checked(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """For a table that we are about to store. It raises unless the frame is as declared."""
+        if (failures := _failures(self._stored_schema(frame.schema), frame)) is not None:
+            column, check, case = failures.select("column", "check", "failure_case").row(0)
+            raise SmeImpactError(
+                f"The table “{self.meaning}” fails its check {check} ({column or case}), so it was "
+                "not stored. This is a fault of sme-impact, not of your data: please report it."
+            )
+        return frame
+
+    def _stored_schema(self, types: pl.Schema) -> "pa.DataFrameSchema":
+        import pandera.polars as pa
+
+        present = {name: column for name, column in self.columns.items() if name in types}
+        coded = {name: list(column.choices) for name, column in present.items() if column.choices}
+
+        def dtype(name: str, column: Column) -> pl.DataType:
+            """Codes may be stored as an Enum."""
+            as_enum = column.kind in ("choice", "codes") and "Enum" in str(types.get(name))
+            return types[name] if as_enum else column.dtype
+
+        # A check on each column would cost eight times as much as these few on all at once.
+        rules: dict[str, list[pl.Expr]] = {
+            "finite": [pl.col(n).is_finite() for n in present if types[n] == pl.Float64],
+            "not_negative": [
+                pl.col(name) >= 0
+                for name, column in present.items()
+                if column.kind in ("amount", "rate", "years", "count") and types[name].is_numeric()
+            ],
+            "known_code": [pl.col(n).is_in(coded[n]) for n in coded if types[n] == pl.String],
+        }
+        return pa.DataFrameSchema(
+            {
+                name: pa.Column(
+                    dtype(name, column),
+                    nullable=name not in self.required,
+                    required=name not in self.optional,
+                )
+                for name, column in self.columns.items()
+            },
+            checks=[pa.Check(_all(tests), error=name) for name, tests in rules.items() if tests],
+            unique=list(self.key) or None,
+            strict=not self.carries,
+        )
+
+
+def _all(tests: list[pl.Expr]) -> Callable[["pa.PolarsData"], bool]:
+    return lambda data: all(data.lazyframe.select(test.all() for test in tests).collect().row(0))
+
+
+def _cell_checks(column: Column) -> "list[pa.Check]":
+    """A check's `error` is the code of the reject that it causes."""
+    import pandera.polars as pa
+
+    not_negative = pa.Check.ge(0, error="negative")
+    return {
+        "amount": [not_negative, pa.Check.le(LARGEST_AMOUNT, error="too_large")],
+        "rate": [not_negative, pa.Check.le(1, error="above_one")],
+        "years": [not_negative],
+        "choice": [pa.Check.isin(column.choices, error="unknown_value")],
+    }.get(column.kind, [])
+
+
+def _failures(schema: "pa.DataFrameSchema", frame: pl.DataFrame) -> pl.DataFrame | None:
+    from pandera.errors import SchemaErrors
+
+    try:
+        with _PANDERA:
+            schema.validate(frame, lazy=True)
+    except SchemaErrors as errors:
+        cases: pl.DataFrame = errors.failure_cases
+        return cases
+    return None

@@ -1,0 +1,237 @@
+"""`solvency`, and `stress` as a user calls it."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from sme_impact.flows.warehouse import analyses
+from sme_impact.flows.warehouse.runs import open_run
+from sme_impact.schemas.analyses.solvency import CHANGES
+from support.small_runs import run_table
+
+# Under the later rule sets: two unrated large firms, a retail loan and a rated bank.
+LOANS = {
+    "bank_id": ["A", "A", "A", "A", "B"],
+    "drawn": [60e6, 40e6, 0.8e6, 10e6, 20e6],
+    "pd": [0.0005, 0.01, 0.02, 0.001, 0.01],
+    "turnover": [1e8, 1e8, None, None, 1e8],
+    "counterparty_type": [None, None, None, "bank", None],
+    "external_rating": [None, None, None, "AA", None],
+    "provisions": [None, 50_000.0, None, None, None],
+}
+EL = 60e6 * 0.0005 * 0.45 + 40e6 * 0.01 * 0.45 + 0.8e6 * 0.02 * 0.437 + 10e6 * 0.001 * 0.45
+BANK = {
+    "bank_id": "A",
+    "own_funds": 12e6,
+    "tier1": 9e6,
+    "eligible_provisions": 100_000,
+    "market_rwa": 3e6,
+    "other_rwa": 5e6,
+    **{"gross_income_1": 4e6, "gross_income_2": -1e6, "gross_income_3": 6e6},
+    "business_indicator": 5e6,
+}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    @cache
+    def made(rules, as_of=None):
+        return run_table(LOANS, tmp_path_factory.mktemp(rules), rules=rules, as_of=as_of).out
+
+    return made
+
+
+@pytest.fixture
+def call(cli, results, monkeypatch):
+    """Call a command on a run of LOANS, with a banks.csv of `banks`."""
+    monkeypatch.setattr(analyses, "write_catalog", lambda _: None)  # Slow, and tested once below.
+
+    def called(rules, *arguments, banks=(BANK,), as_of=None):
+        pl.DataFrame(list(banks)).write_csv("banks.csv")
+        return cli(*arguments, "--out", results(rules, as_of), "--format", "json")
+
+    return called
+
+
+def solvency(call, rules, *arguments, **options):
+    done = call(rules, "solvency", "banks.csv", *arguments, **options)
+    return {row["approach"]: row for row in done.rows if row["bank_id"] == "A"}, done.err
+
+
+def test_the_standardised_ratios_and_the_change_from_basel_i(call):
+    rows, _ = solvency(call, "basel2", "--set", "capital.ratio=0.10")
+    credit, operational = 100e6 - 50_000 + 0.6e6 + 2e6 + 5e6, 12.5 * 0.15 * 5e6
+    total = credit + 3e6 + operational
+    expected = {
+        "credit_rwa": credit,
+        "operational_rwa": operational,
+        "total_rwa": total,
+        "irb_shortfall": None,
+        "ratio": 12e6 / total,
+        "tier1_ratio": 9e6 / total,
+        "surplus": 12e6 - 0.1 * total,
+        "required_basel1": 0.1 * (100.8e6 + 2e6 + 8e6),
+        "change_retail": 0.1 * -0.2e6,
+        "change_corporate": 0.1 * -50_000,  # SA is net of provisions.
+        "change_operational": 0.1 * operational,
+    }
+    assert {name: rows["sa"][name] for name in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("rules", ["basel1", "cp3", "basel2", "basel3"])
+def test_the_change_from_basel_i_adds_up(call, rules):
+    for row in solvency(call, rules)[0].values():
+        change = 0.08 * row["total_rwa"] - row["required_basel1"]
+        assert sum(row[name] for name in CHANGES) == pytest.approx(change, abs=1e-6)
+        assert (change == 0) is (rules == "basel1")
+
+
+@pytest.mark.parametrize(("rules", "from_tier1"), [("basel2", 0.5), ("crr", 1)])
+def test_the_shortfall_comes_off_own_funds(call, rules, from_tier1):
+    row = solvency(call, rules)[0]["irb_f"]
+    shortfall = EL - 100_000
+    assert row["irb_shortfall"] == pytest.approx(shortfall)
+    assert row["ratio"] == pytest.approx((12e6 - shortfall) / row["total_rwa"])
+    assert row["tier1_ratio"] == pytest.approx((9e6 - from_tier1 * shortfall) / row["total_rwa"])
+
+
+def test_cp3_deducts_no_shortfall_and_names_what_it_does_not_weigh(call):
+    rows, told = solvency(call, "cp3")
+    assert rows["irb_f"]["irb_shortfall"] is None
+    assert rows["irb_f"]["ratio"] == pytest.approx(12e6 / rows["irb_f"]["total_rwa"])
+    assert "€10.0m of exposure, in 1 row that cp3 does not treat" in told
+
+
+def test_what_stands_in_for_a_figure_is_told(call):
+    bare = BANK | dict.fromkeys(("eligible_provisions", "market_rwa", "tier1")) | {"notes": "x"}
+    banks = [bare, bare | {"bank_id": "B"}, bare | {"bank_id": "C"}]
+    done = call("basel2", "solvency", "banks.csv", banks=banks)
+    shortfalls = [row["irb_shortfall"] for row in done.rows if row["approach"] == "irb_f"]
+    assert shortfalls == [pytest.approx(EL - 50_000), None]
+    for words in (
+        "No market_rwa given, so it counts as 0: A, B.",
+        "no Tier 1 ratio: A, B.",
+        "the register's specific provisions stand in: A.",
+        "the IRB ratios may be too high: B.",
+        "not in the run, so left out: C.",
+        "were not used: notes.",
+    ):
+        assert words in done.err
+
+
+@pytest.mark.parametrize(
+    ("rules", "as_of", "share", "first_loan"),
+    [("basel3", None, 0.725, 60e6), ("crr3", "2032-12-31", 0.725, 0.65 * 60e6)],
+)
+def test_the_floor_applies_to_the_banks_total(call, rules, as_of, share, first_loan):
+    rows, told = solvency(call, rules, as_of=as_of)
+    standardised = first_loan + 39.95e6 + 0.6e6 + 2e6 + 5e6 + 3e6 + 12.5 * 0.12 * 5e6
+    assert rows["irb_f"]["total_rwa"] == pytest.approx(share * standardised)
+    assert (rows["irb_f"]["floor_binds"], rows["sa"]["floor_binds"]) == (True, False)
+    assert "not in the banks file, so without ratios: B." in told
+
+
+@pytest.mark.parametrize(
+    ("banks", "complaint"),
+    [
+        ([BANK | {"gross_income_2": None}], "line 2: A lacks gross_income_2"),
+        ([BANK, BANK], "on line 2 too"),
+        ([BANK | {"tier1": 13e6}], "more tier1 than own_funds"),
+        ([BANK | {"bank_id": "a"}], "none of the run's banks"),
+        ([BANK | {"market_rwa": -1}], "market_rwa"),
+        ([{"bank_id": "A", "tier1": 1}], "own_funds"),
+    ],
+)
+def test_a_banks_file_that_cannot_be_trusted_is_refused(call, banks, complaint):
+    done = call("basel2", "solvency", "banks.csv", banks=banks)
+    assert (done.status, done.out) == (3, "")
+    assert complaint in done.err
+
+
+def test_a_default_lowers_the_ratio_even_of_a_bank_that_gives_no_provisions(call):
+    bank = BANK | {"bank_id": "B", "eligible_provisions": None}
+    shock = ("stress", "--default-largest", 1, "--banks", "banks.csv")
+    row = call("basel2", *shock, banks=[bank]).rows[-2]
+    assert (row["bank_id"], row["approach"], row["rwa_after"]) == ("B", "irb_f", 0)
+    assert row["irb_shortfall_before"] is None
+    assert row["irb_shortfall_after"] == pytest.approx(20e6 * 0.45 * 0.99)
+    assert row["ratio_after"] < row["ratio_before"]
+
+
+def test_with_no_shock_the_ratios_are_those_of_solvency(call):
+    dated = {"as_of": "2032-12-31"}
+    rows, _ = solvency(call, "crr3", **dated)
+    for row in call("crr3", "stress", "--banks", "banks.csv", **dated).rows[:3]:
+        assert row["ratio_before"] == row["ratio_after"] == rows[row["approach"]]["ratio"]
+
+
+def test_the_reverse_test_finds_the_shock_that_takes_a_bank_to_its_minimum(call):
+    stress = ("basel3", "stress", "--banks", "banks.csv", "--set", "capital.ratio=0.1")
+    times = call(*stress, "--reverse", "minimum").rows[0]["pd_multiplier"]
+    short, reached = (call(*stress, "--pd-multiplier", at).rows[1] for at in (times - 0.001, times))
+    assert short["ratio_after"] > 0.1 >= reached["ratio_after"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "stress --lgd-add 10",
+        "stress --pd-multiplier 0",
+        "stress --pd-multiplier nan",
+        "stress --downgrade -1",
+        "stress --downturn 96",
+        "stress --scenario harsh",
+        "stress --reverse 1.5",
+        "stress --reverse minimum",
+        "stress --reverse 2x --banks banks.csv",
+        "stress --sweep lgd=0.3,0.4 --where bank_id=A",
+        "stress --banks banks.csv --by segment",
+        "solvency banks.csv --set retail.limit=1",
+        "solvency banks.csv --set capital.ratio=10",
+        "solvency elsewhere.csv",
+    ],
+)
+def test_a_wrong_call_is_told_so(call, arguments):
+    done = call("basel2", *arguments.split())
+    assert (done.status, done.out) == (2, "")
+
+
+def test_analysts_and_the_report_see_what_was_kept_and_the_run_is_untouched(cli):
+    run = run_table(LOANS, Path.cwd(), rules="basel2")
+    files = {path: path.read_bytes() for path in run.folder.rglob("*") if path.is_file()}
+    pl.DataFrame([BANK]).write_csv("banks.csv")
+    for arguments, words in (
+        ("solvency banks.csv", "Required capital, from Basel I"),
+        ("stress --scenario severe --banks banks.csv", "ratings down 1 notch"),
+        ("stress --sweep pd_multiplier=1,2", "as pd_multiplier varies"),
+        ("stress --reverse 1.5x", "1.5 times the run's"),
+    ):
+        assert words in cli(*arguments.split()).out
+    for name, rows in {"solvency": 3, "stress": 6, "stress_sweep": 6, "stress_reverse": 4}.items():
+        assert len(cli("query", f"FROM analyses.{name}", "--format", "json").rows) == rows
+    assert cli("report").status == 0
+    kept = analyses.later_folder(run)
+    page = (kept / "report.html").read_text(encoding="utf-8")
+    for title in (
+        "Capital ratios",
+        "Ratios after the shocks",
+        "RWA as pd_multiplier",
+        "Reverse test",
+    ):
+        assert title in page
+    assert (kept / "stress_sweep.svg").read_text(encoding="utf-8").startswith("<svg")
+    assert open_run(run.out) == run
+    assert {path: path.read_bytes() for path in run.folder.rglob("*") if path.is_file()} == files
+
+
+def test_a_reader_who_cannot_write_still_gets_the_answer(call, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, os.strerror(13))
+
+    monkeypatch.setattr(analyses, "write_analysis", refuse)
+    done = call("cp3", "stress", "--pd-multiplier", 2)
+    assert [row["approach"] for row in done.rows] == ["sa", "irb_f", "irb_a"]
+    assert "not kept" in done.err

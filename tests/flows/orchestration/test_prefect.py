@@ -1,0 +1,252 @@
+"""Against real Prefect servers, all on this machine and all started by these tests."""
+
+import errno
+import json
+import os
+import signal
+import socket
+import sqlite3
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+
+from sme_impact.flows.orchestration.nightly import Night
+from sme_impact.flows.run import steps
+from sme_impact.flows.run.request import Settings
+from support.prefect_server import own_server, prefect_server  # noqa: F401
+from support.processes import all_ended, children_of, start, wait_for, wait_for_words
+from support.stored import TOTAL, as_analyst, debris, register, run_folders
+
+# ruff: noqa: F811  Fixtures are imported, then named as arguments.
+pytestmark = pytest.mark.xdist_group("prefect")
+
+STEPS = ["keep", "load", "validate", "check_across_rows", "weigh", "reject", "summarise", "publish"]
+
+
+def names(tasks):
+    return [task["name"].rpartition("-")[0] for task in tasks]
+
+
+def stored(environment, sql):
+    with closing(sqlite3.connect(Path(environment["PREFECT_HOME"], "prefect.db"))) as database:
+        return database.execute(sql).fetchall()
+
+
+@contextmanager
+def running(*arguments, **environment):
+    process = start(*arguments, log="log", **environment)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+
+@pytest.fixture
+def closed_port():
+    """Ours for the whole test, and refusing every connection."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
+
+
+def test_a_run_shows_one_task_a_step_and_its_contributions(cli, prefect_server):
+    call = cli("run", register("loans.csv", [100, 300]), "--no-report")
+    assert (call.status, call.err) == (0, "")
+
+    flow_run = prefect_server.last_flow_run()
+    assert flow_run["state_type"] == "COMPLETED"
+    given = flow_run["parameters"]
+    assert (given["registers"], given["settings"]["rules"]) == (["loans.csv"], "cp3")
+    tasks = prefect_server.ended_tasks(flow_run, len(STEPS))
+    assert (names(tasks), {task["state_type"] for task in tasks}) == (STEPS, {"COMPLETED"})
+    [artifact] = prefect_server.of(flow_run, "artifacts")
+    contributions = {(r["approach"], r["segment"]): r for r in json.loads(artifact["data"])}
+    assert contributions["sa", "retail"]["contribution"] == 0.25  # From 100% to 75%.
+
+    assert cli("rerun", 1, "--no-report").status == 0
+    assert prefect_server.last_flow_run()["id"] != flow_run["id"]
+
+
+def test_a_flow_is_found_by_its_import_path_and_takes_plain_json(cli, prefect_server):
+    from prefect.flows import load_flow_from_entrypoint
+
+    register("inbox/a.csv", [100, 300])
+    nightly = load_flow_from_entrypoint("sme_impact.flows.orchestration.flows.nightly")
+    deployment = nightly.to_deployment("ours", parameters={"inbox": "inbox"})
+    assert deployment.flow_name == "sme-impact-nightly"
+
+    settings = {"rules": "crr", "overrides": {"sa.retail": 0.5}, "report": False}
+    run_id = nightly(inbox="inbox", out="elsewhere", settings=settings, settle=0)
+    listed = as_analyst("SELECT run_id, rules, overrides FROM runs", "elsewhere")
+    assert listed == [(run_id, "crr", '{"sa.retail": 0.5}')]
+    assert nightly(inbox="inbox", out="elsewhere", settings=settings, settle=0) is None
+
+
+def test_the_server_learns_a_refusals_reason_and_no_other_cell(cli, prefect_server, monkeypatch):
+    def quote_a_row(*_):
+        raise ValueError("cannot cast " + "SECRET-cell".lower())
+
+    night = ("nightly", "inbox", "--settle", 0, "--no-report")
+    for drawn in (100, 900):
+        register("inbox/a.csv", [drawn], bank="secret-bank", name="secret-firm")
+        call = cli(*night)
+    assert "bank secret-bank rose" in call.err
+
+    register("inbox/a.csv", ["plenty"], bank="secret-bank", name="secret-firm")
+    assert cli(*night).status == 3
+    refused = prefect_server.last_flow_run()
+    assert (refused["state_type"], "plenty" in refused["state"]["message"]) == ("FAILED", True)
+
+    monkeypatch.setattr(steps, "load", quote_a_row)
+    with pytest.raises(ValueError, match="secret-cell"):
+        cli(*night)
+    failed = prefect_server.last_flow_run()
+    assert (failed["state_type"], "ValueError" in failed["state"]["message"]) == ("FAILED", True)
+
+    prefect_server.ended_tasks(failed, 4)
+    wait_for(lambda: "1 warning: see its report" in prefect_server.everything(), 30)
+    assert "secret-" not in prefect_server.everything()
+
+
+def test_a_server_that_fails_once_the_run_is_published_loses_nothing(
+    cli, prefect_server, monkeypatch
+):
+    monkeypatch.setattr(
+        "sme_impact.flows.orchestration.recording.create_table_artifact", lambda *_, **__: 1 / 0
+    )
+    call = cli("run", register("loans.csv", [100]), "--no-report")
+    assert (call.status, "Prefect could not record" in call.err) == (0, True)
+    assert as_analyst(TOTAL) == [(100,)]
+
+
+def test_an_unreachable_server_gets_a_clear_message(cli, prefect_server, closed_port):
+    from prefect.settings import temporary_settings
+
+    with temporary_settings({"api.url": f"http://me:hush@127.0.0.1:{closed_port}/api"}):
+        call = cli("run", register("loans.csv", [100]))
+    assert (call.status, len(call.err.splitlines())) == (1, 1)
+    assert f"me:***@127.0.0.1:{closed_port}/api cannot be reached" in call.err
+    assert "--direct" in call.err
+    assert run_folders() == []
+
+
+def test_a_scheduled_night_retries_a_transient_fault_and_not_a_refusal(
+    cli, prefect_server, monkeypatch
+):
+    from sme_impact.flows.cli import scheduled
+
+    attempts, load = [], steps.load
+
+    def fail_once(job):
+        attempts.append(job)
+        if len(attempts) == 1:
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return load(job)
+
+    monkeypatch.setattr(steps, "load", fail_once)
+    settings = Settings(max_rejected=0, report=False)
+    night = Night(
+        inbox=Path("inbox"), out=Path("results"), settings=settings, settle=0, warn_move=1
+    )
+    monkeypatch.setenv(scheduled.NIGHT_VARIABLE, scheduled.AS_JSON.dump_json(night).decode())
+    monkeypatch.setattr(scheduled, "RETRY_SECONDS", [0.01, 0.01])
+    flow = scheduled.scheduled_night
+    register("inbox/a.csv", [100])
+    assert flow(return_state=True).is_completed()
+    assert (len(attempts), as_analyst(TOTAL)) == (2, [(100,)])
+
+    register("inbox/a.csv", ["plenty"])
+    flow(return_state=True)
+    state = prefect_server.last_flow_run()["state"]
+    assert (len(attempts), state["type"]) == (3, "FAILED")
+    assert "a.csv has 100.00% of its rows rejected" in state["message"]
+
+
+def test_schedule_names_a_wrong_call_before_it_serves(cli, prefect_server):
+    register("inbox/a.csv", [100])
+    Path("results").mkdir()
+    with FileLock("results/.schedule.lock"):
+        for options, words in (
+            (["--cron", "nightly"], "--cron needs five fields"),
+            (["--cron", "0 2 31 2 *"], "never"),
+            (["--cron", "0 2 * * *", "--timezone", "Paris"], "Europe/Paris"),
+            (["--cron", "0 2 * * *", "--set", "no.such=1"], "no.such"),
+            (["--cron", "0 2 * * *"], "Another schedule already serves results"),
+        ):
+            call = cli("schedule", "inbox", *options)
+            assert (call.status, words in call.err) == (2, True), call.err
+
+
+def test_with_no_set_up_a_run_is_silent_and_recorded(cli, own_server, closed_port):
+    proxy = {"http_proxy": f"http://127.0.0.1:{closed_port}", "no_proxy": "", "NO_PROXY": ""}
+    with running("run", register("a.csv", [100]), "--no-report", **own_server, **proxy) as process:
+        [server] = wait_for(lambda: children_of(process))
+        wait_for(lambda: "sme_impact.flows.orchestration.local_server" in server.cmdline())
+        settings = server.environ()
+        assert (process.wait(), Path("log").read_text()) == (0, "")
+
+    assert not server.is_running()
+    assert (settings["DO_NOT_TRACK"], settings["PREFECT_SERVER_ANALYTICS_ENABLED"]) == (
+        "1",
+        "false",
+    )
+    assert stored(own_server, "SELECT state_type FROM flow_run") == [("COMPLETED",)]
+    assert stored(own_server, "SELECT state_type FROM task_run") == [("COMPLETED",)] * len(STEPS)
+
+
+def test_sigterm_ends_the_flow_run_and_the_embedded_server(cli, own_server):
+    register("a.csv", [100])
+    Path("results").mkdir()
+    with FileLock("results/.run.lock"), running("run", "a.csv", **own_server) as process:
+        wait_for_words("Waiting for it to end", "log")
+        children = children_of(process)
+        process.terminate()
+        assert process.wait() == 128 + signal.SIGTERM
+    assert len(children) == 1
+    assert not children[0].is_running()
+    assert len(Path("log").read_text().splitlines()) == 1
+    assert stored(own_server, "SELECT state_type FROM flow_run") == [("CRASHED",)]
+
+
+def test_the_embedded_server_does_not_outlive_a_sigkill(cli, own_server):
+    with running("run", register("a.csv", [100]), **own_server) as process:
+        children = wait_for(lambda: children_of(process))
+        wait_for(lambda: "sme_impact.flows.orchestration.local_server" in children[0].cmdline())
+    assert all_ended(children)
+
+
+def test_a_schedule_starts_a_server_fires_and_stops_cleanly_on_ctrl_c(cli, own_server):
+    register("inbox/a.csv", [100, 200])
+    every_second = ("--cron", "* * * * * *", "--timezone", "Europe/Paris")
+    arguments = ("schedule", "inbox", *every_second, "--settle", 0, "--no-report")
+    with running(*arguments, **own_server, PREFECT_RUNNER_POLL_FREQUENCY="1") as process:
+        wait_for_words("Published 000001", "log")
+        first = set(children_of(process))
+        wait_for(lambda: set(children_of(process)) - first)  # The next run, which is importing.
+        children = children_of(process)
+        assert sum("spawn_main" in " ".join(child.cmdline()) for child in children) == 1
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait() == 0
+
+    assert all_ended(children)
+    log = Path("log").read_text()
+    assert ("Traceback" in log, "Error" in log, "is stopped" in log) == (False, False, True), log
+    assert (as_analyst(TOTAL), len(run_folders()), debris()) == ([(300,)], 1, [])
+    started = "SELECT state_type, auto_scheduled FROM flow_run WHERE state_type != 'SCHEDULED'"
+    assert sorted(stored(own_server, started)) == [("CANCELLED", 1), ("COMPLETED", 1)]
+    assert stored(own_server, "SELECT paused FROM deployment") == [(1,)]
+    [(schedule,)] = stored(own_server, "SELECT schedule FROM deployment_schedule")
+    assert json.loads(schedule)["timezone"] == "Europe/Paris"
+
+
+def test_the_flow_spreads_its_partitions_through_prefect_dask(cli, prefect_server):
+    loans = register("loans.csv", [100, 300])
+    call = cli(
+        "run", loans, "--dask", "local", "--memory", "1GB", "--no-report", "--format", "json"
+    )
+    assert (call.rows[0]["exposure"], call.rows[0]["rw_sa"]) == (400, 0.75)
+    assert prefect_server.last_flow_run()["state_type"] == "COMPLETED"

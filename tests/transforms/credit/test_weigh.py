@@ -1,0 +1,158 @@
+"""What holds for any register under every rule set."""
+
+import pickle
+from dataclasses import replace
+
+import polars as pl
+import polars.selectors as cs
+import pytest
+from polars.testing import assert_frame_equal
+
+from sme_impact.flows.config.rule_sets import built_in_names
+from sme_impact.schemas.outputs.flags import FLAGS
+from sme_impact.schemas.outputs.results import APPROACHES, RESULTS, SEGMENTS
+from sme_impact.transforms.credit.weigh import (
+    add_borrower_totals,
+    applied_rules,
+    bank_totals,
+    register_of,
+    risk_weights,
+    weigh,
+)
+from support.loans import batch, context, one, varied
+
+ROWS = varied(1500, seed=1).with_columns(
+    pl.lit("kept").alias("carried:segment"), assumed_undrawn=pl.col("undrawn").is_null()
+)
+
+
+@pytest.fixture(scope="module", params=[n for n in built_in_names() if n != "cp3-annex"])
+def given(request):
+    return context(request.param)
+
+
+@pytest.fixture(scope="module")
+def whole(given):
+    return weigh(ROWS, given)
+
+
+def assert_same(found, expected):
+    assert_frame_equal(
+        found.select(list(RESULTS)), expected.select(list(RESULTS)), check_exact=True
+    )
+
+
+def test_rows_come_back_in_order_and_unchanged(whole):
+    assert_frame_equal(whole.select(ROWS.columns), ROWS, check_exact=True)
+
+
+def test_every_treated_row_has_finite_weights_and_no_other_has_any(given, whole):
+    treated = [given.rules.treats(*kind) for kind in ROWS["counterparty_type", "product"].rows()]
+    assert list(whole["segment"] != "out_of_scope") == treated
+    for name in ("rwa_basel1", *(f"{x}_{a}" for x in ("ead", "rw", "rwa") for a in APPROACHES)):
+        assert list(whole[name].is_not_null()) == treated
+    for figures in whole.select(list(RESULTS)).select(cs.float()):
+        assert (figures.is_finite() & (figures >= 0)).all(), figures.name
+    assert not whole["exposure"].has_nulls()
+
+
+def test_order_changes_no_bit(given, whole):
+    order = pl.int_range(ROWS.height, eager=True).shuffle(seed=2)
+    assert_same(weigh(ROWS[order], given), whole[order])
+
+
+def test_a_row_priced_alone_is_the_same_to_the_bit(given, whole):
+    totalled = add_borrower_totals(ROWS, given)
+    assert_same(pl.concat(risk_weights(totalled[n], given) for n in range(5)), whole[:5])
+
+
+def test_a_batch_of_one_kind_of_row_is_the_same_to_the_bit(given, whole):
+    kinds = add_borrower_totals(ROWS, given).with_row_index().partition_by("counterparty_type")
+    assert_same(pl.concat(risk_weights(rows, given) for rows in kinds).sort("index"), whole)
+
+
+@pytest.mark.parametrize("rules", ["cp3", "crr"])
+def test_bank_totals_add_up_over_batches(rules):
+    given = context(rules, {"retail.granularity": True, "retail.granularity_share": 0.01})
+    rows = ROWS.with_columns(lgd=pl.col("lgd") / 20).with_row_index()
+    part = pl.coalesce("group_used", "borrower_id", "exposure_id").hash() % 4
+    batches = rows.with_columns(part=part).partition_by("part")
+    banks = pl.concat(bank_totals(each, given) for each in batches).group_by("bank_id").sum()
+    informed = pickle.loads(pickle.dumps(replace(given, banks=banks)))
+    found = pl.concat(weigh(each, informed) for each in batches).sort("index")
+    assert_same(found, weigh(rows, given))
+    assert not found["granular"].all()
+    assert (found["lgd_add_on"] > 0).any() == (rules == "crr")
+
+
+def test_an_empty_batch_has_the_same_columns(given, whole):
+    assert weigh(ROWS.clear(), given).select(list(RESULTS)).schema == whole[list(RESULTS)].schema
+    assert bank_totals(ROWS.clear(), given).schema == bank_totals(ROWS, given).schema
+
+
+def test_stored_results_can_be_priced_again(given, whole):
+    stored = whole.select(*RESULTS, "carried:segment")
+    stored = stored.cast({"flags": pl.List(pl.String), "segment": pl.String})
+    assert_frame_equal(register_of(stored), ROWS, check_column_order=False)
+
+
+def test_flag_bits_spell_the_flags(whole):
+    for bits, codes in whole["flag_bits", "flags"].unique("flag_bits").rows():
+        assert bits == sum(2 ** list(FLAGS).index(code) for code in codes)
+
+
+def test_every_rule_applied_has_a_source_and_a_column(given, whole):
+    used = applied_rules(whole[:400], given)
+    assert set(used["key"]) <= set(given.rules.sources)
+    assert set(used["column"]) <= set(whole.columns)
+
+
+def test_only_the_rules_behind_a_row_are_cited():
+    given = context("crr3")
+    rows = batch([{"drawn": 5e5, "pd": 0.01, "turnover": 1e6}, {"drawn": 2e6, "rating": "47"}])
+    used = applied_rules(add_borrower_totals(rows, given), given)
+    retail, corporate = (set(used.filter(row=row)["key"]) for row in (0, 1))
+    assert {"sa.retail", "lgd_floor.retail", "supporting_factor.below"} <= retail - corporate
+    assert {"sa.corporate", "irb.lgd", "irb.b_slope", "assumptions.maturity"} <= corporate - retail
+
+
+def test_the_latest_rules_treat_every_class_and_the_study_only_loans_to_firms():
+    assert set(weigh(ROWS, context("crr3"))["segment"]) == set(SEGMENTS) - {"out_of_scope"}
+    assert set(weigh(ROWS, context("cp3"))["segment"]) == {*SEGMENTS[:3], "out_of_scope"}
+
+
+OWN = {"lgd": 0.4, "maturity": 3}
+
+
+@pytest.mark.parametrize(
+    ("rules", "loan", "flags"),
+    [
+        ("cp3", OWN | {"undrawn": 1}, []),
+        ("cp3", {}, ["assumed_lgd", "assumed_maturity"]),
+        ("cp3", {"drawn": 1, "turnover": None}, ["assumed_lgd"]),
+        ("cp3", OWN | {"turnover": None, "borrower_id": None}, ["no_turnover", "no_borrower"]),
+        ("cp3", {"counterparty_type": "bank"}, []),
+        ("cp3-ead", OWN | {"undrawn": 1}, ["assumed_ccf"]),
+        ("cp3-ead", OWN, []),
+        ("basel1", {}, []),
+        ("crr", OWN | {"counterparty_type": "sovereign", "oecd": True, "pd": 3e-6}, ["tiny_pd"]),
+        ("crr", OWN | {"counterparty_type": "sovereign", "oecd": True, "pd": 1e-5}, []),
+        ("basel1", {"counterparty_type": "sovereign"}, ["assumed_oecd"]),
+        ("crr", OWN | {"drawn": 1, "turnover": None}, ["no_turnover"]),
+        ("crr", {"defaulted": True, "lgd": 0.4}, ["assumed_elbe"]),
+        ("crr", OWN | {"product": "commercial_mortgage"}, ["no_property_value"]),
+        ("basel2", OWN | {"product": "residential_mortgage"}, []),
+        (
+            "crr",
+            OWN | {"counterparty_type": "bank", "oecd": True},
+            ["no_sovereign_rating"],
+        ),
+        (
+            "crr3",
+            {"counterparty_type": "bank", "maturity": 0.1},
+            ["irb_a_barred", "no_original_maturity", "assumed_scra_grade"],
+        ),
+    ],
+)
+def test_an_assumption_is_flagged_where_it_is_used(rules, loan, flags):
+    assert one(rules, **loan)["flags"] == flags

@@ -1,0 +1,105 @@
+import math
+import re
+from statistics import NormalDist
+
+import polars as pl
+import pytest
+from polars import col
+
+from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.credit.stored import as_results
+from sme_impact.transforms.credit.weigh import applied_rules, weigh
+from sme_impact.transforms.explain.loan import explanation
+from support.loans import batch, context, varied
+
+NORMAL = NormalDist()
+CALCULATOR = {
+    "N": NORMAL.cdf,
+    "G": lambda p: {0: -math.inf, 1: math.inf}.get(p) or NORMAL.inv_cdf(p),
+    "ln": math.log,
+    "exp": math.exp,
+    "sqrt": math.sqrt,
+    "min": min,
+    "max": max,
+}
+
+
+def explained(weighed, loan, under):
+    name = next(n for n in ("group_used", "borrower_id", "exposure_id") if loan[n] is not None)
+    party = as_results(weighed, {}).filter(col(name) == loan[name], bank_id=loan["bank_id"])
+    return explanation(party, loan["exposure_id"], under)
+
+
+def redo(lines):
+    """Work out each formula from the lines above it alone. Returns the figures."""
+    known = {}
+    for figure, value, formula in lines.select("figure", "value", "formula").rows():
+        if formula:
+            typed = re.sub(r"[a-z][\w.]*+(?!\()", lambda name: repr(known[name[0]]), formula)
+            typed = typed.replace("×", "*").replace("−", "-").replace("^", "**")
+            assert eval(typed, dict(CALCULATOR)) == pytest.approx(value, 1e-9, 1e-12), figure
+        known[figure] = value
+    return known
+
+
+def check(weighed, places, under):
+    applied = applied_rules(weighed, under)
+    for place in places:
+        loan = weighed.row(place, named=True)
+        lines = explained(weighed, loan, under)
+        figures = redo(lines)
+        for name in (f"{kind}_{each}" for kind in ("ead", "rw", "rwa") for each in APPROACHES):
+            assert figures.get(name) == (loan[name] and pytest.approx(loan[name], 1e-12)), name
+        if "borrower_total" in figures:
+            listed = lines.filter(figure="counted")["value"].sum()
+            assert listed == pytest.approx(loan["borrower_total"], abs=1e-5)
+        cited = dict(lines.drop_nulls("source").select("figure", "source").rows())
+        for key in applied.filter(row=place)["key"]:
+            assert cited[key] == under.rules.sources[key]
+
+
+@pytest.mark.parametrize("rules", ["basel1", "cp3-annex", "crr", "basel3", "crr3"])
+def test_an_explanation_agrees_with_the_results_and_can_be_redone_on_a_calculator(rules):
+    under = context(rules)
+    weighed = weigh(varied(600, seed=1), under)
+    # Each loan in turn is the one that meets the most rules not yet met.
+    uses = applied_rules(weighed, under).with_columns(use=pl.concat_str("column", "key"))
+    places = []
+    while uses.height and len(places) < 10:
+        places.append(uses["row"].mode().min())
+        uses = uses.join(uses.filter(row=places[-1]), "use", "anti")
+    check(weighed, places, under)
+
+
+def test_figures_that_rest_on_the_whole_bank_are_explained_from_the_borrower_alone():
+    home = {"product": "residential_mortgage", "pd": 0.01, "drawn": 1e5, "bank_id": "B"}
+    loans = [home | {"exposure_id": str(n), "lgd": lgd} for n, lgd in enumerate([0.02, 0.12])]
+    loans += [home | {"exposure_id": str(n), "product": "loan", "drawn": n} for n in (10, 900)]
+    under = context("crr", {"retail.granularity": True, "retail.granularity_share": 0.5})
+    weighed = weigh(batch(loans), under)
+    check(weighed, range(4), under)
+    _, lifted, _, large = (explained(weighed, loan, under) for loan in weighed.to_dicts())
+    assert redo(lifted)["lgd_add_on"] == pytest.approx(0.03)  # From a mean of 7% to 10%.
+    assert "granularity" in large.filter(figure="segment")["note"].item()
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        (
+            {"pd": 0.0001, "lgd": 0.1, "maturity": 9.0},
+            [(0.0005, "floored"), (0.25, "floored"), (5, "capped")],
+        ),
+        (
+            {"pd": 0.02, "lgd": 0.3, "maturity": 2.0},
+            [(0.02, "given"), (0.3, "given"), (2, "given")],
+        ),
+        ({"rating": "47"}, [(0.0103, "given"), (0.42, "assumed"), (2.5, "assumed")]),
+    ],
+)
+def test_each_input_says_whether_it_was_given_assumed_or_bounded(given, expected):
+    under = context("crr3")
+    weighed = weigh(batch([{"exposure_id": "1", "bank_id": "B", "drawn": 2e6} | given]), under)
+    lines = explained(weighed, weighed.row(0, named=True), under)
+    inputs = lines.filter(col("figure").is_in(["pd_used", "own_lgd", "maturity_used"]))
+    assert inputs.select("value", "basis").rows() == expected

@@ -1,0 +1,1 @@
+"""Risk weights: Basel I, standardised and IRB. Start at `weigh.py`."""

@@ -1,0 +1,36 @@
+"""Basel I: the baseline that every rule set is measured against."""
+
+from polars import col
+
+from sme_impact.transforms.credit.calculation import ALWAYS, Calculation
+from sme_impact.transforms.credit.conversion import choose_factor, converted
+from sme_impact.transforms.credit.facts import (
+    BANK,
+    DEVELOPMENT_BANK,
+    HOME,
+    IN_SCOPE,
+    PUBLIC_SECTOR,
+    SOVEREIGN,
+)
+
+
+def add_basel1(calc: Calculation) -> None:
+    oecd = col("oecd").fill_null(calc.rules.assumptions.oecd)
+    short = (col("maturity") <= calc.rules.basel1.short_term).fill_null(False)
+    calc.choose(
+        "rw_basel1",
+        (HOME, "basel1.residential"),
+        (SOVEREIGN & oecd, "basel1.sovereign"),
+        (BANK & (oecd | short), "basel1.bank"),
+        (PUBLIC_SECTOR & oecd, "basel1.public_sector"),
+        (DEVELOPMENT_BANK, "basel1.development_bank"),
+        (ALWAYS, "basel1.other"),
+        among=IN_SCOPE,
+    )
+    choose_factor(calc, "ccf_basel1", "ccf_basel1")
+    calc.add(ead_basel1=converted("ccf_basel1"))
+    calc.add(rwa_basel1=col("rw_basel1") * col("ead_basel1"))
+
+    assumed = IN_SCOPE & col("oecd").is_null() & (SOVEREIGN | PUBLIC_SECTOR | (BANK & ~short))
+    calc.flag("assumed_oecd", assumed)
+    calc.cite("rw_basel1", assumed, "assumptions.oecd")

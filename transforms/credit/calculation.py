@@ -1,0 +1,121 @@
+"""The calculation that the rules fill in: a column a figure, with the rules and flags behind it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from sme_impact.schemas.inputs.ratings import RatingScale
+from sme_impact.schemas.rules.rule_set import RuleSet
+
+
+@dataclass(frozen=True)
+class Context:
+    """All that a weight depends on besides the rows. `banks` is the register's `bank_totals`."""
+
+    rules: RuleSet
+    scales: Mapping[str, RatingScale]
+    as_of: date | None = None
+    banks: pl.DataFrame | None = None
+
+
+# The rows that a rule is for, its key, and how its figure gives the value if it is not the value.
+Case = tuple[pl.Expr, str] | tuple[pl.Expr, str, Callable[[Any], pl.Expr]]
+
+ALWAYS = pl.lit(True)
+NULL = pl.lit(None, pl.Float64)
+
+
+class Calculation:
+    def __init__(self, rows: pl.DataFrame, context: Context, *, citing: bool = False) -> None:
+        self.citing = citing  # Only an explanation needs every citation.
+        self.rows = rows
+        self.context = context
+        self.rules = context.rules
+        self.flags: dict[str, pl.Series] = {}
+        self.cited: list[tuple[str, str, pl.Series]] = []
+
+    def add(self, **columns: pl.Expr | pl.Series) -> None:
+        self.rows = self.rows.with_columns(**columns)
+
+    def column(self, value: pl.Expr) -> pl.Series:
+        found = self.rows.select(value).to_series()
+        height = self.rows.height
+        return found if len(found) == height else found.new_from_index(0, height)
+
+    def where(self, condition: pl.Expr) -> pl.Series:
+        """The rows that meet a condition. One that lacks the data does not."""
+        rows = self.column(condition)
+        return rows.fill_null(False) if rows.has_nulls() else rows
+
+    def any(self, condition: pl.Expr) -> bool:
+        return self.where(condition).any()
+
+    def gives(self, column: str) -> bool:
+        return self.rows[column].null_count() < self.rows.height
+
+    def flag(self, code: str, condition: pl.Expr) -> None:
+        rows = self.where(condition)
+        self.flags[code] = rows | self.flags[code] if code in self.flags else rows
+
+    def cite(self, column: str, condition: pl.Expr, *keys: str) -> None:
+        """Note that the figures under `keys` go into `column` where `condition` holds."""
+        if self.citing:
+            rows = self.where(condition)
+            self.cited += [(column, key, rows) for key in keys]
+
+    def applied(self, key: str) -> pl.Expr:
+        """The rows for which `choose` has taken the figure under `key`."""
+        uses = [pl.lit(rows) for _, cited, rows in self.cited if cited == key]
+        return pl.any_horizontal(uses) if uses else ~ALWAYS
+
+    def choose(
+        self, column: str, *cases: Case, among: pl.Expr = ALWAYS, otherwise: pl.Expr = NULL
+    ) -> None:
+        """Give each row the first case that fits it and that the rule set has a figure for.
+
+        A case that fits no row is never computed, so a batch pays only for the rules it uses.
+        """
+        value, left = otherwise, self.where(among)
+        for condition, key, *how in cases:
+            figure = self.rules.figure(key)
+            if figure is None or not left.any():
+                continue
+            rows = self.where(condition) & left
+            if rows.any():
+                chosen = how[0](figure) if how else pl.lit(figure, pl.Float64)
+                value = chosen if rows.all() else pl.when(rows).then(chosen).otherwise(value)
+                left &= ~rows
+                self.cited.append((column, key, rows))
+        self.add(**{column: value})
+
+
+def look_up(table: Sequence[Any], place: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+    """The table's entry at each row's place, counted from 0."""
+    return pl.lit(pl.Series(table, dtype=dtype)).gather(place)
+
+
+def ratio(top: pl.Expr, bottom: pl.Expr | float) -> pl.Expr:
+    """Polars divides by a constant column through its reciprocal, and by any other directly.
+
+    Always taking the reciprocal keeps a row's last bit from depending on its batch.
+    """
+    return top * (1.0 / bottom)
+
+
+def blend(share: pl.Expr, part: pl.Expr | float, rest: pl.Expr | float) -> pl.Expr:
+    """`part` on a share of the exposure and `rest` on the remainder."""
+    return share * part + (1 - share) * rest
+
+
+def covered(cover: pl.Expr, amount: pl.Expr) -> pl.Expr:
+    """The share of `amount` that `cover` reaches. No cover reaches none."""
+    return (
+        pl.when(cover.fill_null(0) == 0)
+        .then(0.0)
+        .when(cover >= amount)
+        .then(1.0)
+        .otherwise(ratio(cover, amount))
+    )

@@ -1,0 +1,73 @@
+"""What a row says of itself, with its empty cells read as the register's columns define them."""
+
+from itertools import product
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.register import REGISTER
+from sme_impact.transforms.credit.calculation import ALWAYS, Calculation
+from sme_impact.transforms.credit.grades import read_grades
+
+COUNTERPARTY = col("counterparty_used")
+FIRM = COUNTERPARTY == "firm"
+INDIVIDUAL = COUNTERPARTY == "individual"
+PRIVATE = FIRM | INDIVIDUAL
+SOVEREIGN = COUNTERPARTY == "sovereign"
+BANK = COUNTERPARTY == "bank"
+PUBLIC_SECTOR = COUNTERPARTY == "public_sector"
+DEVELOPMENT_BANK = COUNTERPARTY == "development_bank"
+QUALIFYING_MDB = DEVELOPMENT_BANK & col("qualifying_mdb").fill_null(False)
+
+PRODUCT = col("product_used")
+MORTGAGES = {
+    kind: PRIVATE & (f"{kind}_mortgage" == PRODUCT) for kind in ("residential", "commercial")
+}
+HOME = MORTGAGES["residential"]
+MORTGAGE = HOME | MORTGAGES["commercial"]
+TRANSACTOR = PRODUCT == "revolving_transactor"
+REVOLVING = (PRODUCT == "revolving") | TRANSACTOR
+SUBORDINATED = col("seniority_used") == "subordinated"
+
+DRAWN = col("drawn")
+UNDRAWN = col("undrawn_used")
+DEFAULTED = col("in_default")
+IN_SCOPE = col("in_scope")
+RATED = col("step").is_not_null()
+
+
+def read_facts(calc: Calculation) -> None:
+    read_grades(calc)
+    calc.add(
+        counterparty_used=_choice(calc, "counterparty_type"),
+        product_used=_choice(calc, "product"),
+        commitment_used=_choice(calc, "commitment"),
+        seniority_used=_choice(calc, "seniority"),
+        undrawn_used=col("undrawn").fill_null(0.0),
+    )
+    certain = (col("pd") == 1) | (col("grade_pd") == 1)
+    calc.add(
+        exposure=DRAWN + 0.5 * UNDRAWN,
+        in_default=(col("defaulted") | certain).fill_null(False),
+        in_scope=_in_scope(calc),
+    )
+    calc.add(pd_given=pl.when(DEFAULTED).then(1.0).otherwise(pl.coalesce("pd", "grade_pd")))
+
+
+def _choice(calc: Calculation, column: str) -> pl.Expr:
+    """An empty cell means the column's first choice."""
+    choices = REGISTER[column].choices
+    first = pl.lit(choices[0], pl.Enum(choices))
+    return col(column).cast(pl.Enum(choices)).fill_null(first) if calc.gives(column) else first
+
+
+def _in_scope(calc: Calculation) -> pl.Expr:
+    if not (calc.gives("counterparty_type") or calc.gives("product")):
+        return ALWAYS
+    kinds = product(REGISTER["counterparty_type"].choices, REGISTER["product"].choices)
+    untreated = [
+        (who == COUNTERPARTY) & (what == PRODUCT)
+        for who, what in kinds
+        if not calc.rules.treats(who, what)
+    ]
+    return ~pl.any_horizontal(untreated) if untreated else ALWAYS

@@ -1,0 +1,145 @@
+"""The IRB formulas: correlation, worst-case default rate, capital and expected loss."""
+
+import numpy as np
+import polars as pl
+from polars import col
+from scipy.special import ndtr, ndtri
+
+from sme_impact.schemas.rules.irb import Correlations
+from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, blend, ratio
+from sme_impact.transforms.credit.facts import DEFAULTED, FIRM, IN_SCOPE
+from sme_impact.transforms.credit.irb_inputs import (
+    CORPORATE,
+    MODELLED,
+    OWN_ESTIMATES,
+    QUALIFYING_REVOLVING,
+    RETAIL_MORTGAGE,
+    add_inputs,
+)
+from sme_impact.transforms.credit.segments import IRB_RETAIL, TURNOVER
+
+PD = col("pd_used")
+R = col("correlation")
+B = col("maturity_slope")
+
+# Each approach's maturity, and its rows that rest on the bank's own estimates.
+_APPROACHES = {
+    "irb_f": (col("maturity_irb_f"), MODELLED & IRB_RETAIL),
+    "irb_a": (col("maturity_used"), OWN_ESTIMATES),
+}
+
+
+def conditional_pd(pd: pl.Series, correlation: pl.Series, quantile: float) -> pl.Series:
+    """The one-factor model's default rate in a year as bad as `quantile`. At 0.999, the WCDR."""
+    r = correlation.to_numpy()
+    rate = ndtr((ndtri(pd.to_numpy()) + np.sqrt(r) * ndtri(quantile)) / np.sqrt(1 - r))
+    return pl.Series(rate, dtype=pl.Float64, nan_to_null=True)
+
+
+def add_irb(calc: Calculation) -> None:
+    irb, curves = calc.rules.irb, calc.rules.correlation
+    if irb is None or curves is None:
+        _carry_standardised(calc)
+        return
+    add_inputs(calc)
+    # Where capital leaves expected loss out, the formulas give 0 in default and are not used.
+    calc.add(by_formula=MODELLED & (~DEFAULTED | irb.covers_el))
+    _add_correlation(calc, curves)
+    calc.add(
+        wcdr=conditional_pd(calc.rows["pd_used"], calc.rows["correlation"], irb.confidence),
+        maturity_slope=pl.when(col("by_formula") & CORPORATE & (PD > 0)).then(
+            (irb.b_intercept - irb.b_slope * PD.log()).pow(2)
+        ),
+    )
+    calc.cite("wcdr", col("by_formula"), "irb.confidence")
+    calc.cite("maturity_slope", B.is_not_null(), "irb.b_intercept", "irb.b_slope")
+    # Only a PD with no floor gets this near the maturity adjustment's pole, at b = 2/3.
+    calc.flag("tiny_pd", B > 0.57)
+    calc.choose(
+        "scaling",
+        (DEFAULTED & (not irb.scales_defaults), "irb.scales_defaults", lambda _: pl.lit(1.0)),
+        (ALWAYS, "irb.scaling"),
+        among=MODELLED,
+    )
+    # The share of PD that comes off the worst-case rate.
+    calc.choose(
+        "el_deducted",
+        (IRB_RETAIL & irb.covers_el & (irb.retail_el_offset > 0), "irb.retail_el_offset"),
+        (ALWAYS, "irb.covers_el", lambda covers: pl.lit(0.0 if covers else 1.0)),
+        among=MODELLED,
+    )
+    for approach in _APPROACHES:
+        _add_capital(calc, approach)
+    calc.flag("assumed_elbe", OWN_ESTIMATES & ~col("by_formula") & col("elbe").is_null())
+
+
+def _add_correlation(calc: Calculation, curves: Correlations) -> None:
+    def falling(low: float, high: float, decay: float) -> pl.Expr:
+        return blend(ratio(1 - (-decay * PD).exp(), 1 - float(np.exp(-decay))), low, high)
+
+    size = TURNOVER.clip(curves.size_min, curves.size_max) - curves.size_min
+    relief = curves.size_relief * (1 - ratio(size, curves.size_max - curves.size_min))
+    small = FIRM & TURNOVER.lt(curves.size_max)
+    calc.choose(
+        "correlation",
+        (RETAIL_MORTGAGE, "correlation.mortgage"),
+        (QUALIFYING_REVOLVING, "correlation.revolving"),
+        (
+            IRB_RETAIL,
+            "correlation.retail_min",
+            lambda low: falling(low, curves.retail_max, curves.retail_decay),
+        ),
+        (
+            ALWAYS,
+            "correlation.corporate_min",
+            lambda low: (
+                falling(low, curves.corporate_max, curves.corporate_decay)
+                - pl.when(small).then(relief).otherwise(0.0)
+            ).clip(lower_bound=0),
+        ),
+        among=col("by_formula"),
+    )
+    corporate = calc.applied("correlation.corporate_min")
+    if calc.gives("financial_sector"):
+        financial = corporate & col("financial_sector").is_in(["large", "unregulated"])
+        case = (financial, "correlation.financial", lambda times: R * times)
+        calc.choose("correlation", case, otherwise=R)
+    for rows, names in (
+        (calc.applied("correlation.mortgage"), ["mortgage_for"]),
+        (calc.applied("correlation.retail_min"), ["retail_max", "retail_decay"]),
+        (corporate, ["corporate_max", "corporate_decay"]),
+        (corporate & small, ["size_relief", "size_min", "size_max"]),
+    ):
+        calc.cite("correlation", rows, *(f"correlation.{name}" for name in names))
+
+
+def _add_capital(calc: Calculation, approach: str) -> None:
+    maturity, own_estimates = _APPROACHES[approach]
+    lgd, ead = col(f"lgd_{approach}"), col(f"ead_{approach}")
+    adjustment, k = f"maturity_adjustment_{approach}", f"k_{approach}"
+    calc.add(**{adjustment: ratio(1 + (maturity - 2.5) * B, 1 - 1.5 * B).clip(lower_bound=0)})
+
+    capital = lgd * (col("wcdr") - col("el_deducted") * PD) * col(adjustment).fill_null(1.0)
+    loss = PD * lgd
+    if calc.any(MODELLED & ~col("by_formula")):
+        best_estimate = pl.coalesce(pl.when(own_estimates).then("elbe"), lgd)
+        capital = pl.when("by_formula").then(capital).otherwise(lgd - best_estimate)
+        loss = pl.when("by_formula").then(loss).otherwise(best_estimate)
+    calc.add(**{k: capital.clip(lower_bound=0), f"el_{approach}": loss * ead})
+
+    weight = 12.5 * col(k) * col("scaling") * col("supporting_factor")
+    calc.add(
+        **{
+            f"rw_{approach}": pl.when(MODELLED).then(weight).otherwise("rw_sa"),
+            f"ead_{approach}": pl.when(MODELLED).then(ead).otherwise("ead_sa"),
+        }
+    )
+
+
+def _carry_standardised(calc: Calculation) -> None:
+    calc.add(pd_used=pl.when(IN_SCOPE).then("pd_given"), maturity_used=NULL, correlation=NULL)
+    for approach in _APPROACHES:
+        calc.add(
+            **{f"{name}_{approach}": col(f"{name}_sa") for name in ("ead", "rw")},
+            **{f"{name}_{approach}": NULL for name in ("lgd", "maturity_adjustment", "el")},
+        )

@@ -1,0 +1,120 @@
+"""Accepted rows and a rule set in; weights, and every figure on the way to them, out.
+
+A batch must hold all the rows of each of its borrowers and groups. A row's figures are then the
+same to the last bit in any batch and any order.
+"""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
+from sme_impact.schemas.outputs.flags import FLAGS, INPUT_FLAGS
+from sme_impact.schemas.outputs.results import APPROACHES, RESULTS
+from sme_impact.transforms.credit.basel1 import add_basel1
+from sme_impact.transforms.credit.borrowers import (
+    BORROWER_TOTALS,
+    apply_bank_totals,
+    total_banks,
+    total_borrowers,
+)
+from sme_impact.transforms.credit.calculation import Calculation, Context
+from sme_impact.transforms.credit.facts import read_facts
+from sme_impact.transforms.credit.irb import add_irb
+from sme_impact.transforms.credit.segments import add_segments, add_supporting_factor
+from sme_impact.transforms.credit.standardised import add_standardised
+
+__all__ = [
+    "BORROWER_TOTALS",
+    "Context",
+    "add_borrower_totals",
+    "applied_rules",
+    "bank_totals",
+    "register_of",
+    "risk_weights",
+    "weigh",
+]
+
+
+def weigh(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """The rows in order, with every column of RESULTS and the intermediate ones."""
+    return risk_weights(add_borrower_totals(rows, context), context)
+
+
+def add_borrower_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """The rows with the columns of BORROWER_TOTALS: all that a weight takes from other rows."""
+    calc = _totalled(rows, context)
+    if context.rules.needs_bank_totals:
+        banks = (
+            total_banks(Calculation(calc.rows, context)) if context.banks is None else context.banks
+        )
+        apply_bank_totals(calc, banks)
+    return rows.with_columns(calc.rows.select(BORROWER_TOTALS))
+
+
+def risk_weights(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """Weigh rows that have the columns of BORROWER_TOTALS, each without regard to the others."""
+    calc = _weighed(Calculation(rows, context))
+    bits = pl.lit(0, pl.UInt32)
+    for place, code in enumerate(FLAGS):
+        flagged = calc.where(col(code)) if code in INPUT_FLAGS else calc.flags.get(code)
+        if flagged is not None and flagged.any():
+            bits += pl.lit(flagged).cast(pl.UInt32) * (1 << place)
+    calc.add(flag_bits=bits)
+    calc.add(flags=_codes(calc.rows["flag_bits"]))
+    return calc.rows
+
+
+def bank_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """A row a bank, of whole numbers. Their sums over all batches are `Context.banks`."""
+    return total_banks(_totalled(rows, context))
+
+
+def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """For related or weighed rows: the `key` of each rule behind each `column` of each `row`.
+
+    Rows are counted from 0, and a row's rules come in the order in which they were applied.
+    """
+    schema = pl.Schema({"row": pl.UInt32, "column": pl.String, "key": pl.String})
+    uses = [
+        (row, column, key)
+        for column, key, where in _weighed(Calculation(rows, context, citing=True)).cited
+        if key in context.rules.sources and context.rules.figure(key) is not None
+        for row in where.arg_true()
+    ]
+    return pl.DataFrame(uses, schema, orient="row").sort("row", maintain_order=True)
+
+
+def register_of(results: pl.DataFrame) -> pl.DataFrame:
+    """From stored results back to what `weigh` takes. Carried columns stay."""
+    given = {*REGISTER, *ORIGIN, "group_used"}
+    codes = col("flags").cast(pl.List(pl.String))
+    return results.with_columns(codes.list.contains(code).alias(code) for code in INPUT_FLAGS).drop(
+        [name for name in RESULTS if name not in given], strict=False
+    )
+
+
+def _totalled(rows: pl.DataFrame, context: Context) -> Calculation:
+    calc = Calculation(rows, context)
+    read_facts(calc)
+    total_borrowers(calc)
+    return calc
+
+
+def _weighed(calc: Calculation) -> Calculation:
+    read_facts(calc)
+    add_segments(calc)
+    add_supporting_factor(calc)
+    add_basel1(calc)
+    add_standardised(calc)
+    add_irb(calc)
+    calc.add(**{f"rwa_{name}": col(f"rw_{name}") * col(f"ead_{name}") for name in APPROACHES})
+    return calc
+
+
+def _codes(bits: pl.Series) -> pl.Series:
+    """A batch has few distinct sets of flags, so each list is built once."""
+    distinct = bits.unique().sort()
+    lists = [[code for place, code in enumerate(FLAGS) if n >> place & 1] for n in distinct]
+    return pl.Series(lists, dtype=pl.List(pl.Enum(list(FLAGS)))).gather(
+        distinct.search_sorted(bits)
+    )

@@ -1,0 +1,160 @@
+"""The part of an explanation that leads to the two IRB weights."""
+
+from collections.abc import Mapping
+
+from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE, RatingScale
+from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.explain.lines import Lines, blended
+from sme_impact.transforms.explain.standardised import carry
+
+_WCDR = "N((G(pd_used) + sqrt(correlation) × G(irb.confidence)) / sqrt(1 − correlation))"
+
+
+def explain_irb(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
+    if not lines.row.get("modelled"):
+        why = "It has no PD" if lines.rules.irb else f"{lines.rules.name} has no IRB"
+        for lines.part in APPROACHES[1:]:
+            carry(lines, lines.part, "sa", why)
+        return
+    lines.part = "irb"
+    if lines.row["irb_a_barred"]:
+        lines.show("irb_a_barred", note="IRB-F stands in for IRB-A")
+    _explain_pd(lines, scales)
+    _explain_curve(lines)
+    _explain_conversion(lines)
+    _explain_supervisory_lgd(lines)
+    _explain_own_lgd(lines)
+    _explain_maturity(lines)
+    lines.chosen("scaling")
+    lines.rule("irb.covers_el")
+    if lines.row["by_formula"]:
+        lines.show("el_deducted", note="The share of expected loss that the weight leaves out")
+    for lines.part in APPROACHES[1:]:
+        _explain_weight(lines, lines.part)
+
+
+def _explain_pd(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
+    row, basis = lines.row, "given"
+    if row["in_default"]:
+        basis = "computed"
+        lines.show("pd_given", note="In default")
+    elif row["pd"] is not None:
+        lines.show("pd_given", "pd", basis=basis)
+    else:
+        scale = scales[row["rating_scale"] or DEFAULT_SCALE]
+        note = f"The PD of its grade on the scale {scale.name}"
+        lines.put("pd_given", row["pd_given"], basis, note=note, source=scale.source)
+    lines.chosen("pd_floor")
+    lines.bounded("pd_used", row["pd_given"], "max(pd_given, pd_floor)", basis)
+
+
+def _explain_curve(lines: Lines) -> None:
+    if lines.row["by_formula"]:
+        lines.show("correlation", _correlation(lines.keys("correlation")))
+        lines.show("wcdr", _WCDR, "The worst-case default rate")
+        lines.show("maturity_slope", "(irb.b_intercept − irb.b_slope × ln(pd_used))^2")
+
+
+def _correlation(keys: list[str]) -> str:
+    for fixed in ("correlation.mortgage", "correlation.revolving"):
+        if fixed in keys:
+            return fixed
+    curve = "correlation.retail" if "correlation.retail_min" in keys else "correlation.corporate"
+    fall = f"(1 − exp(−{curve}_decay × pd_used)) / (1 − exp(−{curve}_decay))"
+    formula = f"{curve}_max − ({curve}_max − {curve}_min) × {fall}"
+    if "correlation.size_relief" in keys:
+        low, high = "correlation.size_min", "correlation.size_max"
+        size = f"(max(turnover_used, {low}) − {low}) / ({high} − {low})"
+        formula += f" − correlation.size_relief × (1 − {size})"
+    return f"({formula}) × correlation.financial" if "correlation.financial" in keys else formula
+
+
+def _explain_conversion(lines: Lines) -> None:
+    row, keys = lines.row, lines.keys("ccf_irb_a")
+    lines.chosen("supervisory_ccf")
+    if keys:
+        floored = "irb.own_ccf_floor" in keys
+        formula = "max(ccf, irb.own_ccf_floor × ccf_sa)" if floored else "ccf"
+        lines.bounded("ccf_irb_a", row["ccf"], formula, "given")
+    elif "assumed_ccf" in row["flags"]:
+        lines.show("ccf_irb_a", "supervisory_ccf", basis="assumed")
+    else:
+        unused = "" if row["ccf"] is None else "The bank's own ccf may not be used here"
+        lines.show("ccf_irb_a", "supervisory_ccf", unused)
+    lines.show("ead_irb_a", "drawn + ccf_irb_a × undrawn")
+    factor = "ccf_irb_a" if row["irb_retail"] else "supervisory_ccf"
+    lines.show("ead_irb_f", f"drawn + {factor} × undrawn")
+
+
+def _partly_secured(lines: Lines, column: str, approach: str) -> str:
+    """The formula of an LGD or a floor that is lower on the part secured on property."""
+    unsecured, *others = lines.keys(column)
+    if not others:
+        return unsecured
+    share, by_ead = f"secured_share_{approach}", lines.rules.figure("irb.cover_of") == "ead"
+    claim = f"ead_{approach}" if by_ead else "(drawn + undrawn)"
+    lines.rule(*others)
+    if not lines.row[share]:
+        lines.show(share, note="The property has no value, or less than irb.min_cover asks")
+    elif lines.row[share] == 1:
+        lines.show(share, note=f"The property, less irb.haircut, fully covers {claim}")
+    else:
+        lines.show(share, f"property_value × (1 − irb.haircut) / irb.full_cover / {claim}")
+    return blended(share, others[0], unsecured)
+
+
+def _explain_supervisory_lgd(lines: Lines) -> None:
+    if lines.keys("supervisory_lgd"):
+        lines.show("supervisory_lgd", _partly_secured(lines, "supervisory_lgd", "irb_f"))
+
+
+def _explain_own_lgd(lines: Lines) -> None:
+    row = lines.row
+    if row["irb_a_barred"]:
+        return
+    basis = "assumed" if row["lgd"] is None else "given"
+    formula = lines.keys("lgd_given")[0] if row["lgd"] is None else "lgd"
+    if lines.keys("lgd_floor"):
+        lines.show("lgd_floor", _partly_secured(lines, "lgd_floor", "irb_a"))
+        formula = f"max({formula}, lgd_floor)"
+    if row["lgd_add_on"]:
+        lines.show("lgd_add_on", note="Lifts the bank's retail mortgages to the lowest average LGD")
+        formula += " + lgd_add_on"
+    lines.bounded("own_lgd", row["lgd_given"], formula, basis)
+
+
+def _explain_maturity(lines: Lines) -> None:
+    row = lines.row
+    if lines.keys("maturity_used"):
+        known = row["maturity"] is not None
+        name, basis = ("maturity", "given") if known else ("assumptions.maturity", "assumed")
+        given = row[name] if known else lines.rules.figure(name)
+        formula = f"min(max({name}, irb.maturity_min), irb.maturity_max)"
+        lines.bounded("maturity_used", given, formula, basis)
+    else:
+        lines.show("maturity_used", "irb.maturity")
+    lines.show("maturity_irb_f", next(iter(lines.keys("maturity_irb_f")), "maturity_used"))
+
+
+def _explain_weight(lines: Lines, approach: str) -> None:
+    row, foundation = lines.row, approach == "irb_f"
+    own = row["irb_retail"] if foundation else not row["irb_a_barred"]
+    lgd, ead, adjustment, k = (
+        f"{n}_{approach}" for n in ("lgd", "ead", "maturity_adjustment", "k")
+    )
+    lines.show(lgd, "own_lgd" if own else "supervisory_lgd")
+    maturity = "maturity_irb_f" if foundation else "maturity_used"
+    lines.at_least_0(
+        adjustment, f"(1 + ({maturity} − 2.5) × maturity_slope) / (1 − 1.5 × maturity_slope)"
+    )
+    if row["by_formula"]:
+        adjusted = "" if row[adjustment] is None else f" × {adjustment}"
+        capital, loss = f"{lgd} × (wcdr − el_deducted × pd_used){adjusted}", f"pd_used × {lgd}"
+    else:
+        loss = "elbe" if own and row["elbe"] is not None else lgd
+        capital = f"{lgd} − {loss}"
+    note = "" if row["by_formula"] else "In default: the loss beyond the best estimate"
+    lines.at_least_0(k, capital, note)
+    lines.show(f"rw_{approach}", f"12.5 × {k} × scaling × supporting_factor")
+    lines.show(f"rwa_{approach}", f"rw_{approach} × {ead}")
+    lines.show(f"el_{approach}", f"{loss} × {ead}")

@@ -1,0 +1,166 @@
+"""One loan, from its line in the register to its three weights."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.register import REGISTER
+from sme_impact.schemas.outputs.flags import FLAGS
+from sme_impact.transforms.credit.borrowers import total_borrowers
+from sme_impact.transforms.credit.calculation import Calculation
+from sme_impact.transforms.credit.facts import read_facts
+from sme_impact.transforms.credit.weigh import (
+    BORROWER_TOTALS,
+    Context,
+    applied_rules,
+    register_of,
+    risk_weights,
+)
+from sme_impact.transforms.explain.irb import explain_irb
+from sme_impact.transforms.explain.lines import Lines
+from sme_impact.transforms.explain.standardised import explain_basel1, explain_sa
+
+_LISTED = 20
+# What an empty cell is taken for, where that always counts.
+_IF_EMPTY = {
+    "undrawn": "undrawn_used",
+    "counterparty_type": "counterparty_used",
+    "product": "product_used",
+    "commitment": "commitment_used",
+    "seniority": "seniority_used",
+}
+
+
+def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.DataFrame:
+    """`party` has the stored results of the loan's whole borrower or group."""
+    own = party["exposure_id"] == exposure_id
+    calc = Calculation(register_of(party), context)
+    read_facts(calc)
+    total_borrowers(calc)
+    totalled = register_of(party).with_columns(calc.rows.select(BORROWER_TOTALS)).filter(own)
+    totalled = _with_bank_figures(totalled, party.filter(own).row(0, named=True), context)
+    cited = applied_rules(totalled, context).select("column", "key").rows()
+    lines = Lines(risk_weights(totalled, context).row(0, named=True), context.rules, cited)
+
+    _explain_loan(lines, context)
+    _explain_borrower(lines, calc.rows)
+    if lines.row["in_scope"]:
+        explain_basel1(lines)
+        explain_sa(lines)
+        explain_irb(lines, context.scales)
+    lines.rule(*(key for _, key in cited))  # No rule that was applied goes uncited.
+    lines.part = "flags"
+    for code in lines.row["flags"]:
+        lines.put("flag", code, "computed", note=FLAGS[code])
+    return lines.table()
+
+
+def _with_bank_figures(
+    rows: pl.DataFrame, stored: Mapping[str, Any], context: Context
+) -> pl.DataFrame:
+    """Two figures rest on the bank's whole book. They are read back, not added up again."""
+    if not context.rules.needs_bank_totals:
+        return rows
+    granular = "not_granular" not in stored["flags"]
+    rows = rows.with_columns(granular=granular, within_limit=col("within_limit") & granular)
+    plain = risk_weights(rows, context).row(0, named=True)
+    if plain.get("irb_mortgage") and (stored["lgd_irb_a"] or 0) > (plain["lgd_irb_a"] or 0):
+        return rows.with_columns(lgd_add_on=stored["lgd_irb_a"] - plain["lgd_irb_a"])
+    return rows
+
+
+def _explain_loan(lines: Lines, context: Context) -> None:
+    lines.part, row = "loan", lines.row
+    lines.put("rules", context.rules.name, "rule", note=context.rules.title)
+    if context.as_of:
+        lines.put("as_of", str(context.as_of), "given", note="The reference date")
+    elif context.rules.has_transitions:
+        lines.put("as_of", "none", "assumed", note="No reference date: transitions count as over")
+    for name in ("file", "line", *REGISTER):
+        if row[name] is not None:
+            lines.put(name, row[name], "given")
+        elif name in _IF_EMPTY:
+            lines.put(name, row[_IF_EMPTY[name]], "assumed")
+    lines.show("exposure", "drawn + 0.5 × undrawn")
+    if row["in_default"]:
+        why = "It is marked so" if row["defaulted"] else "Its PD, or that of its grade, is 1"
+        lines.show("in_default", note=why)
+
+
+def _explain_borrower(lines: Lines, party: pl.DataFrame) -> None:
+    lines.part, row = "borrower", lines.row
+    if row["assumed_group"]:
+        lines.show("group_used", note="Named by the borrower's other loans", basis="assumed")
+    if row["segment"] == "out_of_scope":
+        kind = f"{row['counterparty_used']}, {row['product_used']}"
+        lines.show("segment", note=f"{lines.rules.name} does not treat this class ({kind})")
+        return
+    lines.rule(*lines.keys("segment"))
+    if "retail.limit" in lines.keys("segment"):
+        _list_loans(lines, party)
+    if row["turnover_used"] is not None:
+        highest = party.filter(turnover=row["turnover_used"])["exposure_id"].min()
+        lines.show("turnover_used", note=f"The highest among its loans: that of {highest!s}")
+    lines.show("revolving_total", note="Its revolving lines at this bank, drawn or not")
+    lines.show("segment", note=_why_segment(lines))
+    lines.show("supporting_factor", _supporting_factor(lines), _unsupported(lines))
+
+
+def _list_loans(lines: Lines, party: pl.DataFrame) -> None:
+    row = lines.row
+    if party["product_used"].eq("residential_mortgage").any():
+        lines.rule("retail.counts_homes", "retail.counts_above_value")
+    loans = party.sort(col("exposure_id") != row["exposure_id"], -col("counted"), "exposure_id")
+    for loan in loans.head(_LISTED).iter_rows(named=True):
+        amounts = f"{loan['drawn']:,.2f} drawn, {loan['undrawn_used']:,.2f} undrawn"
+        lines.put("counted", loan["counted"], "computed", note=f"{loan['exposure_id']}: {amounts}")
+    if rest := loans[_LISTED:].height:
+        lines.put("counted", loans[_LISTED:]["counted"].sum(), "computed", note=f"{rest:,} more")
+    whose = "group" if row["group_used"] else "borrower"
+    lines.show("borrower_total", note=f"The sum over the {whose}'s loans at this bank")
+
+
+def _why_segment(lines: Lines) -> str:
+    row = lines.row
+    if "retail.limit" not in lines.keys("segment"):
+        return "By its counterparty_type"
+    if row["is_retail"]:
+        test = "Retail: borrower_total is within retail.limit"
+    elif not row["granular"]:
+        test = "Not retail: within retail.limit, but above retail.granularity_share of the book"
+    elif row["within_limit"]:
+        test = "Not retail: within retail.limit, but too large to be an SME"
+    else:
+        test = "Not retail: borrower_total is above retail.limit"
+    reasons = [test]
+    if row["counterparty_used"] == "individual":
+        reasons.append("An individual is always retail in IRB")
+    elif row["turnover_used"] is None:
+        reasons.append("Its turnover is unknown")
+    elif "sme.turnover" in lines.keys("segment"):
+        reasons.append(f"By turnover_used, it is {'an' if row['is_sme'] else 'no'} SME")
+    if row["segment"].endswith("_mortgage"):
+        reasons.append("A mortgage is reported apart")
+    return ". ".join(reasons)
+
+
+def _supporting_factor(lines: Lines) -> str:
+    support = lines.rules.supporting_factor
+    if not (support and lines.keys("supporting_factor")):
+        return ""
+    lines.show(
+        "supporting_base",
+        note="Drawn on its loans at this bank, without residential mortgages unless they are all",
+    )
+    below, above, threshold = (f"supporting_factor.{n}" for n in ("below", "above", "threshold"))
+    if lines.row["supporting_base"] <= support.threshold:
+        return below
+    return f"({below} × {threshold} + {above} × (supporting_base − {threshold})) / supporting_base"
+
+
+def _unsupported(lines: Lines) -> str:
+    if not lines.rules.supporting_factor:
+        return f"{lines.rules.name} has none"
+    return "" if lines.keys("supporting_factor") else "Only for performing SMEs of known turnover"

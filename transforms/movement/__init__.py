@@ -1,0 +1,1 @@
+"""The steps that lead from one run's RWA to another's."""

@@ -1,0 +1,54 @@
+"""How far the shocks went: the exposure that they moved in a special way, or could not move."""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.scenario import Scenario
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.stress.shocks import IN_SLICE
+
+
+def reach(scenario: Scenario, rules: RuleSet) -> dict[str, pl.Expr]:
+    """For shocked and weighed rows: a sentence about an amount, and each row's part of it."""
+    cases = {
+        "is in the slice": IN_SLICE & bool(scenario.where),
+        "is out of the rule set's scope, and has no weight to shock": IN_SLICE & ~col("in_scope"),
+        "goes into default": col("in_default") & ~col("in_default_before"),
+        "leaves the retail segment": (col("segment_before") == "retail")
+        & (col("segment") != "retail"),
+    }
+    hit = IN_SLICE & col("in_scope")
+    if scenario.drawdown:
+        cases["has an unknown undrawn amount, so draws nothing"] = hit & col("assumed_undrawn")
+    if scenario.downgrade:
+        cases["stops at the worst performing grade"] = hit & col("downgrade_stopped")
+        cases["is unrated, so the downgrade misses it in SA"] = hit & col("downgrade_missed_sa")
+    if rules.irb:
+        cases |= {text: hit & rows for text, rows in _under_irb(scenario).items()}
+    return {text: pl.when(rows).then("exposure_before") for text, rows in cases.items()}
+
+
+def _under_irb(scenario: Scenario) -> dict[str, pl.Expr]:
+    cases = {}
+    moves_pd = scenario.shocks.keys() & {"downgrade", "downturn", "pd_multiplier"}
+    if moves_pd or scenario.lgd_add:
+        cases["has no PD, so no PD or LGD to shock: IRB carries its SA figures"] = ~col("modelled")
+    if moves_pd:
+        cases["stays on the PD floor"] = col("pd_given") < col("pd_used")
+    if scenario.downgrade:
+        cases["has its own PD, raised in step with its grade's"] = col("downgrade_scaled_pd")
+        cases["keeps its own PD, which is 0 or has no grade's PD to follow"] = col(
+            "downgrade_missed_pd"
+        )
+    if scenario.downturn:
+        cases["gets a lower PD: most years are better than the mean"] = col("downturn_lowered")
+    if scenario.lgd_add:
+        foundation = col("modelled") & ~col("irb_retail")
+        cases |= {
+            "has no own LGD, so the rule set's assumption is raised": col("lgd_assumed"),
+            "keeps the supervisory LGD under IRB-F": foundation,
+            "is barred from IRB-A, so keeps the supervisory LGD there too": col("irb_a_barred"),
+            "stays on an LGD floor": col("lgd_given") < col("own_lgd"),
+            "reaches an LGD of 100%": col("lgd_given") == 1,
+        }
+    return cases

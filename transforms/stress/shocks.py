@@ -1,0 +1,116 @@
+"""Shocks, as edits of a register. Weighing the edited rows gives the stressed figures.
+
+`shock_facts` edits what a register states. `shock_estimates` then edits LGDs and PDs, which may
+rest on the weighing: on an assumption that depends on the class, or on the correlation.
+"""
+
+from collections.abc import Mapping
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.ratings import RatingScale
+from sme_impact.schemas.inputs.scenario import Scenario
+from sme_impact.transforms.credit.calculation import Calculation
+from sme_impact.transforms.credit.facts import read_facts
+from sme_impact.transforms.credit.irb import conditional_pd
+from sme_impact.transforms.credit.weigh import Context, register_of, weigh
+from sme_impact.transforms.exact import millionths
+from sme_impact.transforms.slices import Where, in_slice
+from sme_impact.transforms.stress.downgrade import downgrade
+
+IN_SLICE = col("in_slice")
+SHOCKABLE_PD = col("shockable_pd")  # The PD before its floor, of a performing row of the slice.
+
+# The stored columns that `rank_borrowers` reads, besides those of the slice.
+RANKED_BY = ["bank_id", "group_used", "borrower_id", "exposure_id"]
+RANKED_BY += ["exposure", "in_default", "segment"]
+
+_PERFORMING = IN_SLICE & ~col("in_default")
+_PARTY = {
+    "bank_id": col("bank_id"),
+    "code": pl.coalesce("group_used", "borrower_id", "exposure_id"),
+    # This keeps a group apart from a borrower, or a lone loan, of the same code.
+    "kind": pl.when(col("group_used").is_not_null())
+    .then(0)
+    .otherwise(1 + col("borrower_id").is_null().cast(pl.Int32)),
+}
+
+
+def rank_borrowers(results: pl.DataFrame, where: Where, count: int) -> pl.DataFrame:
+    """Each bank's largest groups or borrowers in a batch, by performing exposure in the slice."""
+    rows = results.with_columns(in_slice=in_slice(results, where))
+    rows = rows.filter(_PERFORMING, col("segment") != "out_of_scope")
+    owed = rows.select(**_PARTY, owed=millionths(col("exposure"))).group_by(*_PARTY).sum()
+    return largest(owed, count)
+
+
+def largest(ranked: pl.DataFrame, count: int) -> pl.DataFrame:
+    """The first `count` of each bank. Of two that owe the same, the first code comes first."""
+    in_order = ranked.sort("owed", "code", "kind", descending=[True, False, False])
+    return in_order.filter(pl.int_range(pl.len()).over("bank_id") < count)
+
+
+def shock_facts(
+    results: pl.DataFrame,
+    scenario: Scenario,
+    scales: Mapping[str, RatingScale],
+    failing: pl.DataFrame | None,
+) -> pl.DataFrame:
+    """Stored results in, a register out. `failing` has the `largest` borrowers of the whole run."""
+    rows = results.with_columns(
+        in_slice=in_slice(results, scenario.where),
+        exposure_before="exposure",
+        segment_before="segment",
+        in_default_before="in_default",
+    )
+    if scenario.drawdown:
+        moved = pl.when(IN_SLICE).then((col("undrawn") * scenario.drawdown).round(2)).fill_null(0.0)
+        rows = rows.with_columns(
+            drawn=(col("drawn") + moved).round(2), undrawn=(col("undrawn") - moved).round(2)
+        )
+    if scenario.downgrade:
+        rows = downgrade(rows, _PERFORMING, scenario.downgrade, scales)
+    if failing is not None:
+        found = rows.select(**_PARTY).join(failing, list(_PARTY), "left", maintain_order="left")
+        fails = IN_SLICE & pl.lit(found["owed"].is_not_null())
+        rows = rows.with_columns(defaulted=pl.when(fails).then(True).otherwise("defaulted"))
+    return register_of(rows)
+
+
+def needs_weighing(scenario: Scenario, context: Context) -> bool:
+    return context.rules.irb is not None and bool(scenario.lgd_add or scenario.downturn)
+
+
+def shock_estimates(rows: pl.DataFrame, scenario: Scenario, context: Context) -> pl.DataFrame:
+    """`context` are those of the register as `shock_facts` left it."""
+    if needs_weighing(scenario, context):
+        weighed = weigh(rows, context)
+        if scenario.lgd_add:
+            raised = (pl.lit(weighed["lgd_given"]) + scenario.lgd_add).clip(upper_bound=1)
+            rows = rows.with_columns(
+                lgd=pl.coalesce(pl.when(IN_SLICE).then(raised), "lgd"),
+                lgd_assumed=col("lgd").is_null() & raised.is_not_null(),
+            )
+        if scenario.downturn:
+            bad_year = conditional_pd(weighed["pd_used"], weighed["correlation"], scenario.downturn)
+            hit = IN_SLICE & pl.lit(~weighed["in_default"])
+            rows = rows.with_columns(
+                pd=pl.coalesce(pl.when(hit).then(bad_year), "pd"),
+                downturn_lowered=hit & pl.lit(bad_year < weighed["pd_used"]),
+            )
+    if scenario.pd_multiplier != 1:
+        rows = multiply_pd(mark_pd(rows, context), pl.lit(scenario.pd_multiplier))
+    return rows
+
+
+def mark_pd(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """Add SHOCKABLE_PD."""
+    calc = Calculation(rows, context)
+    read_facts(calc)
+    return rows.with_columns(shockable_pd=calc.column(pl.when(_PERFORMING).then("pd_given")))
+
+
+def multiply_pd(marked: pl.DataFrame, multiplier: pl.Expr) -> pl.DataFrame:
+    """A PD that reaches 1 is a default, as it is in a register."""
+    return marked.with_columns(pd=pl.coalesce((SHOCKABLE_PD * multiplier).clip(None, 1), "pd"))

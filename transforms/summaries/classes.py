@@ -1,0 +1,71 @@
+"""A run's exposure by risk class, by turnover and around the retail limit."""
+
+from collections.abc import Sequence
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.outputs.results import APPROACHES, DEFAULT_CLASS, SME_SEGMENTS
+from sme_impact.transforms.summaries.portfolio import share
+from sme_impact.transforms.summaries.tables import STEPS_TO_LIMIT
+
+
+def mean_pd(buckets: pl.DataFrame) -> float | None:
+    mean: float | None = buckets.select(_mean("pd", "exposure_with_pd")).item()
+    return mean
+
+
+def by_class(buckets: pl.DataFrame, bands: Sequence[str]) -> pl.DataFrame:
+    """One segment as in the study's Tables 1 and 2: a row a risk class, then their total.
+
+    Each of the turnover `bands` has a column of shares. `weighted` is PD times share.
+    """
+    with_pd = float(buckets["exposure_with_pd"].sum())
+    in_band = {band: col("turnover_band") == band for band in bands}
+    sums = [
+        _mean("pd", "exposure_with_pd"),
+        pl.sum("share"),
+        share((col("pd") * col("exposure_with_pd")).sum(), pl.lit(with_pd)).alias("weighted"),
+        *(
+            pl.when(rows.any()).then(col("share").filter(rows).sum()).alias(band)
+            for band, rows in in_band.items()
+        ),
+    ]
+    classes = buckets.group_by("risk_class", maintain_order=True).agg(sums)
+    total = buckets.select(pl.lit("Total").alias("risk_class"), *sums)
+    return pl.concat([classes, total], how="vertical_relaxed").with_columns(
+        weighted=pl.when(col("pd").is_not_null()).then("weighted")
+    )
+
+
+def performing_classes(buckets: pl.DataFrame) -> pl.DataFrame:
+    """The SME portfolio's PD and weight by risk class, from buckets whose loans all have a PD."""
+    return (
+        buckets.filter(
+            col("segment").is_in(SME_SEGMENTS),
+            col("risk_class") != DEFAULT_CLASS,
+            col("pd") > 0,
+            col("exposure_with_pd") == col("exposure"),
+        )
+        .group_by("segment", "risk_class", maintain_order=True)
+        .agg(_mean("pd"), _mean("rw_irb_f"), pl.sum("exposure"))
+    )
+
+
+def around_limit(near_limit: pl.DataFrame, limit: float, each_side: int) -> pl.DataFrame:
+    """That table over all segments, for so many bands on each side of the limit, even if empty."""
+    width = limit / STEPS_TO_LIMIT
+    sums = near_limit.group_by(step=(col("above") / width).round().cast(pl.Int64)).agg(
+        pl.sum("exposure"), *(_mean(f"rw_{approach}") for approach in APPROACHES)
+    )
+    steps = pl.select(step=pl.int_range(STEPS_TO_LIMIT - each_side, STEPS_TO_LIMIT + each_side))
+    return steps.join(sums, on="step", how="left", maintain_order="left").with_columns(
+        col("exposure").fill_null(0),
+        above=col("step") * width,
+        up_to=(col("step") + 1) * width,
+        within=col("step") < STEPS_TO_LIMIT,
+    )
+
+
+def _mean(name: str, weights: str = "exposure") -> pl.Expr:
+    return share((col(name) * col(weights)).sum(), col(weights).sum()).alias(name)

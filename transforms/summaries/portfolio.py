@@ -1,0 +1,156 @@
+"""The figures that every report starts from, out of a run's summary tables."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import polars as pl
+
+from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS, SME_SEGMENTS
+
+SME_PORTFOLIO = "sme_portfolio"
+WHOLE = "all_weighted"
+
+
+Tables = Mapping[str, pl.DataFrame]
+
+
+class Scope(NamedTuple):
+    """The loans that a report's headline is about."""
+
+    name: str
+    segments: list[str]
+
+
+def scope_of(summary: pl.DataFrame) -> Scope | None:
+    """The SME portfolio; failing that, all that has a weight; failing that, nothing."""
+    held = summary.filter(pl.col("exposure") > 0, pl.col("rwa").is_not_null())
+    if held["segment"].is_in(SME_SEGMENTS).any():
+        return Scope("the SME portfolio", list(SME_SEGMENTS))
+    if held.height:
+        return Scope("the weighted portfolio", held["segment"].unique().to_list())
+    return None
+
+
+def share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
+    """Null where there is nothing to divide by. Less than half a cent is rounding."""
+    return pl.when(whole >= 0.005).then(part / whole)
+
+
+def totals(tables: Tables, scope: Scope, capital_ratio: float, *by: str) -> pl.DataFrame:
+    """A row for each approach and value of `by`, with capital and its `change` from Basel I."""
+    within = pl.col("segment").is_in(scope.segments)
+    has_pd = tables["buckets"].filter(within)["exposure_with_pd"].sum() > 0
+    modelled = (pl.col("approach") != APPROACHES[0]) & has_pd
+    added = ("exposures", "capital", "el", "provisions", "exposure", "rwa_basel1", "rwa")
+    sums = (
+        tables["summary"]
+        .filter(within)
+        .group_by(*by, "approach", maintain_order=True)
+        .agg(pl.sum(*added, r"^.*_defaulted$"))
+    )
+    return sums.with_columns(
+        capital_basel1=pl.col("rwa_basel1") * capital_ratio,
+        weight=share(pl.col("rwa"), pl.col("exposure")),
+        change=share(pl.col("rwa") - pl.col("rwa_basel1"), pl.col("rwa_basel1")),
+        uncovered_loss=pl.when(modelled).then(pl.col("el") - pl.col("provisions")),
+    )
+
+
+def headline(tables: Tables, scope: Scope, capital_ratio: float) -> pl.DataFrame:
+    """The `totals` under Basel I, then the three approaches; and without the defaults."""
+    sums = totals(tables, scope, capital_ratio)
+    basel1 = sums.head(1).with_columns(
+        approach=pl.lit("basel1"),
+        rwa="rwa_basel1",
+        rwa_defaulted="rwa_basel1_defaulted",
+        capital="capital_basel1",
+        weight=share(pl.col("rwa_basel1"), pl.col("exposure")),
+        change=pl.lit(None, pl.Float64),
+    )
+    performing = pl.col("exposure") - pl.col("exposure_defaulted")
+    rwa = pl.col("rwa") - pl.col("rwa_defaulted")
+    return pl.concat([basel1, sums]).with_columns(
+        weight_performing=share(rwa, performing),
+        capital_performing=rwa * capital_ratio,
+    )
+
+
+def weights_by_segment(summary: pl.DataFrame, *, performing: bool = False) -> pl.DataFrame:
+    """RWA over exposure, by segment, with the SME portfolio and (if that is not all) the whole.
+
+    Columns: `segment`, `exposure`, `rw_basel1`, `rw_sa`, `rw_irb_f`, `rw_irb_a`.
+    """
+    rows = summary.filter(pl.col("segment") != "out_of_scope")
+    if performing:
+        rows = rows.with_columns(
+            pl.col(name) - pl.col(f"{name}_defaulted") for name in ("exposure", "rwa", "rwa_basel1")
+        )
+    sme = rows.filter(pl.col("segment").is_in(SME_SEGMENTS))
+    parts = [rows, sme.with_columns(segment=pl.lit(SME_PORTFOLIO))]
+    if sme.height < rows.height:
+        parts.append(rows.with_columns(segment=pl.lit(WHOLE)))
+
+    def total(name: str, approach: str = APPROACHES[0]) -> pl.Expr:
+        return pl.col(name).filter(pl.col("approach") == approach).sum()
+
+    def weight(rwa: pl.Expr) -> pl.Expr:
+        return pl.when(total("exposure") > 0).then(rwa / total("exposure"))
+
+    others = [segment for segment in SEGMENTS if segment not in SME_SEGMENTS]
+    return (
+        pl.concat(parts)
+        .group_by("segment")
+        .agg(
+            exposure=total("exposure"),
+            rw_basel1=weight(total("rwa_basel1")),
+            **{f"rw_{approach}": weight(total("rwa", approach)) for approach in APPROACHES},
+        )
+        .sort(pl.col("segment").cast(pl.Enum([*SME_SEGMENTS, SME_PORTFOLIO, *others, WHOLE])))
+    )
+
+
+def contribution_steps(contributions: pl.DataFrame) -> pl.DataFrame:
+    """For each approach: each segment, with the fall before it as its `start`; then their total."""
+    fall = pl.col("contribution")
+    parts = contributions.drop_nulls("contribution").with_columns(
+        start=fall.cum_sum().over("approach") - fall
+    )
+    sums = parts.group_by("approach").agg(
+        fall.sum(),
+        pl.sum("share"),
+        risk_weight=(pl.col("risk_weight") * pl.col("share")).sum(),
+        segment=pl.lit("total"),
+    )
+    return pl.concat([parts, sums], how="diagonal").sort(
+        pl.col("approach").cast(pl.Enum(APPROACHES)), maintain_order=True
+    )
+
+
+class Outside(NamedTuple):
+    """How much of the `whole` exposure is not in the SME portfolio, and why."""
+
+    whole: float
+    exposure: float
+    no_turnover: float
+    out_of_scope: float
+    out_of_scope_rows: int
+
+
+def outside_portfolio(buckets: pl.DataFrame) -> Outside:
+    segment, exposure = pl.col("segment"), pl.col("exposure")
+    sums = buckets.select(
+        whole=exposure.sum(),
+        exposure=exposure.filter(~segment.is_in(SME_SEGMENTS)).sum(),
+        no_turnover=exposure.filter(segment="other_corporate", turnover_band="unknown").sum(),
+        out_of_scope=exposure.filter(segment="out_of_scope").sum(),
+        out_of_scope_rows=pl.col("exposures").filter(segment="out_of_scope").sum(),
+    )
+    return Outside(*sums.row(0))
+
+
+def exposure_by_flag(assumptions: pl.DataFrame) -> pl.DataFrame:
+    """The table `assumptions` over all segments, the largest first."""
+    flags = assumptions.group_by("flag", "meaning", maintain_order=True).agg(
+        pl.sum("exposure", "share")
+    )
+    return flags.sort("exposure", descending=True, maintain_order=True)

@@ -1,0 +1,173 @@
+"""From weighed rows to a run's summary tables: `tally` each batch, then `summarise` them all."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from sme_impact.schemas.outputs.flags import FLAGS
+from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS, SME_SEGMENTS, TURNOVER_BANDS
+from sme_impact.schemas.outputs.tables import TABLES
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
+
+_RWA = [f"rwa_{approach}" for approach in APPROACHES]
+_BUCKET = ["segment", "risk_class", "turnover_band"]
+STEPS_TO_LIMIT = 20
+
+
+class Tally(NamedTuple):
+    """Exact sums of one batch, small enough to pass between workers."""
+
+    banks: pl.DataFrame
+    buckets: pl.DataFrame
+    flags: pl.DataFrame
+    files: pl.DataFrame
+    sizes: pl.DataFrame
+
+
+def tally(weighed: pl.DataFrame, rules: RuleSet) -> Tally:
+    added = ["drawn", "exposure", "provisions", "rwa_basel1", "el_irb_f", "el_irb_a", *_RWA]
+    added += [f"ead_{approach}" for approach in APPROACHES]
+    cube = sum_by(
+        weighed,
+        ["file", "bank_id", *_BUCKET, "in_default", "flag_bits"],
+        {
+            **{name: pl.col(name) for name in added},
+            "pd": pl.col("pd_used") * pl.col("exposure"),
+            "exposure_with_pd": pl.when(pl.col("pd_used").is_not_null()).then("exposure"),
+        },
+    ).with_columns(pl.col(_BUCKET).cast(pl.String))
+    return Tally(
+        banks=add_up(cube, ["bank_id", "segment", "in_default"]),
+        buckets=add_up(cube, _BUCKET),
+        flags=add_up(cube, ["segment", "flag_bits"]),
+        files=add_up(cube, ["file"]),
+        sizes=_tally_sizes(weighed, rules.retail_limit),
+    )
+
+
+def summarise(tallies: Sequence[Tally], rules: RuleSet) -> dict[str, pl.DataFrame]:
+    whole = Tally(*(pl.concat(frames) for frames in zip(*tallies, strict=True)))
+    tables = {
+        "summary": _summary(whole.banks, rules.capital_ratio),
+        "buckets": _buckets(whole.buckets),
+        "contributions": _contributions(whole.banks),
+        "assumptions": _assumptions(whole.flags),
+        "near_limit": _near_limit(whole.sizes, rules.retail_limit),
+    }
+    return {name: TABLES[name].conform(table) for name, table in tables.items()}
+
+
+def _tally_sizes(weighed: pl.DataFrame, limit: float) -> pl.DataFrame:
+    amounts = ["exposure", *_RWA]
+    width = max(1, round(limit * 100 / STEPS_TO_LIMIT))
+    # In whole cents, so that a total of exactly the limit falls on the retail side.
+    step = ((pl.col("borrower_total") * 100).ceil().cast(pl.Int64) - 1).clip(0) // width
+    near = (
+        weighed.select("segment", "borrower_total", *amounts)
+        .filter(
+            pl.col("segment").is_in([*SME_SEGMENTS, "other_corporate"]),
+            pl.col("borrower_total") <= 2 * limit,
+        )
+        .with_columns(step=step)
+    )
+    sums = sum_by(near, ["segment", "step"], {name: pl.col(name) for name in amounts})
+    return sums.with_columns(pl.col("segment").cast(pl.String))
+
+
+def _summary(banks: pl.DataFrame, capital_ratio: float) -> pl.DataFrame:
+    marked = banks.with_columns(
+        pl.when("in_default").then(name).otherwise(0).alias(f"{name}_defaulted")
+        for name in ("exposure", "rwa_basel1", *_RWA)
+    )
+    sums = in_euros(add_up(marked, ["bank_id", "segment"]))
+    rows = pl.concat(
+        sums.with_columns(
+            approach=pl.lit(approach),
+            ead=_weighed(f"ead_{approach}"),
+            rwa=_weighed(f"rwa_{approach}"),
+            capital=_weighed(f"rwa_{approach}") * capital_ratio,
+            el=pl.lit(None, pl.Float64) if approach == "sa" else _weighed(f"el_{approach}"),
+            rwa_defaulted=_weighed(f"rwa_{approach}_defaulted"),
+            rwa_basel1=_weighed("rwa_basel1"),
+            rwa_basel1_defaulted=_weighed("rwa_basel1_defaulted"),
+        )
+        for approach in APPROACHES
+    )
+    return rows.sort("bank_id", _rank("segment", SEGMENTS), _rank("approach", APPROACHES))
+
+
+def _buckets(buckets: pl.DataFrame) -> pl.DataFrame:
+    sums = add_up(buckets, _BUCKET).with_columns(whole=pl.col("exposure").sum().over("segment"))
+    return (
+        in_euros(sums)
+        .with_columns(
+            *_weights(),
+            share=ratio_or_null(pl.col("exposure"), pl.col("whole")),
+            pd=ratio_or_null(pl.col("pd"), pl.col("exposure_with_pd")),
+        )
+        .sort(
+            _rank("segment", SEGMENTS),
+            pl.col("pd").min().over("risk_class"),
+            "risk_class",
+            _rank("turnover_band", TURNOVER_BANDS),
+            nulls_last=True,
+        )
+    )
+
+
+def _contributions(banks: pl.DataFrame) -> pl.DataFrame:
+    sme = add_up(banks.filter(pl.col("segment").is_in(SME_SEGMENTS)), ["segment"])
+    sums = in_euros(sme.with_columns(whole=pl.col("exposure").sum()))
+    return pl.concat(
+        sums.sort(_rank("segment", SEGMENTS)).with_columns(
+            approach=pl.lit(approach),
+            share=ratio_or_null(pl.col("exposure"), pl.col("whole")),
+            risk_weight=ratio_or_null(pl.col(f"rwa_{approach}"), pl.col("exposure")),
+            contribution=ratio_or_null(
+                pl.col("rwa_basel1") - pl.col(f"rwa_{approach}"), pl.col("whole")
+            ),
+        )
+        for approach in APPROACHES
+    )
+
+
+def _assumptions(flags: pl.DataFrame) -> pl.DataFrame:
+    whole = in_euros(flags.select(pl.col("exposure").sum())).item()
+    flagged = pl.concat(
+        flags.filter(pl.col("flag_bits").cast(pl.Int64) & (1 << bit) != 0).with_columns(
+            flag=pl.lit(code), meaning=pl.lit(meaning)
+        )
+        for bit, (code, meaning) in enumerate(FLAGS.items())
+    )
+    return (
+        in_euros(add_up(flagged, ["flag", "meaning", "segment"]))
+        .with_columns(share=ratio_or_null(pl.col("exposure"), pl.lit(whole)))
+        .sort(_rank("flag", list(FLAGS)), _rank("segment", SEGMENTS))
+    )
+
+
+def _near_limit(sizes: pl.DataFrame, limit: float) -> pl.DataFrame:
+    width = limit / STEPS_TO_LIMIT
+    return (
+        in_euros(add_up(sizes, ["segment", "step"]))
+        .with_columns(*_weights(), above=pl.col("step") * width, up_to=(pl.col("step") + 1) * width)
+        .sort("step", _rank("segment", SEGMENTS))
+    )
+
+
+def _weights() -> list[pl.Expr]:
+    return [
+        ratio_or_null(_weighed(f"rwa_{approach}"), pl.col("exposure")).alias(f"rw_{approach}")
+        for approach in APPROACHES
+    ]
+
+
+def _weighed(name: str) -> pl.Expr:
+    """A sum of nulls is 0, which would pass for a weight."""
+    return pl.when(pl.col("segment") != "out_of_scope").then(name)
+
+
+def _rank(name: str, order: Sequence[str]) -> pl.Expr:
+    return pl.col(name).cast(pl.Enum(order))

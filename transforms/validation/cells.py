@@ -1,0 +1,241 @@
+"""Read one column's cells as its plan says: values, and the cells that hold none."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from sme_impact.schemas.columns import Column
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.layout import AS_OF, UNITS, Value
+from sme_impact.schemas.inputs.plan import Field, Plan
+from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
+from sme_impact.transforms.validation import numbers, words
+from sme_impact.transforms.validation.dates import from_serial, parse_date
+from sme_impact.transforms.validation.words import ABSENT, as_text, code_key, is_among
+
+_AGENCY_RATED = ("external_rating", "sovereign_rating")
+_DOLLARS = ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN")
+_UNREADABLE = object()
+
+
+@dataclass
+class Cells:
+    """A column as written and as read. `faults` marks the cells at fault, by code."""
+
+    written: pl.Series
+    values: pl.Series
+    faults: dict[str, pl.Series] = field(default_factory=dict)
+
+
+def read_columns(frame: pl.DataFrame, plan: Plan) -> dict[str, Cells]:
+    """Every planned column of a raw frame, with amounts in euros."""
+    columns = plan.table.columns
+    read = {
+        name: read_column(frame, name, plan)
+        for name in columns
+        if name in plan.fields and name != AS_OF
+    }
+    rates = {"EUR": 1.0, **plan.layout.rates}
+    of_rows = read["currency"].values.fill_null("EUR") if "currency" in read else None
+    for name, cells in read.items():
+        field = plan.fields[name]
+        if columns[name].kind not in ("amount", "number"):
+            continue
+        currency = pl.Series([field.currency or "EUR"])
+        if of_rows is not None and field.currency is None:
+            currency = of_rows
+            read["currency"].faults["no_rate"] = ~currency.is_in(list(rates))
+        if (currency != "EUR").any():
+            cells.values *= currency.replace_strict(rates, default=None, return_dtype=pl.Float64)
+        if field.signs and cells.written.dtype == pl.String:
+            _refuse_other_currencies(cells, currency)
+        if columns[name].kind == "amount":
+            cells.values = _to_the_cent(cells.values)
+    return read
+
+
+def _refuse_other_currencies(cells: Cells, currency: pl.Series) -> None:
+    is_dollars = cells.written.str.contains("$", literal=True) & currency.is_in(_DOLLARS)
+    other = (numbers.currencies(cells.written) != currency) & ~is_dollars
+    cells.faults["other_currency"] = (other & cells.values.is_not_null()).fill_null(False)
+    cells.values = cells.values.set(cells.faults["other_currency"], None)
+
+
+def _to_the_cent(euros: pl.Series) -> pl.Series:
+    """Half a cent goes up, though in binary 1.005 is a little less; and nothing comes to -0."""
+    cents = (euros.clip(-1e300, 1e300) * 100 + euros.sign() * 1e-6).round(
+        mode="half_away_from_zero"
+    )
+    return _divided(cents.cast(pl.Int64, strict=False).cast(pl.Float64).fill_null(cents), 100)
+
+
+def read_column(frame: pl.DataFrame, name: str, plan: Plan) -> Cells:
+    field = plan.fields[name]
+    if field.place is None:
+        one = _read(pl.Series([field.constant]), name, plan)
+        return Cells(
+            one.written.new_from_index(0, frame.height),
+            one.values.new_from_index(0, frame.height),
+            {code: found.new_from_index(0, frame.height) for code, found in one.faults.items()},
+        )
+    written = frame[field.place]
+    if written.dtype.is_nested() or written.dtype in (pl.Binary, pl.Object, pl.Duration):
+        raise DataRefused(
+            f'{plan.file}: column "{field.header}" is of type {written.dtype}. '
+            "Give it as text or numbers."
+        )
+    return _read(recoded(written, plan.layout.values.get(name)), name, plan)
+
+
+def recoded(cells: pl.Series, codes: Mapping[str, Value] | None) -> pl.Series:
+    """Apply a layout's [values.COLUMN]. The code "" stands for an empty cell."""
+    if not codes:
+        return cells
+    text = as_text(cells).fill_null("")
+    exact = {code: _written(value) for code, value in codes.items()}
+    loose = {code_key(code): value for code, value in exact.items()}
+    swaps = {
+        cell: exact.get(cell.strip(), loose.get(code_key(cell), cell)) for cell in text.unique()
+    }
+    if cells.dtype.is_numeric():  # As text, 1.234 must not become a matter of convention.
+        swaps = {cell: numbers.typed(new) if new == cell else new for cell, new in swaps.items()}
+    return text.replace(swaps).replace("", None) if swaps else text
+
+
+def _written(value: Value) -> str:
+    return (
+        numbers.typed(f"{value:.17f}".rstrip("0").rstrip("."))
+        if isinstance(value, float)
+        else str(value)
+    )
+
+
+def _read(written: pl.Series, name: str, plan: Plan) -> Cells:
+    column, field = plan.table.columns[name], plan.fields[name]
+    if field.unit == "date":
+        return _years_left(written, field, plan.as_of)
+    if column.kind in UNITS or column.kind == "count":
+        return _numbers(written, column, field)
+    if column.kind == "boolean":
+        if written.dtype == pl.Boolean:
+            return Cells(written, written)
+        known = words.BOOLEANS | (words.DEFAULT_STATUSES if name == "defaulted" else {})
+        return _coded(written, known, pl.Boolean(), "not_boolean")
+    if column.kind == "choice":
+        return _coded(
+            written, {each: each for each in column.choices}, pl.String(), "unknown_value"
+        )
+    if name == "rating" and plan.scale:
+        return _coded(written, _grades(plan.scale), pl.String(), "unknown_grade")
+    if name in _AGENCY_RATED:
+        symbols = dict.fromkeys(words.UNRATED) | {symbol: symbol for symbol in AGENCY_STEPS}
+        return _coded(written, symbols, pl.String(), "unknown_rating")
+    if name == "currency":
+        return _distinct(written, _currency_code, pl.String(), "no_rate")
+    values, rounded = words.identifiers(written)
+    return Cells(written, values, {"rounded_id": rounded} if rounded.any() else {})
+
+
+def _numbers(written: pl.Series, column: Column, field: Field) -> Cells:
+    times, per = UNITS.get(column.kind, {}).get(field.unit or "", (1, 1))
+    percent = None
+    if written.dtype.is_numeric():
+        # By way of text, the 32-bit 0.45 is 0.45 and not 0.449999988.
+        exact = written.cast(pl.String) if written.dtype == pl.Float32 else written
+        values = numbers.finite(exact.cast(pl.Float64))
+    else:
+        written = as_text(written)
+        values = numbers.numbers(written, field.decimal)
+        if (signed := written.str.contains("%", literal=True)).any():
+            percent = signed.fill_null(False)
+        if column.kind not in ("amount", "number") and numbers.has_currency(written):
+            values = values.set(numbers.currencies(written).is_not_null(), None)
+    scaled = values if (times, per) == (1, 1) else numbers.finite(_divided(values * times, per))
+    if percent is not None:
+        signed = _divided(values, 100) if column.kind == "rate" else values.clear(len(values))
+        scaled = signed.zip_with(percent, scaled)
+    if column.kind == "rate" and (percent is not None or per > 1):
+        scaled = scaled.round(15)  # So that 2.23% is the very number 0.0223.
+    if column.kind == "count":
+        scaled = scaled.set((scaled % 1 != 0).fill_null(False), None).cast(pl.Int64, strict=False)
+    if scaled.null_count() == written.null_count():
+        return Cells(written, scaled)
+    unreadable = scaled.is_null() & written.is_not_null()
+    rest = unreadable.arg_true()
+    # An accounting format shows nothing as a dash with the currency's sign.
+    others = as_text(written.gather(rest)).str.replace(r"^\s*(-\s*[€$£]|[€$£]\s*-)\s*$", "-")
+    unreadable = unreadable.scatter(rest, ~is_among(others, ABSENT))
+    return Cells(written, scaled, {"not_a_number": unreadable})
+
+
+def _divided(values: pl.Series, by: int) -> pl.Series:
+    """Given one number, Polars multiplies by its reciprocal: 365 days would not be quite a year."""
+    return values / pl.Series([float(by)]).new_from_index(0, len(values))
+
+
+def _years_left(written: pl.Series, field: Field, as_of: date | None) -> Cells:
+    """A facility that is past its date has no time left: it is overdue, not at fault."""
+
+    def years(cell: str) -> object:
+        day = parse_date(cell, field.date_format)
+        if day is None and len(cell) == 5 and cell.isdecimal():
+            day = from_serial(int(cell)).date()
+        if day is None or as_of is None:
+            return None if cell.strip(words.SPACES).lower() in ABSENT else _UNREADABLE
+        return max((day - as_of).days, 0) / UNITS["years"]["date"][1]
+
+    return _distinct(written, years, pl.Float64(), "not_a_date")
+
+
+def _grades(scale: RatingScale) -> dict[str, str | None]:
+    default = next((name for name, grade in scale.grades.items() if grade.defaulted), None)
+    known: dict[str, str | None] = dict.fromkeys(words.UNRATED)
+    if default:
+        known |= dict.fromkeys(words.DEFAULT_WORDS, default)
+    return known | {grade: grade for grade in scale.grades}
+
+
+def _currency_code(cell: str) -> str | None:
+    cell = cell.strip(words.SPACES)
+    if cell.lower() in ABSENT:
+        return None
+    return numbers.CURRENCY_MARKS.get(cell.lower(), cell.upper())
+
+
+def _coded(written: pl.Series, known: Mapping[str, Any], dtype: pl.DataType, code: str) -> Cells:
+    """Exact spellings first, since a scale may have both `a` and `A`."""
+    loose: dict[str, Any] = {}
+    for spelling, value in known.items():
+        clash = loose.setdefault(code_key(spelling), value) not in (value, None)
+        # Aaa and AAA are the same rating to anyone who types "aaa".
+        if clash and not (spelling in AGENCY_STEPS and code == "unknown_rating"):
+            loose[code_key(spelling)] = _UNREADABLE
+
+    def meaning(cell: str) -> object:
+        cell = cell.strip(words.SPACES).replace(numbers.TYPED, "") if cell[:1].isdigit() else cell
+        if (cell := cell.strip(words.SPACES)) in known:
+            return known[cell]
+        return loose.get(code_key(cell), None if cell.lower() in ABSENT else _UNREADABLE)
+
+    return _distinct(written, meaning, dtype, code)
+
+
+def _distinct(
+    written: pl.Series, meaning: Callable[[str], object], dtype: pl.DataType, code: str
+) -> Cells:
+    """Read each distinct cell once: such columns have few."""
+    text = as_text(written)
+    meanings = {cell: meaning(cell) for cell in text.unique().drop_nulls()}
+    if dtype == pl.String and all(cell == value for cell, value in meanings.items()):
+        return Cells(text, text)
+    unreadable = [cell for cell, value in meanings.items() if value is _UNREADABLE]
+    sound = {cell: value for cell, value in meanings.items() if value not in (_UNREADABLE, None)}
+    values = pl.Series([], dtype=dtype).clear(len(text))
+    if sound:
+        values = text.replace_strict(sound, default=None, return_dtype=dtype)
+    return Cells(
+        text, values, {code: text.is_in(unreadable).fill_null(False)} if unreadable else {}
+    )
