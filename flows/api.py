@@ -17,7 +17,7 @@ from sme_impact.flows.analyses.movement.compare import compare
 from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.analyses.solvency import solvency
 from sme_impact.flows.analyses.stress.stress import stress
-from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.messages import listening, warn
 from sme_impact.flows.registry import analyses
 from sme_impact.flows.run import pipeline
@@ -27,7 +27,7 @@ from sme_impact.flows.warehouse.query import query
 from sme_impact.flows.warehouse.runs import StoredRun, open_run
 from sme_impact.flows.warehouse.verify import verify
 from sme_impact.reports.blocks import Block, Caveat, declared_table
-from sme_impact.reports.run_summary import describe_causes
+from sme_impact.reports.commands import describe_causes
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.outputs.tables import TABLES
 

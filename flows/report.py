@@ -21,14 +21,12 @@ from sme_impact.reports.render.workbook import write_workbook
 from sme_impact.reports.sections import (
     answer,
     banks,
-    composition,
-    limit,
+    classes,
     provenance,
     quality,
     study,
     weights,
 )
-from sme_impact.reports.sections import curves as curves_section
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.tables import TABLES
@@ -39,8 +37,9 @@ PAGE, WORKBOOK = "report.html", "report.xlsx"
 
 # Rejects may number millions, and a report must be quick whatever the run.
 MOST_REJECTS = 5_000
-_FIRST = (answer, weights, study, composition, banks, curves_section, limit)
-_LAST = (quality, provenance)
+_FIRST = (answer.section, weights.section, study.section, classes.composition, banks.section)
+_NEXT = (classes.weight_against_pd, classes.retail_limit)
+_LAST = (quality.section, provenance.section)
 
 
 def report_again(run: StoredRun, *, pseudonyms: bool = False, chart: Path | None = None) -> Path:
@@ -91,9 +90,9 @@ def sections_of(report: Report) -> list[Section]:
     kept = [entry.load() for entry in analyses().values()] if report.analyses else []
     with debug_mode(False):  # Altair would check each part of a chart against its whole schema.
         sections = [
-            *(module.section(report) for module in _FIRST),
+            *(section(report) for section in (*_FIRST, *_NEXT)),
             *(_section_of(each, report) for each in sorted(kept, key=lambda each: each.order)),
-            *(module.section(report) for module in _LAST),
+            *(section(report) for section in _LAST),
         ]
     return [section for section in sections if section and section.blocks]
 

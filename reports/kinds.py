@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sme_impact.reports import figures
+from sme_impact.reports import wording
 from sme_impact.schemas.outputs.results import APPROACH_NAMES
 from sme_impact.transforms.summaries.portfolio import SME_PORTFOLIO, WHOLE
 
@@ -42,17 +42,17 @@ def _signed(text: str) -> str:
 TEXT = Kind(str)
 APPROACH = Kind(approach_name)
 SEGMENT = Kind(segment_name)
-COUNT = Kind(figures.count, "#,##0")
+COUNT = Kind(wording.count, "#,##0")
 LINE = Kind(str, "0")
 NUMBER = Kind(lambda value: f"{value:z,.2f}", "#,##0.00")
-EUROS = Kind(figures.euros, "[$€]#,##0")
-CENTS = Kind(lambda amount: f"€{figures.cents(amount)}", "[$€]#,##0.00")
-EUROS_CHANGE = Kind(lambda amount: _signed(figures.euros(amount)), "+[$€]#,##0;-[$€]#,##0;[$€]0")
-FINE_EUROS = Kind(figures.fine_euros, EUROS.excel)
-FINE_CHANGE = Kind(lambda amount: _signed(figures.fine_euros(amount)), EUROS_CHANGE.excel)
-PERCENT = Kind(figures.percent, "0.00%")
-PERCENT_CHANGE = Kind(lambda change: _signed(figures.percent(change, 1)), "+0.0%;-0.0%;0.0%")
-POINTS = Kind(lambda fraction: figures.points(fraction).lstrip("+"), "0.00", scale=100)
+EUROS = Kind(wording.euros, "[$€]#,##0")
+CENTS = Kind(lambda amount: f"€{wording.cents(amount)}", "[$€]#,##0.00")
+EUROS_CHANGE = Kind(lambda amount: _signed(wording.euros(amount)), "+[$€]#,##0;-[$€]#,##0;[$€]0")
+FINE_EUROS = Kind(wording.fine_euros, EUROS.excel)
+FINE_CHANGE = Kind(lambda amount: _signed(wording.fine_euros(amount)), EUROS_CHANGE.excel)
+PERCENT = Kind(wording.percent, "0.00%")
+PERCENT_CHANGE = Kind(lambda change: _signed(wording.percent(change, 1)), "+0.0%;-0.0%;0.0%")
+POINTS = Kind(lambda fraction: wording.points(fraction).lstrip("+"), "0.00", scale=100)
 POINTS_CHANGE = Kind(lambda change: _signed(POINTS.show(change)), "+0.00;-0.00;0.00", scale=100)
 
 
@@ -70,7 +70,7 @@ DECLARED = {
 
 def in_cents(kind: Kind) -> Kind:
     """For amounts that a reader of the terminal may add up."""
-    return replace(kind, terminal=figures.cents)
+    return replace(kind, terminal=wording.cents)
 
 
 def worded(kind: Kind, value: Any) -> str:
@@ -78,4 +78,4 @@ def worded(kind: Kind, value: Any) -> str:
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return "–"
     text = kind.show(value)
-    return text.replace("-", "−") if kind.excel else figures.printable(text)
+    return text.replace("-", "−") if kind.excel else wording.printable(text)

@@ -1,5 +1,6 @@
 """Errors that a user can act on. Each message names the cause and the cure."""
 
+import signal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -30,3 +31,16 @@ class CheckFailed(SmeImpactError):
     def __init__(self, message: str, table: "pl.DataFrame") -> None:
         super().__init__(message)
         self.table = table
+
+
+def resume_interruption(error: BaseException | None) -> None:
+    """Ctrl-C and SIGTERM must end a command, even where a library has made an error of them.
+
+    Call it before handling an error of unknown kind. It returns if no signal lies behind.
+    """
+    while error:
+        if not isinstance(error, Exception | GeneratorExit):
+            raise error
+        if isinstance(error, RuntimeError) and str(error) == "Query interrupted":
+            raise SystemExit(128 + signal.SIGINT)  # DuckDB does not say which signal it was.
+        error = error.__context__

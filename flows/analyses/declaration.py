@@ -12,7 +12,7 @@ from typer import Option
 
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.blocks import Block, declared_table
-from sme_impact.reports.notes import sentences
+from sme_impact.reports.wording import sentences
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.table import Table
 

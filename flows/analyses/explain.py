@@ -13,12 +13,11 @@ from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.explain import layout
-from sme_impact.reports.notes import listed
+from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.credit.stored import from_results
-from sme_impact.transforms.credit.weigh import Context
+from sme_impact.transforms.credit.weigh import Context, from_results
 from sme_impact.transforms.explain.loan import explanation
 
 _PARTY = ("group_used", "borrower_id")

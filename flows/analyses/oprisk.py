@@ -19,12 +19,12 @@ from sme_impact.flows.config.toml_files import read_toml
 from sme_impact.flows.intake.headers import listed
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
-from sme_impact.reports.figures import count
+from sme_impact.reports.wording import count
 from sme_impact.schemas.columns import complete
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.losses import LOSSES_FILE
+from sme_impact.transforms.oprisk.estimate import LARGEST, SMALLEST, require
 from sme_impact.transforms.oprisk.fitting import REVENUE_EXPONENT, scale_loss
-from sme_impact.transforms.oprisk.parameters import LARGEST, SMALLEST, require
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
 
 _OWN = ~pl.col("external")

@@ -8,12 +8,29 @@ from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.regimes import layout
 from sme_impact.schemas.analyses.outcome import BY, Outcome
-from sme_impact.schemas.analyses.regimes import REGIMES
+from sme_impact.schemas.columns import Column
+from sme_impact.schemas.outputs.results import RESULTS
+from sme_impact.schemas.outputs.tables import APPROACH, SIZE
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.schemas.table import Table
 from sme_impact.transforms.regimes import left_out, regime_table, tally_regimes
 
 AS_RUN = "as_run"
 _WORDS = {"name", "title", "sources", "overrides"}  # What a rule set holds besides its figures.
+
+REGIMES = Table(
+    "The run's loans under each rule set, in the segments that the run gave them.",
+    {
+        "rules": Column("choice", "A built-in rule set, or as_run for the run's own."),
+        "segment": RESULTS["segment"],
+        "approach": APPROACH,
+        **SIZE,
+        "rwa": Column("amount", "Risk-weighted assets, in euros."),
+        "risk_weight": Column("ratio", "RWA over exposure."),
+        "rwa_with_el": Column("amount", "RWA plus 12.5 times the expected loss that they omit."),
+    },
+    key=("rules", "segment", "approach"),
+)
 
 
 @analysis("From Basel I to CRR3", keeps={"regimes": REGIMES}, layout=layout, order=20)

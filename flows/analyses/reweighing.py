@@ -13,8 +13,7 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.credit.stored import from_results
-from sme_impact.transforms.credit.weigh import Context, register_of
+from sme_impact.transforms.credit.weigh import Context, from_results, register_of
 
 Edit = Callable[[pl.DataFrame], pl.DataFrame]  # From stored results to rows for `weigh`.
 

@@ -15,8 +15,7 @@ from sme_impact.flows.config.rule_sets import Overrides, parse_overrides, with_o
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys, unused_columns
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.solvency import layout
-from sme_impact.reports.figures import counted, euros, percent
-from sme_impact.reports.notes import Note, listed
+from sme_impact.reports.wording import Note, counted, euros, listed, percent
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.solvency import SOLVENCY
 from sme_impact.schemas.columns import complete

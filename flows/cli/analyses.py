@@ -36,7 +36,7 @@ def _command(analysis: "Analysis[...]") -> Command:
         from sme_impact.flows.cli.terminal import print_blocks, print_table, tell
         from sme_impact.flows.warehouse.runs import open_run
         from sme_impact.reports.blocks import Caveat
-        from sme_impact.reports.run_summary import heading
+        from sme_impact.reports.commands import heading
 
         if runs := given.pop("runs", None):
             if len(runs) != 2 or run or given["before"]:

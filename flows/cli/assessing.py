@@ -10,9 +10,9 @@ from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.progress import ProgressBar
 from sme_impact.flows.cli.terminal import print_blocks, print_table, say, tell, warn
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
-from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.run_summary import heading, run_summary
+from sme_impact.reports.commands import heading, run_summary
 from sme_impact.transforms.summaries.portfolio import weights_by_segment
 
 Output = TypeVar("Output")

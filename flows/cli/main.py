@@ -7,10 +7,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from sme_impact.flows.cli.analyses import analysis_commands
-from sme_impact.flows.cli.commands import assess, nightly, oprisk, read, rules, runs
-from sme_impact.flows.execution.signals import resume_interruption
+from sme_impact.flows.cli.commands import assess, oprisk, rules, stored
 from sme_impact.flows.messages import listening
-from sme_impact.schemas.errors import SmeImpactError
+from sme_impact.schemas.errors import SmeImpactError, resume_interruption
 
 
 def _app(arguments: list[str]) -> typer.Typer:
@@ -23,15 +22,7 @@ def _app(arguments: list[str]) -> typer.Typer:
     )
     asked = [word for word in arguments if not word.startswith("-")][:1]
     # In the order of --help.
-    for commands in (
-        assess.app,
-        nightly.app,
-        read.app,
-        analysis_commands(asked),
-        runs.app,
-        rules.app,
-        oprisk.app,
-    ):
+    for commands in (assess.app, analysis_commands(asked), stored.app, rules.app, oprisk.app):
         app.add_typer(commands)
     return app
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from sme_impact.flows.execution.runner import Progress
+from sme_impact.flows.execution.workers import Progress
 
 if TYPE_CHECKING:
     import rich.progress

@@ -13,9 +13,9 @@ from sme_impact.flows.cli.terminal import tell, warn
 from sme_impact.flows.messages import listening
 from sme_impact.flows.orchestration.recording import PrefectRunner, Screen, announce, quiet_task
 from sme_impact.flows.orchestration.schedule import serve
-from sme_impact.flows.run.inputs import StillWritten
+from sme_impact.flows.run.manifest import StillWritten
 from sme_impact.flows.warehouse.runs import NewerFormat, StoredRun
-from sme_impact.reports.figures import counted
+from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError
 
 RETRY_SECONDS = [10.0, 60.0, 600.0]

@@ -16,9 +16,9 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from sme_impact.reports.blocks import Block, Table, in_brief
-from sme_impact.reports.figures import printable
 from sme_impact.reports.kinds import Kind
 from sme_impact.reports.render.csv_file import as_csv
+from sme_impact.reports.wording import printable
 
 _UNLIMITED = 100_000
 _TABLE_ROWS = 1000

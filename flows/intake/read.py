@@ -22,7 +22,7 @@ from sme_impact.flows.intake.inference.survey import survey
 from sme_impact.flows.messages import warn
 from sme_impact.schemas.columns import Column, complete
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.plan import LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.schemas.inputs.register import CARRIED, FAULT
 from sme_impact.schemas.table import Table
 from sme_impact.transforms.validation.cells import read_columns

@@ -18,8 +18,7 @@ from sme_impact.flows.intake.inference.parse import OpenFile, ParsedFile, Part, 
 from sme_impact.flows.intake.read import open_table, parse_files, typed_rows
 from sme_impact.flows.intake.sources import Source
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.inputs.plan import LINE, Field, Plan
-from sme_impact.schemas.inputs.reading import FileReading
+from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Plan
 from sme_impact.schemas.inputs.register import GRADES, REGISTER_FILE
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from urllib.parse import urlsplit
 
-from sme_impact.flows.execution.runner import Progress
+from sme_impact.flows.execution.workers import Progress
 from sme_impact.flows.orchestration.local_server import HOST, local_server
 from sme_impact.schemas.errors import SmeImpactError
 

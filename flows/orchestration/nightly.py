@@ -9,20 +9,19 @@ from pathlib import Path
 import polars as pl
 from typing_extensions import TypedDict  # Pydantic needs this one before Python 3.12.
 
-from sme_impact.flows.execution.runner import Runner
-from sme_impact.flows.execution.signals import resume_interruption
+from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.orchestration import inbox as arrivals
 from sme_impact.flows.run import pipeline
-from sme_impact.flows.run.inputs import fingerprint, hashes_of
+from sme_impact.flows.run.manifest import fingerprint, hashes_of
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse.catalog import mend_catalog
 from sme_impact.flows.warehouse.publishing import exclusive
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, all_runs, open_run
 from sme_impact.flows.warehouse.verify import lost_files
-from sme_impact.reports.figures import euros, percent
+from sme_impact.reports.wording import euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.errors import DataRefused, UsageError, resume_interruption
 from sme_impact.schemas.outputs.results import APPROACHES
 
 KIND = "nightly"

@@ -13,13 +13,11 @@ from prefect import Flow, State, get_run_logger, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 
-from sme_impact.flows.execution.runner import Arguments, Progress, Runner
-from sme_impact.flows.execution.signals import resume_interruption
-from sme_impact.flows.execution.workers import Output
+from sme_impact.flows.execution.workers import Arguments, Output, Progress, Runner
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.figures import counted
-from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError
+from sme_impact.reports.wording import counted
+from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError, resume_interruption
 
 
 @dataclass

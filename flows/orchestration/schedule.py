@@ -18,7 +18,7 @@ from prefect.schedules import Cron
 from prefect.server.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
 
-from sme_impact.flows.execution.runner import Progress
+from sme_impact.flows.execution.workers import Progress
 from sme_impact.flows.messages import tell
 from sme_impact.flows.orchestration.connection import connected, without_password
 from sme_impact.schemas.errors import SmeImpactError, UsageError

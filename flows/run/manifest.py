@@ -1,21 +1,106 @@
-"""A run's manifest, as it stands before the run is reviewed, reported and sealed."""
+"""What a run keeps of its inputs, and the manifest that records them.
 
+A run reads its own copies, since the originals may change at any time.
+"""
+
+import hashlib
+import json
 import platform
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-from sme_impact.flows.run.inputs import Kept, described, fingerprint
+from sme_impact.flows.config.toml_files import DATA
+from sme_impact.flows.files import copy_hashed, sha256
+from sme_impact.flows.intake.sources import Source
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
 from sme_impact.flows.warehouse.catalog import column_types
-from sme_impact.schemas.outputs.findings import Findings
-from sme_impact.schemas.outputs.manifest import Input, Manifest
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.outputs.manifest import Findings, Input, InputFile, Manifest
 from sme_impact.schemas.outputs.tables import TABLES
 
+_PATHS = {"paths", "layout_path"}
+
 _LIBRARIES = ("polars", "duckdb", "pandera", "scipy", "numpy", "pyarrow", "prefect")
+
+
+class StillWritten(DataRefused):
+    """The one refusal that waiting cures."""
+
+
+@dataclass(frozen=True)
+class Kept:
+    source: Source  # Pointing at the copies.
+    files: list[InputFile]
+    layout_file: InputFile | None
+
+
+def keep_source(folder: Path, numbered: tuple[int, Source]) -> Kept:
+    number, source = numbered
+    files = [_keep(path, folder, f"inputs/{number}") for path in source.paths]
+    layout = _keep(source.layout_path, folder, f"layouts/{number}") if source.layout_path else None
+    copies = tuple(folder / file.kept for file in files)
+    return Kept(source.model_copy(update={"paths": copies}), files, layout)
+
+
+def _keep(original: Path, folder: Path, shelf: str) -> InputFile:
+    kept = f"{shelf}/{original.name}"
+    before = original.stat()
+    digest = copy_hashed(original, folder / kept)
+    after = original.stat()
+    if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
+        raise StillWritten(f"{original} changed while it was read. Run again once it is complete.")
+    return InputFile(original=as_named(original), kept=kept, sha256=digest)
+
+
+def as_named(path: Path) -> str:
+    """From the working folder if it lies there, so that a manifest tells little of the machine."""
+    for base in (DATA, Path.cwd()):
+        if path.is_relative_to(base):
+            return path.relative_to(base).as_posix()
+    return str(path)
+
+
+def described(source: Source) -> dict[str, Any]:
+    """A source as the manifest stores it: all but where its files lay."""
+    return source.model_dump(mode="json", exclude=_PATHS)
+
+
+def kept_sources(run: StoredRun) -> list[Source]:
+    """A stored run's sources, pointing at its own copies."""
+    return [
+        Source.model_validate(
+            {
+                **each.source,
+                "paths": [run.folder / file.kept for file in each.files],
+                "layout_path": each.layout_file and run.folder / each.layout_file.kept,
+            }
+        )
+        for each in run.manifest.inputs
+    ]
+
+
+def hashes_of(sources: Sequence[Source]) -> list[list[str]]:
+    return [[sha256(path) for path in source.paths] for source in sources]
+
+
+def fingerprint(request: Request, hashes: Sequence[Sequence[str]]) -> str:
+    """Of all that decides the figures. `hashes` are those of each source's files."""
+    content = [
+        [described(source) for source in request.sources],
+        hashes,
+        request.rules.model_dump(mode="json"),
+        str(request.as_of),
+        request.max_rejected,
+        version("sme-impact"),
+    ]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 @cache

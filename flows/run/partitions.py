@@ -19,8 +19,7 @@ from sme_impact.flows.intake.register import Intake, validate
 from sme_impact.schemas.columns import complete
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.tables import TABLES
-from sme_impact.transforms.credit.stored import as_results
-from sme_impact.transforms.credit.weigh import Context, weigh
+from sme_impact.transforms.credit.weigh import Context, as_results, weigh
 from sme_impact.transforms.summaries.tables import Tally, tally
 from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, KEYS, settle
 from sme_impact.transforms.validation.rejects import as_rejects, tally_causes, tally_files

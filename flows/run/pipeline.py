@@ -8,13 +8,13 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import write_parquet
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.run.steps import Job, take_steps
 from sme_impact.flows.warehouse import publishing
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.schemas.outputs.findings import Findings
+from sme_impact.schemas.outputs.manifest import Findings
 
 
 def run(

@@ -12,25 +12,22 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.flows.execution.bank_totals import with_bank_totals
-from sme_impact.flows.execution.runner import Runner
-from sme_impact.flows.execution.workers import Executor, in_threads
+from sme_impact.flows.execution.workers import Executor, Runner, in_threads
 from sme_impact.flows.files import write_parquet
 from sme_impact.flows.intake import register
-from sme_impact.flows.run.inputs import Kept, keep_source
-from sme_impact.flows.run.manifest import draft_manifest
+from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_source
 from sme_impact.flows.run.partitions import Keys, Partitions, Store, partition_count
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
 from sme_impact.flows.warehouse.analyses import analysis_columns, write_analysis
 from sme_impact.flows.warehouse.rejects import write_rejects
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.run_summary import refusal
+from sme_impact.reports.commands import refusal
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.outputs.findings import Findings
+from sme_impact.schemas.outputs.manifest import Findings
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.transforms.credit.weigh import Context
-from sme_impact.transforms.summaries.findings import conclude
-from sme_impact.transforms.summaries.tables import Tally
+from sme_impact.transforms.summaries.tables import Tally, conclude
 from sme_impact.transforms.validation.rejects import grounds_to_refuse, reject_causes
 
 

@@ -1,23 +1,30 @@
-"""The published study, as a register that takes the same way as any other."""
+"""The two synthetic registers: the study's, which is run like any other, and the sample."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import polars as pl
+import pyarrow.parquet as pq
+
 from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
-from sme_impact.flows.execution.runner import Runner
-from sme_impact.flows.files import write_parquet
+from sme_impact.flows.execution.workers import Runner
+from sme_impact.flows.files import replacing, write_parquet
+from sme_impact.flows.intake.sources import read_scale, scale_file
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.inputs.layout import Layout
 from sme_impact.schemas.inputs.study import Study
-from sme_impact.transforms.credit.stored import from_results
-from sme_impact.transforms.credit.weigh import Context, register_of
+from sme_impact.transforms.credit.weigh import Context, from_results, register_of
 from sme_impact.transforms.study import figures as study_figures
 from sme_impact.transforms.study.register import study_register
+from sme_impact.transforms.study.sample import sample_parts
 
 
 def load_study() -> Study:
@@ -47,3 +54,36 @@ def _review(run: StoredRun) -> tuple[list[Outcome], list[str]]:
     }
     beside = Outcome(tables["study_figures"], tables, {"rules": context.rules.name})
     return [beside, regimes.work(run)], []
+
+
+def sample(rows: int, seed: int) -> Iterator[pl.DataFrame]:
+    scale = read_scale(scale_file(Layout(), None))
+    return sample_parts(rows, seed, load_study(), scale)
+
+
+def write_sample(path: Path, rows: int, seed: int) -> None:
+    kind = path.suffix.lower()
+    if kind not in (".csv", ".parquet"):
+        raise UsageError(f"Cannot tell what to write to {path}. End its name in .csv or .parquet.")
+    example = next(sample(1, seed))
+    if path.exists() and path.stat().st_size and _columns(path) != example.columns:
+        raise UsageError(f"{path} exists and is not a sample. Choose another name, or remove it.")
+    with replacing(path) as unfinished, unfinished.open("wb") as file:
+        if kind == ".csv":
+            for number, batch in enumerate(sample(rows, seed)):
+                batch.write_csv(file, include_header=number == 0, float_scientific=False)
+        else:
+            with pq.ParquetWriter(file, example.to_arrow().schema, compression="zstd") as writer:
+                for batch in sample(rows, seed):
+                    writer.write_table(batch.to_arrow())
+
+
+def _columns(path: Path) -> list[str]:
+    with path.open("rb") as file:
+        if file.read(4) != b"PAR1":
+            file.seek(0)
+            return file.readline(1000).decode(errors="replace").strip().split(",")
+        try:
+            return list(pq.read_schema(file).names)
+        except ValueError:
+            return []

@@ -12,7 +12,7 @@ from sme_impact.flows.files import is_temporary, sha256
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.publishing import as_stored, files_of
 from sme_impact.flows.warehouse.runs import MANIFEST, DamagedRun, StoredRun, run_number
-from sme_impact.reports.figures import counted
+from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import CheckFailed
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from sme_impact.reports.blocks import Block, Table
-from sme_impact.reports.figures import cents, percent
 from sme_impact.reports.kinds import TEXT
+from sme_impact.reports.wording import cents, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.outputs.results import APPROACH_NAMES
 

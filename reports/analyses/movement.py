@@ -8,8 +8,8 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import BANK_COLUMN, Bars, Block, Chart, Headings, Table, by_heading
-from sme_impact.reports.figures import euros
 from sme_impact.reports.kinds import APPROACH, FINE_CHANGE, FINE_EUROS, TEXT, Kind, in_cents
+from sme_impact.reports.wording import euros
 from sme_impact.schemas.analyses.movement import BORROWER, OPENING, STEPS
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import APPROACH_NAMES

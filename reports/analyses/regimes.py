@@ -7,8 +7,8 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import SEGMENT_COLUMN, Bars, Block, Caveat, Chart, Table, by_heading
-from sme_impact.reports.figures import counted, euros
 from sme_impact.reports.kinds import APPROACH, PERCENT, TEXT
+from sme_impact.reports.wording import counted, euros
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import APPROACH_NAMES, APPROACHES
 from sme_impact.transforms.regimes import side_by_side, sme_weights, with_weights

@@ -16,8 +16,8 @@ from sme_impact.reports.blocks import (
     Table,
     by_heading,
 )
-from sme_impact.reports.figures import euros
 from sme_impact.reports.kinds import APPROACH, EUROS, FINE_EUROS, NUMBER, PERCENT, TEXT, Kind
+from sme_impact.reports.wording import euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.transforms.capital.credit_totals import all_banks
 

@@ -9,8 +9,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from sme_impact.reports.blocks import Block, Report, Section, Table, in_brief
-from sme_impact.reports.figures import printable
 from sme_impact.reports.kinds import worded
+from sme_impact.reports.wording import printable
 
 # These keep the page small whatever the register holds. The workbook has the rest.
 MOST_ROWS = 400

@@ -1,1 +1,1 @@
-"""One module for each section of a run's own report, each with `section(report)`."""
+"""The sections of a run's own report. Each is a function of the `Report`."""

@@ -6,9 +6,9 @@ from typing import Any
 import polars as pl
 
 from sme_impact.reports.blocks import Block, Caveat, KeyFigure, KeyFigures, Report, Section, Table
-from sme_impact.reports.figures import counted, euros, millions, percent
 from sme_impact.reports.kinds import APPROACH, EUROS, PERCENT, PERCENT_CHANGE, approach_name, worded
 from sme_impact.reports.sections.study import SYNTHETIC
+from sme_impact.reports.wording import counted, euros, millions, percent
 from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.transforms.summaries.portfolio import Scope, headline, outside_portfolio, scope_of
 

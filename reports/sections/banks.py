@@ -6,7 +6,6 @@ import altair as alt
 import polars as pl
 
 from sme_impact.reports.blocks import Bars, Block, Caveat, Chart, Report, Section, Table
-from sme_impact.reports.figures import counted
 from sme_impact.reports.kinds import (
     APPROACH,
     COUNT,
@@ -19,6 +18,7 @@ from sme_impact.reports.kinds import (
     worded,
 )
 from sme_impact.reports.render import charts
+from sme_impact.reports.wording import counted
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.summaries.banks import (
     bank_changes,

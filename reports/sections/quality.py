@@ -5,8 +5,8 @@ import re
 import polars as pl
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table
-from sme_impact.reports.figures import counted
 from sme_impact.reports.kinds import COUNT, EUROS, PERCENT, TEXT, Kind
+from sme_impact.reports.wording import counted
 from sme_impact.transforms.summaries.portfolio import exposure_by_flag
 
 _UNFOLDED = 15

@@ -3,7 +3,6 @@
 import polars as pl
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table
-from sme_impact.reports.figures import percent
 from sme_impact.reports.kinds import (
     APPROACH,
     EUROS,
@@ -14,6 +13,7 @@ from sme_impact.reports.kinds import (
     approach_name,
     worded,
 )
+from sme_impact.reports.wording import percent
 from sme_impact.schemas.outputs.results import APPROACHES, SME_SEGMENTS
 from sme_impact.transforms.summaries.portfolio import (
     SME_PORTFOLIO,

@@ -1,6 +1,49 @@
-"""How a file was read: what `check` shows and a run's manifest keeps."""
+"""How a file is read: the plan for all its parts, and the account that a manifest keeps."""
 
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
 from pydantic import BaseModel
+
+from sme_impact.schemas.inputs.layout import Layout, Value
+from sme_impact.schemas.inputs.ratings import RatingScale
+from sme_impact.schemas.table import Table
+
+# A raw frame names its columns by their place ("0", "1", ...), so that no header reaches SQL or
+# an expression. It also has LINE, and may have MALFORMED: why a row could not be cut into cells.
+LINE, MALFORMED = "line", "malformed"
+ISO = "%Y-%m-%d"
+
+
+@dataclass(frozen=True)
+class Field:
+    """Where a column is in the raw frame, and how it is written. A constant has no place."""
+
+    place: str | None
+    header: str | None = None
+    constant: Value | None = None
+    unit: str | None = None
+    decimal: str = "."
+    date_format: str = ISO
+    # What the header says, as in "drawn (EUR)". It overrides the row's currency.
+    currency: str | None = None
+    # Whether any cell has a percent or currency sign. If none has, no part need look.
+    signs: bool = False
+
+
+@dataclass
+class Plan:
+    """`carried` gives the name and type, in the run, of each other place."""
+
+    file: str
+    table: Table
+    layout: Layout
+    fields: dict[str, Field]
+    carried: dict[str, tuple[str, pl.DataType]] = field(default_factory=dict)
+    scale: RatingScale | None = None
+    as_of: date | None = None
+    needs_grade: bool = False  # Whether a firm with no rating of any kind is at fault.
 
 
 class SetAside(BaseModel):

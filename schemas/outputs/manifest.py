@@ -4,9 +4,11 @@ Every later release must load what this one stores. So give a new field a defaul
 `FORMAT_VERSION` only for a change that this release would misread.
 """
 
+from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
+import polars as pl
 from pydantic import BaseModel
 
 from sme_impact.schemas.inputs.reading import FileReading
@@ -88,3 +90,17 @@ class Listing(Format):
     columns: dict[str, dict[str, str]]
     outputs: dict[str, str]
     rules: _Named
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What the steps found in a register, whether or not it is then published."""
+
+    readings: list[FileReading]
+    reconciliations: dict[str, Reconciliation]  # By file.
+    rows: Accounts
+    drawn: Accounts
+    tables: dict[str, pl.DataFrame]  # All but `results` and `rejects`.
+    as_of: date | None
+    warnings: list[str]
+    grounds_to_refuse: list[str]

@@ -2,8 +2,7 @@
 
 from sme_impact.schemas.columns import Column, Columns
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER
-from sme_impact.schemas.outputs.flags import FLAGS
-from sme_impact.schemas.outputs.results import APPROACH_NAMES, APPROACHES, RESULTS
+from sme_impact.schemas.outputs.results import APPROACH_NAMES, APPROACHES, FLAGS, RESULTS
 from sme_impact.schemas.table import Table
 
 RUN_ID = Column("text", "The run.")

@@ -10,7 +10,7 @@ from sme_impact.flows.config.toml_files import DATA, read_toml
 from sme_impact.schemas.columns import complete
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
-from sme_impact.schemas.outputs.flags import INPUT_FLAGS
+from sme_impact.schemas.outputs.results import INPUT_FLAGS
 from sme_impact.transforms.credit.weigh import Context, weigh
 
 SCALES = {

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from sme_impact.flows.execution.budget import Budget
-from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.request import Settings
 

@@ -9,8 +9,8 @@ from polars import col
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.output_floor import unrated_weight
+from sme_impact.transforms.credit.borrowers import BORROWER_TOTALS
 from sme_impact.transforms.credit.weigh import (
-    BORROWER_TOTALS,
     Context,
     add_borrower_totals,
     register_of,

@@ -4,12 +4,13 @@ A batch must hold all the rows of each of its borrowers and groups. A row's figu
 same to the last bit in any batch and any order.
 """
 
+from collections.abc import Iterable, Mapping
+
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
-from sme_impact.schemas.outputs.flags import FLAGS, INPUT_FLAGS
-from sme_impact.schemas.outputs.results import APPROACHES, RESULTS
+from sme_impact.schemas.inputs.register import CARRIED, ORIGIN, REGISTER
+from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, RESULTS
 from sme_impact.transforms.credit.basel1 import add_basel1
 from sme_impact.transforms.credit.borrowers import (
     BORROWER_TOTALS,
@@ -17,22 +18,12 @@ from sme_impact.transforms.credit.borrowers import (
     total_banks,
     total_borrowers,
 )
-from sme_impact.transforms.credit.calculation import Calculation, Context
+from sme_impact.transforms.credit.calculation import Calculation
+from sme_impact.transforms.credit.calculation import Context as Context
 from sme_impact.transforms.credit.facts import read_facts
 from sme_impact.transforms.credit.irb import add_irb
 from sme_impact.transforms.credit.segments import add_segments, add_supporting_factor
 from sme_impact.transforms.credit.standardised import add_standardised
-
-__all__ = [
-    "BORROWER_TOTALS",
-    "Context",
-    "add_borrower_totals",
-    "applied_rules",
-    "bank_totals",
-    "register_of",
-    "risk_weights",
-    "weigh",
-]
 
 
 def weigh(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -84,15 +75,6 @@ def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     return pl.DataFrame(uses, schema, orient="row").sort("row", maintain_order=True)
 
 
-def register_of(results: pl.DataFrame) -> pl.DataFrame:
-    """From stored results back to what `weigh` takes. Carried columns stay."""
-    given = {*REGISTER, *ORIGIN, "group_used"}
-    codes = col("flags").cast(pl.List(pl.String))
-    return results.with_columns(codes.list.contains(code).alias(code) for code in INPUT_FLAGS).drop(
-        [name for name in RESULTS if name not in given], strict=False
-    )
-
-
 def _totalled(rows: pl.DataFrame, context: Context) -> Calculation:
     calc = Calculation(rows, context)
     read_facts(calc)
@@ -118,3 +100,49 @@ def _codes(bits: pl.Series) -> pl.Series:
     return pl.Series(lists, dtype=pl.List(pl.Enum(list(FLAGS)))).gather(
         distinct.search_sorted(bits)
     )
+
+
+def stored_names(headers: Iterable[str]) -> dict[str, str]:
+    """A carried column keeps its header, behind `input_` if that is a result's name.
+
+    DuckDB ignores the case of names, so `RWA_SA` would hide `rwa_sa` too.
+    """
+    names = {header: header for header in headers}
+    ours = {*RESULTS, "run_id"}
+    taken = ours | {header.lower() for header in names}
+    for header in names:
+        if header.lower() in ours:
+            while names[header].lower() in taken:
+                names[header] = f"input_{names[header]}"
+            taken.add(names[header].lower())
+    return names
+
+
+def as_results(weighed: pl.DataFrame, carried: Mapping[str, pl.DataType]) -> pl.DataFrame:
+    """`carried` lists the run's carried columns, of which this batch may have only some."""
+    present = set(weighed.columns)
+    return weighed.select(
+        *RESULTS,
+        *(
+            (
+                pl.lit(weighed[CARRIED + header])
+                if CARRIED + header in present
+                else pl.lit(None, carried[header])
+            ).alias(name)
+            for header, name in stored_names(carried).items()
+        ),
+    )
+
+
+def register_of(results: pl.DataFrame) -> pl.DataFrame:
+    """From stored results back to what `weigh` takes. Carried columns stay."""
+    given = {*REGISTER, *ORIGIN, "group_used"}
+    codes = col("flags").cast(pl.List(pl.String))
+    return results.with_columns(codes.list.contains(code).alias(code) for code in INPUT_FLAGS).drop(
+        [name for name in RESULTS if name not in given], strict=False
+    )
+
+
+def from_results(results: pl.DataFrame) -> pl.DataFrame:
+    """Put carried columns behind their prefix again, out of the way of those that `weigh` adds."""
+    return results.rename({name: CARRIED + name for name in results.columns if name not in RESULTS})

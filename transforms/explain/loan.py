@@ -7,12 +7,11 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.register import REGISTER
-from sme_impact.schemas.outputs.flags import FLAGS
-from sme_impact.transforms.credit.borrowers import total_borrowers
+from sme_impact.schemas.outputs.results import FLAGS
+from sme_impact.transforms.credit.borrowers import BORROWER_TOTALS, total_borrowers
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import read_facts
 from sme_impact.transforms.credit.weigh import (
-    BORROWER_TOTALS,
     Context,
     applied_rules,
     register_of,

@@ -6,8 +6,12 @@ from typing import NamedTuple
 from scipy.special import exprel
 
 from sme_impact.schemas.errors import UsageError
-from sme_impact.transforms.oprisk.estimate import Estimate
-from sme_impact.transforms.oprisk.parameters import require, require_horizon, require_interest
+from sme_impact.transforms.oprisk.estimate import (
+    Estimate,
+    require,
+    require_horizon,
+    require_interest,
+)
 from sme_impact.transforms.oprisk.ruin import Losses, Ruin
 
 

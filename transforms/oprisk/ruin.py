@@ -6,8 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sme_impact.schemas.errors import UsageError
-from sme_impact.transforms.oprisk.estimate import Estimate, amount_at
-from sme_impact.transforms.oprisk.parameters import LARGEST, require, require_horizon
+from sme_impact.transforms.oprisk.estimate import (
+    LARGEST,
+    Estimate,
+    amount_at,
+    require,
+    require_horizon,
+)
 from sme_impact.transforms.oprisk.ruin_ever import RuinEver
 from sme_impact.transforms.oprisk.severity import Pareto
 from sme_impact.transforms.oprisk.simulation import (

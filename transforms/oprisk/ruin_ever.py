@@ -11,8 +11,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from sme_impact.transforms.oprisk.estimate import Estimate
-from sme_impact.transforms.oprisk.parameters import LARGEST
+from sme_impact.transforms.oprisk.estimate import LARGEST, Estimate
 from sme_impact.transforms.oprisk.severity import Floats
 
 _ROUNDING = 1e-12

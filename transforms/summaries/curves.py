@@ -7,7 +7,7 @@ import polars as pl
 
 from sme_impact.schemas.columns import complete
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
-from sme_impact.schemas.outputs.flags import INPUT_FLAGS
+from sme_impact.schemas.outputs.results import INPUT_FLAGS
 from sme_impact.transforms.credit.weigh import Context, weigh
 
 _BASIS_POINTS = (3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 400, 500, 700, 1000, 1500)

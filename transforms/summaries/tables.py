@@ -1,15 +1,24 @@
 """From weighed rows to a run's summary tables: `tally` each batch, then `summarise` them all."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 import polars as pl
 
-from sme_impact.schemas.outputs.flags import FLAGS
-from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS, SME_SEGMENTS, TURNOVER_BANDS
+from sme_impact.schemas.inputs.reading import FileReading
+from sme_impact.schemas.outputs.manifest import Accounts, Findings
+from sme_impact.schemas.outputs.results import (
+    APPROACHES,
+    FLAGS,
+    SEGMENTS,
+    SME_SEGMENTS,
+    TURNOVER_BANDS,
+)
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
+from sme_impact.transforms.validation.rejects import grounds_to_refuse, reconcile, reject_causes
 
 _RWA = [f"rwa_{approach}" for approach in APPROACHES]
 _BUCKET = ["segment", "risk_class", "turnover_band"]
@@ -171,3 +180,46 @@ def _weighed(name: str) -> pl.Expr:
 
 def _rank(name: str, order: Sequence[str]) -> pl.Expr:
     return pl.col(name).cast(pl.Enum(order))
+
+
+def conclude(
+    readings: Sequence[FileReading],
+    read: pl.DataFrame,
+    causes: pl.DataFrame,
+    tallies: Sequence[Tally],
+    rules: RuleSet,
+    as_of: date | None,
+    max_rejected: float,
+) -> Findings:
+    """All that a run finds: its summary tables, its accounts, and its warnings."""
+    accepted = pl.concat(each.files for each in tallies)
+    reconciled = {each.name: reconcile(each, read, accepted, causes) for each in readings}
+    warnings = [
+        warning if warning.startswith(each.name) else f"{each.name}: {warning}"
+        for each in readings
+        for warning in each.warnings
+    ]
+    if rules.has_transitions and as_of is None:
+        warnings.append(
+            f"With no reference date, the transitions of {rules.name} count as over. "
+            "Give --as-of to apply them."
+        )
+    return Findings(
+        readings=list(readings),
+        reconciliations=reconciled,
+        rows=_added([each.rows for each in reconciled.values()]),
+        drawn=_added([each.drawn for each in reconciled.values()]),
+        tables={**summarise(tallies, rules), "reject_causes": reject_causes(causes)},
+        as_of=as_of,
+        warnings=warnings,
+        grounds_to_refuse=grounds_to_refuse(read, causes, max_rejected),
+    )
+
+
+def _added(accounts: Sequence[Accounts]) -> Accounts:
+    return Accounts(
+        **{
+            fate: round(sum(getattr(each, fate) for each in accounts), 2)
+            for fate in Accounts.model_fields
+        }
+    )

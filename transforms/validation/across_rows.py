@@ -8,7 +8,7 @@ import polars as pl
 
 from sme_impact.schemas.columns import Column, complete
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER, REGISTER_FILE
-from sme_impact.schemas.outputs.flags import INPUT_FLAGS
+from sme_impact.schemas.outputs.results import INPUT_FLAGS
 
 IDENTITY = list(REGISTER_FILE.key)
 BORROWER = ["bank_id", "borrower_id"]

@@ -3,7 +3,7 @@
 import re
 from datetime import date, datetime, timedelta
 
-from sme_impact.schemas.inputs.plan import ISO
+from sme_impact.schemas.inputs.reading import ISO
 from sme_impact.transforms.validation.words import SPACES, header_key
 
 DAY_FIRST, MONTH_FIRST = "%d/%m/%Y", "%m/%d/%Y"

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from sme_impact.schemas.inputs.plan import MALFORMED, Plan
+from sme_impact.schemas.inputs.reading import MALFORMED, Plan
 from sme_impact.schemas.inputs.register import GRADES
 from sme_impact.schemas.table import LARGEST_AMOUNT
 from sme_impact.transforms.validation.cells import Cells

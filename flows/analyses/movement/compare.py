@@ -15,8 +15,7 @@ from sme_impact.flows.analyses.movement.walk import Walk
 from sme_impact.flows.analyses.reweighing import by_column
 from sme_impact.flows.warehouse.runs import StoredRun, all_runs, open_run, run_number
 from sme_impact.reports.analyses.movement import layout
-from sme_impact.reports.figures import euros
-from sme_impact.reports.notes import Note
+from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.movement import BORROWER, CLOSING, MOVEMENT_TABLES, OPENING
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError

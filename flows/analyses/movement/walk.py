@@ -22,8 +22,7 @@ from sme_impact.schemas.analyses.movement import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.columns import complete
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
-from sme_impact.schemas.outputs.flags import INPUT_FLAGS
-from sme_impact.schemas.outputs.results import RESULTS
+from sme_impact.schemas.outputs.results import INPUT_FLAGS, RESULTS
 from sme_impact.transforms.credit.weigh import Context
 from sme_impact.transforms.movement import steps
 from sme_impact.transforms.movement.steps import FIGURES, KEPT, RWA, WHO, Banks, State

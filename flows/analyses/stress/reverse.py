@@ -12,21 +12,23 @@ from polars import col
 from sme_impact.flows.analyses.reweighing import Edit, context_of, each_partition
 from sme_impact.flows.analyses.solvency import Banks
 from sme_impact.flows.analyses.stress.shocked import Stress
-from sme_impact.reports.figures import euros
-from sme_impact.reports.notes import Note
+from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.capital.credit_totals import IRB, by_approach
 from sme_impact.transforms.credit.weigh import add_borrower_totals, risk_weights
-from sme_impact.transforms.stress.reverse_search import ONE, Point, first_reached, next_trials
-from sme_impact.transforms.stress.shocks import mark_pd
-from sme_impact.transforms.stress.trials import (
+from sme_impact.transforms.stress.reverse import (
+    ONE,
     TRIAL,
+    Point,
     at_trials,
     curve_point,
+    first_reached,
+    next_trials,
     rounds_of,
     tally_trials,
 )
+from sme_impact.transforms.stress.shocks import mark_pd
 
 MINIMUM = "minimum"
 

@@ -18,8 +18,7 @@ from sme_impact.flows.analyses.solvency import (
     stored_credit,
 )
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.figures import euros, percent
-from sme_impact.reports.notes import Note
+from sme_impact.reports.wording import Note, euros, percent
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.stress import FIGURES, RATIOS
 from sme_impact.schemas.inputs.scenario import Scenario
@@ -29,8 +28,7 @@ from sme_impact.transforms.capital.solvency import capital_ratios
 from sme_impact.transforms.credit.weigh import Context, weigh
 from sme_impact.transforms.slices import sliced_on
 from sme_impact.transforms.stress import shocks
-from sme_impact.transforms.stress.comparison import side_by_side
-from sme_impact.transforms.stress.reach import reach
+from sme_impact.transforms.stress.effects import reach, side_by_side
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from sme_impact.flows.messages import tell
 from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.stress import sweep_chart
-from sme_impact.reports.notes import Note
+from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.stress import FIGURES
 from sme_impact.schemas.errors import UsageError

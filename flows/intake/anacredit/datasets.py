@@ -18,7 +18,7 @@ from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.workbook import sheet_headers
 from sme_impact.flows.intake.headers import TableSpec, listed
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.plan import LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.transforms.validation.numbers import numbers, typed_cells
 from sme_impact.transforms.validation.words import (
     ABSENT,

@@ -18,9 +18,9 @@ from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.raw import RawTable, Row
 from sme_impact.flows.intake.formats.text_files import TextPart, cut, too_long
 from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.reports.figures import counted
+from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.plan import LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 

@@ -13,7 +13,7 @@ from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.text_files import TextPart, cut
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.plan import LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.transforms.validation.numbers import typed_cells
 
 _NUMBERS = {"BIGINT": pl.Int64(), "UBIGINT": pl.Int64(), "DOUBLE": pl.Float64()}

@@ -15,8 +15,7 @@ from sme_impact.flows.config.layouts import setting, unsettled
 from sme_impact.flows.duck import connect
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.plan import LINE, MALFORMED
-from sme_impact.schemas.inputs.reading import SetAside
+from sme_impact.schemas.inputs.reading import LINE, MALFORMED, SetAside
 from sme_impact.transforms.validation.words import SPACES
 
 MOST_COLUMNS = 2_000

@@ -18,7 +18,7 @@ from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.raw import InMemory, RawPart, RawTable
 from sme_impact.flows.intake.headers import TableSpec, listed
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.plan import LINE
+from sme_impact.schemas.inputs.reading import LINE
 
 # Columns of any other type are read as text.
 _PLAIN_TYPE = re.compile(

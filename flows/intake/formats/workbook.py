@@ -19,7 +19,7 @@ from sme_impact.flows.intake.formats.typed_files import choose, unread
 from sme_impact.flows.intake.formats.xlsx import Cell, Workbook
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.plan import LINE
+from sme_impact.schemas.inputs.reading import LINE
 from sme_impact.transforms.validation.numbers import typed
 
 # Rows are held as Python objects until a piece is full.

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.conventions import ENOUGH
-from sme_impact.flows.intake.inference.evidence import Evidence
+from sme_impact.flows.intake.inference.survey import Evidence
 from sme_impact.schemas.inputs.layout import AS_OF
-from sme_impact.schemas.inputs.plan import Field, Plan
-from sme_impact.schemas.inputs.reading import ColumnReading
+from sme_impact.schemas.inputs.reading import ColumnReading, Field, Plan
 from sme_impact.transforms.validation.words import header_key
 
 

@@ -7,10 +7,10 @@ from datetime import date
 
 from sme_impact.flows.config.layouts import setting, unsettled
 from sme_impact.flows.intake.headers import TableSpec, currency_in, units_in
-from sme_impact.flows.intake.inference.evidence import Evidence
+from sme_impact.flows.intake.inference.survey import Evidence
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
-from sme_impact.schemas.inputs.plan import ISO, Field
+from sme_impact.schemas.inputs.reading import ISO, Field
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
 
 _EITHER_DECIMAL = setting("file", "decimal", ".", ",")

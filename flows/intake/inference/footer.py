@@ -11,7 +11,7 @@ from sme_impact.flows.intake.formats.raw import blank, places_of
 from sme_impact.flows.intake.headers import TableSpec, units_in
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
-from sme_impact.schemas.inputs.plan import LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.schemas.inputs.register import GRADES
 from sme_impact.transforms.validation.words import ABSENT, SPACES
 

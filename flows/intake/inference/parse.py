@@ -11,13 +11,11 @@ from sme_impact.flows.intake.formats.raw import RawPart, RawTable
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.account import column_readings, warnings
 from sme_impact.flows.intake.inference.conventions import Conventions
-from sme_impact.flows.intake.inference.evidence import Evidence
 from sme_impact.flows.intake.inference.footer import FootRow
-from sme_impact.flows.intake.inference.survey import Assignment, Survey
+from sme_impact.flows.intake.inference.survey import Assignment, Evidence, Survey
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF
-from sme_impact.schemas.inputs.plan import LINE, Plan
-from sme_impact.schemas.inputs.reading import FileReading, SetAside
+from sme_impact.schemas.inputs.reading import LINE, FileReading, Plan, SetAside
 from sme_impact.transforms.validation.cells import read_columns
 
 # Past this many, rows set aside for one reason are reported together.

@@ -7,7 +7,7 @@ from polars import col
 
 from sme_impact.flows.analyses.movement.compare import movement
 from sme_impact.flows.files import read_parquet, write_parquet
-from sme_impact.reports.notes import sentences
+from sme_impact.reports.wording import sentences
 from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.weigh import weigh

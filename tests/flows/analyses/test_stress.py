@@ -5,8 +5,8 @@ from itertools import product
 import polars as pl
 import pytest
 
-from sme_impact.flows.analyses.stress.scenario import check_slice, load_scenario
 from sme_impact.flows.analyses.stress.shocked import Stress
+from sme_impact.flows.analyses.stress.stress import check_slice, load_scenario
 from sme_impact.flows.analyses.stress.sweep import sweep_of
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.scenario import SHOCKS, Scenario

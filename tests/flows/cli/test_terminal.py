@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from sme_impact.flows.cli.terminal import print_table
-from sme_impact.reports.figures import euros
+from sme_impact.reports.wording import euros
 
 
 def printed(capsys, columns, format):

@@ -12,7 +12,7 @@ from distributed import Client
 from polars.testing import assert_frame_equal
 
 from sme_impact.flows.execution import cluster
-from sme_impact.flows.run.sample import sample
+from sme_impact.flows.run.study import sample
 from support.small_runs import SUMMARY_TABLES, run_table
 
 pytestmark = pytest.mark.xdist_group("dask")

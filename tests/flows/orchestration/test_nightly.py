@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from sme_impact.flows.analyses.movement import compare
-from sme_impact.flows.run import inputs, steps
+from sme_impact.flows.run import manifest, steps
 from sme_impact.flows.run.request import Settings
 from support.stored import QUICK, as_analyst, publish, register, run_folders, total
 
@@ -58,7 +58,7 @@ def test_only_a_change_makes_a_new_run(cli, nightly, monkeypatch):
     assert makes_a_run(), "the size and time are the same, the content is not"
     Path("inbox/a.layout.toml").write_text('[units]\ndrawn = "thousands"\n')
     assert makes_a_run()
-    monkeypatch.setattr(inputs, "version", lambda _: "99")
+    monkeypatch.setattr(manifest, "version", lambda _: "99")
     assert makes_a_run()
     (run_folders()[-1] / "buckets.parquet").unlink()
     assert makes_a_run(), "the latest run is damaged"

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.run.study import load_study
 from sme_impact.flows.run.study import study as study_flow

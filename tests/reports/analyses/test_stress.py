@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from sme_impact.reports.analyses.stress import expected_loss_in_words
-from sme_impact.reports.figures import fine_euros
+from sme_impact.reports.wording import fine_euros
 
 
 @pytest.mark.parametrize(

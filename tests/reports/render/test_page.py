@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sme_impact.flows.execution.runner import Runner
+from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.report import read_report
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.run.study import study as study_flow

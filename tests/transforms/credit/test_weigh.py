@@ -9,8 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from sme_impact.flows.config.rule_sets import built_in_names
-from sme_impact.schemas.outputs.flags import FLAGS
-from sme_impact.schemas.outputs.results import APPROACHES, RESULTS, SEGMENTS
+from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, RESULTS, SEGMENTS
 from sme_impact.transforms.credit.weigh import (
     add_borrower_totals,
     applied_rules,

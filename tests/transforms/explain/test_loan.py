@@ -7,8 +7,7 @@ import pytest
 from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.credit.stored import as_results
-from sme_impact.transforms.credit.weigh import applied_rules, weigh
+from sme_impact.transforms.credit.weigh import applied_rules, as_results, weigh
 from sme_impact.transforms.explain.loan import explanation
 from support.loans import batch, context, varied
 

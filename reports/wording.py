@@ -1,8 +1,12 @@
-"""How figures are worded for people."""
+"""How figures, lists and notes are worded for people."""
 
 import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+_MOST_LISTED = 50
 
 
 def printable(text: str) -> str:
@@ -51,3 +55,25 @@ def millions(amount: float) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+class Note(NamedTuple):
+    """What a reader must know of an analysis, with the banks that it concerns kept apart."""
+
+    text: str
+    banks: Sequence[str] = ()
+
+
+def listed(items: Sequence[str], separator: str = ", ") -> str:
+    more = [f"and {len(items) - _MOST_LISTED:,} more"] * (len(items) > _MOST_LISTED)
+    return separator.join([*items[:_MOST_LISTED], *more])
+
+
+def sentences(notes: Sequence[Sequence[Any]], *, anonymous: bool = False) -> list[str]:
+    """Notes in words. Stored ones come back as plain pairs."""
+    return [
+        f"{text}: {counted(len(banks), 'bank') if anonymous else listed(banks)}."
+        if banks
+        else f"{text}."
+        for text, banks in notes
+    ]

@@ -1,8 +1,9 @@
-"""Listing, checking, repeating and pruning stored runs."""
+"""The commands that read, check, repeat and prune stored runs."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,6 +18,51 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
+@app.command(rich_help_panel=options.ANALYSE)
+def query(
+    sql: Annotated[str, typer.Argument(metavar="SQL", help="One SELECT, in DuckDB's dialect.")],
+    out: options.Out = options.RESULTS,
+    run: options.Run = None,
+    format: options.Formatted = Format.table,
+) -> None:
+    """Query the results. It cannot change them.
+
+    The tables show one run; schema `history` has all runs. Try "SHOW TABLES" or "FROM summary".
+    """
+    from sme_impact.flows.cli.terminal import print_batches
+    from sme_impact.flows.warehouse.query import query as answer
+
+    print_batches(answer(sql, out, run), format)
+
+
+@app.command(rich_help_panel=options.ANALYSE)
+def report(
+    out: options.Out = options.RESULTS,
+    run: options.Run = None,
+    pseudonyms: Annotated[
+        bool,
+        typer.Option("--pseudonyms", help="Number the banks, and withhold what could name them."),
+    ] = False,
+    chart: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.svg", dir_okay=False, help="Also save the contribution chart."),
+    ] = None,
+) -> None:
+    """Write a stored run's report again, with the analyses made since.
+
+    The page and the workbook go to analyses/RUN_ID in the results folder.
+    """
+    from sme_impact.flows.cli.terminal import say
+    from sme_impact.flows.report import WORKBOOK, report_again
+    from sme_impact.flows.warehouse.runs import open_run
+
+    page = report_again(open_run(out, run), pseudonyms=pseudonyms, chart=chart)
+    if chart:
+        say(f"Chart:    {chart}")
+    say(f"Report:   {page}")
+    say(f"Workbook: {page.with_name(WORKBOOK)}")
+
+
 @app.command(rich_help_panel=options.KEEP)
 def runs(out: options.Out = options.RESULTS, format: options.Formatted = Format.table) -> None:
     """List the stored runs, oldest first."""
@@ -26,7 +72,7 @@ def runs(out: options.Out = options.RESULTS, format: options.Formatted = Format.
     from sme_impact.flows.warehouse.catalog import mend_catalog
     from sme_impact.flows.warehouse.runs import existing_runs, readable_runs
     from sme_impact.flows.warehouse.views import runs_row
-    from sme_impact.reports.figures import count
+    from sme_impact.reports.wording import count
 
     existing_runs(out)
     mend_catalog(out)
@@ -51,7 +97,7 @@ def verify(
     from sme_impact.flows.warehouse.catalog import mend_catalog
     from sme_impact.flows.warehouse.runs import existing_runs, find_run
     from sme_impact.flows.warehouse.verify import verify
-    from sme_impact.reports.figures import counted
+    from sme_impact.reports.wording import counted
 
     checked = existing_runs(out) if run is None else [find_run(out, run)]
     mend_catalog(out)
@@ -110,7 +156,7 @@ def prune(
     """Remove the oldest runs for good, with their analyses. It never takes the latest."""
     from sme_impact.flows.cli.terminal import say, tell
     from sme_impact.flows.warehouse.prune import prunable, prune
-    from sme_impact.reports.figures import counted
+    from sme_impact.reports.wording import counted
 
     if keep is None and before is None:
         raise UsageError("Say what to prune: --keep N, --before DATE, or both.")

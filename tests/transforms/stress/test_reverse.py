@@ -4,7 +4,7 @@ from itertools import count
 
 import pytest
 
-from sme_impact.transforms.stress.reverse_search import ONE, Point, first_reached, next_trials
+from sme_impact.transforms.stress.reverse import ONE, Point, first_reached, next_trials
 
 
 @pytest.mark.parametrize("seed", range(20))

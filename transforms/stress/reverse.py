@@ -1,0 +1,111 @@
+"""The reverse test's search for the smallest PD multiplier that takes a bank to a level.
+
+Weights fall at high PDs, but only so fast. So a point that is well short of the level clears a
+stretch before it, and a stretch that is not cleared is halved and tried again.
+A trial is one bank at one multiplier.
+"""
+
+import math
+from collections.abc import Mapping
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.capital.credit_totals import IRB, tally_credit
+from sme_impact.transforms.capital.output_floor import floor_cap
+from sme_impact.transforms.credit.weigh import Context
+from sme_impact.transforms.stress.shocks import SHOCKABLE_PD, multiply_pd
+
+ONE = 1000  # Multipliers are whole thousandths.
+_LARGEST = 10**9 * ONE
+_NARROWEST = 1.02  # No crest is sought between two multipliers within 2% of each other.
+_ROUNDS_OF_GUESSING = 4
+
+TRIAL = ["bank_id", "trial"]
+# RWA fall fastest near a PD of 1: by 12.5 × the maturity adjustment, there under 1.1, for each
+# euro that PD × LGD × EAD gains.
+STEEPEST_FALL = 12.5 * 1.25
+
+
+class Point(NamedTuple):
+    excess: float  # Over the level: 0 or more where it is reached.
+    leeway: float  # Rises with the multiplier, by at least as much as `excess` can fall.
+    moving: bool  # False once every PD that can rise has reached 1.
+
+
+Curve = Mapping[int, Point]
+
+
+def first_reached(curve: Curve) -> int | None:
+    return min((at for at, point in curve.items() if point.excess >= 0), default=None)
+
+
+def next_trials(curve: Curve, rounds: int) -> set[int]:
+    """The multipliers to try next, after so many `rounds`. With none, `first_reached` stands."""
+    if not curve:
+        return {ONE, 2 * ONE, 4 * ONE}
+    first = first_reached(curve)
+    short = sorted(at for at in curve if first is None or at < first)
+    trials = {
+        _halfway(low, high)
+        for low, high in pairwise(short)
+        if high > low * _NARROWEST
+        and curve[high].excess + curve[high].leeway - curve[low].leeway >= 0
+    }
+    if first is None:
+        if curve[short[-1]].moving and short[-1] < _LARGEST:
+            trials |= {short[-1] * 2**doublings for doublings in range(1, 3 * rounds + 1)}
+    elif short and first > short[-1] + 1:
+        trials |= _around_crossing(curve, short[-1], first)
+        if rounds > _ROUNDS_OF_GUESSING:  # A jump, which no guess closes in on.
+            trials.add(_halfway(short[-1], first))
+    return trials
+
+
+def _around_crossing(curve: Curve, low: int, high: int) -> set[int]:
+    """Either side of where a straight line, in logs, crosses."""
+    width = math.log(high / low)
+    guess = low * math.exp(width * curve[low].excess / (curve[low].excess - curve[high].excess))
+    doubt = (high - low) * width / 16
+    trials = (math.floor(guess - doubt), math.ceil(guess + doubt))
+    return {min(max(trial, low + 1), high - 1) for trial in trials}
+
+
+def _halfway(low: int, high: int) -> int:
+    return max(low + 1, math.isqrt(low * high))
+
+
+def rounds_of(trials: pl.DataFrame, size: int) -> list[pl.DataFrame]:
+    """The trials in rounds, each with at most `size` for a bank."""
+    number = pl.int_range(pl.len()).over("bank_id") // size
+    return trials.with_columns(round=number).partition_by("round", include_key=False)
+
+
+def at_trials(trials: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Each row once for each trial of its bank. Where that is once, no column is copied."""
+    banks = rows.select("bank_id").with_row_index("row")
+    pairs = banks.join(trials, "bank_id", maintain_order="left")
+    if not pairs["row"].equals(banks["row"]):
+        rows = rows[pairs["row"]]
+    return multiply_pd(rows.hstack(pairs.drop("row", "bank_id")), col("pd_multiplier"))
+
+
+def tally_trials(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
+    # Unlike expected loss, this never drops to a best estimate on default.
+    losses = {
+        f"loss_{name}": col("pd_used") * col(f"lgd_{name}") * col(f"ead_{name}") for name in IRB
+    }
+    moving = (SHOCKABLE_PD > 0) & ~col("in_default") & col("in_scope")
+    return tally_credit(weighed, context, TRIAL, losses | {"rows_moving": moving.cast(pl.Float64)})
+
+
+def curve_point(rules: RuleSet, as_of: date | None) -> dict[str, pl.Expr]:
+    """The fields of the search's `Point`, from a tallied trial that has its `excess`."""
+    per_rwa = max(rules.capital.ratio, rules.capital.tier1_ratio)
+    leeway = STEEPEST_FALL * rules.figure("irb.scaling") * per_rwa * (floor_cap(rules, as_of) or 1)
+    loss = pl.when(col("approach") == "irb_f").then("loss_irb_f").otherwise("loss_irb_a")
+    return {"excess": col("excess"), "leeway": leeway * loss, "moving": col("rows_moving") > 0}
