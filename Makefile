@@ -14,7 +14,7 @@ install: .venv/installed
 	@echo "Installing into .venv (a minute or two)" >&2
 	@$(PYTHON) -m venv .venv
 	@$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dask,dev]'
-	@# mypy cannot follow setuptools' package-dir, so give it the installed layout as links.
+	@# mypy and Pyright cannot follow setuptools' package-dir, so link the installed layout.
 	@rm -rf $(TYPING) && mkdir -p $(TYPING)
 	@for part in api/__init__.py data schemas transforms reports flows; do ln -s ../../../$$part $(TYPING)/; done
 	@$(BIN)/python -m compileall -q api schemas transforms reports flows

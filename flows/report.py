@@ -18,20 +18,12 @@ from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.reports.render import charts
 from sme_impact.reports.render.page import as_page
 from sme_impact.reports.render.workbook import write_workbook
-from sme_impact.reports.sections import (
-    answer,
-    banks,
-    classes,
-    provenance,
-    quality,
-    study,
-    weights,
-)
+from sme_impact.reports.sections import answer, banks, classes, provenance, quality, study, weights
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.transforms.credit.weigh import Context
-from sme_impact.transforms.summaries.curves import curves
+from sme_impact.transforms.summaries.classes import curves
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
 

@@ -9,20 +9,14 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from sme_impact.reports.kinds import APPROACH, DECLARED, LINE, SEGMENT, TEXT, Kind
+from sme_impact.reports.kinds import DECLARED, LINE, TEXT, USUAL, Headings, Kind
 from sme_impact.schemas.analyses.outcome import BY, Outcome
-from sme_impact.schemas.columns import Columns
 from sme_impact.schemas.outputs.manifest import Manifest
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.schemas.table import Columns
 
 if TYPE_CHECKING:
     import altair as alt  # Slow to import, and the terminal draws no chart.
-
-Headings = Mapping[str, tuple[str, Kind]]  # For each column that is shown, its heading and kind.
-
-BANK_COLUMN = {"bank_id": ("Bank", TEXT)}
-SEGMENT_COLUMN = {"segment": ("Segment", SEGMENT)}
-APPROACH_COLUMN = {"approach": ("Approach", APPROACH)}
 
 
 @dataclass(frozen=True)
@@ -61,7 +55,7 @@ class Bars:
 
     The other strings name columns. `group` puts headings over runs of rows; `colour` (by default
     the label) holds keys of the charts' COLOURS; `start` floats each bar, as in a waterfall.
-    `names` and `groups` word the labels and the headings.
+    `names` words the labels, if not as is usual for their column.
     """
 
     frame: pl.DataFrame
@@ -73,8 +67,7 @@ class Bars:
     group: str | None = None
     colour: str | None = None
     start: str | None = None
-    names: Kind = TEXT
-    groups: Kind = TEXT
+    names: Kind | None = None
 
 
 @dataclass(frozen=True)
@@ -91,7 +84,6 @@ class Lines:
     kinds: tuple[Kind, Kind]
     titles: tuple[str, str]
     _: KW_ONLY
-    names: Kind = TEXT
     log_x: bool = False
     over: "Sequence[alt.Chart]" = ()
 
@@ -156,7 +148,19 @@ def declared_table(title: str, frame: pl.DataFrame, declared: Columns) -> Table:
     return Table(title, frame, columns)
 
 
-def by_heading(outcome: Outcome) -> Headings:
+def headings(*usual: str, **own: tuple[str, Kind]) -> Headings:
+    """Columns under their usual headings, or else as text under their own names; then others."""
+    return {n: USUAL.get(n, (n.replace("_", " ").capitalize(), TEXT)) for n in usual} | own
+
+
+def all_of(kind: Kind, **labels: str) -> Headings:
+    return {name: (label, kind) for name, label in labels.items()}
+
+
+def by_heading(column: str | None) -> Headings:
     """The heading of the column that --by added."""
-    name = outcome.by or ""
-    return {BY: (BANK_COLUMN | SEGMENT_COLUMN).get(name, (name, TEXT))}
+    return {BY: USUAL[column] if column in ("bank_id", "segment") else (column or "", TEXT)}
+
+
+def usual_kind(column: str) -> Kind:
+    return headings(column)[column][1]

@@ -5,32 +5,19 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.reports.blocks import APPROACH_COLUMN, Block, Table
-from sme_impact.reports.kinds import CENTS, COUNT, LINE, POINTS, TEXT, in_cents, segment_name
-from sme_impact.reports.sections.quality import assumptions_table
+from sme_impact.reports.blocks import Block, Table, headings
+from sme_impact.reports.kinds import CENTS, POINTS, in_cents, segment_name
+from sme_impact.reports.sections.quality import assumptions_table, causes_table
 from sme_impact.reports.sections.study import SYNTHETIC, beside_published
 from sme_impact.reports.sections.weights import BY_SEGMENT
 from sme_impact.reports.wording import counted, euros, percent
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.manifest import Findings, Manifest, Reconciliation
-from sme_impact.transforms.summaries.portfolio import (
-    Tables,
-    contribution_steps,
-    outside_portfolio,
-    weights_by_segment,
-)
+from sme_impact.transforms.summaries import portfolio
 
 _CAUSES_SHOWN = 5
 
 _MOST_SHOWN = 20
-_READ = {name: (name.capitalize(), TEXT) for name in ("column", "header", "how")}
-_CAUSES = {
-    "field": ("Field", TEXT),
-    "code": ("Code", TEXT),
-    "rows": ("Rows", COUNT),
-    "line": ("First line", LINE),
-    "reason": ("Reason", TEXT),
-}
 
 
 def heading(manifest: Manifest) -> str:
@@ -38,16 +25,20 @@ def heading(manifest: Manifest) -> str:
     return f"Run {manifest.run_id} under {manifest.rules['name']}{dated}"
 
 
-def run_summary(manifest: Manifest, tables: Tables, treated_by: Sequence[str]) -> Iterator[Block]:
+def run_summary(
+    manifest: Manifest, tables: portfolio.Tables, treated_by: Sequence[str]
+) -> Iterator[Block]:
     """`treated_by` names the rule sets that would weigh the rows which this run's does not."""
     yield from _accounts(manifest)
     yield from describe_causes(tables["reject_causes"])
     summary = tables["summary"]
-    yield Table("Risk weights (RWA over exposure)", weights_by_segment(summary), BY_SEGMENT)
+    yield Table(
+        "Risk weights (RWA over exposure)", portfolio.weights_by_segment(summary), BY_SEGMENT
+    )
     whole, defaulted = summary.filter(approach="sa")["exposure", "exposure_defaulted"].sum().row(0)
     if defaulted:
         size = f"{euros(defaulted)}, {percent(defaulted / whole)} of the exposure"
-        performing = weights_by_segment(summary, performing=True)
+        performing = portfolio.weights_by_segment(summary, performing=True)
         yield Table(f"Without the defaulted loans ({size})", performing, BY_SEGMENT)
     else:
         yield "No loan is in default."
@@ -61,16 +52,16 @@ def study_summary(
     yield from _accounts(manifest)
     yield beside_published(figures)
     yield "Nothing is fitted. docs/study.md gives the causes of the differences."
-    falls = contribution_steps(contributions).pivot(
+    falls = portfolio.contribution_steps(contributions).pivot(
         "segment", index="approach", values="contribution"
     )
-    columns = {name: (segment_name(name), POINTS) for name in falls.columns} | APPROACH_COLUMN
+    columns = {name: (segment_name(name), POINTS) for name in falls.columns} | headings("approach")
     yield Table("Contribution to the fall of the weight from Basel I, in points", falls, columns)
 
 
-def reservations(tables: Tables, treated_by: Sequence[str] = ()) -> Iterator[Block]:
+def reservations(tables: portfolio.Tables, treated_by: Sequence[str] = ()) -> Iterator[Block]:
     """What lies outside the SME portfolio, and what rests on an assumption."""
-    whole, outside, unknown, untreated, rows = outside_portfolio(tables["buckets"])
+    whole, outside, unknown, untreated, rows = portfolio.outside_portfolio(tables["buckets"])
     if outside:
         because = f", of which {euros(unknown)} for lack of turnover" if unknown else ""
         yield f"Outside the SME portfolio: {euros(outside)} ({percent(outside / whole)}){because}."
@@ -98,14 +89,9 @@ def describe_causes(causes: pl.DataFrame) -> list[str]:
 
 
 def refusal(grounds: Sequence[str], causes: pl.DataFrame, limit: float, listed: Path) -> str:
-    return "\n".join(
-        [
-            f"The run is refused, and nothing was published: {'; '.join(grounds)}.",
-            *describe_causes(causes),
-            f"All rejected rows are listed in {listed}.",
-            f"Correct them, or raise --max-rejected (now {limit:g}) to assess the rest.",
-        ]
-    )
+    refused = f"The run is refused, and nothing was published: {'; '.join(grounds)}."
+    cure = f"Correct them, or raise --max-rejected (now {limit:g}) to assess the rest."
+    return "\n".join([refused, *describe_causes(causes), f"They are all in {listed}.", cure])
 
 
 def _accounts(manifest: Manifest) -> Iterator[str]:
@@ -134,10 +120,10 @@ def check_summary(findings: Findings) -> Iterator[Block]:
     columns, causes = columns_read(findings), findings.tables["reject_causes"]
     for reading in findings.readings:
         read = columns.filter(file=reading.name).drop_nulls("column")
-        yield Table(f"{reading.name}: {reading.form}", read, _READ)
+        yield Table(f"{reading.name}: {reading.form}", read, headings("column", "header", "how"))
         yield from _remarks(reading)
         yield _control_totals(findings.reconciliations[reading.name])
-        yield Table("Rejects by cause", causes.filter(file=reading.name), _CAUSES)
+        yield causes_table(causes.filter(file=reading.name))
     yield f"Reference date: {findings.as_of or 'none'}."
     if findings.rows.accepted:
         yield from reservations(findings.tables)
@@ -160,9 +146,5 @@ def _control_totals(totals: Reconciliation) -> Table:
         {"fate": fate.replace("_", " "), "rows": int(rows), "drawn": float(drawn)}
         for (fate, rows), (_, drawn) in zip(totals.rows, totals.drawn, strict=True)
     )
-    columns = {
-        "fate": ("", TEXT),
-        "rows": ("Rows", COUNT),
-        "drawn": ("Drawn, in euros", in_cents(CENTS)),
-    }
+    columns = headings("fate", "rows", drawn=("Drawn, in euros", in_cents(CENTS)))
     return Table("Control totals", frame, columns)

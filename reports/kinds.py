@@ -1,4 +1,4 @@
-"""The kinds of value that a table shows, each with its wording and its Excel format."""
+"""How a column is shown: its heading, and the kind of its values, with their wording."""
 
 import math
 from collections.abc import Callable
@@ -57,14 +57,24 @@ POINTS_CHANGE = Kind(lambda change: _signed(POINTS.show(change)), "+0.00;-0.00;0
 
 
 # For a column that is shown as it is declared.
-DECLARED = {
-    "amount": CENTS,
-    "signed_amount": CENTS,
-    "rate": PERCENT,
-    "ratio": PERCENT,
-    "count": COUNT,
-    "years": NUMBER,
-    "number": Kind(lambda value: f"{value:,.6g}", "General"),
+DECLARED = {"amount": CENTS, "signed_amount": CENTS, "rate": PERCENT, "ratio": PERCENT}
+DECLARED |= {"count": COUNT, "years": NUMBER, "number": Kind("{:,.6g}".format, "General")}
+
+
+Headings = dict[str, tuple[str, Kind]]  # For each column that is shown, its heading and kind.
+
+USUAL: Headings = {
+    "bank_id": ("Bank", TEXT),
+    "segment": ("Segment", SEGMENT),
+    "approach": ("Approach", APPROACH),
+    "rules": ("Rule set", TEXT),
+    "pd": ("PD", PERCENT),
+    "rwa": ("RWA", EUROS),
+    "risk_weight": ("Weight", PERCENT),
+    **{name: (name.capitalize(), EUROS) for name in ("exposure", "drawn", "capital")},
+    **{name: (name.capitalize(), PERCENT) for name in ("share", "weight", "ratio")},
+    "change": ("Change", PERCENT_CHANGE),
+    "rows": ("Rows", COUNT),
 }
 
 

@@ -15,11 +15,10 @@ import polars as pl
 
 from sme_impact.reports.blocks import Report
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.columns import Column
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.manifest import Input, InputFile, Manifest
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Table
 
 WITHHELD = "withheld"
 _ANY_TEXT = Column("text", "What no declaration speaks of.")
@@ -103,15 +102,8 @@ class _Mask:
         count = len(manifest.warnings)
         warnings = [f"Warnings withheld, since they may name banks: {count}."] if count else []
         inputs = [self._input(each) for each in manifest.inputs]
-        return manifest.model_copy(
-            update={
-                "rules": rules,
-                "warnings": warnings,
-                "inputs": inputs,
-                "outputs": {},
-                "columns": {},
-            }
-        )
+        masked = {"rules": rules, "warnings": warnings, "inputs": inputs}
+        return manifest.model_copy(update=masked | {"outputs": {}, "columns": {}})
 
     def _input(self, register: Input) -> Input:
         name = self.text(register.name, ORIGIN["file"])

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
-_MOST_LISTED = 50
-
 
 def printable(text: str) -> str:
     """A register's text must not drive the terminal."""
@@ -64,9 +62,14 @@ class Note(NamedTuple):
     banks: Sequence[str] = ()
 
 
-def listed(items: Sequence[str], separator: str = ", ") -> str:
-    more = [f"and {len(items) - _MOST_LISTED:,} more"] * (len(items) > _MOST_LISTED)
-    return separator.join([*items[:_MOST_LISTED], *more])
+def listed(items: Sequence[str], separator: str = ", ", most: int = 50) -> str:
+    more = [f"and {len(items) - most:,} more"] * (len(items) > most)
+    return separator.join([*items[:most], *more])
+
+
+def quoted(words: Sequence[str]) -> str:
+    """A list of a file's own headers or sheets."""
+    return listed([f'"{word[:60]}"' for word in words if word], most=40)
 
 
 def sentences(notes: Sequence[Sequence[Any]], *, anonymous: bool = False) -> list[str]:

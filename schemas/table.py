@@ -1,17 +1,68 @@
-"""How a table is declared, and the two pandera checks that follow from its declaration.
+"""How a table is declared: once, for reading, checking, storing and documenting it.
 
-Header matching, rejects, catalog comments and pseudonyms read the same declaration.
+Header matching, the two pandera checks, rejects, catalog comments and pseudonyms follow from it.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Lock
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import polars as pl
 
-from sme_impact.schemas.columns import Column, Columns
 from sme_impact.schemas.errors import SmeImpactError
+
+Kind = Literal[
+    "text",
+    "choice",  # One of our own codes.
+    "codes",  # A list of them.
+    "boolean",
+    "count",
+    "amount",  # Euros, never negative.
+    "signed_amount",  # Euros, such as a change or a surplus.
+    "rate",  # A fraction from 0 to 1.
+    "ratio",  # A fraction with no bounds, such as a risk weight.
+    "years",
+    "number",
+]
+# What a column gives away, and a report under pseudonyms must hide. "text" quotes a register.
+Reveals = Literal["bank", "loan", "borrower", "group", "file", "text"]
+
+_NOT_FLOATS: dict[Kind, pl.DataType] = {
+    "text": pl.String(),
+    "choice": pl.String(),
+    "codes": pl.List(pl.String),
+    "boolean": pl.Boolean(),
+    "count": pl.Int64(),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """`meaning` is the column's comment in DuckDB."""
+
+    kind: Kind
+    meaning: str
+    choices: tuple[str, ...] = ()
+    reveals: Reveals | None = None
+
+    @property
+    def dtype(self) -> pl.DataType:
+        return _NOT_FLOATS.get(self.kind, pl.Float64())
+
+
+Columns = dict[str, Column]
+
+
+def complete(frame: pl.DataFrame, columns: Columns) -> pl.DataFrame:
+    """Add, as nulls, those of `columns` that the frame lacks."""
+    present = set(frame.columns)
+    return frame.with_columns(
+        pl.lit(None, column.dtype).alias(name)
+        for name, column in columns.items()
+        if name not in present
+    )
+
 
 if TYPE_CHECKING:
     import pandera.polars as pa  # Slow to import, and most commands validate nothing.

@@ -9,10 +9,11 @@ from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS, SME_SEGMENTS
 from sme_impact.transforms.credit.weigh import Context, register_of, weigh
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
+from sme_impact.transforms.slices import in_order
 
 
 def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.DataFrame:
-    """Exact sums of a batch of stored results, by their stored segment and any BY.
+    """Exact sums of a partition of stored results, by their stored segment and any BY.
 
     A loan that any rule set leaves out is `out_of_scope` in all of them. It is weighed with the
     others all the same, since it counts towards its borrower's total.
@@ -28,12 +29,9 @@ def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.D
         .then(col("segment").cast(pl.String))
         .otherwise(pl.lit(SEGMENTS[-1])),
     )
+    amounts = {name: col(name) for name in next(iter(figures.values())).drop("in_scope").columns}
     return pl.concat(
-        sum_by(
-            each.hstack(keys),
-            keys.columns,
-            {amount: col(amount) for amount in each.columns if amount != "in_scope"},
-        ).with_columns(rules=pl.lit(name))
+        sum_by(each.hstack(keys), keys.columns, amounts).with_columns(rules=pl.lit(name))
         for name, each in figures.items()
     )
 
@@ -54,9 +52,7 @@ def regime_table(tallies: pl.DataFrame, names: Sequence[str], key: str) -> pl.Da
         )
         for approach in APPROACHES
     )
-    return rows.sort(col("rules").cast(pl.Enum(names)), _in_order(key), maintain_order=True).cast(
-        {pl.Enum: pl.String}
-    )
+    return in_order(rows, key).sort(col("rules").cast(pl.Enum(names)), maintain_order=True)
 
 
 def left_out(tallies: pl.DataFrame, name: str) -> tuple[int, float]:
@@ -86,11 +82,7 @@ def with_weights(sums: pl.DataFrame) -> pl.DataFrame:
 def side_by_side(weights: pl.DataFrame, *keys: str) -> pl.DataFrame:
     """A row for each of `keys` and rule set, with a column for each weight and approach."""
     wide = weights.pivot("approach", index=[*keys, "rules"], values=["weight", "weight_with_el"])
-    return wide.sort(map(_in_order, keys), maintain_order=True) if keys else wide
-
-
-def _in_order(key: str) -> pl.Expr:
-    return col(key).cast(pl.Enum(SEGMENTS)) if key == "segment" else col(key)
+    return in_order(wide, *keys) if keys else wide
 
 
 def _figures(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:

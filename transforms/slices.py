@@ -1,20 +1,31 @@
-"""Pick rows of stored results by the values of their columns."""
+"""Pick and order rows of results by the values of their columns."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
 import polars as pl
 
+from sme_impact.schemas.analyses.movement import STEPS
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.register import CARRIED, REGISTER
-from sme_impact.schemas.outputs.results import RESULTS
+from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, RESULTS
 
 Where = Mapping[str, Sequence[str]]
 
+_ORDERS = {name: RESULTS[name].choices for name in ("segment", "turnover_band")}
+_ORDERS |= {"approach": APPROACHES, "step": tuple(STEPS), "flag": tuple(FLAGS)}
 # What an empty cell means, so that `product=loan` finds the loans.
 _ABSENT = {
     name: REGISTER[name].choices[0]
     for name in ("seniority", "counterparty_type", "product", "commitment")
 }
+
+
+def in_order(rows: pl.DataFrame, *names: str) -> pl.DataFrame:
+    """Sorted by these columns, with our own codes in their natural order and as plain text."""
+    keys = [
+        pl.col(name).cast(pl.Enum(_ORDERS[name])) if name in _ORDERS else name for name in names
+    ]
+    return rows.sort(keys, maintain_order=True).cast({pl.Enum: pl.String})
 
 
 def sliced_on(names: Iterable[str]) -> list[str]:
@@ -24,13 +35,8 @@ def sliced_on(names: Iterable[str]) -> list[str]:
 
 def in_slice(results: pl.DataFrame, where: Where) -> pl.Expr:
     """Rows that have, in each column, one of its values."""
-    return pl.all_horizontal(
-        pl.lit(True),
-        *(
-            pl.any_horizontal(has_value(results, name, value) for value in values)
-            for name, values in where.items()
-        ),
-    )
+    tests = ((has_value(results, name, value) for value in where[name]) for name in where)
+    return pl.all_horizontal(pl.lit(True), *map(pl.any_horizontal, tests))
 
 
 def has_value(results: pl.DataFrame, name: str, value: str) -> pl.Expr:

@@ -9,20 +9,14 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.layouts import (
-    layout_beside,
-    layout_file,
-    setting,
-    unsettled,
-)
+from sme_impact.flows.config.layouts import layout_beside, layout_file, setting, unsettled
 from sme_impact.flows.config.toml_files import read_toml
-from sme_impact.flows.intake.headers import listed
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
-from sme_impact.reports.wording import count
-from sme_impact.schemas.columns import complete
+from sme_impact.reports.wording import count, quoted
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.losses import LOSSES_FILE
+from sme_impact.schemas.table import complete
 from sme_impact.transforms.oprisk.estimate import LARGEST, SMALLEST, require
 from sme_impact.transforms.oprisk.fitting import REVENUE_EXPONENT, scale_loss
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
@@ -91,7 +85,7 @@ def _read(path: Path, layout: Path | None, headers: Mapping[str, str]) -> pl.Dat
         shortcut = "With no layout, --amount HEADER and --date HEADER name these two columns."
         raise DataRefused(f"{refusal}\n{shortcut}") from refusal
     if unused := unused_columns(table):
-        tell(f"Columns not used: {listed(unused)}.")
+        tell(f"Columns not used: {quoted(unused)}.")
     for name, sound, cure in (
         ("amount", pl.col("amount") == 0, "Give losses as positive amounts, net of recoveries."),
         ("external_revenue", pl.lit(False), "Leave it empty on your own losses."),

@@ -18,10 +18,10 @@ from sme_impact.reports.analyses.solvency import layout
 from sme_impact.reports.wording import Note, counted, euros, listed, percent
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.solvency import SOLVENCY
-from sme_impact.schemas.columns import complete
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.inputs.banks import banks_table
+from sme_impact.schemas.inputs.banks import BANKS, banks_table
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.schemas.table import complete
 from sme_impact.transforms.capital.credit_totals import KEYS, TALLIED, by_approach, tally_credit
 from sme_impact.transforms.capital.operational_charge import lacking, lines_miss_total
 from sme_impact.transforms.capital.output_floor import floor_cap, floor_share, unrated_weight
@@ -148,40 +148,31 @@ def _gaps(banks: pl.DataFrame, ratios: pl.DataFrame, rules: RuleSet) -> list[Not
     def of(rows: pl.DataFrame, condition: pl.Expr) -> list[str]:
         return sorted(set(rows.filter(condition)["bank_id"]))
 
-    notes = [
-        Note(f"No {name} given, so it counts as 0", of(banks, col(name).is_null()))
-        for name in ("market_rwa", "other_rwa")
-    ]
-    notes.append(Note("No tier1 given, so no Tier 1 ratio", of(banks, col("tier1").is_null())))
+    empty = {name: of(banks, col(name).is_null()) for name in BANKS}
+    gaps = {
+        f"No {name} given, so it counts as 0": empty[name] for name in ("market_rwa", "other_rwa")
+    }
+    gaps["No tier1 given, so no Tier 1 ratio"] = empty["tier1"]
     if rules.capital.shortfall_tier1 is not None and not rules.covers_expected_loss:
         none = of(ratios, col("provisions").is_null())
-        from_register = col("eligible_provisions").is_null() & ~col("bank_id").is_in(none)
-        notes += [
-            Note(
-                "No provisions in the banks file or the register, so the IRB shortfall is left out"
-                " and the IRB ratios may be too high",
-                none,
-            ),
-            Note(
-                "No eligible_provisions given, so the register's specific provisions stand in",
-                of(banks, from_register),
-            ),
-        ]
+        others = [bank for bank in empty["eligible_provisions"] if bank not in none]
+        gaps |= {
+            "No provisions in the banks file or the register, so the IRB shortfall is left out"
+            " and the IRB ratios may be too high": none,
+            "No eligible_provisions given, so the register's specific provisions stand in": others,
+        }
     uneven = [
         row["bank_id"] for row in banks.to_dicts() if lines_miss_total(row, rules.operational)
     ]
     no_charge = (col("operational_method") != "none") & (col("operational_rwa") == 0)
     odd = (col("approach") == "sa") & ~col("ratio").is_between(*_PLAUSIBLE)
-    return [
-        *notes,
-        Note("The business lines, which set the charge, do not add up to gross income", uneven),
-        Note("The figures given lead to no charge for operational risk", of(ratios, no_charge)),
-        Note(
-            "The ratio is under {:.0%} or over {:.0%}: check that amounts are in euros, and that"
-            " other_rwa covers the rest of the bank".format(*_PLAUSIBLE),
-            of(ratios, odd),
-        ),
-    ]
+    gaps |= {
+        "The business lines, which set the charge, do not add up to gross income": uneven,
+        "The figures given lead to no charge for operational risk": of(ratios, no_charge),
+        "The ratio is under {:.0%} or over {:.0%}: check that amounts are in euros, and that"
+        " other_rwa covers the rest of the bank".format(*_PLAUSIBLE): of(ratios, odd),
+    }
+    return [Note(*gap) for gap in gaps.items()]
 
 
 def _unweighed(run: StoredRun, sums: pl.DataFrame, banks: set[str]) -> list[Note]:

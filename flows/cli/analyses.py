@@ -9,6 +9,7 @@ import typer
 
 from sme_impact.flows.cli import options
 from sme_impact.flows.cli.options import Command, Format
+from sme_impact.flows.cli.terminal import tell
 from sme_impact.flows.registry import analyses
 from sme_impact.schemas.errors import UsageError
 
@@ -16,8 +17,7 @@ if TYPE_CHECKING:
     from sme_impact.flows.analyses.declaration import Analysis
 
 _TwoRuns = Annotated[
-    list[str] | None,
-    typer.Argument(metavar="[RUN RUN]", help="Short for --before and --run."),
+    list[str] | None, typer.Argument(metavar="[RUN RUN]", help="Short for --before and --run.")
 ]
 
 
@@ -33,7 +33,7 @@ def analysis_commands(asked: Sequence[str]) -> typer.Typer:
 
 def _command(analysis: "Analysis[...]") -> Command:
     def command(out: Path, run: str | None, format: Format, **given: Any) -> None:
-        from sme_impact.flows.cli.terminal import print_blocks, print_table, tell
+        from sme_impact.flows.cli.tables import print_blocks, print_table
         from sme_impact.flows.warehouse.runs import open_run
         from sme_impact.reports.blocks import Caveat
         from sme_impact.reports.commands import heading

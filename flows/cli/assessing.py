@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import polars as pl
 
 from sme_impact.flows.cli.options import Format
-from sme_impact.flows.cli.progress import ProgressBar
-from sme_impact.flows.cli.terminal import print_blocks, print_table, say, tell, warn
+from sme_impact.flows.cli.tables import print_blocks, print_table
+from sme_impact.flows.cli.terminal import ProgressBar, say, tell, warn
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.warehouse.runs import StoredRun

@@ -5,8 +5,8 @@ import os
 
 
 def launch() -> None:
-    # Polars hands memory back within a second, and the next batch then faults it in again page by
-    # page. Keeping it, in one pool, cuts the page faults of a large run by more than half.
+    # Polars hands memory back within a second, and the next partition then faults it in again.
+    # Keeping it, in one pool, cuts the page faults of a large run by more than half.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:10000,narenas:1")
     # No step does linear algebra, and OpenBLAS's idle threads spin as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

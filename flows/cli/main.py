@@ -8,6 +8,7 @@ import typer
 
 from sme_impact.flows.cli.analyses import analysis_commands
 from sme_impact.flows.cli.commands import assess, oprisk, rules, stored
+from sme_impact.flows.cli.terminal import show_message, tell
 from sme_impact.flows.messages import listening
 from sme_impact.schemas.errors import SmeImpactError, resume_interruption
 
@@ -50,7 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
     # By default SIGTERM ends Python on the spot. As an exception, it lets each step clean up.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with listening(_show):
+        with listening(show_message):
             _app(sys.argv[1:] if arguments is None else arguments)(
                 arguments, prog_name="sme-impact"
             )
@@ -66,14 +67,7 @@ def main(arguments: list[str] | None = None) -> None:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _show(message: str, is_warning: bool) -> None:
-    from sme_impact.flows.cli.terminal import tell, warn
-
-    (warn if is_warning else tell)(message)
-
-
 def _fail(message: str, status: int) -> NoReturn:
-    from sme_impact.flows.cli.terminal import tell
 
     tell(f"Error: {message}", "red")
     sys.exit(status)

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from enum import StrEnum
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,85 +24,37 @@ class Format(StrEnum):
     json = "json"
 
 
-Out = Annotated[Path, Option("--out", metavar="DIR", help="The results folder.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Run = Annotated[
-    str | None, Option("--run", metavar="RUN", help="A stored run.", show_default="the latest")
+    str | None, Option("--run", metavar="RUN", help="A stored run. Default: the latest.")
 ]
 Files = Annotated[
     list[str], Argument(metavar="FILE...", help="Registers: files, folders or globs.")
 ]
-Formatted = Annotated[Format, Option("--format", help="How to print the table.")]
-Rules = Annotated[
-    str, Option("--rules", metavar="NAME|FILE", help="A rule set: `sme-impact rules` lists them.")
-]
+Formatted = Annotated[Format, Option(help="How to print the table.")]
+Direct = Annotated[bool, Option("--direct", help="Run the same steps without Prefect.")]
 Overrides = Annotated[
     list[str] | None,
-    Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Override a rule or assumption, by the key that `sme-impact rules NAME` shows.",
-    ),
+    Option("--set", metavar="KEY=VALUE", help="Override a figure that `sme-impact rules` shows."),
 ]
-LayoutFile = Annotated[
-    Path | None,
-    Option(
-        "--layout",
-        metavar="FILE",
-        help="How the files map to register columns, for those with no NAME.layout.toml beside.",
-    ),
-]
-MaxRejected = Annotated[
-    float,
-    Option(
-        "--max-rejected",
-        metavar="FRACTION",
-        min=0,
-        max=1,
-        help="Refuse the run if a file has a larger share of its rows or amount rejected.",
-    ),
-]
-AsOf = Annotated[
-    str | None,
-    Option(
-        "--as-of",
-        metavar="DATE",
-        help="The reference date, as YYYY-MM-DD.",
-        show_default="the register's own",
-    ),
-]
-Direct = Annotated[bool, Option("--direct", help="Run the same steps without Prefect.")]
-NoReport = Annotated[bool, Option("--no-report", help="Skip the HTML and Excel reports.")]
-Memory = Annotated[
-    str | None,
-    Option(
-        "--memory",
-        metavar="SIZE",
-        help="The memory to stay within; with more, more cores are used.",
-        show_default="SME_IMPACT_MEMORY, or 2GB",
-    ),
-]
-Dask = Annotated[
-    str | None,
-    Option(
-        "--dask",
-        metavar="local|ADDRESS",
-        help="Run the partitions on Dask. Its workers must see --out at the same path.",
-    ),
-]
-
-
 Command = Callable[..., None]
 
-# The options that make up `Settings`, each with its default.
-_SETTINGS: dict[str, tuple[Any, Any]] = {
-    "layout": (LayoutFile, None),
-    "rules": (Rules, "cp3"),
+
+def _setting(metavar: str, help: str, default: Any = None) -> tuple[Any, Any]:
+    kind = str | None if default is None else type(default)
+    return Annotated[kind, Option(metavar=metavar, help=help)], default
+
+
+# The options that make up `Settings`: each one's type and default.
+_SETTINGS = {
+    "layout": _setting("FILE", "How to read the files that have no NAME.layout.toml beside."),
+    "rules": _setting("NAME|FILE", "A rule set: `sme-impact rules` lists them.", "cp3"),
     "overrides": (Overrides, None),
-    "as_of": (AsOf, None),
-    "max_rejected": (MaxRejected, 0.01),
-    "no_report": (NoReport, False),
-    "memory": (Memory, None),
-    "dask": (Dask, None),
+    "as_of": _setting("DATE", "The reference date, as YYYY-MM-DD. Default: the register's own."),
+    "max_rejected": _setting("FRACTION", "The most of a file's rows or amount to reject.", 0.01),
+    "no_report": (Annotated[bool, Option("--no-report", help="Skip the two reports.")], False),
+    "memory": _setting("SIZE", "The memory to stay within. Default: SME_IMPACT_MEMORY, or 2GB."),
+    "dask": _setting("local|ADDRESS", "Use Dask. Its workers must see --out at the same path."),
 }
 
 
@@ -133,10 +85,7 @@ def parameters_of(function: Callable[..., Any]) -> dict[str, tuple[Any, Any]]:
 def with_parameters(command: Command, parameters: dict[str, tuple[Any, Any]]) -> Command:
     """Typer reads a command's options from its signature."""
     command.__annotations__ = {name: kind for name, (kind, _) in parameters.items()}
-    command.__dict__["__signature__"] = inspect.Signature(
-        [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-            for name, (_, default) in parameters.items()
-        ]
-    )
+    keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
+    listed = [keyword(name, default=default) for name, (_, default) in parameters.items()]
+    command.__dict__["__signature__"] = inspect.Signature(listed)
     return command

@@ -1,28 +1,15 @@
-"""Tables and messages on the terminal: results on standard output, messages on standard error."""
+"""Words on the terminal: results on standard output; messages and progress on standard error."""
 
-import json
-import math
-import shutil
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from decimal import Decimal
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
-import polars as pl
-from rich import box
+from rich import progress
 from rich.console import Console
-from rich.table import Table as Grid
 from rich.text import Text
 
-from sme_impact.reports.blocks import Block, Table, in_brief
-from sme_impact.reports.kinds import Kind
-from sme_impact.reports.render.csv_file import as_csv
+from sme_impact.flows.execution.workers import Progress
 from sme_impact.reports.wording import printable
-
-_UNLIMITED = 100_000
-_TABLE_ROWS = 1000
-_WIDEST_TEXT, _NARROWEST_TEXT = 80, 40
 
 
 def tell(message: str, style: str = "") -> None:
@@ -39,122 +26,28 @@ def say(text: str = "", style: str = "") -> None:
     Console().print(Text(printable(text), style=style), soft_wrap=True)
 
 
-def print_blocks(blocks: Iterable[Block], heading: str = "") -> None:
-    """A table with no row is left out, and so is a column with no value."""
-    if heading:
-        say(heading, "bold")
-    last: Block | None = heading or None
-    for block in in_brief(list(blocks)):
-        if isinstance(block, Table) and block.frame.is_empty():
-            continue
-        if isinstance(last, Table) or (last and isinstance(block, Table)):
-            say()
-        if isinstance(last := block, Table):
-            filled = {name: how for name, how in last.columns.items() if last.frame[name].count()}
-            _draw(replace(last, columns=filled))
-        else:
-            say(last if isinstance(last, str) else last.text)
+def show_message(message: str, is_warning: bool) -> None:
+    """For `listening` to the library."""
+    (warn if is_warning else tell)(message)
 
 
-def print_table(
-    frame: pl.DataFrame,
-    format: str = "table",
-    *,
-    title: str = "",
-    show: Mapping[str, Callable[[Any], str]] | None = None,
-) -> None:
-    """A frame as it is. `title` and `show`, which words a column, affect `table` alone."""
-    if format != "table":
-        print_batches([frame], format)
-        return
-    columns = {
-        name: (
-            name,
-            Kind((show or {}).get(name, _worded), "General" if dtype.is_numeric() else None),
+class ProgressBar(Progress):
+    """For the step under way. It shows only on a terminal, and leaves no trace."""
+
+    @contextmanager
+    def showing(self, step: str) -> Iterator[None]:
+        columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
+        console, hidden = Console(stderr=True), not sys.stderr.isatty()
+        self._bar = progress.Progress(
+            *columns, console=console, transient=True, redirect_stdout=False
         )
-        for name, dtype in frame.schema.items()
-    }
-    _draw(Table(title, frame, columns))
+        self._task = self._bar.add_task(f"{step:<17}", total=None)
+        with nullcontext() if hidden else self._bar:
+            yield
 
+    def expect(self, parts: int) -> None:
+        if parts > 1:
+            self._bar.update(self._task, total=parts, completed=0)
 
-def print_batches(batches: Iterable[pl.DataFrame], format: str) -> None:
-    """Print an answer that may not fit in memory. It comes in at least one batch."""
-    if format == "json":
-        opening = "["
-        for row in (row for batch in batches for row in batch.iter_rows(named=True)):
-            sys.stdout.write(f"{opening}\n {json.dumps(_plain(row), default=str)}")
-            opening = ","
-        print("[]" if opening == "[" else "\n]")
-    elif format == "csv":
-        for number, batch in enumerate(batches):
-            sys.stdout.write(as_csv(batch, header=number == 0))
-    else:
-        shown: list[pl.DataFrame] = []
-        for batch in batches:
-            shown.append(batch)
-            if cut := sum(map(len, shown)) > _TABLE_ROWS:
-                break
-        print_table(pl.concat(shown).head(_TABLE_ROWS))
-        if cut:
-            tell(f"These are the first {_TABLE_ROWS:,} rows. --format csv or json prints them all.")
-
-
-def _draw(table: Table) -> None:
-    columns = list(table.columns.items())
-    rows = [
-        [_cell(kind, row[name]) for name, (_, kind) in columns]
-        for row in table.frame.iter_rows(named=True)
-    ]
-    first = int(table.grouped)
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    room = shutil.get_terminal_size((160, 0)).columns
-    for place, (name, (heading, kind)) in enumerate(columns[first:], first):
-        width = max((len(row[place]) for row in rows), default=0)
-        if kind.excel and heading != name and len(heading) > width + 2:
-            heading = "\n".join(heading.rsplit(" ", 1))
-        is_last = place == len(columns) - 1
-        widest = max(_NARROWEST_TEXT, room) if is_last else _WIDEST_TEXT
-        grid.add_column(
-            Text(printable(heading)),
-            justify="right" if kind.excel else "left",
-            no_wrap=bool(kind.excel),
-            overflow="fold",
-            max_width=None if kind.excel else widest,
-        )
-        room -= max(width, *map(len, heading.split("\n"))) + 2
-    for place, row in enumerate(rows):
-        if table.grouped and (place == 0 or row[0] != rows[place - 1][0]):
-            grid.add_row(Text("\n" * (place > 0) + row[0], style="bold"))
-        grid.add_row(*map(Text, row[first:]))
-    if table.title:
-        say(table.title, "bold")
-    # Rich crops what does not fit, and a cropped figure is a wrong one: overflow instead.
-    needed = Console(width=_UNLIMITED).measure(grid).maximum
-    Console(width=max(needed, Console().width)).print(grid)
-    if table.note:
-        say(table.note, "dim")
-
-
-def _cell(kind: Kind, value: Any) -> str:
-    return "" if value is None else printable((kind.terminal or kind.show)(value))
-
-
-def _worded(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}"
-    if isinstance(value, list):
-        return ", ".join(map(str, value))
-    return str(value)
-
-
-def _plain(value: Any) -> Any:
-    """JSON has neither decimals nor NaN."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    if isinstance(value, Decimal):
-        return int(value) if value.as_tuple().exponent == 0 else float(value)
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value
+    def advance(self) -> None:
+        self._bar.advance(self._task)

@@ -8,10 +8,10 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
-from sme_impact.schemas.columns import Columns
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.layout import UNITS, Layout, Value
 from sme_impact.schemas.inputs.register import REGISTER_FILE
+from sme_impact.schemas.table import Columns
 
 SUFFIX = ".layout.toml"
 

@@ -32,13 +32,10 @@ def build(model: type[Model], content: Mapping[str, Any], origin: object) -> Mod
     try:
         return model.model_validate(content)
     except ValidationError as error:
-        faults = [
-            "  {}: {}".format(
-                ".".join(map(str, fault["loc"])) or "as a whole",
-                "no such key; check its spelling"
-                if fault["type"] == "extra_forbidden"
-                else fault["msg"].removeprefix("Value error, "),
-            )
-            for fault in error.errors()
-        ]
+        faults = []
+        for fault in error.errors():
+            words = fault["msg"].removeprefix("Value error, ")
+            if fault["type"] == "extra_forbidden":
+                words = "no such key; check its spelling"
+            faults.append(f"  {'.'.join(map(str, fault['loc'])) or 'as a whole'}: {words}")
         raise UsageError("\n".join([f"{origin} needs correcting:", *faults])) from error

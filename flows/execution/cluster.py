@@ -36,7 +36,7 @@ def dask_client(
                 host="127.0.0.1",
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                memory_limit=0,  # The batch size bounds it already.
+                memory_limit=0,  # The partition size bounds it already.
                 silence_logs=logging.CRITICAL,
             )
             address = stack.enter_context(cluster).scheduler_address

@@ -8,10 +8,10 @@ from functools import cache, cached_property
 
 from sme_impact.flows.config.layouts import did_you_mean, setting, unsettled
 from sme_impact.flows.config.toml_files import DATA, read_toml
-from sme_impact.schemas.columns import Columns
+from sme_impact.reports.wording import quoted
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import UNITS, Layout
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Columns, Table
 from sme_impact.transforms.validation.numbers import CURRENCY_MARKS
 from sme_impact.transforms.validation.words import header_key
 
@@ -148,14 +148,14 @@ class TableSpec:
             raise unsettled(
                 self.name,
                 f'the layout takes {name} from "{given}", but there is no such column'
-                f"{did_you_mean(given, headers)}. It has: {listed(headers)}.",
+                f"{did_you_mean(given, headers)}. It has: {quoted(headers)}.",
                 setting("columns", name, "ITS HEADER"),
             )
         return places[0]
 
     def _two_for_one(self, name: str, headers: list[str]) -> Exception:
         rename = " Give them different headers." if len(set(headers)) < len(headers) else ""
-        doubt = f"{len(headers)} columns could be {name}: {listed(headers)}.{rename}"
+        doubt = f"{len(headers)} columns could be {name}: {quoted(headers)}.{rename}"
         return unsettled(self.name, doubt, setting("columns", name, *dict.fromkeys(headers)))
 
     def missing(self, names: Sequence[str], headers: Sequence[str]) -> Exception:
@@ -165,7 +165,7 @@ class TableSpec:
         likely = next((text for text in headers if self.resembled(text, names)), "ITS HEADER")
         return unsettled(
             self.name,
-            f"there is no column {' or '.join(names)}. It has: {listed(headers)}.",
+            f"there is no column {' or '.join(names)}. It has: {quoted(headers)}.",
             setting("columns", self.resembled(likely, names) or names[0], likely),
         )
 
@@ -181,8 +181,3 @@ class TableSpec:
             for start in range(min(len(words), 8))
         )
         return next((known[key] for key in (*close, *runs) if key in known), None)
-
-
-def listed(words: Sequence[str], most: int = 40) -> str:
-    shown = [f'"{word[:60]}"' for word in words if word]
-    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")

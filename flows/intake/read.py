@@ -20,16 +20,14 @@ from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.parse import OpenFile, ParsedFile, Part, bound, parse_file
 from sme_impact.flows.intake.inference.survey import survey
 from sme_impact.flows.messages import warn
-from sme_impact.schemas.columns import Column, complete
+from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.schemas.inputs.register import CARRIED, FAULT
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Table, complete
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
 from sme_impact.transforms.validation.words import UNKNOWN, as_text, is_among
-
-_MOST_SHOWN = 10
 
 
 def open_table(path: Path, spec: TableSpec, scratch: Path, budget: Budget) -> OpenFile:
@@ -98,9 +96,7 @@ def repeated_keys(rows: pl.DataFrame, table: Table) -> list[str]:
 
 def refuse_faults(path: Path, faults: Sequence[str]) -> None:
     if faults:
-        more = [f"and {len(faults) - _MOST_SHOWN:,} more"] * (len(faults) > _MOST_SHOWN)
-        lines = [f"{path.name} needs correcting:", *faults[:_MOST_SHOWN], *more]
-        raise DataRefused("\n  ".join(lines))
+        raise DataRefused(f"{path.name} needs correcting:\n  " + listed(faults, "\n  ", most=10))
 
 
 def unused_columns(rows: pl.DataFrame) -> list[str]:

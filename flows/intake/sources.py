@@ -65,15 +65,10 @@ def find_sources(paths: Sequence[str | Path], layout: str | Path | None = None) 
 
     scales = _scales(layouts)
     names = _names([group[0] if len(group) == 1 else group[0].parent for group in groups.values()])
+    paths_used = (layout_paths[group[0]] for group in groups.values())
     return [
-        Source(
-            name=name,
-            paths=tuple(group),
-            layout=layouts[path := layout_paths[group[0]]],
-            layout_path=path,
-            scale=scales[path],
-        )
-        for name, group in zip(names, groups.values(), strict=True)
+        Source(name=name, paths=tuple(group), layout=layouts[at], layout_path=at, scale=scales[at])
+        for name, group, at in zip(names, groups.values(), paths_used, strict=True)
     ]
 
 

@@ -67,23 +67,19 @@ def as_named(path: Path) -> str:
     return str(path)
 
 
-def described(source: Source) -> dict[str, Any]:
+def _described(source: Source) -> dict[str, Any]:
     """A source as the manifest stores it: all but where its files lay."""
     return source.model_dump(mode="json", exclude=_PATHS)
 
 
 def kept_sources(run: StoredRun) -> list[Source]:
     """A stored run's sources, pointing at its own copies."""
-    return [
-        Source.model_validate(
-            {
-                **each.source,
-                "paths": [run.folder / file.kept for file in each.files],
-                "layout_path": each.layout_file and run.folder / each.layout_file.kept,
-            }
-        )
-        for each in run.manifest.inputs
-    ]
+    sources = []
+    for each in run.manifest.inputs:
+        paths = [run.folder / file.kept for file in each.files]
+        layout = each.layout_file and run.folder / each.layout_file.kept
+        sources.append(Source(**each.source, paths=tuple(paths), layout_path=layout))
+    return sources
 
 
 def hashes_of(sources: Sequence[Source]) -> list[list[str]]:
@@ -93,7 +89,7 @@ def hashes_of(sources: Sequence[Source]) -> list[list[str]]:
 def fingerprint(request: Request, hashes: Sequence[Sequence[str]]) -> str:
     """Of all that decides the figures. `hashes` are those of each source's files."""
     content = [
-        [described(source) for source in request.sources],
+        [_described(source) for source in request.sources],
         hashes,
         request.rules.model_dump(mode="json"),
         str(request.as_of),
@@ -131,7 +127,7 @@ def draft_manifest(
                 name=reading.name,
                 files=each.files,
                 layout_file=each.layout_file,
-                source=described(each.source),
+                source=_described(each.source),
                 reading=reading,
                 reconciliation=findings.reconciliations[reading.name],
             )

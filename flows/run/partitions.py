@@ -16,9 +16,9 @@ from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.files import replacing
 from sme_impact.flows.intake.inference.parse import Part
 from sme_impact.flows.intake.register import Intake, validate
-from sme_impact.schemas.columns import complete
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.tables import TABLES
+from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.weigh import Context, as_results, weigh
 from sme_impact.transforms.summaries.tables import Tally, tally
 from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, KEYS, settle

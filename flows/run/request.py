@@ -7,7 +7,6 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.layouts import layout_file, read_layout
 from sme_impact.flows.config.rule_sets import Overrides, load_rules
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.sources import Source, find_sources, frame_source
@@ -48,27 +47,20 @@ class Settings:
 
     def check(self) -> None:
         """Raise now what `request` would, whatever the registers."""
-        self._resolved("check", list)
-        read_layout(layout_file(self.layout) if self.layout else None)
+        self.request(pl.DataFrame())
 
     def request(self, registers: Sequence[str | Path] | pl.DataFrame, kind: str = "run") -> Request:
         """Read the rules and layouts, and find the registers."""
-        if isinstance(registers, pl.DataFrame):
-            return self._resolved(kind, lambda: [frame_source(registers, self.layout)])
-        return self._resolved(kind, lambda: find_sources(registers, self.layout))
-
-    def _resolved(self, kind: str, sources: Callable[[], list[Source]]) -> Request:
         if not 0 <= self.max_rejected <= 1:
             raise UsageError(f"--max-rejected is a fraction from 0 to 1, not {self.max_rejected}.")
+        rules, as_of = load_rules(self.rules, self.overrides or ()), _read_date(self.as_of)
+        budget = Budget.of(self.memory)
+        if isinstance(registers, pl.DataFrame):
+            sources = [frame_source(registers, self.layout)]
+        else:
+            sources = find_sources(registers, self.layout)
         return Request(
-            rules=load_rules(self.rules, self.overrides or ()),
-            as_of=_read_date(self.as_of),
-            budget=Budget.of(self.memory),
-            sources=sources(),
-            kind=kind,
-            max_rejected=self.max_rejected,
-            report=self.report,
-            dask=self.dask,
+            sources, rules, kind, as_of, self.max_rejected, self.report, budget, self.dask
         )
 
 

@@ -139,15 +139,9 @@ def reject(job: Job) -> None:
 
 def summarise(job: Job) -> None:
     """Add up the summary tables, and account for every row."""
-    request, intake = job.request, job.intake
+    request, sums = job.request, (job.read, job.causes, job.tallies)
     job.findings = conclude(
-        intake.files,
-        job.read,
-        job.causes,
-        job.tallies,
-        request.rules,
-        intake.as_of,
-        request.max_rejected,
+        job.intake.files, *sums, request.rules, job.intake.as_of, request.max_rejected
     )
     if job.folder:
         for name, table in job.findings.tables.items():

@@ -23,8 +23,7 @@ from sme_impact.schemas.inputs.layout import Layout
 from sme_impact.schemas.inputs.study import Study
 from sme_impact.transforms.credit.weigh import Context, from_results, register_of
 from sme_impact.transforms.study import figures as study_figures
-from sme_impact.transforms.study.register import study_register
-from sme_impact.transforms.study.sample import sample_parts
+from sme_impact.transforms.study.registers import sample_parts, study_register
 
 
 def load_study() -> Study:
@@ -70,12 +69,12 @@ def write_sample(path: Path, rows: int, seed: int) -> None:
         raise UsageError(f"{path} exists and is not a sample. Choose another name, or remove it.")
     with replacing(path) as unfinished, unfinished.open("wb") as file:
         if kind == ".csv":
-            for number, batch in enumerate(sample(rows, seed)):
-                batch.write_csv(file, include_header=number == 0, float_scientific=False)
+            for number, part in enumerate(sample(rows, seed)):
+                part.write_csv(file, include_header=number == 0, float_scientific=False)
         else:
             with pq.ParquetWriter(file, example.to_arrow().schema, compression="zstd") as writer:
-                for batch in sample(rows, seed):
-                    writer.write_table(batch.to_arrow())
+                for part in sample(rows, seed):
+                    writer.write_table(part.to_arrow())
 
 
 def _columns(path: Path) -> list[str]:

@@ -20,6 +20,7 @@ from sme_impact.schemas.outputs.tables import TABLES
 
 Part = dict[str, Any]  # Of a statement, as DuckDB parses it.
 
+_FOR_MORE = "For more, open impact.duckdb in a DuckDB client."
 _READING_NODES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
 # Among the others, some run SQL that they are given as text.
 _READING_FUNCTIONS = re.compile(
@@ -46,10 +47,7 @@ def query(sql: str, out: Path, run: str | None = None) -> Iterator[pl.DataFrame]
         except duckdb.CatalogException as error:
             raise UsageError(f"{error}\nThe tables are {', '.join(TABLES)} and runs.") from error
         except duckdb.PermissionException as error:
-            raise UsageError(
-                "query reads the results alone. To join other files, open impact.duckdb in a "
-                "DuckDB client."
-            ) from error
+            raise UsageError(f"query reads the results alone. {_FOR_MORE}") from error
         except (duckdb.Error, OSError) as error:  # Arrow reports a later batch's fault as OSError.
             if "missing or damaged" in str(error):
                 raise SmeImpactError(str(error)) from error
@@ -69,8 +67,7 @@ def _parts_of_reading(connection: Connection, sql: str) -> list[Part]:
             return parts
     raise UsageError(
         "query takes one statement that only reads: SELECT, DESCRIBE, SUMMARIZE, SHOW, or PIVOT "
-        "with its values listed after IN. To save an answer, add --format csv and redirect it. "
-        "For more, open impact.duckdb in a DuckDB client."
+        f"with its values listed after IN. To save an answer, redirect --format csv. {_FOR_MORE}"
     )
 
 

@@ -10,9 +10,8 @@ import duckdb
 from sme_impact.flows.duck import Connection, identifier, literal, scan
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.schemas.columns import Columns
 from sme_impact.schemas.outputs.tables import RUN_ID, RUNS, TABLES
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Columns, Table
 
 Shape = tuple[tuple[str, str], ...]  # Columns, with their types.
 
@@ -153,15 +152,12 @@ def _create_runs(connection: Connection, runs: Sequence[StoredRun]) -> None:
     }
     rows = literal(json.dumps([runs_row(run) for run in runs]))
     comments = _comments(columns, RUNS.columns)
-    statements = [
-        "BEGIN",
-        f"CREATE TABLE runs AS SELECT unnest(from_json({rows}, {literal(json.dumps([columns]))}),"
-        " recursive := true)",
-        f"COMMENT ON TABLE runs IS {literal(RUNS.meaning)}",
-        *_commenting("runs", comments),
-        "COMMIT",
-    ]
-    connection.execute(";".join(statements))
+    parsed = f"from_json({rows}, {literal(json.dumps([columns]))})"
+    create = f"CREATE TABLE runs AS SELECT unnest({parsed}, recursive := true)"
+    described = f"COMMENT ON TABLE runs IS {literal(RUNS.meaning)}"
+    connection.execute(
+        ";".join(["BEGIN", create, described, *_commenting("runs", comments), "COMMIT"])
+    )
     _create(connection, "history.runs", "SELECT * FROM main.runs", RUNS.meaning, comments)
 
 

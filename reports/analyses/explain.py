@@ -6,8 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.blocks import Block, Table
-from sme_impact.reports.kinds import TEXT
+from sme_impact.reports.blocks import Block, Table, headings
 from sme_impact.reports.wording import cents, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.outputs.results import APPROACH_NAMES
@@ -21,7 +20,7 @@ _PARTS = {
     **APPROACH_NAMES,
 }
 _NAME = re.compile(r"[a-z][\w.]*")
-_COLUMNS = {name: (name.capitalize(), TEXT) for name in ("part", "figure", "value", "basis", "how")}
+_COLUMNS = headings("part", "figure", "value", "basis", "how")
 
 
 def layout(outcome: Outcome) -> Iterator[Block]:

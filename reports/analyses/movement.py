@@ -7,34 +7,27 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.reports.blocks import BANK_COLUMN, Bars, Block, Chart, Headings, Table, by_heading
-from sme_impact.reports.kinds import APPROACH, FINE_CHANGE, FINE_EUROS, TEXT, Kind, in_cents
+from sme_impact.reports.blocks import Bars, Block, Chart, Table, by_heading, headings
+from sme_impact.reports.kinds import FINE_CHANGE, FINE_EUROS, Headings, Kind, in_cents
 from sme_impact.reports.wording import euros
 from sme_impact.schemas.analyses.movement import BORROWER, OPENING, STEPS
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import APPROACH_NAMES
-from sme_impact.transforms.movement.tables import (
-    IS_END,
-    NET,
-    added_up,
-    movers,
-    side_by_side,
-    waterfall,
-)
+from sme_impact.transforms.movement import tables
 
 # The terminal shows a step's code, as the notes and the stored tables do.
-_STEP = Kind(lambda step: {**STEPS, NET: "Net change"}[step], terminal=str)
+_STEP = Kind(lambda step: {**STEPS, tables.NET: "Net change"}[step], terminal=str)
 _STEPS = {"step": ("Step", _STEP)} | {
     approach: (name, in_cents(FINE_EUROS)) for approach, name in APPROACH_NAMES.items()
 }
-_BORROWER = BANK_COLUMN | {"borrower": ("Borrower", TEXT)}
+_BORROWER = headings("bank_id", "borrower")
 _NAMED = pl.coalesce("borrower_id", "loan " + col("exposure_id")).alias("borrower")
 
 
 def layout(outcome: Outcome) -> Iterator[Block]:
     movement, borrowers = outcome.tables["movement"], outcome.tables["movement_borrowers"]
-    steps, since = added_up(movement), _run_named(outcome.about["before"], outcome.anonymous)
-    moves = steps.filter(~IS_END)
+    steps, since = tables.added_up(movement), _run_named(outcome.about["before"], outcome.anonymous)
+    moves = steps.filter(~tables.IS_END)
     yield _sentence(moves, since) if moves.height else f"Nothing moved since {since}."
     if steps.is_empty():
         return
@@ -42,24 +35,26 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         "In euros. The register is weighed again after each change, in this order. A step that "
         "moves nothing is left out."
     )
-    table = Table("RWA, step by step", side_by_side(steps), _STEPS, note, totals=(0, -1))
+    table = Table("RWA, step by step", tables.side_by_side(steps), _STEPS, note, totals=(0, -1))
     yield Chart(_waterfall(steps), table) if moves.height else table
     if BY in outcome.table.columns:
         yield _steps_of_each(
-            f"The steps by {outcome.by}", side_by_side(outcome.table, BY), by_heading(outcome)
+            f"The steps by {outcome.by}",
+            tables.side_by_side(outcome.table, BY),
+            by_heading(outcome.by),
         )
     elif borrowers.height and outcome.by:
-        each = side_by_side(borrowers, *BORROWER).with_columns(_NAMED)
+        each = tables.side_by_side(borrowers, *BORROWER).with_columns(_NAMED)
         yield _steps_of_each("The steps of the borrowers that moved most", each, _BORROWER)
     elif borrowers.height:
         columns = _BORROWER | {key: (name, FINE_CHANGE) for key, name in APPROACH_NAMES.items()}
         columns["step"] = ("Largest step", _STEP)
         yield Table(
-            "The borrowers that moved most", movers(borrowers).with_columns(_NAMED), columns
+            "The borrowers that moved most", tables.movers(borrowers).with_columns(_NAMED), columns
         )
     if moves.height and movement["bank_id"].n_unique() > 1:
-        banks = side_by_side(added_up(movement, "bank_id"), "bank_id")
-        yield replace(_steps_of_each("Each bank's steps", banks, BANK_COLUMN), detail=True)
+        banks = tables.side_by_side(tables.added_up(movement, "bank_id"), "bank_id")
+        yield replace(_steps_of_each("Each bank's steps", banks, headings("bank_id")), detail=True)
 
 
 def _run_named(run: Mapping[str, Any], anonymous: bool) -> str:
@@ -90,11 +85,11 @@ def _way(change: float) -> str:
 def _waterfall(steps: pl.DataFrame) -> Bars:
     """It starts from 0, not from the opening RWA, beside which no night's step would show."""
     way = pl.when(col("rwa") > 0).then(pl.lit("rise")).otherwise(pl.lit("fall"))
-    rows = waterfall(steps).with_columns(way=pl.when(step=NET).then("step").otherwise(way))
-    looks = {"group": "approach", "colour": "way", "start": "start"}
-    return Bars(
-        rows, "step", "rwa", FINE_CHANGE, "Change in RWA", **looks, names=_STEP, groups=APPROACH
+    rows = tables.waterfall(steps).with_columns(
+        way=pl.when(step=tables.NET).then("step").otherwise(way)
     )
+    looks = {"group": "approach", "colour": "way", "start": "start"}
+    return Bars(rows, "step", "rwa", FINE_CHANGE, "Change in RWA", **looks, names=_STEP)
 
 
 def _steps_of_each(title: str, steps: pl.DataFrame, keys: Headings) -> Table:

@@ -6,14 +6,15 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.reports.blocks import SEGMENT_COLUMN, Bars, Block, Caveat, Chart, Table, by_heading
-from sme_impact.reports.kinds import APPROACH, PERCENT, TEXT
+from sme_impact.reports.blocks import Bars, Block, Caveat, Chart, Table, by_heading, headings
+from sme_impact.reports.kinds import PERCENT
 from sme_impact.reports.wording import counted, euros
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import APPROACH_NAMES, APPROACHES
 from sme_impact.transforms.regimes import side_by_side, sme_weights, with_weights
+from sme_impact.transforms.slices import in_order
 
-_RULES = {"rules": ("Rule set", TEXT)}
+_RULES = headings("rules")
 _AS_WRITTEN = {f"weight_{key}": (name, PERCENT) for key, name in APPROACH_NAMES.items()}
 _ALIKE = {
     f"weight_with_el_{key}": (f"{APPROACH_NAMES[key]} with EL", PERCENT) for key in APPROACHES[1:]
@@ -27,7 +28,9 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         alike = Table("SME weight with expected loss", wide, _RULES | _ALIKE)
         yield _chart(weights.filter(col("approach") != "sa"), "weight_with_el", alike)
     if outcome.table.height:
-        key, heading = (BY, by_heading(outcome)) if outcome.by else ("segment", SEGMENT_COLUMN)
+        key, heading = (
+            (BY, by_heading(outcome.by)) if outcome.by else ("segment", headings("segment"))
+        )
         each = side_by_side(with_weights(outcome.table), key)
         title = f"Each {outcome.by or 'segment'} by rule set"
         yield Table(title, each, {**heading, **_RULES, **_AS_WRITTEN, **_ALIKE}, folded=True)
@@ -36,11 +39,9 @@ def layout(outcome: Outcome) -> Iterator[Block]:
 
 
 def _chart(weights: pl.DataFrame, value: str, table: Table) -> Chart:
-    rows = weights.sort(col("approach").cast(pl.Enum(APPROACHES)), maintain_order=True)
+    rows = in_order(weights, "approach")
     title, by = "RWA over exposure", "approach"
-    return Chart(
-        Bars(rows, "rules", value, PERCENT, title, group=by, colour=by, groups=APPROACH), table
-    )
+    return Chart(Bars(rows, "rules", value, PERCENT, title, group=by, colour=by), table)
 
 
 def _like_basis(about: Mapping[str, Any]) -> str:

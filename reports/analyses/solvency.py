@@ -5,15 +5,15 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.blocks import APPROACH_COLUMN, BANK_COLUMN, Bars, Block, Chart, Table
-from sme_impact.reports.kinds import APPROACH, FINE_CHANGE, FINE_EUROS, PERCENT, Kind, approach_name
+from sme_impact.reports.blocks import Bars, Block, Chart, Table, all_of, headings
+from sme_impact.reports.kinds import FINE_CHANGE, FINE_EUROS, PERCENT, Kind, approach_name
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.solvency import CHANGES
 from sme_impact.transforms.capital.credit_totals import all_banks
 from sme_impact.transforms.capital.solvency import below_minimum
 
 _MOST_OPEN = 36
-_KEYS = BANK_COLUMN | APPROACH_COLUMN
+_KEYS = headings("bank_id", "approach")
 _RATIOS = {
     "ratio": ("Ratio", PERCENT),
     "surplus": ("Surplus", FINE_CHANGE),
@@ -23,16 +23,13 @@ _RATIOS = {
     "irb_shortfall": ("IRB shortfall", FINE_EUROS),
 }
 _RWA = {
-    "credit_rwa": ("Credit", FINE_EUROS),
-    "market_rwa": ("Market", FINE_EUROS),
-    "operational_rwa": ("Operational", FINE_EUROS),
+    **all_of(FINE_EUROS, credit_rwa="Credit", market_rwa="Market", operational_rwa="Operational"),
     "operational_method": ("Method", Kind(str.upper)),
-    "floor_rwa": ("Floor adds", FINE_EUROS),
-    "total_rwa": ("Total", FINE_EUROS),
+    **all_of(FINE_EUROS, floor_rwa="Floor adds", total_rwa="Total"),
 }
 _REQUIRED = {
     "required_basel1": ("Basel I", FINE_EUROS),
-    **{name: (heading, FINE_CHANGE) for name, heading in CHANGES.items()},
+    **all_of(FINE_CHANGE, **CHANGES),
     "required": ("Now", FINE_EUROS),
 }
 
@@ -69,17 +66,8 @@ def _change_chart(banks: pl.DataFrame) -> Chart:
         for row in whole.to_dicts()
         for name, heading in (moving | {"change": "In all"}).items()
     )
-    drawing = Bars(
-        parts,
-        "part",
-        "amount",
-        FINE_CHANGE,
-        "Change in required capital, all banks",
-        group="approach",
-        colour="colour",
-        groups=APPROACH,
-    )
+    title = "Change in required capital, all banks"
+    drawing = Bars(parts, "part", "amount", FINE_CHANGE, title, group="approach", colour="colour")
     note = "The IRB shortfall comes off own funds, and is not part of the requirement."
-    return Chart(
-        drawing, Table("Required capital, from Basel I", whole, APPROACH_COLUMN | _REQUIRED, note)
-    )
+    columns = headings("approach", **_REQUIRED)
+    return Chart(drawing, Table("Required capital, from Basel I", whole, columns, note))

@@ -6,22 +6,14 @@ from typing import Any
 import polars as pl
 
 from sme_impact.reports.analyses.solvency import minimums_in_words
-from sme_impact.reports.blocks import (
-    APPROACH_COLUMN,
-    BANK_COLUMN,
-    Bars,
-    Block,
-    Chart,
-    Lines,
-    Table,
-    by_heading,
-)
-from sme_impact.reports.kinds import APPROACH, EUROS, FINE_EUROS, NUMBER, PERCENT, TEXT, Kind
+from sme_impact.reports.blocks import Bars, Block, Chart, Lines, Table, all_of, by_heading, headings
+from sme_impact.reports.kinds import EUROS, FINE_EUROS, NUMBER, PERCENT, TEXT, Headings, Kind
 from sme_impact.reports.wording import euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.transforms.capital.credit_totals import all_banks
+from sme_impact.transforms.slices import in_order
 
-_KEYS = BANK_COLUMN | APPROACH_COLUMN
+_KEYS = headings("bank_id", "approach")
 _VALUE = Kind(lambda value: f"{value:,.12g}", "General")
 _MULTIPLIER = Kind(lambda times: f"{times:,.3f}", "#,##0.000")
 _SHOCKS: dict[str, Callable[[Any], str]] = {
@@ -58,20 +50,11 @@ def _before_and_after(outcome: Outcome) -> Iterator[Block]:
         for row in whole.to_dicts()
         for when in ("before", "after")
     )
-    yield Chart(
-        Bars(
-            stages, "when", "amount", FINE_EUROS, _capital(about), group="approach", groups=APPROACH
-        ),
-        Table(
-            "Before and after the shocks",
-            whole,
-            APPROACH_COLUMN | amounts,
-            expected_loss_in_words(banks, about),
-        ),
-    )
+    note, columns = expected_loss_in_words(banks, about), headings("approach", **amounts)
+    drawing = Bars(stages, "when", "amount", FINE_EUROS, _capital(about), group="approach")
+    yield Chart(drawing, Table("Before and after the shocks", whole, columns, note))
     if outcome.by:
-        columns = {**by_heading(outcome), **APPROACH_COLUMN, **amounts}
-        yield Table(f"The shocks by {outcome.by}", outcome.table, columns)
+        yield Table(f"The shocks by {outcome.by}", outcome.table, by_heading(outcome.by) | columns)
     else:
         yield Table("The shocks by bank", banks, _KEYS | amounts, folded=True, detail=True)
     if "ratio_after" in banks.columns:
@@ -79,10 +62,8 @@ def _before_and_after(outcome: Outcome) -> Iterator[Block]:
         columns |= {"surplus_after": ("Surplus after", FINE_EUROS)}
         columns |= _both("tier1_ratio", "Tier 1", PERCENT)
         columns |= {"tier1_surplus_after": ("Tier 1 surplus after", FINE_EUROS)}
-        known, note = (
-            banks.drop_nulls("total_rwa_after"),
-            f"Against the {minimums_in_words(about)}.",
-        )
+        note = f"Against the {minimums_in_words(about)}."
+        known = banks.drop_nulls("total_rwa_after")
         yield Table("Ratios after the shocks", known, columns, note, folded=True)
 
 
@@ -94,16 +75,10 @@ def sweep_chart(swept: Outcome) -> Chart:
     elif (values <= 1).all() and parameter not in ("downgrade", "default_largest", "pd_multiplier"):
         kind = PERCENT
     titles = (parameter, "RWA")
-    drawing = Lines(swept.table, "value", "rwa", "approach", (kind, EUROS), titles, names=APPROACH)
-    columns = {
-        **APPROACH_COLUMN,
-        "value": (parameter, _VALUE),
-        "rwa": ("RWA", FINE_EUROS),
-        "risk_weight": ("Weight", PERCENT),
-        "capital": ("Capital", FINE_EUROS),
-        "el": ("Expected loss", FINE_EUROS),
-    }
-    rows = pl.concat(swept.table.partition_by("approach") or [swept.table])
+    drawing = Lines(swept.table, "value", "rwa", "approach", (kind, EUROS), titles)
+    columns = headings("approach", value=(parameter, _VALUE)) | headings("risk_weight")
+    columns |= all_of(FINE_EUROS, rwa="RWA", capital="Capital", el="Expected loss")
+    rows = in_order(swept.table, "approach")
     title = f"RWA as {parameter} varies"
     return Chart(drawing, Table(title, rows, columns, sheet="Sweep", folded=True))
 
@@ -122,7 +97,7 @@ def _reverse(test: Outcome) -> Table:
     return Table("Reverse test", test.table, shown, note)
 
 
-def _both(name: str, heading: str, kind: Kind) -> dict[str, tuple[str, Kind]]:
+def _both(name: str, heading: str, kind: Kind) -> Headings:
     return {f"{name}_{when}": (f"{heading} {when}", kind) for when in ("before", "after")}
 
 
@@ -130,7 +105,7 @@ def _capital(about: Mapping[str, Any]) -> str:
     return "Capital" if about["covers_el"] else "Capital + EL"
 
 
-def _with_el(about: Mapping[str, Any]) -> dict[str, tuple[str, Kind]]:
+def _with_el(about: Mapping[str, Any]) -> Headings:
     return _both("capital_with_el", _capital(about), FINE_EUROS)
 
 

@@ -11,7 +11,7 @@ import altair as alt
 import vl_convert
 from altair.utils.schemapi import debug_mode
 
-from sme_impact.reports.blocks import Bars, Chart, Lines
+from sme_impact.reports.blocks import Bars, Chart, Lines, usual_kind
 from sme_impact.reports.kinds import BASEL1, Kind, worded
 
 WIDTH = 360
@@ -36,26 +36,15 @@ COLOURS = {
 _FONT_SIZE = 12
 _LETTER = 6.6  # A mean width, in pixels.
 _ROW = 21
+_RULER = {"domainColor": GREY, "tickColor": GREY, "titlePadding": 8}
+_LABELS = {"labelFlush": False, "labelColor": MUTED, "labelFontSize": _FONT_SIZE, "labelPadding": 3}
+_TITLES = {"titleColor": MUTED, "titleFontSize": _FONT_SIZE, "titleFontWeight": "normal"}
 _THEME = {
     "font": "Arial, Liberation Sans, Helvetica, sans-serif",
     "background": "white",
     "view": {"stroke": None},
     "text": {"fontSize": _FONT_SIZE, "color": INK},
-    "axis": {
-        "domain": False,
-        "ticks": False,
-        "gridColor": GRID,
-        "domainColor": GREY,
-        "tickColor": GREY,
-        "labelFlush": False,
-        "labelColor": MUTED,
-        "labelFontSize": _FONT_SIZE,
-        "labelPadding": 3,
-        "titleColor": MUTED,
-        "titleFontSize": _FONT_SIZE,
-        "titleFontWeight": "normal",
-        "titlePadding": 8,
-    },
+    "axis": {"domain": False, "ticks": False, "gridColor": GRID, **_RULER, **_LABELS, **_TITLES},
     "aria": False,  # The table beside each chart serves screen readers better.
 }
 
@@ -128,16 +117,18 @@ def _bars(bars: Bars) -> alt.LayerChart:
     headings: list[dict[str, Any]] = []
     y = 0.0
     for row in bars.frame.iter_rows(named=True):
-        if group and (not headings or headings[-1]["text"] != worded(bars.groups, row[group])):
+        if group and (
+            not headings or headings[-1]["text"] != worded(usual_kind(group), row[group])
+        ):
             y += 0.4 if headings else 0
-            headings.append({"y": y + 0.5, "text": worded(bars.groups, row[group])})
+            headings.append({"y": y + 0.5, "text": worded(usual_kind(group), row[group])})
             y += 1
         low = (row[start] or 0) if start else 0
         high = low + (row[bars.value] or 0)
         rows.append(
             {
                 "y": y + 0.5,
-                "label": worded(bars.names, row[bars.label]),
+                "label": worded(bars.names or usual_kind(bars.label), row[bars.label]),
                 "low": low,
                 "high": high,
                 "end": max(low, high),
@@ -174,7 +165,10 @@ def _lines(lines: Lines) -> alt.LayerChart:
     rows, ends = [], []
     drawn = lines.frame.drop_nulls([x, y]).sort(x, maintain_order=True)
     for place, ((key,), part) in enumerate(drawn.group_by(lines.series, maintain_order=True)):
-        style = {"name": worded(lines.names, key), "colour": COLOURS.get(key, PALETTE[place % 6])}
+        style = {
+            "name": worded(usual_kind(lines.series), key),
+            "colour": COLOURS.get(key, PALETTE[place % 6]),
+        }
         rows += [{"x": a, "y": b, **style} for a, b in part.select(x, y).iter_rows()]
         ends.append(dict(rows[-1]))
     _spread(ends, max((abs(row["y"]) for row in rows), default=0) * (_FONT_SIZE + 2) / height)

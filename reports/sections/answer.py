@@ -1,18 +1,28 @@
 """The opening: weight and capital against Basel I, and what would mislead if left out."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.blocks import Block, Caveat, KeyFigure, KeyFigures, Report, Section, Table
-from sme_impact.reports.kinds import APPROACH, EUROS, PERCENT, PERCENT_CHANGE, approach_name, worded
+from sme_impact.reports.blocks import (
+    Block,
+    Caveat,
+    KeyFigure,
+    KeyFigures,
+    Report,
+    Section,
+    Table,
+    headings,
+)
+from sme_impact.reports.kinds import EUROS, PERCENT, PERCENT_CHANGE, approach_name, worded
 from sme_impact.reports.sections.study import SYNTHETIC
-from sme_impact.reports.wording import counted, euros, millions, percent
+from sme_impact.reports.wording import counted, euros, listed, millions, percent
 from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.transforms.summaries.portfolio import Scope, headline, outside_portfolio, scope_of
 
-_LISTED = 6
+_few = partial(listed, separator="; ", most=6)
 
 
 def section(report: Report) -> Section:
@@ -21,7 +31,7 @@ def section(report: Report) -> Section:
     if scope is None:
         nothing = "No exposure in this register has a weight, so there is no capital to compare."
         return Section("In brief", [nothing, *caveats])
-    figures = headline(report.tables, scope, report.rules.capital_ratio)
+    figures = headline(report.tables, scope, report.rules.capital.ratio)
     rows = figures.to_dicts()
     blocks: list[Block] = [
         _sentence(scope, rows),
@@ -104,10 +114,10 @@ def _about_the_register(report: Report) -> Iterator[str]:
             "amounts."
         )
     if constants := _constants_of(report):
-        yield f"Set by a layout for a whole file, not reported loan by loan: {_listed(constants)}."
+        yield f"Set by a layout for a whole file, not reported loan by loan: {_few(constants)}."
     if manifest.overrides:
         changes = [f"{key} = {value}" for key, value in manifest.overrides.items()]
-        yield f"These are not the rules as written. Overridden: {_listed(changes)}."
+        yield f"These are not the rules as written. Overridden: {_few(changes)}."
     if report.rules.has_transitions and manifest.as_of is None:
         yield "The register has no reference date, so the rules' transitions count as over."
 
@@ -126,30 +136,21 @@ def _outside(report: Report) -> Iterator[str]:
         yield f"{euros(untreated)} has no weight, because these rules do not treat its class."
 
 
-def _listed(items: list[str]) -> str:
-    rest = f"; and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-    return "; ".join(items[:_LISTED]) + rest
-
-
 def _definitions(report: Report) -> str:
     rules = report.rules
     bound = f"{'up to' if rules.sme.inclusive else 'below'} {millions(rules.sme.turnover)}"
-    limit = millions(rules.retail_limit)
+    limit = millions(rules.retail.limit)
     size = "unless known not to be SMEs" if rules.retail.smes_only else "whatever their size"
     return (
         f"The SME portfolio is retail (firms that owe one bank up to {limit}, {size}) "
         f"and SME corporate (other firms with a turnover {bound}), mortgages apart. Exposure is "
         "the drawn amount plus half of the undrawn. A weight is risk-weighted assets (RWA) over "
-        f"exposure, and capital is {100 * rules.capital_ratio:g}% of RWA."
+        f"exposure, and capital is {100 * rules.capital.ratio:g}% of RWA."
     )
 
 
 def _table(report: Report, scope: Scope, figures: pl.DataFrame) -> Table:
-    columns = {
-        "approach": ("Approach", APPROACH),
-        "weight": ("Weight", PERCENT),
-        "rwa": ("RWA", EUROS),
-        "capital": ("Capital", EUROS),
+    columns = headings("approach", "weight", "rwa", "capital") | {
         "change": ("From Basel I", PERCENT_CHANGE),
         "uncovered_loss": ("Expected loss less provisions", EUROS),
         "weight_performing": ("Weight, performing", PERCENT),

@@ -5,9 +5,18 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from sme_impact.reports.blocks import Bars, Block, Caveat, Chart, Report, Section, Table
+from sme_impact.reports.blocks import (
+    Bars,
+    Block,
+    Caveat,
+    Chart,
+    Report,
+    Section,
+    Table,
+    all_of,
+    headings,
+)
 from sme_impact.reports.kinds import (
-    APPROACH,
     COUNT,
     EUROS,
     EUROS_CHANGE,
@@ -20,13 +29,7 @@ from sme_impact.reports.kinds import (
 from sme_impact.reports.render import charts
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.summaries.banks import (
-    bank_changes,
-    each_bank,
-    largest_moves,
-    quartiles,
-    sides,
-)
+from sme_impact.transforms.summaries import banks as changes
 from sme_impact.transforms.summaries.portfolio import scope_of
 
 _FEW = 5  # Up to here, each bank has its own bars.
@@ -39,9 +42,9 @@ _BY_APPROACH = {approach: (approach_name(approach), PERCENT_CHANGE) for approach
 def section(report: Report) -> Section | None:
     if (scope := scope_of(report.tables["summary"])) is None:
         return None
-    banks = bank_changes(report.tables, scope, report.rules.capital_ratio)
+    banks = changes.bank_changes(report.tables, scope, report.rules.capital.ratio)
     count = banks["bank_id"].n_unique()
-    each = each_bank(banks)
+    each = changes.each_bank(banks)
     blocks: list[Block] = [_sentence(banks, count, scope.name)]
     if not report.rules.covers_expected_loss:
         blocks.append(
@@ -51,7 +54,10 @@ def section(report: Report) -> Section | None:
             )
         )
     if count <= _FEW:
-        blocks.append(Chart(_bars(banks), _changes("Change in capital from Basel I", each)))
+        bars = Bars(
+            banks, "approach", "change", PERCENT_CHANGE, "Change in capital", group="bank_id"
+        )
+        blocks.append(Chart(bars, _changes("Change in capital from Basel I", each)))
     else:
         if banks["change"].count():
             blocks.append(Chart(_dots(banks.drop_nulls("change")), _spread(banks)))
@@ -62,7 +68,7 @@ def section(report: Report) -> Section | None:
 
 def _sentence(banks: pl.DataFrame, count: int, scope: str) -> str:
     clauses: dict[str, list[str]] = {}
-    for approach, less, more in sides(banks).select("approach", "less", "more").rows():
+    for approach, less, more in changes.sides(banks).select("approach", "less", "more").rows():
         if count == 1:
             said = "less capital" if less else "more capital" if more else "the same capital"
         else:
@@ -78,12 +84,12 @@ def _sentence(banks: pl.DataFrame, count: int, scope: str) -> str:
 
 
 def _changes(title: str, each: pl.DataFrame) -> Table:
-    columns = {"bank_id": ("Bank", TEXT), "exposure": ("Exposure", EUROS), **_BY_APPROACH}
+    columns = headings("bank_id", "exposure", **_BY_APPROACH)
     return Table(title, each, columns, "Each bank's change in capital, as a share of Basel I's.")
 
 
 def _every_bank(report: Report, each: pl.DataFrame) -> Table:
-    columns = {"bank_id": ("Bank", TEXT), "exposure": ("Exposure", EUROS)}
+    columns = headings("bank_id", "exposure")
     for key in ("basel1", *APPROACHES):
         columns[f"capital_{key}"] = (f"Capital, {approach_name(key)}", EUROS)
     for key in APPROACHES:
@@ -94,15 +100,10 @@ def _every_bank(report: Report, each: pl.DataFrame) -> Table:
     return Table("Every bank", each, columns, folded=True)
 
 
-def _bars(banks: pl.DataFrame) -> Bars:
-    title = "Change in capital"
-    return Bars(banks, "approach", "change", PERCENT_CHANGE, title, group="bank_id", names=APPROACH)
-
-
 def _spread(banks: pl.DataFrame) -> Table:
     return Table(
         "Change in capital from Basel I, bank by bank",
-        quartiles(banks),
+        changes.quartiles(banks),
         {"place": ("Among banks", TEXT), **_BY_APPROACH},
         "A dot is a bank, whatever its size; a larger dot is several. The black mark is the "
         "median. A bank left of zero needs less capital than under Basel I. One that "
@@ -156,25 +157,17 @@ def _dots(banks: pl.DataFrame) -> alt.LayerChart:
 
 
 def _sides(banks: pl.DataFrame) -> Table:
-    columns = {
-        "approach": ("Approach", APPROACH),
-        "less": ("Banks that need less", COUNT),
-        "same": ("The same", COUNT),
-        "more": ("Banks that need more", COUNT),
-        "share": ("Exposure at those that need more", PERCENT),
-    }
-    return Table("Who gains and who loses", sides(banks), columns)
+    counts = all_of(
+        COUNT, less="Banks that need less", same="The same", more="Banks that need more"
+    )
+    columns = headings("approach", **counts, share=("Exposure at those that need more", PERCENT))
+    return Table("Who gains and who loses", changes.sides(banks), columns)
 
 
 def _movers(banks: pl.DataFrame) -> list[Table]:
-    columns = {
-        "approach": ("Approach", APPROACH),
-        "bank_id": ("Bank", TEXT),
-        "moved": ("Capital", EUROS_CHANGE),
-        "change": ("Change", PERCENT_CHANGE),
-    }
+    columns = headings("approach", "bank_id", moved=("Capital", EUROS_CHANGE)) | headings("change")
     return [
         Table(f"Largest {way} in capital", rows, columns, grouped=True)
         for way, sign in (("falls", -1), ("rises", 1))
-        if (rows := largest_moves(banks, sign, _MOVERS)).height
+        if (rows := changes.largest_moves(banks, sign, _MOVERS)).height
     ]

@@ -5,7 +5,18 @@ from collections.abc import Sequence
 import altair as alt
 import polars as pl
 
-from sme_impact.reports.blocks import Bars, Block, Caveat, Chart, Lines, Report, Section, Table
+from sme_impact.reports.blocks import (
+    Bars,
+    Block,
+    Caveat,
+    Chart,
+    Lines,
+    Report,
+    Section,
+    Table,
+    all_of,
+    headings,
+)
 from sme_impact.reports.kinds import EUROS, PERCENT, TEXT, approach_name, segment_name
 from sme_impact.reports.render import charts
 from sme_impact.reports.wording import euros, millions, percent
@@ -15,12 +26,7 @@ from sme_impact.schemas.outputs.results import (
     TURNOVER_BANDS,
     TURNOVER_EDGES,
 )
-from sme_impact.transforms.summaries.classes import (
-    around_limit,
-    by_class,
-    mean_pd,
-    performing_classes,
-)
+from sme_impact.transforms.summaries import classes as summaries
 from sme_impact.transforms.summaries.tables import STEPS_TO_LIMIT
 
 _USUAL_PD = 0.3  # The curves stop here unless the portfolio goes further.
@@ -70,23 +76,20 @@ def _mean_pd(buckets: pl.DataFrame, segment: str) -> str:
     name = segment_name(segment)
     if buckets.is_empty():
         return f"{name} is empty."
-    if (pd := mean_pd(buckets)) is None:
+    if (pd := summaries.mean_pd(buckets)) is None:
         return f"{name} has no PD."
     return f"{name} has a mean PD of {percent(pd)}."
 
 
 def _table(title: str, sheet: str, buckets: pl.DataFrame, bands: Sequence[str]) -> Table:
-    columns = {
-        "risk_class": ("Risk class", TEXT),
-        "pd": ("PD", PERCENT),
-        **{band: (f"€{band.replace('-', '–')}", PERCENT) for band in bands},
-        "share": ("All" if bands else "Share of exposure", PERCENT),
-        "weighted": ("PD × share", PERCENT),
-    }
+    columns = headings(
+        "risk_class", "pd", **{n: (f"€{n.replace('-', '–')}", PERCENT) for n in bands}
+    )
+    columns |= all_of(PERCENT, share="All" if bands else "Share of exposure", weighted="PD × share")
     note = "Shares of the segment's exposure: the darker, the larger."
     if (buckets["exposure_with_pd"] < buckets["exposure"]).any():
         note += " The PDs, and the shares in the last column, count only loans that have a PD."
-    rows = by_class(buckets, bands)
+    rows = summaries.by_class(buckets, bands)
     return Table(title, rows, columns, note, sheet, heat=bands or ["share"], totals=[-1])
 
 
@@ -95,7 +98,7 @@ def weight_against_pd(report: Report) -> Section | None:
     curves = report.tables["curves"]
     if curves.is_empty():
         return None
-    classes = performing_classes(report.tables["buckets"])
+    classes = summaries.performing_classes(report.tables["buckets"])
     furthest = max([_USUAL_PD, *classes["pd"]])
     curves = curves.filter(pl.col("pd").shift().over("curve").fill_null(0) < furthest)
     blocks: list[Block] = [
@@ -124,31 +127,16 @@ def _sentence(report: Report) -> str:
 
 def _chart(segment: str, curves: pl.DataFrame, classes: pl.DataFrame) -> Chart:
     dots = classes.select(
-        x="pd",
-        y="rw_irb_f",
-        size=(_LARGEST_DOT * pl.col("exposure") / pl.max("exposure")).clip(12),
+        x="pd", y="rw_irb_f", size=(_LARGEST_DOT * pl.col("exposure") / pl.max("exposure")).clip(12)
     )
     circles = (
         charts.marks(dots.to_dicts())
         .mark_circle(color=charts.INK, fillOpacity=0.18, stroke=charts.INK, opacity=1)
         .encode(x="x:Q", y="y:Q", size=alt.Size("size:Q", scale=None))
     )
-    drawing = Lines(
-        curves,
-        "pd",
-        "weight",
-        "curve",
-        (PERCENT, PERCENT),
-        ("Probability of default, log scale", "Weight"),
-        log_x=True,
-        over=[circles],
-    )
-    columns = {
-        "risk_class": ("Risk class", TEXT),
-        "exposure": ("Exposure", EUROS),
-        "pd": ("PD", PERCENT),
-        "rw_irb_f": ("Weight", PERCENT),
-    }
+    kinds, titles = (PERCENT, PERCENT), ("Probability of default, log scale", "Weight")
+    drawing = Lines(curves, "pd", "weight", "curve", kinds, titles, log_x=True, over=[circles])
+    columns = headings("risk_class", "exposure", "pd", rw_irb_f=("Weight", PERCENT))
     title, sheet = _TITLES[segment]
     note = "Loans in default are left out, as are buckets in which a loan has no PD."
     return Chart(drawing, Table(title, classes, columns, note, sheet))
@@ -164,7 +152,7 @@ def _curve_table(curves: pl.DataFrame) -> Table:
 
 def retail_limit(report: Report) -> Section | None:
     """The exposure just either side of the retail limit, where a euro more changes the weight."""
-    limit, near = report.rules.retail_limit, report.tables["near_limit"]
+    limit, near = report.rules.retail.limit, report.tables["near_limit"]
     if not limit or near.is_empty():
         return None
     bands = _bands(near, limit)
@@ -195,5 +183,5 @@ def _bands(near: pl.DataFrame, limit: float) -> pl.DataFrame:
             "side": "Within the limit" if band["within"] else "Above the limit",
             "colour": "retail" if band["within"] else "sme_corporate",
         }
-        for band in around_limit(near, limit, _SHOWN).to_dicts()
+        for band in summaries.around_limit(near, limit, _SHOWN).to_dicts()
     )

@@ -6,8 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.blocks import Report, Section, Table
-from sme_impact.reports.kinds import TEXT
+from sme_impact.reports.blocks import Report, Section, Table, headings
 from sme_impact.schemas.outputs.manifest import Input
 from sme_impact.schemas.rules.rule_set import MEANINGS
 
@@ -16,15 +15,10 @@ _UNFOLDED = 50
 
 def section(report: Report) -> Section:
     facts = pl.DataFrame(list(_facts(report)), schema=["item", "value"], orient="row")
-    columns = {"item": ("Item", TEXT), "value": ("Value", TEXT)}
-    return Section(
-        "Provenance",
-        [
-            "The run's folder keeps a copy of each input, from which it can be repeated.",
-            Table("This run", facts, columns, sheet="Provenance", folded=facts.height > _UNFOLDED),
-            _rules(report),
-        ],
-    )
+    columns = headings("item", "value")
+    kept = "The run's folder keeps a copy of each input, from which it can be repeated."
+    table = Table("This run", facts, columns, sheet="Provenance", folded=facts.height > _UNFOLDED)
+    return Section("Provenance", [kept, table, _rules(report)])
 
 
 def _facts(report: Report) -> Iterator[tuple[str, str]]:
@@ -71,6 +65,6 @@ def _rules(report: Report) -> Table:
         for section, name in [key.split(".")]
         if (value := (stored.get(section) or {}).get(name)) is not None
     ]
-    columns = {name: (name.capitalize(), TEXT) for name in ("key", "value", "meaning", "source")}
+    columns = headings("key", "value", "meaning", "source")
     frame = pl.DataFrame(rows, dict.fromkeys(columns, pl.String), orient="row")
     return Table("Rules and assumptions in force", frame, columns, folded=True)

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table
+from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table, all_of, headings
 from sme_impact.reports.kinds import COUNT, EUROS, PERCENT, TEXT, Kind
 from sme_impact.reports.wording import counted
 from sme_impact.transforms.summaries.portfolio import exposure_by_flag
@@ -33,7 +33,7 @@ def section(report: Report) -> Section:
     if len(manifest.inputs) > 1:
         blocks.append(_files(report))
     if rows.rejected:
-        blocks.append(_causes(report))
+        blocks.append(causes_table(report.tables["reject_causes"]))
     blocks.append(_assumptions(report.tables["assumptions"]))
     if manifest.warnings:
         warnings = pl.DataFrame({"warning": manifest.warnings})
@@ -51,48 +51,28 @@ def _files(report: Report) -> Table:
         }
         for each in report.manifest.inputs
     )
-    columns = {
-        "file": ("Register", TEXT),
-        "read": ("Rows read", COUNT),
-        "accepted": ("Accepted", COUNT),
-        "rejected": ("Rejected", COUNT),
-        "set_aside": ("Set aside", COUNT),
-        "drawn": ("Drawn, accepted", EUROS),
-    }
+    counts = all_of(COUNT, read="Rows read", accepted="Accepted", rejected="Rejected")
+    columns = headings(
+        "file", **counts, set_aside=("Set aside", COUNT), drawn=("Drawn, accepted", EUROS)
+    )
     return Table("Rows by register", files, columns, folded=files.height > _UNFOLDED)
 
 
-def _causes(report: Report) -> Table:
-    causes = report.tables["reject_causes"].with_columns(
-        example=pl.format("{}, line {}: {}", "file", "line", "reason"),
-        cause=pl.concat_str(
-            "field", pl.col("code").str.replace_all("_", " "), separator=": ", ignore_nulls=True
-        ),
+def causes_table(causes: pl.DataFrame) -> Table:
+    causes = causes.with_columns(
+        first_case=pl.format("{}, line {}: {}", "file", "line", "reason"),
+        cause=pl.concat_str("field", "code", separator=": ", ignore_nulls=True),
     )
-    columns = {
-        "cause": ("Cause", TEXT),
-        "rows": ("Rows", COUNT),
-        "drawn": ("Drawn", EUROS),
-        "example": ("First case", TEXT),
-    }
-    note = "A row counts under its first fault. The run's rejects.csv lists every rejected row."
+    columns = headings("cause", "rows", "drawn", "first_case")
+    note = "A row counts under its first fault. A run's rejects.csv lists every rejected row."
     return Table("Rejects by cause", causes, columns, note, folded=causes.height > _UNFOLDED)
 
 
 def assumptions_table(assumptions: pl.DataFrame) -> Table:
-    columns = {
-        "flag": ("Flag", _FLAG),
-        "exposure": ("Exposure", EUROS),
-        "share": ("Share", PERCENT),
-        "meaning": ("Meaning", TEXT),
-    }
-    return Table(
-        "Exposure that rests on each assumption",
-        exposure_by_flag(assumptions),
-        columns,
-        "Shares of the whole register. A loan may rest on several, so they do not add up.",
-        "Exposure on assumptions",
-    )
+    columns = {"flag": ("Flag", _FLAG), **headings("exposure", "share", "meaning")}
+    note = "Shares of the whole register. A loan may rest on several, so they do not add up."
+    title, flags = "Exposure that rests on each assumption", exposure_by_flag(assumptions)
+    return Table(title, flags, columns, note, "Exposure on assumptions")
 
 
 def _assumptions(assumptions: pl.DataFrame) -> Block:

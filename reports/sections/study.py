@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from sme_impact.reports.blocks import Block, Caveat, Report, Section, Table
+from sme_impact.reports.blocks import Block, Caveat, Report, Section, Table, all_of
 from sme_impact.reports.kinds import PERCENT, POINTS, POINTS_CHANGE, TEXT, Kind, worded
+from sme_impact.schemas.analyses.outcome import Outcome
 
 SYNTHETIC = (
     "The register is synthetic: it is built from the study's published tables, "
@@ -11,9 +12,9 @@ SYNTHETIC = (
 )
 
 _SENTENCE = Kind(lambda text: text[:1].upper() + text[1:], terminal=str)
-_FIGURE = ("Figure", _SENTENCE)
+_FIGURE = {"figure": ("Figure", _SENTENCE)}
 # No more digits than the paper gives.
-_PUBLISHED = ("Published", Kind(lambda fraction: f"{100 * fraction:g}%", "0.0#%"))
+_PUBLISHED = _FIGURE | {"published": ("Published", Kind(lambda x: f"{100 * x:g}%", "0.0#%"))}
 
 
 def section(report: Report) -> Section | None:
@@ -29,46 +30,36 @@ def section(report: Report) -> Section | None:
                 "override), so the differences include the effect of the change of rules."
             )
         )
-    blocks += [
-        beside_published(figures),
-        Table(
-            "Where the paper disagrees with itself",
-            report.analyses["study_inconsistencies"].table,
-            {
-                "figure": _FIGURE,
-                "published": _PUBLISHED,
-                "implied": ("Implied", PERCENT),
-                "implied_by": ("Implied by", _SENTENCE),
-            },
-            "These rest on the paper's figures alone, so no calculation can match them all.",
-            sheet="The paper's inconsistencies",
-        ),
-        Table(
-            "What each unstated assumption moves",
-            moved.table,
-            {
-                "assumption": ("Assumed instead", TEXT),
-                "figure": _FIGURE,
-                "base": ("From", PERCENT),
-                "changed": ("To", PERCENT),
-                "difference": ("Points", POINTS_CHANGE),
-            },
-            f"The register weighed again under {moved.about['rules']}, with one assumption changed "
-            "at a time. Figures that do not move are left out.",
-            sheet="Unstated assumptions",
-            grouped=True,
-        ),
-    ]
+    blocks += [beside_published(figures), _inconsistencies(report), _sensitivities(moved)]
     return Section("Beside the published study", blocks)
 
 
-def beside_published(figures: pl.DataFrame) -> Table:
-    columns = {
-        "figure": _FIGURE,
-        "published": _PUBLISHED,
-        "reproduced": ("Reproduced", PERCENT),
-        "difference": ("Difference, points", POINTS_CHANGE),
+def _inconsistencies(report: Report) -> Table:
+    columns = _PUBLISHED | {
+        "implied": ("Implied", PERCENT),
+        "implied_by": ("Implied by", _SENTENCE),
     }
+    note = "These rest on the paper's figures alone, so no calculation can match them all."
+    rows, sheet = report.analyses["study_inconsistencies"].table, "The paper's inconsistencies"
+    return Table("Where the paper disagrees with itself", rows, columns, note, sheet)
+
+
+def _sensitivities(moved: Outcome) -> Table:
+    columns = {"assumption": ("Assumed instead", TEXT), **_FIGURE}
+    columns |= all_of(PERCENT, base="From", changed="To") | all_of(
+        POINTS_CHANGE, difference="Points"
+    )
+    note = (
+        f"The register weighed again under {moved.about['rules']}, with one assumption changed "
+        "at a time. Figures that do not move are left out."
+    )
+    title = "What each unstated assumption moves"
+    return Table(title, moved.table, columns, note, "Unstated assumptions", grouped=True)
+
+
+def beside_published(figures: pl.DataFrame) -> Table:
+    columns = _PUBLISHED | {"reproduced": ("Reproduced", PERCENT)}
+    columns["difference"] = ("Difference, points", POINTS_CHANGE)
     return Table("Published beside reproduced", figures, columns)
 
 

@@ -2,34 +2,19 @@
 
 import polars as pl
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table
-from sme_impact.reports.kinds import (
-    APPROACH,
-    EUROS,
-    PERCENT,
-    POINTS,
-    SEGMENT,
-    TEXT,
-    approach_name,
-    worded,
-)
+from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table, headings
+from sme_impact.reports.kinds import PERCENT, POINTS, approach_name, worded
 from sme_impact.reports.wording import percent
 from sme_impact.schemas.outputs.results import APPROACHES, SME_SEGMENTS
-from sme_impact.transforms.summaries.portfolio import (
-    SME_PORTFOLIO,
-    WHOLE,
-    contribution_steps,
-    scope_of,
-    weights_by_segment,
-)
+from sme_impact.transforms.summaries import portfolio
 
 _ALL = "All loans"
 _WEIGHTS = {f"rw_{key}": (approach_name(key), PERCENT) for key in ("basel1", *APPROACHES)}
-BY_SEGMENT = {"segment": ("Segment", SEGMENT), "exposure": ("Exposure", EUROS), **_WEIGHTS}
+BY_SEGMENT = headings("segment", "exposure", **_WEIGHTS)
 
 
 def section(report: Report) -> Section | None:
-    if scope_of(report.tables["summary"]) is None:
+    if portfolio.scope_of(report.tables["summary"]) is None:
         return None
     summary, contributions = report.tables["summary"], report.tables["contributions"]
     weights = _table(summary)
@@ -55,12 +40,14 @@ def _sentence(contributions: pl.DataFrame) -> str:
 
 
 def _table(summary: pl.DataFrame) -> Table:
-    weights = weights_by_segment(summary).with_columns(loans=pl.lit(_ALL))
+    weights = portfolio.weights_by_segment(summary).with_columns(loans=pl.lit(_ALL))
     if summary["exposure_defaulted"].sum():
-        performing = weights_by_segment(summary, performing=True)
+        performing = portfolio.weights_by_segment(summary, performing=True)
         weights = weights.vstack(performing.with_columns(loans=pl.lit("Performing loans alone")))
-    columns = {"loans": ("Loans", TEXT), **BY_SEGMENT}
-    totals = weights["segment"].is_in([SME_PORTFOLIO, WHOLE]).arg_true().to_list()
+    columns = headings("loans", **BY_SEGMENT)
+    totals = (
+        weights["segment"].is_in([portfolio.SME_PORTFOLIO, portfolio.WHOLE]).arg_true().to_list()
+    )
     return Table("Weight by segment", weights, columns, totals=totals, grouped=True)
 
 
@@ -69,38 +56,22 @@ def _weight_chart(table: Table) -> Chart:
         table.frame.filter(pl.col("exposure") > 0, segment=segment, loans=_ALL)
         .unpivot(list(_WEIGHTS), index="segment", variable_name="approach")
         .with_columns(pl.col("approach").str.strip_prefix("rw_"))
-        for segment in (SME_PORTFOLIO, *SME_SEGMENTS)
+        for segment in (portfolio.SME_PORTFOLIO, *SME_SEGMENTS)
     )
-    title = "RWA over exposure"
-    drawing = Bars(
-        long, "approach", "value", PERCENT, title, group="segment", names=APPROACH, groups=SEGMENT
+    return Chart(
+        Bars(long, "approach", "value", PERCENT, "RWA over exposure", group="segment"), table
     )
-    return Chart(drawing, table)
 
 
 def contribution_chart(contributions: pl.DataFrame) -> Chart | None:
     """Each approach as a waterfall: retail, then corporate, then their sum."""
-    if (rows := contribution_steps(contributions)).is_empty():
+    if (rows := portfolio.contribution_steps(contributions)).is_empty():
         return None
     rises = (rows["contribution"] < 0).any()
-    drawing = Bars(
-        rows,
-        "segment",
-        "contribution",
-        POINTS,
-        "Fall in points; below 0, a rise" if rises else "Fall from Basel I, in points",
-        group="approach",
-        start="start",
-        names=SEGMENT,
-        groups=APPROACH,
-    )
-    columns = {
-        "approach": ("Approach", APPROACH),
-        "segment": ("Segment", SEGMENT),
-        "share": ("Share", PERCENT),
-        "risk_weight": ("Weight", PERCENT),
-        "contribution": ("Fall, points", POINTS),
-    }
+    title = "Fall in points; below 0, a rise" if rises else "Fall from Basel I, in points"
+    drawing = Bars(rows, "segment", "contribution", POINTS, title, group="approach", start="start")
+    columns = headings("approach", "segment", "share", "risk_weight")
+    columns["contribution"] = ("Fall, points", POINTS)
     table = Table(
         "Contribution to the fall of the SME portfolio's weight",
         rows,

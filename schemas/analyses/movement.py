@@ -1,9 +1,8 @@
 """The steps that lead from one run's RWA to another's."""
 
-from sme_impact.schemas.columns import Column
 from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.outputs.tables import APPROACH
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Table
 
 OPENING, CLOSING = "opening", "closing"
 

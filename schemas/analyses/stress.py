@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from sme_impact.schemas.analyses.solvency import SOLVENCY
-from sme_impact.schemas.columns import Column, Columns
 from sme_impact.schemas.outputs.tables import APPROACH
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Columns, Table
 
 FIGURES: Columns = {
     "rwa": Column("amount", "Risk-weighted assets, in euros."),

@@ -1,7 +1,6 @@
 """What `study` keeps with its run. Weights and PDs are fractions."""
 
-from sme_impact.schemas.columns import Column
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Table
 
 _FIGURE = Column("choice", "Which of the study's figures.")
 _PUBLISHED = Column("ratio", "As the study gives it.")

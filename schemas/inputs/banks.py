@@ -1,9 +1,8 @@
 """The banks file: one row a bank, with what a register does not say of it."""
 
-from sme_impact.schemas.columns import Column, Columns
 from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.rules.solvency import Operational
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Columns, Table
 
 GROSS_INCOME = "gross_income"
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from sme_impact.schemas.columns import Kind
+from sme_impact.schemas.table import Kind
 
 Value = bool | int | float | date | str
 

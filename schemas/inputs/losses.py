@@ -1,7 +1,6 @@
 """A history of operational losses, and the model that is fitted to it."""
 
-from sme_impact.schemas.columns import Column, Columns
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Columns, Table
 
 CELL = ["business_line", "event_type"]
 

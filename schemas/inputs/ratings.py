@@ -2,8 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from sme_impact.schemas.columns import Column
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Table
 
 DEFAULT_SCALE = "study"
 

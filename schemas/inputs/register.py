@@ -1,8 +1,14 @@
 """The register: one row a facility."""
 
-from sme_impact.schemas.columns import Column, Columns
+from typing import get_args
+
 from sme_impact.schemas.inputs.layout import AS_OF
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.rules.irb import Commitment
+from sme_impact.schemas.table import Column, Columns, Table
+
+_COUNTERPARTIES = ("firm", "individual", "sovereign", "bank", "public_sector", "development_bank")
+_MORTGAGES = ("residential_mortgage", "commercial_mortgage")
+_PRODUCTS = ("loan", *_MORTGAGES, "revolving", "revolving_transactor")
 
 REGISTER: Columns = {
     "exposure_id": Column("text", "The facility, unique within its bank.", reveals="loan"),
@@ -22,34 +28,9 @@ REGISTER: Columns = {
     "provisions": Column("amount", "Specific provisions, in euros."),
     "elbe": Column("rate", "The best estimate of loss in default."),
     "seniority": Column("choice", "The claim's rank.", ("senior", "subordinated")),
-    "counterparty_type": Column(
-        "choice",
-        "What the borrower is.",
-        ("firm", "individual", "sovereign", "bank", "public_sector", "development_bank"),
-    ),
-    "product": Column(
-        "choice",
-        "What the facility is.",
-        (
-            "loan",
-            "residential_mortgage",
-            "commercial_mortgage",
-            "revolving",
-            "revolving_transactor",
-        ),
-    ),
-    "commitment": Column(
-        "choice",
-        "What the undrawn amount is.",
-        (
-            "over_one_year",
-            "up_to_one_year",
-            "cancellable",
-            "guarantee",
-            "performance_bond",
-            "trade",
-        ),
-    ),
+    "counterparty_type": Column("choice", "What the borrower is.", _COUNTERPARTIES),
+    "product": Column("choice", "What the facility is.", _PRODUCTS),
+    "commitment": Column("choice", "What the undrawn amount is.", get_args(Commitment)),
     "property_value": Column("amount", "The value of the mortgaged property, in euros."),
     "currency": Column("text", "The currency that the file's amounts were converted from."),
     "sovereign_rating": Column("text", "The agency rating of the borrower's country."),

@@ -1,7 +1,7 @@
 """The results, with one row for each accepted facility, and the flags that a row may carry."""
 
-from sme_impact.schemas.columns import Column, Columns
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
+from sme_impact.schemas.table import Column, Columns
 
 # Stored runs hold the codes, never their positions, so the order is free to change.
 FLAGS: dict[str, str] = {
@@ -34,19 +34,10 @@ APPROACH_NAMES = {"sa": "SA", "irb_f": "IRB-F", "irb_a": "IRB-A"}
 APPROACHES = tuple(APPROACH_NAMES)
 
 SME_SEGMENTS = ("retail", "sme_corporate")
-SEGMENTS = (
-    *SME_SEGMENTS,
-    "other_corporate",
-    "individual",
-    "revolving",
-    "residential_mortgage",
-    "commercial_mortgage",
-    "sovereign",
-    "bank",
-    "public_sector",
-    "development_bank",
-    "out_of_scope",
-)
+PUBLIC_AND_BANKS = ("sovereign", "bank", "public_sector", "development_bank")
+_OTHER_PRIVATE = ("other_corporate", "individual", "revolving")
+_MORTGAGES = ("residential_mortgage", "commercial_mortgage")
+SEGMENTS = (*SME_SEGMENTS, *_OTHER_PRIVATE, *_MORTGAGES, *PUBLIC_AND_BANKS, "out_of_scope")
 
 # The study's bands. Each holds its lower edge and not its upper one.
 TURNOVER_EDGES = (5e6, 20e6, 35e6, 50e6)

@@ -1,9 +1,8 @@
 """The tables of a run, as analysts see them."""
 
-from sme_impact.schemas.columns import Column, Columns
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import APPROACH_NAMES, APPROACHES, FLAGS, RESULTS
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Columns, Table
 
 RUN_ID = Column("text", "The run.")
 APPROACH = Column("choice", "sa, irb_f or irb_a.", APPROACHES)

@@ -97,14 +97,6 @@ class RuleSet(Section):
         return self.irb is None or self.irb.covers_el
 
     @property
-    def retail_limit(self) -> float:
-        return self.retail.limit
-
-    @property
-    def capital_ratio(self) -> float:
-        return self.capital.ratio
-
-    @property
     def needs_bank_totals(self) -> bool:
         floor = self.lgd_floor
         return bool(

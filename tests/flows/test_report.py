@@ -11,9 +11,8 @@ from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.runs import open_run
 from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.columns import Column
 from sme_impact.schemas.outputs.tables import TABLES
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Table
 from support.reports import all_bytes, page_text
 from support.small_runs import run_table
 

@@ -7,7 +7,7 @@ import pytest
 from sme_impact.flows.config.rule_sets import built_in_names
 from sme_impact.flows.report import read_report, sections_of, write_reports
 from sme_impact.reports.render.page import as_page
-from sme_impact.transforms.summaries.curves import curves
+from sme_impact.transforms.summaries.classes import curves
 from support.loans import context, weighed
 from support.reports import Read, page_text
 from support.small_runs import run_table

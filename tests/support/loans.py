@@ -7,10 +7,10 @@ import polars as pl
 
 from sme_impact.flows.config.rule_sets import load_rules, with_overrides
 from sme_impact.flows.config.toml_files import DATA, read_toml
-from sme_impact.schemas.columns import complete
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import INPUT_FLAGS
+from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.weigh import Context, weigh
 
 SCALES = {
@@ -26,7 +26,7 @@ def context(rules="cp3", overrides=(), **others):
     return Context(with_overrides(_loaded(rules), overrides), SCALES, **others)
 
 
-def batch(loans):
+def partition(loans):
     columns = REGISTER | ORIGIN
     frame = complete(pl.DataFrame(loans, infer_schema_length=None), columns)
     return frame.cast({name: column.dtype for name, column in columns.items()}).with_columns(
@@ -35,7 +35,7 @@ def batch(loans):
 
 
 def weighed(rules, *loans, overrides=(), as_of=None):
-    return weigh(batch(list(loans)), context(rules, overrides, as_of=as_of)).to_dicts()
+    return weigh(partition(list(loans)), context(rules, overrides, as_of=as_of)).to_dicts()
 
 
 def one(rules, overrides=(), as_of=None, **loan):
@@ -62,7 +62,7 @@ def varied(size, seed):
     choices = {
         name: gaps(pick(column.choices), 0.6) for name, column in REGISTER.items() if column.choices
     }
-    return batch(
+    return partition(
         choices
         | {
             "exposure_id": [str(n) for n in range(size)],

@@ -1,4 +1,4 @@
-"""What `stress` and `solvency` need of weighed rows: `tally_credit` each batch, then add up."""
+"""What `stress` and `solvency` need of weighed rows: `tally_credit`, then `by_approach`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -57,7 +57,7 @@ def by_approach(sums: pl.DataFrame, keys: Sequence[str], rules: RuleSet) -> pl.D
         )
         for name in APPROACHES
     )
-    capital = col("rwa") * rules.capital_ratio
+    capital = col("rwa") * rules.capital.ratio
     left_out = 0.0 if rules.covers_expected_loss else col("el").fill_null(0.0)
     return rows.sort("whole", *keys, maintain_order=True).with_columns(
         capital=capital,
@@ -75,7 +75,7 @@ def _rwa_in_floor(weighed: pl.DataFrame, context: Context) -> pl.Expr:
     places = weighed.select(sound.arg_true()).to_series()
     if places.is_empty():
         return col("rwa_sa")
-    # Priced again, since property, rank and the supporting factor still have their say.
+    # Weighed again, since property, rank and the supporting factor still have their say.
     stored = not set(BORROWER_TOTALS) <= set(weighed.columns)
     totalled = add_borrower_totals(register_of(weighed), context) if stored else weighed
     sa = rules.sa.model_copy(update={"unrated": weight, "unrated_sme": None})

@@ -51,11 +51,13 @@ def _lines(bank: Bank, rule: Operational) -> list[str]:
 
 
 def _bia(bank: Bank, rule: Operational) -> float:
+    """The basic indicator approach. CRR 315."""
     positive: list[float] = [bank[name] for name in yearly(GROSS_INCOME) if bank[name] > 0]
     return (rule.alpha or 0) * sum(positive) / len(positive) if positive else 0.0
 
 
 def _tsa(bank: Bank, rule: Operational) -> float:
+    """The standardised approach, by business line. CRR 317."""
     betas = rule.betas or {}
     charges = [[betas[line] * bank[name] for name in yearly(line)] for line in _lines(bank, rule)]
     years: list[float] = [max(0.0, sum(year)) for year in zip(*charges, strict=True)]
@@ -63,6 +65,7 @@ def _tsa(bank: Bank, rule: Operational) -> float:
 
 
 def _sma(bank: Bank, rule: Operational) -> float:
+    """Basel III's standardised approach. OPE25.7 to OPE25.11; CRR3 312 and 313."""
     indicator: float = bank["business_indicator"]
     buckets = zip(rule.coefficients, pairwise((0, *rule.buckets, math.inf)), strict=True)
     component = sum(share * max(0, min(indicator, high) - low) for share, (low, high) in buckets)

@@ -21,7 +21,7 @@ def unrated_weight(rules: RuleSet, as_of: date | None) -> float | None:
 
 
 def floored(own: pl.Expr, standardised: pl.Expr, rules: RuleSet, as_of: date | None) -> pl.Expr:
-    """A bank's total RWA after the floor, from its `own` total and the `standardised` one."""
+    """A bank's total RWA after the floor on its `own` total. CRR3 92(3) and 465."""
     share, cap = floor_share(rules, as_of), floor_cap(rules, as_of)
     if share is None:
         return own

@@ -40,7 +40,7 @@ def own_figures(banks: pl.DataFrame, credit: pl.DataFrame, rules: RuleSet) -> pl
 def capital_ratios(
     credit: pl.DataFrame, figures: pl.DataFrame, rules: RuleSet, as_of: date | None
 ) -> pl.DataFrame:
-    """`credit` comes from `by_approach`, and `figures` from `own_figures`.
+    """`credit` comes from `by_approach`, and `figures` from `own_figures`. CRR 92 and 159.
 
     A bank that gives no provisions has no shortfall, except that after a shock `credit` has
     `el_before`, and the rise since then is one: else a default, at a weight of 0, would pay.
@@ -75,7 +75,7 @@ def solvency_table(
     sums: pl.DataFrame, figures: pl.DataFrame, rules: RuleSet, as_of: date | None
 ) -> pl.DataFrame:
     """The ratios, and the change from Basel I. Each part is worked out, and none is a remainder."""
-    minimum, segment = rules.capital_ratio, col("segment")
+    minimum, segment = rules.capital.ratio, col("segment")
     moved = minimum * (col("rwa") - col("rwa_basel1"))
     parts = {name: segment.is_in(segments) for name, segments in PORTFOLIOS.items()}
     parts["other_credit"] = ~pl.any_horizontal(parts.values())

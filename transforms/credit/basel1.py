@@ -1,4 +1,4 @@
-"""Basel I: the baseline that every rule set is measured against."""
+"""Basel I: the baseline of every rule set. The 1988 Accord, annexes 2 and 3."""
 
 from polars import col
 

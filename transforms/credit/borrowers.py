@@ -1,4 +1,4 @@
-"""What a row owes to the other rows of its borrower, its group and its bank."""
+"""Each borrower's or group's totals at its bank, and each bank's own totals."""
 
 import numpy as np
 import polars as pl
@@ -102,11 +102,12 @@ def total_banks(calc: Calculation) -> pl.DataFrame:
 
 
 def apply_bank_totals(calc: Calculation, banks: pl.DataFrame) -> None:
+    """The granularity test (Basel II, paragraph 70), and the average LGD floors (CRR 164(4))."""
     own = calc.rows.select("bank_id").join(
         banks, on="bank_id", how="left", nulls_equal=True, maintain_order="left", validate="m:1"
     )
     if own["retail_book"].has_nulls():
-        raise ValueError("The bank totals leave out a bank of this batch.")
+        raise ValueError("The bank totals leave out a bank of this partition.")
     retail = calc.rules.retail
     if retail.granularity:
         # In whole numbers, so that each of 500 equal borrowers is exactly 0.2% of the book.
@@ -123,15 +124,14 @@ def apply_bank_totals(calc: Calculation, banks: pl.DataFrame) -> None:
 
 
 def _counted(calc: Calculation) -> pl.Expr:
-    """What the row adds to the amount tested against the retail limit."""
+    """What the row adds to the amount tested against the retail limit. CRR 123(c)."""
     retail = calc.rules.retail
     if retail.counts == "converted":
         choose_sa_factor(calc)
         amount = DRAWN + col("ccf_sa").fill_null(1.0) * UNDRAWN
     else:
-        amount = {"drawn": DRAWN, "exposure": col("exposure"), "committed": DRAWN + UNDRAWN}[
-            retail.counts
-        ]
+        amounts = {"drawn": DRAWN, "exposure": col("exposure"), "committed": DRAWN + UNDRAWN}
+        amount = amounts[retail.counts]
     if retail.counts_homes:
         return amount
     above_value = (amount - col("property_value")).clip(lower_bound=0).fill_null(0.0)

@@ -76,7 +76,7 @@ class Calculation:
     ) -> None:
         """Give each row the first case that fits it and that the rule set has a figure for.
 
-        A case that fits no row is never computed, so a batch pays only for the rules it uses.
+        A case that fits no row is never computed, so only the rules in use cost time.
         """
         value, left = otherwise, self.where(among)
         for condition, key, *how in cases:
@@ -100,7 +100,7 @@ def look_up(table: Sequence[Any], place: pl.Expr, dtype: pl.DataType) -> pl.Expr
 def ratio(top: pl.Expr, bottom: pl.Expr | float) -> pl.Expr:
     """Polars divides by a constant column through its reciprocal, and by any other directly.
 
-    Always taking the reciprocal keeps a row's last bit from depending on its batch.
+    Always taking the reciprocal keeps a row's last bit from depending on its partition.
     """
     return top * (1.0 / bottom)
 

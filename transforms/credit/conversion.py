@@ -12,19 +12,14 @@ COMMITMENT = col("commitment_used")
 
 
 def choose_factor(calc: Calculation, column: str, section: str) -> None:
-    """The supervisory factor of the row's kind of commitment, at the reference date."""
-    calc.choose(
-        column,
-        *(
-            (
-                COMMITMENT.eq(kind),
-                f"{section}.{kind}",
-                lambda figure: pl.lit(in_force(figure, calc.context.as_of), pl.Float64),
-            )
-            for kind in REGISTER["commitment"].choices
-        ),
-        among=IN_SCOPE,
-    )
+    """The supervisory factor of the row's commitment, at the run's date. CRR 111 and 166(8)."""
+
+    def at_date(figure: float | dict[int, float]) -> pl.Expr:
+        return pl.lit(in_force(figure, calc.context.as_of), pl.Float64)
+
+    kinds = REGISTER["commitment"].choices
+    cases = ((COMMITMENT.eq(kind), f"{section}.{kind}", at_date) for kind in kinds)
+    calc.choose(column, *cases, among=IN_SCOPE)
 
 
 def choose_sa_factor(calc: Calculation) -> None:
@@ -36,7 +31,7 @@ def converted(factor: str) -> pl.Expr:
 
 
 def net_of_provisions(factor: str) -> pl.Expr:
-    """Provisions come off the drawn amount first, then off the undrawn before it is converted."""
+    """Provisions come off the drawn amount, then off the undrawn before conversion. CRR 111(1)."""
     left = DRAWN - col("provisions").fill_null(0.0)
     undrawn = (UNDRAWN + left.clip(upper_bound=0)).clip(lower_bound=0)
     return left.clip(lower_bound=0) + col(factor) * undrawn

@@ -32,9 +32,7 @@ def read_grades(calc: Calculation) -> None:
         pd = pl.coalesce(look_up([grade.pd for grade in grades], own, pl.Float64()), pd)
         step = pl.coalesce(look_up([grade.step for grade in grades], own, pl.Int64()), step)
     calc.add(
-        grade_place=place,
-        grade_pd=pd,
-        step=pl.coalesce(agency_step(calc, "external_rating"), step),
+        grade_place=place, grade_pd=pd, step=pl.coalesce(agency_step(calc, "external_rating"), step)
     )
 
 
@@ -66,7 +64,7 @@ def _nearest(scale: RatingScale) -> pl.Expr:
 
 
 def _scales(calc: Calculation) -> list[tuple[pl.Expr, RatingScale]]:
-    """Each scale that the batch uses, with its rows."""
+    """Each scale that the partition uses, with its rows."""
     names = calc.rows["rating_scale"]
     alone = len(names) > 0 and names.eq_missing(names[:1]).all()
     scales = []

@@ -74,6 +74,8 @@ def add_irb(calc: Calculation) -> None:
 
 
 def _add_correlation(calc: Calculation, curves: Correlations) -> None:
+    """R falls as the PD rises, and is lower for a small firm. CRR 153(1), (2), (4) and 154."""
+
     def falling(low: float, high: float, decay: float) -> pl.Expr:
         return blend(ratio(1 - (-decay * PD).exp(), 1 - float(np.exp(-decay))), low, high)
 
@@ -114,6 +116,7 @@ def _add_correlation(calc: Calculation, curves: Correlations) -> None:
 
 
 def _add_capital(calc: Calculation, approach: str) -> None:
+    """K, the weight and expected loss. CRR 153(1), 154(1) and 158(5)."""
     maturity, own_estimates = _APPROACHES[approach]
     lgd, ead = col(f"lgd_{approach}"), col(f"ead_{approach}")
     adjustment, k = f"maturity_adjustment_{approach}", f"k_{approach}"

@@ -61,6 +61,7 @@ def add_inputs(calc: Calculation) -> None:
 
 
 def _classify(calc: Calculation, irb: Irb) -> None:
+    """The IRB class, and who may not use own estimates. CRR 147 and 154; CRR3 151(8)."""
     secured = {"individuals_homes": HOME & INDIVIDUAL, "homes": HOME, "any_property": MORTGAGE}
     small = col("revolving_total") <= pl.lit(irb.revolving_limit, pl.Float64)
     calc.add(
@@ -81,6 +82,7 @@ def _classify(calc: Calculation, irb: Irb) -> None:
 
 
 def _add_pd(calc: Calculation) -> None:
+    """The PD and its floor. CRR 160(1) and 163(1)."""
     calc.choose(
         "pd_floor",
         (_AS_SOVEREIGN, "irb.pd_floor_sovereign"),
@@ -93,7 +95,7 @@ def _add_pd(calc: Calculation) -> None:
 
 
 def _add_ead(calc: Calculation, irb: Irb) -> None:
-    """Retail has no foundation approach: it takes the bank's own factor under both."""
+    """Retail has no foundation approach: it takes the bank's own factor under both. CRR 166."""
     choose_factor(calc, "supervisory_ccf", "ccf_irb")
     allowed = OWN_ESTIMATES & COMMITMENT.is_in(irb.own_ccf)
     if irb.own_ccf_revolving_only:
@@ -125,6 +127,7 @@ def _use_property(calc: Calculation, column: str, key: str) -> None:
 
 
 def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
+    """IRB-F's LGD, lower on the part that property secures. CRR 161(1) and 230."""
     lgd = col("supervisory_lgd")
     calc.choose(
         "supervisory_lgd",
@@ -144,6 +147,7 @@ def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
 
 
 def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
+    """The bank's own LGD, and its floors. CRR 164(4); CRR3 161(4)."""
     assumed = OWN_ESTIMATES & col("lgd").is_null()
     calc.choose(
         "lgd_given",
@@ -183,6 +187,7 @@ def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
 
 
 def _add_maturity(calc: Calculation, irb: Irb) -> None:
+    """Fixed under IRB-F, and the loan's own within bounds under IRB-A. CRR 162."""
     matters = CORPORATE & (~DEFAULTED | irb.covers_el)
     own = matters & (~BARRED | (irb.maturity is None))
     assumed = own & col("maturity").is_null()

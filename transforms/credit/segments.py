@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.outputs.results import SEGMENTS, TURNOVER_BANDS, TURNOVER_EDGES
+from sme_impact.schemas.outputs import results
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, look_up, ratio
 from sme_impact.transforms.credit.facts import (
     COUNTERPARTY,
@@ -24,12 +24,12 @@ IRB_RETAIL = col("irb_retail")  # An individual is retail in IRB whatever it owe
 
 
 def classify(calc: Calculation) -> None:
+    """Whether a firm is an SME, and whether a loan is retail. CRR 123 and 147(5)."""
     sme, retail = calc.rules.sme, calc.rules.retail
     small = TURNOVER.le(sme.turnover) if sme.inclusive else TURNOVER.lt(sme.turnover)
     eligible = (INDIVIDUAL | small.fill_null(True)) if retail.smes_only else ALWAYS
     calc.add(
-        is_sme=FIRM & small.fill_null(False),
-        is_retail=PRIVATE & col("within_limit") & eligible,
+        is_sme=FIRM & small.fill_null(False), is_retail=PRIVATE & col("within_limit") & eligible
     )
     calc.add(irb_retail=RETAIL | INDIVIDUAL)
 
@@ -54,7 +54,7 @@ def add_segments(calc: Calculation) -> None:
 
 
 def add_supporting_factor(calc: Calculation) -> None:
-    """One factor for all that a performing SME owes: lower up to a threshold, higher beyond."""
+    """One factor for all that a performing SME owes: lower up to a threshold. CRR 501."""
     support, owed = calc.rules.supporting_factor, col("supporting_base")
     factor = pl.lit(1.0)
     if support:
@@ -70,24 +70,21 @@ def add_supporting_factor(calc: Calculation) -> None:
 def _segment(calc: Calculation) -> pl.Expr:
     first_fit = {
         "out_of_scope": ~IN_SCOPE,
-        **{
-            name: COUNTERPARTY.eq(name)
-            for name in ("sovereign", "bank", "public_sector", "development_bank")
-        },
+        **{name: COUNTERPARTY.eq(name) for name in results.PUBLIC_AND_BANKS},
         **{f"{kind}_mortgage": rows for kind, rows in MORTGAGES.items()},
         "revolving": INDIVIDUAL & REVOLVING,
         "individual": INDIVIDUAL,
         "retail": RETAIL,
         "sme_corporate": SME,
     }
-    found = pl.lit("other_corporate", pl.Enum(SEGMENTS))
+    found = pl.lit("other_corporate", pl.Enum(results.SEGMENTS))
     for name, rows in reversed(first_fit.items()):
         if calc.any(rows):
-            found = pl.when(rows).then(pl.lit(name, pl.Enum(SEGMENTS))).otherwise(found)
+            found = pl.when(rows).then(pl.lit(name, pl.Enum(results.SEGMENTS))).otherwise(found)
     return found
 
 
 def _band() -> pl.Expr:
-    first, *others = (TURNOVER.ge(edge).cast(pl.UInt8) for edge in TURNOVER_EDGES)
-    place = sum(others, start=first).fill_null(len(TURNOVER_BANDS) - 1)
-    return look_up(TURNOVER_BANDS, place, pl.Enum(TURNOVER_BANDS))
+    first, *others = (TURNOVER.ge(edge).cast(pl.UInt8) for edge in results.TURNOVER_EDGES)
+    place = sum(others, start=first).fill_null(len(results.TURNOVER_BANDS) - 1)
+    return look_up(results.TURNOVER_BANDS, place, pl.Enum(results.TURNOVER_BANDS))

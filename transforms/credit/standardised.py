@@ -66,6 +66,7 @@ def add_standardised(calc: Calculation) -> None:
 
 
 def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
+    """The weight of the borrower's class and rating, or of a default. CRR 114 to 123 and 127."""
     provisioned = col("provisions").gt(0) & at_most(
         sa.provisioned_share * (DRAWN if sa.provisioned_of == "drawn" else converted("ccf_sa")),
         col("provisions"),
@@ -73,11 +74,7 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
     calc.choose(
         "unsecured_weight",
         (DEFAULTED & RETAIL, "sa.default_retail"),
-        *(
-            [(DEFAULTED & provisioned, "sa.default_provisioned")]
-            if calc.gives("provisions")
-            else []
-        ),
+        *[(DEFAULTED & provisioned, "sa.default_provisioned")] * calc.gives("provisions"),
         (DEFAULTED, "sa.default"),
         (SUBORDINATED & (PRIVATE | BANK), "sa.subordinated"),
         (MORTGAGE & INDIVIDUAL, "sa.mortgage_individual"),
@@ -110,7 +107,7 @@ def _by(place: pl.Expr) -> Callable[[Sequence[float]], pl.Expr]:
 
 
 def _bank_cases(calc: Calculation) -> list[Case]:
-    """Short claims and grades. Option 1 knows neither."""
+    """Short claims and grades, of which option 1 knows neither. CRR 120 and 121."""
     bank = calc.rules.bank
     if bank is None or bank.option == 1:
         return []
@@ -155,6 +152,7 @@ def _flag_institutions(calc: Calculation) -> None:
 
 
 def _floor_at_country(calc: Calculation, sa: Standardised) -> None:
+    """An unrated borrower weighs no less than its country. CRR 122(2)."""
     sovereign = calc.rules.sovereign
     if sovereign and sa.sovereign_floor:
         country = _by(COUNTRY_STEP)(sovereign.rated)
@@ -173,6 +171,8 @@ def _weigh_property(calc: Calculation) -> None:
 
 
 def _weigh_mortgages(calc: Calculation, kind: str, rule: Mortgage, rows: pl.Expr) -> None:
+    """The lower weight of what property secures. CRR 124 to 126, and 127(3) in default."""
+
     def within(ltv: float) -> pl.Expr:
         return at_most(DRAWN + UNDRAWN, ltv * VALUE)
 

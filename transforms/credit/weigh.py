@@ -1,7 +1,7 @@
 """Accepted rows and a rule set in; weights, and every figure on the way to them, out.
 
-A batch must hold all the rows of each of its borrowers and groups. A row's figures are then the
-same to the last bit in any batch and any order.
+A partition must hold all the rows of each of its borrowers and groups. A row's figures are then
+the same to the last bit in any partition and any order.
 """
 
 from collections.abc import Iterable, Mapping
@@ -11,13 +11,8 @@ from polars import col
 
 from sme_impact.schemas.inputs.register import CARRIED, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, RESULTS
+from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.basel1 import add_basel1
-from sme_impact.transforms.credit.borrowers import (
-    BORROWER_TOTALS,
-    apply_bank_totals,
-    total_banks,
-    total_borrowers,
-)
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.calculation import Context as Context
 from sme_impact.transforms.credit.facts import read_facts
@@ -35,11 +30,10 @@ def add_borrower_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """The rows with the columns of BORROWER_TOTALS: all that a weight takes from other rows."""
     calc = _totalled(rows, context)
     if context.rules.needs_bank_totals:
-        banks = (
-            total_banks(Calculation(calc.rows, context)) if context.banks is None else context.banks
-        )
-        apply_bank_totals(calc, banks)
-    return rows.with_columns(calc.rows.select(BORROWER_TOTALS))
+        if (banks := context.banks) is None:
+            banks = borrowers.total_banks(Calculation(calc.rows, context))
+        borrowers.apply_bank_totals(calc, banks)
+    return rows.with_columns(calc.rows.select(borrowers.BORROWER_TOTALS))
 
 
 def risk_weights(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -56,12 +50,12 @@ def risk_weights(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 
 
 def bank_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
-    """A row a bank, of whole numbers. Their sums over all batches are `Context.banks`."""
-    return total_banks(_totalled(rows, context))
+    """A row a bank, of whole numbers. Their sums over all partitions are `Context.banks`."""
+    return borrowers.total_banks(_totalled(rows, context))
 
 
 def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
-    """For related or weighed rows: the `key` of each rule behind each `column` of each `row`.
+    """For rows with their totals: the `key` of each rule behind each `column` of each `row`.
 
     Rows are counted from 0, and a row's rules come in the order in which they were applied.
     """
@@ -78,7 +72,7 @@ def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 def _totalled(rows: pl.DataFrame, context: Context) -> Calculation:
     calc = Calculation(rows, context)
     read_facts(calc)
-    total_borrowers(calc)
+    borrowers.total_borrowers(calc)
     return calc
 
 
@@ -94,7 +88,7 @@ def _weighed(calc: Calculation) -> Calculation:
 
 
 def _codes(bits: pl.Series) -> pl.Series:
-    """A batch has few distinct sets of flags, so each list is built once."""
+    """A partition has few distinct sets of flags, so each list is built once."""
     distinct = bits.unique().sort()
     lists = [[code for place, code in enumerate(FLAGS) if n >> place & 1] for n in distinct]
     return pl.Series(lists, dtype=pl.List(pl.Enum(list(FLAGS)))).gather(
@@ -119,19 +113,11 @@ def stored_names(headers: Iterable[str]) -> dict[str, str]:
 
 
 def as_results(weighed: pl.DataFrame, carried: Mapping[str, pl.DataType]) -> pl.DataFrame:
-    """`carried` lists the run's carried columns, of which this batch may have only some."""
-    present = set(weighed.columns)
-    return weighed.select(
-        *RESULTS,
-        *(
-            (
-                pl.lit(weighed[CARRIED + header])
-                if CARRIED + header in present
-                else pl.lit(None, carried[header])
-            ).alias(name)
-            for header, name in stored_names(carried).items()
-        ),
-    )
+    """`carried` lists the run's carried columns, of which this partition may have only some."""
+    own = {name: CARRIED + header for header, name in stored_names(carried).items()}
+    empty = {CARRIED + header: pl.lit(None, dtype) for header, dtype in carried.items()}
+    cells = empty | {column.name: pl.lit(column) for column in weighed if column.name in empty}
+    return weighed.select(*RESULTS, *(cells[column].alias(name) for name, column in own.items()))
 
 
 def register_of(results: pl.DataFrame) -> pl.DataFrame:

@@ -11,12 +11,7 @@ from sme_impact.schemas.outputs.results import FLAGS
 from sme_impact.transforms.credit.borrowers import BORROWER_TOTALS, total_borrowers
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import read_facts
-from sme_impact.transforms.credit.weigh import (
-    Context,
-    applied_rules,
-    register_of,
-    risk_weights,
-)
+from sme_impact.transforms.credit.weigh import Context, applied_rules, register_of, risk_weights
 from sme_impact.transforms.explain.irb import explain_irb
 from sme_impact.transforms.explain.lines import Lines
 from sme_impact.transforms.explain.standardised import explain_basel1, explain_sa

@@ -14,11 +14,7 @@ from polars import col
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.credit.weigh import (
-    Context,
-    add_borrower_totals,
-    risk_weights,
-)
+from sme_impact.transforms.credit.weigh import Context, add_borrower_totals, risk_weights
 from sme_impact.transforms.exact import sum_by
 
 RWA = [f"rwa_{approach}" for approach in APPROACHES]
@@ -41,13 +37,12 @@ FIGURES = [
     name for name in (*REGISTER, "rating_scale") if name not in (*WHO, "exposure_id", "group_id")
 ]
 
-# By step, the register's `bank_totals`, where the rules need them.
-Banks = Mapping[str, pl.DataFrame]
+Banks = Mapping[str, pl.DataFrame]  # By step, the `bank_totals`, where the rules need them.
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A batch of the register after `step`. If `held`, the column `held` settles the retail test.
+    """A partition of the register after `step`. If `held`, that column is the retail test.
 
     A step that changes nothing hands on the very same frame, which is then not weighed again.
     """
@@ -105,7 +100,7 @@ def within_limit(rows: pl.DataFrame, context: Context, banks: pl.DataFrame | Non
 
 
 def levels(states: Iterable[State], banks: Banks) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Each step, with the batch's RWA once it is made."""
+    """Each step, with the partition's RWA once it is made."""
     last, found = None, pl.DataFrame()
     for state in states:
         if last is None or not _alike(last, state, banks):

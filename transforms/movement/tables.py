@@ -3,16 +3,16 @@
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.analyses.movement import BORROWER, CLOSING, OPENING, STEPS
-from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS
+from sme_impact.schemas.analyses.movement import BORROWER, CLOSING, OPENING
+from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.exact import in_euros, millionths
 from sme_impact.transforms.movement.steps import RWA
+from sme_impact.transforms.slices import in_order
 
 IS_END = col("step").is_in([OPENING, CLOSING])
 NET = "total"  # In a waterfall, the step that stands for all the others.
 
 _ENDS = pl.DataFrame({"step": [OPENING, CLOSING]})
-_ORDERS = {"segment": SEGMENTS, "approach": APPROACHES, "step": tuple(STEPS)}
 
 
 def steps_by(ledger: pl.DataFrame, *keys: str) -> pl.DataFrame:
@@ -25,10 +25,7 @@ def steps_by(ledger: pl.DataFrame, *keys: str) -> pl.DataFrame:
         moved.select(*keys, approach=pl.lit(approach), step="step", rwa=f"rwa_{approach}")
         for approach in APPROACHES
     )
-    return steps.sort(
-        col(name).cast(pl.Enum(_ORDERS[name])) if name in _ORDERS else name
-        for name in (*keys, "approach", "step")
-    ).cast({pl.Enum: pl.String})
+    return in_order(steps, *keys, "approach", "step")
 
 
 def added_up(movement: pl.DataFrame, *keys: str) -> pl.DataFrame:
@@ -57,9 +54,7 @@ def waterfall(steps: pl.DataFrame) -> pl.DataFrame:
     rwa = col("rwa")
     moves = steps.filter(~IS_END).with_columns(start=rwa.cum_sum().over("approach") - rwa)
     nets = moves.group_by("approach").agg(rwa.sum(), step=pl.lit(NET))
-    return pl.concat([moves.filter(rwa != 0), nets], how="diagonal").sort(
-        col("approach").cast(pl.Enum(APPROACHES)), maintain_order=True
-    )
+    return in_order(pl.concat([moves.filter(rwa != 0), nets], how="diagonal"), "approach")
 
 
 def movers(borrowers: pl.DataFrame) -> pl.DataFrame:

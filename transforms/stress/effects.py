@@ -6,8 +6,8 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.scenario import Scenario
-from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.stress.shocks import IN_SLICE
 
 
@@ -20,13 +20,9 @@ def side_by_side(
 ) -> pl.DataFrame:
     """Two tables by `keys` and approach, with `_before` and `_after` behind each figure."""
     on = [*keys, "approach"]
-    both = before.select(*on, col(figures).name.suffix("_before")).join(
-        after.select(*on, col(figures).name.suffix("_after")),
-        on,
-        "full",
-        coalesce=True,
-        nulls_equal=True,
-    )
+    old = before.select(*on, col(figures).name.suffix("_before"))
+    new = after.select(*on, col(figures).name.suffix("_after"))
+    both = old.join(new, on, "full", coalesce=True, nulls_equal=True)
     columns = [f"{name}_{when}" for name in figures for when in ("before", "after")]
     if "segment" in keys:  # A shock can fill a segment, or empty it.
         has_el = (col("approach") != "sa") & (rules.irb is not None)
@@ -34,8 +30,7 @@ def side_by_side(
             col(name).fill_null(pl.when(has_el | (not name.startswith("el_"))).then(0.0))
             for name in columns
         )
-    in_order = both.sort(*keys, col("approach").cast(pl.Enum(APPROACHES)))
-    return in_order.select(*on, *columns).cast({pl.Enum: pl.String})
+    return in_order(both, *on).select(*on, *columns)
 
 
 def reach(scenario: Scenario, rules: RuleSet) -> dict[str, pl.Expr]:

@@ -38,7 +38,7 @@ _PARTY = {
 
 
 def rank_borrowers(results: pl.DataFrame, where: Where, count: int) -> pl.DataFrame:
-    """Each bank's largest groups or borrowers in a batch, by performing exposure in the slice."""
+    """Each bank's largest groups or borrowers, by their performing exposure in the slice."""
     rows = results.with_columns(in_slice=in_slice(results, where))
     rows = rows.filter(_PERFORMING, col("segment") != "out_of_scope")
     owed = rows.select(**_PARTY, owed=millionths(col("exposure"))).group_by(*_PARTY).sum()

@@ -33,14 +33,11 @@ _FIGURES = {
 def beside_published(study: Study, buckets: pl.DataFrame) -> pl.DataFrame:
     """`figure`, `published`, `reproduced` and `difference`, as fractions."""
     reproduced = _figures(buckets)
-    return pl.DataFrame(
-        [
-            (name, round(value / 100, 6), reproduced[name])
-            for name, value in study.published.items()
-        ],
-        schema={"figure": pl.String, "published": pl.Float64, "reproduced": pl.Float64},
-        orient="row",
-    ).with_columns(difference=pl.col("reproduced") - pl.col("published"))
+    rows = [(name, round(x / 100, 6), reproduced[name]) for name, x in study.published.items()]
+    table = pl.DataFrame(
+        rows, {"figure": str, "published": float, "reproduced": float}, orient="row"
+    )
+    return table.with_columns(difference=pl.col("reproduced") - pl.col("published"))
 
 
 def inconsistencies(study: Study) -> pl.DataFrame:

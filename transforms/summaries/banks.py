@@ -3,6 +3,7 @@
 import polars as pl
 
 from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.portfolio import Scope, Tables, totals
 
 _MOVED = pl.col("moved")
@@ -58,7 +59,5 @@ def sides(banks: pl.DataFrame) -> pl.DataFrame:
 
 def largest_moves(banks: pl.DataFrame, sign: int, count: int) -> pl.DataFrame:
     """Under each approach, the largest falls (-1) or rises (1)."""
-    moving = banks.filter(_MOVED * sign > 0).sort(
-        pl.col("approach").cast(pl.Enum(APPROACHES)), -_MOVED.abs(), maintain_order=True
-    )
-    return moving.group_by("approach", maintain_order=True).head(count)
+    moving = banks.filter(_MOVED * sign > 0).sort(-_MOVED.abs(), maintain_order=True)
+    return in_order(moving, "approach").group_by("approach", maintain_order=True).head(count)

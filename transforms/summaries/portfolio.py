@@ -6,6 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS, SME_SEGMENTS
+from sme_impact.transforms.slices import in_order
 
 SME_PORTFOLIO = "sme_portfolio"
 WHOLE = "all_weighted"
@@ -70,8 +71,7 @@ def headline(tables: Tables, scope: Scope, capital_ratio: float) -> pl.DataFrame
     performing = pl.col("exposure") - pl.col("exposure_defaulted")
     rwa = pl.col("rwa") - pl.col("rwa_defaulted")
     return pl.concat([basel1, sums]).with_columns(
-        weight_performing=share(rwa, performing),
-        capital_performing=rwa * capital_ratio,
+        weight_performing=share(rwa, performing), capital_performing=rwa * capital_ratio
     )
 
 
@@ -121,9 +121,7 @@ def contribution_steps(contributions: pl.DataFrame) -> pl.DataFrame:
         risk_weight=(pl.col("risk_weight") * pl.col("share")).sum(),
         segment=pl.lit("total"),
     )
-    return pl.concat([parts, sums], how="diagonal").sort(
-        pl.col("approach").cast(pl.Enum(APPROACHES)), maintain_order=True
-    )
+    return in_order(pl.concat([parts, sums], how="diagonal"), "approach")
 
 
 class Outside(NamedTuple):

@@ -1,4 +1,4 @@
-"""From weighed rows to a run's summary tables: `tally` each batch, then `summarise` them all."""
+"""From weighed rows to a run's summary tables: `tally` each partition, then `conclude`."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -8,16 +8,11 @@ import polars as pl
 
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.manifest import Accounts, Findings
-from sme_impact.schemas.outputs.results import (
-    APPROACHES,
-    FLAGS,
-    SEGMENTS,
-    SME_SEGMENTS,
-    TURNOVER_BANDS,
-)
+from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, SME_SEGMENTS
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
+from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.validation.rejects import grounds_to_refuse, reconcile, reject_causes
 
 _RWA = [f"rwa_{approach}" for approach in APPROACHES]
@@ -26,7 +21,7 @@ STEPS_TO_LIMIT = 20
 
 
 class Tally(NamedTuple):
-    """Exact sums of one batch, small enough to pass between workers."""
+    """Exact sums of one partition, small enough to pass between workers."""
 
     banks: pl.DataFrame
     buckets: pl.DataFrame
@@ -38,32 +33,28 @@ class Tally(NamedTuple):
 def tally(weighed: pl.DataFrame, rules: RuleSet) -> Tally:
     added = ["drawn", "exposure", "provisions", "rwa_basel1", "el_irb_f", "el_irb_a", *_RWA]
     added += [f"ead_{approach}" for approach in APPROACHES]
-    cube = sum_by(
-        weighed,
-        ["file", "bank_id", *_BUCKET, "in_default", "flag_bits"],
-        {
-            **{name: pl.col(name) for name in added},
-            "pd": pl.col("pd_used") * pl.col("exposure"),
-            "exposure_with_pd": pl.when(pl.col("pd_used").is_not_null()).then("exposure"),
-        },
-    ).with_columns(pl.col(_BUCKET).cast(pl.String))
+    amounts = {name: pl.col(name) for name in added}
+    amounts["pd"] = pl.col("pd_used") * pl.col("exposure")
+    amounts["exposure_with_pd"] = pl.when(pl.col("pd_used").is_not_null()).then("exposure")
+    cube = sum_by(weighed, ["file", "bank_id", *_BUCKET, "in_default", "flag_bits"], amounts)
+    cube = cube.with_columns(pl.col(_BUCKET).cast(pl.String))
     return Tally(
         banks=add_up(cube, ["bank_id", "segment", "in_default"]),
         buckets=add_up(cube, _BUCKET),
         flags=add_up(cube, ["segment", "flag_bits"]),
         files=add_up(cube, ["file"]),
-        sizes=_tally_sizes(weighed, rules.retail_limit),
+        sizes=_tally_sizes(weighed, rules.retail.limit),
     )
 
 
 def summarise(tallies: Sequence[Tally], rules: RuleSet) -> dict[str, pl.DataFrame]:
     whole = Tally(*(pl.concat(frames) for frames in zip(*tallies, strict=True)))
     tables = {
-        "summary": _summary(whole.banks, rules.capital_ratio),
+        "summary": _summary(whole.banks, rules.capital.ratio),
         "buckets": _buckets(whole.buckets),
         "contributions": _contributions(whole.banks),
         "assumptions": _assumptions(whole.flags),
-        "near_limit": _near_limit(whole.sizes, rules.retail_limit),
+        "near_limit": _near_limit(whole.sizes, rules.retail.limit),
     }
     return {name: TABLES[name].conform(table) for name, table in tables.items()}
 
@@ -73,14 +64,9 @@ def _tally_sizes(weighed: pl.DataFrame, limit: float) -> pl.DataFrame:
     width = max(1, round(limit * 100 / STEPS_TO_LIMIT))
     # In whole cents, so that a total of exactly the limit falls on the retail side.
     step = ((pl.col("borrower_total") * 100).ceil().cast(pl.Int64) - 1).clip(0) // width
-    near = (
-        weighed.select("segment", "borrower_total", *amounts)
-        .filter(
-            pl.col("segment").is_in([*SME_SEGMENTS, "other_corporate"]),
-            pl.col("borrower_total") <= 2 * limit,
-        )
-        .with_columns(step=step)
-    )
+    firms = pl.col("segment").is_in([*SME_SEGMENTS, "other_corporate"])
+    near = weighed.select("segment", "borrower_total", *amounts)
+    near = near.filter(firms, pl.col("borrower_total") <= 2 * limit).with_columns(step=step)
     sums = sum_by(near, ["segment", "step"], {name: pl.col(name) for name in amounts})
     return sums.with_columns(pl.col("segment").cast(pl.String))
 
@@ -104,33 +90,25 @@ def _summary(banks: pl.DataFrame, capital_ratio: float) -> pl.DataFrame:
         )
         for approach in APPROACHES
     )
-    return rows.sort("bank_id", _rank("segment", SEGMENTS), _rank("approach", APPROACHES))
+    return in_order(rows, "bank_id", "segment", "approach")
 
 
 def _buckets(buckets: pl.DataFrame) -> pl.DataFrame:
     sums = add_up(buckets, _BUCKET).with_columns(whole=pl.col("exposure").sum().over("segment"))
-    return (
-        in_euros(sums)
-        .with_columns(
-            *_weights(),
-            share=ratio_or_null(pl.col("exposure"), pl.col("whole")),
-            pd=ratio_or_null(pl.col("pd"), pl.col("exposure_with_pd")),
-        )
-        .sort(
-            _rank("segment", SEGMENTS),
-            pl.col("pd").min().over("risk_class"),
-            "risk_class",
-            _rank("turnover_band", TURNOVER_BANDS),
-            nulls_last=True,
-        )
+    rows = in_euros(sums).with_columns(
+        *_weights(),
+        share=ratio_or_null(pl.col("exposure"), pl.col("whole")),
+        pd=ratio_or_null(pl.col("pd"), pl.col("exposure_with_pd")),
     )
+    rows = rows.with_columns(risk=pl.col("pd").min().over("risk_class").fill_null(float("inf")))
+    return in_order(rows, "segment", "risk", "risk_class", "turnover_band")
 
 
 def _contributions(banks: pl.DataFrame) -> pl.DataFrame:
     sme = add_up(banks.filter(pl.col("segment").is_in(SME_SEGMENTS)), ["segment"])
     sums = in_euros(sme.with_columns(whole=pl.col("exposure").sum()))
     return pl.concat(
-        sums.sort(_rank("segment", SEGMENTS)).with_columns(
+        in_order(sums, "segment").with_columns(
             approach=pl.lit(approach),
             share=ratio_or_null(pl.col("exposure"), pl.col("whole")),
             risk_weight=ratio_or_null(pl.col(f"rwa_{approach}"), pl.col("exposure")),
@@ -150,20 +128,15 @@ def _assumptions(flags: pl.DataFrame) -> pl.DataFrame:
         )
         for bit, (code, meaning) in enumerate(FLAGS.items())
     )
-    return (
-        in_euros(add_up(flagged, ["flag", "meaning", "segment"]))
-        .with_columns(share=ratio_or_null(pl.col("exposure"), pl.lit(whole)))
-        .sort(_rank("flag", list(FLAGS)), _rank("segment", SEGMENTS))
-    )
+    rows = in_order(in_euros(add_up(flagged, ["flag", "meaning", "segment"])), "flag", "segment")
+    return rows.with_columns(share=ratio_or_null(pl.col("exposure"), pl.lit(whole)))
 
 
 def _near_limit(sizes: pl.DataFrame, limit: float) -> pl.DataFrame:
-    width = limit / STEPS_TO_LIMIT
-    return (
-        in_euros(add_up(sizes, ["segment", "step"]))
-        .with_columns(*_weights(), above=pl.col("step") * width, up_to=(pl.col("step") + 1) * width)
-        .sort("step", _rank("segment", SEGMENTS))
-    )
+    width, step = limit / STEPS_TO_LIMIT, pl.col("step")
+    rows = in_euros(add_up(sizes, ["segment", "step"]))
+    rows = rows.with_columns(*_weights(), above=step * width, up_to=(step + 1) * width)
+    return in_order(rows, "above", "segment")
 
 
 def _weights() -> list[pl.Expr]:
@@ -176,10 +149,6 @@ def _weights() -> list[pl.Expr]:
 def _weighed(name: str) -> pl.Expr:
     """A sum of nulls is 0, which would pass for a weight."""
     return pl.when(pl.col("segment") != "out_of_scope").then(name)
-
-
-def _rank(name: str, order: Sequence[str]) -> pl.Expr:
-    return pl.col(name).cast(pl.Enum(order))
 
 
 def conclude(
@@ -217,9 +186,5 @@ def conclude(
 
 
 def _added(accounts: Sequence[Accounts]) -> Accounts:
-    return Accounts(
-        **{
-            fate: round(sum(getattr(each, fate) for each in accounts), 2)
-            for fate in Accounts.model_fields
-        }
-    )
+    fates = Accounts.model_fields
+    return Accounts(**{f: round(sum(getattr(each, f) for each in accounts), 2) for f in fates})

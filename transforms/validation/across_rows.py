@@ -5,10 +5,11 @@ partition at a time.
 """
 
 import polars as pl
+from polars import col
 
-from sme_impact.schemas.columns import Column, complete
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER, REGISTER_FILE
 from sme_impact.schemas.outputs.results import INPUT_FLAGS
+from sme_impact.schemas.table import Column, complete
 
 IDENTITY = list(REGISTER_FILE.key)
 BORROWER = ["bank_id", "borrower_id"]
@@ -41,11 +42,11 @@ CONFLICT = {
     "last_group": Column("text", "The last of them."),
 }
 
-_LOST = pl.col("code").is_not_null()
+_LOST = col("code").is_not_null()
 _INCOMPLETE = (
-    pl.when(pl.col("group_used").is_not_null())
+    pl.when(col("group_used").is_not_null())
     .then(_LOST.any().over("bank_id", "group_used"))
-    .when(pl.col("borrower_id").is_not_null())
+    .when(col("borrower_id").is_not_null())
     .then(_LOST.any().over(BORROWER))
 )
 
@@ -62,36 +63,31 @@ def settle(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     if "code" in rows.columns and rows["code"].count():
         faulty = rows.filter(_LOST)
         rows = rows.with_columns(borrower_incomplete=_INCOMPLETE).filter(~_LOST)
-    flags = [
-        (pl.col(flag).fill_null(False) if flag in rows.columns else pl.lit(False)).alias(flag)
-        for flag in INPUT_FLAGS
-    ]
-    return rows.drop(*FAULT, strict=False).with_columns(flags), faulty
+    flags = complete(rows, dict.fromkeys(INPUT_FLAGS, Column("boolean", ""))).select(INPUT_FLAGS)
+    return rows.drop(*FAULT, strict=False).with_columns(flags.fill_null(False)), faulty
 
 
 def _reject_repeats(rows: pl.DataFrame) -> pl.DataFrame:
     if not rows["copies"].count():
         return rows
-    content = [name for name in rows.columns if name not in ORIGIN]
-    copies = rows.with_row_index("row").drop_nulls("copies")
     # Identical rows name one borrower, so they are all here. If any is missing, they differ.
-    identical = pl.len().over(content) == pl.col("copies")
-    first_line, first_file = (pl.col(name).first().over(IDENTITY) for name in ("line", "file"))
-    faults = copies.select(
-        "row",
-        field=pl.lit("exposure_id"),
-        value="exposure_id",
-        code=pl.when(~identical)
-        .then(pl.lit("conflicting_duplicate"))
-        .when(pl.col("row") != pl.col("row").first().over(IDENTITY))
-        .then(pl.lit("duplicate")),
-        reason=pl.when(identical)
-        .then(pl.format("repeats line {} of {}: send each facility once", first_line, first_file))
-        .otherwise(
-            pl.format("exposure_id is on {} rows that differ: give each facility its own", "copies")
-        ),
+    identical = pl.len().over([name for name in rows.columns if name not in ORIGIN]) == col(
+        "copies"
     )
-    return _reject(rows, faults.drop_nulls("code"))
+    line, file = (col(name).first().over(IDENTITY) for name in ("line", "file"))
+    again = pl.format("repeats line {} of {}: send each facility once", line, file)
+    differ = pl.format(
+        "exposure_id is on {} rows that differ: give each facility its own", "copies"
+    )
+    places = rows["copies"].is_not_null().arg_true()
+    reasons = rows[places].select(
+        conflicting_duplicate=pl.when(~identical).then(differ),
+        duplicate=pl.when(identical & (pl.int_range(pl.len()).over(IDENTITY) > 0)).then(again),
+    )
+    for found in reasons:
+        reason = found.clear(rows.height).scatter(places, found)
+        rows = _reject(rows, "exposure_id", found.name, pl.lit(reason))
+    return rows
 
 
 def _settle_groups(rows: pl.DataFrame) -> pl.DataFrame:
@@ -100,46 +96,20 @@ def _settle_groups(rows: pl.DataFrame) -> pl.DataFrame:
     # A borrower counts whole in its group, even where only some of its rows name the group.
     rows = rows.with_columns(
         group_used=pl.coalesce("group_id", "first_group"),
-        assumed_group=pl.col("group_id").is_null() & pl.col("first_group").is_not_null(),
+        assumed_group=col("group_id").is_null() & col("first_group").is_not_null(),
     )
-    faults = (
-        rows.with_row_index("row")
-        .filter(pl.col("first_group") != pl.col("last_group"))
-        .select(
-            "row",
-            field=pl.lit("group_id"),
-            value="group_id",
-            code=pl.lit("two_groups"),
-            reason=pl.format(
-                "borrower {} is placed in groups {} and {}: keep one",
-                "borrower_id",
-                "first_group",
-                "last_group",
-            ),
-        )
-    )
-    return _reject(rows, faults)
+    names = ("borrower_id", "first_group", "last_group")
+    reason = pl.format("borrower {} is placed in groups {} and {}: keep one", *names)
+    in_two = col("first_group") != col("last_group")
+    return _reject(rows, "group_id", "two_groups", pl.when(in_two).then(reason))
 
 
-def _reject(rows: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
-    """Add `faults`, which are keyed by `row`. A row's first fault stays first."""
-    if faults.is_empty():
-        return rows
-    new = (
-        rows.select(row=pl.int_range(pl.len(), dtype=pl.UInt32))
-        .join(faults, on="row", how="left", maintain_order="left")
-        .drop("row")
-    )
-    sound = pl.col("code").is_null()
+def _reject(rows: pl.DataFrame, field: str, code: str, reason: pl.Expr) -> pl.DataFrame:
+    """Add a fault to the rows that have a `reason`. A row's first fault stays first."""
+    first = reason.is_not_null() & ~_LOST
     return complete(rows, FAULT).with_columns(
-        *(
-            pl.when(sound).then(new[name]).otherwise(name).alias(name)
-            for name in FAULT
-            if name != "reason"
-        ),
-        reason=pl.when(sound)
-        .then(new["reason"])
-        .otherwise(
-            pl.concat_str("reason", pl.lit(new["reason"]), separator="; ", ignore_nulls=True)
-        ),
+        field=pl.when(first).then(pl.lit(field)).otherwise("field"),
+        value=pl.when(first).then(field).otherwise("value"),
+        code=pl.when(first).then(pl.lit(code)).otherwise("code"),
+        reason=pl.coalesce(col("reason") + "; " + reason, "reason", reason),
     )

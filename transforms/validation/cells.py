@@ -7,11 +7,11 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.schemas.columns import Column
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS, Value
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.reading import Field, Plan
+from sme_impact.schemas.table import Column
 from sme_impact.transforms.validation import numbers, words
 from sme_impact.transforms.validation.dates import from_serial, parse_date
 from sme_impact.transforms.validation.words import ABSENT, as_text, code_key, is_among

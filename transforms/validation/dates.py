@@ -10,20 +10,11 @@ DAY_FIRST, MONTH_FIRST = "%d/%m/%Y", "%m/%d/%Y"
 
 _TIME = re.compile(r"[ T]\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?( ?(Z|UTC|[-+]\d\d(:?\d\d)?))?$")
 _MONTHS = (
-    "jan january janv janvier",
-    "feb february fev fevr fevrier",
-    "mar march mars",
-    "apr april avr avril",
-    "may mai",
-    "jun june juin",
-    "jul july juil juillet",
-    "aug august aout",
-    "sep sept september septembre",
-    "oct october octobre",
-    "nov november novembre",
-    "dec december decembre",
+    "jan january janv janvier, feb february fev fevr fevrier, mar march mars, apr april avr avril,"
+    "may mai, jun june juin, jul july juil juillet, aug august aout, sep sept september septembre,"
+    "oct october octobre, nov november novembre, dec december decembre"
 )
-_MONTH = {name: str(month) for month, names in enumerate(_MONTHS, 1) for name in names.split()}
+_MONTH = {name: str(n) for n, names in enumerate(_MONTHS.split(","), 1) for name in names.split()}
 
 
 def parse_date(text: str, pattern: str) -> date | None:

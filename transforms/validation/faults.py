@@ -53,13 +53,9 @@ def find_faults(raw: pl.DataFrame, read: dict[str, Cells], plan: Plan) -> pl.Dat
         return None
     # The cells of a malformed row are out of place, so their faults would mislead.
     relevant = (pl.col("code") == "malformed") | (pl.col("code").first().over("row") != "malformed")
-    return (
-        pl.concat(found)
-        .filter(relevant)
-        .group_by("row")
-        .agg(pl.col("field", "value", "code").first(), pl.col("reason").str.join("; "))
-        .sort("row")
-    )
+    by_row = pl.concat(found).filter(relevant).group_by("row")
+    first = pl.col("field", "value", "code").first()
+    return by_row.agg(first, pl.col("reason").str.join("; ")).sort("row")
 
 
 def _without_rate(read: dict[str, Cells], name: str, plan: Plan) -> list[pl.Series]:

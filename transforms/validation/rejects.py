@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from sme_impact.schemas.columns import complete
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.manifest import Accounts, Reconciliation
 from sme_impact.schemas.outputs.tables import TABLES
+from sme_impact.schemas.table import complete
 from sme_impact.transforms.exact import MILLIONTHS, add_up, in_euros, sum_by
 
 _CAUSE = ["file", "field", "code"]
@@ -28,7 +28,7 @@ def tally_causes(rejects: pl.DataFrame) -> pl.DataFrame:
 
 
 def reject_causes(causes: pl.DataFrame) -> pl.DataFrame:
-    """The stored table, worst cause first, from the batches' `tally_causes`."""
+    """The stored table, worst cause first, from the partitions' `tally_causes`."""
     table = (
         in_euros(add_up(causes, _CAUSE))
         .join(_first_examples(causes), on=_CAUSE, nulls_equal=True)

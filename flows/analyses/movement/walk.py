@@ -20,9 +20,9 @@ from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.movement import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import BY
-from sme_impact.schemas.columns import complete
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
 from sme_impact.schemas.outputs.results import INPUT_FLAGS, RESULTS
+from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.weigh import Context
 from sme_impact.transforms.movement import steps
 from sme_impact.transforms.movement.steps import FIGURES, KEPT, RWA, WHO, Banks, State

@@ -17,17 +17,7 @@ from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.capital.credit_totals import IRB, by_approach
 from sme_impact.transforms.credit.weigh import add_borrower_totals, risk_weights
-from sme_impact.transforms.stress.reverse import (
-    ONE,
-    TRIAL,
-    Point,
-    at_trials,
-    curve_point,
-    first_reached,
-    next_trials,
-    rounds_of,
-    tally_trials,
-)
+from sme_impact.transforms.stress import reverse as search
 from sme_impact.transforms.stress.shocks import mark_pd
 
 MINIMUM = "minimum"
@@ -62,21 +52,13 @@ def reverse_test(stress: Stress, level: str, banks: Banks | None) -> Outcome:
         start = before.select(*_BANK_APPROACH, col(names).name.suffix("_before"), _level(level))
         measure = partial(_over_level, start)
     found, tried = _search(stress, start, measure)
-    trial = col("trial")
+    reached = pl.when(trial=search.ONE).then(pl.lit("already")).otherwise(pl.lit("reached"))
+    outcome = pl.when(col("trial").is_null()).then(pl.lit("never")).otherwise(reached)
+    after = [outcome.alias("outcome"), col("pd_multiplier"), col(names).name.suffix("_after")]
     table = (
         start.join(found, _BANK_APPROACH, maintain_order="left")
-        .join(tried, [*TRIAL, "approach"], "left", maintain_order="left")
-        .select(
-            *start.columns,
-            pl.when(trial.is_null())
-            .then(pl.lit("never"))
-            .when(trial == ONE)
-            .then(pl.lit("already"))
-            .otherwise(pl.lit("reached"))
-            .alias("outcome"),
-            "pd_multiplier",
-            col(names).name.suffix("_after"),
-        )
+        .join(tried, [*search.TRIAL, "approach"], "left", maintain_order="left")
+        .select(*start.columns, *after)
     )
     notes = stress.reach_notes() if stress.scenario.shocks or stress.scenario.where else []
     if no_pd := stress.run.table("assumptions").filter(flag="no_pd")["exposure"].sum():
@@ -115,25 +97,29 @@ def _search(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each bank and approach with its first `trial` to reach the level, and all that was tried."""
     rules = stress.rules
-    point = curve_point(rules, stress.run.manifest.as_of)
+    point = search.curve_point(rules, stress.run.manifest.as_of)
     try_out = _trier(stress)
-    curves: dict[tuple[str, str], dict[int, Point]] = {
+    curves: dict[tuple[str, str], dict[int, search.Point]] = {
         key: {} for key in sought.select(_BANK_APPROACH).rows()
     }
     tried = []
     for rounds in count():
         wanted: dict[str, set[int]] = defaultdict(set)
         for (bank, _), curve in curves.items():
-            wanted[bank] |= next_trials(curve, rounds)
-        rows = [(bank, at, at / ONE) for bank in wanted for at in sorted(wanted[bank])]
+            wanted[bank] |= search.next_trials(curve, rounds)
+        rows = [(bank, at, at / search.ONE) for bank in wanted for at in sorted(wanted[bank])]
         if not rows:
             break
-        trials = pl.DataFrame(rows, [*TRIAL, "pd_multiplier"], orient="row")
-        credit = by_approach(try_out(trials), TRIAL, rules).filter(col("approach").is_in(IRB))
-        tried.append(measure(credit).join(trials, TRIAL))
-        for bank, at, approach, *figures in tried[-1].select(*TRIAL, "approach", **point).rows():
-            curves[bank, approach][at] = Point(*figures)
-    firsts = pl.Series([first_reached(curve) for curve in curves.values()], dtype=pl.Int64)
+        trials = pl.DataFrame(rows, [*search.TRIAL, "pd_multiplier"], orient="row")
+        credit = by_approach(try_out(trials), search.TRIAL, rules).filter(
+            col("approach").is_in(IRB)
+        )
+        tried.append(measure(credit).join(trials, search.TRIAL))
+        for bank, at, approach, *figures in (
+            tried[-1].select(*search.TRIAL, "approach", **point).rows()
+        ):
+            curves[bank, approach][at] = search.Point(*figures)
+    firsts = pl.Series([search.first_reached(curve) for curve in curves.values()], dtype=pl.Int64)
     return sought.select(*_BANK_APPROACH, trial=firsts), pl.concat(tried)
 
 
@@ -146,9 +132,11 @@ def _trier(stress: Stress) -> Callable[[pl.DataFrame], pl.DataFrame]:
         def on_partition(results: pl.DataFrame) -> pl.DataFrame:
             rows = shocked(results).filter(col("bank_id").is_in(trials["bank_id"].implode()))
             totalled = mark_pd(add_borrower_totals(rows, context), context)
-            rounds = rounds_of(trials, max(1, _ROWS_AT_ONCE // max(1, rows.height)))
+            rounds = search.rounds_of(trials, max(1, _ROWS_AT_ONCE // max(1, rows.height)))
             return pl.concat(
-                tally_trials(risk_weights(at_trials(some, totalled), context), context)
+                search.tally_trials(
+                    risk_weights(search.at_trials(some, totalled), context), context
+                )
                 for some in rounds
             )
 
@@ -156,10 +144,11 @@ def _trier(stress: Stress) -> Callable[[pl.DataFrame], pl.DataFrame]:
 
     def one_by_one(trials: pl.DataFrame) -> pl.DataFrame:
         def edit_for(some: pl.DataFrame) -> Edit:
-            return lambda results: at_trials(some, mark_pd(shocked(results), context))
+            return lambda results: search.at_trials(some, mark_pd(shocked(results), context))
 
         return pl.concat(
-            stress.tallied(edit_for(some), tally_trials) for some in rounds_of(trials, 1)
+            stress.tallied(edit_for(some), search.tally_trials)
+            for some in search.rounds_of(trials, 1)
         )
 
     # Under the granularity test, one borrower's default can move another out of retail.

@@ -11,8 +11,7 @@ from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, each_partition, stored_column
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
 from sme_impact.flows.analyses.stress.reverse import reverse_test
-from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after
-from sme_impact.flows.analyses.stress.sweep import keep_chart, sweep_of
+from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after, keep_chart, sweep_of
 from sme_impact.flows.config.layouts import did_you_mean
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.warehouse.runs import StoredRun

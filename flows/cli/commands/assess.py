@@ -3,37 +3,27 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Argument, Option, Typer
 
 from sme_impact.flows.cli import options
 from sme_impact.flows.cli.options import Format, with_settings
+from sme_impact.flows.cli.terminal import ProgressBar, tell, warn
+from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused
 
 if TYPE_CHECKING:
     from sme_impact.flows.run.request import Settings
 
-app = typer.Typer()
+app = Typer()
 
 SETTLE, WARN_MOVE = 5.0, 0.2
 
-Inbox = Annotated[Path, typer.Argument(metavar="INBOX", help="The folder of registers.")]
+Inbox = Annotated[Path, Argument(metavar="INBOX", help="The folder of registers.")]
 Settle = Annotated[
-    float,
-    typer.Option(
-        "--settle",
-        metavar="SECONDS",
-        min=0,
-        help="How long a file must have been at rest. A run waits up to six times that.",
-    ),
+    float, Option(metavar="SECONDS", help="How long a file must rest. A run waits six times that.")
 ]
 WarnMove = Annotated[
-    float,
-    typer.Option(
-        "--warn-move",
-        metavar="FRACTION",
-        min=0,
-        help="Warn when a bank's exposure moves by a larger share since the last nightly run.",
-    ),
+    float, Option(metavar="FRACTION", help="Warn when a bank's exposure moves more in one night.")
 ]
 
 
@@ -50,7 +40,7 @@ def study(
     It builds a synthetic register from the study's tables and assesses it like any other.
     """
     from sme_impact.flows.cli.assessing import carry_out, show_files
-    from sme_impact.flows.cli.terminal import print_blocks, print_table, tell, warn
+    from sme_impact.flows.cli.tables import print_blocks, print_table
     from sme_impact.flows.run.study import study
     from sme_impact.flows.warehouse.analyses import analyses_of
     from sme_impact.reports.commands import heading, study_summary
@@ -97,7 +87,7 @@ def check(
     settings: "Settings",
     files: options.Files,
     write_layout: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a starter layout, as this new file.")
+        Path | None, Option(metavar="FILE", help="Write a starter layout, as this new file.")
     ] = None,
     format: options.Formatted = Format.table,
 ) -> None:
@@ -105,8 +95,7 @@ def check(
 
     Nothing is published. The exit status is 3 if a run would be refused.
     """
-    from sme_impact.flows.cli.progress import ProgressBar
-    from sme_impact.flows.cli.terminal import print_blocks, print_table, tell, warn
+    from sme_impact.flows.cli.tables import print_blocks, print_table
     from sme_impact.flows.execution.workers import Runner
     from sme_impact.flows.intake.starter import write_starter
     from sme_impact.flows.run.pipeline import examine
@@ -134,19 +123,15 @@ def check(
 
 @app.command(rich_help_panel=options.ASSESS)
 def sample(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The .csv or .parquet to write.")],
-    rows: Annotated[int, typer.Option(metavar="N", min=1, help="How many loans.")] = 10_000,
-    seed: Annotated[
-        int, typer.Option(metavar="N", min=0, help="The same gives the same file.")
-    ] = 0,
+    file: Annotated[Path, Argument(metavar="FILE", help="The .csv or .parquet to write.")],
+    rows: Annotated[int, Option(metavar="N", min=1, help="How many loans.")] = 10_000,
+    seed: Annotated[int, Option(metavar="N", min=0, help="The same gives the same file.")] = 0,
 ) -> None:
     """Write a realistic synthetic register.
 
     It has several banks, groups, undrawn lines, own estimates, defaults and gaps.
     """
-    from sme_impact.flows.cli.terminal import tell
     from sme_impact.flows.run.study import write_sample
-    from sme_impact.reports.wording import counted
 
     write_sample(file, rows, seed)
     tell(f"Wrote {counted(rows, 'synthetic loan')} to {file}.")
@@ -183,9 +168,9 @@ def nightly(
 def schedule(
     settings: "Settings",
     inbox: Inbox,
-    cron: Annotated[str, typer.Option(metavar="EXPR", help="When to run, such as '30 2 * * *'.")],
+    cron: Annotated[str, Option(metavar="EXPR", help="When to run, such as '30 2 * * *'.")],
     timezone: Annotated[
-        str, typer.Option(metavar="ZONE", help="Of --cron, such as Europe/Paris.")
+        str, Option(metavar="ZONE", help="Of --cron, such as Europe/Paris.")
     ] = "UTC",
     out: options.Out = options.RESULTS,
     settle: Settle = SETTLE,
@@ -199,6 +184,7 @@ def schedule(
 
     night = Night(inbox=inbox, out=out, settings=settings, settle=settle, warn_move=warn_move)
     check_night(**night)
-    from sme_impact.flows.cli.scheduled import serve_nights
+    # Only now, with our settings for it in place, may Prefect be imported.
+    from sme_impact.flows.cli.schedule import serve
 
-    serve_nights(night, cron, timezone)
+    serve(night, cron, timezone)

@@ -10,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from sme_impact.flows.cli.options import REFER, Format, Formatted
+from sme_impact.flows.cli.terminal import say, warn
 from sme_impact.schemas.errors import UsageError
 
 if TYPE_CHECKING:
@@ -48,19 +49,11 @@ def losses(
     file: Annotated[Path, Argument(metavar="FILE", dir_okay=False, help="One row a loss.")],
     threshold: Annotated[
         float | None,
-        Option(
-            metavar="H",
-            help="The reporting threshold: only losses of H or more are modelled.",
-            show_default="the smallest own loss",
-        ),
+        Option(metavar="H", help="Model losses from H up.", show_default="the smallest own loss"),
     ] = None,
     years: Annotated[
         float | None,
-        Option(
-            metavar="N",
-            help="How long losses were collected for.",
-            show_default="the calendar years that the dates span",
-        ),
+        Option(metavar="N", help="Years of collection.", show_default="those that the dates span"),
     ] = None,
     severity: Annotated[
         Family | None, Option(help="The distribution of sizes.", show_default="the likelier")
@@ -79,7 +72,6 @@ def losses(
 ) -> None:
     """Fit a loss history; give the expected loss and the 99.9% annual quantile."""
     from sme_impact.flows.analyses.oprisk import read_history
-    from sme_impact.flows.cli.terminal import print_table, say, warn
     from sme_impact.schemas.inputs.losses import ANNUAL_LOSS, CELL, FIT
     from sme_impact.transforms.oprisk.loss_model import loss_model
 
@@ -87,13 +79,13 @@ def losses(
     history = read_history(file, layout, headers, threshold=threshold, years=years, revenue=revenue)
     model = loss_model(history.losses, history.years, history.threshold, severity, seed)
     if format == Format.table:
-        _show(model.filter(scope="cell").select(*CELL, *FIT), "Fit")
+        _print(model.filter(scope="cell").select(*CELL, *FIT), format, "Fit")
         say()
         labels = ["scope", *CELL] if len(model) > 1 else []
-        results = model.select(*labels, *ANNUAL_LOSS)
-        _show(results, "A year's total loss. Errors are those of the arithmetic, not of the fit.")
+        title = "A year's total loss. Errors are those of the arithmetic, not of the fit."
+        _print(model.select(*labels, *ANNUAL_LOSS), format, title)
     else:
-        print_table(model, format)
+        _print(model, format)
     for scope, *cell, note in model.drop_nulls("note").select("scope", *CELL, "note").iter_rows():
         label = " / ".join(filter(None, cell)) or scope
         warn(f"{label}: {note}." if len(model) > 1 else f"{note}.")
@@ -207,7 +199,6 @@ def bond(
 
 def _with_error(name: str, figure: Estimate, horizon: float | None) -> dict[str, float]:
     """Only figures within a horizon are simulated."""
-    from sme_impact.flows.cli.terminal import warn
 
     if figure.error > figure.value / 10:
         warn(f"{name} is rough: {figure.value:.3g}, with an error of {figure.error:.2g}.")
@@ -215,23 +206,17 @@ def _with_error(name: str, figure: Estimate, horizon: float | None) -> dict[str,
     return {name: figure.value, error_name: figure.error}
 
 
-def _print(row: dict[str, float], format: Format) -> None:
+def _print(rows: pl.DataFrame | dict[str, float], format: Format, title: str = "") -> None:
     import polars as pl
 
-    from sme_impact.flows.cli.terminal import print_table
+    from sme_impact.flows.cli.tables import print_table
 
-    print_table(pl.DataFrame([row]), format, show=_SHOW)
-
-
-def _show(table: pl.DataFrame, title: str) -> None:
-    from sme_impact.flows.cli.terminal import print_table
-
-    filled = [column.name for column in table if column.count()]
-    print_table(table.select(filled), title=title, show=_SHOW)
+    table = pl.DataFrame(rows)
+    if format is Format.table:
+        table = table.select(column for column in table if column.count())
+    errors = dict.fromkeys(("numerical_error", "standard_error"), _two_figures)
+    print_table(table, format, title=title, show=errors)
 
 
 def _two_figures(error: float) -> str:
     return f"{error:,.0f}" if error >= 10 else f"{error:.2g}"
-
-
-_SHOW = {"numerical_error": _two_figures, "standard_error": _two_figures}

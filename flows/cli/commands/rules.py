@@ -7,6 +7,7 @@ import typer
 
 from sme_impact.flows.cli import options
 from sme_impact.flows.cli.options import Format
+from sme_impact.flows.cli.terminal import say, tell
 
 if TYPE_CHECKING:
     from sme_impact.schemas.rules.rule_set import RuleSet
@@ -25,7 +26,7 @@ def rules(
     """List the rule sets, or show every figure of one, with its key and its source."""
     import polars as pl
 
-    from sme_impact.flows.cli.terminal import print_table, tell
+    from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.config.rule_sets import as_written, built_in_names, load_rules
     from sme_impact.schemas.errors import UsageError
     from sme_impact.schemas.rules.rule_set import MEANINGS
@@ -60,7 +61,6 @@ def rules(
 
 def _describe(chosen: "RuleSet", keys: list[str]) -> None:
     """A table with sources would be too wide to read, so each section lists its own below it."""
-    from sme_impact.flows.cli.terminal import say
     from sme_impact.flows.config.rule_sets import as_written
     from sme_impact.schemas.rules.rule_set import MEANINGS
 

@@ -6,21 +6,23 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Argument, Option, Typer
 
 from sme_impact.flows.cli import options
 from sme_impact.flows.cli.options import Format, with_settings
+from sme_impact.flows.cli.terminal import say, tell
+from sme_impact.reports.wording import count, counted
 from sme_impact.schemas.errors import CheckFailed, UsageError
 
 if TYPE_CHECKING:
     from sme_impact.flows.run.request import Settings
 
-app = typer.Typer()
+app = Typer()
 
 
 @app.command(rich_help_panel=options.ANALYSE)
 def query(
-    sql: Annotated[str, typer.Argument(metavar="SQL", help="One SELECT, in DuckDB's dialect.")],
+    sql: Annotated[str, Argument(metavar="SQL", help="One SELECT, in DuckDB's dialect.")],
     out: options.Out = options.RESULTS,
     run: options.Run = None,
     format: options.Formatted = Format.table,
@@ -29,7 +31,7 @@ def query(
 
     The tables show one run; schema `history` has all runs. Try "SHOW TABLES" or "FROM summary".
     """
-    from sme_impact.flows.cli.terminal import print_batches
+    from sme_impact.flows.cli.tables import print_batches
     from sme_impact.flows.warehouse.query import query as answer
 
     print_batches(answer(sql, out, run), format)
@@ -40,19 +42,17 @@ def report(
     out: options.Out = options.RESULTS,
     run: options.Run = None,
     pseudonyms: Annotated[
-        bool,
-        typer.Option("--pseudonyms", help="Number the banks, and withhold what could name them."),
+        bool, Option("--pseudonyms", help="Number the banks, and withhold what could name them.")
     ] = False,
     chart: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.svg", dir_okay=False, help="Also save the contribution chart."),
+        Option(metavar="FILE.svg", dir_okay=False, help="Also save the contribution chart."),
     ] = None,
 ) -> None:
     """Write a stored run's report again, with the analyses made since.
 
     The page and the workbook go to analyses/RUN_ID in the results folder.
     """
-    from sme_impact.flows.cli.terminal import say
     from sme_impact.flows.report import WORKBOOK, report_again
     from sme_impact.flows.warehouse.runs import open_run
 
@@ -68,11 +68,10 @@ def runs(out: options.Out = options.RESULTS, format: options.Formatted = Format.
     """List the stored runs, oldest first."""
     import polars as pl
 
-    from sme_impact.flows.cli.terminal import print_table
+    from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.warehouse.catalog import mend_catalog
     from sme_impact.flows.warehouse.runs import existing_runs, readable_runs
     from sme_impact.flows.warehouse.views import runs_row
-    from sme_impact.reports.wording import count
 
     existing_runs(out)
     mend_catalog(out)
@@ -86,18 +85,17 @@ def runs(out: options.Out = options.RESULTS, format: options.Formatted = Format.
 @app.command(rich_help_panel=options.KEEP)
 def verify(
     run: Annotated[
-        str | None, typer.Argument(metavar="[RUN]", help="One run.", show_default="all of them")
+        str | None, Argument(metavar="[RUN]", help="One run.", show_default="all of them")
     ] = None,
     out: options.Out = options.RESULTS,
     format: options.Formatted = Format.table,
 ) -> None:
     """Check stored runs against their hashes, and list altered, missing and added files."""
 
-    from sme_impact.flows.cli.terminal import print_table, say, tell
+    from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.warehouse.catalog import mend_catalog
     from sme_impact.flows.warehouse.runs import existing_runs, find_run
     from sme_impact.flows.warehouse.verify import verify
-    from sme_impact.reports.wording import counted
 
     checked = existing_runs(out) if run is None else [find_run(out, run)]
     mend_catalog(out)
@@ -114,7 +112,7 @@ def verify(
 @with_settings("no_report", "memory")
 def rerun(
     settings: "Settings",
-    run: Annotated[str, typer.Argument(metavar="RUN", help="Its identifier or number, or latest.")],
+    run: Annotated[str, Argument(metavar="RUN", help="Its identifier or number, or latest.")],
     out: options.Out = options.RESULTS,
     direct: options.Direct = False,
     format: options.Formatted = Format.table,
@@ -124,7 +122,7 @@ def rerun(
     It publishes nothing, so the latest run stays the latest.
     """
     from sme_impact.flows.cli.assessing import carry_out
-    from sme_impact.flows.cli.terminal import print_table, say, tell
+    from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.run.rerun import rerun
     from sme_impact.flows.warehouse.runs import open_run
 
@@ -138,25 +136,16 @@ def rerun(
 
 @app.command(rich_help_panel=options.KEEP)
 def prune(
-    keep: Annotated[
-        int | None, typer.Option("--keep", metavar="N", min=1, help="Keep the last N runs.")
-    ] = None,
+    keep: Annotated[int | None, Option(metavar="N", min=1, help="Keep the last N runs.")] = None,
     before: Annotated[
         datetime | None,
-        typer.Option(
-            "--before",
-            metavar="DATE",
-            formats=["%Y-%m-%d"],
-            help="Remove only runs that started before this day, in UTC.",
-        ),
+        Option(metavar="DATE", formats=["%Y-%m-%d"], help="Only runs begun before this UTC day."),
     ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List them; remove none.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="List them; remove none.")] = False,
     out: options.Out = options.RESULTS,
 ) -> None:
     """Remove the oldest runs for good, with their analyses. It never takes the latest."""
-    from sme_impact.flows.cli.terminal import say, tell
     from sme_impact.flows.warehouse.prune import prunable, prune
-    from sme_impact.reports.wording import counted
 
     if keep is None and before is None:
         raise UsageError("Say what to prune: --keep N, --before DATE, or both.")
@@ -169,7 +158,6 @@ def prune(
 @app.command(rich_help_panel=options.KEEP)
 def catalog(out: options.Out = options.RESULTS) -> None:
     """Rebuild impact.duckdb from the stored runs, as after moving the folder."""
-    from sme_impact.flows.cli.terminal import tell
     from sme_impact.flows.warehouse.catalog import CATALOG, write_catalog
     from sme_impact.flows.warehouse.runs import open_run
 
@@ -180,7 +168,7 @@ def catalog(out: options.Out = options.RESULTS) -> None:
 
 @contextmanager
 def _showing_faults(format: Format) -> Iterator[None]:
-    from sme_impact.flows.cli.terminal import print_table
+    from sme_impact.flows.cli.tables import print_table
 
     try:
         yield

@@ -16,7 +16,8 @@ from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.detect import open_file
 from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.workbook import sheet_headers
-from sme_impact.flows.intake.headers import TableSpec, listed
+from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.reports.wording import quoted
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.transforms.validation.numbers import numbers, typed_cells
@@ -92,7 +93,7 @@ def find_datasets(
             if not _is_header(table.headers):
                 raise DataRefused(
                     f"{path.name} is not an AnaCredit dataset: it has no instrument or "
-                    f"counterparty identifier among {listed(table.headers)}. "
+                    f"counterparty identifier among {quoted(table.headers)}. "
                     "Give it its own layout, or move it."
                 )
             found += _stage(table, path.name, scratch)
@@ -112,7 +113,7 @@ def _sheets(path: Path, spec: TableSpec) -> list[str | None]:
     if len(set(telling)) < len(telling):
         raise unsettled(
             spec.name,
-            f"several sheets hold the same dataset: {listed([*firsts])}.",
+            f"several sheets hold the same dataset: {quoted([*firsts])}.",
             setting("file", "format", "anacredit"),
             setting("file", "sheet", *[*firsts][:2]).splitlines()[1],
         )

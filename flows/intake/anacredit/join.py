@@ -6,8 +6,11 @@ record up to that date. All amounts are reported in euros, whatever the instrume
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import polars as pl
 
 from sme_impact.flows.config.layouts import setting, unsettled
 from sme_impact.flows.duck import Connection, literal, scan, spilling
@@ -18,7 +21,7 @@ from sme_impact.flows.intake.formats.typed_files import open_parquet
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.parse import OpenFile
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.reading import SetAside
+from sme_impact.schemas.inputs.reading import LINE, SetAside
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
 from sme_impact.transforms.validation.numbers import TYPED
 
@@ -65,7 +68,7 @@ def open_anacredit(
         duck.execute(f"COPY ({report.query(columns)}) TO {literal(joined)} (FORMAT parquet)")
         warnings, set_aside = list(report.warnings()), report.set_aside()
     table = open_parquet(joined, spec, budget.max_rows)
-    table.parts = [raw.Renumbered(raw_part, str(len(columns))) for raw_part in table.parts]
+    table.parts = [raw.Ready(partial(_own_lines, part, len(columns))) for part in table.parts]
     theirs = {name: header for each in datasets for name, header in each.headers.items()}
     table.headers = [theirs.get(_SOURCES.get(name, ""), name) for name in columns]
     table.form = f"AnaCredit, {len(datasets)} datasets joined at {report.day or 'their one date'}"
@@ -76,6 +79,11 @@ def open_anacredit(
         if name in spec.columns and spec.layout.columns.get(name) != ""
     }
     return OpenFile(spec, table, places)
+
+
+def _own_lines(part: raw.RawPart, place: int) -> pl.DataFrame:
+    """The joined table has each loan's line in its own file at `place`."""
+    return part.read().drop(LINE).rename({str(place): LINE})
 
 
 class _Report:

@@ -1,1 +1,1 @@
-"""One module a file format. Each opens a file as a table of cells that are not yet understood."""
+"""One module a file format. Each opens a file as a table of cells that are not yet parsed."""

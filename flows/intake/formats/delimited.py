@@ -1,4 +1,4 @@
-"""CSV and its kin: find the separator and the header, then read a span at a time."""
+"""CSV and its kin: find the separator and the header, then read a part at a time."""
 
 import codecs
 import csv
@@ -62,12 +62,7 @@ def open_delimited(path: Path, spec: TableSpec, scratch: Path, max_rows: int) ->
     above = rows[at + 1][0] - 1 if at + 1 < len(rows) else len(head)
     start = mark + len("".join(head[:above]).encode())
     text_parts = cut(
-        path,
-        spec.name,
-        start=start,
-        line=above + 1,
-        rows=max_rows,
-        separator=separator.encode(),
+        path, spec.name, start=start, line=above + 1, rows=max_rows, separator=separator.encode()
     )
     return RawTable(
         form=f"text separated by {_SEPARATORS.get(separator, repr(separator))}, "
@@ -118,7 +113,7 @@ class _Lines:
         return raw.without_empty_rows(self._irregular(data) if frame is None else frame)
 
     def _regular(self, data: bytes) -> pl.DataFrame | None:
-        """DuckDB reads a span in which every line is one whole row."""
+        """DuckDB reads a part in which every line is one whole row."""
         path = raw.scratch_file(self.scratch, ".csv")
         path.write_bytes(data)
         columns = ", ".join(f"'{place}': 'VARCHAR'" for place in range(self.width))

@@ -1,8 +1,8 @@
-"""A file's table before its cells are understood, and the limits on what is read."""
+"""A file's table before its cells are parsed, and the limits on what is read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from threading import Lock
 from typing import Protocol
@@ -37,52 +37,16 @@ class RawPart(Protocol):
     def cheap(self) -> bool:
         """Whether to read it again costs less than to keep a copy."""
 
-    def read(self) -> pl.DataFrame: ...
+    @property
+    def read(self) -> Callable[[], pl.DataFrame]: ...
 
 
 @dataclass(frozen=True)
-class Staged:
-    path: Path
+class Ready:
+    """Rows that are cheap to get, by a function that is picklable unless they are in memory."""
+
+    read: Callable[[], pl.DataFrame]
     cheap = True
-
-    def read(self) -> pl.DataFrame:
-        with self.path.open("rb") as file:  # Polars would take a path with [ or * for a glob.
-            return pl.read_ipc(file)
-
-
-@dataclass(frozen=True)
-class InMemory:
-    frame: pl.DataFrame
-    cheap = True
-
-    def read(self) -> pl.DataFrame:
-        return self.frame
-
-
-@dataclass(frozen=True)
-class Widened:
-    """A piece of a sheet whose later rows turned out to be wider."""
-
-    raw_part: RawPart
-    width: int
-    cheap = True
-
-    def read(self) -> pl.DataFrame:
-        frame = self.raw_part.read()
-        lacking = range(len(places_of(frame)), self.width)
-        return frame.with_columns(pl.lit(None, pl.String).alias(str(place)) for place in lacking)
-
-
-@dataclass(frozen=True)
-class Renumbered:
-    """A piece of a table that was put together here, and has its true lines at `place`."""
-
-    raw_part: RawPart
-    place: str
-    cheap = True
-
-    def read(self) -> pl.DataFrame:
-        return self.raw_part.read().drop(LINE).rename({self.place: LINE})
 
 
 def places_of(frame: pl.DataFrame) -> list[str]:
@@ -121,11 +85,16 @@ def scratch_file(scratch: Path, suffix: str) -> Path:
     return scratch / f"{uuid4().hex}{suffix}"
 
 
-def stage(frame: pl.DataFrame, scratch: Path) -> Staged:
+def stage(frame: pl.DataFrame, scratch: Path) -> Ready:
     path = scratch_file(scratch, ".arrow")
     with path.open("wb") as file:
         frame.write_ipc(file, compression="lz4")
-    return Staged(path)
+    return Ready(partial(_read_staged, path))
+
+
+def _read_staged(path: Path) -> pl.DataFrame:
+    with path.open("rb") as file:  # Polars would take a path with [ or * for a glob.
+        return pl.read_ipc(file)
 
 
 @dataclass
@@ -147,14 +116,9 @@ class RawTable:
 def rows_frame(lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
     """A raw frame from rows of `width` cells each."""
     columns = zip(*rows, strict=True) if rows else [()] * width
+    texts = (pl.Series(str(place), cells, pl.String) for place, cells in enumerate(columns))
     return pl.DataFrame(
-        [
-            pl.Series(LINE, lines, pl.Int64),
-            *(
-                pl.Series(str(place), cells, pl.String).replace("", None)
-                for place, cells in enumerate(columns)
-            ),
-        ]
+        [pl.Series(LINE, lines, pl.Int64), *(text.replace("", None) for text in texts)]
     )
 
 

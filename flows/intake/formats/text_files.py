@@ -1,4 +1,4 @@
-"""Any text file as plain UTF-8, cut into spans that end where a row ends."""
+"""Any text file as plain UTF-8, cut into parts that end where a row ends."""
 
 import codecs
 import gzip
@@ -144,7 +144,7 @@ def count_lines(data: bytes) -> int:
 def cut(
     path: Path, name: str, *, start: int, line: int, rows: int, separator: bytes | None = None
 ) -> list[TextPart]:
-    """Spans of about `rows` lines. With a `separator`, none ends inside a quoted cell."""
+    """Parts of about `rows` lines. With a `separator`, none ends inside a quoted cell."""
     parts = []
     end = path.stat().st_size
     with path.open("rb") as file:

@@ -15,8 +15,9 @@ from sme_impact.flows.config.layouts import setting, unsettled
 from sme_impact.flows.duck import connect, file_literal, identifier, literal
 from sme_impact.flows.execution.budget import narrowed
 from sme_impact.flows.intake.formats import raw
-from sme_impact.flows.intake.formats.raw import InMemory, RawPart, RawTable
-from sme_impact.flows.intake.headers import TableSpec, listed
+from sme_impact.flows.intake.formats.raw import RawPart, RawTable
+from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.reports.wording import quoted
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE
 
@@ -134,13 +135,13 @@ def choose(headers: dict[str, list[str]], spec: TableSpec, noun: str) -> str:
     scores = {name: spec.score(cells) for name, cells in headers.items()}
     if (named := spec.layout.file.sheet) is not None:
         fitting = [name for name in headers if name.strip().lower() == named.strip().lower()]
-        doubt = f'there is no {noun} "{named}" with anything in it. It has: {listed([*headers])}.'
+        doubt = f'there is no {noun} "{named}" with anything in it. It has: {quoted([*headers])}.'
     else:
         fitting = [name for name in headers if scores[name][0]]
         # A list of the columns' meanings names just one of them on a row.
         fitting = [name for name in fitting if scores[name][1] > 1] or fitting
         fitting = fitting or [max(headers, key=scores.__getitem__)]
-        doubt = f"{len(fitting)} {noun}s could be the one to read: {listed(fitting)}."
+        doubt = f"{len(fitting)} {noun}s could be the one to read: {quoted(fitting)}."
     if len(fitting) != 1:
         raise unsettled(spec.name, doubt, setting("file", "sheet", *(fitting or [*headers])[:5]))
     return fitting[0]
@@ -148,11 +149,13 @@ def choose(headers: dict[str, list[str]], spec: TableSpec, noun: str) -> str:
 
 def unread(names: list[str], chosen: str, noun: str) -> list[str]:
     others = [name for name in names if name != chosen]
-    return [f'Only {noun} "{chosen}" was read, not {listed(others)}.'] if others else []
+    return [f'Only {noun} "{chosen}" was read, not {quoted(others)}.'] if others else []
 
 
 def open_frame(frame: pl.DataFrame, spec: TableSpec) -> RawTable:
     raw.limit_columns(spec.name, frame.width)
     placed = pl.DataFrame([cells.alias(str(place)) for place, cells in enumerate(frame)])
     placed = placed.with_columns(pl.selectors.by_dtype(pl.Null).cast(pl.String))
-    return RawTable("table in memory", raw.tidy(frame.columns), [InMemory(_numbered(placed, 1))])
+    return RawTable(
+        "table in memory", raw.tidy(frame.columns), [raw.Ready(_numbered(placed, 1).clone)]
+    )

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
@@ -20,9 +21,10 @@ from sme_impact.flows.intake.formats.xlsx import Cell, Workbook
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE
+from sme_impact.schemas.table import Column, complete
 from sme_impact.transforms.validation.numbers import typed
 
-# Rows are held as Python objects until a piece is full.
+# Rows are held as Python objects until a part is full.
 _PART_CELLS = 1_000_000
 _POWERS: dict[str | None, int] = {"thousands": 3, "millions": 6}
 _DAMAGE = (BadZipFile, zlib.error, EOFError, ParseError, LookupError, ValueError, RuntimeError)
@@ -108,7 +110,7 @@ def _read_sheet(
     return RawTable(
         form=f'Excel workbook, sheet "{sheet}", header on row {header_line}',
         headers=headers,
-        parts=[raw.Widened(raw_part, len(headers)) for raw_part in parts],
+        parts=[raw.Ready(partial(_widened, part, len(headers))) for part in parts],
         titles=raw.titles(head[:-1]),
         warnings=list(_warnings(book, header_line)),
         numbers={
@@ -117,6 +119,11 @@ def _read_sheet(
             if place not in worded and place not in figures
         },
     )
+
+
+def _widened(part: RawPart, width: int) -> pl.DataFrame:
+    """A sheet's later rows may have turned out to be wider."""
+    return complete(part.read(), {str(place): Column("text", "") for place in range(width)})
 
 
 def _digits(value: float) -> str:

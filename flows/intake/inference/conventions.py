@@ -132,10 +132,8 @@ class Conventions:
             )
             choices = [*dict.fromkeys([likeliest, *UNITS["years"]])]
         else:
-            doubt, choices = (
-                None if unit else self._title_doubt(),
-                ["thousands", "millions", "units"],
-            )
+            doubt = None if unit else self._title_doubt()
+            choices = ["thousands", "millions", "units"]
         if doubt:
             raise self._refuse(f'column "{header}" {doubt}.', setting("units", name, *choices))
         return unit

@@ -32,7 +32,7 @@ FootKind = Literal["note", "labelled total", "possible total", "nameless facilit
 
 @dataclass(frozen=True)
 class FootRow:
-    """One of a piece's last rows, and what it would be if it ended the file."""
+    """One of a part's last rows, and what it would be if it ended the file."""
 
     line: int
     kind: FootKind
@@ -42,7 +42,7 @@ class FootRow:
 
 @dataclass
 class Footer:
-    """A piece's rows that are no facilities, by line, with the reason; and its doubtful foot."""
+    """A part's rows that are no facilities, by line, with the reason; and its doubtful foot."""
 
     reasons: dict[int, str] = field(default_factory=dict)
     totals: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -105,7 +105,7 @@ def _headers_again(frame: pl.DataFrame, main: str, headers: Sequence[str], name:
 
 
 def _copied(rows: pl.DataFrame, places: list[str]) -> pl.DataFrame:
-    """A slice would keep all of its piece in memory, and so in the end all of the file."""
+    """A slice would keep all of its part in memory, and so in the end all of the file."""
     return pl.DataFrame(
         [pl.Series(name, rows[name].to_list(), rows.schema[name]) for name in {LINE, *places}]
     )

@@ -1,4 +1,4 @@
-"""From a file's raw table and the surveys of its pieces to its plan, its parts and its account."""
+"""From a file's raw table and the surveys of its parts to its plan, its parts and its account."""
 
 from dataclasses import dataclass, replace
 from datetime import date

@@ -15,9 +15,9 @@ from sme_impact.flows.intake.inference.footer import (
     may_be_totals,
     telling_place,
 )
-from sme_impact.schemas.columns import Kind
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
 from sme_impact.schemas.inputs.reading import ISO, LINE, MALFORMED, Field
+from sme_impact.schemas.table import Kind
 from sme_impact.transforms.validation import numbers
 from sme_impact.transforms.validation.cells import recoded
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
@@ -27,6 +27,7 @@ from sme_impact.transforms.validation.words import ABSENT, as_text, is_among
 # For each trait, which cells have it.
 Traits = dict[str, pl.Series]
 
+_FIGURES = (*UNITS, "count")
 _MOST_DATES = 20
 _OUTLIERS = ("above one", "long", "over two years")
 
@@ -149,7 +150,7 @@ class Survey:
     """`used` are the unnamed places that hold something.
 
     To spare parsing them twice, `staged` holds the columns in `parsed` as numbers, each read with
-    the decimal mark that this piece suggested.
+    the decimal mark that this part suggested.
     """
 
     original: RawPart
@@ -162,7 +163,7 @@ class Survey:
     parsed: dict[str, str] = field(default_factory=dict)
 
     def raw_part(self, fields: dict[str, Field]) -> RawPart:
-        """The staged piece, unless the file as a whole decided otherwise than it assumed."""
+        """The staged part, unless the file as a whole decided otherwise than it assumed."""
         for name, decimal in self.parsed.items():
             counts, decided = self.evidence[name].counts, fields[name]
             in_euros = decided.currency == "EUR" or "currency" not in fields
@@ -200,10 +201,7 @@ def _unnamed(job: Assignment) -> list[str]:
 
 
 def _is_examined(name: str, spec: TableSpec) -> bool:
-    return name in (AS_OF, "group_id", "borrower_id") or spec.columns[name].kind in (
-        *UNITS,
-        "count",
-    )
+    return name in (AS_OF, "group_id", "borrower_id") or spec.columns[name].kind in _FIGURES
 
 
 def _read(job: Assignment) -> pl.DataFrame:

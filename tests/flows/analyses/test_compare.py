@@ -12,7 +12,7 @@ from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.weigh import weigh
 from sme_impact.transforms.movement.tables import added_up, side_by_side
-from support.loans import batch, context, varied
+from support.loans import context, partition, varied
 from support.reports import page_of
 from support.small_runs import run_table
 
@@ -163,7 +163,7 @@ def test_a_step_is_what_a_fresh_run_on_the_register_so_far_would_add(tmp_path):
     for edit in edits.values():
         changes |= {name: new and (changes.get(name, {}) | new) for name, new in edit.items()}
         registers.append(book(changes))
-    totals = [weigh(batch(loans), context("crr"))["rwa_irb_a"].sum() for loans in registers]
+    totals = [weigh(partition(loans), context("crr"))["rwa_irb_a"].sum() for loans in registers]
     outcome = compared(tmp_path, registers[0], registers[-1], rules="crr", max_rows=5)
     expected = dict(zip(edits, np.diff(totals), strict=True))
     assert steps_of(outcome, "irb_a") == pytest.approx(

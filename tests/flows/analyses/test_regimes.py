@@ -6,7 +6,7 @@ from sme_impact.flows.analyses.regimes import regimes as analysis
 from sme_impact.flows.config.rule_sets import built_in_names
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.weigh import weigh
-from support.loans import batch, context
+from support.loans import context, partition
 from support.reports import page_of
 from support.small_runs import run_table
 
@@ -41,7 +41,7 @@ def regimes(run):
 def test_every_rule_set_weighs_one_population_in_the_runs_own_segments(regimes):
     expected = {}
     for name in built_in_names():
-        fresh = weigh(batch(LOANS), context(name))
+        fresh = weigh(partition(LOANS), context(name))
         for segment, loans in SEGMENTS.items():
             own = fresh.filter(col("exposure_id").is_in(loans))
             expected |= {(name, segment, each): own[f"rwa_{each}"].sum() for each in APPROACHES}

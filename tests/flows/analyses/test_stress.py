@@ -5,9 +5,8 @@ from itertools import product
 import polars as pl
 import pytest
 
-from sme_impact.flows.analyses.stress.shocked import Stress
+from sme_impact.flows.analyses.stress.shocked import Stress, sweep_of
 from sme_impact.flows.analyses.stress.stress import check_slice, load_scenario
-from sme_impact.flows.analyses.stress.sweep import sweep_of
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.scenario import SHOCKS, Scenario
 from support.small_runs import run_table
@@ -36,7 +35,7 @@ SIZES = {
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
-    """A register and its run in two batches, for each rule set."""
+    """A register and its run in two partitions, for each rule set."""
 
     @cache
     def made(name):

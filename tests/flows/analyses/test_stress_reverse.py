@@ -8,7 +8,7 @@ from sme_impact.flows.analyses.stress.shocked import Stress
 from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.transforms.credit.weigh import weigh
 from sme_impact.transforms.stress.reverse import STEEPEST_FALL
-from support.loans import batch, context
+from support.loans import context, partition
 from support.small_runs import run_table
 from support.stressed import varied_register
 
@@ -25,7 +25,7 @@ def crested(tmp_path_factory):
     run = run_table([LOAN], tmp_path_factory.mktemp("crest"), rules="basel2")
     multipliers = np.arange(1000, 20_002) / 1000
     pds = pl.Series(np.minimum(1, 0.05 * multipliers))
-    loans = batch([LOAN]).sample(len(pds), with_replacement=True).with_columns(pd=pds)
+    loans = partition([LOAN]).sample(len(pds), with_replacement=True).with_columns(pd=pds)
     rows = weigh(loans, context("basel2"))
     return run, multipliers, (0.08 * rows["rwa_irb_a"] + rows["el_irb_a"]).to_numpy()
 
@@ -78,6 +78,6 @@ def test_the_multiplier_found_reaches_the_level_and_the_one_below_does_not(
 def test_rwa_fall_no_faster_than_the_search_allows_for(rules):
     pds = np.geomspace(1e-5, 1, 600)
     loans = (LOAN, LOAN | {"maturity": 1.0, "turnover": 1e6}, LOAN | {"drawn": 1e5})
-    rows = weigh(batch([loan | {"pd": pd} for loan in loans for pd in pds]), context(rules))
+    rows = weigh(partition([loan | {"pd": pd} for loan in loans for pd in pds]), context(rules))
     for curve in rows.iter_slices(len(pds)):
         assert (curve["rwa_irb_a"] + STEEPEST_FALL * curve["el_irb_a"]).is_sorted()

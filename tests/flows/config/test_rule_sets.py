@@ -56,7 +56,7 @@ def test_what_the_pipeline_asks_of_a_rule_set():
 
 def test_an_override_says_so_and_keeps_what_it_replaced():
     rules = with_overrides(load_rules("crr", ["retail.limit = 1_500_000"]), ["retail.limit=2e6"])
-    assert (rules.retail_limit, rules.overrides) == (2e6, {"retail.limit": 2e6})
+    assert (rules.retail.limit, rules.overrides) == (2e6, {"retail.limit": 2e6})
     assert rules.cite("retail.limit").startswith("Overridden: crr has 1000000. CRR, article")
     assert load_rules("cp3", {"retail.limit": np.int64(5000)}).overrides == {"retail.limit": 5000}
 
@@ -129,7 +129,7 @@ def test_the_new_regime_in_the_manual_needs_one_file_and_no_code(written):
 def test_a_file_extends_another_beside_it(written):
     written('extends = "cp3"\nirb.lgd = 0.5', "base.toml")
     rules = load_rules(written('extends = "base.toml"\n[sa]\nretail = 0.6'))
-    assert (rules.irb.lgd, rules.sa.retail, rules.retail_limit) == (0.5, 0.6, 1e6)
+    assert (rules.irb.lgd, rules.sa.retail, rules.retail.limit) == (0.5, 0.6, 1e6)
     assert rules.cite("irb.lgd") == "Set in base.toml, which gives no source."
 
 

@@ -5,8 +5,7 @@ from datetime import date
 import pytest
 
 from sme_impact.flows.intake.read import read_table
-from sme_impact.schemas.columns import Column
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Table
 from support.intake import read_files
 
 

@@ -3,9 +3,8 @@ import pytest
 
 import sme_impact
 from sme_impact.flows.intake.read import read_table
-from sme_impact.schemas.columns import Column
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.table import Table
+from sme_impact.schemas.table import Column, Table
 from support.intake import column, read_saved
 
 FAULTS = [

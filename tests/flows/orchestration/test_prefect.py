@@ -137,7 +137,7 @@ def test_an_unreachable_server_gets_a_clear_message(cli, prefect_server, closed_
 def test_a_scheduled_night_retries_a_transient_fault_and_not_a_refusal(
     cli, prefect_server, monkeypatch
 ):
-    from sme_impact.flows.cli import scheduled
+    from sme_impact.flows.cli import schedule as scheduled
 
     attempts, load = [], steps.load
 

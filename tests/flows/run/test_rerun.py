@@ -67,7 +67,7 @@ def test_rerun_refuses_a_run_whose_inputs_were_altered(cli):
     assert (call.status, "inputs/1/loans.csv is altered" in call.err) == (1, True)
 
 
-def test_summaries_are_identical_whatever_the_threads_batches_and_row_order(cli):
+def test_summaries_are_identical_whatever_the_threads_partitions_and_row_order(cli):
     assert cli("sample", "loans.csv", "--rows", 3000).status == 0
     header, *lines = Path("loans.csv").read_text().splitlines()
     random.Random(1).shuffle(lines)

@@ -18,7 +18,7 @@ def test_a_sample_is_valid_and_varied():
         assert 0 < register[name].null_count() < register.height
 
 
-def test_batches_share_no_identifier():
+def test_partitions_share_no_identifier():
     first, second = sample(200_010, 0)
     assert first.height + second.height == 200_010
     for name in ("exposure_id", "borrower_id"):

@@ -6,7 +6,7 @@ from sme_impact.flows.run.request import Settings
 from sme_impact.flows.run.study import load_study
 from sme_impact.flows.run.study import study as study_flow
 from sme_impact.flows.warehouse.analyses import analyses_of
-from sme_impact.transforms.study.register import study_register
+from sme_impact.transforms.study.registers import study_register
 
 pytestmark = pytest.mark.xdist_group("study")
 

@@ -18,7 +18,7 @@ from sme_impact.transforms.credit.weigh import (
     risk_weights,
     weigh,
 )
-from support.loans import batch, context, one, varied
+from support.loans import context, one, partition, varied
 
 ROWS = varied(1500, seed=1).with_columns(
     pl.lit("kept").alias("carried:segment"), assumed_undrawn=pl.col("undrawn").is_null()
@@ -65,26 +65,26 @@ def test_a_row_priced_alone_is_the_same_to_the_bit(given, whole):
     assert_same(pl.concat(risk_weights(totalled[n], given) for n in range(5)), whole[:5])
 
 
-def test_a_batch_of_one_kind_of_row_is_the_same_to_the_bit(given, whole):
+def test_a_partition_of_one_kind_of_row_is_the_same_to_the_bit(given, whole):
     kinds = add_borrower_totals(ROWS, given).with_row_index().partition_by("counterparty_type")
     assert_same(pl.concat(risk_weights(rows, given) for rows in kinds).sort("index"), whole)
 
 
 @pytest.mark.parametrize("rules", ["cp3", "crr"])
-def test_bank_totals_add_up_over_batches(rules):
+def test_bank_totals_add_up_over_partitions(rules):
     given = context(rules, {"retail.granularity": True, "retail.granularity_share": 0.01})
     rows = ROWS.with_columns(lgd=pl.col("lgd") / 20).with_row_index()
     part = pl.coalesce("group_used", "borrower_id", "exposure_id").hash() % 4
-    batches = rows.with_columns(part=part).partition_by("part")
-    banks = pl.concat(bank_totals(each, given) for each in batches).group_by("bank_id").sum()
+    partitions = rows.with_columns(part=part).partition_by("part")
+    banks = pl.concat(bank_totals(each, given) for each in partitions).group_by("bank_id").sum()
     informed = pickle.loads(pickle.dumps(replace(given, banks=banks)))
-    found = pl.concat(weigh(each, informed) for each in batches).sort("index")
+    found = pl.concat(weigh(each, informed) for each in partitions).sort("index")
     assert_same(found, weigh(rows, given))
     assert not found["granular"].all()
     assert (found["lgd_add_on"] > 0).any() == (rules == "crr")
 
 
-def test_an_empty_batch_has_the_same_columns(given, whole):
+def test_an_empty_partition_has_the_same_columns(given, whole):
     assert weigh(ROWS.clear(), given).select(list(RESULTS)).schema == whole[list(RESULTS)].schema
     assert bank_totals(ROWS.clear(), given).schema == bank_totals(ROWS, given).schema
 
@@ -108,7 +108,7 @@ def test_every_rule_applied_has_a_source_and_a_column(given, whole):
 
 def test_only_the_rules_behind_a_row_are_cited():
     given = context("crr3")
-    rows = batch([{"drawn": 5e5, "pd": 0.01, "turnover": 1e6}, {"drawn": 2e6, "rating": "47"}])
+    rows = partition([{"drawn": 5e5, "pd": 0.01, "turnover": 1e6}, {"drawn": 2e6, "rating": "47"}])
     used = applied_rules(add_borrower_totals(rows, given), given)
     retail, corporate = (set(used.filter(row=row)["key"]) for row in (0, 1))
     assert {"sa.retail", "lgd_floor.retail", "supporting_factor.below"} <= retail - corporate

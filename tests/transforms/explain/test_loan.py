@@ -9,7 +9,7 @@ from polars import col
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.weigh import applied_rules, as_results, weigh
 from sme_impact.transforms.explain.loan import explanation
-from support.loans import batch, context, varied
+from support.loans import context, partition, varied
 
 NORMAL = NormalDist()
 CALCULATOR = {
@@ -75,7 +75,7 @@ def test_figures_that_rest_on_the_whole_bank_are_explained_from_the_borrower_alo
     loans = [home | {"exposure_id": str(n), "lgd": lgd} for n, lgd in enumerate([0.02, 0.12])]
     loans += [home | {"exposure_id": str(n), "product": "loan", "drawn": n} for n in (10, 900)]
     under = context("crr", {"retail.granularity": True, "retail.granularity_share": 0.5})
-    weighed = weigh(batch(loans), under)
+    weighed = weigh(partition(loans), under)
     check(weighed, range(4), under)
     _, lifted, _, large = (explained(weighed, loan, under) for loan in weighed.to_dicts())
     assert redo(lifted)["lgd_add_on"] == pytest.approx(0.03)  # From a mean of 7% to 10%.
@@ -98,7 +98,7 @@ def test_figures_that_rest_on_the_whole_bank_are_explained_from_the_borrower_alo
 )
 def test_each_input_says_whether_it_was_given_assumed_or_bounded(given, expected):
     under = context("crr3")
-    weighed = weigh(batch([{"exposure_id": "1", "bank_id": "B", "drawn": 2e6} | given]), under)
+    weighed = weigh(partition([{"exposure_id": "1", "bank_id": "B", "drawn": 2e6} | given]), under)
     lines = explained(weighed, weighed.row(0, named=True), under)
     inputs = lines.filter(col("figure").is_in(["pd_used", "own_lgd", "maturity_used"]))
     assert inputs.select("value", "basis").rows() == expected

@@ -1,4 +1,4 @@
-"""Each case runs in memory and through files cut into two-row batches."""
+"""Each case runs in memory and through files cut into two-row partitions."""
 
 import polars as pl
 import pytest
@@ -9,7 +9,7 @@ from support.small_runs import run_table
 COLUMNS = ["bank_id", "exposure_id", "borrower_id", "group_id", "drawn"]
 
 
-@pytest.fixture(params=["in memory", "in batches"])
+@pytest.fixture(params=["in memory", "in partitions"])
 def assess(request, tmp_path):
     def call(*rows, **columns):
         table = pl.DataFrame(

@@ -6,7 +6,7 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from sme_impact.flows.cli.terminal import print_table
+from sme_impact.flows.cli.tables import print_table
 from sme_impact.reports.wording import euros
 
 

@@ -1,4 +1,4 @@
-"""Serve a flow as a Prefect deployment."""
+"""Serve the nightly flow as a Prefect deployment. Each night's process writes to our log."""
 
 import asyncio
 import hashlib
@@ -6,27 +6,83 @@ import os
 import signal
 import socket
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from multiprocessing import resource_tracker
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from filelock import FileLock, Timeout
-from prefect import Flow
+from prefect import flow
 from prefect.runner import Runner as Server
 from prefect.schedules import Cron
 from prefect.server.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
+from pydantic import TypeAdapter
 
+from sme_impact.flows.cli.terminal import show_message, tell, warn
 from sme_impact.flows.execution.workers import Progress
-from sme_impact.flows.messages import tell
+from sme_impact.flows.messages import listening
 from sme_impact.flows.orchestration.connection import connected, without_password
-from sme_impact.schemas.errors import SmeImpactError, UsageError
+from sme_impact.flows.orchestration.nightly import KIND, Night, nightly
+from sme_impact.flows.orchestration.recording import PrefectRunner, Screen, announce, quiet_task
+from sme_impact.flows.run.manifest import StillWritten
+from sme_impact.flows.warehouse.runs import NewerFormat, StoredRun
+from sme_impact.reports.wording import counted
+from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError
+
+RETRY_SECONDS = [10.0, 60.0, 600.0]
+# Not parameters of the flow: whoever can reach the server may start a night, but not redirect it.
+NIGHT_VARIABLE = "SME_IMPACT_NIGHT"
+AS_JSON = TypeAdapter(Night)
 
 
-def serve(flow: Flow[[], None], out: Path, description: str, cron: str, timezone: str) -> None:
+@flow(name=f"sme-impact-{KIND}", persist_result=False, log_prints=False)
+def scheduled_night() -> None:
+    """Assess the registers in an inbox under SA, IRB-F and IRB-A."""
+    screen = Screen()
+
+    def attempt() -> None:
+        try:
+            screen.do(lambda: _logged(AS_JSON.validate_json(os.environ[NIGHT_VARIABLE])))
+        except SmeImpactError:
+            tell(f"Error: {screen.error}", "red")
+            raise
+
+    quiet_task(
+        attempt,
+        KIND,
+        retries=len(RETRY_SECONDS),
+        retry_delay_seconds=RETRY_SECONDS,
+        retry_condition_fn=lambda *_: _is_transient(screen.error),
+    )()
+    announce(screen.output())
+
+
+def _is_transient(error: Exception | None) -> bool:
+    """The same data, or the same call, would only be refused again."""
+    return isinstance(error, StillWritten) or not isinstance(
+        error, DataRefused | UsageError | NewerFormat
+    )
+
+
+def _logged(night: Night) -> StoredRun | None:
+    tell(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC: assessing {night['inbox']}.")
+    with listening(show_message):
+        run = nightly(PrefectRunner(), **night)
+    if run:
+        for warning in run.manifest.warnings:
+            warn(warning)
+        rows = run.manifest.rows
+        tell(
+            f"Published {run.run_id}: {counted(int(rows.read), 'row')}, {rows.rejected:,} rejected."
+        )
+    return run
+
+
+def serve(night: Night, cron: str, timezone: str) -> None:
     """Until Ctrl-C or SIGTERM."""
-    first = _next_time(cron, timezone)
+    first, out = _next_time(cron, timezone), night["out"]
+    os.environ[NIGHT_VARIABLE] = AS_JSON.dump_json(night).decode()
     out.mkdir(parents=True, exist_ok=True)
     try:
         lock = FileLock(out / ".schedule.lock").acquire(blocking=False)
@@ -40,25 +96,20 @@ def serve(flow: Flow[[], None], out: Path, description: str, cron: str, timezone
         # One process at a time. Runs made by other commands are kept apart by the folder's lock.
         server = Server(name=name, limit=1)
         try:
-            server.add_flow(
-                flow,
-                name=name,
-                schedule=Cron(cron, timezone=timezone),
-                description=description,
-            )
-            tell(f"Serving {flow.name}/{name} at '{cron}'. Ctrl-C stops it.")
+            about = f"Assesses {night['inbox']} into {out}, under {night['settings'].rules}."
+            when = Cron(cron, timezone=timezone)
+            server.add_flow(scheduled_night, name=name, schedule=when, description=about)
+            tell(f"Serving {scheduled_night.name}/{name} at '{cron}'. Ctrl-C stops it.")
             tell(f"The first run is due at {first:%Y-%m-%d %H:%M}, {timezone}.")
             where = f"interface: {url.removesuffix('/api')}" if embedded else f"server: {url}"
             tell(without_password(f"Prefect's {where}", url))
             asyncio.run(_until_stopped(server))
         except Exception as error:
-            raise SmeImpactError(
-                without_password(
-                    f"The schedule stopped, as the Prefect server at {url} failed "
-                    f"({type(error).__name__}). Check the server, and start the schedule again.",
-                    url,
-                )
-            ) from error
+            message = (
+                f"The schedule stopped, as the Prefect server at {url} failed "
+                f"({type(error).__name__}). Check the server, and start the schedule again."
+            )
+            raise SmeImpactError(without_password(message, url)) from error
     tell("The schedule is stopped.")
 
 
