@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
@@ -9,6 +10,7 @@ import duckdb
 import polars as pl
 
 from sme_impact.flows.execution.budget import Budget
+from sme_impact.schemas.errors import SmeImpactError
 
 Connection = duckdb.DuckDBPyConnection
 _BATCH_ROWS = 250_000
@@ -25,16 +27,20 @@ def connect(database: Path | str = ":memory:", **settings: str | int) -> Connect
     return connection
 
 
-def spilling(scratch: Path | None, budget: Budget) -> Connection:
+@contextmanager
+def spilling(scratch: Path | None, budget: Budget) -> Iterator[Connection]:
     """For joins and sorts of any size: what exceeds the budget goes to `scratch`."""
-    if scratch is None:  # The rows are in memory already.
-        return connect(temp_directory="")
-    return connect(
-        memory_limit=f"{budget.sql_bytes}B",
-        threads=budget.workers,
-        temp_directory=str(scratch / f"spill-{uuid4().hex}"),
-        enable_external_file_cache="false",
+    limit = (
+        {"memory_limit": f"{budget.sql_bytes}B", "threads": str(budget.workers)} if scratch else {}
     )
+    spill = str(scratch / f"spill-{uuid4().hex}") if scratch else ""
+    try:
+        with connect(temp_directory=spill, enable_external_file_cache="false", **limit) as duck:
+            yield duck
+    except (duckdb.Error, OSError) as error:  # Arrow reports a later batch's fault as OSError.
+        if "Out of Memory" in str(error):
+            raise SmeImpactError("Out of memory. Raise --memory or SME_IMPACT_MEMORY.") from error
+        raise
 
 
 def batches(relation: duckdb.DuckDBPyRelation) -> Iterator[pl.DataFrame]:

@@ -15,6 +15,7 @@ _ROW_BYTES = 2_000
 # What that allows for, and what each further column adds.
 _USUAL_COLUMNS, _COLUMN_BYTES = 25, 64
 _FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 25_000, 250_000, 400_000
+_LEAST_FOR_SQL = 150_000_000
 _UNITS = {"mb": 10**6, "gb": 10**9, "mib": 2**20, "gib": 2**30}
 
 
@@ -37,7 +38,7 @@ class Budget:
         if rows < _FEWEST_ROWS:
             raise UsageError(f"A run cannot fit in {memory}. Give --memory at least 500MB.")
         workers = max(1, min(cores(), rows // _USUAL_ROWS))
-        return cls(min(rows // workers, _MOST_ROWS), workers, free // 2)
+        return cls(min(rows // workers, _MOST_ROWS), workers, max(free // 2, _LEAST_FOR_SQL))
 
 
 def narrowed(max_rows: int, columns: int) -> int:

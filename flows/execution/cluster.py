@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from sme_impact.flows.execution.budget import Budget
-from sme_impact.flows.execution.workers import Item, Output
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 
 _CONNECT_SECONDS = 10
@@ -65,13 +64,9 @@ def dask_client(
 
 
 def on_dask(
-    client: Client,
-    work: Callable[[Item], Output],
-    items: Sequence[Item],
-    *,
-    done: Callable[[], None],
-) -> list[Output]:
-    """Plain futures, not Prefect tasks: a worker need not reach the Prefect server."""
+    client: Client, work: Callable[[Any], Any], items: Sequence[Any], *, done: Callable[[], None]
+) -> list[Any]:
+    """An `Executor` of plain futures, not Prefect tasks: a worker need not reach the server."""
     from distributed import KilledWorker, as_completed
 
     futures = [client.submit(_apply, _Sealed(work, item), pure=False) for item in items]

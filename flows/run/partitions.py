@@ -94,7 +94,9 @@ class Partitions:
         weighed, rejects = weigh(accepted, context), as_rejects(faulty)
         if store:
             results = TABLES["results"].checked(as_results(weighed, self.carried))
-            store(number, results, TABLES["rejects"].checked(rejects))
+            store(
+                number, results, TABLES["rejects"].checked(rejects) if rejects.height else rejects
+            )
         return tally(weighed, context.rules), tally_causes(rejects)
 
     def _send(self, number: int, rows: pl.DataFrame) -> None:

@@ -17,28 +17,26 @@ KEYS = [*IDENTITY, "borrower_id", "group_id"]
 
 # `loans` has KEYS, and each row's `part` and `row`. Most registers give no row at all.
 CONFLICTS = """
-    WITH suspects AS (  -- Hashes are far quicker to count than text, which has the last word.
-        SELECT hash(bank_id, exposure_id) AS id_hash FROM loans
-        GROUP BY id_hash HAVING count(*) > 1
-    ), repeated AS (
-        SELECT bank_id, exposure_id, count(*) AS copies FROM loans
-        WHERE hash(bank_id, exposure_id) IN (FROM suspects)
-        GROUP BY ALL HAVING copies > 1
+    WITH repeated AS (
+        SELECT bank_id, exposure_id, count(*) AS copies FROM loans GROUP BY ALL HAVING copies > 1
+    ), memberships AS (  -- Of the borrowers that name a group. One row may name none.
+        SELECT DISTINCT bank_id, borrower_id, group_id
+        FROM loans SEMI JOIN (FROM loans WHERE group_id IS NOT NULL) USING (bank_id, borrower_id)
+    ), undecided AS (  -- Found first, since the min and max of text cannot spill to disk.
+        SELECT bank_id, borrower_id FROM memberships GROUP BY ALL HAVING count(*) > 1
     ), grouped AS (
         SELECT bank_id, borrower_id, min(group_id) AS first_group, max(group_id) AS last_group
-        FROM loans WHERE group_id IS NOT NULL GROUP BY ALL
+        FROM memberships SEMI JOIN undecided USING (bank_id, borrower_id) GROUP BY ALL
     )
     SELECT part, row, copies, first_group, last_group
     FROM loans
     LEFT JOIN repeated USING (bank_id, exposure_id)
     LEFT JOIN grouped USING (bank_id, borrower_id)
-    WHERE copies > 1
-        OR first_group <> last_group
-        OR (group_id IS NULL AND first_group IS NOT NULL)
+    WHERE copies > 1 OR first_group IS NOT NULL
 """
 CONFLICT = {
     "copies": Column("count", "The rows that have this row's identifier, if several do."),
-    "first_group": Column("text", "The first of the groups that the borrower's rows name."),
+    "first_group": Column("text", "If the borrower's rows differ in group, the first named."),
     "last_group": Column("text", "The last of them."),
 }
 
