@@ -7,10 +7,10 @@ from sme_impact.transforms.exact import in_euros, sum_by
 @pytest.mark.parametrize(
     ("amounts", "total"),
     [
-        ([0.1] * 10, 1.0),
-        ([1e13] * 3, 3e13),
-        ([1e12, 0.000001, -1e12], 0.000001),
-        ([None, 2.5], 2.5),
+        pytest.param([0.1] * 10, 1.0, id="tenths do not drift"),
+        pytest.param([1e13] * 3, 3e13, id="large sums do not overflow"),
+        pytest.param([1e12, 0.000001, -1e12], 0.000001, id="a millionth survives"),
+        pytest.param([None, 2.5], 2.5, id="a null is skipped"),
     ],
 )
 def test_sums_neither_drift_nor_overflow(amounts, total):

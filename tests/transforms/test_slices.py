@@ -18,15 +18,15 @@ RESULTS = pl.DataFrame(
 @pytest.mark.parametrize(
     ("where", "rows"),
     [
-        ({}, [0, 1, 2]),
-        ({"product": ["loan"]}, [0, 1]),
-        ({"defaulted": ["False"]}, [0]),
-        ({"defaulted": ["true"]}, [1, 2]),
-        ({"lgd": ["0.50"]}, [2]),
-        ({"flags": ["no_pd"]}, [0, 2]),
-        ({"region": ["01"]}, [0]),
-        ({"region": ["1", ""]}, [1, 2]),
-        ({"region": ["1", ""], "product": ["loan"]}, [1]),
+        pytest.param({}, [0, 1, 2], id="no condition"),
+        pytest.param({"product": ["loan"]}, [0, 1], id="an empty product is a loan"),
+        pytest.param({"defaulted": ["False"]}, [0], id="not in default"),
+        pytest.param({"defaulted": ["true"]}, [1, 2], id="in default, by grade too"),
+        pytest.param({"lgd": ["0.50"]}, [2], id="a number by its value"),
+        pytest.param({"flags": ["no_pd"]}, [0, 2], id="one flag among several"),
+        pytest.param({"region": ["01"]}, [0], id="a carried code as text"),
+        pytest.param({"region": ["1", ""]}, [1, 2], id="either value, or empty"),
+        pytest.param({"region": ["1", ""], "product": ["loan"]}, [1], id="two conditions"),
     ],
 )
 def test_the_rows_of_a_slice(where, rows):

@@ -27,23 +27,55 @@ LINES = {"retail_banking": [100, 100, 100], "trading_and_sales": [50, -50, -200]
 @pytest.mark.parametrize(
     ("rules", "figures", "charge"),
     [
-        ("basel1", {"gross_income": [100, 100, 100]}, 0),
-        ("cp3", {"gross_income": [100, 120, 140]}, 18),
-        ("basel2", {"gross_income": [100, -40, 140]}, 18),
-        ("crr", {"gross_income": [100, 0, 140]}, 18),
-        ("crr", {"gross_income": [-1, 0, -1]}, 0),
+        pytest.param("basel1", {"gross_income": [100, 100, 100]}, 0, id="basel1 has no charge"),
+        # By hand: 15% of 120, the mean of the positive years.
+        pytest.param("cp3", {"gross_income": [100, 120, 140]}, 18, id="cp3 basic indicator"),
+        pytest.param(
+            "basel2", {"gross_income": [100, -40, 140]}, 18, id="basel2 649: negative year"
+        ),
+        pytest.param("crr", {"gross_income": [100, 0, 140]}, 18, id="crr 315(4): year of 0"),
+        pytest.param("crr", {"gross_income": [-1, 0, -1]}, 0, id="crr 315(4): no positive year"),
         # Lines net within a year: 12 + 9, 12 − 9, and 12 − 36, which counts as 0.
-        ("basel2", {"gross_income": [150, 50, -100], **LINES}, (21 + 3 + 0) / 3),
-        ("basel3", {"business_indicator": 1e9, "average_annual_loss": 9e9}, 120e6),
-        # The Basel Framework's own example. Losses of a fifteenth of it give a multiplier of 1.
-        ("basel3", {"business_indicator": 35e9, "average_annual_loss": 5.37e9 / 15}, 5.37e9),
-        ("basel3", {"business_indicator": 35e9, "average_annual_loss": 0}, 5.37e9 * 0.5413248546),
-        (
+        pytest.param(
+            "basel2",
+            {"gross_income": [150, 50, -100], **LINES},
+            (21 + 3 + 0) / 3,
+            id="basel2 654: business lines",
+        ),
+        # OPE25.7 to OPE25.11. By hand: 12% of 1bn, whatever the losses.
+        pytest.param(
+            "basel3",
+            {"business_indicator": 1e9, "average_annual_loss": 9e9},
+            120e6,
+            id="basel3 OPE25: first bucket",
+        ),
+        # The Basel Framework's own example: 12% of 1bn + 15% of 29bn + 18% of 5bn = 5.37bn.
+        # Losses of a fifteenth of it give a multiplier of 1, and no losses give ln(e − 1).
+        pytest.param(
+            "basel3",
+            {"business_indicator": 35e9, "average_annual_loss": 5.37e9 / 15},
+            5.37e9,
+            id="basel3 OPE25: multiplier of 1",
+        ),
+        pytest.param(
+            "basel3",
+            {"business_indicator": 35e9, "average_annual_loss": 0},
+            5.37e9 * 0.5413248546,
+            id="basel3 OPE25: no losses",
+        ),
+        # By hand: 12% of 1bn + 15% of 1bn = 270m, and 32^0.8 = 16.
+        pytest.param(
             "basel3",
             {"business_indicator": 2e9, "average_annual_loss": 32 * 270e6 / 15},
             270e6 * math.log(math.e + 15),
+            id="basel3 OPE25: heavy losses",
         ),
-        ("crr3", {"business_indicator": 35e9, "average_annual_loss": 9e9}, 5.37e9),
+        pytest.param(
+            "crr3",
+            {"business_indicator": 35e9, "average_annual_loss": 9e9},
+            5.37e9,
+            id="crr3 312, 313: no multiplier",
+        ),
     ],
 )
 def test_the_charge(rules, figures, charge):
@@ -55,14 +87,33 @@ def test_the_charge(rules, figures, charge):
 @pytest.mark.parametrize(
     ("rules", "figures", "names"),
     [
-        ("basel1", {}, []),
-        ("cp3", {"gross_income": [1, None, 1]}, ["gross_income_2"]),
-        ("crr", LINES, []),
-        ("crr", {"gross_income": [1, 1, 1], "retail_banking": [1, 1, None]}, ["retail_banking_3"]),
-        ("basel3", {"gross_income": [1, 1, 1]}, ["business_indicator"]),
-        ("basel3", {"business_indicator": 1e9}, []),
-        ("basel3", {"business_indicator": 2e9}, ["average_annual_loss"]),
-        ("crr3", {"business_indicator": 2e9}, []),
+        pytest.param("basel1", {}, [], id="basel1 needs nothing"),
+        pytest.param(
+            "cp3", {"gross_income": [1, None, 1]}, ["gross_income_2"], id="cp3 a missing year"
+        ),
+        pytest.param("crr", LINES, [], id="crr lines without a total"),
+        pytest.param(
+            "crr",
+            {"gross_income": [1, 1, 1], "retail_banking": [1, 1, None]},
+            ["retail_banking_3"],
+            id="crr a line's missing year",
+        ),
+        pytest.param(
+            "basel3",
+            {"gross_income": [1, 1, 1]},
+            ["business_indicator"],
+            id="basel3 income is no indicator",
+        ),
+        pytest.param(
+            "basel3", {"business_indicator": 1e9}, [], id="basel3 no losses needed up to 1bn"
+        ),
+        pytest.param(
+            "basel3",
+            {"business_indicator": 2e9},
+            ["average_annual_loss"],
+            id="basel3 losses needed above 1bn",
+        ),
+        pytest.param("crr3", {"business_indicator": 2e9}, [], id="crr3 no losses needed"),
     ],
 )
 def test_a_rule_set_needs_only_the_figures_that_it_uses(rules, figures, names):

@@ -18,6 +18,7 @@ def column(name, rules, *loans, **options):
 
 @given(st.lists(st.integers(0, 100_000_000), min_size=1, max_size=30), st.integers(0, 1))
 def test_one_million_is_retail_however_it_is_split_and_a_cent_more_is_not(cuts, extra):
+    # The study, section 1: the limit, and undrawn amounts counting half.
     edges = [0, *sorted(cuts), 100_000_000 + extra]
     cents = [high - low for low, high in pairwise(edges)]
     loans = [{"drawn": (n - n // 3) / 100, "undrawn": 2 * (n // 3) / 100} for n in cents]
@@ -39,7 +40,14 @@ def test_a_group_is_not_a_borrower_of_the_same_code_and_unnamed_rows_stand_alone
 
 @pytest.mark.parametrize(
     ("rules", "total"),
-    [("cp3", 1150), ("basel2", 200), ("crr", 100), ("basel3", 140), ("crr3", 400)],
+    [
+        # By hand: 100 + 0.5 × 100 + the home's 1,000.
+        pytest.param("cp3", 1150, id="cp3 study, section 1: exposure, homes too"),
+        pytest.param("basel2", 200, id="basel2 70, 231: drawn and undrawn"),
+        pytest.param("crr", 100, id="crr 123(c), 147(5)(a): drawn"),
+        pytest.param("basel3", 140, id="basel3 CRE20.65: drawn and 40% of undrawn"),
+        pytest.param("crr3", 400, id="crr3 123(1)(b): drawn, and 300 above the home's value"),
+    ],
 )
 def test_what_counts_towards_the_retail_limit(rules, total):
     loans = [
@@ -50,6 +58,7 @@ def test_what_counts_towards_the_retail_limit(rules, total):
 
 
 def test_the_highest_turnover_at_the_bank_counts():
+    # CRR 123(a) keeps a large firm out of retail; the study, section 1, tests the amount alone.
     loans = [{"turnover": None}, {"turnover": 60e6}, {}, {"bank_id": "B", "turnover": None}]
     loans = [loan | {"drawn": 1e5} for loan in loans]
     assert column("turnover_used", "crr", *loans) == [60e6, 60e6, 60e6, None]
@@ -58,6 +67,7 @@ def test_the_highest_turnover_at_the_bank_counts():
 
 
 def test_a_default_marks_the_borrowers_other_rows_but_not_the_groups():
+    # Our reading: default is taken row by row (docs/coverage.md).
     loans = [{"defaulted": True}, {}, {"borrower_id": "G"}, {"bank_id": "B"}]
     loans = [loan | {"drawn": 1, "group_id": "group", "lgd": 0.4} for loan in loans]
     assert column("flags", "cp3", *loans) == [[], ["borrower_in_default"], [], []]
@@ -65,6 +75,7 @@ def test_a_default_marks_the_borrowers_other_rows_but_not_the_groups():
 
 
 def test_the_supporting_factor_counts_defaults_and_falls_back_on_homes():
+    # CRR 501(1)(a), then (b). By hand, for 5m: (0.7619 × 2.5m + 0.85 × 2.5m) / 5m = 0.80595.
     loans = [{"drawn": 1e6}, {"drawn": 4e6, "defaulted": True}, HOME | {"drawn": 9e6}]
     assert column("supporting_factor", "crr", *loans) == pytest.approx([0.80595, 1, 0.80595])
     homes_only = column("supporting_factor", "crr", HOME | {"drawn": 5e6}, {"drawn": 0})
@@ -73,6 +84,7 @@ def test_the_supporting_factor_counts_defaults_and_falls_back_on_homes():
 
 @pytest.mark.parametrize(("borrowers", "segment"), [(500, "retail"), (499, "sme_corporate")])
 def test_granularity_is_tested_on_each_banks_own_retail_book(borrowers, segment):
+    # Basel II, paragraph 70: at most 0.2% of the retail book, which is 1 in 500.
     book = [{"borrower_id": str(n), "drawn": 1234.57} for n in range(borrowers)]
     others = [{"drawn": 5e6}, {"bank_id": "B", "drawn": 1e6}]
     on = ["retail.granularity=true"]
@@ -96,6 +108,7 @@ def test_a_pd_alone_is_bucketed_with_the_performing_grade_nearest_in_logs(pd, gr
 
 
 def test_each_row_is_read_on_its_own_scale():
+    # The steps are from Implementing Regulation 2016/1799, Annex III; grade 57's is inferred.
     loans = [
         {"rating": "3", "rating_scale": "bdf-2004"},
         {"rating": "3", "rating_scale": "bdf-2022"},

@@ -32,6 +32,7 @@ def test_worked_case(case, rules):
 @pytest.mark.parametrize(
     ("file", "rules", "overrides", "cells"),
     [("basel2-annex5.csv", "basel2", UNSCALED, 152), ("basel3-cre99.csv", "basel3", None, 144)],
+    ids=["Basel II, Annex 5", "Basel Framework, CRE99"],
 )
 def test_basel_table(file, rules, overrides, cells):
     table = pl.read_csv(REFERENCE / file)
@@ -61,6 +62,8 @@ def test_basel_table(file, rules, overrides, cells):
 
 
 def test_exercise_1_a_small_balance_sheet():
+    # By hand: 100 + 0 + 0.5 × 50 (Basel I, Annex 2), and 0.5 × 100 + 0 + 0.35 × 50 (Basel II,
+    # paragraphs 66, 53 and 72).
     assets = {
         "drawn": [100e6, 10e6, 50e6],
         "external_rating": ["A", "AAA", None],
@@ -73,9 +76,12 @@ def test_exercise_1_a_small_balance_sheet():
 
 
 @pytest.mark.parametrize(
-    ("option", "weights"), [(1, [20, 20, 100, 100, 100, 50]), (2, [20, 50, 20, 20, 50, 50])]
+    ("option", "weights"),
+    [(1, [20, 20, 100, 100, 100, 50]), (2, [20, 50, 20, 20, 50, 50])],
+    ids=["option 1, by the state's rating", "option 2, by the bank's"],
 )
 def test_exercise_2_claims_on_banks(option, weights):
+    # Basel II, paragraphs 60 to 63.
     claims = {
         "drawn": [1e6] * 6,
         "counterparty_type": ["bank"] * 6,
@@ -89,6 +95,7 @@ def test_exercise_2_claims_on_banks(option, weights):
 
 
 def test_exercise_4_corporate_loans():
+    # Basel II, paragraphs 272 and 66. Annex 5 has 29.65% at an LGD of 45%: scale it by 60 / 45.
     loans = {"drawn": [100e6], "external_rating": "A", "pd": 0.001, "lgd": 0.6, "maturity": 2.5}
     row = results(loans, "basel2", UNSCALED).row(0, named=True)
     assert row["rwa_irb_a"] == pytest.approx(39.54e6, abs=0.005e6)
@@ -96,6 +103,7 @@ def test_exercise_4_corporate_loans():
 
 
 def test_exercise_5_mortgages():
+    # Basel II, paragraphs 328 and 72. Annex 5 has 35.08% at an LGD of 45%: scale it by 20 / 45.
     loans = {"drawn": [50e6], "pd": 0.005, "lgd": 0.2}
     loans |= {"counterparty_type": "individual", "product": "residential_mortgage"}
     row = results(loans, "basel2", UNSCALED).row(0, named=True)

@@ -126,30 +126,79 @@ OWN = {"lgd": 0.4, "maturity": 3}
 @pytest.mark.parametrize(
     ("rules", "loan", "flags"),
     [
-        ("cp3", OWN | {"undrawn": 1}, []),
-        ("cp3", {}, ["assumed_lgd", "assumed_maturity"]),
-        ("cp3", {"drawn": 1, "turnover": None}, ["assumed_lgd"]),
-        ("cp3", OWN | {"turnover": None, "borrower_id": None}, ["no_turnover", "no_borrower"]),
-        ("cp3", {"counterparty_type": "bank"}, []),
-        ("cp3-ead", OWN | {"undrawn": 1}, ["assumed_ccf"]),
-        ("cp3-ead", OWN, []),
-        ("basel1", {}, []),
-        ("crr", OWN | {"counterparty_type": "sovereign", "oecd": True, "pd": 3e-6}, ["tiny_pd"]),
-        ("crr", OWN | {"counterparty_type": "sovereign", "oecd": True, "pd": 1e-5}, []),
-        ("basel1", {"counterparty_type": "sovereign"}, ["assumed_oecd"]),
-        ("crr", OWN | {"drawn": 1, "turnover": None}, ["no_turnover"]),
-        ("crr", {"defaulted": True, "lgd": 0.4}, ["assumed_elbe"]),
-        ("crr", OWN | {"product": "commercial_mortgage"}, ["no_property_value"]),
-        ("basel2", OWN | {"product": "residential_mortgage"}, []),
-        (
+        pytest.param("cp3", OWN | {"undrawn": 1}, [], id="cp3 nothing assumed"),
+        pytest.param("cp3", {}, ["assumed_lgd", "assumed_maturity"], id="cp3 no LGD or maturity"),
+        pytest.param(
+            "cp3",
+            {"drawn": 1, "turnover": None},
+            ["assumed_lgd"],
+            id="cp3 retail needs no maturity or turnover",
+        ),
+        pytest.param(
+            "cp3",
+            OWN | {"turnover": None, "borrower_id": None},
+            ["no_turnover", "no_borrower"],
+            id="cp3 no turnover or borrower",
+        ),
+        pytest.param("cp3", {"counterparty_type": "bank"}, [], id="cp3 bank is out of scope"),
+        pytest.param(
+            "cp3-ead",
+            OWN | {"undrawn": 1},
+            ["assumed_ccf"],
+            id="cp3-ead undrawn with no own factor",
+        ),
+        pytest.param("cp3-ead", OWN, [], id="cp3-ead nothing undrawn"),
+        pytest.param("basel1", {}, [], id="basel1 needs no IRB input"),
+        pytest.param(
+            "crr",
+            OWN | {"counterparty_type": "sovereign", "oecd": True, "pd": 3e-6},
+            ["tiny_pd"],
+            id="crr state's PD near the pole",
+        ),
+        pytest.param(
+            "crr",
+            OWN | {"counterparty_type": "sovereign", "oecd": True, "pd": 1e-5},
+            [],
+            id="crr state's PD clear of the pole",
+        ),
+        pytest.param(
+            "basel1",
+            {"counterparty_type": "sovereign"},
+            ["assumed_oecd"],
+            id="basel1 state not known to be OECD",
+        ),
+        pytest.param(
+            "crr",
+            OWN | {"drawn": 1, "turnover": None},
+            ["no_turnover"],
+            id="crr retail needs turnover",
+        ),
+        pytest.param(
+            "crr", {"defaulted": True, "lgd": 0.4}, ["assumed_elbe"], id="crr default with no ELBE"
+        ),
+        pytest.param(
+            "crr",
+            OWN | {"product": "commercial_mortgage"},
+            ["no_property_value"],
+            id="crr mortgage with no value",
+        ),
+        pytest.param(
+            "basel2",
+            OWN | {"product": "residential_mortgage"},
+            [],
+            id="basel2 flat weight needs no value",
+        ),
+        pytest.param(
             "crr",
             OWN | {"counterparty_type": "bank", "oecd": True},
             ["no_sovereign_rating"],
+            id="crr unrated bank and state",
         ),
-        (
+        pytest.param(
             "crr3",
             {"counterparty_type": "bank", "maturity": 0.1},
             ["irb_a_barred", "no_original_maturity", "assumed_scra_grade"],
+            id="crr3 short, ungraded bank",
         ),
     ],
 )

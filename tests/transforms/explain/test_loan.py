@@ -78,22 +78,28 @@ def test_figures_that_rest_on_the_whole_bank_are_explained_from_the_borrower_alo
     weighed = weigh(partition(loans), under)
     check(weighed, range(4), under)
     _, lifted, _, large = (explained(weighed, loan, under) for loan in weighed.to_dicts())
-    assert redo(lifted)["lgd_add_on"] == pytest.approx(0.03)  # From a mean of 7% to 10%.
+    assert redo(lifted)["lgd_add_on"] == pytest.approx(0.03)  # From 7% to CRR 164(4)'s 10%.
     assert "granularity" in large.filter(figure="segment")["note"].item()
 
 
 @pytest.mark.parametrize(
     ("given", "expected"),
     [
-        (
+        # CRR3 160(1), 161(4) and 162(2).
+        pytest.param(
             {"pd": 0.0001, "lgd": 0.1, "maturity": 9.0},
             [(0.0005, "floored"), (0.25, "floored"), (5, "capped")],
+            id="bounded",
         ),
-        (
+        pytest.param(
             {"pd": 0.02, "lgd": 0.3, "maturity": 2.0},
             [(0.02, "given"), (0.3, "given"), (2, "given")],
+            id="given",
         ),
-        ({"rating": "47"}, [(0.0103, "given"), (0.42, "assumed"), (2.5, "assumed")]),
+        # The PD is from the study's Table 1; the others are the rule set's assumptions.
+        pytest.param(
+            {"rating": "47"}, [(0.0103, "given"), (0.42, "assumed"), (2.5, "assumed")], id="assumed"
+        ),
     ],
 )
 def test_each_input_says_whether_it_was_given_assumed_or_bounded(given, expected):

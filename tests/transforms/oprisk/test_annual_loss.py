@@ -11,10 +11,16 @@ from support.panjer import quantile_bounds
 @pytest.mark.parametrize(
     ("source", "law"),
     [
-        (Source(3, Lognormal(0, 2)), stats.lognorm(2)),
-        (Source(0.05, Lognormal(0, 0.5)), stats.lognorm(0.5)),
-        (Source(5, Pareto(0.7, 2)), stats.lomax(0.7, scale=2)),
-        (Source(8, Pareto(2.5, 0, threshold=4)), stats.pareto(2.5, scale=4)),
+        pytest.param(Source(3, Lognormal(0, 2)), stats.lognorm(2), id="lognormal"),
+        pytest.param(Source(0.05, Lognormal(0, 0.5)), stats.lognorm(0.5), id="rare lognormal"),
+        pytest.param(
+            Source(5, Pareto(0.7, 2)), stats.lomax(0.7, scale=2), id="Pareto with no mean"
+        ),
+        pytest.param(
+            Source(8, Pareto(2.5, 0, threshold=4)),
+            stats.pareto(2.5, scale=4),
+            id="Pareto above a threshold",
+        ),
     ],
 )
 def test_three_methods_agree_on_the_quantile(source, law):

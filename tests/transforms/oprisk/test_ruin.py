@@ -22,7 +22,9 @@ TABLE_1 = """
 """
 
 
-@pytest.mark.parametrize(("column", "loading"), list(enumerate(LOADINGS)))
+@pytest.mark.parametrize(
+    ("column", "loading"), list(enumerate(LOADINGS)), ids=[f"loading {n}" for n in LOADINGS]
+)
 def test_table_1_is_the_asymptote(column, loading):
     ruin = Ruin(PAPER, loading)
     for line in TABLE_1.strip().splitlines():
@@ -45,7 +47,13 @@ def test_ruin_ever_matches_a_separate_recursion():
 
 @pytest.mark.parametrize(
     ("alpha", "loading", "capital"),
-    [(1.38, 3, 20), (1.001, 1, 50), (2, 0.01, 30), (3, 0.2, 10), (12.5, 0.5, 2)],
+    [
+        pytest.param(1.38, 3, 20, id="the paper's case"),
+        pytest.param(1.001, 1, 50, id="mean barely finite"),
+        pytest.param(2, 0.01, 30, id="thin loading"),
+        pytest.param(3, 0.2, 10, id="finite variance"),
+        pytest.param(12.5, 0.5, 2, id="light tail"),
+    ],
 )
 def test_ruin_ever_lies_within_rigorous_bounds(alpha, loading, capital):
     low, high = ruin_bounds(alpha, loading, capital)
@@ -54,8 +62,8 @@ def test_ruin_ever_lies_within_rigorous_bounds(alpha, loading, capital):
     assert found.error < 1e-8 * found.value
 
 
-@pytest.mark.parametrize("alpha", [1 + 1e-9, 1.38, 40])
-@pytest.mark.parametrize("loading", [1e-9, 1e6])
+@pytest.mark.parametrize("alpha", [1 + 1e-9, 1.38, 40], ids="alpha {}".format)
+@pytest.mark.parametrize("loading", [1e-9, 1e6], ids="loading {:g}".format)
 def test_ruin_with_no_capital_depends_on_the_loading_alone(alpha, loading):
     found = Ruin(Losses(alpha, 1, 1), loading).probability(0)
     assert found.value == pytest.approx(1 / (1 + loading), rel=1e-12, abs=0)
@@ -66,7 +74,7 @@ def test_a_light_tail_gives_the_exponential_closed_form():
     assert ruin.probability(100).value == pytest.approx(0.8 * math.exp(-20), rel=1e-3, abs=0)
 
 
-@pytest.mark.parametrize("alpha", [1.38, 2, 5])
+@pytest.mark.parametrize("alpha", [1.38, 2, 5], ids="alpha {}".format)
 def test_a_tiny_probability_keeps_its_digits(alpha):
     found = Ruin(Losses(alpha, 1, 1), 0.5).probability(1e30)
     assert found.value == pytest.approx(2 * 1e30 ** (1 - alpha), rel=1e-9, abs=0)
@@ -88,7 +96,10 @@ def test_no_capital_is_needed_where_income_suffices():
 
 @pytest.mark.parametrize(
     ("horizon", "expected", "noise"),
-    [(10, [0.04501, 0.03369, 0.02685], 1e-4), (1, [0.01205, 0.00756, 0.00535], 5e-5)],
+    [
+        pytest.param(10, [0.04501, 0.03369, 0.02685], 1e-4, id="ten years"),
+        pytest.param(1, [0.01205, 0.00756, 0.00535], 5e-5, id="one year"),
+    ],
 )
 def test_ruin_within_a_horizon_matches_a_separate_simulation(horizon, expected, noise):
     ruin = Ruin(PAPER, 3, horizon)

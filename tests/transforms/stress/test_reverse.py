@@ -7,7 +7,7 @@ import pytest
 from sme_impact.transforms.stress.reverse import ONE, Point, first_reached, next_trials
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(20), ids="seed {}".format)
 def test_the_first_crossing_of_a_curve_with_many_crests_is_found(seed):
     dice = random.Random(seed)
     speed, level = dice.uniform(3, 12), dice.uniform(0.5, 3)

@@ -30,7 +30,7 @@ def flagged(results, code):
     return [row["line"] for row in results.to_dicts() if code in row["flags"]]
 
 
-@pytest.mark.parametrize("borrower", ["F", None])
+@pytest.mark.parametrize("borrower", ["F", None], ids=["named borrower", "no borrower"])
 def test_of_identical_rows_the_first_is_kept(assess, borrower):
     loan = ("A", "1", borrower, None, 100)
     results, rejects = assess(loan, ("A", "2", "H", None, 5), loan, ("A", "3", "I", None, 5), loan)
@@ -40,7 +40,12 @@ def test_of_identical_rows_the_first_is_kept(assess, borrower):
 
 
 @pytest.mark.parametrize(
-    "other", [("A", "1", "F", None, 101), ("A", "1", "Z", None, 100), ("A", "1", "F", None, -1)]
+    "other",
+    [
+        pytest.param(("A", "1", "F", None, 101), id="another amount"),
+        pytest.param(("A", "1", "Z", None, 100), id="another borrower"),
+        pytest.param(("A", "1", "F", None, -1), id="a faulty amount"),
+    ],
 )
 def test_rows_that_differ_under_one_identifier_are_all_rejected(assess, other):
     loan = ("A", "1", "F", None, 100)

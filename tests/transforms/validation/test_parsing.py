@@ -41,7 +41,7 @@ def test_only_cells_called_ambiguous_have_two_readings(cells):
     assert (differ & ~typed).to_list() == (decimal_marks(text)["?"] & ~typed).to_list()
 
 
-@pytest.mark.parametrize("decimal", [".", ","])
+@pytest.mark.parametrize("decimal", [".", ","], ids=["decimal point", "decimal comma"])
 def test_what_is_not_a_number_is_null(decimal):
     cells = ["12 34", "1,23,4", "1.2.3", "1 2", "NaN", "inf", "1e999", "12k", "0x10", "1_000", "€"]
     cells += ["1.234,567.8", "--5", "5-", "12%%", "#DIV/0!", "1 M€", "$5€"]
