@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TYPING := .venv/typing/sme_impact
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
 
-.PHONY: study install test check bench constraints
+.PHONY: study install test test-slow check bench constraints
 
 study: install
 	@$(BIN)/sme-impact study
@@ -21,7 +22,11 @@ install: .venv/installed
 	@touch $@
 
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
+	$(PYTEST) -m 'not slow'
+
+# The tests that wait on real servers, kills or clusters.
+test-slow: install
+	$(PYTEST) -m slow
 
 check: install
 	$(BIN)/ruff check .

@@ -15,7 +15,7 @@ from sme_impact.flows.execution import cluster
 from sme_impact.flows.run.study import sample
 from support.small_runs import SUMMARY_TABLES, run_table
 
-pytestmark = pytest.mark.xdist_group("dask")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
 
 REGISTER = next(sample(3000, 5))
 

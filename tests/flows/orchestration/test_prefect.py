@@ -20,7 +20,7 @@ from support.processes import all_ended, children_of, start, wait_for, wait_for_
 from support.stored import TOTAL, as_analyst, debris, register, run_folders
 
 # ruff: noqa: F811  Fixtures are imported, then named as arguments.
-pytestmark = pytest.mark.xdist_group("prefect")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
 
 STEPS = ["keep", "load", "validate", "check_across_rows", "weigh", "reject", "summarise", "publish"]
 
