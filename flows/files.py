@@ -1,14 +1,22 @@
-"""Copying, hashing and writing files."""
+"""Copying, hashing, writing and removing files."""
 
+import errno
 import hashlib
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial, reduce
+from itertools import count
+from operator import and_
 from pathlib import Path
 from uuid import uuid4
 
 import polars as pl
+
+from sme_impact.flows.messages import warn
+from sme_impact.reports.wording import legible
 
 _BLOCK = 4 * 2**20
 _TEMPORARY = re.compile(
@@ -28,15 +36,60 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def portable(name: str) -> str:
+    """A file's name as DuckDB can open it. It takes a backslash for a folder's end anywhere."""
+    return legible(name).replace("\\", "%5C")
+
+
 def copy_hashed(original: Path, copy: Path) -> str:
-    """Copy a file, and return the SHA-256 of the very bytes that were copied."""
+    """Copy a file for no more readers than it has. Gives the SHA-256 of the very bytes copied."""
     copy.parent.mkdir(parents=True, exist_ok=True)
     digest = hashlib.sha256()
-    with original.open("rb") as source, copy.open("wb") as target:
+    opener = partial(os.open, mode=0o600 | _readers(original.resolve(), copy.parent.resolve()))
+    with original.open("rb") as source, open(copy, "xb", opener=opener) as target:
         while block := source.read(_BLOCK):
             digest.update(block)
             target.write(block)
     return digest.hexdigest()
+
+
+def _readers(original: Path, folder: Path) -> int:
+    """The read bits, for group and others, that a copy in `folder` may have."""
+    readers, group = 0o044, folder.stat().st_gid
+    # A closed folder guards the original too, unless it guards the copy as well.
+    for path in (original, *(each for each in original.parents if each not in folder.parents)):
+        status = path.stat()
+        allowed = (status.st_mode if path == original else status.st_mode << 2) & 0o044
+        if allowed != 0o044:
+            readers &= allowed & 0o040 if status.st_gid == group else 0
+    return readers
+
+
+def make_folder_for(files: Iterable[Path], folder: Path) -> None:
+    """A new folder for these files' rows, closed to whoever may not read them all."""
+    readers = reduce(and_, (file.stat().st_mode for file in files), 0o044)
+    folder.mkdir(mode=0o700 | readers | readers >> 1 | readers >> 2)
+
+
+def discard(path: Path) -> bool:
+    """Remove a file or folder of ours, or warn that it stays. A link is never followed."""
+    try:
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        elif os.path.lexists(path):
+            path.unlink()
+    except OSError as error:
+        warn(f"{path} could not be removed: {error.strerror or error}. Remove it by hand.")
+        return False
+    return True
+
+
+def set_aside(path: Path) -> Path:
+    """Free a name that we need, from a file that may be somebody's work."""
+    names = (path.with_stem(f"{path.stem}-kept-{number}") for number in count(1))
+    kept = path.rename(next(name for name in names if not os.path.lexists(name)))
+    warn(f"{path} may hold your own work, so it was not overwritten: it is now {kept.name}.")
+    return kept
 
 
 def sync(path: Path) -> None:
@@ -45,6 +98,10 @@ def sync(path: Path) -> None:
         descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)
+        except OSError as error:
+            # Some network and shared file systems cannot be asked, above all of a folder.
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+                raise
         finally:
             os.close(descriptor)
 
@@ -58,8 +115,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield unfinished
         unfinished.replace(path)
     finally:
-        with suppress(OSError):
-            unfinished.unlink()
+        discard(unfinished)
 
 
 def write_parquet(frame: pl.DataFrame, path: Path) -> None:

@@ -5,11 +5,17 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_NOT_UTF8 = re.compile(r"[\ud800-\udfff]")  # As Python holds such bytes.
+
+
+def legible(name: str) -> str:
+    """A file name's bytes that are not UTF-8, which no manifest or table can hold, as in %E9."""
+    return _NOT_UTF8.sub(lambda found: f"%{ord(found[0]) & 0xFF:02X}", name)
 
 
 def printable(text: str) -> str:
     """A register's text must not drive the terminal."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], legible(text))
 
 
 def count(value: int) -> str:

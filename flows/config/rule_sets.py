@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
 
@@ -88,8 +89,8 @@ def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
     if "extends" in written:
         parent = _find(str(written["extends"]), path.parent)
         content = _load(parent, (*extended_by, path.resolve())).model_dump()
-    content |= {"name": written.get("name", path.stem), "title": written.get("title", "")}
-    source = written.get("source", f"Set in {path.name}, which gives no source.")
+    content |= {"name": written.get("name", legible(path.stem)), "title": written.get("title", "")}
+    source = written.get("source", f"Set in {legible(path.name)}, which gives no source.")
     for section, table in written.items():
         if section not in _HEADER:
             _lay(content, section, table, source, path)

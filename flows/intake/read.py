@@ -20,7 +20,7 @@ from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.parse import OpenFile, ParsedFile, Part, bound, parse_file
 from sme_impact.flows.intake.inference.survey import survey
 from sme_impact.flows.messages import warn
-from sme_impact.reports.wording import listed
+from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.schemas.inputs.register import CARRIED, FAULT
@@ -72,8 +72,9 @@ def read_table(
     table = replace(table, columns=table.columns | {"currency": Column("text", "Of its amounts.")})
     settings = read_layout(layout, table.columns)
     settings = settings.model_copy(update={"columns": {**settings.columns, **(headers or {})}})
+    spec = TableSpec(legible(path.name), table, settings)
     with TemporaryDirectory(prefix="sme-impact-") as scratch:
-        file = open_table(path, TableSpec(path.name, table, settings), Path(scratch), Budget())
+        file = open_table(path, spec, Path(scratch), Budget())
         [parsed] = parse_files([file], Path(scratch), in_threads)
         rows = complete(pl.concat(map(typed_rows, parsed.parts), how="diagonal"), FAULT)
     faulty = rows.drop_nulls("reason").select(LINE, "reason")

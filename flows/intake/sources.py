@@ -15,6 +15,7 @@ from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.files import is_temporary
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
 from sme_impact.flows.messages import warn
+from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.layout import Layout
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE, SCALE_FILE, RatingScale
@@ -141,6 +142,7 @@ def _names(paths: list[Path]) -> list[str]:
             name if seen[name] == 1 else "/".join(path.parts[-depth:])
             for name, path in zip(names, paths, strict=True)
         ]
+    names = list(map(legible, names))
     return [
         name if names.count(name) == 1 else f"{name} ({place})"
         for place, name in enumerate(names, 1)
@@ -178,7 +180,7 @@ def scale_file(layout: Layout, layout_path: Path | None) -> Path:
 
 def read_scale(path: Path) -> RatingScale:
     content = read_toml(path) if path.suffix.lower() == ".toml" else {"grades": _grades(path)}
-    return build(RatingScale, {"name": path.stem, **content}, path)
+    return build(RatingScale, {"name": legible(path.stem), **content}, path)
 
 
 def _grades(path: Path) -> dict[str, dict[str, float | None]]:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from sme_impact.flows.config.toml_files import DATA
-from sme_impact.flows.files import copy_hashed, sha256
+from sme_impact.flows.files import copy_hashed, portable, sha256
 from sme_impact.flows.intake.sources import Source
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
@@ -50,7 +50,7 @@ def keep_source(folder: Path, numbered: tuple[int, Source]) -> Kept:
 
 
 def _keep(original: Path, folder: Path, shelf: str) -> InputFile:
-    kept = f"{shelf}/{original.name}"
+    kept = f"{shelf}/{portable(original.name)}"
     before = original.stat()
     digest = copy_hashed(original, folder / kept)
     after = original.stat()

@@ -12,7 +12,7 @@ from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import write_parquet
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.run.steps import Job, take_steps
-from sme_impact.flows.warehouse import publishing
+from sme_impact.flows.warehouse import publishing, staging
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.outputs.manifest import Findings
 
@@ -32,8 +32,8 @@ def publish(request: Request, out: Path, runner: Runner) -> StoredRun:
 def build(request: Request, out: Path, runner: Runner) -> StoredRun:
     """`publish`, for a caller that already holds `exclusive(out)`."""
     started_at = datetime.now(UTC)
-    folder = publishing.stage(out, started_at)
-    scratch = folder.with_name("scratch")
+    folder = staging.stage(out, started_at)
+    scratch = staging.new_scratch(out)
     store = partial(_write_partition, folder, scratch)
     return take_steps(Job(request, runner, scratch, folder, store, started_at)).run
 

@@ -3,7 +3,6 @@
 They hand each other paths and sums, never rows.
 """
 
-import shutil
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -13,17 +12,18 @@ import polars as pl
 
 from sme_impact.flows.execution.bank_totals import with_bank_totals
 from sme_impact.flows.execution.workers import Executor, Runner, in_threads
-from sme_impact.flows.files import write_parquet
+from sme_impact.flows.files import discard, make_folder_for, write_parquet
 from sme_impact.flows.intake import register
 from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_source
 from sme_impact.flows.run.partitions import Keys, Partitions, Store, partition_count
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
 from sme_impact.flows.warehouse.analyses import analysis_columns, write_analysis
-from sme_impact.flows.warehouse.rejects import write_rejects
+from sme_impact.flows.warehouse.proof import inconsistencies
+from sme_impact.flows.warehouse.rejects import write_refused, write_rejects
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.commands import refusal
-from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.errors import DataRefused, SmeImpactError
 from sme_impact.schemas.outputs.manifest import Findings
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.transforms.credit.weigh import Context
@@ -81,15 +81,17 @@ def take_steps(job: Job) -> Job:
 def keep(job: Job) -> None:
     """Copy the inputs into the run's folder. Other machines may not see the originals."""
     assert job.folder
+    assert job.scratch
     job.kept = in_threads(partial(keep_source, job.folder), [*enumerate(job.request.sources, 1)])
     job.request = replace(job.request, sources=[each.source for each in job.kept])
+    make_folder_for((path for each in job.kept for path in each.source.paths), job.scratch)
 
 
 def load(job: Job) -> None:
     """Read the files, and decide how each column is written."""
     request, scratch = job.request, job.scratch and job.scratch / "load"
     if scratch:
-        scratch.mkdir(parents=True)
+        scratch.mkdir()
     job.intake = register.load(
         request.sources, scratch, as_of=request.as_of, budget=request.budget, executor=job.executor
     )
@@ -103,7 +105,7 @@ def validate(job: Job) -> None:
     done = job.executor(job.partitions.validate_part, [*enumerate(job.intake.parts)])
     job.read, job.keys = pl.concat(sums for sums, _ in done), [keys for _, keys in done]
     if job.scratch:
-        shutil.rmtree(job.scratch / "load")  # Free the disk as soon as it has served.
+        discard(job.scratch / "load")  # Free the disk as soon as it has served.
 
 
 def check_across_rows(job: Job) -> None:
@@ -126,15 +128,11 @@ def reject(job: Job) -> None:
     """List the rejected rows, and refuse the run if they are too many."""
     assert job.folder
     assert job.scratch
-    request = job.request
-    grounds = grounds_to_refuse(job.read, job.causes, request.max_rejected)
-    target = job.folder.parent.parent / "refused" if grounds else job.folder
-    if grounds:
-        shutil.rmtree(target, ignore_errors=True)
-    write_rejects(job.scratch, target, [source.name for source in request.sources], request.budget)
-    if grounds:
-        causes, listed = reject_causes(job.causes), target / "rejects.csv"
-        raise DataRefused(refusal(grounds, causes, request.max_rejected, listed))
+    request, names = job.request, [source.name for source in job.request.sources]
+    if grounds := grounds_to_refuse(job.read, job.causes, request.max_rejected):
+        listed = write_refused(job.scratch, StoredRun(job.folder).out, names, request.budget)
+        raise DataRefused(refusal(grounds, reject_causes(job.causes), request.max_rejected, listed))
+    write_rejects(job.scratch, job.folder, names, request.budget)
 
 
 def summarise(job: Job) -> None:
@@ -147,7 +145,7 @@ def summarise(job: Job) -> None:
         for name, table in job.findings.tables.items():
             stored = TABLES[name].checked(table).with_columns(run_id=pl.lit(job.folder.name))
             write_parquet(stored, job.folder / f"{name}.parquet")
-        for debris in job.folder.rglob(".*.unfinished"):  # Of a Dask worker that died.
+        for debris in job.folder.glob("results/.*.unfinished"):  # Of a Dask worker that died.
             debris.unlink()
         manifest = draft_manifest(request, job.folder, job.started_at, job.kept, job.findings)
         job.run = publishing.write_manifest(job.folder, manifest)
@@ -170,10 +168,16 @@ def report(job: Job) -> None:
 
 
 def publish(job: Job) -> None:
-    """Hash every file, complete the manifest, and rename the run into place."""
+    """Hash every file, prove the totals, complete the manifest, and rename the run into place."""
     draft, seconds = job.run, job.runner.seconds
     copies = {file.kept: file.sha256 for each in draft.manifest.inputs for file in each.files}
     outputs = publishing.seal(draft.folder, copies, job.executor)
+    if wrong := inconsistencies(publishing.amend_manifest(draft, outputs=outputs)):
+        faults = "; ".join(f"{table} is {fault}" for table, fault in wrong.items())
+        raise SmeImpactError(
+            f"Nothing was published, since {faults}. "
+            f"Make sure that nothing else writes to {draft.folder.parent}, and run again."
+        )
     elapsed = (datetime.now(UTC) - job.started_at).total_seconds()
     sealed = publishing.amend_manifest(
         draft,

@@ -34,6 +34,7 @@ def load_study() -> Study:
 def study(runner: Runner, out: Path, settings: Settings) -> StoredRun:
     """Assess the study's synthetic register, and set its figures beside the published ones."""
     with TemporaryDirectory(prefix="sme-impact-") as folder:
+        Path(folder).chmod(0o755)  # It is no secret, and its copy gets no more readers than it has.
         register = Path(folder) / "synthetic-register.parquet"
         write_parquet(study_register(load_study()), register)
         request = replace(settings.request([register], "study"), review=_review)

@@ -1,17 +1,19 @@
 """`impact.duckdb`: views of the runs' Parquet files. It holds no figure, and can be rebuilt."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import closing, suppress
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 from filelock import FileLock
 
-from sme_impact.flows.duck import connect, literal, scan
-from sme_impact.flows.files import sync
+from sme_impact.flows.duck import Connection, connect, literal, scan
+from sme_impact.flows.files import discard, set_aside, sync
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun, all_runs, open_run, readable_runs
-from sme_impact.flows.warehouse.views import create_analysis_views, create_views
+from sme_impact.flows.warehouse.views import ALL_RUNS, create_analysis_views, create_views
 from sme_impact.schemas.errors import SmeImpactError
 from sme_impact.schemas.outputs.tables import RUNS
 
@@ -27,6 +29,10 @@ def write_catalog(out: Path) -> Path:
         try:
             _build(new, out)
             sync(new)
+            if catalog.exists() and not _is_ours(catalog):
+                kept = set_aside(catalog)
+                if _log_of(catalog).exists():
+                    _log_of(catalog).rename(_log_of(kept))
             # The log of a client that wrote to the old file would be replayed into the new.
             _log_of(catalog).unlink(missing_ok=True)
             new.replace(catalog)
@@ -42,12 +48,28 @@ def write_catalog(out: Path) -> Path:
 def _build(new: Path, out: Path) -> None:
     stamp = _stamp(all_runs(out))  # First, so that a run published meanwhile shows as a change.
     shown = open_run(out)
-    # The oldest format, so that DuckDB 1.1 opens it too.
-    with closing(connect(new, threads=1, storage_compatibility_version="v1.0.0")) as connection:
+    with _creating(new) as connection:
         runs = readable_runs(out)
         create_views(connection, runs, shown)
         create_analysis_views(connection, runs, shown.out)
         connection.execute(f"COMMENT ON TABLE runs IS {literal(stamp)}; CHECKPOINT")
+
+
+@contextmanager
+def _creating(database: Path) -> Iterator[Connection]:
+    if "?" in str(database):  # DuckDB takes it for a URL's query, and misplaces its log.
+        with TemporaryDirectory(prefix="sme-impact-") as folder:
+            with _connect(Path(folder, CATALOG)) as connection:
+                yield connection
+            shutil.copyfile(Path(folder, CATALOG), database)
+    else:
+        with _connect(database) as connection:
+            yield connection
+
+
+def _connect(database: Path) -> Connection:
+    # The oldest format, so that DuckDB 1.1 opens it too.
+    return connect(database, threads=1, storage_compatibility_version="v1.0.0")
 
 
 def _log_of(database: Path) -> Path:
@@ -56,14 +78,21 @@ def _log_of(database: Path) -> Path:
 
 def _remove(database: Path) -> None:
     for path in (database, _log_of(database)):
-        path.unlink(missing_ok=True)
+        discard(path)
+
+
+def _is_ours(catalog: Path) -> bool:
+    """By the words on each view of `history`. Its bytes can be read even while it is in use."""
+    with catalog.open("rb") as file:
+        return ALL_RUNS.encode() in file.read(2**27)
 
 
 def mend_catalog(out: Path) -> None:
     """Rebuild the catalog if the folder has moved or changed, and if we may write there."""
     with suppress(OSError, SmeImpactError):
         if not (runs := all_runs(out)):
-            _remove(out / CATALOG)
+            if _is_ours(out / CATALOG):
+                _remove(out / CATALOG)
         elif not _bears(out / CATALOG, _stamp(runs)):
             write_catalog(out)
 

@@ -4,30 +4,22 @@ import errno
 import hashlib
 import json
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from sme_impact.flows.execution.workers import Executor
-from sme_impact.flows.files import sha256, sync
+from sme_impact.flows.files import portable, sha256, sync
 from sme_impact.flows.messages import tell
+from sme_impact.flows.warehouse import staging
 from sme_impact.flows.warehouse.catalog import mend_catalog, write_catalog
-from sme_impact.flows.warehouse.runs import (
-    MANIFEST,
-    StoredRun,
-    all_runs,
-    refuse_newer_format,
-    run_number,
-)
+from sme_impact.flows.warehouse.runs import MANIFEST, StoredRun
+from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.manifest import Manifest
-
-STAGING = ".staging"
 
 
 @contextmanager
@@ -35,6 +27,11 @@ def exclusive(out: Path) -> Iterator[None]:
     """Be the only writer of runs in `out`. The system frees the lock however this process ends."""
     if out.exists() and not out.is_dir():
         raise UsageError(f"{out} is a file. Name a folder with --out.")
+    if any(portable(name) != name for name in out.resolve().parts[1:]):
+        raise UsageError(
+            f"DuckDB cannot open files in {legible(str(out.resolve()))}: a folder's name holds a "
+            "backslash, or bytes that are not UTF-8. Rename it, or give another --out."
+        )
     out.mkdir(parents=True, exist_ok=True)
     lock = FileLock(out / ".run.lock")
     try:
@@ -44,7 +41,7 @@ def exclusive(out: Path) -> Iterator[None]:
         lock.acquire()
     try:
         # With the lock held, whatever is staged belongs to a run that was killed.
-        shutil.rmtree(out / STAGING, ignore_errors=True)
+        staging.clear(out)
         yield
     except Exception as error:
         # Python, Polars and DuckDB each have their own exception for this, with the same words.
@@ -55,18 +52,10 @@ def exclusive(out: Path) -> Iterator[None]:
             ) from error
         raise
     finally:
-        shutil.rmtree(out / STAGING, ignore_errors=True)
-        lock.release()
-
-
-def stage(out: Path, started_at: datetime) -> Path:
-    """The folder in which to build the next run. Call it under `exclusive`."""
-    runs = all_runs(out)
-    refuse_newer_format(runs)
-    number = run_number(runs[-1].run_id) + 1 if runs else 1
-    folder = out.resolve() / STAGING / f"{number:06}-{started_at.astimezone(UTC):%Y%m%dT%H%M%SZ}"
-    folder.mkdir(parents=True)
-    return folder
+        try:
+            staging.clear(out)
+        finally:
+            lock.release()
 
 
 def files_of(folder: Path) -> list[str]:
@@ -83,7 +72,8 @@ def as_stored(record: dict[str, Any]) -> bytes:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> StoredRun:
-    (folder / MANIFEST).write_bytes(as_stored(manifest.model_dump(mode="json")))
+    text = json.dumps(manifest.model_dump(mode="json"), ensure_ascii=False)
+    (folder / MANIFEST).write_bytes(as_stored(json.loads(legible(text))))  # It quotes file names.
     return StoredRun(folder)
 
 
@@ -109,6 +99,11 @@ def rename_into_place(staged: StoredRun) -> StoredRun:
     published.parent.mkdir(exist_ok=True)
     for path in (staged.folder / MANIFEST, staged.folder, *staged.folder.rglob("*/")):
         sync(path)
+    if published.parent.stat().st_dev != staged.folder.stat().st_dev:
+        raise UsageError(
+            f"{published.parent} is on another disk than {staged.out}, so no run can be renamed "
+            "into it. Move or link the whole results folder instead."
+        )
     staged.folder.rename(published)
     try:
         sync(published.parent)

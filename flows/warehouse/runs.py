@@ -21,7 +21,7 @@ from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing,
 from sme_impact.schemas.rules.rule_set import RuleSet
 
 MANIFEST = "manifest.json"
-_RUN_ID = re.compile(r"\d{6,}-\d{8}T\d{6}Z")
+RUN_ID = re.compile(r"\d{6,}-\d{8}T\d{6}Z")
 _INPUTS = b',\n "inputs": ['
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -152,7 +152,7 @@ def all_runs(out: Path) -> list[StoredRun]:
     """Oldest first. The order is that of publication, whatever the clock did."""
     folder = out.resolve() / "runs"
     names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
-    ids = sorted(filter(_RUN_ID.fullmatch, names), key=lambda name: (run_number(name), name))
+    ids = sorted(filter(RUN_ID.fullmatch, names), key=lambda name: (run_number(name), name))
     return [StoredRun(folder / run_id) for run_id in ids]
 
 

@@ -15,6 +15,7 @@ from sme_impact.schemas.table import Columns, Table
 
 Shape = tuple[tuple[str, str], ...]  # Columns, with their types.
 
+ALL_RUNS = "All runs."  # By these words a catalog of any release is known as ours.
 _UNION = " UNION ALL BY NAME "
 # A union costs the square of its parts. A column named after its date makes one every night.
 _MOST_SHAPES = 20
@@ -32,7 +33,7 @@ def create_views(connection: Connection, runs: Sequence[StoredRun], shown: Store
         if shapes := _by_shape(runs, name):
             names = ["run_id", *(column for shape in shapes for column, _ in shape)]
             select = _UNION.join(_selects(shapes, _of_mixed_type(shapes)))
-            meaning = f"{table.meaning} All runs."
+            meaning = f"{table.meaning} {ALL_RUNS}"
             _create(connection, f"history.{name}", select, meaning, _comments(names, table.columns))
 
 

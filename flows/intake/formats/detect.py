@@ -1,10 +1,12 @@
 """Open a file by what it holds. Its name may lie: banks save text as .xls and workbooks as .csv."""
 
 import re
+import shutil
 from pathlib import Path
 
+from sme_impact.flows.files import portable
 from sme_impact.flows.intake.formats.delimited import open_delimited
-from sme_impact.flows.intake.formats.raw import RawTable
+from sme_impact.flows.intake.formats.raw import RawTable, scratch_file
 from sme_impact.flows.intake.formats.text_files import as_utf8, blocks, gunzip
 from sme_impact.flows.intake.formats.typed_files import open_duckdb, open_parquet
 from sme_impact.flows.intake.headers import TableSpec
@@ -30,6 +32,8 @@ def open_file(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawT
         head = next(blocks(path), b"")
     except OSError as error:
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if any(portable(part) != part for part in path.parts[1:]):  # DuckDB could not open it.
+        path = Path(shutil.copyfile(path, scratch_file(scratch, ".copy")))
     if head.startswith(b"\x1f\x8b"):
         path = gunzip(path, name, scratch)
         head = next(blocks(path), b"")

@@ -45,9 +45,9 @@ def test_rerun_needs_only_the_runs_folder_and_changes_no_run(cli):
     ("edit", "status", "outcome", "differing"),
     [
         (pl.col("rwa_irb_a") * (1 + 1e-15), 0, "equal to 9 digits", 0),
-        (pl.col("rwa_irb_a") + 0.01 * (pl.col("line") == 2), 1, "different", 1),
+        (pl.col("ead_irb_a") + 0.01 * (pl.col("line") == 2), 1, "different", 1),
         (pl.col("rwa_irb_a").reverse(), 1, "different", 2),  # The total is the same.
-        (pl.lit(None, pl.Float64).alias("rwa_irb_a"), 1, "different", 2),
+        (pl.lit(None, pl.Float64).alias("ead_irb_a"), 1, "different", 2),
         (pl.lit("other").alias("risk_class"), 1, "different", 4),  # Two gone, and two new.
     ],
 )

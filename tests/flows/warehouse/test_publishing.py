@@ -189,10 +189,10 @@ def test_prune_frees_a_full_disk(cli, small_disk):
     assert total(cli) == 200
 
 
-def test_other_users_may_read_all_that_is_published(cli):
+def test_other_users_may_read_all_that_is_published_of_an_open_register(cli):
     previous = os.umask(0o022)
     try:
-        register("loans.csv", [100]).chmod(0o600)
+        register("loans.csv", [100])
         assert cli("run", "loans.csv", "--direct").status == 0
     finally:
         os.umask(previous)

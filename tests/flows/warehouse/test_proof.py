@@ -1,0 +1,64 @@
+"""Files that have their hashes, but not the rows and amounts that the run accounts for."""
+
+import json
+
+import polars as pl
+import pytest
+
+from sme_impact.flows.files import sha256
+from sme_impact.flows.run import steps
+from sme_impact.flows.warehouse.publishing import as_stored
+from support.stored import QUICK, publish, register, run_folders
+
+LOANS, LENIENT = [100, 200, -5], ("--max-rejected", 1)
+PART = "results/part-00000.parquet"
+
+
+def raised(column, by=0.02):
+    return lambda rows: rows.with_columns(pl.col(column) + by)
+
+
+FAULTS = {
+    "a row too many": (PART, lambda rows: pl.concat([rows, rows[:1]]), "rows 3, against 2"),
+    "a row lost": (PART, lambda rows: rows[1:], "rows 1, against 2 in the manifest"),
+    "drawn": (PART, raised("drawn"), "drawn 300.04, against 300.00 in the manifest"),
+    "exposure": (PART, raised("exposure"), "exposure 300.04, against 300.00 in summary"),
+    "rwa": (PART, raised("rwa_irb_a"), "rwa_irb_a"),
+    "summary": ("summary.parquet", raised("exposures", 1), "rows 2, against 3 in summary"),
+    "a reject lost": ("rejects.parquet", lambda rows: rows[:0], "rows 0, against 1"),
+    "rejected amount": ("rejects.parquet", raised("drawn"), "drawn -4.98, against -5.00"),
+    "causes": ("reject_causes.parquet", raised("rows", 1), "against 2 in reject_causes"),
+}
+each_fault = pytest.mark.parametrize(("name", "spoil", "words"), FAULTS.values(), ids=FAULTS)
+
+
+def rewrite(path, spoil):
+    spoil(pl.read_parquet(path.read_bytes())).write_parquet(path)
+
+
+@each_fault
+def test_they_are_not_published(cli, monkeypatch, name, spoil, words):
+    def spoilt(job, publish=steps.publish):
+        rewrite(job.folder / name, spoil)
+        publish(job)
+
+    monkeypatch.setattr(steps, "publish", spoilt)
+    call = cli("run", register("loans.csv", LOANS), *QUICK, *LENIENT)
+    assert (call.status, words in call.err, run_folders()) == (1, True, []), call.err
+
+
+@each_fault
+def test_verify_finds_them_where_they_were_published(cli, name, spoil, words):
+    run = publish(cli, LOANS, *LENIENT)
+    rewrite(run / name, spoil)
+    manifest = json.loads((run / "manifest.json").read_text())
+    manifest["outputs"][name] = sha256(run / name)
+    (run / "manifest.json").write_bytes(as_stored(manifest))
+    call = cli("verify")
+    assert (call.status, words in call.err, "inputs again" in call.err) == (1, True, True)
+
+
+def test_the_rounding_of_many_registers_is_no_fault(cli):
+    files = [register(f"{bank}.csv", [100.0049, -1.0049], bank) for bank in "ABCDEFGH"]
+    assert cli("run", *files, *QUICK, *LENIENT).status == 0
+    assert cli("verify").status == 0
