@@ -24,6 +24,7 @@ Kind = Literal[
     "ratio",  # A fraction with no bounds, such as a risk weight.
     "years",
     "number",
+    "date",
 ]
 # What a column gives away, and a report under pseudonyms must hide. "text" quotes a register.
 Reveals = Literal["bank", "loan", "borrower", "group", "file", "text"]
@@ -34,6 +35,7 @@ _NOT_FLOATS: dict[Kind, pl.DataType] = {
     "codes": pl.List(pl.String),
     "boolean": pl.Boolean(),
     "count": pl.Int64(),
+    "date": pl.Date(),
 }
 
 
@@ -78,7 +80,8 @@ class Table:
     """No two rows share a `key`. The `required` columns are always there, with no empty cell.
 
     A stored table has all its other columns too, unless they are `optional`. It has no
-    undeclared one, unless it `carries` a register's own.
+    undeclared one, unless it `carries` a register's own. For `also_carried`, see the
+    register's ADDED.
     """
 
     meaning: str
@@ -87,6 +90,7 @@ class Table:
     required: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
     carries: bool = False
+    also_carried: tuple[str, ...] = ()
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Exactly this table's columns, in its order and types."""

@@ -53,6 +53,18 @@ def has_value(results: pl.DataFrame, name: str, value: str) -> pl.Expr:
     return found.fill_null(False)
 
 
+def known_by_bank(results: pl.DataFrame, where: Where) -> pl.DataFrame:
+    """For each `column` of a slice and each bank: whether any row gives it, or is picked by it."""
+
+    def known(name: str) -> pl.Expr:
+        return (in_slice(results, {name: where[name]}) | ~has_value(results, name, "")).any()
+
+    return pl.concat(
+        results.group_by("bank_id").agg(known=known(name)).with_columns(column=pl.lit(name))
+        for name in where
+    )
+
+
 def some_values(results: pl.DataFrame, name: str, most: int) -> list[str]:
     cells, _ = _cells(results, name)
     values = (cells.explode() if name == "flags" else cells).unique().drop_nulls().cast(pl.String)
@@ -60,7 +72,7 @@ def some_values(results: pl.DataFrame, name: str, most: int) -> list[str]:
 
 
 def _cells(results: pl.DataFrame, name: str) -> tuple[pl.Expr, pl.DataType]:
-    column = sliced_on([name])[0] if name in RESULTS else CARRIED + name
+    column = CARRIED + name if CARRIED + name in results.columns else sliced_on([name])[0]
     dtype = results.schema[column]
     if name != "flags" and (dtype.is_nested() or dtype in (pl.Binary, pl.Duration)):
         raise UsageError(f"{name} holds values of type {dtype}. Slice on text or numbers.")

@@ -42,6 +42,9 @@ def regimes(run: StoredRun, *, by: By = None) -> Outcome:
     contexts = {name: context_of(run, rules) for name, rules in rule_sets.items()}
     sums = pl.concat(each_partition(run, lambda rows: tally_regimes(rows, contexts), by=column))
     names = list(contexts)
+    if AS_RUN in names and not run.rules.overrides and _same(sums, AS_RUN, run.rules.name):
+        names.remove(AS_RUN)  # An earlier version of a built-in rule set, with the same figures.
+        sums = sums.filter(pl.col("rules") != AS_RUN)
     number, exposure = left_out(sums, names[0])
     about = {
         "with_el": [n for n, rules in rule_sets.items() if rules.irb and rules.irb.covers_el],
@@ -51,6 +54,11 @@ def regimes(run: StoredRun, *, by: By = None) -> Outcome:
     return Outcome(
         regime_table(sums, names, BY) if by else table, {"regimes": table}, about, column
     )
+
+
+def _same(sums: pl.DataFrame, *names: str) -> bool:
+    one, other = (sums.filter(rules=name).drop("rules").sort(pl.all()) for name in names)
+    return one.equals(other)
 
 
 def _rule_sets(own: RuleSet) -> dict[str, RuleSet]:

@@ -12,7 +12,9 @@ from sme_impact.flows.execution.workers import Output, in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.weigh import Context, from_results, register_of
 
 Edit = Callable[[pl.DataFrame], pl.DataFrame]  # From stored results to rows for `weigh`.
@@ -22,9 +24,13 @@ def read_partition(
     run: StoredRun, path: Path, columns: Sequence[str] = (), by: str | None = None
 ) -> pl.DataFrame:
     """All the stored columns, or only `columns`; and a copy of the column `by` as BY."""
-    wanted = [*dict.fromkeys([*columns, *filter(None, [by])])] if columns else None
+    names = list(run.listing.columns["results"])
+    wanted = [name for name in names if name in columns or name == by] if columns else None
     stored = run.read(path, wanted)
-    results = from_results(stored)
+    # A run lacks the columns that it was not given, and those that its version did not have.
+    results = complete(
+        from_results(stored, names), {name: RESULTS[name] for name in columns if name in RESULTS}
+    )
     return results.with_columns(stored[by].alias(BY)) if by else results
 
 

@@ -168,7 +168,8 @@ def _read(text: str) -> object:
 
 def _suggestion(wrong: str, known: Iterable[str]) -> str:
     names = list(known)
-    close = [name for name in names if name.endswith((f".{wrong}", f"_{wrong}"))]
+    close = [name for name in names if name.endswith(f".{wrong}")]
+    close = close or [name for name in names if name.endswith(f"_{wrong}")]
     close += [name for name in names if name.startswith(f"{wrong}.")]
     close = close[:5] or get_close_matches(wrong, names, n=3, cutoff=0.7)
     return f" Did you mean {' or '.join(close)}?" if close else ""

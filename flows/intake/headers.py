@@ -72,6 +72,12 @@ class TableSpec:
     def columns(self) -> Columns:
         return self.table.columns
 
+    def is_lenient(self, name: str) -> bool:
+        """Whether a doubt about this column is only a warning: nobody asked for it to be read."""
+        layout = self.layout
+        named = (*layout.columns, *layout.units, *layout.values, *layout.constants)
+        return name in self.table.also_carried and name not in named
+
     @cached_property
     def _usual(self) -> dict[str, str]:
         return _aliases("usual") | {header_key(name): name for name in self.columns}
@@ -110,9 +116,10 @@ class TableSpec:
             if header
         }
         for name, found in self.candidates(headers, places.values()).items():
-            if len(found) > 1:
+            if len(found) == 1:
+                places[name] = found[0]
+            elif not self.is_lenient(name):
                 raise self._two_for_one(name, [headers[place] for place in found])
-            places[name] = found[0]
         return {name: places[name] for name in self.columns if name in places}
 
     def candidates(self, headers: Sequence[str], taken: Collection[int]) -> dict[str, list[int]]:
@@ -132,6 +139,10 @@ class TableSpec:
             for name, place in self.bind(headers).items()
             if self.columns[name].kind in UNITS
         }
+
+    def unchanged(self, headers: Sequence[str]) -> list[int]:
+        """The places that are read, and also carried as they are."""
+        return [at for name, at in self.bind(headers).items() if name in self.table.also_carried]
 
     def stated_unit(self, name: str, header: str) -> str | None:
         stated = [unit for unit in units_in(header) if unit in UNITS[self.columns[name].kind]]

@@ -22,7 +22,7 @@ from sme_impact.flows.intake.inference.survey import survey
 from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.reading import LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED, UNREAD
 from sme_impact.schemas.inputs.register import CARRIED, FAULT
 from sme_impact.schemas.table import Column, Table, complete
 from sme_impact.transforms.validation.cells import read_columns
@@ -44,22 +44,38 @@ def parse_files(
 
 
 def typed_rows(part: Part) -> pl.DataFrame:
-    """All the part's rows, in file order. The FAULT columns are there only if a row is at fault."""
+    """All the part's rows, in file order.
+
+    The FAULT columns are there only if a row is at fault, and UNREAD if a lenient column's cell is.
+    """
     plan, raw = part.plan, part.read()
     read = read_columns(raw, plan)
     columns = {LINE: raw[LINE]} | {name: cells.values for name, cells in read.items()}
+    for name in (name for name in plan.lenient if name in read):
+        alone = {name: read.pop(name)}
+        found = find_faults(raw.select(LINE), alone, replace(plan, needs_grade=False))
+        if found is not None:
+            columns[name] = columns[name].clone().scatter(found["row"], None)
+            columns[UNREAD + name] = _spread(found, "reason", raw.height)
+    for name in plan.table.also_carried:
+        if name in columns:
+            columns[f"{name}_used"] = columns.pop(name)
     if MALFORMED in raw.columns and "drawn" in read:  # Another cell may stand in its place.
         columns["drawn"] = read["drawn"].values.set(raw[MALFORMED].is_not_null(), None)
     undrawn = read.get("undrawn")
     if undrawn and undrawn.values.null_count() > undrawn.written.null_count():
         columns["assumed_undrawn"] = is_among(as_text(undrawn.written), UNKNOWN).fill_null(False)
     for place, (name, dtype) in plan.carried.items():
-        columns[CARRIED + name] = raw[place].cast(dtype)
+        columns[CARRIED + name] = raw.get_column(AS_WRITTEN.format(place), default=raw[place]).cast(
+            dtype
+        )
     if (faults := find_faults(raw, read, plan)) is not None:
-        for name in FAULT:
-            nulls = pl.Series([], dtype=pl.String).clear(raw.height)
-            columns[name] = nulls.scatter(faults["row"], faults[name])
+        columns |= {name: _spread(faults, name, raw.height) for name in FAULT}
     return pl.DataFrame(columns)
+
+
+def _spread(faults: pl.DataFrame, name: str, height: int) -> pl.Series:
+    return faults[name].clear(height).scatter(faults["row"], faults[name])
 
 
 def read_table(

@@ -12,14 +12,17 @@ import polars as pl
 from sme_impact.flows.config.layouts import setting, unsettled
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Executor
+from sme_impact.flows.intake.formats.detect import open_file
+from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.typed_files import open_frame
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.parse import OpenFile, ParsedFile, Part, bound
-from sme_impact.flows.intake.read import open_table, parse_files, typed_rows
+from sme_impact.flows.intake.own_results import for_results, is_results, require_own_scale
+from sme_impact.flows.intake.read import parse_files, typed_rows
 from sme_impact.flows.intake.sources import Source
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Plan
-from sme_impact.schemas.inputs.register import GRADES, REGISTER_FILE
+from sme_impact.schemas.inputs.register import GRADES, REGISTER_FILE, USED
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
 
@@ -34,6 +37,11 @@ class Intake:
     files: list[FileReading]
     carried: dict[str, pl.DataType]
     as_of: date | None
+
+    @property
+    def given(self) -> set[str]:
+        """The columns of USED that any file has."""
+        return {f"{name}_used" for part in self.parts for name in part.plan.fields} & set(USED)
 
 
 def load(
@@ -53,7 +61,7 @@ def load(
     carried = _share_carried([each.plan for each in read])
     for source, each in zip(sources, read, strict=True):
         plan = each.plan
-        plan.scale, plan.as_of, plan.needs_grade = source.scale, as_of, True
+        plan.scale, plan.as_of, plan.needs_grade = source.scale, as_of, not is_results(plan.layout)
         plan.fields.setdefault("bank_id", Field(None, constant=_LONE_BANK))
         each.reading.generated_ids = "exposure_id" not in plan.fields
         _require_date(plan)
@@ -69,19 +77,25 @@ def validate(part: Part) -> pl.DataFrame:
     if "exposure_id" not in rows.columns:
         rows = rows.with_columns(exposure_id=pl.concat_str(pl.lit(f"{plan.file}:"), LINE))
     scale = pl.lit(plan.scale.name if plan.scale else None, pl.String)
+    if is_results(plan.layout):
+        require_own_scale(rows, plan)
     return rows.with_columns(file=pl.lit(plan.file), rating_scale=scale)
 
 
 def _open(source: Source, scratch: Path | None, as_of: date | None, budget: Budget) -> OpenFile:
     spec = TableSpec(source.name, REGISTER_FILE, source.layout)
     if source.frame is not None:
-        return bound(spec, open_frame(source.frame, spec))
+        return _bound(spec, open_frame(source.frame, spec))
     assert scratch
     if source.layout.file.format == "anacredit":
         from sme_impact.flows.intake.anacredit.join import open_anacredit
 
         return open_anacredit(source.paths, spec, scratch, as_of, budget)
-    return open_table(source.paths[0], spec, scratch, budget)
+    return _bound(spec, open_file(source.paths[0].absolute(), spec, scratch, budget.max_rows))
+
+
+def _bound(spec: TableSpec, table: RawTable) -> OpenFile:
+    return bound(replace(spec, layout=for_results(spec.layout, table.headers)), table)
 
 
 def _warn_of_copies(sources: Sequence[Source], read: list[ParsedFile]) -> None:

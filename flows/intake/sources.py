@@ -17,7 +17,7 @@ from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_key
 from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.inputs.layout import Layout
+from sme_impact.schemas.inputs.layout import FileOptions, Layout
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE, SCALE_FILE, RatingScale
 
 # What travels with registers and cannot be one. Anything else is read, or refused by name.
@@ -77,6 +77,13 @@ def frame_source(frame: pl.DataFrame, layout: str | Path | None = None) -> Sourc
     """A register that is a table in memory."""
     path = None if layout is None else layout_file(layout)
     read = read_layout(path)
+    if path is None and frame.schema.get("rating_scale") == pl.String:  # A run's own results.
+        names = frame["rating_scale"].unique().to_list()
+        if (
+            len(names) == 1
+            and (DATA / "scales" / f"{names[0]}.toml") in (DATA / "scales").iterdir()
+        ):
+            read = Layout(file=FileOptions(rating_scale=names[0]))
     scale = read_scale(scale_file(read, path))
     return Source(name="table", paths=(), layout=read, layout_path=path, scale=scale, frame=frame)
 

@@ -26,6 +26,9 @@ class _HeadersOnly(TableSpec):
     def figures(self, headers: Sequence[str]) -> dict[int, str | None]:
         return {}  # So that two columns for one field do not stop a workbook from opening.
 
+    def unchanged(self, headers: Sequence[str]) -> list[int]:
+        return []
+
 
 def write_starter(sources: Sequence[Source], target: Path) -> None:
     if len(sources) != 1 or sources[0].layout.file.format:

@@ -23,6 +23,7 @@ from sme_impact.flows.warehouse.catalog import column_types
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.outputs.manifest import Findings, Input, InputFile, Manifest
+from sme_impact.schemas.outputs.results import FLAGS
 from sme_impact.schemas.outputs.tables import TABLES
 
 _PATHS = {"paths", "layout_path"}
@@ -137,6 +138,7 @@ def draft_manifest(
         drawn=findings.drawn,
         warnings=findings.warnings,
         seconds={},
+        flags=list(FLAGS),
         columns=column_types(first_files),
         outputs=dict.fromkeys(publishing.files_of(folder), ""),
     )

@@ -7,6 +7,7 @@ can be weighed on its own.
 from collections.abc import Callable, Sequence
 from math import ceil
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
@@ -22,13 +23,24 @@ from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.weigh import Context, as_results, weigh
 from sme_impact.transforms.summaries.tables import Tally, tally
 from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, KEYS, settle
-from sme_impact.transforms.validation.rejects import as_rejects, tally_causes, tally_files
+from sme_impact.transforms.validation.rejects import (
+    as_rejects,
+    take_unread,
+    tally_causes,
+    tally_files,
+)
 
 Keys = pl.DataFrame | Path  # Of one part's rows.
 Store = Callable[[int, pl.DataFrame, pl.DataFrame], None]  # A partition's results and rejects.
 
 # A row with no borrower is its own. Its identifier then keeps identical rows together.
 _OWNERS = ("group_id", "first_group", "borrower_id", "exposure_id")
+
+
+class Validated(NamedTuple):
+    sums: pl.DataFrame
+    keys: Keys
+    unread: pl.DataFrame
 
 
 def partition_count(intake: Intake, budget: Budget) -> int:
@@ -43,22 +55,23 @@ class Partitions:
     """A register's rows on their way to be weighed: under `scratch`, or with none in memory."""
 
     def __init__(self, intake: Intake, count: int, scratch: Path | None) -> None:
-        self.carried, self.scratch, self.numbers = intake.carried, scratch, range(count)
+        self.carried, self.given = intake.carried, intake.given
+        self.scratch, self.numbers = scratch, range(count)
         self.rows = Exchange(scratch and scratch / "rows", count)
         self.conflicts = Exchange(scratch and scratch / "conflicts", len(intake.parts))
 
-    def validate_part(self, numbered: tuple[int, Part]) -> tuple[pl.DataFrame, Keys]:
-        """Send a part's rows to their partitions. Gives their sums, and their keys."""
+    def validate_part(self, numbered: tuple[int, Part]) -> Validated:
+        """Send a part's rows to their partitions."""
         number, part = numbered
-        rows = validate(part).with_row_index("part_row")
+        rows, unread = take_unread(validate(part).with_row_index("part_row"))
         self._send(number, rows)
         keys = complete(rows, REGISTER).select(*KEYS, part=pl.lit(number), row="part_row")
         if self.scratch is None:
-            return tally_files(rows), keys
+            return Validated(tally_files(rows), keys, unread)
         path = self.scratch / "keys" / f"{number}.parquet"
         with replacing(path) as unfinished, unfinished.open("wb") as file:
             keys.write_parquet(file, compression="uncompressed", statistics=False)
-        return tally_files(rows), path
+        return Validated(tally_files(rows), path, unread)
 
     def find_conflicts(self, keys: Sequence[Keys], budget: Budget) -> list[int]:
         """Tell each part which of its rows conflict with others. Gives the parts that have any."""
@@ -93,7 +106,7 @@ class Partitions:
         accepted, faulty = self._settled(number)
         weighed, rejects = weigh(accepted, context), as_rejects(faulty)
         if store:
-            results = TABLES["results"].checked(as_results(weighed, self.carried))
+            results = TABLES["results"].checked(as_results(weighed, self.carried, self.given))
             store(
                 number, results, TABLES["rejects"].checked(rejects) if rejects.height else rejects
             )

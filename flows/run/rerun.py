@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from sme_impact.flows.duck import Connection, identifier, scan, spilling
+from sme_impact.flows.duck import Connection, identifier, literal, scan, spilling
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import replacing
@@ -54,8 +54,10 @@ def rerun(runner: Runner, run: str, out: Path, settings: Settings) -> pl.DataFra
         _keep_reports(again, later_folder(stored) / "rerun")
         tables = runner.step(agreement, stored, again, Path(scratch), request.budget)
     if different := ", ".join(tables.filter(outcome=DIFFERENT)["table"]):
+        then, now = stored.manifest.version, again.manifest.version
+        release = f"The release differs too: {then} made it, and this is {now}. " * (then != now)
         raise CheckFailed(
-            f"The repeat differs from run {stored.run_id} in {different}. "
+            f"The repeat differs from run {stored.run_id} in {different}. {release}"
             "Its manifest lists the versions that made it: repeat it with those.",
             tables,
         )
@@ -85,7 +87,7 @@ def _keep_reports(again: StoredRun, folder: Path) -> None:
 
 
 def agreement(stored: StoredRun, again: StoredRun, scratch: Path, budget: Budget) -> pl.DataFrame:
-    """One row for each table of `stored`. Columns that only `again` has are not compared."""
+    """One row for each table of `stored`. Columns and flags that it lacks are not compared."""
     with spilling(scratch, budget) as connection:
         rows = [
             (name, *_compare(connection, name, stored, again))
@@ -100,7 +102,7 @@ def _compare(
 ) -> tuple[int, int, int, str]:
     types = dict(stored.listing.columns[table])
     types.pop(_WORDING.get(table, ""), None)
-    scans = [scan(run.paths(table)) for run in (stored, again)]
+    scans = [scan(stored.paths(table)), _as_known(again, table, stored.manifest.flags)]
     rows, rows_again = (_number(connection, f"SELECT count(*) FROM {each}") for each in scans)
     if not types.items() <= again.listing.columns[table].items():
         return rows, rows_again, rows, DIFFERENT
@@ -109,6 +111,15 @@ def _compare(
         return rows, rows_again, 0, IDENTICAL
     differing = _number(connection, _count_differing(scans, types))
     return rows, rows_again, differing, DIFFERENT if differing else EQUAL
+
+
+def _as_known(run: StoredRun, table: str, flags: Sequence[str]) -> str:
+    """A table of the repeat, with only the flags that the stored run's version had."""
+    rows, known = scan(run.paths(table)), f"[{', '.join(map(literal, flags))}]"
+    if table == "results":
+        kept = f"list_filter(flags, lambda flag: flag IN {known})"
+        return f"(SELECT * REPLACE ({kept} AS flags) FROM {rows})"
+    return f"(FROM {rows} WHERE flag IN {known})" if table == "assumptions" else rows
 
 
 def _count_differing(scans: Sequence[str], types: dict[str, str]) -> str:

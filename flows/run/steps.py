@@ -28,7 +28,11 @@ from sme_impact.schemas.outputs.manifest import Findings
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.transforms.credit.weigh import Context
 from sme_impact.transforms.summaries.tables import Tally, conclude
-from sme_impact.transforms.validation.rejects import grounds_to_refuse, reject_causes
+from sme_impact.transforms.validation.rejects import (
+    grounds_to_refuse,
+    reject_causes,
+    warn_of_unread,
+)
 
 
 @dataclass(eq=False)
@@ -103,7 +107,8 @@ def validate(job: Job) -> None:
     in_memory = count == 1 and job.request.dask is None
     job.partitions = Partitions(job.intake, count, None if in_memory else job.scratch)
     done = job.executor(job.partitions.validate_part, [*enumerate(job.intake.parts)])
-    job.read, job.keys = pl.concat(sums for sums, _ in done), [keys for _, keys in done]
+    job.read, job.keys = pl.concat(each.sums for each in done), [each.keys for each in done]
+    warn_of_unread(job.intake.files, [each.unread for each in done])
     if job.scratch:
         discard(job.scratch / "load")  # Free the disk as soon as it has served.
 

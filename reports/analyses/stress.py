@@ -54,7 +54,8 @@ def _before_and_after(outcome: Outcome) -> Iterator[Block]:
     drawing = Bars(stages, "when", "amount", FINE_EUROS, _capital(about), group="approach")
     yield Chart(drawing, Table("Before and after the shocks", whole, columns, note))
     if outcome.by:
-        yield Table(f"The shocks by {outcome.by}", outcome.table, by_heading(outcome.by) | columns)
+        by = "bank" if outcome.by == "bank_id" else outcome.by
+        yield Table(f"The shocks by {by}", outcome.table, by_heading(outcome.by) | columns)
     else:
         yield Table("The shocks by bank", banks, _KEYS | amounts, folded=True, detail=True)
     if "ratio_after" in banks.columns:

@@ -77,8 +77,9 @@ def _mean_pd(buckets: pl.DataFrame, segment: str) -> str:
     if buckets.is_empty():
         return f"{name} is empty."
     if (pd := summaries.mean_pd(buckets)) is None:
-        return f"{name} has no PD."
-    return f"{name} has a mean PD of {percent(pd)}."
+        return f"{name} has no performing loan with a PD."
+    among = "" if summaries.has_every_pd(buckets) else " on its performing loans that have one"
+    return f"{name} has a mean PD of {percent(pd)}{among}."
 
 
 def _table(title: str, sheet: str, buckets: pl.DataFrame, bands: Sequence[str]) -> Table:
@@ -87,8 +88,8 @@ def _table(title: str, sheet: str, buckets: pl.DataFrame, bands: Sequence[str]) 
     )
     columns |= all_of(PERCENT, share="All" if bands else "Share of exposure", weighted="PD × share")
     note = "Shares of the segment's exposure: the darker, the larger."
-    if (buckets["exposure_with_pd"] < buckets["exposure"]).any():
-        note += " The PDs, and the shares in the last column, count only loans that have a PD."
+    if not summaries.has_every_pd(buckets):
+        note += " The mean PD and the last column count only performing loans that have a PD."
     rows = summaries.by_class(buckets, bands)
     return Table(title, rows, columns, note, sheet, heat=bands or ["share"], totals=[-1])
 

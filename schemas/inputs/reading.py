@@ -13,6 +13,13 @@ from sme_impact.schemas.table import Table
 # A raw frame names its columns by their place ("0", "1", ...), so that no header reaches SQL or
 # an expression. It also has LINE, and may have MALFORMED: why a row could not be cut into cells.
 LINE, MALFORMED = "line", "malformed"
+# A workbook or JSON words a figure so that it cannot be misread. If its place is also carried, the
+# frame has the cells as they are under this name.
+AS_WRITTEN = "written {}"
+
+# Ahead of a lenient column's name: why its cell was not read.
+UNREAD = "unread:"
+
 ISO = "%Y-%m-%d"
 
 
@@ -43,6 +50,7 @@ class Plan:
     carried: dict[str, tuple[str, pl.DataType]] = field(default_factory=dict)
     scale: RatingScale | None = None
     as_of: date | None = None
+    lenient: tuple[str, ...] = ()  # Columns in which a bad cell is only a warning.
     needs_grade: bool = False  # Whether a firm with no rating of any kind is at fault.
 
 

@@ -45,12 +45,21 @@ REGISTER: Columns = {
     "qualifying_mdb": Column("boolean", "Whether a development bank is listed for a weight of 0."),
 }
 
+# Registers held these before they had a meaning here, and must still run. So a file's own cells
+# are also carried into the results, and the value as understood goes under NAME_used. A cell that
+# cannot be read is a warning and counts as empty, unless a layout names its column.
+ADDED: Columns = {
+    "group_turnover": Column("amount", "The group's consolidated annual sales, in euros."),
+}
+USED: Columns = {f"{name}_used": column for name, column in ADDED.items()}
+
 # As a file has it. The reference date may be a column, though no result holds it.
 REGISTER_FILE = Table(
     "One row for each facility.",
-    REGISTER | {AS_OF: Column("text", "The reference date.")},
+    REGISTER | ADDED | {AS_OF: Column("text", "The reference date.")},
     key=("bank_id", "exposure_id"),
     required=("drawn",),
+    also_carried=tuple(ADDED),
 )
 
 # Where a row came from.

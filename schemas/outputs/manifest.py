@@ -15,6 +15,12 @@ from sme_impact.schemas.inputs.reading import FileReading
 
 FORMAT_VERSION = 1
 
+_FIRST_FLAGS = """
+    no_pd assumed_lgd assumed_maturity assumed_ccf assumed_elbe assumed_undrawn no_turnover
+    no_borrower assumed_group borrower_incomplete borrower_in_default not_granular no_property_value
+    irb_a_barred tiny_pd assumed_oecd no_sovereign_rating no_original_maturity assumed_scra_grade
+"""
+
 
 class Accounts(BaseModel):
     """read = accepted + rejected + set aside."""
@@ -64,6 +70,7 @@ class Manifest(BaseModel):
     warnings: list[str]
     seconds: dict[str, float]
     columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
+    flags: list[str] = _FIRST_FLAGS.split()  # Those that its version could raise.
     outputs: dict[str, str] = {}  # SHA-256 of every other file in the run's folder.
     rules: dict[str, Any]
     inputs: list[Input]  # Last, as it grows with the number of banks and a listing skips it.

@@ -1,6 +1,6 @@
 """The results, with one row for each accepted facility, and the flags that a row may carry."""
 
-from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER, USED
 from sme_impact.schemas.table import Column, Columns
 
 # Stored runs hold the codes, never their positions, so the order is free to change.
@@ -12,13 +12,20 @@ FLAGS: dict[str, str] = {
     "assumed_elbe": "In default with no best estimate of loss: the LGD stands in",
     "assumed_undrawn": "Undrawn amount unknown: counted as 0",
     "no_turnover": "No turnover: no relief for size",
+    "assumed_group_turnover": "No group_turnover, and it matters whether its members' are summed",
     "no_borrower": "No borrower named: the loan counts as a borrower of its own",
     "assumed_group": "No group named: that of the borrower's other loans stands in",
     "borrower_incomplete": "Some of the borrower's rows were rejected: its total may be too low",
-    "borrower_in_default": "Performing, though another loan of the borrower is in default",
+    "borrower_in_default": "Not marked as in default, though another loan of the borrower is",
+    "default_spread": "In default for that reason: outside retail, default is by borrower",
     "not_granular": "Within the retail limit, but too large a share of the bank's retail book",
     "no_property_value": "A mortgage with no property value: the property earns no relief",
+    "assumed_secured": "A mortgage with no property value, at a flat weight: counted as secured",
     "irb_a_barred": "IRB-A is not allowed for this borrower: IRB-F stands in",
+    "pd_floored": "A floor raised the PD",
+    "lgd_floored": "A floor raised the bank's own LGD, or the assumption that stands in for it",
+    "assumed_cancellable": "A revolving line with no commitment: counted as cancellable",
+    "unread_cell": "A cell could not be read, and counts as empty: see the run's warnings",
     "tiny_pd": "A PD below about 0.001%, where the law's maturity adjustment is erratic",
     "assumed_oecd": "Country unknown: the rule set's assumption sets the Basel I weight",
     "no_sovereign_rating": "Weighted by its country's rating, which is absent: counted as unrated",
@@ -27,7 +34,7 @@ FLAGS: dict[str, str] = {
 }
 
 # Those that only the reading of the files can tell. Each reaches `weigh` as a Boolean column.
-INPUT_FLAGS = ("assumed_undrawn", "assumed_group", "borrower_incomplete")
+INPUT_FLAGS = ("assumed_undrawn", "assumed_group", "borrower_incomplete", "unread_cell")
 
 
 APPROACH_NAMES = {"sa": "SA", "irb_f": "IRB-F", "irb_a": "IRB-A"}
@@ -62,6 +69,8 @@ _IRB = APPROACHES[1:]
 RESULTS: Columns = {
     **REGISTER,
     **ORIGIN,
+    **USED,  # Each only in a run that was given its column.
+    "as_of_used": Column("date", "The run's reference date."),
     "group_used": Column(
         "text", "The row's group, or that of its borrower's other rows.", reveals="group"
     ),
@@ -70,8 +79,10 @@ RESULTS: Columns = {
     "turnover_band": Column("choice", "The band of `turnover_used`.", TURNOVER_BANDS),
     "exposure": Column("amount", "Drawn plus half of undrawn: the base common to all approaches."),
     "borrower_total": Column("amount", "The amount tested against the retail limit."),
-    "turnover_used": Column("amount", "The highest turnover of the borrower or group at the bank."),
-    "in_default": Column("boolean", "Marked as in default, or with a PD of 1 or a default grade."),
+    "turnover_used": Column("amount", "The group's turnover: as given, or else from its members'."),
+    "in_default": Column(
+        "boolean", "By its mark, a PD of 1 or a default grade, or by its borrower's default."
+    ),
     "step": Column("count", "The credit quality step, 1 to 6. Null if unrated."),
     "pd_used": Column("rate", "The PD after its floor; 1 in default."),
     **_each("lgd", Column("rate", "The LGD under {}, after any floor."), _IRB),
@@ -84,5 +95,6 @@ RESULTS: Columns = {
     **_each("rw", Column("ratio", "The risk weight under {}, with every factor applied.")),
     **_each("rwa", Column("amount", "Risk-weighted assets under {}.")),
     **_each("el", Column("amount", "Expected loss under {}. Null without a PD."), _IRB),
+    # It stays last: in any stored run, what follows it was carried from the register.
     "flags": Column("codes", "What the row's figures rest on, beyond the register."),
 }

@@ -1,6 +1,6 @@
 """The tables of a run, as analysts see them."""
 
-from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER, USED
 from sme_impact.schemas.outputs.results import APPROACH_NAMES, APPROACHES, FLAGS, RESULTS
 from sme_impact.schemas.table import Column, Columns, Table
 
@@ -21,6 +21,7 @@ TABLES = {
         "One row for each accepted exposure.",
         RESULTS,
         required=("bank_id", "exposure_id", "drawn", "segment"),
+        optional=tuple(USED),
         carries=True,
     ),
     "rejects": Table(

@@ -27,12 +27,20 @@ class Retail(Section):
     """Residential mortgages count towards the limit"""
     counts_above_value: bool = False
     """If they do not, what exceeds the property's value still does"""
+    counts_unvalued: bool = False
+    """If they do not, one with no property value still does"""
+    irb_counts_homes: bool = False
+    """In IRB, a firm's residential mortgages count in any case"""
     smes_only: bool
     """A firm known to be larger than an SME is never retail"""
     granularity: bool = False
     """Apply the granularity test"""
     granularity_share: Share = 0.002
     """The largest share of a bank's retail book that passes that test"""
+    irb_granularity: bool = True
+    """That test decides the IRB class too"""
+    default_spreads: bool = False
+    """Outside retail, the default of one loan is that of all the borrower's loans"""
 
 
 class Sme(Section):
@@ -40,6 +48,8 @@ class Sme(Section):
     """The turnover that bounds an SME"""
     inclusive: bool
     """A firm exactly at that bound is an SME"""
+    consolidated: bool = False
+    """The register's group_turnover, where given, sets a firm's size"""
 
 
 class Conversion(Section):
@@ -62,6 +72,8 @@ class Basel1(Section):
     """Firms, individuals and whatever has no lower weight"""
     residential: Weight
     """Residential mortgages"""
+    fully_secured: bool = False
+    """Where the property's value is given, only the part within it earns that weight"""
     sovereign: Weight
     """OECD sovereigns"""
     bank: Weight
@@ -99,14 +111,16 @@ class Standardised(Section):
     """Specific provisions reduce the exposure"""
     default: Weight
     """In default"""
+    default_by_loan: bool = False
+    """That weight is for the loan that is past due, and not for its borrower's others"""
     default_retail: Weight | None = None
     """Retail in default"""
     default_provisioned: Weight | None = None
     """In default and well provisioned"""
     provisioned_share: Share = 0.2
     """The provisions from which a loan is well provisioned"""
-    provisioned_of: Literal["drawn", "ead"] = "drawn"
-    """What that is a share of, before provisions"""
+    provisioned_of: Literal["drawn", "ead", "unsecured"] = "drawn"
+    """What that is a share of, before provisions: drawn, the EAD, or its unsecured part"""
 
 
 class Mortgage(Section):
@@ -116,6 +130,8 @@ class Mortgage(Section):
     """The secured weight. Under `whole`, the borrower's own if that is lower"""
     ltv: Share | None = None
     """The share of the property's value that earns the secured weight"""
+    fully_secured: bool = False
+    """Under `flat`, where the property's value is given, only the part within it is secured"""
     bands: tuple[Factor, ...] = ()
     """The upper edge of each loan-to-value band"""
     band_weights: tuple[Weight, ...] = ()
@@ -124,6 +140,8 @@ class Mortgage(Section):
     """In default"""
     default_split: bool = False
     """Only the part within ltv earns that weight in default"""
+    default_needs_value: bool = False
+    """Only a loan with a property value earns that weight in default"""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

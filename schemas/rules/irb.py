@@ -41,6 +41,8 @@ class Irb(Section):
     """The lowest PD of public bodies"""
     revolving_limit: Euros | None = None
     """The most that an individual's revolving lines may total and still qualify"""
+    revolving_cancellable: bool = False
+    """Only a line that the bank may cancel qualifies"""
     lgd: Share
     """IRB-F: senior claims"""
     lgd_financial: Share | None = None

@@ -1,7 +1,8 @@
 """A rule set: every figure of the law, the assumptions for missing data, and their sources.
 
 A figure's key is `section.name`, and its docstring is the meaning that `rules NAME` prints.
-Manifests store rule sets, so a figure added later needs a default that changes no result.
+Manifests store rule sets, so a figure added later needs a default that changes no result. A
+corrected reading of the law is such a figure too: its default is the earlier reading.
 """
 
 from typing import Any, Literal, Self, get_args
@@ -27,6 +28,8 @@ class Assumptions(Section):
     """A sovereign, bank or public body is in the OECD unless its row says otherwise"""
     scra_grade: Literal["A", "B", "C"] = "C"
     """The grade of an unrated bank that has none"""
+    group_turnover: Literal["highest", "sum"] = "highest"
+    """The turnover of a group that gives none: its largest member's, or all its members'"""
 
 
 class RuleSet(Section):

@@ -23,6 +23,8 @@ class Capital(Section):
     """The minimum of Tier 1, as a share of RWA"""
     shortfall_tier1: Share | None = None
     """The share of the IRB shortfall that comes out of Tier 1. Without it, none is deducted"""
+    defaults_apart: bool = False
+    """Provisions on loans in default cannot cover the expected loss of other loans"""
 
     @model_validator(mode="after")
     def _positive(self) -> Self:

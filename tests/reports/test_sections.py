@@ -146,3 +146,15 @@ def test_the_retail_curve_stays_retail_under_a_test_of_granularity():
     drawn = curves(context("cp3", ["retail.granularity=true"])).filter(curve="Retail", pd=0.01)
     (retail,) = weighed("cp3", {"bank_id": "A", "drawn": 1000.0, "pd": 0.01})
     assert drawn["weight"].item() == retail["rw_irb_f"]
+
+
+def test_the_mean_pd_does_not_count_the_defaults_of_a_bank_that_gives_no_pd(tmp_path):
+    loans = [
+        {"bank_id": "Models", "drawn": 1e6, "pd": 0.01, "external_rating": None, "defaulted": None},
+        {"bank_id": "Plain", "drawn": 9e5, "external_rating": "NR"},
+        {"bank_id": "Plain", "drawn": 1e5, "external_rating": "NR", "defaulted": True},
+    ]
+    read = Read(run_table(loans, tmp_path))
+    assert "Retail has a mean PD of 1.00% on its performing loans that have one." in read.words
+    classes = {name: pd for name, pd, *_ in read.rows("Retail exposure by risk class")}
+    assert (classes["default"], classes["Total"]) == ("100.00%", "1.00%")

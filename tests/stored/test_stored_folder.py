@@ -37,3 +37,9 @@ def test_it_is_analysed_and_takes_a_new_night(cli):
     call = cli("nightly", "inbox", "--settle", 0, *QUICK)
     assert (call.status, call.err.count("Warning"), "NORTH is missing" in call.err) == (0, 1, True)
     assert as_analyst("SELECT count(DISTINCT run_id) FROM analyses.movement") == [(2,)]
+
+
+def test_its_rules_are_not_taken_for_a_users_own(cli):
+    assert "as_run" not in {
+        row["rules"] for row in cli("regimes", "--run", 1, "--format", "json").rows
+    }

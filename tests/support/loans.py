@@ -8,7 +8,7 @@ import polars as pl
 from sme_impact.flows.config.rule_sets import load_rules, with_overrides
 from sme_impact.flows.config.toml_files import DATA, read_toml
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
-from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER, USED
 from sme_impact.schemas.outputs.results import INPUT_FLAGS
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.weigh import Context, weigh
@@ -27,7 +27,7 @@ def context(rules="cp3", overrides=(), **others):
 
 
 def partition(loans):
-    columns = REGISTER | ORIGIN
+    columns = REGISTER | USED | ORIGIN
     frame = complete(pl.DataFrame(loans, infer_schema_length=None), columns)
     return frame.cast({name: column.dtype for name, column in columns.items()}).with_columns(
         group_used="group_id", **dict.fromkeys(INPUT_FLAGS, False)

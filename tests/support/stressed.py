@@ -73,12 +73,13 @@ def edited(loans, scenario, **options):
         if all(loan[name] in values for name, values in scenario.where.items())
     ]
     count = scenario.default_largest
-    failing = _largest(hit, count, _results(loans, options)) if count else ()
+    before = _results(loans, options)
+    failing = _largest(hit, count, before) if count else ()
     for loan in hit:
         if loan["undrawn"]:
             moved = loan["undrawn"] * scenario.drawdown
             loan["drawn"], loan["undrawn"] = loan["drawn"] + moved, loan["undrawn"] - moved
-        if scenario.downgrade and not _in_default(loan):
+        if scenario.downgrade and not before[loan["exposure_id"]]["in_default"]:
             _downgrade(loan, scenario.downgrade)
         if _party(loan) in failing:
             loan["defaulted"] = True
@@ -115,7 +116,8 @@ def _party(loan):
 def _largest(loans, count, results):
     owed = defaultdict(float)
     for loan in loans:
-        if not _in_default(loan) and results[loan["exposure_id"]]["segment"] != "out_of_scope":
+        result = results[loan["exposure_id"]]
+        if not result["in_default"] and result["segment"] != "out_of_scope":
             owed[_party(loan)] += loan["drawn"] + (loan["undrawn"] or 0) / 2
     ranked = sorted(owed, key=owed.get, reverse=True)
     return {party for bank in "AB" for party in [p for p in ranked if p[0] == bank][:count]}

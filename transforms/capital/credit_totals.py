@@ -25,7 +25,7 @@ _ADDED = ["exposure", "rwa_basel1", *(f"rwa_{name}" for name in APPROACHES)]
 _ADDED += [f"el_{name}" for name in IRB]
 
 # The stored columns that a tally reads, unless the floor gives unrated firms a weight of their own.
-TALLIED = [*KEYS, *_ADDED, "provisions"]
+TALLIED = [*KEYS, *_ADDED, "provisions", "in_default"]
 
 
 def tally_credit(
@@ -41,6 +41,8 @@ def tally_credit(
         **{name: col(name) for name in _ADDED},
         "rwa_in_floor": _rwa_in_floor(weighed, context),
         "provisions": provisions,
+        "provisions_defaulted": pl.when("in_default").then(provisions),
+        **{f"el_defaulted_{name}": pl.when("in_default").then(f"el_{name}") for name in IRB},
         "rows_provisioned": provisions.is_not_null().cast(pl.Float64),
     }
     return sum_by(weighed, keys, {**amounts, **(others or {})})
@@ -54,6 +56,7 @@ def by_approach(sums: pl.DataFrame, keys: Sequence[str], rules: RuleSet) -> pl.D
             approach=pl.lit(name),
             rwa=col(f"rwa_{name}"),
             el=col(f"el_{name}") if name in IRB and rules.irb else pl.lit(None, pl.Float64),
+            el_defaulted=col(f"el_defaulted_{name}") if name in IRB else 0.0,
         )
         for name in APPROACHES
     )

@@ -47,6 +47,9 @@ def capital_ratios(
     """
     capital = rules.capital
     provided = pl.coalesce("provisions", *({"el_before"} & set(credit.columns)))
+    if capital.defaults_apart:
+        on_defaults = col("provisions_defaulted").clip(upper_bound=provided)
+        provided -= (on_defaults - col("el_defaulted")).clip(lower_bound=0)
     deducts = capital.shortfall_tier1 is not None and not rules.covers_expected_loss
     rest = col("other_rwa") + col("market_rwa") + col("operational_rwa")
     total, deducted = col("total_rwa"), col("irb_shortfall").fill_null(0.0)

@@ -1,8 +1,9 @@
 """Basel I: the baseline of every rule set. The 1988 Accord, annexes 2 and 3."""
 
+import polars as pl
 from polars import col
 
-from sme_impact.transforms.credit.calculation import ALWAYS, Calculation
+from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, blend
 from sme_impact.transforms.credit.conversion import choose_factor, converted
 from sme_impact.transforms.credit.facts import (
     BANK,
@@ -11,15 +12,21 @@ from sme_impact.transforms.credit.facts import (
     IN_SCOPE,
     PUBLIC_SECTOR,
     SOVEREIGN,
+    VALUE,
+    within_value,
 )
 
 
 def add_basel1(calc: Calculation) -> None:
     oecd = col("oecd").fill_null(calc.rules.assumptions.oecd)
     short = (col("maturity") <= calc.rules.basel1.short_term).fill_null(False)
+    basel1 = calc.rules.basel1
+    choose_factor(calc, "ccf_basel1", "ccf_basel1")
+    calc.add(ead_basel1=converted("ccf_basel1"))
+    secured = within_value("ead_basel1") if basel1.fully_secured else pl.lit(1.0)
     calc.choose(
         "rw_basel1",
-        (HOME, "basel1.residential"),
+        (HOME, "basel1.residential", lambda weight: blend(secured, weight, basel1.other)),
         (SOVEREIGN & oecd, "basel1.sovereign"),
         (BANK & (oecd | short), "basel1.bank"),
         (PUBLIC_SECTOR & oecd, "basel1.public_sector"),
@@ -27,8 +34,9 @@ def add_basel1(calc: Calculation) -> None:
         (ALWAYS, "basel1.other"),
         among=IN_SCOPE,
     )
-    choose_factor(calc, "ccf_basel1", "ccf_basel1")
-    calc.add(ead_basel1=converted("ccf_basel1"))
+    if basel1.fully_secured:
+        calc.cite("rw_basel1", HOME & IN_SCOPE, "basel1.fully_secured")
+        calc.flag("assumed_secured", HOME & VALUE.is_null() & (calc.rules.sa is None))
     calc.add(rwa_basel1=col("rw_basel1") * col("ead_basel1"))
 
     assumed = IN_SCOPE & col("oecd").is_null() & (SOVEREIGN | PUBLIC_SECTOR | (BANK & ~short))

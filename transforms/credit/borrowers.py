@@ -4,10 +4,12 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from sme_impact.schemas.rules.credit import Retail
 from sme_impact.transforms.credit import irb_inputs
 from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, ratio
 from sme_impact.transforms.credit.conversion import choose_sa_factor
 from sme_impact.transforms.credit.facts import (
+    COMMITTED,
     DEFAULTED,
     DRAWN,
     HOME,
@@ -17,20 +19,26 @@ from sme_impact.transforms.credit.facts import (
     PRIVATE,
     REVOLVING,
     UNDRAWN,
+    VALUE,
 )
 from sme_impact.transforms.credit.segments import RETAIL, classify
-from sme_impact.transforms.exact import millionths, total_of_own_group
+from sme_impact.transforms.exact import MILLIONTHS, millionths, total_of_own_group
 
 BORROWER_TOTALS = (
     "borrower_total",  # The amount tested against the retail limit.
     "within_limit",  # Whether it passes, and passes the granularity test where that is on.
+    "within_irb_limit",  # The same in IRB, which may count other loans and have no such test.
     "granular",  # False where that test alone fails it.
     "turnover_used",
+    "turnover_otherwise",  # What the other assumption on a group's turnover would make it.
     "borrower_defaulted",  # Whether any row of the borrower is in default.
     "revolving_total",  # An individual's revolving lines, drawn or not.
     "supporting_base",  # The amount that sets the supporting factor.
     "lgd_add_on",  # What lifts the bank's retail mortgages to their lowest average LGD.
 )
+
+
+LIMIT_TESTS = ("within_limit", "within_irb_limit")
 
 
 class _Parties:
@@ -63,23 +71,33 @@ class _Parties:
 
 def total_borrowers(calc: Calculation) -> None:
     """Fill in BORROWER_TOTALS, as if no rule looked at the whole bank."""
-    calc.add(counted=_counted(calc))
+    retail = calc.rules.retail
+    calc.add(owed=_owed(calc))
+    calc.add(counted=_counted(retail))
     party = _Parties(calc, "group_used", "borrower_id")
     calc.add(
         borrower_total=party.total(col("counted")),
-        turnover_used=party.highest(col("turnover")) if calc.gives("turnover") else NULL,
         granular=ALWAYS,
         borrower_defaulted=_borrower_defaulted(calc),
         revolving_total=NULL,
         supporting_base=NULL,
         lgd_add_on=NULL,
     )
-    calc.add(within_limit=col("borrower_total") <= calc.rules.retail.limit)
+    irb_total = col("borrower_total")
+    if retail.irb_counts_homes and calc.any(HOME):
+        irb_total = pl.lit(party.total(col("owed")))
+    calc.add(
+        within_limit=col("borrower_total") <= retail.limit,
+        within_irb_limit=irb_total <= retail.limit,
+    )
+    _add_turnover(calc, party)
     if calc.rules.supporting_factor:
         base = pl.lit(party.total(pl.when(~HOME).then(DRAWN)))
         homes = party.total(DRAWN) if calc.any(HOME) else 0.0
         calc.add(supporting_base=pl.when(base > 0).then(base).otherwise(homes))
     lines = INDIVIDUAL & REVOLVING
+    if calc.rules.figure("irb.revolving_cancellable"):
+        lines &= ~COMMITTED
     if calc.any(lines):
         granted = _Parties(calc, "borrower_id").total(pl.when(lines).then(DRAWN + UNDRAWN))
         calc.add(revolving_total=pl.when(lines).then(granted))
@@ -114,7 +132,7 @@ def apply_bank_totals(calc: Calculation, banks: pl.DataFrame) -> None:
         most = pl.lit(own["retail_book"]).cast(pl.Int128) * round(retail.granularity_share * 1e9)
         small = millionths(col("borrower_total")) * 10**9 <= most
         calc.add(granular=small | ~(PRIVATE & col("within_limit")))
-        calc.add(within_limit=col("within_limit") & col("granular"))
+        apply_granularity(calc)
     classify(calc)
     for kind, floor in _average_floors(calc).items():
         ead, loss = (pl.lit(own[f"{kind}_{name}"]).cast(pl.Float64) for name in ("ead", "loss"))
@@ -123,19 +141,61 @@ def apply_bank_totals(calc: Calculation, banks: pl.DataFrame) -> None:
         calc.add(lgd_add_on=pl.when(lifted).then(short).otherwise("lgd_add_on"))
 
 
-def _counted(calc: Calculation) -> pl.Expr:
-    """What the row adds to the amount tested against the retail limit. CRR 123(c)."""
+def apply_granularity(calc: Calculation) -> None:
+    for test in LIMIT_TESTS if calc.rules.retail.irb_granularity else LIMIT_TESTS[:1]:
+        calc.add(**{test: col(test) & col("granular")})
+
+
+def _owed(calc: Calculation) -> pl.Expr:
+    """The row's amount, as the retail test measures it."""
     retail = calc.rules.retail
     if retail.counts == "converted":
         choose_sa_factor(calc)
-        amount = DRAWN + col("ccf_sa").fill_null(1.0) * UNDRAWN
-    else:
-        amounts = {"drawn": DRAWN, "exposure": col("exposure"), "committed": DRAWN + UNDRAWN}
-        amount = amounts[retail.counts]
+        return DRAWN + col("ccf_sa").fill_null(1.0) * UNDRAWN
+    amounts = {"drawn": DRAWN, "exposure": col("exposure"), "committed": DRAWN + UNDRAWN}
+    return amounts[retail.counts]
+
+
+def _counted(retail: Retail) -> pl.Expr:
+    """What the row adds to the amount tested against the retail limit. CRR 123(c)."""
+    owed = col("owed")
     if retail.counts_homes:
-        return amount
-    above_value = (amount - col("property_value")).clip(lower_bound=0).fill_null(0.0)
-    return pl.when(HOME).then(above_value if retail.counts_above_value else 0.0).otherwise(amount)
+        return owed
+    secured = HOME & (VALUE > 0).fill_null(False) if retail.counts_unvalued else HOME
+    above_value = (owed - VALUE).clip(lower_bound=0).fill_null(0.0)
+    return pl.when(secured).then(above_value if retail.counts_above_value else 0.0).otherwise(owed)
+
+
+def _add_turnover(calc: Calculation, party: _Parties) -> None:
+    """A firm is as large as its group's consolidated sales. CRR 153(4); CRE31.8."""
+    highest = summed = given = NULL
+    if calc.gives("turnover"):
+        highest = summed = pl.lit(party.highest(col("turnover")))
+        if calc.gives("group_used"):
+            summed = pl.coalesce(pl.lit(_members_turnover(calc)), highest)
+    if calc.rules.sme.consolidated and calc.gives("group_turnover_used"):
+        given = pl.lit(party.highest(col("group_turnover_used")))
+    by_sum = calc.rules.assumptions.group_turnover == "sum"
+    used, otherwise = (summed, highest) if by_sum else (highest, summed)
+    calc.add(
+        turnover_used=pl.coalesce(given, used), turnover_otherwise=pl.coalesce(given, otherwise)
+    )
+
+
+def _members_turnover(calc: Calculation) -> pl.Series:
+    """For the rows of a group, the sum over its borrowers. Each counts once, at its highest."""
+    places = calc.rows["group_used"].is_not_null().arg_true()
+    rows = calc.rows.select("bank_id", "group_used", "borrower_id", "turnover")[places]
+    group = ("bank_id", "group_used")
+    once = pl.struct(*group, "borrower_id").is_first_distinct() | col("borrower_id").is_null()
+    sums = (
+        rows.with_columns(place=places)
+        .sort("turnover", descending=True, nulls_last=True)
+        .with_columns(own=millionths(pl.when(once).then("turnover")))
+        .select("place", total=col("own").sum().over(group).cast(pl.Float64))
+    )
+    totals = pl.Series(sums["total"].to_numpy() / MILLIONTHS).replace(0.0, None)
+    return totals.clear(calc.rows.height).scatter(sums["place"], totals)
 
 
 def _borrower_defaulted(calc: Calculation) -> pl.Series:

@@ -8,7 +8,9 @@ from typing import Any
 import polars as pl
 
 from sme_impact.schemas.inputs.ratings import RatingScale
+from sme_impact.schemas.inputs.register import USED
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.schemas.table import complete
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ NULL = pl.lit(None, pl.Float64)
 class Calculation:
     def __init__(self, rows: pl.DataFrame, context: Context, *, citing: bool = False) -> None:
         self.citing = citing  # Only an explanation needs every citation.
-        self.rows = rows
+        self.rows = complete(rows, USED)
         self.context = context
         self.rules = context.rules
         self.flags: dict[str, pl.Series] = {}

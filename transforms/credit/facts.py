@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.register import REGISTER
-from sme_impact.transforms.credit.calculation import ALWAYS, Calculation
+from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, covered
 from sme_impact.transforms.credit.grades import read_grades
 
 COUNTERPARTY = col("counterparty_used")
@@ -27,11 +27,13 @@ HOME = MORTGAGES["residential"]
 MORTGAGE = HOME | MORTGAGES["commercial"]
 TRANSACTOR = PRODUCT == "revolving_transactor"
 REVOLVING = (PRODUCT == "revolving") | TRANSACTOR
+COMMITTED = (col("commitment") != "cancellable").fill_null(False)  # As the row itself says.
 SUBORDINATED = col("seniority_used") == "subordinated"
 
 DRAWN = col("drawn")
 UNDRAWN = col("undrawn_used")
 DEFAULTED = col("in_default")
+VALUE = col("property_value")
 IN_SCOPE = col("in_scope")
 RATED = col("step").is_not_null()
 
@@ -48,10 +50,20 @@ def read_facts(calc: Calculation) -> None:
     certain = (col("pd") == 1) | (col("grade_pd") == 1)
     calc.add(
         exposure=DRAWN + 0.5 * UNDRAWN,
-        in_default=(col("defaulted") | certain).fill_null(False),
+        own_default=(col("defaulted") | certain).fill_null(False),
         in_scope=_in_scope(calc),
     )
+    set_default(calc, col("own_default"))
+
+
+def set_default(calc: Calculation, rows: pl.Expr) -> None:
+    calc.add(in_default=rows)
     calc.add(pd_given=pl.when(DEFAULTED).then(1.0).otherwise(pl.coalesce("pd", "grade_pd")))
+
+
+def within_value(ead: str) -> pl.Expr:
+    """The share of a mortgage that its property's value covers. With no value given, all."""
+    return pl.when(VALUE.is_null()).then(1.0).otherwise(covered(VALUE, col(ead)))
 
 
 def _choice(calc: Calculation, column: str) -> pl.Expr:

@@ -30,6 +30,7 @@ from sme_impact.transforms.credit.facts import (
     SUBORDINATED,
     TRANSACTOR,
     UNDRAWN,
+    VALUE,
 )
 from sme_impact.transforms.credit.segments import IRB_RETAIL, TURNOVER
 from sme_impact.transforms.exact import at_most
@@ -43,7 +44,6 @@ OWN_ESTIMATES = MODELLED & ~BARRED
 
 _AS_SOVEREIGN = SOVEREIGN | QUALIFYING_MDB
 _FINANCIAL = col("financial_sector").is_not_null()
-_VALUE = col("property_value")
 
 
 def add_inputs(calc: Calculation) -> None:
@@ -77,6 +77,10 @@ def _classify(calc: Calculation, irb: Irb) -> None:
     calc.cite("irb_a_barred", BARRED & listed, "irb.barred")
     calc.cite("irb_a_barred", BARRED & large, "irb.barred_turnover")
     calc.cite("correlation", MODELLED & INDIVIDUAL & REVOLVING, "irb.revolving_limit")
+    if irb.revolving_cancellable:
+        calc.cite("correlation", MODELLED & INDIVIDUAL & REVOLVING, "irb.revolving_cancellable")
+        unknown = col("commitment").is_null()
+        calc.flag("assumed_cancellable", MODELLED & QUALIFYING_REVOLVING & unknown)
     calc.flag("irb_a_barred", BARRED)
     calc.flag("no_pd", IN_SCOPE & ~MODELLED)
 
@@ -92,6 +96,7 @@ def _add_pd(calc: Calculation) -> None:
         among=MODELLED,
     )
     calc.add(pd_used=pl.when(MODELLED).then(pl.max_horizontal("pd_given", "pd_floor")))
+    calc.flag("pd_floored", col("pd_used") > col("pd_given"))
 
 
 def _add_ead(calc: Calculation, irb: Irb) -> None:
@@ -115,15 +120,15 @@ def _add_ead(calc: Calculation, irb: Irb) -> None:
 
 def _secured_share(irb: Irb, ead: str) -> pl.Expr:
     claim = col(ead) if irb.cover_of == "ead" else DRAWN + UNDRAWN
-    enough = at_most(irb.min_cover * claim, _VALUE)
-    cover = ratio(_VALUE * (1 - irb.haircut), irb.full_cover)
+    enough = at_most(irb.min_cover * claim, VALUE)
+    cover = ratio(VALUE * (1 - irb.haircut), irb.full_cover)
     return covered(pl.when(enough).then(cover), claim)
 
 
 def _use_property(calc: Calculation, column: str, key: str) -> None:
     rows = calc.applied(key)
     calc.cite(column, rows, "irb.haircut", "irb.full_cover", "irb.min_cover", "irb.cover_of")
-    calc.flag("no_property_value", rows & _VALUE.is_null())
+    calc.flag("no_property_value", rows & VALUE.is_null())
 
 
 def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
@@ -184,6 +189,7 @@ def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
         for kind, rows in MORTGAGES.items():
             calc.cite("own_lgd", rows & (col("lgd_add_on") > 0), f"lgd_floor.{kind}_average")
     calc.add(own_lgd=lgd)
+    calc.flag("lgd_floored", col("own_lgd") > col("lgd_given"))
 
 
 def _add_maturity(calc: Calculation, irb: Irb) -> None:

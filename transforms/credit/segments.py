@@ -4,6 +4,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.outputs import results
+from sme_impact.schemas.rules.credit import Sme
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, look_up, ratio
 from sme_impact.transforms.credit.facts import (
     COUNTERPARTY,
@@ -14,6 +15,8 @@ from sme_impact.transforms.credit.facts import (
     MORTGAGES,
     PRIVATE,
     REVOLVING,
+    VALUE,
+    set_default,
 )
 from sme_impact.transforms.credit.grades import risk_class
 
@@ -25,18 +28,28 @@ IRB_RETAIL = col("irb_retail")  # An individual is retail in IRB whatever it owe
 
 def classify(calc: Calculation) -> None:
     """Whether a firm is an SME, and whether a loan is retail. CRR 123 and 147(5)."""
-    sme, retail = calc.rules.sme, calc.rules.retail
-    small = TURNOVER.le(sme.turnover) if sme.inclusive else TURNOVER.lt(sme.turnover)
+    retail, small = calc.rules.retail, _small(calc.rules.sme, TURNOVER)
     eligible = (INDIVIDUAL | small.fill_null(True)) if retail.smes_only else ALWAYS
     calc.add(
         is_sme=FIRM & small.fill_null(False), is_retail=PRIVATE & col("within_limit") & eligible
     )
-    calc.add(irb_retail=RETAIL | INDIVIDUAL)
+    calc.add(irb_retail=INDIVIDUAL | (FIRM & col("within_irb_limit") & eligible))
+
+
+def spread_defaults(calc: Calculation) -> None:
+    """Only in retail may one loan be in default and its borrower's others not. CRR 178(1)."""
+    beside = col("borrower_defaulted") & ~col("own_default")
+    calc.flag("borrower_in_default", beside)
+    if calc.rules.retail.default_spreads and calc.any(spread := beside & ~IRB_RETAIL):
+        calc.flag("default_spread", spread)
+        calc.cite("in_default", spread, "retail.default_spreads")
+        set_default(calc, col("own_default") | spread)
 
 
 def add_segments(calc: Calculation) -> None:
     retail = calc.rules.retail
     classify(calc)
+    spread_defaults(calc)
     calc.add(segment=_segment(calc), risk_class=risk_class(calc), turnover_band=_band())
 
     tested = PRIVATE & IN_SCOPE
@@ -50,7 +63,30 @@ def add_segments(calc: Calculation) -> None:
     calc.flag("no_turnover", sized & TURNOVER.is_null())
     calc.flag("not_granular", tested & ~col("granular"))
     calc.flag("no_borrower", col("borrower_id").is_null())
-    calc.flag("borrower_in_default", col("borrower_defaulted") & ~DEFAULTED)
+    calc.cite("segment", homes & VALUE.is_null(), "retail.counts_unvalued")
+    calc.cite("segment", FIRM & tested & RETAIL & ~IRB_RETAIL, "retail.irb_counts_homes")
+    calc.cite("segment", tested & ~RETAIL & IRB_RETAIL & FIRM, "retail.irb_granularity")
+    if calc.any(col("turnover_otherwise") != TURNOVER):
+        doubtful = sized & _size_is_in_doubt(calc)
+        calc.flag("assumed_group_turnover", doubtful)
+        calc.cite("segment", doubtful, "assumptions.group_turnover")
+
+
+def _size_is_in_doubt(calc: Calculation) -> pl.Expr:
+    """Whether a figure of the row depends on the assumption about its group's turnover."""
+    rules, used, otherwise = calc.rules, TURNOVER, col("turnover_otherwise")
+    doubt = _small(rules.sme, used) != _small(rules.sme, otherwise)
+    if rules.irb and rules.correlation:
+        bounds = rules.correlation.size_min, rules.correlation.size_max
+        in_irb = used.clip(*bounds) != otherwise.clip(*bounds)
+        if (large := rules.irb.barred_turnover) is not None:
+            in_irb |= (used > large) != (otherwise > large)
+        doubt |= in_irb & ~IRB_RETAIL & col("pd_given").is_not_null()
+    return doubt
+
+
+def _small(sme: Sme, turnover: pl.Expr) -> pl.Expr:
+    return turnover.le(sme.turnover) if sme.inclusive else turnover.lt(sme.turnover)
 
 
 def add_supporting_factor(calc: Calculation) -> None:

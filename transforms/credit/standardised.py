@@ -19,7 +19,6 @@ from sme_impact.transforms.credit.conversion import choose_sa_factor, converted,
 from sme_impact.transforms.credit.facts import (
     BANK,
     COUNTERPARTY,
-    DEFAULTED,
     DRAWN,
     FIRM,
     IN_SCOPE,
@@ -33,6 +32,8 @@ from sme_impact.transforms.credit.facts import (
     SUBORDINATED,
     TRANSACTOR,
     UNDRAWN,
+    VALUE,
+    within_value,
 )
 from sme_impact.transforms.credit.grades import agency_step
 from sme_impact.transforms.credit.segments import RETAIL, SME
@@ -41,7 +42,7 @@ from sme_impact.transforms.exact import at_most
 STEP = col("step")
 COUNTRY_STEP = col("country_step")
 UNSECURED = col("unsecured_weight")  # The weight that the row would have with no property.
-VALUE = col("property_value")
+DEFAULTED = col("default_sa")
 
 _INSTITUTIONS = ("bank", "public_sector", "development_bank")
 
@@ -56,7 +57,9 @@ def add_standardised(calc: Calculation) -> None:
     calc.add(
         ead_sa=net_of_provisions("ccf_sa") if net else converted("ccf_sa"),
         country_step=agency_step(calc, "sovereign_rating"),
+        default_sa=col("own_default" if sa.default_by_loan else "in_default"),
     )
+    calc.cite("unsecured_weight", col("in_default") & ~DEFAULTED, "sa.default_by_loan")
     calc.cite("ead_sa", IN_SCOPE & (col("provisions") > 0), "sa.net_of_provisions")
     _weigh_unsecured(calc, sa)
     _weigh_property(calc)
@@ -68,8 +71,7 @@ def add_standardised(calc: Calculation) -> None:
 def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
     """The weight of the borrower's class and rating, or of a default. CRR 114 to 123 and 127."""
     provisioned = col("provisions").gt(0) & at_most(
-        sa.provisioned_share * (DRAWN if sa.provisioned_of == "drawn" else converted("ccf_sa")),
-        col("provisions"),
+        sa.provisioned_share * _provided_for(calc, sa), col("provisions")
     )
     calc.choose(
         "unsecured_weight",
@@ -99,6 +101,16 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
         _flag_institutions(calc)
     if calc.gives("sovereign_rating"):
         _floor_at_country(calc, sa)
+
+
+def _provided_for(calc: Calculation, sa: Standardised) -> pl.Expr:
+    """What a default's provisions are measured against. CRR 127(1)."""
+    amount = DRAWN if sa.provisioned_of == "drawn" else converted("ccf_sa")
+    for kind, rows in MORTGAGES.items() if sa.provisioned_of == "unsecured" else ():
+        if calc.rules.figure(f"{kind}.default_split"):
+            secured = pl.when(rows).then(calc.rules.figure(f"{kind}.ltv") * VALUE)
+            amount -= secured.fill_null(0.0)
+    return amount
 
 
 def _by(place: pl.Expr) -> Callable[[Sequence[float]], pl.Expr]:
@@ -182,20 +194,29 @@ def _weigh_mortgages(calc: Calculation, kind: str, rule: Mortgage, rows: pl.Expr
     def banded(weights: Sequence[float]) -> pl.Expr:
         return _by(1 + pl.sum_horizontal(~within(edge) for edge in rule.bands))(weights)
 
+    def flat(weight: float) -> pl.Expr:
+        return blend(
+            within_value("ead_sa") if rule.fully_secured else pl.lit(1.0), weight, UNSECURED
+        )
+
     performing: dict[str, Case] = {
-        "flat": (ALWAYS, f"{kind}.weight"),
+        "flat": (ALWAYS, f"{kind}.weight", flat),
         "split": (VALUE > 0, f"{kind}.weight", split),
         "whole": (within(rule.ltv or 0), f"{kind}.weight", lambda w: UNSECURED.clip(None, w)),
         "bands": (VALUE > 0, f"{kind}.band_weights", banded),
     }
-    defaulted: Case = (
-        (VALUE > 0, f"{kind}.default", split) if rule.default_split else (ALWAYS, f"{kind}.default")
-    )
+    needs_value = rule.default_split or rule.default_needs_value
+    defaulted: Case = (VALUE > 0 if needs_value else ALWAYS, f"{kind}.default", flat)
+    if rule.default_split:
+        defaulted = (VALUE > 0, f"{kind}.default", split)
     so_far = col("sa_weight")
     calc.choose("sa_weight", performing[rule.method], among=rows & ~DEFAULTED, otherwise=so_far)
     calc.choose("sa_weight", defaulted, among=rows & DEFAULTED, otherwise=so_far)
 
-    valued = rows & pl.when(DEFAULTED).then(rule.default_split).otherwise(rule.method != "flat")
+    valued = rows & pl.when(DEFAULTED).then(needs_value).otherwise(rule.method != "flat")
     calc.flag("no_property_value", valued & VALUE.is_null())
+    if rule.fully_secured:
+        calc.flag("assumed_secured", rows & ~valued & VALUE.is_null())
+        calc.cite("sa_weight", rows & ~valued, f"{kind}.fully_secured")
     edges = "bands" if rule.method == "bands" else "ltv"
     calc.cite("sa_weight", valued, f"{kind}.method", f"{kind}.{edges}")

@@ -4,12 +4,12 @@ A partition must hold all the rows of each of its borrowers and groups. A row's 
 the same to the last bit in any partition and any order.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import CARRIED, ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import CARRIED, ORIGIN, REGISTER, USED
 from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, RESULTS
 from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.basel1 import add_basel1
@@ -39,12 +39,12 @@ def add_borrower_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 def risk_weights(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """Weigh rows that have the columns of BORROWER_TOTALS, each without regard to the others."""
     calc = _weighed(Calculation(rows, context))
-    bits = pl.lit(0, pl.UInt32)
+    bits = pl.lit(0, pl.UInt64)
     for place, code in enumerate(FLAGS):
         flagged = calc.where(col(code)) if code in INPUT_FLAGS else calc.flags.get(code)
         if flagged is not None and flagged.any():
-            bits += pl.lit(flagged).cast(pl.UInt32) * (1 << place)
-    calc.add(flag_bits=bits)
+            bits += pl.lit(flagged).cast(pl.UInt64) * (1 << place)
+    calc.add(flag_bits=bits, as_of_used=pl.lit(context.as_of, pl.Date))
     calc.add(flags=_codes(calc.rows["flag_bits"]))
     return calc.rows
 
@@ -112,23 +112,31 @@ def stored_names(headers: Iterable[str]) -> dict[str, str]:
     return names
 
 
-def as_results(weighed: pl.DataFrame, carried: Mapping[str, pl.DataType]) -> pl.DataFrame:
-    """`carried` lists the run's carried columns, of which this partition may have only some."""
+def as_results(
+    weighed: pl.DataFrame, carried: Mapping[str, pl.DataType], given: Collection[str] = ()
+) -> pl.DataFrame:
+    """The run has the columns `carried`, and those of USED that were `given`."""
+    ours = (name for name in RESULTS if name not in USED or name in given)
     own = {name: CARRIED + header for header, name in stored_names(carried).items()}
     empty = {CARRIED + header: pl.lit(None, dtype) for header, dtype in carried.items()}
     cells = empty | {column.name: pl.lit(column) for column in weighed if column.name in empty}
-    return weighed.select(*RESULTS, *(cells[column].alias(name) for name, column in own.items()))
+    return weighed.select(*ours, *(cells[column].alias(name) for name, column in own.items()))
 
 
 def register_of(results: pl.DataFrame) -> pl.DataFrame:
     """From stored results back to what `weigh` takes. Carried columns stay."""
-    given = {*REGISTER, *ORIGIN, "group_used"}
+    given = {*REGISTER, *USED, *ORIGIN, "group_used"}
     codes = col("flags").cast(pl.List(pl.String))
     return results.with_columns(codes.list.contains(code).alias(code) for code in INPUT_FLAGS).drop(
         [name for name in RESULTS if name not in given], strict=False
     )
 
 
-def from_results(results: pl.DataFrame) -> pl.DataFrame:
-    """Put carried columns behind their prefix again, out of the way of those that `weigh` adds."""
-    return results.rename({name: CARRIED + name for name in results.columns if name not in RESULTS})
+def from_results(results: pl.DataFrame, stored: Sequence[str] = ()) -> pl.DataFrame:
+    """Put carried columns behind their prefix again, out of the way of those that `weigh` adds.
+
+    `stored` names all the columns of the run, in order, if `results` has only some.
+    """
+    names = list(stored or results.columns)
+    carried = names[names.index("flags") + 1 :]
+    return results.rename({name: CARRIED + name for name in carried}, strict=False)

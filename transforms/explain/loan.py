@@ -6,9 +6,13 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import REGISTER
+from sme_impact.schemas.inputs.register import REGISTER, USED
 from sme_impact.schemas.outputs.results import FLAGS
-from sme_impact.transforms.credit.borrowers import BORROWER_TOTALS, total_borrowers
+from sme_impact.transforms.credit.borrowers import (
+    BORROWER_TOTALS,
+    apply_granularity,
+    total_borrowers,
+)
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import read_facts
 from sme_impact.transforms.credit.weigh import Context, applied_rules, register_of, risk_weights
@@ -58,7 +62,9 @@ def _with_bank_figures(
     if not context.rules.needs_bank_totals:
         return rows
     granular = "not_granular" not in stored["flags"]
-    rows = rows.with_columns(granular=granular, within_limit=col("within_limit") & granular)
+    calc = Calculation(rows.with_columns(granular=granular), context)
+    apply_granularity(calc)
+    rows = calc.rows
     plain = risk_weights(rows, context).row(0, named=True)
     if plain.get("irb_mortgage") and (stored["lgd_irb_a"] or 0) > (plain["lgd_irb_a"] or 0):
         return rows.with_columns(lgd_add_on=stored["lgd_irb_a"] - plain["lgd_irb_a"])
@@ -72,7 +78,7 @@ def _explain_loan(lines: Lines, context: Context) -> None:
         lines.put("as_of", str(context.as_of), "given", note="The reference date")
     elif context.rules.has_transitions:
         lines.put("as_of", "none", "assumed", note="No reference date: transitions count as over")
-    for name in ("file", "line", *REGISTER):
+    for name in ("file", "line", *REGISTER, *USED):
         if row[name] is not None:
             lines.put(name, row[name], "given")
         elif name in _IF_EMPTY:
@@ -80,6 +86,8 @@ def _explain_loan(lines: Lines, context: Context) -> None:
     lines.show("exposure", "drawn + 0.5 × undrawn")
     if row["in_default"]:
         why = "It is marked so" if row["defaulted"] else "Its PD, or that of its grade, is 1"
+        if not row["own_default"]:
+            why = "Another loan of its borrower is, and it is not retail"
         lines.show("in_default", note=why)
 
 
@@ -95,11 +103,19 @@ def _explain_borrower(lines: Lines, party: pl.DataFrame) -> None:
     if "retail.limit" in lines.keys("segment"):
         _list_loans(lines, party)
     if row["turnover_used"] is not None:
-        highest = party.filter(turnover=row["turnover_used"])["exposure_id"].min()
-        lines.show("turnover_used", note=f"The highest among its loans: that of {highest!s}")
+        lines.show("turnover_used", note=_why_turnover(lines, party))
     lines.show("revolving_total", note="Its revolving lines at this bank, drawn or not")
     lines.show("segment", note=_why_segment(lines))
     lines.show("supporting_factor", _supporting_factor(lines), _unsupported(lines))
+
+
+def _why_turnover(lines: Lines, party: pl.DataFrame) -> str:
+    if lines.rules.sme.consolidated and party["group_turnover_used"].count():
+        return "The highest group_turnover among its loans"
+    if lines.row["group_used"] and lines.rules.assumptions.group_turnover == "sum":
+        return "The sum over the group's borrowers"
+    highest = party.filter(turnover=lines.row["turnover_used"])["exposure_id"].min()
+    return f"The highest among its loans: that of {highest!s}"
 
 
 def _list_loans(lines: Lines, party: pl.DataFrame) -> None:
@@ -131,6 +147,9 @@ def _why_segment(lines: Lines) -> str:
     reasons = [test]
     if row["counterparty_used"] == "individual":
         reasons.append("An individual is always retail in IRB")
+    elif row["is_retail"] != row["irb_retail"]:
+        irb = "no such test" if row["irb_retail"] else "residential mortgages count too"
+        reasons.append(f"In IRB it is {'' if row['irb_retail'] else 'not '}retail: {irb}")
     elif row["turnover_used"] is None:
         reasons.append("Its turnover is unknown")
     elif "sme.turnover" in lines.keys("segment"):

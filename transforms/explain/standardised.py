@@ -8,7 +8,12 @@ def explain_basel1(lines: Lines) -> None:
     lines.part = "basel1"
     lines.chosen("ccf_basel1")
     lines.show("ead_basel1", "drawn + ccf_basel1 × undrawn")
-    lines.chosen("rw_basel1")
+    if "basel1.fully_secured" in lines.keys("rw_basel1"):
+        lines.show(
+            "rw_basel1", _within_value(lines, "ead_basel1", "basel1.residential", "basel1.other")
+        )
+    else:
+        lines.chosen("rw_basel1")
     lines.show("rwa_basel1", "rw_basel1 × ead_basel1")
 
 
@@ -47,6 +52,13 @@ def carry(lines: Lines, approach: str, simpler: str, why: str) -> None:
     lines.show(f"rwa_{approach}", f"rw_{approach} × ead_{approach}")
 
 
+def _within_value(lines: Lines, ead: str, secured: str, rest: str) -> str:
+    value = lines.row["property_value"]
+    if value is None or value >= lines.row[ead]:
+        return rest if value == 0 else secured
+    return blended(f"property_value / {ead}", secured, rest)
+
+
 def _secured(lines: Lines) -> tuple[str, str]:
     """The formula and the note of the weight once property counts."""
     row, keys = lines.row, lines.keys("sa_weight")
@@ -56,7 +68,9 @@ def _secured(lines: Lines) -> tuple[str, str]:
     key = weights[0]
     kind = key.partition(".")[0]
     rule: Mortgage = lines.rules.figure(kind)
-    method = rule.method if not row["in_default"] else "split" if rule.default_split else "flat"
+    method = rule.method if not row["default_sa"] else "split" if rule.default_split else "flat"
+    if method == "flat" and rule.fully_secured:
+        return _within_value(lines, "ead_sa", key, "unsecured_weight"), ""
     if method == "bands":
         ltv = (row["drawn"] + row["undrawn_used"]) / row["property_value"]
         return "", f"From {key}, at (drawn + undrawn) / property_value = {ltv:.6g}"

@@ -12,8 +12,9 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.analyses.outcome import BY
-from sme_impact.schemas.inputs.register import REGISTER
+from sme_impact.schemas.inputs.register import REGISTER, USED
 from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
 from sme_impact.transforms.credit.weigh import Context, add_borrower_totals, risk_weights
 from sme_impact.transforms.exact import sum_by
 
@@ -26,15 +27,18 @@ WHO = ("bank_id", "borrower_id", "group_used")
 
 _AMOUNTS = ("drawn", "undrawn", "commitment", "ccf")
 _GRADE = ("rating", "rating_scale", "pd", "external_rating", "defaulted")
+_TURNOVERS = ("turnover", "group_turnover_used")
 _NAMED = {
     "rating": (*_GRADE, "sovereign_rating", "scra_grade"),
     "lgd": ("lgd", "elbe"),
     "maturity": ("maturity", "original_maturity"),
-    "turnover": ("turnover",),
+    "turnover": _TURNOVERS,
 }
 # All that a loan says of itself. `other` takes whatever no earlier step has.
 FIGURES = [
-    name for name in (*REGISTER, "rating_scale") if name not in (*WHO, "exposure_id", "group_id")
+    name
+    for name in (*REGISTER, *USED, "rating_scale")
+    if name not in (*WHO, "exposure_id", "group_id")
 ]
 
 Banks = Mapping[str, pl.DataFrame]  # By step, the `bank_totals`, where the rules need them.
@@ -42,7 +46,7 @@ Banks = Mapping[str, pl.DataFrame]  # By step, the `bank_totals`, where the rule
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A partition of the register after `step`. If `held`, that column is the retail test.
+    """A partition of the register after `step`. If `held`, that column has the LIMIT_TESTS.
 
     A step that changes nothing hands on the very same frame, which is then not weighed again.
     """
@@ -96,7 +100,7 @@ def arrivals(
 
 
 def within_limit(rows: pl.DataFrame, context: Context, banks: pl.DataFrame | None) -> pl.Series:
-    return add_borrower_totals(rows, replace(context, banks=banks))["within_limit"]
+    return add_borrower_totals(rows, replace(context, banks=banks)).select(LIMIT_TESTS).to_struct()
 
 
 def levels(states: Iterable[State], banks: Banks) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -107,7 +111,7 @@ def levels(states: Iterable[State], banks: Banks) -> Iterator[tuple[str, pl.Data
             context = replace(state.context, banks=banks.get(state.step))
             totalled = add_borrower_totals(state.rows, context)
             if state.held:
-                totalled = totalled.with_columns(within_limit="held")
+                totalled = totalled.with_columns(col("held").struct.unnest())
             found = level(risk_weights(totalled, context))
         last = state
         yield state.step, found
@@ -161,7 +165,8 @@ def _turned_back(
     """The closing register, with the opening figures of the loans that had any."""
     kept = closing["fate"] == KEPT
     rows = _take(closing, opening, figures, kept)
-    revised = kept & rows["turnover"].ne_missing(closing["turnover"])
+    own, of_group = (rows[name].ne_missing(closing[name]) for name in _TURNOVERS)
+    revised = kept & (own | of_group)
     if kept.all() or not revised.any():
         return rows
     # A new loan must not bring its borrower's new turnover in ahead of that step.
@@ -170,4 +175,4 @@ def _turned_back(
     named = group.is_not_null() | col("borrower_id").is_not_null()
     early = named & (col("fate") != KEPT) & col("revised").any().over(*party)
     marked = rows.with_columns(revised=revised)
-    return marked.with_columns(turnover=pl.when(~early).then("turnover")).drop("revised")
+    return marked.with_columns(pl.when(~early).then(col(_TURNOVERS))).drop("revised")

@@ -94,6 +94,14 @@ def at_trials(trials: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     return multiply_pd(rows.hstack(pairs.drop("row", "bank_id")), col("pd_multiplier"))
 
 
+def with_new_defaults(tried: pl.DataFrame) -> pl.DataFrame:
+    """Of a borrower's totals, a multiplier changes only whether any of its loans is in default."""
+    failed = (SHOCKABLE_PD.is_not_null() & (col("pd") == 1)) & col("borrower_id").is_not_null()
+    if not tried.select(failed.any()).item():
+        return tried
+    return tried.with_columns(col("borrower_defaulted") | failed.any().over(*TRIAL, "borrower_id"))
+
+
 def tally_trials(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
     # Unlike expected loss, this never drops to a best estimate on default.
     losses = {

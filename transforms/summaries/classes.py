@@ -19,9 +19,19 @@ _PDS = [points / 10_000 for points in (*_BASIS_POINTS, 2000, 2500, *range(3000, 
 _SCHEMA = {"segment": pl.String, "curve": pl.String, "pd": pl.Float64, "weight": pl.Float64}
 
 
+def has_every_pd(buckets: pl.DataFrame) -> bool:
+    return (buckets["exposure_with_pd"] >= buckets["exposure"]).all()
+
+
 def mean_pd(buckets: pl.DataFrame) -> float | None:
-    mean: float | None = buckets.select(_mean("pd", "exposure_with_pd")).item()
+    mean: float | None = _like_for_like(buckets).select(_mean("pd", "exposure_with_pd")).item()
     return mean
+
+
+def _like_for_like(buckets: pl.DataFrame) -> pl.DataFrame:
+    """Every default has a PD, of 1. If some performing loans have none, means leave both out."""
+    counts = (col("risk_class") != DEFAULT_CLASS) | has_every_pd(buckets)
+    return buckets.with_columns(pl.when(counts).then("exposure_with_pd").otherwise(0.0))
 
 
 def by_class(buckets: pl.DataFrame, bands: Sequence[str]) -> pl.DataFrame:
@@ -29,6 +39,7 @@ def by_class(buckets: pl.DataFrame, bands: Sequence[str]) -> pl.DataFrame:
 
     Each of the turnover `bands` has a column of shares. `weighted` is PD times share.
     """
+    buckets = _like_for_like(buckets)
     with_pd = float(buckets["exposure_with_pd"].sum())
     in_band = {band: col("turnover_band") == band for band in bands}
     sums = [
@@ -43,7 +54,8 @@ def by_class(buckets: pl.DataFrame, bands: Sequence[str]) -> pl.DataFrame:
     classes = buckets.group_by("risk_class", maintain_order=True).agg(sums)
     total = buckets.select(pl.lit("Total").alias("risk_class"), *sums)
     return pl.concat([classes, total], how="vertical_relaxed").with_columns(
-        weighted=pl.when(col("pd").is_not_null()).then("weighted")
+        pd=pl.when(risk_class=DEFAULT_CLASS).then(1.0).otherwise("pd"),
+        weighted=pl.when(col("pd").is_not_null()).then("weighted"),
     )
 
 

@@ -82,12 +82,16 @@ def read_column(frame: pl.DataFrame, name: str, plan: Plan) -> Cells:
             {code: found.new_from_index(0, frame.height) for code, found in one.faults.items()},
         )
     written = frame[field.place]
-    if written.dtype.is_nested() or written.dtype in (pl.Binary, pl.Object, pl.Duration):
+    if not is_plain(written.dtype):
         raise DataRefused(
             f'{plan.file}: column "{field.header}" is of type {written.dtype}. '
             "Give it as text or numbers."
         )
     return _read(recoded(written, plan.layout.values.get(name)), name, plan)
+
+
+def is_plain(dtype: pl.DataType) -> bool:
+    return not (dtype.is_nested() or dtype in (pl.Binary, pl.Object, pl.Duration))
 
 
 def recoded(cells: pl.Series, codes: Mapping[str, Value] | None) -> pl.Series:

@@ -23,11 +23,13 @@ from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
 from sme_impact.schemas.outputs.results import INPUT_FLAGS, RESULTS
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
 from sme_impact.transforms.credit.weigh import Context
 from sme_impact.transforms.movement import steps
 from sme_impact.transforms.movement.steps import FIGURES, KEPT, RWA, WHO, Banks, State
 
 _SENT = [*FIGURES, "in_default"]
+_HELD = pl.Struct(dict.fromkeys(LIMIT_TESTS, pl.Boolean))
 _READ = [*WHO, "exposure_id", *_SENT, "segment", *RWA]
 
 
@@ -102,7 +104,7 @@ class Walk:
         """A closing partition and, row for row, its opening figures."""
         rows = self._read(CLOSING, number)
         if (sent := self.figures.gather(number)) is None:
-            sent = rows.clear().select(*LOAN, *[BY] * bool(self.by), held=pl.lit(None, pl.Boolean))
+            sent = rows.clear().select(*LOAN, *[BY] * bool(self.by), held=pl.lit(None, _HELD))
         old = rows.select(LOAN).join(sent, LOAN, "left", maintain_order="left")
         return rows, complete(old, {name: RESULTS[name] for name in _SENT})
 

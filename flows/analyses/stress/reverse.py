@@ -135,7 +135,10 @@ def _trier(stress: Stress) -> Callable[[pl.DataFrame], pl.DataFrame]:
             rounds = search.rounds_of(trials, max(1, _ROWS_AT_ONCE // max(1, rows.height)))
             return pl.concat(
                 search.tally_trials(
-                    risk_weights(search.at_trials(some, totalled), context), context
+                    risk_weights(
+                        search.with_new_defaults(search.at_trials(some, totalled)), context
+                    ),
+                    context,
                 )
                 for some in rounds
             )

@@ -37,7 +37,7 @@ from sme_impact.transforms.capital.credit_totals import KEYS, by_approach, tally
 from sme_impact.transforms.capital.solvency import capital_ratios
 from sme_impact.transforms.credit.weigh import Context, weigh
 from sme_impact.transforms.exact import ratio_or_null
-from sme_impact.transforms.slices import sliced_on
+from sme_impact.transforms.slices import known_by_bank, sliced_on
 from sme_impact.transforms.stress import shocks
 from sme_impact.transforms.stress.effects import reach, side_by_side
 
@@ -120,7 +120,9 @@ class Stress:
         banks = read_banks(path, self.run, self.rules, self.before)
         text = "A shock books no loss, so own funds stay as given"
         if self.rules.capital.shortfall_tier1 is not None and not self.rules.covers_expected_loss:
-            text += ", less the IRB shortfall (with no provisions given, the rise in expected loss)"
+            text += ", less the IRB shortfall"
+            if banks.figures["provisions"].has_nulls():
+                text += ". Where a bank gives no provisions, that is the rise in its expected loss"
         return replace(banks, notes=[*banks.notes, Note(text)])
 
     def about(self, notes: Sequence[Note] = (), **more: Any) -> dict[str, Any]:
@@ -147,9 +149,29 @@ class Stress:
         sums = by_approach(self.after, [], self.rules).row(0, named=True)
         whole = sums["exposure_before"]
         return [
-            Note(f"{euros(sums[text])} of exposure ({percent(sums[text] / whole)}) {text}")
-            for text in reach(self.scenario, self.rules)
-            if sums[text] and whole
+            *self._spared_banks,
+            *(
+                Note(f"{euros(sums[text])} of exposure ({percent(sums[text] / whole)}) {text}")
+                for text in reach(self.scenario, self.rules)
+                if sums[text] and whole
+            ),
+        ]
+
+    @cached_property
+    def _spared_banks(self) -> list[Note]:
+        """A bank whose file lacks a column of the slice would seem to withstand the shocks."""
+        if not (where := self.scenario.where):
+            return []
+        columns = ["bank_id", *sliced_on(where)]
+        parts = each_partition(self.run, lambda rows: known_by_bank(rows, where), columns)
+        known = pl.concat(parts).group_by("column", "bank_id").agg(col("known").any())
+        return [
+            Note(
+                f"No loan of these banks gives {name}, so the slice cannot reach them",
+                sorted(rows["bank_id"]),
+            )
+            for name in where
+            if (rows := known.filter(column=name, known=False)).height
         ]
 
     def _failing(self) -> pl.DataFrame | None:
@@ -193,7 +215,10 @@ def sweep_of(stress: Stress, request: str) -> Outcome:
         for value, each in zip(values, stresses, strict=True)
     ]
     at_last = f"At {parameter} = {values[-1]:,}"
-    notes = [Note(f"{at_last}, {note.text}") for note in stresses[-1].reach_notes()]
+    notes = [
+        note if note.banks else Note(f"{at_last}, {note.text}")
+        for note in stresses[-1].reach_notes()
+    ]
     table = pl.concat(rows)
     return Outcome(table, {"stress_sweep": table}, stress.about(notes, parameter=parameter))
 

@@ -69,6 +69,9 @@ class _AnyDataset(TableSpec):
     def figures(self, headers: Sequence[str]) -> dict[int, str | None]:
         return dict.fromkeys(range(len(headers)))  # Further down, any place may hold figures.
 
+    def unchanged(self, headers: Sequence[str]) -> list[int]:
+        return []
+
 
 @dataclass
 class Dataset:

@@ -316,6 +316,13 @@ class _Report:
         for attribute, (condition, words) in doubts.items():
             if attribute in self.has and (count := self._count(f"loans WHERE {condition}")):
                 yield f"{words}: {count:,}."
+        if {"parent", "turnover"} <= self.has and self._count(
+            "(SELECT 1 FROM loans WHERE parent <> counterparty AND turnover IS NOT NULL)"
+        ):
+            yield (
+                "AnaCredit gives each firm's own turnover, not its group's. To add them up, "
+                "--set assumptions.group_turnover=sum."
+            )
         if {"agent", "counterparty"} <= self.has and self._count(
             "loans WHERE agent = counterparty"
         ):

@@ -13,7 +13,7 @@ from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.text_files import TextPart, cut
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.reading import LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
 from sme_impact.transforms.validation.numbers import typed_cells
 
 _NUMBERS = {"BIGINT": pl.Int64(), "UBIGINT": pl.Int64(), "DOUBLE": pl.Float64()}
@@ -40,15 +40,18 @@ def open_json_lines(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
             f"{text_parts[-1].line + text_parts[-1].lines - 1}. Ask for the file again."
         )
     headers = raw.tidy(list(kinds))
-    figures = tuple(spec.figures(headers))
+    figures, unchanged = tuple(spec.figures(headers)), tuple(spec.unchanged(headers))
     return RawTable(
         form="JSON Lines",
         headers=headers,
-        parts=[_Objects(text_part, tuple(kinds), figures) for text_part in text_parts],
+        parts=[_Objects(text_part, tuple(kinds), figures, unchanged) for text_part in text_parts],
         numbers={
             str(place): pl.Float64() if "DOUBLE" in seen else pl.Int64()
             for place, seen in enumerate(kinds.values())
-            if exact and seen and seen <= set(_NUMBERS) and place not in figures
+            if exact
+            and seen
+            and seen <= set(_NUMBERS)
+            and (place not in figures or place in unchanged)
         },
     )
 
@@ -79,6 +82,7 @@ class _Objects:
     text_part: TextPart
     keys: tuple[str, ...]
     figures: tuple[int, ...]
+    unchanged: tuple[int, ...]
     cheap = False
 
     def read(self) -> pl.DataFrame:
@@ -91,6 +95,7 @@ class _Objects:
                 json_keys({_SOUND}) AS keys""",
         )
         cells = [pl.col("cells").list.get(at).alias(str(at)) for at in range(len(self.keys))]
+        cells += [cells[place].alias(AS_WRITTEN.format(place)) for place in self.unchanged]
         for order, place in enumerate(self.figures):
             is_double = pl.col("kinds").list.get(order) == "DOUBLE"
             cells[place] = (

@@ -20,7 +20,7 @@ from sme_impact.flows.intake.formats.typed_files import choose, unread
 from sme_impact.flows.intake.formats.xlsx import Cell, Workbook
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.reading import LINE
+from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE
 from sme_impact.schemas.table import Column, complete
 from sme_impact.transforms.validation.numbers import typed
 
@@ -82,7 +82,7 @@ def _read_sheet(
     book: Workbook, sheet: str, head: list[Row], spec: TableSpec, scratch: Path, max_rows: int
 ) -> RawTable:
     header_line, headers = head[-1][0], raw.tidy(head[-1][1])
-    figures = spec.figures(headers)
+    figures, unchanged = spec.figures(headers), spec.unchanged(headers)
     rows = (row for row in book.rows(sheet) if row[0] > header_line)
     parts: list[RawPart] = []
     worded: set[int] = set()  # Places with anything but plain numbers.
@@ -97,15 +97,17 @@ def _read_sheet(
             if place in figures:
                 unit = figures[place] or ("percent" if _all_percent(cells) else None)
                 texts = [cell and _figure(cell, unit) for cell in cells]
-            else:
+                columns.append(pl.Series(str(place), texts, pl.String))
+            if place not in figures or place in unchanged:
+                name = AS_WRITTEN.format(place) if place in figures else str(place)
                 texts = [cell and _shown(cell) for cell in cells]
+                columns.append(pl.Series(name, texts, pl.String))
                 for cell in filter(None, cells):
                     if isinstance(cell, str) or cell[1].digits > 1:
                         worded.add(place)
                         break
                     if cell[0] % 1 or abs(cell[0]) >= 1e15:
                         fractional.add(place)
-            columns.append(pl.Series(str(place), texts, pl.String))
         parts.append(raw.stage(raw.without_empty_rows(pl.DataFrame(columns)), scratch))
     return RawTable(
         form=f'Excel workbook, sheet "{sheet}", header on row {header_line}',
@@ -116,7 +118,7 @@ def _read_sheet(
         numbers={
             str(place): pl.Float64() if place in fractional else pl.Int64()
             for place in range(len(headers))
-            if place not in worded and place not in figures
+            if place not in worded and (place not in figures or place in unchanged)
         },
     )
 

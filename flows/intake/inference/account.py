@@ -71,11 +71,11 @@ def _column_doubts(name: str, seen: Evidence, plan: Plan) -> Iterator[str]:
         yield "has fractions of a cent, which were rounded."
     if name in plan.layout.units or grouped:
         return
-    if name == "turnover" and seen.share("modest") > 0.8:
+    if name.endswith("turnover") and seen.share("modest") > 0.8:
         unit = "millions" if seen.share("small") > 0.8 else "thousands"
         yield (
             f"looks like {unit}: it has {seen.example('modest')}, read as euros. If so, put "
-            f'turnover = "{unit}" under [units] in the layout.'
+            f'{name} = "{unit}" under [units] in the layout.'
         )
     elif name == "drawn" and seen.share("small") > 0.8 and counts["small"] >= ENOUGH:
         yield "is mostly under 1,000, read as euros. If it is in thousands, say so under [units]."
@@ -97,7 +97,7 @@ def _column_doubts(name: str, seen: Evidence, plan: Plan) -> Iterator[str]:
 def _unit_warnings(plan: Plan) -> Iterator[str]:
     """A unit that is stated for the drawn amount alone was often meant for its fellows too."""
     unit = plan.fields.get("drawn", Field(None)).unit
-    for name in ("undrawn", "provisions", "property_value"):
+    for name in ("undrawn", "provisions", "property_value", *_added_amounts(plan)):
         field = plan.fields.get(name)
         if unit not in (None, "units") and field and field.header and field.unit is None:
             yield (
@@ -106,10 +106,15 @@ def _unit_warnings(plan: Plan) -> Iterator[str]:
             )
 
 
+def _added_amounts(plan: Plan) -> list[str]:
+    return [name for name in plan.table.also_carried if plan.table.columns[name].kind == "amount"]
+
+
 def _header_warnings(plan: Plan, spec: TableSpec) -> Iterator[str]:
     layout = plan.layout
     absent = [name for name in spec.columns if name not in {*plan.fields, *layout.columns}]
-    for header, _ in plan.carried.values():
+    read = {field.place for field in plan.fields.values()}
+    for header in (header for place, (header, _) in plan.carried.items() if place not in read):
         if header_key(header) in ("unit", "units", "unite", "unites", "multiplier"):
             yield f'Column "{header}" was not applied. Give units under [units] in the layout.'
         elif name := spec.resembled(header, absent):

@@ -45,7 +45,7 @@ class Conventions:
         doubts = []  # All at once, so that one edit of the layout settles the file.
         for name, place in places.items():
             try:
-                fields[name] = self._field(name, Field(str(place), headers[place]))
+                fields[name] = self.field(name, place, headers)
             except DataRefused as doubt:
                 doubts.append(str(doubt))
         if doubts:
@@ -54,7 +54,8 @@ class Conventions:
             fields["currency"] = Field(None, constant=currency)
         return fields
 
-    def _field(self, name: str, field: Field) -> Field:
+    def field(self, name: str, place: int, headers: Sequence[str]) -> Field:
+        field = Field(str(place), headers[place])
         if name not in self.evidence or name == "group_id":
             return field
         counts = self.evidence[name].counts

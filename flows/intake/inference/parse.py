@@ -16,7 +16,7 @@ from sme_impact.flows.intake.inference.survey import Assignment, Evidence, Surve
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import LINE, FileReading, Plan, SetAside
-from sme_impact.transforms.validation.cells import read_columns
+from sme_impact.transforms.validation.cells import is_plain, read_columns
 
 # Past this many, rows set aside for one reason are reported together.
 _MOST_LISTED = 50
@@ -82,9 +82,20 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
     notes = [row.text for each in surveys[-2:] for row in each.footer.foot if row.kind == "note"]
     units = surveys[0].footer.units
     headers = [f"{text} {units.get(str(at), '')}".strip() for at, text in enumerate(table.headers)]
-    conventions = Conventions(spec, evidence, [*table.titles, *notes])
-    fields = conventions.fields(file.places, headers)
+    lenient = {name: at for name, at in file.places.items() if spec.is_lenient(name)}
+    strict = {name: at for name, at in file.places.items() if name not in lenient}
+    titles = [*table.titles, *notes]
+    conventions = Conventions(spec, {n: evidence[n] for n in evidence if n in strict}, titles)
+    fields, unread = conventions.fields(strict, headers), []
+    for name, place in lenient.items():
+        try:
+            if is_plain(surveys[-1].dtypes[str(place)]):
+                fields[name] = Conventions(spec, evidence, titles).field(name, place, headers)
+        except DataRefused as doubt:
+            unread.append(f"{doubt}\nUntil then, {name} is carried and not read.")
+    evidence = {name: seen for name, seen in evidence.items() if name in fields}
     plan = Plan(spec.name, spec.table, spec.layout, fields, _carried(file, surveys))
+    plan.lenient = tuple(lenient)
     parts = [Part(plan, each.raw_part(fields), each.rows) for each in surveys]
     parts, set_aside, doubts = _set_aside(parts, surveys, executor)
     judged = [row.line for row in surveys[-1].footer.foot if row.kind != "note"][-1:]  # By its sum.
@@ -99,7 +110,7 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
         rows=rows,
         set_aside=[*table.set_aside, *_bounded(set_aside)],
         columns=list(column_readings(plan)),
-        warnings=[*table.warnings, *warnings(plan, spec, evidence), *doubts],
+        warnings=[*table.warnings, *warnings(plan, spec, evidence), *unread, *doubts],
     )
     own_date = conventions.own_date(fields)
     return ParsedFile(plan, [part for part in parts if part.rows], reading, own_date)
@@ -111,7 +122,11 @@ def _no_rows(spec: TableSpec) -> DataRefused:
 
 def _carried(file: OpenFile, surveys: list[Survey]) -> dict[str, tuple[str, pl.DataType]]:
     """Every other column that has a header or a cell, under a name of its own."""
-    taken = {place for name, place in file.places.items() if name != AS_OF}
+    taken = {
+        place
+        for name, place in file.places.items()
+        if name not in (AS_OF, *file.spec.table.also_carried)
+    }
     used = {place for each in surveys for place in each.used}
     carried, names = {}, set()
     for place, header in enumerate(file.table.headers):

@@ -19,7 +19,7 @@ from sme_impact.schemas.inputs.layout import AS_OF, UNITS
 from sme_impact.schemas.inputs.reading import ISO, LINE, MALFORMED, Field
 from sme_impact.schemas.table import Kind
 from sme_impact.transforms.validation import numbers
-from sme_impact.transforms.validation.cells import recoded
+from sme_impact.transforms.validation.cells import is_plain, recoded
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
 from sme_impact.transforms.validation.numbers import finite
 from sme_impact.transforms.validation.words import ABSENT, as_text, is_among
@@ -144,6 +144,12 @@ class Assignment:
     first: bool
     last: bool
 
+    @property
+    def telling_places(self) -> dict[str, int]:
+        """Those that tell a loan from a total or a note. No carried column does."""
+        carried = self.spec.table.also_carried
+        return {name: place for name, place in self.places.items() if name not in carried}
+
 
 @dataclass
 class Survey:
@@ -178,7 +184,7 @@ class Survey:
 
 def survey(job: Assignment) -> Survey:
     frame = _read(job)
-    footer = find_footer(frame, job.spec, job.places, job.headers, first=job.first)
+    footer = find_footer(frame, job.spec, job.telling_places, job.headers, first=job.first)
     found = Survey(job.raw_part, job.raw_part, frame.height, footer, dict(frame.schema))
     sound = frame.filter(~pl.col(LINE).is_in(list(footer.reasons))) if footer.reasons else frame
     if MALFORMED in sound.columns and sound[MALFORMED].count():
@@ -189,7 +195,8 @@ def survey(job: Assignment) -> Survey:
     staging, numbers = not job.raw_part.cheap, {}
     for name, place in job.places.items():
         parsed = _examine(name, sound, job, found)
-        if parsed and staging and sound is frame and [*job.places.values()].count(place) == 1:
+        alone = [*job.places.values()].count(place) == 1 and name in job.telling_places
+        if parsed and staging and sound is frame and alone:
             numbers[str(place)], found.parsed[name] = parsed
     if staging and job.scratch:
         found.staged = stage(frame.with_columns(**numbers), job.scratch)
@@ -206,7 +213,7 @@ def _is_examined(name: str, spec: TableSpec) -> bool:
 
 def _read(job: Assignment) -> pl.DataFrame:
     """Of a Parquet file, most columns need not be read yet."""
-    telling = telling_place(job.spec, job.places)
+    telling = telling_place(job.spec, job.telling_places)
     if isinstance(job.raw_part, ParquetRows) and telling and not job.last:
         examined = [str(at) for name, at in job.places.items() if _is_examined(name, job.spec)]
         frame = job.raw_part.read({*examined, *_unnamed(job), telling})
@@ -219,7 +226,7 @@ def _examine(
     name: str, rows: pl.DataFrame, job: Assignment, found: Survey
 ) -> tuple[pl.Series, str] | None:
     """Gather a column's evidence. Returns its numbers and decimal mark, if they say it all."""
-    if not _is_examined(name, job.spec):
+    if not _is_examined(name, job.spec) or not is_plain(rows.schema[str(job.places[name])]):
         return None
     layout, kind = job.spec.layout, job.spec.columns[name].kind
     cells = recoded(rows[str(job.places[name])], layout.values.get(name))

@@ -11,6 +11,7 @@ from sme_impact.flows.warehouse import analyses
 from sme_impact.flows.warehouse.runs import open_run
 from sme_impact.schemas.analyses.solvency import CHANGES
 from support.small_runs import run_table
+from support.stored import QUICK, register
 
 # Under the later rule sets: two unrated large firms, a retail loan and a rated bank.
 LOANS = {
@@ -235,3 +236,31 @@ def test_a_reader_who_cannot_write_still_gets_the_answer(call, monkeypatch):
     done = call("cp3", "stress", "--pd-multiplier", 2)
     assert [row["approach"] for row in done.rows] == ["sa", "irb_f", "irb_a"]
     assert "not kept" in done.err
+
+
+@pytest.mark.parametrize(
+    ("rules", "on_default", "eligible", "shortfall"),
+    [
+        # Expected loss: 10m × 5% × 40% = 200,000 performing, and 2m × 40% = 800,000 in default.
+        pytest.param("crr3", 1.2e6, None, 200_000, id="CRR 159: the excess on defaults is lost"),
+        pytest.param("crr3", 1.2e6, 1.35e6, 50_000, id="the rest of eligible_provisions counts"),
+        pytest.param("crr3", 0.5e6, 1e6, 0, id="other provisions may cover defaults"),
+        pytest.param("basel3", 1.2e6, None, 0, id="CRE35.8: totals are compared"),
+    ],
+)
+def test_provisions_on_defaults_cover_no_other_loan(
+    cli, tmp_path, rules, on_default, eligible, shortfall
+):
+    loans = {"bank_id": "A", "drawn": [10e6, 2e6], "pd": [0.05, 1], "provisions": [0, on_default]}
+    run_table(pl.DataFrame(loans, strict=False), tmp_path, rules=rules)
+    pl.DataFrame([BANK | {"eligible_provisions": eligible}]).write_csv("banks.csv")
+    _, irb_f, _ = cli("solvency", "banks.csv", "--format", "json").rows
+    assert irb_f["irb_shortfall"] == pytest.approx(shortfall, abs=0.01)
+
+
+def test_a_slice_names_the_banks_whose_files_lack_its_column(cli):
+    files = [register("a.csv", [1e5], "A", sector="farms"), register("b.csv", [1e5], "B")]
+    assert cli("run", *files, register("c.csv", [1e5], "C", sector="trade"), *QUICK).status == 0
+    shock = ("stress", "--pd-multiplier", 2, "--where")
+    assert "gives sector, so the slice cannot reach them: B." in cli(*shock, "sector=farms").err
+    assert "cannot reach" not in cli(*shock, "sector=").err + cli(*shock, "product=loan").err

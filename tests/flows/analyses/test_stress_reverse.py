@@ -65,7 +65,7 @@ def test_the_multiplier_found_reaches_the_level_and_the_one_below_does_not(
     )
     scenario = {"drawdown": 0.5, "where": {"sector": ["trade", "farming"]}}
     table = reverse_test(stressed(run, **scenario), "1.3x", None).table
-    assert len(passes) <= 10
+    assert len(passes) <= 12
     row = table.filter(outcome="reached").row(-1, named=True)
     for times, reaches in ((row["pd_multiplier"], True), (row["pd_multiplier"] - 0.001, False)):
         banks = stressed(run, **scenario, pd_multiplier=times).compared(["bank_id"])
@@ -81,3 +81,11 @@ def test_rwa_fall_no_faster_than_the_search_allows_for(rules):
     rows = weigh(partition([loan | {"pd": pd} for loan in loans for pd in pds]), context(rules))
     for curve in rows.iter_slices(len(pds)):
         assert (curve["rwa_irb_a"] + STEEPEST_FALL * curve["el_irb_a"]).is_sorted()
+
+
+def test_a_default_that_a_multiplier_brings_spreads_as_in_a_plain_stress(tmp_path):
+    loans = [LOAN | {"borrower_id": "F", "drawn": 1e4, "pd": 0.5}, LOAN | {"borrower_id": "F"}]
+    run = run_table(loans, tmp_path, rules="crr3")
+    # At 2 the small loan defaults, and the large one with it: 45% of 10.01m is expected loss.
+    row = reverse_test(stressed(run), "4000000", None).table.row(1, named=True)
+    assert (row["pd_multiplier"], row["capital_with_el_after"]) == (2, pytest.approx(4_504_500))

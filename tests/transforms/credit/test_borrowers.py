@@ -43,7 +43,7 @@ def test_a_group_is_not_a_borrower_of_the_same_code_and_unnamed_rows_stand_alone
     [
         # By hand: 100 + 0.5 × 100 + the home's 1,000.
         pytest.param("cp3", 1150, id="cp3 study, section 1: exposure, homes too"),
-        pytest.param("basel2", 200, id="basel2 70, 231: drawn and undrawn"),
+        pytest.param("basel2", 500, id="basel2 70: drawn and undrawn, and 300 above the value"),
         pytest.param("crr", 100, id="crr 123(c), 147(5)(a): drawn"),
         pytest.param("basel3", 140, id="basel3 CRE20.65: drawn and 40% of undrawn"),
         pytest.param("crr3", 400, id="crr3 123(1)(b): drawn, and 300 above the home's value"),
@@ -67,7 +67,7 @@ def test_the_highest_turnover_at_the_bank_counts():
 
 
 def test_a_default_marks_the_borrowers_other_rows_but_not_the_groups():
-    # Our reading: default is taken row by row (docs/coverage.md).
+    # The study takes default row by row.
     loans = [{"defaulted": True}, {}, {"borrower_id": "G"}, {"bank_id": "B"}]
     loans = [loan | {"drawn": 1, "group_id": "group", "lgd": 0.4} for loan in loans]
     assert column("flags", "cp3", *loans) == [[], ["borrower_in_default"], [], []]
@@ -77,7 +77,9 @@ def test_a_default_marks_the_borrowers_other_rows_but_not_the_groups():
 def test_the_supporting_factor_counts_defaults_and_falls_back_on_homes():
     # CRR 501(1)(a), then (b). By hand, for 5m: (0.7619 × 2.5m + 0.85 × 2.5m) / 5m = 0.80595.
     loans = [{"drawn": 1e6}, {"drawn": 4e6, "defaulted": True}, HOME | {"drawn": 9e6}]
-    assert column("supporting_factor", "crr", *loans) == pytest.approx([0.80595, 1, 0.80595])
+    by_loan = ["retail.default_spreads=false"]
+    factors = column("supporting_factor", "crr", *loans, overrides=by_loan)
+    assert factors == pytest.approx([0.80595, 1, 0.80595])
     homes_only = column("supporting_factor", "crr", HOME | {"drawn": 5e6}, {"drawn": 0})
     assert homes_only == pytest.approx([0.80595] * 2)
 

@@ -26,7 +26,8 @@ def case(rules, name, *values):
 
 WEIGHTS = [
     case("basel1", "Annex 2: firm", {}, 1),
-    case("basel1", "Annex 2: home", HOME, 0.5),
+    case("basel1", "Annex 2: home", HOME | {"drawn": 1e5}, 0.5),
+    case("basel1", "Annex 2: home worth half the loan", HOME | {"drawn": 2e5}, 0.75),
     case("basel1", "Annex 2: commercial mortgage", SHOP, 1),
     case("basel1", "Annex 2: OECD state", STATE, 0),
     case("basel1", "Annex 2: other state", STATE | {"oecd": False}, 1),
@@ -52,8 +53,9 @@ WEIGHTS = [
     # Basel II, by paragraph.
     case("basel2", "69, 70: person at the retail limit", PERSON | {"drawn": 1e6}, 0.75),
     case("basel2", "81: person above the retail limit", PERSON, 1),
-    case("basel2", "72: home", HOME, 0.35),
-    case("basel2", "78: home in default", HOME | BAD, 1),
+    case("basel2", "72: home", HOME | {"drawn": 1e5}, 0.35),
+    case("basel2", "78: home in default", HOME | BAD | {"drawn": 1e5}, 1),
+    case("basel2", "75, 78: in default, half secured", HOME | BAD | {"drawn": 2e5}, 1.25),
     case("basel2", "74: commercial mortgage, rated AA", SHOP | {"external_rating": "AA"}, 1),
     case("basel2", "75: commercial mortgage in default", SHOP | BAD, 1.5),
     case("basel2", "75: provisions under 20%", BAD | {"provisions": 399_999.99}, 1.5),

@@ -184,9 +184,9 @@ OWN = {"lgd": 0.4, "maturity": 3}
         ),
         pytest.param(
             "basel2",
-            OWN | {"product": "residential_mortgage"},
-            [],
-            id="basel2 flat weight needs no value",
+            OWN | {"product": "residential_mortgage", "drawn": 1e5},
+            ["assumed_secured"],
+            id="basel2 flat weight with no value",
         ),
         pytest.param(
             "crr",

@@ -57,7 +57,7 @@ def check(weighed, places, under):
             assert cited[key] == under.rules.sources[key]
 
 
-@pytest.mark.parametrize("rules", ["basel1", "cp3-annex", "crr", "basel3", "crr3"])
+@pytest.mark.parametrize("rules", ["basel1", "cp3-annex", "basel2", "crr", "basel3", "crr3"])
 def test_an_explanation_agrees_with_the_results_and_can_be_redone_on_a_calculator(rules):
     under = context(rules)
     weighed = weigh(varied(600, seed=1), under)

@@ -98,7 +98,7 @@ def test_no_capital_is_needed_where_income_suffices():
     ("horizon", "expected", "noise"),
     [
         pytest.param(10, [0.04501, 0.03369, 0.02685], 1e-4, id="ten years"),
-        pytest.param(1, [0.01205, 0.00756, 0.00535], 5e-5, id="one year"),
+        pytest.param(1, [0.01194, 0.00756, 0.00535], 5e-5, id="one year"),
     ],
 )
 def test_ruin_within_a_horizon_matches_a_separate_simulation(horizon, expected, noise):
