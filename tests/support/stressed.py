@@ -87,7 +87,10 @@ def edited(loans, scenario, **options):
     for loan in hit:
         result = results.get(loan["exposure_id"])
         if scenario.lgd_add:
-            assumed = 0.437 if result["segment"] in ("retail", "individual", "revolving") else 0.42
+            retail = result["segment"] in ("retail", "individual", "revolving")
+            # The granularity test moves a firm in SA alone.
+            retail |= "not_granular" in result["flags"] and (result["turnover_used"] or 0) <= 50e6
+            assumed = 0.437 if retail else 0.42
             loan["lgd"] = min(1, (loan["lgd"] or assumed) + scenario.lgd_add)
         if _in_default(loan):
             continue

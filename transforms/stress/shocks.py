@@ -87,10 +87,14 @@ def shock_estimates(rows: pl.DataFrame, scenario: Scenario, context: Context) ->
     if needs_weighing(scenario, context):
         weighed = weigh(rows, context)
         if scenario.lgd_add:
-            raised = (pl.lit(weighed["lgd_given"]) + scenario.lgd_add).clip(upper_bound=1)
+            # A loan with no PD needs its LGD too, should its borrower's default reach it.
+            assumed = context.rules.assumptions
+            stand_in = pl.when(weighed["irb_retail"]).then(assumed.retail_lgd)
+            given = pl.coalesce("lgd", stand_in.otherwise(assumed.corporate_lgd))
+            raised = (given + scenario.lgd_add).clip(upper_bound=1)
             rows = rows.with_columns(
-                lgd=pl.coalesce(pl.when(IN_SLICE).then(raised), "lgd"),
-                lgd_assumed=col("lgd").is_null() & raised.is_not_null(),
+                lgd=pl.when(IN_SLICE).then(raised).otherwise("lgd"),
+                lgd_assumed=col("lgd").is_null() & pl.lit(weighed["lgd_given"].is_not_null()),
             )
         if scenario.downturn:
             bad_year = conditional_pd(weighed["pd_used"], weighed["correlation"], scenario.downturn)
