@@ -6,19 +6,22 @@ import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial, reduce
 from itertools import count
 from operator import and_
 from pathlib import Path
+from tempfile import TemporaryDirectory, gettempdir
 from uuid import uuid4
 
 import polars as pl
 
 from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible
+from sme_impact.schemas.errors import SmeImpactError, is_disk_full
 
 _BLOCK = 4 * 2**20
+_SCRATCH = "sme-impact-"
 _TEMPORARY = re.compile(
     r"^\.|^~\$|^#.*#$|~$|\.(tmp|temp|part|partial|filepart|crdownload|download|sw[pox]|bak|lock|lck)$"
     r"|^(thumbs\.db|desktop\.ini|__MACOSX)$",
@@ -107,13 +110,43 @@ def sync(path: Path) -> None:
 
 
 @contextmanager
+def needing_space(folder: Path, outcome: str) -> Iterator[None]:
+    """Around work that writes to `folder`: if its disk fills, say which, and what came of it."""
+    try:
+        yield
+    except Exception as error:
+        if not is_disk_full(error):
+            raise
+        if re.fullmatch(rf"{_SCRATCH}\w{{8}}", folder.name) and folder.parent == Path(gettempdir()):
+            raise SmeImpactError(
+                f"The temporary folder {folder.parent} is full. "
+                "Free some space there, or set TMPDIR to a folder that has more."
+            ) from error
+        raise SmeImpactError(
+            f"The disk that holds {folder} is full, so {outcome}. "
+            "Free some space (`sme-impact prune` removes old runs) and run again."
+        ) from error
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A private folder under TMPDIR, for as long as it is needed."""
+    with TemporaryDirectory(prefix=_SCRATCH) as name, needing_space(Path(name), "work stopped"):
+        yield Path(name)
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a path to write, which then becomes `path` in one step: no reader sees half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{uuid4().hex}.unfinished")
     try:
         yield unfinished
-        unfinished.replace(path)
+        try:
+            unfinished.replace(path)
+        except PermissionError as error:  # Windows lets nobody replace a file that is open.
+            cause = "Access is denied, or another program has it open"
+            raise PermissionError(error.errno, cause, str(path)) from error
     finally:
         discard(unfinished)
 
@@ -122,7 +155,13 @@ def write_parquet(frame: pl.DataFrame, path: Path) -> None:
     with replacing(path) as unfinished, unfinished.open("wb") as file:
         frame.write_parquet(file, compression="zstd", compression_level=1)
         if hasattr(os, "posix_fadvise"):  # Starts the disk on it now, which `sync` would wait for.
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            with suppress(OSError):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def parquet_files(folder: Path) -> list[Path]:
+    """Not the hidden ones: on a share, macOS gives each file a twin named `._NAME`."""
+    return sorted(folder.glob("[!.]*.parquet"))
 
 
 def read_parquet(path: Path, columns: list[str] | None = None) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """Write a run's reports, from its summary tables and analyses."""
 
 from concurrent.futures import ThreadPoolExecutor
+from io import BytesIO
 from itertools import groupby
 from pathlib import Path
 
@@ -9,10 +10,10 @@ from altair.utils.schemapi import debug_mode
 
 from sme_impact.flows.analyses.declaration import Analysis
 from sme_impact.flows.config.rule_sets import built_in_names
-from sme_impact.flows.files import replacing
+from sme_impact.flows.files import needing_space, replacing
 from sme_impact.flows.registry import analyses, analysis_tables
 from sme_impact.flows.warehouse.analyses import analyses_of, later_folder
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
+from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.blocks import Block, Caveat, Report, Section
 from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.reports.render import charts
@@ -39,8 +40,10 @@ def report_again(run: StoredRun, *, pseudonyms: bool = False, chart: Path | None
     if chart:
         if chart.suffix.lower() != ".svg":
             raise UsageError(f"The chart is SVG, so {chart} must end in .svg.")
-        _write_contribution_chart(run, chart)
-    write_reports(run, later_folder(run), pseudonyms=pseudonyms)
+        with needing_space(chart, "no chart was written"):
+            _write_contribution_chart(run, chart)
+    with needing_space(run.out, "no report was written"):
+        write_reports(run, later_folder(run), pseudonyms=pseudonyms)
     return later_folder(run) / PAGE
 
 
@@ -52,9 +55,10 @@ def write_reports(run: StoredRun, folder: Path, *, pseudonyms: bool = False) -> 
         report = read_report(run, pseudonyms=pseudonyms)
         sections = sections_of(report)
         html = drawing.submit(as_page, report, sections)
+        content = BytesIO()  # On a full disk, XlsxWriter would leave its archive open.
+        write_workbook(report, sections, content)
         with replacing(folder / PAGE) as page, replacing(folder / WORKBOOK) as workbook:
-            with workbook.open("wb") as file:
-                write_workbook(report, sections, file)
+            workbook.write_bytes(content.getbuffer())
             page.write_text(html.result(), encoding="utf-8")
 
 
@@ -104,8 +108,6 @@ def _section_of(analysis: Analysis[...], report: Report) -> Section:
 
 def _first_rejects(run: StoredRun) -> pl.DataFrame:
     (path,) = run.paths("rejects")
-    try:
-        rejects = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-        return rejects.head(MOST_REJECTS).drop("run_id").collect()
-    except (FileNotFoundError, pl.exceptions.ComputeError) as error:
-        raise DamagedRun(run.folder, f"{path.name} is missing or unreadable") from error
+    run.require_intact(path)
+    rejects = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    return rejects.head(MOST_REJECTS).drop("run_id").collect()

@@ -1,5 +1,6 @@
 """Errors that a user can act on. Each message names the cause and the cure."""
 
+import re
 import signal
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,12 @@ class CheckFailed(SmeImpactError):
     def __init__(self, message: str, table: "pl.DataFrame") -> None:
         super().__init__(message)
         self.table = table
+
+
+def is_disk_full(error: Exception) -> bool:
+    """Python, Polars and DuckDB each have their own exception for it, with the system's words."""
+    words = "No space left on device|Dis[kc] quota exceeded|not enough space on the disk"
+    return re.search(words, str(error)) is not None
 
 
 def resume_interruption(error: BaseException | None) -> None:

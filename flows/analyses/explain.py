@@ -92,10 +92,12 @@ def _search(run: StoredRun, wanted: pl.Expr) -> list[tuple[Path, pl.DataFrame]]:
 
 def _rows(run: StoredRun, path: Path, wanted: pl.Expr, *columns: str) -> pl.DataFrame:
     """Filtering while reading decodes little but the columns that `wanted` tests."""
+    if not columns:  # Its figures will be shown. A search of every file is too quick to hash them.
+        run.require_intact(path)
     try:
         rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).filter(wanted)
         return rows.select(columns or pl.exclude("run_id")).collect()
-    except (FileNotFoundError, pl.exceptions.ComputeError):
+    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return run.read(path).filter(wanted)  # Which says what is damaged.
 
 

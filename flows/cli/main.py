@@ -8,9 +8,10 @@ import typer
 
 from sme_impact.flows.cli.analyses import analysis_commands
 from sme_impact.flows.cli.commands import assess, oprisk, rules, stored
-from sme_impact.flows.cli.terminal import show_message, tell
+from sme_impact.flows.cli.terminal import allow_any_character, show_message, tell
 from sme_impact.flows.messages import listening
-from sme_impact.schemas.errors import SmeImpactError, resume_interruption
+from sme_impact.reports.wording import legible
+from sme_impact.schemas.errors import SmeImpactError, UsageError, is_disk_full, resume_interruption
 
 
 def _app(arguments: list[str]) -> typer.Typer:
@@ -50,24 +51,30 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     # By default SIGTERM ends Python on the spot. As an exception, it lets each step clean up.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    allow_any_character()
+    words = sys.argv[1:] if arguments is None else arguments
+    # These take SQL or an identifier, and no file.
+    takes_text = words[:1] in (["query"], ["explain"])
     try:
+        if takes_text and (odd := [word for word in words if legible(word) != word]):
+            raise UsageError(f"{odd[0]} is not UTF-8. Set the terminal or the script to UTF-8.")
         with listening(show_message):
-            _app(sys.argv[1:] if arguments is None else arguments)(
-                arguments, prog_name="sme-impact"
-            )
+            # On Windows, Typer would put the variable PATH in the place of LIKE '%path%'.
+            _app(words)(arguments, prog_name="sme-impact", windows_expand_args=not takes_text)
     except SmeImpactError as error:
         _fail(str(error), error.exit_status)
     except OSError as error:
         where = f": {error.filename}" if error.filename else ""
         _fail(f"{error.strerror or error}{where}. Check the path, its rights and the disk.", 1)
-    except RuntimeError as error:
+    except Exception as error:
         resume_interruption(error)
+        if is_disk_full(error):
+            _fail(f"A disk is full. Free some space, in TMPDIR too, and run again. ({error})", 1)
         raise
     finally:
         signal.signal(signal.SIGTERM, previous)
 
 
 def _fail(message: str, status: int) -> NoReturn:
-
     tell(f"Error: {message}", "red")
     sys.exit(status)

@@ -3,8 +3,7 @@
 import json
 import math
 import shutil
-import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -15,7 +14,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from sme_impact.flows.cli.terminal import say, tell
+from sme_impact.flows.cli.terminal import draw, say, tell, write_data
 from sme_impact.reports.blocks import Block, Table, in_brief
 from sme_impact.reports.kinds import Kind
 from sme_impact.reports.render.csv_file import as_csv
@@ -67,14 +66,9 @@ def print_table(
 def print_batches(batches: Iterable[pl.DataFrame], format: str) -> None:
     """Print an answer that may not fit in memory. It comes in at least one batch."""
     if format == "json":
-        opening = "["
-        for row in (row for batch in batches for row in batch.iter_rows(named=True)):
-            sys.stdout.write(f"{opening}\n {json.dumps(_plain(row), default=str)}")
-            opening = ","
-        print("[]" if opening == "[" else "\n]")
+        write_data(_as_json(batches))
     elif format == "csv":
-        for number, batch in enumerate(batches):
-            sys.stdout.write(as_csv(batch, header=number == 0))
+        write_data(as_csv(batch, header=number == 0) for number, batch in enumerate(batches))
     else:
         shown: list[pl.DataFrame] = []
         for batch in batches:
@@ -84,6 +78,15 @@ def print_batches(batches: Iterable[pl.DataFrame], format: str) -> None:
         print_table(pl.concat(shown).head(_TABLE_ROWS))
         if cut:
             tell(f"These are the first {_TABLE_ROWS:,} rows. --format csv or json prints them all.")
+
+
+def _as_json(batches: Iterable[pl.DataFrame]) -> Iterator[str]:
+    opening = "["
+    for rows in (rows for batch in batches for rows in batch.iter_slices(_TABLE_ROWS)):
+        objects = (json.dumps(_plain(row), default=str) for row in rows.iter_rows(named=True))
+        yield f"{opening}\n " + ",\n ".join(objects)
+        opening = ","
+    yield "[]\n" if opening == "[" else "\n]\n"
 
 
 def _draw(table: Table) -> None:
@@ -117,7 +120,7 @@ def _draw(table: Table) -> None:
         say(table.title, "bold")
     # Rich crops what does not fit, and a cropped figure is a wrong one: overflow instead.
     needed = Console(width=_UNLIMITED).measure(grid).maximum
-    Console(width=max(needed, Console().width)).print(grid)
+    draw(grid, max(needed, Console().width))
     if table.note:
         say(table.note, "dim")
 

@@ -159,7 +159,7 @@ def _read(text: str) -> object:
     """A TOML value. Other text stays text, for the rule set to accept or refuse."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, RecursionError):
         try:
             return float(text)  # TOML refuses .5 and 5.
         except ValueError:

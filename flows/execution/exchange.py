@@ -45,7 +45,7 @@ class Exchange:
 
     def gather(self, receiver: int) -> pl.DataFrame | None:
         """A receiver's rows, in their senders' order. None if it was sent none."""
-        files = self.folder.glob("*.rows") if self.folder else ()
+        files = self.folder.glob("[0-9]*.rows") if self.folder else ()
         senders = sorted([*self._held, *(int(file.stem) for file in files)])
         return _stacked(self._share(sender, receiver) for sender in senders)
 

@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import polars as pl
 
 from sme_impact.flows.config.layouts import read_layout
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Executor, in_threads
+from sme_impact.flows.files import scratch_folder
 from sme_impact.flows.intake.formats.detect import open_file
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.parse import OpenFile, ParsedFile, Part, bound, parse_file
@@ -89,9 +89,9 @@ def read_table(
     settings = read_layout(layout, table.columns)
     settings = settings.model_copy(update={"columns": {**settings.columns, **(headers or {})}})
     spec = TableSpec(legible(path.name), table, settings)
-    with TemporaryDirectory(prefix="sme-impact-") as scratch:
-        file = open_table(path, spec, Path(scratch), Budget())
-        [parsed] = parse_files([file], Path(scratch), in_threads)
+    with scratch_folder() as scratch:
+        file = open_table(path, spec, scratch, Budget())
+        [parsed] = parse_files([file], scratch, in_threads)
         rows = complete(pl.concat(map(typed_rows, parsed.parts), how="diagonal"), FAULT)
     faulty = rows.drop_nulls("reason").select(LINE, "reason")
     refuse_faults(path, [f"line {line}: {reason}" for line, reason in faulty.rows()])

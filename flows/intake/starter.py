@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from sme_impact.flows.config.layouts import toml_line
+from sme_impact.flows.files import scratch_folder
 from sme_impact.flows.intake.formats.detect import open_file
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.sources import Source
@@ -35,8 +35,8 @@ def write_starter(sources: Sequence[Source], target: Path) -> None:
         raise UsageError("--write-layout needs exactly one register, and not AnaCredit's datasets.")
     [source] = sources
     spec = _HeadersOnly(source.name, REGISTER_FILE, source.layout)
-    with TemporaryDirectory(prefix="sme-impact-") as scratch:
-        headers = open_file(source.paths[0], spec, Path(scratch), _PART_ROWS).headers
+    with scratch_folder() as scratch:
+        headers = open_file(source.paths[0], spec, scratch, _PART_ROWS).headers
     text = "\n".join(_lines(spec, [header for header in headers if header]))
     try:
         with target.open("x", encoding="utf-8") as file:

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import polars as pl
 
 from sme_impact.flows.execution.workers import Runner
-from sme_impact.flows.files import write_parquet
+from sme_impact.flows.files import scratch_folder, write_parquet
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.run.steps import Job, take_steps
 from sme_impact.flows.warehouse import publishing, staging
@@ -40,8 +39,8 @@ def build(request: Request, out: Path, runner: Runner) -> StoredRun:
 
 def examine(request: Request, runner: Runner) -> Findings:
     """All that a run would find, with nothing kept and nothing refused for its rejects."""
-    with TemporaryDirectory(prefix="sme-impact-") as scratch:
-        return take_steps(Job(request, runner, Path(scratch))).findings
+    with scratch_folder() as scratch:
+        return take_steps(Job(request, runner, scratch)).findings
 
 
 def in_memory(request: Request) -> tuple[Findings, dict[str, pl.DataFrame]]:

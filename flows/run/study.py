@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import polars as pl
 import pyarrow.parquet as pq
@@ -12,7 +11,7 @@ from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.execution.workers import Runner
-from sme_impact.flows.files import replacing, write_parquet
+from sme_impact.flows.files import replacing, scratch_folder, write_parquet
 from sme_impact.flows.intake.sources import read_scale, scale_file
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.request import Settings
@@ -33,9 +32,9 @@ def load_study() -> Study:
 
 def study(runner: Runner, out: Path, settings: Settings) -> StoredRun:
     """Assess the study's synthetic register, and set its figures beside the published ones."""
-    with TemporaryDirectory(prefix="sme-impact-") as folder:
-        Path(folder).chmod(0o755)  # It is no secret, and its copy gets no more readers than it has.
-        register = Path(folder) / "synthetic-register.parquet"
+    with scratch_folder() as folder:
+        folder.chmod(0o755)  # It is no secret, and its copy gets no more readers than it has.
+        register = folder / "synthetic-register.parquet"
         write_parquet(study_register(load_study()), register)
         request = replace(settings.request([register], "study"), review=_review)
         return pipeline.publish(request, out, runner)

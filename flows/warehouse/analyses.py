@@ -10,11 +10,11 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.files import read_parquet, replacing, sync
+from sme_impact.flows.files import parquet_files, read_parquet, replacing, sync
 from sme_impact.flows.messages import warn
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.catalog import column_types, write_catalog
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
+from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import SmeImpactError
 
@@ -38,7 +38,7 @@ def write_analysis(run: StoredRun, outcome: Outcome, folder: Path) -> None:
 
 def analysis_columns(folder: Path) -> dict[str, dict[str, str]]:
     """Of a run's own analyses, for its manifest: the catalog then need not open them."""
-    paths = sorted((folder / "analyses").glob("*.parquet"))
+    paths = parquet_files(folder / "analyses")
     return column_types({f"analyses/{path.stem}": path for path in paths}) if paths else {}
 
 
@@ -60,13 +60,13 @@ def analyses_of(run: StoredRun) -> dict[str, Outcome]:
     """Each kept table, by name, with its `about`."""
     found = {}
     for folder in (run.folder / "analyses", later_folder(run)):
-        for path in sorted(folder.glob("*.parquet")):
+        for path in parquet_files(folder):
+            if folder != later_folder(run):
+                run.require_intact(path)
             try:
                 with path.open("rb") as file:
                     about = json.loads(pl.read_parquet_metadata(file)["about"])
                 found[path.stem] = Outcome(read_parquet(path).drop("run_id"), about=about)
-            except (pl.exceptions.PolarsError, KeyError, ValueError) as error:
-                if folder != later_folder(run):
-                    raise DamagedRun(run.folder, f"{path.name} is unreadable") from error
+            except (pl.exceptions.PolarsError, KeyError, ValueError):
                 warn(f"{path} is unreadable, and is left out. Repeat the command that made it.")
     return found

@@ -4,13 +4,12 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import duckdb
 from filelock import FileLock
 
 from sme_impact.flows.duck import Connection, connect, literal, scan
-from sme_impact.flows.files import discard, set_aside, sync
+from sme_impact.flows.files import discard, scratch_folder, set_aside, sync
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun, all_runs, open_run, readable_runs
 from sme_impact.flows.warehouse.views import ALL_RUNS, create_analysis_views, create_views
@@ -58,10 +57,10 @@ def _build(new: Path, out: Path) -> None:
 @contextmanager
 def _creating(database: Path) -> Iterator[Connection]:
     if "?" in str(database):  # DuckDB takes it for a URL's query, and misplaces its log.
-        with TemporaryDirectory(prefix="sme-impact-") as folder:
-            with _connect(Path(folder, CATALOG)) as connection:
+        with scratch_folder() as folder:
+            with _connect(folder / CATALOG) as connection:
                 yield connection
-            shutil.copyfile(Path(folder, CATALOG), database)
+            shutil.copyfile(folder / CATALOG, database)
     else:
         with _connect(database) as connection:
             yield connection

@@ -1,9 +1,7 @@
 """Publishing is all or nothing: a run is built out of sight, then renamed into place."""
 
-import errno
 import hashlib
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,13 +10,13 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from sme_impact.flows.execution.workers import Executor
-from sme_impact.flows.files import portable, sha256, sync
+from sme_impact.flows.files import needing_space, sha256, sync
 from sme_impact.flows.messages import tell
 from sme_impact.flows.warehouse import staging
 from sme_impact.flows.warehouse.catalog import mend_catalog, write_catalog
-from sme_impact.flows.warehouse.runs import MANIFEST, StoredRun
+from sme_impact.flows.warehouse.runs import MANIFEST, StoredRun, refuse_odd_name
 from sme_impact.reports.wording import legible
-from sme_impact.schemas.errors import SmeImpactError, UsageError
+from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.manifest import Manifest
 
 
@@ -27,11 +25,7 @@ def exclusive(out: Path) -> Iterator[None]:
     """Be the only writer of runs in `out`. The system frees the lock however this process ends."""
     if out.exists() and not out.is_dir():
         raise UsageError(f"{out} is a file. Name a folder with --out.")
-    if any(portable(name) != name for name in out.resolve().parts[1:]):
-        raise UsageError(
-            f"DuckDB cannot open files in {legible(str(out.resolve()))}: a folder's name holds a "
-            "backslash, or bytes that are not UTF-8. Rename it, or give another --out."
-        )
+    refuse_odd_name(out)
     out.mkdir(parents=True, exist_ok=True)
     lock = FileLock(out / ".run.lock")
     try:
@@ -42,15 +36,8 @@ def exclusive(out: Path) -> Iterator[None]:
     try:
         # With the lock held, whatever is staged belongs to a run that was killed.
         staging.clear(out)
-        yield
-    except Exception as error:
-        # Python, Polars and DuckDB each have their own exception for this, with the same words.
-        if any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT)):
-            raise SmeImpactError(
-                f"The disk that holds {out} is full, so nothing was published. "
-                "Free some space (`sme-impact prune` removes old runs) and run again."
-            ) from error
-        raise
+        with needing_space(out, "nothing was published"):
+            yield
     finally:
         try:
             staging.clear(out)
@@ -60,7 +47,9 @@ def exclusive(out: Path) -> Iterator[None]:
 
 def files_of(folder: Path) -> list[str]:
     """A run's files other than its manifest, named from its folder."""
-    names = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    # On a share, macOS gives each file a twin named `._NAME`.
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name[:2] != "._")
+    names = (path.relative_to(folder).as_posix() for path in files)
     return sorted(name for name in names if name != MANIFEST)
 
 

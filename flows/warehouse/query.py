@@ -28,7 +28,20 @@ _READING_FUNCTIONS = re.compile(
     r"|range|generate_series|unnest|repeat|glob|json_each|json_tree"
 )
 # Polars has no such types, or shows them as bytes.
-_AS_TEXT = ("INTERVAL", "UUID", "BIT", "UNION", "BIGNUM", "BLOB", "MAP", "VARIANT", "TIME WITH")
+_AS_TEXT = (
+    "INTERVAL",
+    "UUID",
+    "BIT",
+    "UNION",
+    "BIGNUM",
+    "BLOB",
+    "MAP",
+    "VARIANT",
+    "TIME WITH",
+    "UHUGEINT",
+)
+# DuckDB has these dates and times. Python has not, and Polars fails as it shows them.
+_OUT_OF_RANGE = r"infinity|\(BC\)|\d{5}-\d\d-\d\d|24:00:00"
 
 
 def query(sql: str, out: Path, run: str | None = None) -> Iterator[pl.DataFrame]:
@@ -46,12 +59,19 @@ def query(sql: str, out: Path, run: str | None = None) -> Iterator[pl.DataFrame]
             yield from _interruptible(connection, _batches(connection.sql(_bare(sql))))
         except duckdb.CatalogException as error:
             raise UsageError(f"{error}\nThe tables are {', '.join(TABLES)} and runs.") from error
+        except (duckdb.ParserException, duckdb.BinderException) as error:
+            raise UsageError(str(error)) from error
+        except RecursionError as error:
+            raise UsageError(f"The statement is nested too deeply. {_FOR_MORE}") from error
         except duckdb.PermissionException as error:
             raise UsageError(f"query reads the results alone. {_FOR_MORE}") from error
         except (duckdb.Error, OSError) as error:  # Arrow reports a later batch's fault as OSError.
             if "missing or damaged" in str(error):
                 raise SmeImpactError(str(error)) from error
-            if isinstance(error, duckdb.IOException) or str(shown.out) in str(error):
+            for table in shown.files:  # DuckDB seldom says that a file is at fault, or which.
+                for path in shown.paths(table):
+                    shown.require_intact(path)
+            if type(error) in (duckdb.Error, duckdb.IOException) or str(shown.out) in str(error):
                 raise SmeImpactError(f"{error}\nRun `sme-impact verify`.") from error
             raise UsageError(str(error)) from error
 
@@ -136,4 +156,11 @@ def _batches(relation: duckdb.DuckDBPyRelation) -> Iterator[pl.DataFrame]:
             name = f"{name}_{place}"
         cast = "::VARCHAR" if any(odd in str(kind) for odd in _AS_TEXT) else ""
         selected[name.lower()] = f"#{place}{cast} AS {identifier(name)}"
+        if not cast and re.search(r"\b(DATE|TIME)", str(kind)):
+            fault = literal(
+                f"Column {name} holds a date or time that is infinite or out of Python's range. "
+                f"Select it as text: {identifier(name)}::VARCHAR."
+            )
+            is_odd = f"regexp_matches(#{place}::VARCHAR, '{_OUT_OF_RANGE}')"
+            relation = relation.filter(f"CASE WHEN {is_odd} THEN error({fault}) ELSE true END")
     return batches(relation.project(", ".join(selected.values())))

@@ -10,7 +10,7 @@ import polars as pl
 
 from sme_impact.flows.duck import literal, scan, spilling
 from sme_impact.flows.execution.budget import Budget
-from sme_impact.flows.files import replacing, set_aside, sha256, write_parquet
+from sme_impact.flows.files import parquet_files, replacing, set_aside, sha256, write_parquet
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.publishing import files_of
 from sme_impact.reports.render.csv_file import as_csv
@@ -24,7 +24,7 @@ def write_rejects(scratch: Path, folder: Path, files: Sequence[str], budget: Bud
     table = folder / "rejects.parquet"
     none = as_rejects(pl.DataFrame(schema={"file": pl.String}))
     _append(folder / "rejects.csv", none)
-    if not (parts := sorted((scratch / "rejects").glob("*.parquet"))):
+    if not (parts := parquet_files(scratch / "rejects")):
         write_parquet(none.with_columns(run_id=pl.lit(folder.name)), table)
         return
     import pyarrow.parquet as pq

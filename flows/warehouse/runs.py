@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +13,9 @@ from typing import Any, TypeVar
 import polars as pl
 from pydantic import BaseModel, ValidationError
 
-from sme_impact.flows.files import read_parquet
+from sme_impact.flows.files import portable, read_parquet, sha256
 from sme_impact.flows.messages import warn
+from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest
@@ -44,6 +45,7 @@ class StoredRun:
     """A run's folder: published under `runs/`, or about to be."""
 
     folder: Path
+    _faults: dict[str, str | None] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def run_id(self) -> str:
@@ -125,11 +127,24 @@ class StoredRun:
                 files[table].append(name)
         return {table: files[table] for table in self.listing.columns if table in files}
 
+    def fault(self, name: str) -> str | None:
+        """Whether a listed file is `missing`, `unreadable` or `altered`. It is hashed once."""
+        if name not in self._faults:
+            self._faults[name] = _fault(self.folder / name, self.listing.outputs[name])
+        return self._faults[name]
+
+    def require_intact(self, path: Path) -> None:
+        """A damaged Parquet file may fail in any way, or give other figures without failing."""
+        name = path.relative_to(self.folder).as_posix()
+        is_published = self.folder.parent.name == "runs"  # A draft has no hashes yet.
+        if is_published and (
+            fault := self.fault(name) if name in self.listing.outputs else "added"
+        ):
+            raise DamagedRun(self.folder, f"{name} is {fault}")
+
     def read(self, path: Path, columns: list[str] | None = None) -> pl.DataFrame:
-        try:
-            return read_parquet(path, columns).drop("run_id", strict=False)
-        except (FileNotFoundError, pl.exceptions.ComputeError) as error:
-            raise DamagedRun(self.folder, f"{path.name} is missing or unreadable") from error
+        self.require_intact(path)
+        return read_parquet(path, columns).drop("run_id", strict=False)
 
     def table(self, name: str) -> pl.DataFrame:
         """A whole table. For `results`, which may not fit in memory, use `partitions`."""
@@ -138,6 +153,23 @@ class StoredRun:
     def partitions(self, columns: list[str] | None = None) -> Iterator[pl.DataFrame]:
         """The results, a file at a time. Each holds all the rows of its borrowers and groups."""
         return (self.read(path, columns) for path in self.paths("results"))
+
+
+def _fault(path: Path, digest: str) -> str | None:
+    try:
+        if not path.is_file():
+            return "missing"
+        return None if sha256(path) == digest else "altered"
+    except OSError:
+        return "unreadable"
+
+
+def refuse_odd_name(out: Path) -> None:
+    if any(portable(name) != name for name in out.resolve().parts[1:]):
+        raise UsageError(
+            f"DuckDB cannot open files in {legible(str(out.resolve()))}: a folder's name holds a "
+            "backslash, or bytes that are not UTF-8. Rename it, or give another --out."
+        )
 
 
 def run_number(run_id: str) -> int:
@@ -177,6 +209,7 @@ def refuse_newer_format(runs: Sequence[StoredRun]) -> None:
 
 
 def existing_runs(out: Path) -> list[StoredRun]:
+    refuse_odd_name(out)
     if runs := all_runs(out):
         refuse_newer_format(runs)
         return runs

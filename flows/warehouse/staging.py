@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from uuid import uuid4
 
-from sme_impact.flows.files import discard
+from sme_impact.flows.files import discard, is_temporary
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import RUN_ID, all_runs, refuse_newer_format, run_number
 from sme_impact.schemas.errors import SmeImpactError
@@ -49,7 +49,7 @@ def clear(out: Path) -> None:
         for path in list(staging.iterdir()):
             if _OURS.fullmatch(path.name):
                 discard(path)
-            else:
+            elif not is_temporary(path):
                 warn(f"{path} is no part of a run, and is left there. Move or remove it.")
         if not any(staging.iterdir()):
             discard(staging)

@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.flows.execution.workers import in_threads
-from sme_impact.flows.files import is_temporary, sha256
+from sme_impact.flows.files import is_temporary
 from sme_impact.flows.messages import warn
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.analyses import later_folder
@@ -61,20 +61,11 @@ def faults_of(run: StoredRun) -> dict[str, str]:
     if text != as_stored(json.loads(text)) or manifest.run_id != run.run_id:
         return {MANIFEST: "altered"}  # So its hashes prove nothing.
     listed = manifest.outputs
-    found = in_threads(lambda name: _fault(run.folder / name, listed[name]), list(listed))
+    found = in_threads(run.fault, list(listed))
     # Opening the workbook or browsing the folder leaves a temporary file.
     added = (n for n in files_of(run.folder) if n not in listed and not is_temporary(Path(n)))
     faults = {name: fault for name, fault in zip(listed, found, strict=True) if fault}
     return (faults or inconsistencies(run)) | dict.fromkeys(map(legible, added), "added")
-
-
-def _fault(path: Path, digest: str) -> str | None:
-    if not path.is_file():
-        return "missing"
-    try:
-        return None if sha256(path) == digest else "altered"
-    except OSError:
-        return "unreadable"
 
 
 def lost_files(run: StoredRun) -> list[str]:

@@ -133,7 +133,7 @@ def _analyses(runs: Sequence[StoredRun], out: Path) -> Iterator[tuple[str, str]]
     """One made later takes the place of the run's own of the same name."""
     published = {run.run_id for run in runs}
     later: dict[str, dict[str, Path]] = defaultdict(dict)
-    for path in sorted((out / "analyses").glob("*/*.parquet")):
+    for path in sorted((out / "analyses").glob("*/[!.]*.parquet")):
         if path.parent.name in published:
             later[path.stem][path.parent.name] = path
     own = {table for run in runs for table in run.files if table.startswith("analyses/")}

@@ -1,8 +1,6 @@
 """Why RWA moved between two stored runs."""
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import polars as pl
@@ -13,6 +11,7 @@ from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.movement.pairing import pair
 from sme_impact.flows.analyses.movement.walk import Walk
 from sme_impact.flows.analyses.reweighing import by_column
+from sme_impact.flows.files import scratch_folder
 from sme_impact.flows.warehouse.runs import StoredRun, all_runs, open_run, run_number
 from sme_impact.reports.analyses.movement import layout
 from sme_impact.reports.wording import Note, euros
@@ -50,9 +49,9 @@ def compare(
 
 def movement(before: StoredRun, after: StoredRun, by: str | None = None, top: int = 10) -> Outcome:
     column = None if by == "borrower" else by_column(before, by) and by_column(after, by)
-    with TemporaryDirectory(prefix="sme-impact-") as scratch:
-        pairing = pair(before, after, Path(scratch), int(top))
-        ledger = Walk(before, after, pairing, Path(scratch), column).ledger()
+    with scratch_folder() as scratch:
+        pairing = pair(before, after, scratch, int(top))
+        ledger = Walk(before, after, pairing, scratch, column).ledger()
     segments = steps_by(ledger, "bank_id", "segment")
     borrowers = pairing.movers.join(
         steps_by(ledger.drop_nulls("mover"), "mover"), on="mover", maintain_order="left_right"

@@ -90,8 +90,7 @@ def verify(
     out: options.Out = options.RESULTS,
     format: options.Formatted = Format.table,
 ) -> None:
-    """Check stored runs against their hashes, and list altered, missing and added files."""
-
+    """Check stored runs against their hashes and totals, and list what is at fault."""
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.warehouse.catalog import mend_catalog
     from sme_impact.flows.warehouse.runs import existing_runs, find_run

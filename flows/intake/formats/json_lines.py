@@ -70,11 +70,14 @@ def _select(text_part: TextPart, expressions: str) -> pl.DataFrame:
 
 def _keys(text_part: TextPart) -> list[tuple[str, str]]:
     """Each key, in the order met, with each type that it has."""
-    shapes = _select(text_part, f"json_structure({_SOUND}) AS shape")["shape"]
-    found = []
-    for shape in shapes.drop_nulls().unique(maintain_order=True):
-        found += [(key, str(kind)) for key, kind in json.loads(shape).items()]
-    return found
+    # Not `json_structure`, which is as deep as the line: Python cannot parse one of any depth.
+    both = f"to_json([json_keys({_SOUND}), json_type({_SOUND}, '$.*')])"
+    shapes = _select(text_part, f"{both} AS shape")["shape"].unique(maintain_order=True)
+    return [
+        pair
+        for keys, kinds in map(json.loads, shapes)
+        for pair in zip(keys or (), kinds or (), strict=True)
+    ]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 from pathlib import Path
 
 import psutil
@@ -10,6 +9,7 @@ import pytest
 
 from sme_impact.flows.warehouse import publishing
 from sme_impact.schemas.errors import SmeImpactError
+from support.disks import leave_free, small_disk_at
 from support.processes import Forker, all_ended, wait_for, wait_for_words
 from support.stored import (
     QUICK,
@@ -148,21 +148,8 @@ def test_a_run_whose_catalog_fails_is_taken_back(cli, monkeypatch):
 
 @pytest.fixture
 def small_disk(tmp_path):
-    disk = tmp_path / "results"
-    disk.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", disk]
-    if (mounting := subprocess.run(mount, capture_output=True, text=True)).returncode:
-        pytest.skip(f"a small tmpfs cannot be mounted here: {mounting.stderr.strip()}")
-    yield disk
-    subprocess.run(["umount", "--lazy", disk], check=True)
-
-
-def leave_free(disk, kilobytes):
-    filler = disk / "filler"
-    filler.unlink(missing_ok=True)
-    space = os.statvfs(disk)
-    filler.write_bytes(bytes(space.f_bavail * space.f_frsize - 1024 * kilobytes))
-    return filler
+    with small_disk_at(tmp_path / "results") as disk:
+        yield disk
 
 
 def test_a_disk_that_fills_at_any_point_publishes_nothing_and_says_so(cli, small_disk):
