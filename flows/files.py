@@ -8,10 +8,12 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial, reduce
+from io import BytesIO
 from itertools import count
 from operator import and_
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
+from typing import Any
 from uuid import uuid4
 
 import polars as pl
@@ -151,9 +153,16 @@ def replacing(path: Path) -> Iterator[Path]:
         discard(unfinished)
 
 
+def as_parquet(frame: pl.DataFrame, **options: Any) -> memoryview:
+    """For us to write: Polars may report a full disk as a fault in the file's format."""
+    content = BytesIO()
+    frame.write_parquet(content, **options)
+    return content.getbuffer()
+
+
 def write_parquet(frame: pl.DataFrame, path: Path) -> None:
     with replacing(path) as unfinished, unfinished.open("wb") as file:
-        frame.write_parquet(file, compression="zstd", compression_level=1)
+        file.write(as_parquet(frame, compression="zstd", compression_level=1))
         if hasattr(os, "posix_fadvise"):  # Starts the disk on it now, which `sync` would wait for.
             with suppress(OSError):
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

@@ -14,7 +14,7 @@ import polars as pl
 from sme_impact.flows.duck import batches, scan, spilling
 from sme_impact.flows.execution.budget import Budget, narrowed
 from sme_impact.flows.execution.exchange import Exchange
-from sme_impact.flows.files import replacing
+from sme_impact.flows.files import as_parquet, replacing
 from sme_impact.flows.intake.inference.parse import Part
 from sme_impact.flows.intake.register import Intake, validate
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
@@ -69,8 +69,8 @@ class Partitions:
         if self.scratch is None:
             return Validated(tally_files(rows), keys, unread)
         path = self.scratch / "keys" / f"{number}.parquet"
-        with replacing(path) as unfinished, unfinished.open("wb") as file:
-            keys.write_parquet(file, compression="uncompressed", statistics=False)
+        with replacing(path) as unfinished:
+            unfinished.write_bytes(as_parquet(keys, compression="uncompressed", statistics=False))
         return Validated(tally_files(rows), path, unread)
 
     def find_conflicts(self, keys: Sequence[Keys], budget: Budget) -> list[int]:

@@ -5,12 +5,11 @@ One made while the run was being built lies in the run's own folder. Later ones 
 """
 
 import json
-from io import BytesIO
 from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.files import parquet_files, read_parquet, replacing, sync
+from sme_impact.flows.files import as_parquet, parquet_files, read_parquet, replacing, sync
 from sme_impact.flows.messages import warn
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.catalog import column_types, write_catalog
@@ -27,12 +26,12 @@ def write_analysis(run: StoredRun, outcome: Outcome, folder: Path) -> None:
     declared = analysis_tables()
     checked = {name: declared[name].checked(table) for name, table in outcome.tables.items()}
     for name, table in checked.items():
-        content = BytesIO()  # Polars would turn a full disk into an error of its own.
-        table.select(pl.lit(run.run_id).alias("run_id"), pl.all()).write_parquet(
-            content, metadata={"about": json.dumps(outcome.about, default=str)}
+        content = as_parquet(
+            table.select(pl.lit(run.run_id).alias("run_id"), pl.all()),
+            metadata={"about": json.dumps(outcome.about, default=str)},
         )
         with replacing(folder / f"{name}.parquet") as unfinished:
-            unfinished.write_bytes(content.getbuffer())
+            unfinished.write_bytes(content)
             sync(unfinished)
 
 

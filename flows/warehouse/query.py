@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -13,7 +13,7 @@ import polars as pl
 
 from sme_impact.flows.duck import Connection, batches, connect, file_literal, identifier, literal
 from sme_impact.flows.warehouse.catalog import mend_catalog
-from sme_impact.flows.warehouse.runs import open_run, readable_runs
+from sme_impact.flows.warehouse.runs import StoredRun, open_run, readable_runs
 from sme_impact.flows.warehouse.views import create_analysis_views, create_views
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.tables import TABLES
@@ -55,7 +55,7 @@ def query(sql: str, out: Path, run: str | None = None) -> Iterator[pl.DataFrame]
             create_views(connection, runs, shown)
             if spans_runs:
                 create_analysis_views(connection, runs, shown.out)
-            _confine(connection, shown.out)
+            _confine(connection, shown.out, runs)
             yield from _interruptible(connection, _batches(connection.sql(_bare(sql))))
         except duckdb.CatalogException as error:
             raise UsageError(f"{error}\nThe tables are {', '.join(TABLES)} and runs.") from error
@@ -126,11 +126,11 @@ def _bare(sql: str) -> str:
     return f"{text.decode()}\n"
 
 
-def _confine(connection: Connection, out: Path) -> None:
+def _confine(connection: Connection, out: Path, runs: Sequence[StoredRun]) -> None:
     """A second guard: no other file, no network, no extension."""
-    folders = ", ".join(
-        spell(out / name) for name in ("runs", "analyses") for spell in (literal, file_literal)
-    )
+    archived = [run.folder for run in runs if run.folder.is_symlink()]  # DuckDB follows links.
+    allowed = (out / "runs", out / "analyses", *archived)
+    folders = ", ".join(spell(folder) for folder in allowed for spell in (literal, file_literal))
     connection.execute(
         f"SET allowed_directories = [{folders}];"
         "SET enable_external_access = false; SET lock_configuration = true"

@@ -15,11 +15,14 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import duckdb
+import polars as pl
 import pytest
 import typer.core
 
 from sme_impact.flows.cli.main import main
+from sme_impact.flows.files import needing_space, write_parquet
 from sme_impact.flows.run import steps
+from sme_impact.schemas.errors import SmeImpactError
 from support.disks import leave_free, small_disk_at
 from support.processes import COMMAND
 from support.stored import QUICK, keep_regimes, publish, register, run_folders, total
@@ -108,6 +111,15 @@ def test_report_on_a_full_disk_says_so(cli, tmp_path):
             call = cli("report")
             assert (call.status, "is full" in call.err) == (1, True), call.err
             assert list(disk.glob("analyses/*/*")) == []
+
+
+def test_a_disk_that_fills_within_a_parquet_footer_is_known_for_full(tmp_path):
+    wide = pl.DataFrame({f"column {number}": [1] for number in range(200)})
+    with small_disk_at(tmp_path / "disk") as disk:
+        for kilobytes in range(0, 40, 4):
+            leave_free(disk, kilobytes)
+            with pytest.raises(SmeImpactError, match="is full"), needing_space(disk, "it failed"):
+                write_parquet(wide, disk / "wide.parquet")
 
 
 def test_a_full_temporary_folder_is_named(cli, tmp_path, monkeypatch):

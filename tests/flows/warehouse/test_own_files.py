@@ -87,7 +87,7 @@ def test_prune_spares_a_run_that_is_linked_or_holds_other_files(cli):
         assert linked.name not in call.out
     assert run_folders() == [linked, annotated, analysed, latest]
     assert (contents("archive"), debris(), all(map(Path.exists, notes))) == (archived, [], True)
-    assert "missing between" not in cli("verify").err
+    assert ("missing between" in cli("verify").err, total(cli, "--run", 1)) == (False, 1)
 
 
 def test_prune_does_not_say_that_it_removed_what_it_could_not(cli, monkeypatch):

@@ -49,6 +49,7 @@ def forker():
         yield forker
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_any_step_leaves_the_last_one_latest_and_whole(cli, forker):
     good = publish(cli, [100, 200])
     before = contents(good)
@@ -65,6 +66,7 @@ def test_a_run_killed_at_any_step_leaves_the_last_one_latest_and_whole(cli, fork
 
 
 @pytest.mark.parametrize("step", AFTER_THE_RENAME)
+@pytest.mark.slow
 def test_a_run_killed_once_published_is_whole_and_the_next_night_shows_it(cli, forker, step):
     publish(cli, [100, 200])
     register("inbox/a.csv", [5000])
@@ -76,6 +78,7 @@ def test_a_run_killed_once_published_is_whole_and_the_next_night_shows_it(cli, f
     assert (as_analyst(TOTAL), debris(), cli("verify").status) == ([(5000,)], [], 0)
 
 
+@pytest.mark.slow
 def test_ctrl_c_and_sigterm_publish_nothing_and_leave_nothing(cli, forker):
     good = publish(cli, [100, 200])
     for number in (signal.SIGINT, signal.SIGTERM):

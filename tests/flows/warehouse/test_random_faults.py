@@ -3,6 +3,7 @@
 Each seed is one history of a results folder. For more of them, set FAULT_SEEDS to their number.
 """
 
+import json
 import os
 import random
 import shutil
@@ -29,7 +30,7 @@ PLACES = {
     ],
     "prune": ["warehouse.staging:clear", "warehouse.prune:prunable"],
 }
-STAGING = Path("results/.staging")
+STAGING, STRAY = Path("results/.staging"), "results/part-00007.parquet"
 TOTALS = """
     SELECT run_id, count(*) AS loans, sum(drawn) AS drawn,
         (SELECT sum(exposure) FROM history.summary s WHERE s.run_id = r.run_id AND approach = 'sa'),
@@ -55,7 +56,7 @@ class Faults:
             if self.chance.random() < 0.7:
                 self._plant("rejects.parquet", scratch / "rejects/7.parquet")
         for draft in STAGING.glob("0*"):
-            self._plant("results/part-00000.parquet", draft / "results/part-00007.parquet")
+            self._plant("results/part-00000.parquet", draft / STRAY)
 
     def linked_staging(self, _):
         if not STAGING.exists():
@@ -108,7 +109,10 @@ def test_only_whole_and_correct_runs_are_found(cli, forker, tmp_path, seed):
             rows = cli("query", TOTALS, "--format", "json").rows
             found = {run_id: rest for run_id, *rest in map(dict.values, rows)}
             assert found == {each.name: expected[each.name] for each in run_folders()}, story
-            assert cli("verify").status == 0, story
+            # Debris that came after the proof is in no manifest, so nothing reads it.
+            for fault in json.loads(cli("verify", "--format", "json").out):
+                assert (fault["file"], fault["fault"]) == (STRAY, "added"), story
+                Path("results/runs", fault["run_id"], STRAY).unlink()
             assert faults.theirs.items() <= contents(disk).items(), story
 
         publish(cli, [1])
