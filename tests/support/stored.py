@@ -1,12 +1,16 @@
 """Small registers whose totals are plain to see, and results folders made from them."""
 
 import hashlib
+import json
 from contextlib import closing
 from pathlib import Path
 
 import duckdb
+import polars as pl
 
 from sme_impact.flows.analyses.regimes import regimes
+from sme_impact.flows.files import sha256, write_parquet
+from sme_impact.flows.warehouse.publishing import as_stored
 from sme_impact.flows.warehouse.runs import StoredRun
 
 QUICK = ("--direct", "--no-report")
@@ -36,6 +40,15 @@ def publish(cli, drawn, *options, **carried):
 def keep_regimes(folder):
     """Keep an analysis with a run, after it was published."""
     regimes(StoredRun(folder))
+
+
+def restate(folder, name, edit):
+    """The run as a faulty release would have stored it: with other rows, and their hash."""
+    write_parquet(edit(pl.read_parquet((folder / name).read_bytes())), folder / name)
+    manifest = json.loads((folder / "manifest.json").read_text())
+    manifest["outputs"][name] = sha256(folder / name)
+    (folder / "manifest.json").write_bytes(as_stored(manifest))
+    return StoredRun(folder)
 
 
 def run_folders(out="results"):

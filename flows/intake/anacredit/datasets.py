@@ -12,6 +12,7 @@ import polars as pl
 
 from sme_impact.flows.config.layouts import setting, unsettled
 from sme_impact.flows.config.toml_files import DATA, read_toml
+from sme_impact.flows.files import as_parquet
 from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.detect import open_file
 from sme_impact.flows.intake.formats.raw import RawTable
@@ -141,8 +142,7 @@ def _stage(table: RawTable, name: str, scratch: Path) -> list[Dataset]:
         staged = staged.filter(pl.any_horizontal(pl.exclude(LINE, "origin").is_not_null()))
         datasets[-1].attributes = staged.columns
         datasets[-1].files.append(raw.scratch_file(scratch, ".parquet"))
-        with datasets[-1].files[-1].open("wb") as file:
-            staged.write_parquet(file, compression="lz4")
+        datasets[-1].files[-1].write_bytes(as_parquet(staged, compression="lz4"))
     return datasets
 
 

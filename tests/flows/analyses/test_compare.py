@@ -6,7 +6,6 @@ import pytest
 from polars import col
 
 from sme_impact.flows.analyses.movement.compare import movement
-from sme_impact.flows.files import read_parquet, write_parquet
 from sme_impact.reports.wording import sentences
 from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES
@@ -15,6 +14,7 @@ from sme_impact.transforms.movement.tables import added_up, side_by_side
 from support.loans import context, partition, varied
 from support.reports import page_of
 from support.small_runs import run_table
+from support.stored import restate
 
 ENDS = ["opening", "closing"]
 LOAN = {"rating": "47", "lgd": 0.4, "maturity": 3.0, "turnover": 10e6}
@@ -245,8 +245,8 @@ def test_generated_identifiers_match_only_in_the_same_file(cli, tmp_path):
 
 def test_stored_figures_that_cannot_be_repeated_are_a_named_step(tmp_path):
     before, after = (run_table(frame(book()), tmp_path) for _ in ENDS)
-    (path,) = after.paths("results")
-    write_parquet(read_parquet(path).with_columns(col("rwa_sa") + 1), path)
+    (name,) = after.file_names("results")
+    after = restate(after.folder, name, lambda rows: rows.with_columns(col("rwa_sa") + 1))
     for runs, gap in (((before, after), 5), ((after, before), -5)):
         outcome = movement(*runs)
         assert moved(outcome) == ["restated"]

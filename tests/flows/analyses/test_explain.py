@@ -4,8 +4,8 @@ import sys
 import polars as pl
 import pytest
 
-from sme_impact.flows.files import read_parquet, write_parquet
 from support.small_runs import run_table
+from support.stored import restate
 
 COLUMNS = ["exposure_id", "bank_id", "borrower_id", "group_id", "drawn", "counterparty_type"]
 LOANS = [
@@ -74,8 +74,8 @@ def test_generated_identifiers_are_shown_and_a_changed_result_is_refused(cli, tm
     run = run_table(register().drop("exposure_id"), tmp_path)
     assert "such as register.parquet:2" in cli("explain", "2").err
     assert cli("explain", "register.parquet:2").status == 0
-    (path,) = run.paths("results")
-    write_parquet(read_parquet(path).with_columns(pl.col("rwa_irb_a") * 1.001), path)
+    (name,), (path,) = run.file_names("results"), run.paths("results")
+    restate(run.folder, name, lambda rows: rows.with_columns(pl.col("rwa_irb_a") * 1.001))
     call = cli("explain", "register.parquet:2")
     assert (call.status, call.out) == (1, "")
     assert "weighing it again gives" in call.err

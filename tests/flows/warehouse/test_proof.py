@@ -1,14 +1,10 @@
 """Files that have their hashes, but not the rows and amounts that the run accounts for."""
 
-import json
-
 import polars as pl
 import pytest
 
-from sme_impact.flows.files import sha256
 from sme_impact.flows.run import steps
-from sme_impact.flows.warehouse.publishing import as_stored
-from support.stored import QUICK, publish, register, run_folders
+from support.stored import QUICK, publish, register, restate, run_folders
 
 LOANS, LENIENT = [100, 200, -5], ("--max-rejected", 1)
 PART = "results/part-00000.parquet"
@@ -32,14 +28,10 @@ FAULTS = {
 each_fault = pytest.mark.parametrize(("name", "spoil", "words"), FAULTS.values(), ids=FAULTS)
 
 
-def rewrite(path, spoil):
-    spoil(pl.read_parquet(path.read_bytes())).write_parquet(path)
-
-
 @each_fault
 def test_they_are_not_published(cli, monkeypatch, name, spoil, words):
     def spoilt(job, publish=steps.publish):
-        rewrite(job.folder / name, spoil)
+        restate(job.folder, name, spoil)
         publish(job)
 
     monkeypatch.setattr(steps, "publish", spoilt)
@@ -49,11 +41,7 @@ def test_they_are_not_published(cli, monkeypatch, name, spoil, words):
 
 @each_fault
 def test_verify_finds_them_where_they_were_published(cli, name, spoil, words):
-    run = publish(cli, LOANS, *LENIENT)
-    rewrite(run / name, spoil)
-    manifest = json.loads((run / "manifest.json").read_text())
-    manifest["outputs"][name] = sha256(run / name)
-    (run / "manifest.json").write_bytes(as_stored(manifest))
+    restate(publish(cli, LOANS, *LENIENT), name, spoil)
     call = cli("verify")
     assert (call.status, words in call.err, "inputs again" in call.err) == (1, True, True)
 
