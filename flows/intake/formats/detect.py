@@ -1,11 +1,14 @@
 """Open a file by what it holds. Its name may lie: banks save text as .xls and workbooks as .csv."""
 
+import math
 import re
 import shutil
 from pathlib import Path
 
 from sme_impact.flows.files import portable
 from sme_impact.flows.intake.formats.delimited import open_delimited
+from sme_impact.flows.intake.formats.json_array import as_lines, is_array
+from sme_impact.flows.intake.formats.json_lines import open_json_lines
 from sme_impact.flows.intake.formats.raw import RawTable, scratch_file
 from sme_impact.flows.intake.formats.text_files import as_utf8, blocks, gunzip
 from sme_impact.flows.intake.formats.typed_files import open_duckdb, open_parquet
@@ -50,16 +53,18 @@ def open_file(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawT
         if head.startswith(signature):
             raise _foreign(name, what)
 
+    if is_array(head):
+        path, _ = as_utf8(path, spec, scratch, longest_line=math.inf)
+        table = open_json_lines(as_lines(path, name, scratch), spec, max_rows)
+        table.form = "JSON array"
+        return table
+
     path, encoding = as_utf8(path, spec, scratch)
     text = next(blocks(path), b"")[:1000].removeprefix(b"\xef\xbb\xbf")
     start = b"".join(text.split()).lower()
     if start.startswith((b"<?xml", b"<html", b"<!doctype", b"<table")):
         raise _foreign(name, "a web page or XML")
-    if start.startswith(b'[{"'):
-        raise _foreign(name, "one JSON array, not an object on each line")
     if re.match(rb'((#|//|```).*\n)*\s*\{\s*"', text):
-        from sme_impact.flows.intake.formats.json_lines import open_json_lines
-
         table = open_json_lines(path, spec, max_rows)
     else:
         table = open_delimited(path, spec, scratch, max_rows)

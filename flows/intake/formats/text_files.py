@@ -6,6 +6,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from sme_impact.flows.config.layouts import setting, unsettled
@@ -62,20 +63,23 @@ def gunzip(path: Path, name: str, scratch: Path) -> Path:
     return target
 
 
-def as_utf8(path: Path, spec: TableSpec, scratch: Path) -> tuple[Path, str]:
+def as_utf8(
+    path: Path, spec: TableSpec, scratch: Path, longest_line: float = LONGEST_LINE
+) -> tuple[Path, str]:
     """The file itself, or a copy, in UTF-8; and the encoding that it had, judged on all of it."""
     head = next(blocks(path), b"")
     declared = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     declared = declared or spec.layout.file.encoding or _wide_encoding(head)
+    decode = partial(_decode, path, name=spec.name, scratch=scratch, longest_line=longest_line)
     try:
-        return _decode(path, declared or "utf-8", spec.name, scratch), declared or "utf-8"
+        return decode(declared or "utf-8"), declared or "utf-8"
     except UnicodeError as error:
         fault = f"is not valid {declared}: it is truncated, or in another encoding"
         if declared is None and any(map(_has_utf8, blocks(path))):
             fault = "mixes UTF-8 with another encoding, or is truncated. Save it again as UTF-8"
         elif declared is None:
             try:
-                return _decode(path, "cp1252", spec.name, scratch), "cp1252"
+                return decode("cp1252"), "cp1252"
             except UnicodeError:
                 fault = "is neither UTF-8 nor Windows-1252"
         cure = setting("file", "encoding", "cp1252", "cp850", "mac-roman", "utf-8")
@@ -95,19 +99,19 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _decode(path: Path, encoding: str, name: str, scratch: Path) -> Path:
+def _decode(path: Path, encoding: str, name: str, scratch: Path, longest_line: float) -> Path:
     if encoding == "utf-8":
-        for _ in _checked_text(path, encoding, name):
+        for _ in _checked_text(path, encoding, name, longest_line):
             pass
         return path
     target = scratch_file(scratch, ".txt")
     with target.open("wb") as file:
-        for text in _checked_text(path, encoding, name):
+        for text in _checked_text(path, encoding, name, longest_line):
             file.write(text.encode())
     return target
 
 
-def _checked_text(path: Path, encoding: str, name: str) -> Iterator[str]:
+def _checked_text(path: Path, encoding: str, name: str, longest_line: float) -> Iterator[str]:
     decoder = codecs.getincrementaldecoder(encoding)()
     unbroken = 0  # The length of the line under way.
     for block in blocks(path):
@@ -118,7 +122,7 @@ def _checked_text(path: Path, encoding: str, name: str) -> Iterator[str]:
             )
         text = decoder.decode(block)
         first = min((at for at in map(text.find, "\n\r") if at >= 0), default=len(text))
-        if unbroken + first > LONGEST_LINE:
+        if unbroken + first > longest_line:
             raise too_long(name)
         last = max(map(text.rfind, "\n\r"))
         unbroken = len(text) - last - 1 + (unbroken if last < 0 else 0)

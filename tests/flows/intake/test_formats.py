@@ -37,6 +37,7 @@ FRENCH = """Encours au 31 décembre;;;;;;
 ;Total;;2 501 315,06 €;;;
 Source : direction des risques
 """
+OBJECTS = [dict(zip(COLUMNS, row, strict=True)) for row in EXPECTED]
 SAVED = {
     "mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
@@ -53,7 +54,9 @@ SAVED = {
     "english": CLEAN.replace("drawn", "Outstanding").replace("1234.56", '"1,234.56"'),
     "swiss": CLEAN.replace("1234.56", "1'234.56"),
     "french": FRENCH.encode("cp1252"),
-    "json lines": "\n".join(json.dumps(dict(zip(COLUMNS, row, strict=True))) for row in EXPECTED),
+    "json lines": "\n".join(map(json.dumps, OBJECTS)),
+    "json array": json.dumps(OBJECTS),
+    "indented json array": json.dumps(OBJECTS, indent=2).replace("\n", "\r\n").encode("utf-16"),
 }
 
 
@@ -131,6 +134,12 @@ def test_json_keys_may_come_late_and_bad_lines_are_rejected(read):
     assert (got["carried:a/b"][2], got["carried:staff"][0]) == ("late", 3)
 
 
+def test_a_json_array_may_be_one_line_of_any_length(read):
+    loans = [{"drawn": n, "pd": 0.01, "note": "}, {" * 500} for n in range(1500)]
+    got = read(json.dumps([*loans, 7]))
+    assert (got["drawn"], got.faults) == ([*range(1500), None], [(1501, "row", "malformed")])
+
+
 def test_a_long_whole_number_keeps_its_digits(read):
     got = read('{"drawn": 1, "pd": 0.01, "account": 18446744073709551615}\n')
     assert got["carried:account"] == ["18446744073709551615"]
@@ -159,6 +168,10 @@ BROKEN = {
     "Excel 97": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     "middle of line 4": CLEAN[:-14],
     "middle of line 3": SAVED["json lines"][:-9],
+    "after 2 objects": SAVED["json array"][:-9],
+    "nor the closing bracket": SAVED["json array"][:-1],
+    "the file goes on": SAVED["json array"] * 2,
+    "empty JSON array": "[ ]",
     "line 2: a quotation mark": CLEAN.replace("Soc", '"Soc'),
     "mixes UTF-8": CLEAN.encode() + "004,Crédit,1,37,,false\n".encode("cp1252"),
     "1,000,000 characters": CLEAN + "x" * 2_100_000,

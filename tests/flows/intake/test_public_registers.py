@@ -32,6 +32,15 @@ def test_paycheck_protection_loans(public):
     assert (got.faults, got.intake.files[0].generated_ids) == ([], True)
 
 
+def test_property_loans(public):
+    got = public("property-loans.json", 'columns.drawn = "fundedAmount"\nconstants.pd = 0.02')
+    assert (got.rows.height, sum(got["drawn"]), sum(got["carried:devLoan"])) == (
+        897,
+        126_526_455,
+        252,
+    )
+
+
 def test_a_portfolio_with_its_own_scale(public, shared):
     scale = shared / "registers" / "creditrisk-plus-scale.csv"
     got = public("creditrisk-plus.csv", f"units.maturity = 'days'\nfile.rating_scale = '{scale}'")
