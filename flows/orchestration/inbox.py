@@ -25,7 +25,7 @@ _NEVER_READ = (".log", ".md", ".pdf", ".doc", ".docx")
 
 
 class State(NamedTuple):
-    """A copy may keep its source's time of modification, but not its time of change."""
+    """Only ever compared with an earlier state of the same file."""
 
     size: int
     modified: float
@@ -33,22 +33,24 @@ class State(NamedTuple):
 
 
 def settle(inbox: Path, out: Path, seconds: float) -> tuple[dict[Path, State], list[str]]:
-    """Gives the files' states once all have been at rest for `seconds`, and warnings."""
+    """Gives the files' states once all have been seen at rest for `seconds`, and warnings.
+
+    No file's own times prove that: a file server's clock may be wrong, a copy may keep its source's
+    time, and on Windows `st_ctime` is the time of creation.
+    """
     start = time.monotonic()
-    first_seen: dict[tuple[Path, State], float] = {}
+    first_seen = dict.fromkeys(_states(inbox, out).items(), start)
     told = False
     while True:
         states, now = _states(inbox, out), time.monotonic()
-        busy = _open_for_writing(states)
-        for path, state in states.items():
-            watched = now - first_seen.setdefault((path, state), now)
-            # A file server's clock may be ahead of ours, so what we have seen counts too.
-            if max(watched, time.time() - state.changed) < seconds:
-                busy.add(path)
+        since = {path: first_seen.setdefault((path, state), now) for path, state in states.items()}
+        writing = _open_for_writing(states)
+        busy = writing | {path for path in states if now - since[path] < seconds}
         if not busy or now - start > max(PATIENCE * seconds, 1):
             break
-        if not told:
-            tell(f"Waiting until {_named(busy, inbox)} has been at rest for {seconds:g} s.")
+        # A quiet night says nothing, as cron would mail it.
+        if not told and (active := writing | {path for path in busy if since[path] > start}):
+            tell(f"Waiting until {_named(active, inbox)} has been at rest for {seconds:g} s.")
             told = True
         time.sleep(min(0.25, seconds / 4 + 0.01))
     transfers = {path for path in states if _TRANSFER.search(path.name)}

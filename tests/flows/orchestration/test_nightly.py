@@ -161,6 +161,20 @@ def test_a_clock_that_is_ahead_does_not_hold_a_file_back(nightly, monkeypatch):
     assert nightly(settle=0.2).status == 0
 
 
+def test_a_file_whose_times_look_old_is_still_watched(nightly, cli, monkeypatch):
+    """As on Windows, where `st_ctime` is the time of creation, or with a slow file server clock."""
+    file, now = register("inbox/a.csv", [100]), time.time
+    pauses = [lambda: add_loan(file, 1)]
+    monkeypatch.setattr(time, "time", lambda: now() + 3600)
+    monkeypatch.setattr(time, "sleep", lambda _: pauses and pauses.pop()())
+    assert (nightly(settle=0.3).status, total(cli)) == (0, 101)
+
+
+def test_waiting_for_files_that_stay_at_rest_is_silent(nightly):
+    register("inbox/a.csv", [100])
+    assert nightly(settle=0.3).err == ""
+
+
 def test_a_transfer_is_waited_for_and_an_abandoned_one_is_named(cli, nightly):
     register("inbox/a.csv", [100])
     register("inbox/.c.csv.x7Yq2B", [1], bank="C")
