@@ -2,10 +2,13 @@
 
 import logging
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from importlib.util import find_spec
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -24,43 +27,63 @@ def dask_client(
 ) -> Iterator[Client]:
     if not find_spec("prefect_dask"):
         raise UsageError("--dask needs an extra. In the checkout, run: pip install '.[dask]'")
+    # Interrupted as it starts, Dask leaves half a cluster or blames the address. So it starts in a
+    # thread, which Ctrl-C waits for.
+    with ExitStack() as stack:
+        with ThreadPoolExecutor(1, initializer=spare_children_ctrl_c) as starter:
+            client = starter.submit(_connect, stack, address, budget, under_prefect).result()
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except OSError as error:
+            raise _no_cluster(address, error) from error
+        _check_workers(client, shared)
+        yield client
+
+
+def spare_children_ctrl_c() -> None:
+    """Ctrl-C reaches the processes that this thread starts too, and each prints a traceback.
+
+    They inherit its mask. The main thread still takes the signal, and stops them in good order.
+    """
+    if os.name == "posix":
+        resource_tracker.ensure_running()  # Starting later, it would undo the mask.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
+def _connect(stack: ExitStack, address: str, budget: Budget, under_prefect: bool) -> Client:
     from distributed import Client as DirectClient
     from distributed import LocalCluster
 
-    with ExitStack() as stack:
-        if address == "local":
-            cluster = LocalCluster(
-                n_workers=budget.workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                memory_limit=0,  # The partition size bounds it already.
-                silence_logs=logging.CRITICAL,
-            )
-            address = stack.enter_context(cluster).scheduler_address
-        try:
-            if under_prefect:
-                from prefect_dask.task_runners import DaskTaskRunner
+    if address == "local":
+        cluster = LocalCluster(
+            n_workers=budget.workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            memory_limit=0,  # The partition size bounds it already.
+            silence_logs=logging.CRITICAL,
+        )
+        address = stack.enter_context(cluster).scheduler_address
+    options = {"timeout": _CONNECT_SECONDS, "set_as_default": False}
+    try:
+        if under_prefect:
+            from prefect_dask.task_runners import DaskTaskRunner
 
-                runner = DaskTaskRunner(
-                    address=address, client_kwargs={"timeout": _CONNECT_SECONDS}
-                )
-                client = stack.enter_context(runner).client
-            else:
-                client = stack.enter_context(DirectClient(address, timeout=_CONNECT_SECONDS))
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except ValueError as error:
-            raise UsageError(
-                f"--dask takes `local` or tcp://HOST:PORT, not {address!r}."
-            ) from error
-        except OSError as error:
-            raise SmeImpactError(
-                f"There is no Dask scheduler with a worker at {address} ({error}). "
-                "Start them, or use --dask local."
-            ) from error
-        _check_workers(client, shared)
-        yield client
+            runner = DaskTaskRunner(address=address, client_kwargs=options)
+            return stack.enter_context(runner).client
+        return stack.enter_context(DirectClient(address, **options))
+    except ValueError as error:
+        raise UsageError(f"--dask takes `local` or tcp://HOST:PORT, not {address!r}.") from error
+    except OSError as error:
+        raise _no_cluster(address, error) from error
+
+
+def _no_cluster(address: str, error: OSError) -> SmeImpactError:
+    return SmeImpactError(
+        f"There is no Dask scheduler with a worker at {address} ({error}). "
+        "Start them, or use --dask local."
+    )
 
 
 def on_dask(
