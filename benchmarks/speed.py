@@ -201,10 +201,11 @@ def everyday(repeats: int) -> None:
 
 @contextmanager
 def running_server() -> Iterator[None]:
-    from sme_impact.flows.orchestration.local_server import local_server
+    from sme_impact.flows.orchestration.local_server import LocalServer
 
-    with local_server(services=True) as start:
-        os.environ["PREFECT_API_URL"] = start(BENCH / "prefect")
+    with LocalServer(services=True) as server:
+        server.open()
+        os.environ.update(PREFECT_API_URL=server.url, PREFECT_API_AUTH_STRING=server.password)
         yield
         del os.environ["PREFECT_API_URL"]
 

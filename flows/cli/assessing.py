@@ -25,10 +25,11 @@ def carry_out(work: Callable[..., Output], direct: bool, **parameters: Any) -> O
         return work(Runner(progress), **parameters)
     from sme_impact.flows.orchestration.connection import connected
 
-    with connected(progress):
+    with connected(progress) as server:
         from sme_impact.flows.orchestration import flows, recording
 
-        output: Output = recording.call_flow(getattr(flows, work.__name__), progress, **parameters)
+        flow = getattr(flows, work.__name__)
+        output: Output = recording.call_flow(flow, server.watch, progress, **parameters)
         return output
 
 

@@ -2,29 +2,29 @@
 
 import asyncio
 import hashlib
+import logging
+import multiprocessing
 import os
-import signal
 import socket
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from datetime import UTC, datetime
-from multiprocessing import resource_tracker
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from filelock import FileLock, Timeout
 from prefect import flow
-from prefect.runner import Runner as Server
 from prefect.schedules import Cron
 from prefect.server.schemas.schedules import CronSchedule
-from prefect.settings import get_current_settings
 from pydantic import TypeAdapter
 
 from sme_impact.flows.cli.terminal import show_message, tell, warn
 from sme_impact.flows.execution.workers import Progress
 from sme_impact.flows.messages import listening
-from sme_impact.flows.orchestration.connection import connected, without_password
+from sme_impact.flows.orchestration.connection import connected
+from sme_impact.flows.orchestration.deployment import Deployment
 from sme_impact.flows.orchestration.nightly import KIND, Night, nightly
 from sme_impact.flows.orchestration.recording import PrefectRunner, Screen, announce, quiet_task
+from sme_impact.flows.orchestration.watch import in_background
 from sme_impact.flows.run.manifest import StillWritten
 from sme_impact.flows.warehouse.runs import NewerFormat, StoredRun
 from sme_impact.reports.wording import counted
@@ -39,6 +39,8 @@ AS_JSON = TypeAdapter(Night)
 @flow(name=f"sme-impact-{KIND}", persist_result=False, log_prints=False)
 def scheduled_night() -> None:
     """Assess the registers in an inbox under SA, IRB-F and IRB-A."""
+    in_background(_end_with_schedule)
+    logging.raiseExceptions = False  # The schedule tells of an outage, in its own words.
     screen = Screen()
 
     def attempt() -> None:
@@ -56,6 +58,13 @@ def scheduled_night() -> None:
         retry_condition_fn=lambda *_: _is_transient(screen.error),
     )()
     announce(screen.output())
+
+
+def _end_with_schedule() -> None:
+    """A schedule that is killed cannot stop its run, which would go on to publish."""
+    if schedule := multiprocessing.parent_process():
+        schedule.join()
+        os._exit(1)
 
 
 def _is_transient(error: Exception | None) -> bool:
@@ -90,38 +99,23 @@ def serve(night: Night, cron: str, timezone: str) -> None:
         raise UsageError(
             f"Another schedule already serves {out}. Stop it, or give another --out."
         ) from None
-    embedded = not get_current_settings().api.url
-    with lock, connected(Progress(), services=True) as url:
-        name = _deployment_name(out)
-        # One process at a time. Runs made by other commands are kept apart by the folder's lock.
-        server = Server(name=name, limit=1)
-        try:
-            about = f"Assesses {night['inbox']} into {out}, under {night['settings'].rules}."
-            when = Cron(cron, timezone=timezone)
-            server.add_flow(scheduled_night, name=name, schedule=when, description=about)
+    name = _deployment_name(out)
+    about = f"Assesses {night['inbox']} into {out}, under {night['settings'].rules}."
+    # Prefect prints tracebacks there when it gives up on a server.
+    with lock, connected(Progress(), services=True) as server, redirect_stdout(None):
+        deployment = Deployment(server, scheduled_night, name, Cron(cron, timezone=timezone), about)
+        with suppress(KeyboardInterrupt, SystemExit), deployment.served():
             tell(f"Serving {scheduled_night.name}/{name} at '{cron}'. Ctrl-C stops it.")
             tell(f"The first run is due at {first:%Y-%m-%d %H:%M}, {timezone}.")
-            where = f"interface: {url.removesuffix('/api')}" if embedded else f"server: {url}"
-            tell(without_password(f"Prefect's {where}", url))
-            asyncio.run(_until_stopped(server))
-        except Exception as error:
-            message = (
-                f"The schedule stopped, as the Prefect server at {url} failed "
-                f"({type(error).__name__}). Check the server, and start the schedule again."
-            )
-            raise SmeImpactError(without_password(message, url)) from error
+            if server.embedded:
+                secret = server.embedded.home / f"{name}.password"  # Others may read our log.
+                secret.write_text(server.embedded.password)
+                tell(f"Prefect's interface: {server.url.removesuffix('/api')}")
+                tell(f"Its password is in {secret}")
+            else:
+                tell(f"Prefect's server: {server.url}")
+            deployment.keep_serving()
     tell("The schedule is stopped.")
-
-
-async def _until_stopped(server: Server) -> None:
-    """On SIGTERM Prefect cancels the run under way and pauses the deployment. So shall Ctrl-C."""
-    if os.name == "posix":
-        asyncio.get_running_loop().add_signal_handler(signal.SIGINT, server.handle_sigterm)
-        # Ctrl-C reaches a run's process too, which would print a traceback. That process inherits
-        # this thread's mask; another of our threads still takes the signal.
-        resource_tracker.ensure_running()  # Starting later, it would undo the mask.
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    await server.start()
 
 
 def _next_time(cron: str, timezone: str) -> datetime:

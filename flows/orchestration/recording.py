@@ -5,8 +5,10 @@ It gets no row: tasks take no arguments and return nothing, and errors are scree
 """
 
 from collections.abc import Callable
-from contextvars import ContextVar
+from concurrent.futures import Future
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from prefect import Flow, State, get_run_logger, task
@@ -15,6 +17,7 @@ from prefect.cache_policies import NO_CACHE
 
 from sme_impact.flows.execution.workers import Arguments, Output, Progress, Runner
 from sme_impact.flows.messages import warn
+from sme_impact.flows.orchestration.watch import Watch, in_background, send_unsent
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError, resume_interruption
@@ -43,7 +46,16 @@ class Screen:
         raise self.error or SmeImpactError("Prefect did not run the work. See its flow run.")
 
 
-_CALLER: ContextVar[Screen | None] = ContextVar("caller", default=None)
+@dataclass
+class _Caller:
+    """A thread that waits for a flow, and does its work for it."""
+
+    screen: Screen
+    work: Future[Callable[[], None]] = field(default_factory=Future)
+    done: Future[None] = field(default_factory=Future)
+
+
+_CALLER: ContextVar[_Caller | None] = ContextVar("caller", default=None)
 
 
 class PrefectRunner(Runner):
@@ -68,29 +80,50 @@ def quiet_task(work: Callable[[], None], name: str, **options: Any) -> Any:
 
 def record(work: Callable[[Runner], object]) -> str | None:
     """Do a flow's work. Gives the identifier of the run that it published, if any."""
-    screen = _CALLER.get() or Screen()
-    screen.do(lambda: work(PrefectRunner(screen.progress)))
+    caller = _CALLER.get()
+    screen = caller.screen if caller else Screen()
+    do = partial(screen.do, lambda: work(PrefectRunner(screen.progress)))
+    if caller:
+        caller.work.set_result(partial(copy_context().run, do))
+        caller.done.result()
+    else:
+        do()
     return announce(screen.output())
 
 
-def call_flow(flow: Flow[..., Any], progress: Progress, **parameters: Any) -> Any:
-    """For a caller in this process: the flow's whole output, or its unscreened error."""
-    screen = Screen(progress)
-    token = _CALLER.set(screen)
+def call_flow(flow: Flow[..., Any], watch: Watch, progress: Progress, **parameters: Any) -> Any:
+    """For a caller in this process: the flow's whole output, or its unscreened error.
+
+    The flow, which waits for the server, runs in the background. Its steps, which never do, run in
+    this thread, where Ctrl-C arrives.
+    """
+    caller = _Caller(Screen(progress))
+
+    def run_flow() -> None:
+        _CALLER.set(caller)
+        try:
+            flow(**parameters)
+        finally:
+            send_unsent()
+
+    recorded, fault = in_background(run_flow), None
     try:
-        flow(**parameters)
-    except Exception as error:
-        resume_interruption(error)
-        if screen.outputs:  # The run is published, whatever became of the server.
-            warn(f"Prefect could not record the end of this run ({type(error).__name__}).")
-        elif not screen.error:
+        if (fault := watch.wait(caller.work, recorded)) or not caller.work.done():
             raise SmeImpactError(
-                f"The Prefect server could not start the flow ({type(error).__name__}). "
+                f"The Prefect server could not start the flow ({fault or 'it was turned down'}). "
                 "Check the server, or add --direct."
-            ) from error
+            )
+        caller.work.result()()
+        caller.done.set_result(None)
+    except BaseException as error:
+        caller.done.set_exception(error)
+        if not caller.screen.error:
+            raise
     finally:
-        _CALLER.reset(token)
-    return screen.output()
+        fault = fault or watch.wait(recorded)
+    if fault and caller.screen.outputs:  # The run is published, whatever became of the server.
+        warn(f"Prefect could not record the end of this run ({fault}).")
+    return caller.screen.output()
 
 
 def announce(run: object) -> str | None:

@@ -3,10 +3,9 @@
 import errno
 import json
 import os
+import re
 import signal
 import socket
-import sqlite3
-from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -15,8 +14,8 @@ from filelock import FileLock
 from sme_impact.flows.orchestration.nightly import Night
 from sme_impact.flows.run import steps
 from sme_impact.flows.run.request import Settings
-from support.prefect_server import own_server, prefect_server  # noqa: F401
-from support.processes import all_ended, children_of, start, wait_for, wait_for_words
+from support.prefect_server import Server, own_server, prefect_server, running, stored  # noqa: F401
+from support.processes import all_ended, children_of, wait_for, wait_for_words
 from support.stored import TOTAL, as_analyst, debris, register, run_folders
 
 # ruff: noqa: F811  Fixtures are imported, then named as arguments.
@@ -27,22 +26,6 @@ STEPS = ["keep", "load", "validate", "check_across_rows", "weigh", "reject", "su
 
 def names(tasks):
     return [task["name"].rpartition("-")[0] for task in tasks]
-
-
-def stored(environment, sql):
-    with closing(sqlite3.connect(Path(environment["PREFECT_HOME"], "prefect.db"))) as database:
-        return database.execute(sql).fetchall()
-
-
-@contextmanager
-def running(*arguments, **environment):
-    process = start(*arguments, log="log", **environment)
-    try:
-        yield process
-    finally:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
 
 
 @pytest.fixture
@@ -198,6 +181,50 @@ def test_with_no_set_up_a_run_is_silent_and_recorded(cli, own_server, closed_por
     assert stored(own_server, "SELECT state_type FROM task_run") == [("COMPLETED",)] * len(STEPS)
 
 
+def test_the_embedded_server_ignores_the_users_server_settings_and_database(cli, own_server):
+    home = Path(own_server["PREFECT_HOME"])
+    (home / "prefect.db").write_text("the user's")
+    theirs = f"sqlite+aiosqlite:///{home / 'prefect.db'}"
+    (home / "profiles.toml").write_text(
+        f'active = "mine"\n[profiles.mine]\nPREFECT_SERVER_DATABASE_CONNECTION_URL = "{theirs}"\n'
+    )
+    Path("prefect.toml").write_text('[server.api]\nbase_path = "/toml"\n')
+    Path(".env").write_text(f"PREFECT_API_DATABASE_CONNECTION_URL={theirs}\n")
+    settings = own_server | {
+        "PREFECT_SERVER_API_BASE_PATH": "/mine",
+        "PREFECT_SERVER_API_AUTH_STRING": "me:mine",
+        "PREFECT_API_AUTH_STRING": "me:other",
+        "PREFECT_API_KEY": "mine",
+        "PREFECT_PROFILE": "mine",
+        "WEB_CONCURRENCY": "4",
+    }
+    with running("run", register("a.csv", [100]), "--no-report", **settings) as process:
+        assert (process.wait(120), Path("log").read_text()) == (0, "")
+    assert stored(own_server, "SELECT state_type FROM flow_run") == [("COMPLETED",)]
+    assert (home / "prefect.db").read_text() == "the user's"
+    assert (home / "sme-impact").stat().st_mode & 0o777 == 0o700
+
+
+def test_a_server_that_a_profile_names_is_used(cli, prefect_server, tmp_path):
+    (tmp_path / "profiles.toml").write_text(
+        f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{prefect_server.url}"\n'
+    )
+    settings = {"PREFECT_HOME": str(tmp_path), "PREFECT_API_URL": ""}
+    with running("run", register("profiled.csv", [100]), "--no-report", **settings) as process:
+        assert (process.wait(120), Path("log").read_text()) == (0, "")
+    assert prefect_server.last_flow_run()["parameters"]["registers"] == ["profiled.csv"]
+    assert list(tmp_path.rglob("prefect.db")) == []
+
+
+def test_a_home_that_cannot_be_made_is_named(cli):
+    Path("file").touch()
+    settings = {"PREFECT_HOME": "file", "PREFECT_API_URL": ""}
+    with running("run", register("a.csv", [100]), **settings) as process:
+        assert process.wait(120) == 1
+    [line] = Path("log").read_text().splitlines()
+    assert ("Not a directory" in line, "set PREFECT_HOME" in line) == (True, True)
+
+
 def test_sigterm_ends_the_flow_run_and_the_embedded_server(cli, own_server):
     register("a.csv", [100])
     Path("results").mkdir()
@@ -223,8 +250,18 @@ def test_a_schedule_starts_a_server_fires_and_stops_cleanly_on_ctrl_c(cli, own_s
     register("inbox/a.csv", [100, 200])
     every_second = ("--cron", "* * * * * *", "--timezone", "Europe/Paris")
     arguments = ("schedule", "inbox", *every_second, "--settle", 0, "--no-report")
-    with running(*arguments, **own_server, PREFECT_RUNNER_POLL_FREQUENCY="1") as process:
+    settings = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_API_AUTH_STRING": "me:other"}
+    with running(*arguments, **own_server, **settings) as process:
         wait_for_words("Published 000001", "log")
+        url, secret = re.search(r"interface: (.+)\n.* is in (.+)", Path("log").read_text()).groups()
+        password = Path(secret).read_text()
+        assert len(Server(f"{url}/api", password, None).find("deployments")) == 1
+        assert Server(f"{url}/api", "", None).find("flow_runs") == {
+            "exception_message": "Unauthorized"
+        }
+        shown = [Path("log").read_text(), *(child.cmdline() for child in children_of(process))]
+        assert password not in str(shown)
+
         first = set(children_of(process))
         wait_for(lambda: set(children_of(process)) - first)  # The next run, which is importing.
         children = children_of(process)
