@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import wraps
 from pathlib import Path
@@ -18,6 +18,7 @@ from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.analyses.solvency import solvency
 from sme_impact.flows.analyses.stress.stress import stress
 from sme_impact.flows.execution.workers import Runner
+from sme_impact.flows.intake.sources import protections_source
 from sme_impact.flows.messages import listening, warn
 from sme_impact.flows.registry import analyses
 from sme_impact.flows.run import pipeline
@@ -48,6 +49,8 @@ class Assessment:
     buckets: pl.DataFrame
     contributions: pl.DataFrame
     assumptions: pl.DataFrame
+    protections: pl.DataFrame = field(default_factory=pl.DataFrame)
+    tranches: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,6 +151,7 @@ def assess(
     layout: str | Path | None = None,
     as_of: date | str | None = None,
     max_rejected: float = 0.01,
+    protections: ArrowTable | None = None,
 ) -> Assessment:
     """Assess a register in memory. Nothing is written.
 
@@ -155,10 +159,16 @@ def assess(
     """
     settings = Settings(rules, overrides, layout, as_of, max_rejected)
     with _python_warnings():
-        findings, rows = pipeline.in_memory(settings.request(_as_polars(table)))
+        request = settings.request(_as_polars(table))
+        if protections is not None and (frame := _as_polars(protections)).height:
+            [register] = request.sources
+            linked = protections_source(register, name="protections", paths=(), frame=frame)
+            request = replace(request, sources=[register, linked])
+        findings, rows = pipeline.in_memory(request)
         # The caller gets no manifest, in which to see these.
-        for row in findings.readings[0].set_aside:
-            warn(f"table: Row {row.line} was set aside as a {row.reason}.")
+        for reading in findings.readings:
+            for row in reading.set_aside:
+                warn(f"{reading.name}: Row {row.line} was set aside as a {row.reason}.")
         for warning in findings.warnings:
             warn(warning)
     tables = findings.tables | rows
@@ -182,10 +192,12 @@ def run(
     as_of: date | str | None = None,
     max_rejected: float = 0.01,
     report: bool = True,
+    protections: str | Path | Sequence[str | Path] = (),
 ) -> Run:
     """Assess register files and publish the run in the results folder `out`."""
     registers = [files] if isinstance(files, str | Path) else files
-    settings = Settings(rules, overrides, layout, as_of, max_rejected, report)
+    linked = [protections] if isinstance(protections, str | Path) else protections
+    settings = Settings(rules, overrides, layout, as_of, max_rejected, report, protections=linked)
     with _python_warnings():
         stored = pipeline.run(Runner(), registers, Path(out), settings)
         for warning in stored.manifest.warnings:

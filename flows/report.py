@@ -19,19 +19,28 @@ from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.reports.render import charts
 from sme_impact.reports.render.page import as_page
 from sme_impact.reports.render.workbook import write_workbook
-from sme_impact.reports.sections import answer, banks, classes, provenance, quality, study, weights
+from sme_impact.reports.sections import (
+    answer,
+    banks,
+    classes,
+    cover,
+    provenance,
+    quality,
+    study,
+    weights,
+)
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
-from sme_impact.schemas.outputs.tables import TABLES
-from sme_impact.transforms.credit.weigh import Context
+from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 from sme_impact.transforms.summaries.classes import curves
+from sme_impact.transforms.weigh import Context
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
 
 # Rejects may number millions, and a report must be quick whatever the run.
 MOST_REJECTS = 5_000
 _FIRST = (answer.section, weights.section, study.section, classes.composition, banks.section)
-_NEXT = (classes.weight_against_pd, classes.retail_limit)
+_NEXT = (cover.section, classes.weight_against_pd, classes.retail_limit)
 _LAST = (quality.section, provenance.section)
 
 
@@ -71,7 +80,8 @@ def _write_contribution_chart(run: StoredRun, path: Path) -> None:
 
 
 def read_report(run: StoredRun, *, pseudonyms: bool = False) -> Report:
-    tables = {name: run.table(name) for name in TABLES if name not in ("results", "rejects")}
+    small = (name for name in TABLES if name in run.files and name not in (*PARTITIONED, "rejects"))
+    tables = {name: run.table(name) for name in small}
     tables["rejects"] = _first_rejects(run)
     tables["curves"] = curves(Context(run.rules, run.scales, run.manifest.as_of))
     report = Report(run.manifest, run.rules, tables, analyses_of(run))

@@ -7,11 +7,12 @@ import polars as pl
 
 from sme_impact.reports.blocks import Block, Table, headings
 from sme_impact.reports.kinds import CENTS, POINTS, in_cents, segment_name
+from sme_impact.reports.sections import cover
 from sme_impact.reports.sections.quality import assumptions_table, causes_table
 from sme_impact.reports.sections.study import SYNTHETIC, beside_published
 from sme_impact.reports.sections.weights import BY_SEGMENT
 from sme_impact.reports.wording import counted, euros, percent
-from sme_impact.schemas.inputs.reading import FileReading
+from sme_impact.schemas.inputs.reading import FileReading, Holds
 from sme_impact.schemas.outputs.manifest import Findings, Manifest, Reconciliation
 from sme_impact.transforms.summaries import portfolio
 
@@ -42,6 +43,7 @@ def run_summary(
         yield Table(f"Without the defaulted loans ({size})", performing, BY_SEGMENT)
     else:
         yield "No loan is in default."
+    yield from cover.in_brief(tables)
     yield from reservations(tables, treated_by)
 
 
@@ -103,6 +105,9 @@ def _accounts(manifest: Manifest) -> Iterator[str]:
         f"{counted(int(rows.read), 'row')} read: {rows.accepted:,} accepted "
         f"({euros(drawn.accepted)} drawn), {rows.rejected:,} rejected{lost}{aside}."
     )
+    if (links := manifest.protections).read:
+        fates = f"{links.accepted:,} accepted, {links.rejected:,} rejected"
+        yield f"{counted(int(links.read), 'row')} of protections read: {fates}."
 
 
 def columns_read(findings: Findings) -> pl.DataFrame:
@@ -122,10 +127,11 @@ def check_summary(findings: Findings) -> Iterator[Block]:
         read = columns.filter(file=reading.name).drop_nulls("column")
         yield Table(f"{reading.name}: {reading.form}", read, headings("column", "header", "how"))
         yield from _remarks(reading)
-        yield _control_totals(findings.reconciliations[reading.name])
+        yield _control_totals(findings.reconciliations[reading.name], reading.holds)
         yield causes_table(causes.filter(file=reading.name))
     yield f"Reference date: {findings.as_of or 'none'}."
     if findings.rows.accepted:
+        yield from cover.in_brief(findings.tables)
         yield from reservations(findings.tables)
 
 
@@ -141,10 +147,11 @@ def _remarks(reading: FileReading) -> Iterator[str]:
         yield f"Set aside: {rest:,} more."
 
 
-def _control_totals(totals: Reconciliation) -> Table:
+def _control_totals(totals: Reconciliation, holds: Holds) -> Table:
     frame = pl.DataFrame(
         {"fate": fate.replace("_", " "), "rows": int(rows), "drawn": float(drawn)}
         for (fate, rows), (_, drawn) in zip(totals.rows, totals.drawn, strict=True)
     )
-    columns = headings("fate", "rows", drawn=("Drawn, in euros", in_cents(CENTS)))
+    amount = "Drawn" if holds == "register" else "Value"
+    columns = headings("fate", "rows", drawn=(f"{amount}, in euros", in_cents(CENTS)))
     return Table("Control totals", frame, columns)

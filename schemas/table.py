@@ -27,7 +27,7 @@ Kind = Literal[
     "date",
 ]
 # What a column gives away, and a report under pseudonyms must hide. "text" quotes a register.
-Reveals = Literal["bank", "loan", "borrower", "group", "file", "text"]
+Reveals = Literal["bank", "loan", "borrower", "group", "guarantor", "protection", "file", "text"]
 
 _NOT_FLOATS: dict[Kind, pl.DataType] = {
     "text": pl.String(),

@@ -7,9 +7,9 @@ from polars import col
 
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS, SME_SEGMENTS
-from sme_impact.transforms.credit.weigh import Context, register_of, weigh
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
 from sme_impact.transforms.slices import in_order
+from sme_impact.transforms.weigh import Context, register_of, weigh
 
 
 def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from polars import col
 from typer import Argument, Option
 
 from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.reweighing import links_of
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -17,8 +18,9 @@ from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.credit.weigh import Context, from_results
+from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.explain.loan import explanation
+from sme_impact.transforms.weigh import Context, from_results
 
 _PARTY = ("group_used", "borrower_id")
 _CHECKED = [f"{figure}_{approach}" for figure in ("rw", "rwa") for approach in APPROACHES]
@@ -37,7 +39,7 @@ def explain(
     path, loan = _locate(run, exposure_id, bank)
     name = next(n for n in (*_PARTY, "exposure_id") if loan[n] is not None)
     together = (col("bank_id") == loan["bank_id"]) & (col(name) == loan[name])
-    party = from_results(_rows(run, path, together))
+    party = with_protections(from_results(_rows(run, path, together)), links_of(run, path))
     stored = party.filter(exposure_id=exposure_id).row(0, named=True)
     lines = explanation(party, exposure_id, Context(run.rules, run.scales, run.manifest.as_of))
 
@@ -61,6 +63,7 @@ def _locate(run: StoredRun, exposure_id: str, bank: str | None) -> tuple[Path, d
         for loan in rows.iter_rows(named=True)
     }
     rejects = pl.concat(_rows(run, path, wanted) for path in run.paths("rejects"))
+    rejects = rejects.filter(col("file").is_in(run.manifest.registers))
     if bank is not None:
         rejects = rejects.filter(col("bank_id").fill_null(bank) == bank)
     if bank in found or (bank is None and len(found) == 1):

@@ -8,8 +8,8 @@ from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.regimes import layout
 from sme_impact.schemas.analyses.outcome import BY, Outcome
-from sme_impact.schemas.outputs.results import RESULTS
-from sme_impact.schemas.outputs.tables import APPROACH, SIZE
+from sme_impact.schemas.outputs.results import APPROACH, RESULTS
+from sme_impact.schemas.outputs.tables import SIZE
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import Column, Table
 from sme_impact.transforms.regimes import left_out, regime_table, tally_regimes

@@ -12,10 +12,12 @@ from sme_impact.flows.execution.workers import Output, in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.inputs.protections import LINK, LOAN
 from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.weigh import Context, from_results, register_of
+from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
+from sme_impact.transforms.weigh import Context, from_results, register_of
 
 Edit = Callable[[pl.DataFrame], pl.DataFrame]  # From stored results to rows for `weigh`.
 
@@ -31,7 +33,16 @@ def read_partition(
     results = complete(
         from_results(stored, names), {name: RESULTS[name] for name in columns if name in RESULTS}
     )
+    if not columns or PROTECTIONS in columns:
+        results = with_protections(results, links_of(run, path))
     return results.with_columns(stored[by].alias(BY)) if by else results
+
+
+def links_of(run: StoredRun, results: Path) -> pl.DataFrame | None:
+    """The links that files gave for a partition's loans."""
+    if not run.manifest.protections.accepted or not (path := run.beside(results, "protections")):
+        return None
+    return run.read(path, [*LOAN, *LINK, "on_row"]).filter(~pl.col("on_row")).drop("on_row")
 
 
 def each_partition(

@@ -26,7 +26,7 @@ from sme_impact.transforms.capital.credit_totals import KEYS, TALLIED, by_approa
 from sme_impact.transforms.capital.operational_charge import lacking, lines_miss_total
 from sme_impact.transforms.capital.output_floor import floor_cap, floor_share, unrated_weight
 from sme_impact.transforms.capital.solvency import capital_ratios, own_figures, solvency_table
-from sme_impact.transforms.credit.weigh import Context
+from sme_impact.transforms.weigh import Context
 
 BANK_RULES = ("capital.", "operational.", "output_floor.")
 
@@ -191,8 +191,9 @@ def _unweighed(run: StoredRun, sums: pl.DataFrame, banks: set[str]) -> list[Note
         .iter_rows()
     ]
     if run.manifest.rows.rejected:
-        rejects = (run.read(path, ["bank_id"]) for path in run.paths("rejects"))
-        named = {bank for part in rejects for bank in part["bank_id"].unique()}
+        rejects = (run.read(path, ["bank_id", "file"]) for path in run.paths("rejects"))
+        of_loans = col("file").is_in(run.manifest.registers)
+        named = {bank for part in rejects for bank in part.filter(of_loans)["bank_id"].unique()}
         # A row that was rejected for want of a bank may be anyone's.
         hit = banks & set(sums["bank_id"]) if None in named else banks & named
         notes.append(Note(f"What the run's rejected rows lend {cure}", sorted(hit)))

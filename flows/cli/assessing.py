@@ -38,7 +38,8 @@ def show_run(run: StoredRun, out: Path, format: Format) -> None:
         warn(warning)
     if format is Format.table:
         tables = {
-            name: run.table(name) for name in ("summary", "buckets", "assumptions", "reject_causes")
+            name: run.table(name)
+            for name in ("summary", "buckets", "assumptions", "reject_causes", "cover")
         }
         blocks = run_summary(run.manifest, tables, _treated_by(run, tables["summary"]))
         print_blocks(blocks, heading(run.manifest))
@@ -53,7 +54,7 @@ def show_files(run: StoredRun, out: Path, format: Format) -> None:
     write("")
     if (folder / "report.html").exists():
         write(f"Report:   {folder / 'report.html'} (and .xlsx)")
-    if run.manifest.rows.rejected:
+    if run.manifest.rejected:
         write(f"Rejects:  {folder / 'rejects.csv'}")
     write(f"Parquet:  {folder}")
     write(f"DuckDB:   {out / 'impact.duckdb'}")

@@ -37,6 +37,13 @@ Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a figure that `sme-impact rules` shows."),
 ]
+_Protections = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FILE", help="Guarantees and collateral. NAME.protections.EXT is found by itself."
+    ),
+]
+
 Command = Callable[..., None]
 
 
@@ -48,6 +55,7 @@ def _setting(metavar: str, help: str, default: Any = None) -> tuple[Any, Any]:
 # The options that make up `Settings`: each one's type and default.
 _SETTINGS = {
     "layout": _setting("FILE", "How to read the files that have no NAME.layout.toml beside."),
+    "protections": (_Protections, None),
     "rules": _setting("NAME|FILE", "A rule set: `sme-impact rules` lists them.", "cp3"),
     "overrides": (Overrides, None),
     "as_of": _setting("DATE", "The reference date, as YYYY-MM-DD. Default: the register's own."),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from sme_impact.flows.execution.workers import Executor, Item, in_threads
-from sme_impact.transforms.credit.weigh import Context, bank_totals
+from sme_impact.transforms.weigh import Context, bank_totals
 
 Totals = dict[str, pl.DataFrame]  # `Context.banks`, for each version of a register.
 Versions = Iterable[tuple[str, pl.DataFrame, Context]]  # Of one partition: name, rows and rules.

@@ -1,7 +1,8 @@
-"""Registers on the route of `read.py`: what they add is a bank, a rating scale and a date."""
+"""Registers and protections on the route of `read.py`. They add a bank, a scale and a date."""
 
 import filecmp
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -21,22 +22,43 @@ from sme_impact.flows.intake.own_results import for_results, is_results, require
 from sme_impact.flows.intake.read import parse_files, typed_rows
 from sme_impact.flows.intake.sources import Source
 from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Plan
 from sme_impact.schemas.inputs.register import GRADES, REGISTER_FILE, USED
+from sme_impact.schemas.table import Table
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
+from sme_impact.transforms.validation.words import header_key
 
 _LONE_BANK = "bank"
+# What a header may say of a protection, and the columns that it could be.
+_COVER = (
+    (
+        "guarant|garant|garanz|suret[yi]|caution|burgschaft|^aval|borgst",
+        "guaranteed_amount",
+        "guaranteed_share",
+    ),
+    (
+        "collateral|pledge|surete|nantiss|hypothe|sicherheit|onderpand",
+        "collateral_value",
+        "property_value",
+    ),
+)
 
 
 @dataclass(frozen=True)
 class Intake:
-    """`carried` gives one type, for the whole run, to each column that is not the register's."""
+    """`carried` gives one type, for the whole run, to each column that is not the register's.
+
+    `files` are in the order of their sources. One source may give a register and its protections.
+    """
 
     parts: list[Part]
     files: list[FileReading]
     carried: dict[str, pl.DataType]
     as_of: date | None
+    link_parts: list[Part]  # Of the protections.
+    link_carried: dict[str, pl.DataType]
 
     @property
     def given(self) -> set[str]:
@@ -53,45 +75,111 @@ def load(
     executor: Executor,
 ) -> Intake:
     """Open each register, and decide how to read it. A table in memory needs no `scratch`."""
-    files = executor(partial(_open, scratch=scratch, as_of=as_of, budget=budget), sources)
+    opened = executor(partial(_open, scratch=scratch, as_of=as_of, budget=budget), sources)
+    owners = [source for source, found in zip(sources, opened, strict=True) for _ in found]
+    files = [file for found in opened for file in found]
+    alone = sum(source.holds == "register" for source in sources) == 1
     for file in files:
-        _require_columns(file, alone=len(files) == 1)
+        if _of_protections(file.spec.table):
+            _require_link_columns(file)
+        else:
+            _require_columns(file, alone=alone)
     read = parse_files(files, scratch, executor)
     as_of = _reference_date(read, as_of)
-    carried = _share_carried([each.plan for each in read])
-    for source, each in zip(sources, read, strict=True):
+    registers = {each.plan.file: each for each in read if not _of_protections(each.plan.table)}
+    linked = [each for each in read if each.plan.file not in registers]
+    for each in registers.values():
+        each.plan.fields.setdefault("bank_id", Field(None, constant=_LONE_BANK))
+        each.reading.generated_ids = "exposure_id" not in each.plan.fields
+    for source, each in zip(owners, read, strict=True):
         plan = each.plan
-        plan.scale, plan.as_of, plan.needs_grade = source.scale, as_of, not is_results(plan.layout)
-        plan.fields.setdefault("bank_id", Field(None, constant=_LONE_BANK))
-        each.reading.generated_ids = "exposure_id" not in plan.fields
+        if plan.file in registers:
+            plan.scale, plan.needs_grade = source.scale, not is_results(plan.layout)
+        else:
+            each.reading.holds = "protections"
+            _take_bank(plan, registers.get(source.beside or source.name), list(registers.values()))
+        plan.as_of = as_of
         _require_date(plan)
         _check_constants(plan, source.layout_path)
-    _warn_of_copies(sources, read)
-    parts = [part for each in read for part in each.parts]
-    return Intake(parts, [each.reading for each in read], carried, as_of)
+    _warn_of_copies(owners, read)
+    if not linked:
+        _warn_of_unread_cover(registers.values())
+    return Intake(
+        parts=[part for each in registers.values() for part in each.parts],
+        files=[each.reading for each in read],
+        carried=_share_carried([each.plan for each in registers.values()]),
+        as_of=as_of,
+        link_parts=[part for each in linked for part in each.parts],
+        link_carried=_share_carried([each.plan for each in linked]),
+    )
 
 
 def validate(part: Part) -> pl.DataFrame:
     """The part's `typed_rows`, with where they came from. A row with no identifier gets one."""
     plan, rows = part.plan, typed_rows(part)
-    if "exposure_id" not in rows.columns:
-        rows = rows.with_columns(exposure_id=pl.concat_str(pl.lit(f"{plan.file}:"), LINE))
+    own_id = plan.table.key[-1]
+    if own_id not in rows.columns:
+        rows = rows.with_columns(pl.concat_str(pl.lit(f"{plan.file}:"), LINE).alias(own_id))
+    if _of_protections(plan.table):
+        return rows.with_columns(file=pl.lit(plan.file))
     scale = pl.lit(plan.scale.name if plan.scale else None, pl.String)
     if is_results(plan.layout):
         require_own_scale(rows, plan)
     return rows.with_columns(file=pl.lit(plan.file), rating_scale=scale)
 
 
-def _open(source: Source, scratch: Path | None, as_of: date | None, budget: Budget) -> OpenFile:
-    spec = TableSpec(source.name, REGISTER_FILE, source.layout)
+def _open(
+    source: Source, scratch: Path | None, as_of: date | None, budget: Budget
+) -> list[OpenFile]:
+    """The source's own table. A register's files may hold its protections too, which come next."""
+    table = REGISTER_FILE if source.holds == "register" else PROTECTIONS_FILE
+    spec = TableSpec(source.name, table, source.layout)
     if source.frame is not None:
-        return _bound(spec, open_frame(source.frame, spec))
+        return [_bound(spec, open_frame(source.frame, spec))]
     assert scratch
     if source.layout.file.format == "anacredit":
         from sme_impact.flows.intake.anacredit.join import open_anacredit
 
-        return open_anacredit(source.paths, spec, scratch, as_of, budget)
-    return _bound(spec, open_file(source.paths[0].absolute(), spec, scratch, budget.max_rows))
+        return [open_anacredit(source.paths, spec, scratch, as_of, budget)]
+    return [_bound(spec, open_file(source.paths[0].absolute(), spec, scratch, budget.max_rows))]
+
+
+def _of_protections(table: Table) -> bool:
+    return table.key == PROTECTIONS_FILE.key
+
+
+def _require_link_columns(file: OpenFile) -> None:
+    for names in (["type"], ["value", "allocated_value"]):
+        if not {*file.places, *file.spec.layout.constants} & set(names):
+            raise file.spec.missing(names, file.table.headers)
+
+
+def _take_bank(plan: Plan, beside: ParsedFile | None, registers: list[ParsedFile]) -> None:
+    """Protections that name no bank are their register's, if that is one bank's."""
+    if "bank_id" in plan.fields:
+        return
+    banks = {each.plan.fields["bank_id"] for each in ([beside] if beside else registers)}
+    if len(banks) > 1 or (bank := banks.pop()).place is not None:
+        doubt = "there is no column bank_id, and its loans may be those of several banks."
+        raise unsettled(plan.file, doubt, setting("constants", "bank_id", "THE BANK'S"))
+    plan.fields["bank_id"] = bank
+
+
+def _warn_of_unread_cover(registers: Iterable[ParsedFile]) -> None:
+    for each in registers:
+        fields = each.plan.fields
+        for words, name, *others in _COVER:
+            headers = [
+                column.header
+                for column in each.reading.columns
+                if column.column is None and re.search(words, header_key(column.header or ""))
+            ]
+            if headers and not {name, *others} & {*fields, *each.plan.layout.columns}:
+                each.reading.warnings.append(
+                    f'Column "{headers[0]}" may hold a protection, and none was counted: weights '
+                    f"may be too high. If it does, name it as {' or '.join([name, *others])} "
+                    "under [columns] in the layout."
+                )
 
 
 def _bound(spec: TableSpec, table: RawTable) -> OpenFile:
@@ -160,7 +248,8 @@ def _check_constants(plan: Plan, layout_path: Path | None) -> None:
     """A bad constant is one mistake in the layout, not a fault of every row."""
     if not plan.layout.constants:
         return
-    constants = {"drawn": Field(None, constant=0)}  # A currency is only tried on an amount.
+    amount = "value" if _of_protections(plan.table) else "drawn"
+    constants = {amount: Field(None, constant=0)}  # A currency is only tried on an amount.
     constants |= {name: field for name, field in plan.fields.items() if field.place is None}
     trial = replace(plan, fields=constants, needs_grade=False)
     row = pl.DataFrame({"line": [0]})

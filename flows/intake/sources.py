@@ -6,11 +6,18 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
-from sme_impact.flows.config.layouts import SUFFIX, layout_beside, layout_file, read_layout
+from sme_impact.flows.config.layouts import (
+    SUFFIX,
+    layout_beside,
+    layout_file,
+    own_layout,
+    read_layout,
+)
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.files import is_temporary
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
@@ -18,7 +25,9 @@ from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.layout import FileOptions, Layout
+from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE, SCALE_FILE, RatingScale
+from sme_impact.schemas.inputs.reading import Holds
 
 # What travels with registers and cannot be one. Anything else is read, or refused by name.
 _COMPANION = re.compile(
@@ -27,8 +36,11 @@ _COMPANION = re.compile(
 )
 
 
+_PROTECTIONS = re.compile(r"(.+)\.protections\.[^.]+(\.gz)?", re.IGNORECASE)
+
+
 class Source(BaseModel):
-    """One register. Only AnaCredit's linked datasets make one of several paths."""
+    """A register, or a file of protections. Only AnaCredit's datasets make one of several paths."""
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
 
@@ -37,16 +49,30 @@ class Source(BaseModel):
     layout: Layout
     layout_path: Path | None
     scale: RatingScale
+    holds: Holds = "register"
+    beside: str | None = None  # The register that a file of protections is named after.
     frame: pl.DataFrame | None = Field(None, exclude=True)  # In place of `paths`.
 
 
-def find_sources(paths: Sequence[str | Path], layout: str | Path | None = None) -> list[Source]:
-    """The registers among files, folders and globs. `layout` is for those with none beside."""
-    if "" in paths:  # An unset variable in a script must not stand for the working folder.
+def find_sources(
+    paths: Sequence[str | Path],
+    layout: str | Path | None = None,
+    protections: Sequence[str | Path] = (),
+) -> list[Source]:
+    """The registers among files, folders and globs, then their protections.
+
+    `layout` is for the registers that have none beside.
+    """
+    if "" in (
+        *paths,
+        *protections,
+    ):  # An unset variable in a script must not stand for the working folder.
         raise UsageError("A file's name is empty. Name a file, a folder or a glob.")
     common = layout_file(layout) if layout is not None else None
     read_layout(common)  # A faulty layout is an error even if no file needs it.
     files = _distinct([file for path in paths for file in _expand(Path(path))])
+    named = _distinct([file for path in protections for file in _expand(Path(path))])
+    files, linked = _split_off_protections(files, named)
     layout_paths = {file: layout_beside(file) or common for file in files}
     layouts = {path: read_layout(path) for path in dict.fromkeys(layout_paths.values())}
     scale_files = {scale_file(layout, path).resolve() for path, layout in layouts.items()}
@@ -60,17 +86,58 @@ def find_sources(paths: Sequence[str | Path], layout: str | Path | None = None) 
     groups: dict[object, list[Path]] = {}
     for file in files:
         _refuse_unsaved(file)
-        linked = layouts[layout_paths[file]].file.format == "anacredit"
-        key = (file.parent, layouts[layout_paths[file]].model_dump_json()) if linked else file
+        joined = layouts[layout_paths[file]].file.format == "anacredit"
+        key = (file.parent, layouts[layout_paths[file]].model_dump_json()) if joined else file
         groups.setdefault(key, []).append(file)
 
     scales = _scales(layouts)
-    names = _names([group[0] if len(group) == 1 else group[0].parent for group in groups.values()])
+    places = [group[0] if len(group) == 1 else group[0].parent for group in groups.values()]
+    names = _names([*places, *linked])
     paths_used = (layout_paths[group[0]] for group in groups.values())
-    return [
+    sources = [
         Source(name=name, paths=tuple(group), layout=layouts[at], layout_path=at, scale=scales[at])
-        for name, group, at in zip(names, groups.values(), paths_used, strict=True)
+        for name, group, at in zip(names, groups.values(), paths_used, strict=False)
     ]
+    owners = {_stem(each.paths[0]): each.name for each in sources}
+    for name, path in zip(names[len(sources) :], linked, strict=True):
+        _refuse_unsaved(path)
+        beside = owners.get(_stem(path))
+        sources.append(protections_source(sources[0], name=name, paths=(path,), beside=beside))
+    return sources
+
+
+def protections_source(register: Source, **fields: Any) -> Source:
+    """A file of protections, with its own layout; or a `frame` of them."""
+    at = layout_beside(fields["paths"][0]) if fields["paths"] else None
+    layout = read_layout(at, PROTECTIONS_FILE.columns)
+    return Source(
+        layout=layout, layout_path=at, scale=register.scale, holds="protections", **fields
+    )
+
+
+def _split_off_protections(files: list[Path], named: list[Path]) -> tuple[list[Path], list[Path]]:
+    """The registers; and the protections that were `named`, or lie among or beside them."""
+    registers = [file for file in files if file not in named and not _is_protections(file)]
+    stems = set(map(_stem, registers))
+    beside = [
+        path
+        for folder in dict.fromkeys(file.parent for file in registers)
+        if os.access(folder, os.R_OK)
+        for path in _listing(folder)
+        if _is_protections(path) and _stem(path) in stems and path.is_file()
+    ]
+    return registers, _distinct([*named, *filter(_is_protections, files), *beside])
+
+
+def _is_protections(path: Path) -> bool:
+    is_data = not (is_temporary(path) or _COMPANION.search(path.name))
+    return is_data and _PROTECTIONS.fullmatch(path.name) is not None
+
+
+def _stem(path: Path) -> Path:
+    """The same for loans.csv.gz and loans.protections.xlsx."""
+    found = _PROTECTIONS.fullmatch(path.name)
+    return path.with_name(found[1] if found else own_layout(path).name.removesuffix(SUFFIX))
 
 
 def frame_source(frame: pl.DataFrame, layout: str | Path | None = None) -> Source:

@@ -31,6 +31,7 @@ class _HeadersOnly(TableSpec):
 
 
 def write_starter(sources: Sequence[Source], target: Path) -> None:
+    sources = [source for source in sources if source.holds == "register"]
     if len(sources) != 1 or sources[0].layout.file.format:
         raise UsageError("--write-layout needs exactly one register, and not AnaCredit's datasets.")
     [source] = sources

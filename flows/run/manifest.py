@@ -6,7 +6,7 @@ A run reads its own copies, since the originals may change at any time.
 import hashlib
 import json
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
@@ -22,9 +22,10 @@ from sme_impact.flows.warehouse import publishing
 from sme_impact.flows.warehouse.catalog import column_types
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.manifest import Findings, Input, InputFile, Manifest
 from sme_impact.schemas.outputs.results import FLAGS
-from sme_impact.schemas.outputs.tables import TABLES
+from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 
 _PATHS = {"paths", "layout_path"}
 
@@ -76,7 +77,7 @@ def _described(source: Source) -> dict[str, Any]:
 def kept_sources(run: StoredRun) -> list[Source]:
     """A stored run's sources, pointing at its own copies."""
     sources = []
-    for each in run.manifest.inputs:
+    for each in (each for each in run.manifest.inputs if each.files):
         paths = [run.folder / file.kept for file in each.files]
         layout = each.layout_file and run.folder / each.layout_file.kept
         sources.append(Source(**each.source, paths=tuple(paths), layout_path=layout))
@@ -105,12 +106,23 @@ def _libraries() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
 
+def _owners(
+    kept: Sequence[Kept], readings: Sequence[FileReading]
+) -> Iterator[tuple[Kept, FileReading]]:
+    """A reading that is no source's own is of protections found in the register before it."""
+    by_name = {each.source.name: each for each in kept}
+    owner = kept[0]
+    for reading in readings:
+        owner = by_name.get(reading.name) or Kept(owner.source, [], None)
+        yield owner, reading
+
+
 def draft_manifest(
     request: Request, folder: Path, started_at: datetime, kept: Sequence[Kept], findings: Findings
 ) -> Manifest:
     rules = request.rules.model_dump(mode="json")
     first_files = {name: folder / f"{name}.parquet" for name in TABLES}
-    first_files["results"] = folder / "results" / "part-00000.parquet"
+    first_files |= {name: folder / name / "part-00000.parquet" for name in PARTITIONED}
     return Manifest(
         run_id=folder.name,
         kind=request.kind,
@@ -132,10 +144,11 @@ def draft_manifest(
                 reading=reading,
                 reconciliation=findings.reconciliations[reading.name],
             )
-            for each, reading in zip(kept, findings.readings, strict=True)
+            for each, reading in _owners(kept, findings.readings)
         ],
         rows=findings.rows,
         drawn=findings.drawn,
+        protections=findings.protections,
         warnings=findings.warnings,
         seconds={},
         flags=list(FLAGS),

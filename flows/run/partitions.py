@@ -4,7 +4,7 @@ A row goes to the partition of its group, or failing that of its borrower, so th
 can be weighed on its own.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import ceil
 from pathlib import Path
 from typing import NamedTuple
@@ -17,21 +17,33 @@ from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.files import as_parquet, replacing
 from sme_impact.flows.intake.inference.parse import Part
 from sme_impact.flows.intake.register import Intake, validate
-from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
+from sme_impact.schemas.inputs.protections import ITEM, LOAN
+from sme_impact.schemas.inputs.register import CARRIED, FAULT, ORIGIN, REGISTER
+from sme_impact.schemas.outputs.cover import PROTECTIONS
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.weigh import Context, as_results, weigh
+from sme_impact.transforms.credit.calculation import NULL
+from sme_impact.transforms.credit.links import with_protections
+from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
 from sme_impact.transforms.summaries.tables import Tally, tally
 from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, KEYS, settle
+from sme_impact.transforms.validation.links import PLACED, settle_links
 from sme_impact.transforms.validation.rejects import (
     as_rejects,
     take_unread,
     tally_causes,
     tally_files,
 )
+from sme_impact.transforms.weigh import (
+    Context,
+    add_borrower_totals,
+    as_results,
+    carried_cells,
+    in_parts,
+)
 
-Keys = pl.DataFrame | Path  # Of one part's rows.
-Store = Callable[[int, pl.DataFrame, pl.DataFrame], None]  # A partition's results and rejects.
+Stored = pl.DataFrame | Path  # Some columns of one part's rows, for DuckDB.
+Store = Callable[[int, dict[str, pl.DataFrame]], None]  # A partition's tables, by name.
 
 # A row with no borrower is its own. Its identifier then keeps identical rows together.
 _OWNERS = ("group_id", "first_group", "borrower_id", "exposure_id")
@@ -39,7 +51,7 @@ _OWNERS = ("group_id", "first_group", "borrower_id", "exposure_id")
 
 class Validated(NamedTuple):
     sums: pl.DataFrame
-    keys: Keys
+    left: Stored
     unread: pl.DataFrame
 
 
@@ -52,71 +64,116 @@ def partition_count(intake: Intake, budget: Budget) -> int:
 
 
 class Partitions:
-    """A register's rows on their way to be weighed: under `scratch`, or with none in memory."""
+    """Loans and their protections on the way to be weighed: under `scratch`, or else in memory."""
 
     def __init__(self, intake: Intake, count: int, scratch: Path | None) -> None:
-        self.carried, self.given = intake.carried, intake.given
+        self.carried, self.link_carried = intake.carried, intake.link_carried
+        self.given, self.linked = intake.given, bool(intake.link_parts)
         self.scratch, self.numbers = scratch, range(count)
         self.rows = Exchange(scratch and scratch / "rows", count)
+        self.links = Exchange(scratch and scratch / "placed", count)
         self.conflicts = Exchange(scratch and scratch / "conflicts", len(intake.parts))
 
     def validate_part(self, numbered: tuple[int, Part]) -> Validated:
-        """Send a part's rows to their partitions."""
+        """Send a part's rows to their partitions, and leave their keys."""
         number, part = numbered
         rows, unread = take_unread(validate(part).with_row_index("part_row"))
-        self._send(number, rows)
-        keys = complete(rows, REGISTER).select(*KEYS, part=pl.lit(number), row="part_row")
-        if self.scratch is None:
-            return Validated(tally_files(rows), keys, unread)
-        path = self.scratch / "keys" / f"{number}.parquet"
-        with replacing(path) as unfinished:
-            unfinished.write_bytes(as_parquet(keys, compression="uncompressed", statistics=False))
-        return Validated(tally_files(rows), path, unread)
+        return Validated(tally_files(rows), self._send(number, rows), unread)
 
-    def find_conflicts(self, keys: Sequence[Keys], budget: Budget) -> list[int]:
+    def validate_links(self, numbered: tuple[int, Part]) -> Validated:
+        """Leave a part's protections. Only the whole register can tell where their loans went."""
+        number, part = numbered
+        columns = LOAN | ITEM | FAULT
+        links = complete(validate(part), columns)
+        carried = {CARRIED + h: c for h, c in carried_cells(links, self.link_carried).items()}
+        links = links.select(*columns, "file", "line", **carried)
+        sums = tally_files(links.with_columns(drawn="value"))
+        return Validated(sums, self._leave("links", number, links), pl.DataFrame())
+
+    def find_conflicts(self, keys: Sequence[Stored], budget: Budget) -> list[int]:
         """Tell each part which of its rows conflict with others. Gives the parts that have any."""
         parts: set[int] = set()
-        with spilling(self.scratch, budget) as duck:
-            if paths := [each for each in keys if isinstance(each, Path)]:
-                duck.execute(f"CREATE VIEW loans AS FROM {scan(paths)}")
-            else:
-                frames = [each for each in keys if isinstance(each, pl.DataFrame)]
-                duck.register("loans", pl.concat(frames).to_arrow())
-            for number, found in enumerate(batches(duck.sql(CONFLICTS))):
-                self.conflicts.send(number, found, pl.col("part"))
-                parts.update(found["part"].unique())
+        for number, found in enumerate(self._ask(CONFLICTS, budget, loans=keys)):
+            self.conflicts.send(number, found, pl.col("part"))
+            parts.update(found["part"].unique())
         return sorted(parts)
 
-    def mark_conflicts(self, number: int) -> None:
+    def mark_conflicts(self, number: int) -> Stored:
         """Send a part again with its conflicts. A row that names no group joins its borrower's."""
         rows, found = self.rows.sent_by(number), self.conflicts.gather(number)
         assert rows is not None
         assert found is not None
         found = found.select(*CONFLICT, part_row="row")
         marked = rows.drop(*CONFLICT, strict=False).join(found, "part_row", "left")
-        self._send(number, marked.sort("part_row"))
+        return self._send(number, marked.sort("part_row"))
+
+    def place_links(self, keys: Sequence[Stored], links: Sequence[Stored], budget: Budget) -> None:
+        """Send each protection to its loan's partition. One with no loan may go anywhere."""
+        home = pl.coalesce("home", pl.col("line") % len(self.numbers))
+        for number, found in enumerate(self._ask(PLACED, budget, loans=keys, links=links)):
+            self.links.send(number, found, home)
 
     def accepted(self, number: int) -> pl.DataFrame:
-        return self._settled(number)[0]
+        loans, _, links, _ = self._settled(number)
+        return with_protections(loans, links)
 
     def weigh_partition(
         self, context: Context, store: Store | None, number: int
     ) -> tuple[Tally, pl.DataFrame]:
         """Gives the partition's sums, and the causes of its rejects."""
-        accepted, faulty = self._settled(number)
-        weighed, rejects = weigh(accepted, context), as_rejects(faulty)
+        loans, faulty, links, faulty_links = self._settled(number)
+        calc, splits = in_parts(
+            add_borrower_totals(with_protections(loans, links), context), context
+        )
+        protections = protections_table(calc, splits)
+        rejects, lost_links = as_rejects(faulty), as_rejects(faulty_links)
         if store:
-            results = TABLES["results"].checked(as_results(weighed, self.carried, self.given))
-            store(
-                number, results, TABLES["rejects"].checked(rejects) if rejects.height else rejects
-            )
-        return tally(weighed, context.rules), tally_causes(rejects)
+            own = carried_cells(protections, self.link_carried, PROTECTIONS.columns)
+            tables = {
+                "results": as_results(calc.rows, self.carried, self.given),
+                "protections": protections.select(*PROTECTIONS.columns, **own),
+                "tranches": tranches_table(calc, splits),
+                "rejects": pl.concat([rejects, lost_links.with_columns(drawn=NULL)]),
+            }
+            store(number, {n: TABLES[n].checked(t) if t.height else t for n, t in tables.items()})
+        causes = tally_causes(pl.concat([rejects, lost_links]))
+        return tally(calc.rows, protections, context.rules), causes
 
-    def _send(self, number: int, rows: pl.DataFrame) -> None:
+    def _send(self, number: int, rows: pl.DataFrame) -> Stored:
         owner = pl.coalesce(name for name in _OWNERS if name in rows.columns)
-        self.rows.send(number, rows, self.rows.receiver_of(pl.col("bank_id"), owner))
+        home = self.rows.receiver_of(pl.col("bank_id"), owner)
+        self.rows.send(number, rows, home)
+        committed = pl.col("drawn").abs() + pl.col("undrawn").abs().fill_null(0.0)
+        places = {"home": home, "committed": committed} if self.linked else {}
+        keys = complete(rows, REGISTER).select(*KEYS, part=pl.lit(number), row="part_row", **places)
+        return self._leave("keys", number, keys)
 
-    def _settled(self, number: int) -> tuple[pl.DataFrame, pl.DataFrame]:
-        if (rows := self.rows.gather(number)) is None:
-            return settle(complete(pl.DataFrame(schema={"file": pl.String}), ORIGIN))
-        return settle(rows.drop("part_row"))
+    def _leave(self, name: str, number: int, rows: pl.DataFrame) -> Stored:
+        if self.scratch is None:
+            return rows
+        path = self.scratch / name / f"{number}.parquet"
+        with replacing(path) as unfinished:
+            unfinished.write_bytes(as_parquet(rows, compression="uncompressed", statistics=False))
+        return path
+
+    def _ask(self, sql: str, budget: Budget, **views: Sequence[Stored]) -> Iterator[pl.DataFrame]:
+        with spilling(self.scratch, budget) as duck:
+            for name, parts in views.items():
+                if paths := [each for each in parts if isinstance(each, Path)]:
+                    duck.execute(f"CREATE VIEW {name} AS FROM {scan(paths)}")
+                else:
+                    frames = [each for each in parts if isinstance(each, pl.DataFrame)]
+                    duck.register(name, pl.concat(frames).to_arrow())
+            yield from batches(duck.sql(sql))
+
+    def _settled(
+        self, number: int
+    ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame | None, pl.DataFrame]:
+        """The accepted loans and those at fault; then the same of their links."""
+        rows = self.rows.gather(number)
+        none = complete(pl.DataFrame(schema={"file": pl.String}), ORIGIN)
+        loans, faulty = settle(none if rows is None else rows.drop("part_row"))
+        if (links := self.links.gather(number)) is None:
+            return loans, faulty, None, none
+        links, lost = settle_links(links, loans)
+        return loans, faulty, links, lost.with_columns(drawn="value")

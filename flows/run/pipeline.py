@@ -14,6 +14,7 @@ from sme_impact.flows.run.steps import Job, take_steps
 from sme_impact.flows.warehouse import publishing, staging
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.outputs.manifest import Findings
+from sme_impact.schemas.outputs.tables import PARTITIONED
 
 
 def run(
@@ -44,19 +45,21 @@ def examine(request: Request, runner: Runner) -> Findings:
 
 
 def in_memory(request: Request) -> tuple[Findings, dict[str, pl.DataFrame]]:
-    """The findings, with `results` and `rejects`. No file is written."""
+    """The findings, with the tables that have a row for each loan. No file is written."""
     tables: dict[str, pl.DataFrame] = {}
 
-    def hold(_: int, results: pl.DataFrame, rejects: pl.DataFrame) -> None:
-        tables.update(results=results, rejects=rejects)
-
-    return take_steps(Job(request, Runner(), store=hold)).findings, tables
+    return take_steps(
+        Job(request, Runner(), store=lambda _, found: tables.update(found))
+    ).findings, tables
 
 
 def _write_partition(
-    folder: Path, scratch: Path, number: int, results: pl.DataFrame, rejects: pl.DataFrame
+    folder: Path, scratch: Path, number: int, tables: dict[str, pl.DataFrame]
 ) -> None:
-    results = results.with_columns(run_id=pl.lit(folder.name, pl.Enum([folder.name])))
-    write_parquet(results, folder / "results" / f"part-{number:05}.parquet")
-    if rejects.height:
-        write_parquet(rejects, scratch / "rejects" / f"{number}.parquet")
+    run_id = pl.lit(folder.name, pl.Enum([folder.name]))
+    for name in PARTITIONED:
+        if tables[name].height or number == 0 or name == "results":
+            path = folder / name / f"part-{number:05}.parquet"
+            write_parquet(tables[name].with_columns(run_id=run_id), path)
+    if tables["rejects"].height:
+        write_parquet(tables["rejects"], scratch / "rejects" / f"{number}.parquet")

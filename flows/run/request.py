@@ -44,6 +44,7 @@ class Settings:
     report: bool = True
     memory: str | None = None
     dask: str | None = None
+    protections: Sequence[str | Path] | None = None
 
     def check(self) -> None:
         """Raise now what `request` would, whatever the registers."""
@@ -58,7 +59,7 @@ class Settings:
         if isinstance(registers, pl.DataFrame):
             sources = [frame_source(registers, self.layout)]
         else:
-            sources = find_sources(registers, self.layout)
+            sources = find_sources(registers, self.layout, self.protections or ())
         return Request(
             sources, rules, kind, as_of, self.max_rejected, self.report, budget, self.dask
         )

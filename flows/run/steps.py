@@ -15,7 +15,7 @@ from sme_impact.flows.execution.workers import Executor, Runner, in_threads
 from sme_impact.flows.files import discard, make_folder_for, write_parquet
 from sme_impact.flows.intake import register
 from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_source
-from sme_impact.flows.run.partitions import Keys, Partitions, Store, partition_count
+from sme_impact.flows.run.partitions import Partitions, Store, Stored, partition_count
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
 from sme_impact.flows.warehouse.analyses import analysis_columns, write_analysis
@@ -26,13 +26,13 @@ from sme_impact.reports.commands import refusal
 from sme_impact.schemas.errors import DataRefused, SmeImpactError
 from sme_impact.schemas.outputs.manifest import Findings
 from sme_impact.schemas.outputs.tables import TABLES
-from sme_impact.transforms.credit.weigh import Context
 from sme_impact.transforms.summaries.tables import Tally, conclude
 from sme_impact.transforms.validation.rejects import (
     grounds_to_refuse,
     reject_causes,
     warn_of_unread,
 )
+from sme_impact.transforms.weigh import Context
 
 
 @dataclass(eq=False)
@@ -53,7 +53,8 @@ class Job:
     kept: list[Kept] = field(init=False)
     intake: register.Intake = field(init=False)
     partitions: Partitions = field(init=False)
-    keys: list[Keys] = field(init=False)
+    keys: list[Stored] = field(init=False)
+    links: list[Stored] = field(init=False)
     read: pl.DataFrame = field(init=False)  # Rows and amounts, by file.
     tallies: list[Tally] = field(init=False)
     causes: pl.DataFrame = field(init=False)  # Of the rejects.
@@ -107,16 +108,21 @@ def validate(job: Job) -> None:
     in_memory = count == 1 and job.request.dask is None
     job.partitions = Partitions(job.intake, count, None if in_memory else job.scratch)
     done = job.executor(job.partitions.validate_part, [*enumerate(job.intake.parts)])
-    job.read, job.keys = pl.concat(each.sums for each in done), [each.keys for each in done]
+    linked = job.executor(job.partitions.validate_links, [*enumerate(job.intake.link_parts)])
+    job.read = pl.concat(each.sums for each in (*done, *linked))
+    job.keys, job.links = [each.left for each in done], [each.left for each in linked]
     warn_of_unread(job.intake.files, [each.unread for each in done])
     if job.scratch:
         discard(job.scratch / "load")  # Free the disk as soon as it has served.
 
 
 def check_across_rows(job: Job) -> None:
-    """Find repeated identifiers and borrowers in two groups, and make each borrower whole."""
+    """Find repeated identifiers and borrowers in two groups, and join protections to loans."""
     parts = job.partitions.find_conflicts(job.keys, job.request.budget)
-    job.executor(job.partitions.mark_conflicts, parts)
+    for part, keys in zip(parts, job.executor(job.partitions.mark_conflicts, parts), strict=True):
+        job.keys[part] = keys
+    if job.links:
+        job.partitions.place_links(job.keys, job.links, job.request.budget)
 
 
 def weigh(job: Job) -> None:
@@ -133,7 +139,7 @@ def reject(job: Job) -> None:
     """List the rejected rows, and refuse the run if they are too many."""
     assert job.folder
     assert job.scratch
-    request, names = job.request, [source.name for source in job.request.sources]
+    request, names = job.request, [reading.name for reading in job.intake.files]
     if grounds := grounds_to_refuse(job.read, job.causes, request.max_rejected):
         listed = write_refused(job.scratch, StoredRun(job.folder).out, names, request.budget)
         raise DataRefused(refusal(grounds, reject_causes(job.causes), request.max_rejected, listed))
@@ -150,7 +156,7 @@ def summarise(job: Job) -> None:
         for name, table in job.findings.tables.items():
             stored = TABLES[name].checked(table).with_columns(run_id=pl.lit(job.folder.name))
             write_parquet(stored, job.folder / f"{name}.parquet")
-        for debris in job.folder.glob("results/.*.unfinished"):  # Of a Dask worker that died.
+        for debris in job.folder.glob("*/.*.unfinished"):  # Of a Dask worker that died.
             debris.unlink()
         manifest = draft_manifest(request, job.folder, job.started_at, job.kept, job.findings)
         job.run = publishing.write_manifest(job.folder, manifest)

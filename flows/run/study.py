@@ -1,9 +1,12 @@
 """The two synthetic registers: the study's, which is run like any other, and the sample."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pyarrow.parquet as pq
 
@@ -20,9 +23,10 @@ from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.layout import Layout
 from sme_impact.schemas.inputs.study import Study
-from sme_impact.transforms.credit.weigh import Context, from_results, register_of
 from sme_impact.transforms.study import figures as study_figures
+from sme_impact.transforms.study.protections import sample_protections
 from sme_impact.transforms.study.registers import sample_parts, study_register
+from sme_impact.transforms.weigh import Context, from_results, register_of
 
 
 def load_study() -> Study:
@@ -60,20 +64,38 @@ def sample(rows: int, seed: int) -> Iterator[pl.DataFrame]:
     return sample_parts(rows, seed, load_study(), scale)
 
 
-def write_sample(path: Path, rows: int, seed: int) -> None:
-    kind = path.suffix.lower()
-    if kind not in (".csv", ".parquet"):
+def write_sample(path: Path, rows: int, seed: int, *, protections: bool = False) -> list[Path]:
+    """Gives the files written: the register, and any protections beside it."""
+    if path.suffix.lower() not in (".csv", ".parquet"):
         raise UsageError(f"Cannot tell what to write to {path}. End its name in .csv or .parquet.")
-    example = next(sample(1, seed))
-    if path.exists() and path.stat().st_size and _columns(path) != example.columns:
-        raise UsageError(f"{path} exists and is not a sample. Choose another name, or remove it.")
+
+    def links(rows: int) -> Iterator[pl.DataFrame]:
+        random = np.random.default_rng(seed)
+        return (sample_protections(part, random) for part in sample(rows, seed))
+
+    makers: dict[Path, Callable[[int], Iterator[pl.DataFrame]]] = {path: partial(sample, seed=seed)}
+    if protections:
+        makers[path.with_suffix(f".protections{path.suffix}")] = links
+    for file, make in makers.items():
+        if file.exists() and file.stat().st_size and _columns(file) != next(make(1)).columns:
+            raise UsageError(
+                f"{file} exists and is not a sample. Choose another name, or remove it."
+            )
+    for file, make in makers.items():
+        write_parts(file, make(rows))
+    return list(makers)
+
+
+def write_parts(path: Path, parts: Iterator[pl.DataFrame]) -> None:
+    """As CSV or Parquet, by the file's name."""
+    first = next(parts)
     with replacing(path) as unfinished, unfinished.open("wb") as file:
-        if kind == ".csv":
-            for number, part in enumerate(sample(rows, seed)):
-                part.write_csv(file, include_header=number == 0, float_scientific=False)
+        if path.suffix.lower() == ".csv":
+            for part in chain([first], parts):
+                part.write_csv(file, include_header=part is first, float_scientific=False)
         else:
-            with pq.ParquetWriter(file, example.to_arrow().schema, compression="zstd") as writer:
-                for part in sample(rows, seed):
+            with pq.ParquetWriter(file, first.to_arrow().schema, compression="zstd") as writer:
+                for part in chain([first], parts):
                     writer.write_table(part.to_arrow())
 
 

@@ -43,15 +43,29 @@ def _claims(run: StoredRun) -> Iterator[tuple[str, str, float, str, float]]:
             yield "results", ours, results[ours], "summary", float(stated[theirs].sum())
 
     rejects = _totals(run, "rejects", "drawn")
-    yield "rejects", "rows", rejects["rows"], "the manifest", rows.rejected
+    yield "rejects", "rows", rejects["rows"], "the manifest", run.manifest.rejected
     yield "rejects", "drawn", rejects["drawn"], "the manifest", drawn.rejected
     causes = run.table("reject_causes")
     yield "rejects", "rows", rejects["rows"], "reject_causes", float(causes["rows"].sum())
 
+    if "protections" in run.files:
+        links = _totals(run, "protections", "on_row", "recognised_sa")
+        given = run.manifest.protections.accepted
+        yield "protections", "rows", links["rows"] - links["on_row"], "the manifest", given
+        cover = run.table("cover").filter(approach="sa")
+        yield "protections", "rows", links["rows"], "cover", float(cover["links"].sum())
+        yield (
+            "protections",
+            "recognised",
+            links["recognised_sa"],
+            "cover",
+            float(cover["recognised"].sum()),
+        )
+
 
 def _totals(run: StoredRun, table: str, *amounts: str) -> dict[str, float]:
     """Its `rows`, and each amount added up exactly. Only these columns are read, file by file."""
-    sums = (millionths(pl.col(amounts)).sum(), pl.len().alias("rows"))
+    sums = (millionths(pl.col(amounts).cast(pl.Float64)).sum(), pl.len().alias("rows"))
     files = in_threads(lambda path: run.read(path, [*amounts]).select(sums), run.paths(table))
     totals = {name: sum(file[name].item() for file in files) for name in (*amounts, "rows")}
     return totals | {name: totals[name] / MILLIONTHS for name in amounts}

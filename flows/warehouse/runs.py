@@ -19,6 +19,7 @@ from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest
+from sme_impact.schemas.outputs.tables import PARTITIONED
 from sme_impact.schemas.rules.rule_set import RuleSet
 
 MANIFEST = "manifest.json"
@@ -123,8 +124,10 @@ class StoredRun:
         files = defaultdict(list)
         for name in self.listing.outputs:
             if name.endswith(".parquet"):
-                table = "results" if name.startswith("results/") else name.removesuffix(".parquet")
-                files[table].append(name)
+                folder = name.partition("/")[0]
+                files[folder if folder in PARTITIONED else name.removesuffix(".parquet")].append(
+                    name
+                )
         return {table: files[table] for table in self.listing.columns if table in files}
 
     def fault(self, name: str) -> str | None:
@@ -149,6 +152,11 @@ class StoredRun:
     def table(self, name: str) -> pl.DataFrame:
         """A whole table. For `results`, which may not fit in memory, use `partitions`."""
         return pl.concat(self.read(path) for path in self.paths(name))
+
+    def beside(self, results: Path, table: str) -> Path | None:
+        """The file of `table` for the same partition as a file of results, if it has one."""
+        name = f"{table}/{results.name}"
+        return self.folder / name if name in self.listing.outputs else None
 
     def partitions(self, columns: list[str] | None = None) -> Iterator[pl.DataFrame]:
         """The results, a file at a time. Each holds all the rows of its borrowers and groups."""

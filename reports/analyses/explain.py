@@ -18,6 +18,8 @@ _PARTS = {
     "irb": "IRB inputs",
     "flags": "What the figures rest on",
     **APPROACH_NAMES,
+    "cover": "Guarantees and collateral",
+    **{f"cover_{key}": f"{name}, part by part" for key, name in APPROACH_NAMES.items()},
 }
 _NAME = re.compile(r"[a-z][\w.]*")
 _COLUMNS = headings("part", "figure", "value", "basis", "how")

@@ -22,6 +22,12 @@ _SHOCKS: dict[str, Callable[[Any], str]] = {
     "default_largest": lambda n: (
         f"each bank's {f'{n:,} largest borrowers' if n > 1 else 'largest borrower'} in default"
     ),
+    "collateral_cut": lambda cuts: ", ".join(
+        f"{kind.replace('_', ' ')} collateral down {100 * cut:g}%" for kind, cut in cuts.items()
+    ),
+    "withdraw_guarantees": lambda kinds: (
+        f"{' and '.join(kinds).replace('_', ' ')} guarantees withdrawn"
+    ),
     "lgd_add": lambda points: f"own LGDs up {100 * points:g} points",
     "downturn": lambda quantile: f"the PDs of a downturn at the {100 * quantile:g}% quantile",
     "pd_multiplier": lambda times: f"PDs × {times:g}",

@@ -41,7 +41,7 @@ def _stored(report: Report) -> list[Table]:
     for name, described in TABLES.items():
         if (frame := report.tables.get(name)) is None:
             continue
-        whole = int(report.manifest.rows.rejected) if name == "rejects" else frame.height
+        whole = report.manifest.rejected if name == "rejects" else frame.height
         note = _cut_note(frame.height, whole, "rejects.csv") if frame.height < whole else ""
         tables.append(
             replace(

@@ -17,8 +17,10 @@ from sme_impact.reports.blocks import (
     headings,
 )
 from sme_impact.reports.kinds import EUROS, PERCENT, PERCENT_CHANGE, approach_name, worded
+from sme_impact.reports.sections import cover
 from sme_impact.reports.sections.study import SYNTHETIC
 from sme_impact.reports.wording import counted, euros, listed, millions, percent
+from sme_impact.schemas.inputs.register import ADDED
 from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.transforms.summaries.portfolio import Scope, headline, outside_portfolio, scope_of
 
@@ -107,12 +109,16 @@ def _about_the_register(report: Report) -> Iterator[str]:
     yield from _outside(report)
     if "study_figures" in report.analyses:
         yield SYNTHETIC
+    else:
+        yield from cover.caveat(report.tables)
     if manifest.rows.rejected:
         yield (
             f"Rejected, and in none of these figures: {counted(int(manifest.rows.rejected), 'row')}"
             f" of {manifest.rows.read:,}, with {euros(manifest.drawn.rejected)} of readable drawn "
             "amounts."
         )
+    if lost := manifest.protections.rejected:
+        yield f"Rejected, and earning nothing: {counted(int(lost), 'row')} of protections."
     if constants := _constants_of(report):
         yield f"Set by a layout for a whole file, not reported loan by loan: {_few(constants)}."
     if manifest.overrides:
@@ -163,10 +169,21 @@ def _table(report: Report, scope: Scope, figures: pl.DataFrame) -> Table:
 
 def _constants_of(report: Report) -> list[str]:
     """What layouts put in place of a file's missing columns, where that drives the weights."""
-    drivers = ("rating", "pd", "external_rating", "turnover", "lgd", "ccf", "maturity", "defaulted")
+    drivers: tuple[str, ...] = (
+        "rating",
+        "pd",
+        "external_rating",
+        "turnover",
+        "lgd",
+        "ccf",
+        "maturity",
+        "defaulted",
+    )
+    drivers += tuple(ADDED)
     given = [
         f"{column} = {value:,}" if type(value) is int and value > 9999 else f"{column} = {value}"
         for each in report.manifest.inputs
+        if each.reading.holds == "register"
         for column, value in each.source["layout"]["constants"].items()
         if column in drivers
     ]

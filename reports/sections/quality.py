@@ -24,15 +24,16 @@ _FLAG = Kind(_flag_name, terminal=str)
 def section(report: Report) -> Section:
     manifest = report.manifest
     rows = manifest.rows
+    registers = counted(len(manifest.registers), "register")
     aside = f", {rows.set_aside:,} set aside as no loan (such as a total)" if rows.set_aside else ""
     blocks: list[Block] = [
-        f"{counted(int(rows.read), 'row')} read from {counted(len(manifest.inputs), 'register')}: "
+        f"{counted(int(rows.read), 'row')} read from {registers}: "
         f"{rows.accepted:,} accepted{aside} and {f'{rows.rejected:,}' if rows.rejected else 'none'}"
         " rejected. A faulty row is rejected, never repaired."
     ]
     if len(manifest.inputs) > 1:
         blocks.append(_files(report))
-    if rows.rejected:
+    if manifest.rejected:
         blocks.append(causes_table(report.tables["reject_causes"]))
     blocks.append(_assumptions(report.tables["assumptions"]))
     if manifest.warnings:
@@ -53,9 +54,9 @@ def _files(report: Report) -> Table:
     )
     counts = all_of(COUNT, read="Rows read", accepted="Accepted", rejected="Rejected")
     columns = headings(
-        "file", **counts, set_aside=("Set aside", COUNT), drawn=("Drawn, accepted", EUROS)
+        "file", **counts, set_aside=("Set aside", COUNT), drawn=("Amount accepted", EUROS)
     )
-    return Table("Rows by register", files, columns, folded=files.height > _UNFOLDED)
+    return Table("Rows by file", files, columns, folded=files.height > _UNFOLDED)
 
 
 def causes_table(causes: pl.DataFrame) -> Table:

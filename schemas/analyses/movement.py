@@ -1,7 +1,6 @@
 """The steps that lead from one run's RWA to another's."""
 
-from sme_impact.schemas.outputs.results import RESULTS
-from sme_impact.schemas.outputs.tables import APPROACH
+from sme_impact.schemas.outputs.results import APPROACH, RESULTS
 from sme_impact.schemas.table import Column, Table
 
 OPENING, CLOSING = "opening", "closing"
@@ -23,6 +22,7 @@ STEPS = {
     "lgd": "LGD",
     "maturity": "Maturity",
     "turnover": "Turnover",
+    "protections": "Guarantees and collateral",
     "other": "The rest",
     CLOSING: "Closing",
 }

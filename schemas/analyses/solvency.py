@@ -1,7 +1,6 @@
 """Each bank's capital ratios."""
 
-from sme_impact.schemas.outputs.results import RESULTS
-from sme_impact.schemas.outputs.tables import APPROACH
+from sme_impact.schemas.outputs.results import APPROACH, RESULTS
 from sme_impact.schemas.table import Column, Table
 
 # The parts of the change in required capital from Basel I, each with its label.

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sme_impact.schemas.analyses.solvency import SOLVENCY
-from sme_impact.schemas.outputs.tables import APPROACH
+from sme_impact.schemas.outputs.results import APPROACH
 from sme_impact.schemas.table import Column, Columns, Table
 
 FIGURES: Columns = {

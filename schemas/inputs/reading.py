@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Literal
 
 import polars as pl
 from pydantic import BaseModel
@@ -19,6 +20,8 @@ AS_WRITTEN = "written {}"
 
 # Ahead of a lenient column's name: why its cell was not read.
 UNREAD = "unread:"
+
+Holds = Literal["register", "protections"]
 
 ISO = "%Y-%m-%d"
 
@@ -74,6 +77,7 @@ class ColumnReading(BaseModel):
 
 class FileReading(BaseModel):
     name: str
+    holds: Holds = "register"
     form: str = ""
     rows: int
     set_aside: list[SetAside] = []

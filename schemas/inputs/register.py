@@ -6,9 +6,14 @@ from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.rules.irb import Commitment
 from sme_impact.schemas.table import Column, Columns, Table
 
-_COUNTERPARTIES = ("firm", "individual", "sovereign", "bank", "public_sector", "development_bank")
+COUNTERPARTIES = ("firm", "individual", "sovereign", "bank", "public_sector", "development_bank")
 _MORTGAGES = ("residential_mortgage", "commercial_mortgage")
 _PRODUCTS = ("loan", *_MORTGAGES, "revolving", "revolving_transactor")
+
+FINANCIAL = ("cash", "gold", "debt_security", "main_index_equity", "other_equity")
+PROPERTY = ("residential_property", "commercial_property")
+COLLATERAL = (*FINANCIAL, "receivables", *PROPERTY, "other_physical")
+OTHER = "other"  # A protection that no rule set recognises, such as a life policy.
 
 REGISTER: Columns = {
     "exposure_id": Column("text", "The facility, unique within its bank.", reveals="loan"),
@@ -28,7 +33,7 @@ REGISTER: Columns = {
     "provisions": Column("amount", "Specific provisions, in euros."),
     "elbe": Column("rate", "The best estimate of loss in default."),
     "seniority": Column("choice", "The claim's rank.", ("senior", "subordinated")),
-    "counterparty_type": Column("choice", "What the borrower is.", _COUNTERPARTIES),
+    "counterparty_type": Column("choice", "What the borrower is.", COUNTERPARTIES),
     "product": Column("choice", "What the facility is.", _PRODUCTS),
     "commitment": Column("choice", "What the undrawn amount is.", get_args(Commitment)),
     "property_value": Column("amount", "The value of the mortgaged property, in euros."),
@@ -50,6 +55,20 @@ REGISTER: Columns = {
 # cannot be read is a warning and counts as empty, unless a layout names its column.
 ADDED: Columns = {
     "group_turnover": Column("amount", "The group's consolidated annual sales, in euros."),
+    "guaranteed_amount": Column("amount", "What a guarantor has undertaken to pay, in euros."),
+    "guaranteed_share": Column("rate", "The same, as a share of drawn plus undrawn."),
+    "guarantor_id": Column("text", "The guarantor.", reveals="guarantor"),
+    "guarantor_type": Column("choice", "What the guarantor is.", COUNTERPARTIES),
+    "guarantor_rating": Column("text", "The guarantor's S&P, Fitch or Moody's rating."),
+    "guarantor_pd": Column("rate", "The bank's own PD of the guarantor."),
+    "guarantor_zero_weight": Column("boolean", "Whether the guarantor weighs 0% by law."),
+    "collateral_type": Column("choice", "What is pledged.", (*COLLATERAL, OTHER)),
+    "collateral_value": Column("amount", "Its value, in euros."),
+    "prior_liens": Column("amount", "Others' claims that rank ahead on it, in euros."),
+    "zero_weight": Column("boolean", "Whether the borrower weighs 0% by law."),
+    "property_use": Column(
+        "choice", "What the property is for.", ("own", "income_producing", "development")
+    ),
 }
 USED: Columns = {f"{name}_used": column for name, column in ADDED.items()}
 
@@ -72,7 +91,7 @@ ORIGIN: Columns = {
 # Why a row is rejected. All four are null on a sound row.
 FAULT: Columns = {
     "field": Column("choice", "The column of the first fault."),
-    "value": Column("text", "What that column held.", reveals="text"),
+    "cell": Column("text", "What that column held.", reveals="text"),
     "code": Column("choice", "The kind of the first fault."),
     "reason": Column("text", "All the row's faults, in words.", reveals="text"),
 }

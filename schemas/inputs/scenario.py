@@ -1,18 +1,32 @@
 """A stress scenario: the shocks, and the slice of the register that they hit."""
 
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from sme_impact.schemas.inputs.register import COLLATERAL, COUNTERPARTIES, FINANCIAL, PROPERTY
 from sme_impact.schemas.rules.figures import Section, Share
 
 Whole = Annotated[int, Field(ge=0, le=10**9, strict=True)]
+
+
+def _require_known(names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise ValueError(f"{name!r} is not one of {', '.join(known)}")
 
 
 def _as_texts(values: Any) -> list[str]:
     """TOML reads the grade 37 as a number, and one value needs no brackets."""
     listed = values if isinstance(values, list | tuple) else [values]
     return [str(value).lower() if isinstance(value, bool) else str(value) for value in listed]
+
+
+# What a cut may name. A later one overrides an earlier one for its own types.
+CUTS: dict[str, tuple[str, ...]] = {"all": COLLATERAL, "financial": FINANCIAL, "property": PROPERTY}
+CUTS |= {name: (name,) for name in COLLATERAL}
+GUARANTORS = ("all", *COUNTERPARTIES)
 
 
 class Scenario(Section):
@@ -22,12 +36,29 @@ class Scenario(Section):
     drawdown: Share = 0
     downgrade: Whole = 0
     default_largest: Whole = 0
+    collateral_cut: dict[str, Share] = Field(default_factory=dict)
+    withdraw_guarantees: Annotated[list[str], BeforeValidator(_as_texts)] = Field(
+        default_factory=list
+    )
     lgd_add: Share = 0
     downturn: float = Field(0, strict=True)
     pd_multiplier: float = Field(1, strict=True)
     where: dict[str, Annotated[list[str], BeforeValidator(_as_texts), Field(min_length=1)]] = Field(
         default_factory=dict
     )
+
+    @field_validator("collateral_cut", mode="before")
+    @classmethod
+    def _by_kind(cls, cuts: Any) -> Any:
+        cuts = cuts if isinstance(cuts, dict) else {"all": cuts} if cuts else {}
+        _require_known(cuts, CUTS)
+        return cuts
+
+    @field_validator("withdraw_guarantees")
+    @classmethod
+    def _of_guarantors(cls, kinds: list[str]) -> list[str]:
+        _require_known(kinds, GUARANTORS)
+        return kinds
 
     @field_validator("downturn")
     @classmethod
@@ -44,7 +75,7 @@ class Scenario(Section):
         return multiplier
 
     @property
-    def shocks(self) -> dict[str, float]:
+    def shocks(self) -> dict[str, Any]:
         """Those that change something."""
         return self.model_dump(exclude_defaults=True, include=set(SHOCKS))
 

@@ -31,6 +31,9 @@ class Accounts(BaseModel):
     set_aside: int | float
 
 
+NO_ROWS = Accounts(read=0, accepted=0, rejected=0, set_aside=0)
+
+
 class Reconciliation(BaseModel):
     rows: Accounts
     drawn: Accounts
@@ -43,7 +46,10 @@ class InputFile(BaseModel):
 
 
 class Input(BaseModel):
-    """One register: a file, or AnaCredit's linked files."""
+    """A register, or a file of protections, whose `drawn` is their value.
+
+    AnaCredit's linked files are one register. Its protections follow it, with no file of their own.
+    """
 
     name: str
     files: list[InputFile]
@@ -67,6 +73,7 @@ class Manifest(BaseModel):
     fingerprint: str  # Of all that decides the figures: inputs, layouts, rules and version.
     rows: Accounts
     drawn: Accounts
+    protections: Accounts = NO_ROWS  # Those of files. `rows` and `drawn` are the registers'.
     warnings: list[str]
     seconds: dict[str, float]
     columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
@@ -74,6 +81,15 @@ class Manifest(BaseModel):
     outputs: dict[str, str] = {}  # SHA-256 of every other file in the run's folder.
     rules: dict[str, Any]
     inputs: list[Input]  # Last, as it grows with the number of banks and a listing skips it.
+
+    @property
+    def registers(self) -> list[str]:
+        return [each.name for each in self.inputs if each.reading.holds == "register"]
+
+    @property
+    def rejected(self) -> int:
+        """The rows in `rejects`."""
+        return int(self.rows.rejected + self.protections.rejected)
 
 
 class Format(BaseModel):
@@ -107,7 +123,8 @@ class Findings:
     reconciliations: dict[str, Reconciliation]  # By file.
     rows: Accounts
     drawn: Accounts
-    tables: dict[str, pl.DataFrame]  # All but `results` and `rejects`.
+    protections: Accounts
+    tables: dict[str, pl.DataFrame]  # The summary tables.
     as_of: date | None
     warnings: list[str]
     grounds_to_refuse: list[str]

@@ -1,5 +1,7 @@
 """The results, with one row for each accepted facility, and the flags that a row may carry."""
 
+from dataclasses import replace
+
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER, USED
 from sme_impact.schemas.table import Column, Columns
 
@@ -25,6 +27,7 @@ FLAGS: dict[str, str] = {
     "pd_floored": "A floor raised the PD",
     "lgd_floored": "A floor raised the bank's own LGD, or the assumption that stands in for it",
     "assumed_cancellable": "A revolving line with no commitment: counted as cancellable",
+    "protection_incomplete": "A protection lacks something that it needs, and earns nothing",
     "unread_cell": "A cell could not be read, and counts as empty: see the run's warnings",
     "tiny_pd": "A PD below about 0.001%, where the law's maturity adjustment is erratic",
     "assumed_oecd": "Country unknown: the rule set's assumption sets the Basel I weight",
@@ -39,12 +42,22 @@ INPUT_FLAGS = ("assumed_undrawn", "assumed_group", "borrower_incomplete", "unrea
 
 APPROACH_NAMES = {"sa": "SA", "irb_f": "IRB-F", "irb_a": "IRB-A"}
 APPROACHES = tuple(APPROACH_NAMES)
+APPROACH = Column("choice", "sa, irb_f or irb_a.", APPROACHES)
 
 SME_SEGMENTS = ("retail", "sme_corporate")
 PUBLIC_AND_BANKS = ("sovereign", "bank", "public_sector", "development_bank")
 _OTHER_PRIVATE = ("other_corporate", "individual", "revolving")
 _MORTGAGES = ("residential_mortgage", "commercial_mortgage")
 SEGMENTS = (*SME_SEGMENTS, *_OTHER_PRIVATE, *_MORTGAGES, *PUBLIC_AND_BANKS, "out_of_scope")
+
+EXPOSURE_CLASSES: tuple[str, ...] = (
+    *PUBLIC_AND_BANKS,
+    "corporate",
+    "retail",
+    "revolving",
+    *_MORTGAGES,
+)
+EXPOSURE_CLASSES += ("development", "subordinated", "default", "other")
 
 # The study's bands. Each holds its lower edge and not its upper one.
 TURNOVER_EDGES = (5e6, 20e6, 35e6, 50e6)
@@ -55,10 +68,12 @@ DEFAULT_CLASS = "default"
 UNGRADED = "ungraded"
 
 
-def _each(column: str, described: Column, approaches: tuple[str, ...] = APPROACHES) -> Columns:
+def each_approach(
+    column: str, described: Column, approaches: tuple[str, ...] = APPROACHES
+) -> Columns:
     return {
-        f"{column}_{approach}": Column(
-            described.kind, described.meaning.format(APPROACH_NAMES[approach])
+        f"{column}_{approach}": replace(
+            described, meaning=described.meaning.format(APPROACH_NAMES[approach])
         )
         for approach in approaches
     }
@@ -75,6 +90,8 @@ RESULTS: Columns = {
         "text", "The row's group, or that of its borrower's other rows.", reveals="group"
     ),
     "segment": Column("choice", "The class that the row is reported in.", SEGMENTS),
+    "exposure_class_sa": Column("choice", "The loan's class under SA.", EXPOSURE_CLASSES),
+    "exposure_class_irb": Column("choice", "The loan's class under IRB.", EXPOSURE_CLASSES),
     "risk_class": Column("text", "The grade; without one, the grade nearest in log PD."),
     "turnover_band": Column("choice", "The band of `turnover_used`.", TURNOVER_BANDS),
     "exposure": Column("amount", "Drawn plus half of undrawn: the base common to all approaches."),
@@ -85,16 +102,22 @@ RESULTS: Columns = {
     ),
     "step": Column("count", "The credit quality step, 1 to 6. Null if unrated."),
     "pd_used": Column("rate", "The PD after its floor; 1 in default."),
-    **_each("lgd", Column("rate", "The LGD under {}, after any floor."), _IRB),
+    **each_approach(
+        "lgd", Column("rate", "The unguaranteed part's LGD under {}, after any floor."), _IRB
+    ),
     "maturity_used": Column("years", "The maturity under IRB-A. Null where it plays no part."),
     "correlation": Column("number", "The asset correlation R."),
-    **_each("maturity_adjustment", Column("number", "The maturity adjustment under {}."), _IRB),
+    **each_approach(
+        "maturity_adjustment", Column("number", "The maturity adjustment under {}."), _IRB
+    ),
     "supporting_factor": Column("number", "The SME supporting factor; 1 where there is none."),
     "rwa_basel1": Column("amount", "Risk-weighted assets under Basel I."),
-    **_each("ead", Column("amount", "Exposure at default under {}.")),
-    **_each("rw", Column("ratio", "The risk weight under {}, with every factor applied.")),
-    **_each("rwa", Column("amount", "Risk-weighted assets under {}.")),
-    **_each("el", Column("amount", "Expected loss under {}. Null without a PD."), _IRB),
+    **each_approach(
+        "ead", Column("amount", "Exposure at default under {}, after any netting of collateral.")
+    ),
+    **each_approach("rw", Column("ratio", "The risk weight under {}, with every factor applied.")),
+    **each_approach("rwa", Column("amount", "Risk-weighted assets under {}.")),
+    **each_approach("el", Column("amount", "Expected loss under {}. Null without a PD."), _IRB),
     # It stays last: in any stored run, what follows it was carried from the register.
     "flags": Column("codes", "What the row's figures rest on, beyond the register."),
 }

@@ -1,11 +1,11 @@
 """The tables of a run, as analysts see them."""
 
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER, USED
-from sme_impact.schemas.outputs.results import APPROACH_NAMES, APPROACHES, FLAGS, RESULTS
+from sme_impact.schemas.outputs.cover import COVER, PROTECTIONS, TRANCHES
+from sme_impact.schemas.outputs.results import APPROACH, APPROACH_NAMES, APPROACHES, FLAGS, RESULTS
 from sme_impact.schemas.table import Column, Columns, Table
 
 RUN_ID = Column("text", "The run.")
-APPROACH = Column("choice", "sa, irb_f or irb_a.", APPROACHES)
 _SEGMENT = RESULTS["segment"]
 SIZE: Columns = {
     "exposures": Column("count", "The number of facilities."),
@@ -33,7 +33,7 @@ TABLES = {
             "bank_id": REGISTER["bank_id"],
             "borrower_id": REGISTER["borrower_id"],
             "drawn": Column("signed_amount", "The drawn amount in euros, where it could be read."),
-            **FAULT,
+            **{"value" if name == "cell" else name: column for name, column in FAULT.items()},
         },
         required=("file", "line", "code", "reason"),
     ),
@@ -44,7 +44,7 @@ TABLES = {
             "field": FAULT["field"],
             "code": FAULT["code"],
             "rows": Column("count", "The number of rows."),
-            "drawn": Column("amount", "Their readable drawn amounts, signs ignored, in euros."),
+            "drawn": Column("amount", "Their drawn amounts or protections' values, signs ignored."),
             "line": Column("count", "The first such row's line."),
             "reason": Column("text", "That row's faults, in words.", reveals="text"),
         },
@@ -118,7 +118,12 @@ TABLES = {
         },
         key=("segment", "above"),
     ),
+    "protections": PROTECTIONS,
+    "tranches": TRANCHES,
+    "cover": COVER,
 }
+# These may not fit in memory. Each is a folder, with a file for each partition that has any row.
+PARTITIONED = ("results", "protections", "tranches")
 
 RUNS = Table(
     "One row for each published run.",
@@ -131,7 +136,7 @@ RUNS = Table(
         "overrides": Column("text", "The figures that were overridden, as a JSON object."),
         "rows_read": Column("count", "Accepted, rejected and set-aside rows together."),
         "rows_accepted": Column("count", "Rows in results."),
-        "rows_rejected": Column("count", "Rows in rejects."),
+        "rows_rejected": Column("count", "The registers' rows in rejects."),
         "rows_set_aside": Column("count", "Rows that are no loans, such as a total at the foot."),
     },
 )

@@ -103,6 +103,12 @@ class Standardised(Section):
     """Unrated borrowers that never weigh less than their country"""
     subordinated: Weight | None = None
     """Subordinated debt, which gets no supporting factor"""
+    zero_weight: Weight | None = None
+    """Borrowers and guarantors that the register says weigh 0% by law, in IRB too"""
+    development: Weight | None = None
+    """Loans for land and development, which get no supporting factor"""
+    income_producing: Weight | None = None
+    """Loans repaid from a property's rent, where that property earns no weight of its own"""
     mortgage_individual: Weight | None = None
     """An individual's own weight, where a mortgage rule calls for it"""
     mortgage_sme: Weight | None = None
@@ -136,6 +142,8 @@ class Mortgage(Section):
     """The upper edge of each loan-to-value band"""
     band_weights: tuple[Weight, ...] = ()
     """The weight of each band, then of loans above the last"""
+    junior: Factor | None = None
+    """Behind a prior lien, multiplies all but the first band's, up to the unsecured weight"""
     default: Weight | None = None
     """In default"""
     default_split: bool = False
@@ -229,3 +237,5 @@ class SupportingFactor(Section):
     """The factor on the rest"""
     threshold: Euros
     """That threshold"""
+    development: bool = True
+    """In IRB, loans for land and development get it too"""

@@ -53,14 +53,24 @@ class Irb(Section):
     """IRB-F: the part of a senior claim secured on property"""
     lgd_secured_subordinated: Share | None = None
     """IRB-F: the part of a subordinated claim secured on property"""
+    lgd_receivables: Share | None = None
+    """IRB-F: the part of a senior claim secured on receivables"""
+    lgd_receivables_subordinated: Share | None = None
+    """IRB-F: the same part of a subordinated claim"""
+    lgd_physical: Share | None = None
+    """IRB-F: the part of a senior claim secured on other physical goods"""
+    lgd_physical_subordinated: Share | None = None
+    """IRB-F: the same part of a subordinated claim"""
     haircut: Share = 0
-    """Taken off a property's value"""
+    """Taken off the value of property, receivables and goods"""
+    receivables_cover: Factor = 1
+    """The receivables that secure one euro"""
     full_cover: Factor = 1
-    """The property value that secures one euro"""
+    """The value of property or goods that secures one euro"""
     min_cover: Share = 0
-    """The value, as a share of the exposure, below which property is ignored"""
+    """The value, as a share of the exposure, below which property and goods are ignored"""
     cover_of: Literal["ead", "committed"] = "ead"
-    """What the property is set against: the EAD, or drawn plus all of undrawn"""
+    """What such collateral is set against: the EAD, or drawn plus all of undrawn"""
     maturity: Years | None = None
     """IRB-F: the fixed maturity. Without it, the row's own"""
     maturity_min: Years
@@ -140,6 +150,12 @@ class LgdFloor(Section):
     """The lowest own LGD of other unsecured retail loans"""
     secured: Share | None = None
     """The lowest own LGD of their part secured on property"""
+    financial: Share | None = None
+    """The lowest own LGD of their part secured on financial collateral"""
+    receivables: Share | None = None
+    """The lowest own LGD of their part secured on receivables"""
+    physical: Share | None = None
+    """The lowest own LGD of their part secured on other physical goods"""
     revolving: Share | None = None
     """The lowest own LGD of qualifying revolving lines"""
     mortgage: Share | None = None

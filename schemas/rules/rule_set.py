@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from sme_impact.schemas.rules import credit
 from sme_impact.schemas.rules.figures import Section, Share, Years
 from sme_impact.schemas.rules.irb import Correlations, Irb, LgdFloor
+from sme_impact.schemas.rules.mitigation import Collateral, Guarantees, Mismatch, Mitigation
 from sme_impact.schemas.rules.solvency import Capital, Operational, OutputFloor
 
 
@@ -44,6 +45,8 @@ class RuleSet(Section):
     ccf_sa: credit.Conversion | None = None
     residential: credit.Mortgage | None = None
     commercial: credit.Mortgage | None = None
+    residential_income: credit.Mortgage | None = None
+    commercial_income: credit.Mortgage | None = None
     sovereign: credit.Sovereign | None = None
     bank: credit.Bank | None = None
     public_sector: credit.Institution | None = None
@@ -53,6 +56,10 @@ class RuleSet(Section):
     ccf_irb: credit.Conversion | None = None
     lgd_floor: LgdFloor = LgdFloor()
     supporting_factor: credit.SupportingFactor | None = None
+    mitigation: Mitigation | None = None
+    collateral: Collateral | None = None
+    guarantees: Guarantees | None = None
+    mismatch: Mismatch | None = None
     basel1: credit.Basel1
     ccf_basel1: credit.Conversion
     capital: Capital
@@ -128,6 +135,7 @@ _NEEDS = {
     **dict.fromkeys(("ccf_sa", "residential", "commercial", "sovereign", "bank"), ("sa",)),
     **dict.fromkeys(("public_sector", "development_bank", "supporting_factor"), ("sa",)),
     **dict.fromkeys(("correlation", "ccf_irb", "lgd_floor"), ("irb",)),
+    **dict.fromkeys(("collateral", "guarantees", "mismatch"), ("mitigation",)),
 }
 
 # Every key, in the order shown, with its meaning.

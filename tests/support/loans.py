@@ -7,11 +7,12 @@ import polars as pl
 
 from sme_impact.flows.config.rule_sets import load_rules, with_overrides
 from sme_impact.flows.config.toml_files import DATA, read_toml
+from sme_impact.schemas.inputs.protections import TYPES
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
-from sme_impact.schemas.inputs.register import ORIGIN, REGISTER, USED
+from sme_impact.schemas.inputs.register import COUNTERPARTIES, ORIGIN, REGISTER, USED
 from sme_impact.schemas.outputs.results import INPUT_FLAGS
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.weigh import Context, weigh
+from sme_impact.transforms.weigh import Context, weigh
 
 SCALES = {
     file.stem: RatingScale(name=file.stem, **read_toml(file))
@@ -43,6 +44,36 @@ def one(rules, overrides=(), as_of=None, **loan):
     base = {"borrower_id": "F", "drawn": 2e6, "pd": 0.01, "turnover": 20e6}
     (row,) = weighed(rules, base | loan, overrides=overrides, as_of=as_of)
     return row
+
+
+def varied_links(loans, seed, each=1.5):
+    """Protections of every type for these loans, with gaps in each column."""
+    random = np.random.default_rng(seed)
+    size = round(each * loans.height)
+
+    def pick(values):
+        return [values[place] for place in random.integers(len(values), size=size)]
+
+    owners = loans[random.integers(loans.height, size=size)]
+    value = (owners["drawn"] + 1000) * random.lognormal(-0.7, 0.8, size)
+    links = owners.select("bank_id", "exposure_id", value=value.round(2)).hstack(
+        pl.DataFrame(
+            {
+                "protection_id": [f"P{seed}-{n}" for n in range(size)],
+                "type": pick([*TYPES, *["guarantee"] * 6]),
+                "prior_liens": pick([None, None, None, 20_000.0]),
+                "allocated_value": pick([None] * 5 + [50_000.0]),
+                "provider_type": pick([*COUNTERPARTIES, "sovereign", "bank", None]),
+                "provider_rating": pick([None, "AA", "AA", "A", "BBB", "BB", "CCC"]),
+                "provider_pd": pick([None, None, 0.0002, 0.001, 0.004, 0.05, 0.9]),
+                "zero_weight": pick([None, False, False, True]),
+                "maturity": pick([None, None, 0.1, 2.0, 30.0]),
+                "security_maturity": pick([None, 0.5, 4.0, 20.0]),
+                "currency_mismatch": pick([None, False, False, True]),
+            }
+        )
+    )
+    return links.with_columns(share=1.0)
 
 
 def varied(size, seed):

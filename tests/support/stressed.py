@@ -48,7 +48,12 @@ def varied_register(seed, rows=150):
                 "elbe": maybe(0.3, 0.1),
                 "counterparty_type": counterparty,
                 "product": product,
-                "property_value": round(drawn * 1.3, 2) if mortgage else None,
+                "property_value": round(drawn * 1.3, -1) if mortgage else None,
+                "guaranteed_share": maybe(0.6, 0.3),
+                "guarantor_type": dice.choice(["sovereign", "bank"]),
+                "guarantor_rating": "AA",
+                "collateral_type": dice.choice(["cash", "other_physical"]),
+                "collateral_value": maybe(200.0 * dice.randrange(1000), 0.3),
                 "sector": dice.choice(["trade", "farming", "building"]),
             }
         )
@@ -81,6 +86,7 @@ def edited(loans, scenario, **options):
             loan["drawn"], loan["undrawn"] = loan["drawn"] + moved, loan["undrawn"] - moved
         if scenario.downgrade and not before[loan["exposure_id"]]["in_default"]:
             _downgrade(loan, scenario.downgrade)
+        _cut_cover(loan, scenario)
         if _party(loan) in failing:
             loan["defaulted"] = True
     results = _results(loans, options) if scenario.lgd_add or scenario.downturn else {}
@@ -102,6 +108,20 @@ def edited(loans, scenario, **options):
         if pd is not None:
             loan["pd"] = min(1.0, pd * scenario.pd_multiplier)
     return loans
+
+
+def _cut_cover(loan, scenario):
+    cuts = scenario.collateral_cut
+    for column, word in (
+        ("collateral_value", loan["collateral_type"]),
+        ("property_value", "property"),
+    ):
+        if loan[column]:
+            loan[column] *= 1 - cuts.get(word, cuts.get("all", 0))
+    if loan["guaranteed_share"] and {"all", loan["guarantor_type"]} & {
+        *scenario.withdraw_guarantees
+    }:
+        loan["guaranteed_share"] = 0.0
 
 
 def _results(loans, options):

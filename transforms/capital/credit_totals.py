@@ -10,13 +10,13 @@ from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.credit.borrowers import BORROWER_TOTALS
-from sme_impact.transforms.credit.weigh import (
+from sme_impact.transforms.exact import add_up, in_euros, sum_by
+from sme_impact.transforms.weigh import (
     Context,
     add_borrower_totals,
     register_of,
     risk_weights,
 )
-from sme_impact.transforms.exact import add_up, in_euros, sum_by
 
 IRB = APPROACHES[1:]
 KEYS = ("bank_id", "segment")

@@ -7,14 +7,16 @@ from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, blend
 from sme_impact.transforms.credit.conversion import choose_factor, converted
 from sme_impact.transforms.credit.facts import (
     BANK,
+    DEVELOPMENT,
     DEVELOPMENT_BANK,
     HOME,
     IN_SCOPE,
     PUBLIC_SECTOR,
     SOVEREIGN,
     VALUE,
-    within_value,
+    ZERO_WEIGHT,
 )
+from sme_impact.transforms.credit.links import NET, OF_LOANS_KIND, secure
 
 
 def add_basel1(calc: Calculation) -> None:
@@ -23,11 +25,17 @@ def add_basel1(calc: Calculation) -> None:
     basel1 = calc.rules.basel1
     choose_factor(calc, "ccf_basel1", "ccf_basel1")
     calc.add(ead_basel1=converted("ccf_basel1"))
-    secured = within_value("ead_basel1") if basel1.fully_secured else pl.lit(1.0)
+    home = HOME & ~DEVELOPMENT
+    cover = NET if basel1.fully_secured else pl.lit(float("inf"))
+    among = OF_LOANS_KIND & calc.of_loan(home)
+    share = secure(calc, "share_basel1", cover, col("ead_basel1"), among)
+    unknown = VALUE.is_null() | (not basel1.fully_secured)
+    calc.add(secured_share_basel1=pl.when(unknown).then(1.0).otherwise(share))
+    secured = col("secured_share_basel1")
     calc.choose(
         "rw_basel1",
-        (HOME, "basel1.residential", lambda weight: blend(secured, weight, basel1.other)),
-        (SOVEREIGN & oecd, "basel1.sovereign"),
+        (home, "basel1.residential", lambda weight: blend(secured, weight, basel1.other)),
+        (SOVEREIGN & (oecd | ZERO_WEIGHT), "basel1.sovereign"),
         (BANK & (oecd | short), "basel1.bank"),
         (PUBLIC_SECTOR & oecd, "basel1.public_sector"),
         (DEVELOPMENT_BANK, "basel1.development_bank"),
@@ -35,10 +43,14 @@ def add_basel1(calc: Calculation) -> None:
         among=IN_SCOPE,
     )
     if basel1.fully_secured:
-        calc.cite("rw_basel1", HOME & IN_SCOPE, "basel1.fully_secured")
-        calc.flag("assumed_secured", HOME & VALUE.is_null() & (calc.rules.sa is None))
+        calc.cite("rw_basel1", home & IN_SCOPE, "basel1.fully_secured")
+        calc.flag("assumed_secured", home & VALUE.is_null() & (calc.rules.sa is None))
     calc.add(rwa_basel1=col("rw_basel1") * col("ead_basel1"))
 
-    assumed = IN_SCOPE & col("oecd").is_null() & (SOVEREIGN | PUBLIC_SECTOR | (BANK & ~short))
+    assumed = (
+        IN_SCOPE
+        & col("oecd").is_null()
+        & ((SOVEREIGN & ~ZERO_WEIGHT) | PUBLIC_SECTOR | (BANK & ~short))
+    )
     calc.flag("assumed_oecd", assumed)
     calc.cite("rw_basel1", assumed, "assumptions.oecd")

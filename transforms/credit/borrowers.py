@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.rules.credit import Retail
 from sme_impact.transforms.credit import irb_inputs
 from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, ratio
@@ -11,6 +12,7 @@ from sme_impact.transforms.credit.conversion import choose_sa_factor
 from sme_impact.transforms.credit.facts import (
     COMMITTED,
     DEFAULTED,
+    DEVELOPMENT,
     DRAWN,
     HOME,
     IN_SCOPE,
@@ -21,6 +23,7 @@ from sme_impact.transforms.credit.facts import (
     UNDRAWN,
     VALUE,
 )
+from sme_impact.transforms.credit.links import COUNTS, TYPE
 from sme_impact.transforms.credit.segments import RETAIL, classify
 from sme_impact.transforms.exact import MILLIONTHS, millionths, total_of_own_group
 
@@ -38,6 +41,7 @@ BORROWER_TOTALS = (
 )
 
 
+_BUILT_HOME = HOME & ~DEVELOPMENT
 LIMIT_TESTS = ("within_limit", "within_irb_limit")
 
 
@@ -91,8 +95,10 @@ def total_borrowers(calc: Calculation) -> None:
         within_irb_limit=irb_total <= retail.limit,
     )
     _add_turnover(calc, party)
+    by_state = COUNTS & TYPE.eq(GUARANTEE) & col("provider_type").eq("sovereign")
+    calc.add(state_guaranteed=calc.over_links(by_state) > 0)
     if calc.rules.supporting_factor:
-        base = pl.lit(party.total(pl.when(~HOME).then(DRAWN)))
+        base = pl.lit(party.total(pl.when(~_BUILT_HOME).then(DRAWN)))
         homes = party.total(DRAWN) if calc.any(HOME) else 0.0
         calc.add(supporting_base=pl.when(base > 0).then(base).otherwise(homes))
     lines = INDIVIDUAL & REVOLVING
@@ -161,7 +167,7 @@ def _counted(retail: Retail) -> pl.Expr:
     owed = col("owed")
     if retail.counts_homes:
         return owed
-    secured = HOME & (VALUE > 0).fill_null(False) if retail.counts_unvalued else HOME
+    secured = _BUILT_HOME & ((VALUE > 0).fill_null(False) | (not retail.counts_unvalued))
     above_value = (owed - VALUE).clip(lower_bound=0).fill_null(0.0)
     return pl.when(secured).then(above_value if retail.counts_above_value else 0.0).otherwise(owed)
 
@@ -215,4 +221,5 @@ def _average_floors(calc: Calculation) -> dict[str, float]:
 
 
 def _modelled(kind: str) -> pl.Expr:
-    return MORTGAGES[kind] & col("irb_retail") & IN_SCOPE & col("pd_given").is_not_null()
+    counts = IN_SCOPE & col("pd_given").is_not_null() & ~col("state_guaranteed")
+    return MORTGAGES[kind] & col("irb_retail") & counts

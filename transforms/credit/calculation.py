@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from sme_impact.schemas.inputs.ratings import RatingScale
@@ -34,6 +35,7 @@ class Calculation:
     def __init__(self, rows: pl.DataFrame, context: Context, *, citing: bool = False) -> None:
         self.citing = citing  # Only an explanation needs every citation.
         self.rows = complete(rows, USED)
+        self.links = pl.DataFrame(schema={"row": pl.UInt32})  # See links.py.
         self.context = context
         self.rules = context.rules
         self.flags: dict[str, pl.Series] = {}
@@ -57,6 +59,20 @@ class Calculation:
 
     def gives(self, column: str) -> bool:
         return self.rows[column].null_count() < self.rows.height
+
+    def add_to_links(self, **columns: pl.Expr | pl.Series) -> None:
+        self.links = self.links.with_columns(**columns)
+
+    def of_loan(self, value: pl.Expr) -> pl.Expr:
+        """For each link, a value of its loan."""
+        return pl.lit(self.column(value).gather(self.links["row"]))
+
+    def over_links(self, value: pl.Expr) -> pl.Expr:
+        """For each loan, the sum over its links."""
+        if self.links.is_empty():
+            return pl.lit(0.0)
+        terms = self.links.select("row", term=value.cast(pl.Float64).fill_null(0.0))
+        return pl.lit(pl.Series(np.bincount(terms["row"], terms["term"], self.rows.height)))
 
     def flag(self, code: str, condition: pl.Expr) -> None:
         rows = self.where(condition)

@@ -5,9 +5,10 @@ from itertools import product
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import REGISTER
-from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, covered
+from sme_impact.schemas.inputs.register import ADDED, REGISTER
+from sme_impact.transforms.credit.calculation import ALWAYS, Calculation
 from sme_impact.transforms.credit.grades import read_grades
+from sme_impact.transforms.credit.links import read_links
 
 COUNTERPARTY = col("counterparty_used")
 FIRM = COUNTERPARTY == "firm"
@@ -33,7 +34,10 @@ SUBORDINATED = col("seniority_used") == "subordinated"
 DRAWN = col("drawn")
 UNDRAWN = col("undrawn_used")
 DEFAULTED = col("in_default")
-VALUE = col("property_value")
+VALUE = col("value_used")  # Of the property that makes the loan a mortgage.
+INCOME_PRODUCING = col("use") == "income_producing"
+DEVELOPMENT = col("use") == "development"
+ZERO_WEIGHT = col("weighs_zero")
 IN_SCOPE = col("in_scope")
 RATED = col("step").is_not_null()
 
@@ -47,6 +51,14 @@ def read_facts(calc: Calculation) -> None:
         seniority_used=_choice(calc, "seniority"),
         undrawn_used=col("undrawn").fill_null(0.0),
     )
+    uses = pl.Enum(ADDED["property_use"].choices)
+    zero = col("zero_weight_used").fill_null(False) & (calc.rules.mitigation is not None)
+    calc.add(use=pl.lit("own", uses), weighs_zero=zero)
+    if calc.rules.mitigation and calc.gives("property_use_used"):
+        calc.add(
+            use=pl.when(PRIVATE).then(col("property_use_used").cast(uses)).fill_null(col("use"))
+        )
+    read_links(calc)
     certain = (col("pd") == 1) | (col("grade_pd") == 1)
     calc.add(
         exposure=DRAWN + 0.5 * UNDRAWN,
@@ -61,11 +73,6 @@ def set_default(calc: Calculation, rows: pl.Expr) -> None:
     calc.add(pd_given=pl.when(DEFAULTED).then(1.0).otherwise(pl.coalesce("pd", "grade_pd")))
 
 
-def within_value(ead: str) -> pl.Expr:
-    """The share of a mortgage that its property's value covers. With no value given, all."""
-    return pl.when(VALUE.is_null()).then(1.0).otherwise(covered(VALUE, col(ead)))
-
-
 def _choice(calc: Calculation, column: str) -> pl.Expr:
     """An empty cell means the column's first choice."""
     choices = REGISTER[column].choices
@@ -74,7 +81,7 @@ def _choice(calc: Calculation, column: str) -> pl.Expr:
 
 
 def _in_scope(calc: Calculation) -> pl.Expr:
-    if not (calc.gives("counterparty_type") or calc.gives("product")):
+    if not (calc.gives("counterparty_type") or calc.gives("product") or calc.links.height):
         return ALWAYS
     kinds = product(REGISTER["counterparty_type"].choices, REGISTER["product"].choices)
     untreated = [

@@ -23,7 +23,7 @@ R = col("correlation")
 B = col("maturity_slope")
 
 # Each approach's maturity, and its rows that rest on the bank's own estimates.
-_APPROACHES = {
+IRB_APPROACHES = {
     "irb_f": (col("maturity_irb_f"), MODELLED & IRB_RETAIL),
     "irb_a": (col("maturity_used"), OWN_ESTIMATES),
 }
@@ -68,7 +68,7 @@ def add_irb(calc: Calculation) -> None:
         (ALWAYS, "irb.covers_el", lambda covers: pl.lit(0.0 if covers else 1.0)),
         among=MODELLED,
     )
-    for approach in _APPROACHES:
+    for approach in IRB_APPROACHES:
         _add_capital(calc, approach)
     calc.flag("assumed_elbe", OWN_ESTIMATES & ~col("by_formula") & col("elbe").is_null())
 
@@ -115,24 +115,31 @@ def _add_correlation(calc: Calculation, curves: Correlations) -> None:
         calc.cite("correlation", rows, *(f"correlation.{name}" for name in names))
 
 
+def weight_and_loss(approach: str, lgd: pl.Expr) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
+    """At this LGD: K, the weight, and expected loss as a share of EAD. CRR 153, 154 and 158(5)."""
+    adjustment = col(f"maturity_adjustment_{approach}").fill_null(1.0)
+    best_estimate = pl.coalesce(f"elbe_{approach}", lgd)
+    capital = lgd * (col("wcdr") - col("el_deducted") * PD) * adjustment
+    k = pl.when("by_formula").then(capital).otherwise(lgd - best_estimate).clip(lower_bound=0)
+    loss = pl.when("by_formula").then(PD * lgd).otherwise(best_estimate)
+    return k, 12.5 * k * col("scaling") * col("supporting_factor"), loss
+
+
 def _add_capital(calc: Calculation, approach: str) -> None:
-    """K, the weight and expected loss. CRR 153(1), 154(1) and 158(5)."""
-    maturity, own_estimates = _APPROACHES[approach]
-    lgd, ead = col(f"lgd_{approach}"), col(f"ead_{approach}")
-    adjustment, k = f"maturity_adjustment_{approach}", f"k_{approach}"
-    calc.add(**{adjustment: ratio(1 + (maturity - 2.5) * B, 1 - 1.5 * B).clip(lower_bound=0)})
-
-    capital = lgd * (col("wcdr") - col("el_deducted") * PD) * col(adjustment).fill_null(1.0)
-    loss = PD * lgd
-    if calc.any(MODELLED & ~col("by_formula")):
-        best_estimate = pl.coalesce(pl.when(own_estimates).then("elbe"), lgd)
-        capital = pl.when("by_formula").then(capital).otherwise(lgd - best_estimate)
-        loss = pl.when("by_formula").then(loss).otherwise(best_estimate)
-    calc.add(**{k: capital.clip(lower_bound=0), f"el_{approach}": loss * ead})
-
-    weight = 12.5 * col(k) * col("scaling") * col("supporting_factor")
+    maturity, own_estimates = IRB_APPROACHES[approach]
+    ead = col(f"ead_{approach}")
+    adjustment = ratio(1 + (maturity - 2.5) * B, 1 - 1.5 * B).clip(lower_bound=0)
     calc.add(
         **{
+            f"maturity_adjustment_{approach}": adjustment,
+            f"elbe_{approach}": pl.when(own_estimates).then("elbe"),
+        }
+    )
+    k, weight, loss = weight_and_loss(approach, col(f"lgd_{approach}"))
+    calc.add(
+        **{
+            f"k_{approach}": k,
+            f"el_{approach}": loss * ead,
             f"rw_{approach}": pl.when(MODELLED).then(weight).otherwise("rw_sa"),
             f"ead_{approach}": pl.when(MODELLED).then(ead).otherwise("ead_sa"),
         }
@@ -141,7 +148,8 @@ def _add_capital(calc: Calculation, approach: str) -> None:
 
 def _carry_standardised(calc: Calculation) -> None:
     calc.add(pd_used=pl.when(IN_SCOPE).then("pd_given"), maturity_used=NULL, correlation=NULL)
-    for approach in _APPROACHES:
+    calc.add(modelled=~ALWAYS, irb_mortgage=IRB_RETAIL, irb_revolving=~ALWAYS)
+    for approach in IRB_APPROACHES:
         calc.add(
             **{f"{name}_{approach}": col(f"{name}_sa") for name in ("ead", "rw")},
             **{f"{name}_{approach}": NULL for name in ("lgd", "maturity_adjustment", "el")},

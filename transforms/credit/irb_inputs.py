@@ -3,23 +3,24 @@
 import polars as pl
 from polars import col
 
+from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.irb import Irb
 from sme_impact.transforms.credit.calculation import (
     ALWAYS,
-    NULL,
     Calculation,
     blend,
-    covered,
     ratio,
 )
 from sme_impact.transforms.credit.conversion import COMMITMENT, choose_factor, converted
 from sme_impact.transforms.credit.facts import (
     COUNTERPARTY,
     DEFAULTED,
+    DEVELOPMENT,
     DRAWN,
     FIRM,
     HOME,
     IN_SCOPE,
+    INCOME_PRODUCING,
     INDIVIDUAL,
     MORTGAGE,
     MORTGAGES,
@@ -31,6 +32,19 @@ from sme_impact.transforms.credit.facts import (
     TRANSACTOR,
     UNDRAWN,
     VALUE,
+    ZERO_WEIGHT,
+)
+from sme_impact.transforms.credit.links import (
+    ALLOCATED,
+    COUNTS,
+    IS_PROPERTY,
+    LASTING,
+    LIENS,
+    NET,
+    OTHER_CURRENCY,
+    TYPE,
+    WORTH,
+    secure,
 )
 from sme_impact.transforms.credit.segments import IRB_RETAIL, TURNOVER
 from sme_impact.transforms.exact import at_most
@@ -42,6 +56,10 @@ RETAIL_MORTGAGE = col("irb_mortgage")
 CORPORATE = MODELLED & ~IRB_RETAIL  # Sovereigns and banks too: they share its formula.
 OWN_ESTIMATES = MODELLED & ~BARRED
 
+FLOOR_VARIES = col("unsecured_floor").is_not_null() & ~RETAIL_MORTGAGE & ~QUALIFYING_REVOLVING
+RENT_DEPENDENT = INCOME_PRODUCING | DEVELOPMENT  # Such property is no collateral. CRR 199(2).
+
+_ON_PROPERTY = col("on_property")
 _AS_SOVEREIGN = SOVEREIGN | QUALIFYING_MDB
 _FINANCIAL = col("financial_sector").is_not_null()
 
@@ -51,6 +69,7 @@ def add_inputs(calc: Calculation) -> None:
     _classify(calc, irb)
     _add_pd(calc)
     _add_ead(calc, irb)
+    _add_secured_shares(calc, irb)
     _add_supervisory_lgd(calc, irb)
     _add_own_lgd(calc, irb)
     calc.add(
@@ -64,10 +83,13 @@ def _classify(calc: Calculation, irb: Irb) -> None:
     """The IRB class, and who may not use own estimates. CRR 147 and 154; CRR3 151(8)."""
     secured = {"individuals_homes": HOME & INDIVIDUAL, "homes": HOME, "any_property": MORTGAGE}
     small = col("revolving_total") <= pl.lit(irb.revolving_limit, pl.Float64)
+    by_law = ZERO_WEIGHT & ~DEFAULTED & (calc.rules.figure("sa.zero_weight") is not None)
     calc.add(
-        modelled=IN_SCOPE & col("pd_given").is_not_null(),
+        modelled=IN_SCOPE & col("pd_given").is_not_null() & ~by_law,
         irb_revolving=INDIVIDUAL & REVOLVING & small.fill_null(False),
-        irb_mortgage=IRB_RETAIL & secured[calc.rules.figure("correlation.mortgage_for")],
+        irb_mortgage=IRB_RETAIL
+        & ~DEVELOPMENT
+        & secured[calc.rules.figure("correlation.mortgage_for")],
     )
     listed = pl.any_horizontal(
         ~ALWAYS, *(_FINANCIAL if who == "financial" else COUNTERPARTY.eq(who) for who in irb.barred)
@@ -82,7 +104,7 @@ def _classify(calc: Calculation, irb: Irb) -> None:
         unknown = col("commitment").is_null()
         calc.flag("assumed_cancellable", MODELLED & QUALIFYING_REVOLVING & unknown)
     calc.flag("irb_a_barred", BARRED)
-    calc.flag("no_pd", IN_SCOPE & ~MODELLED)
+    calc.flag("no_pd", IN_SCOPE & ~MODELLED & ~by_law)
 
 
 def _add_pd(calc: Calculation) -> None:
@@ -118,17 +140,35 @@ def _add_ead(calc: Calculation, irb: Irb) -> None:
     calc.flag("assumed_ccf", allowed & ~own & (UNDRAWN > 0))
 
 
-def _secured_share(irb: Irb, ead: str) -> pl.Expr:
-    claim = col(ead) if irb.cover_of == "ead" else DRAWN + UNDRAWN
-    enough = at_most(irb.min_cover * claim, VALUE)
-    cover = ratio(VALUE * (1 - irb.haircut), irb.full_cover)
-    return covered(pl.when(enough).then(cover), claim)
+def physical_claim(irb: Irb, approach: str) -> pl.Expr:
+    """What receivables, property and goods are set against."""
+    return col(f"ead_{approach}") if irb.cover_of == "ead" else DRAWN + UNDRAWN
+
+
+def _add_secured_shares(calc: Calculation, irb: Irb) -> None:
+    """What each such link reaches, and what a loan's property secures. CRR 229(1) and 230."""
+    rules = calc.rules
+    kept = pl.lit(1 - irb.haircut)
+    if rules.collateral and rules.collateral.currency_on_physical:
+        kept -= OTHER_CURRENCY * rules.collateral.currency * rules.collateral.scaling
+    after = WORTH * kept - LIENS if rules.figure("mitigation.liens_after_haircut") else NET * kept
+    full = pl.when(TYPE == "receivables").then(irb.receivables_cover).otherwise(irb.full_cover)
+    eligible = IS_PROPERTY & ~calc.of_loan(RENT_DEPENDENT) & COUNTS & (LASTING > 0)
+    value = calc.over_links(pl.when(eligible).then(ALLOCATED))
+    calc.add(on_property=(MORTGAGE & ~RENT_DEPENDENT) | (value > 0))
+    among = eligible | TYPE.is_in(["receivables", "other_physical"])
+    for approach in APPROACHES[1:]:
+        claim = physical_claim(irb, approach)
+        share = secure(calc, f"share_{approach}", ratio(after, full), claim, among)
+        enough = at_most(irb.min_cover * claim, value) if calc.links.height else ALWAYS
+        secured = pl.when(_ON_PROPERTY).then(pl.when(enough).then(share).otherwise(0.0))
+        calc.add(**{f"secured_share_{approach}": secured})
 
 
 def _use_property(calc: Calculation, column: str, key: str) -> None:
     rows = calc.applied(key)
     calc.cite(column, rows, "irb.haircut", "irb.full_cover", "irb.min_cover", "irb.cover_of")
-    calc.flag("no_property_value", rows & VALUE.is_null())
+    calc.flag("no_property_value", rows & MORTGAGE & VALUE.is_null())
 
 
 def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
@@ -141,13 +181,12 @@ def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
         (ALWAYS, "irb.lgd"),
         among=CORPORATE,
     )
-    calc.add(secured_share_irb_f=NULL)
-    if calc.any(CORPORATE & MORTGAGE):
-        calc.add(secured_share_irb_f=pl.when(MORTGAGE).then(_secured_share(irb, "ead_irb_f")))
+    calc.add(unsecured_lgd=lgd)
+    if calc.any(CORPORATE & _ON_PROPERTY):
         ranks = {"irb.lgd_secured": ~SUBORDINATED, "irb.lgd_secured_subordinated": SUBORDINATED}
         for key, rank in ranks.items():
             case = (rank, key, lambda low: blend(col("secured_share_irb_f"), low, lgd))
-            calc.choose("supervisory_lgd", case, among=CORPORATE & MORTGAGE, otherwise=lgd)
+            calc.choose("supervisory_lgd", case, among=CORPORATE & _ON_PROPERTY, otherwise=lgd)
             _use_property(calc, "supervisory_lgd", key)
 
 
@@ -172,10 +211,9 @@ def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
         among=OWN_ESTIMATES,
     )
     floor = col("lgd_floor")
-    calc.add(secured_share_irb_a=NULL)
-    partly_secured = MORTGAGE & ~RETAIL_MORTGAGE & floor.is_not_null()
+    calc.add(unsecured_floor=floor)
+    partly_secured = _ON_PROPERTY & FLOOR_VARIES
     if calc.any(partly_secured):
-        calc.add(secured_share_irb_a=pl.when(MORTGAGE).then(_secured_share(irb, "ead_irb_a")))
         share = col("secured_share_irb_a")
         case = (partly_secured, "lgd_floor.secured", lambda low: blend(share, low, floor))
         calc.choose("lgd_floor", case, otherwise=floor)

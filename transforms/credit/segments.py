@@ -1,5 +1,7 @@
 """Retail or corporate, SME or not, and the segment and bucket that a row is reported in."""
 
+from collections.abc import Mapping, Sequence
+
 import polars as pl
 from polars import col
 
@@ -9,6 +11,7 @@ from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, look_u
 from sme_impact.transforms.credit.facts import (
     COUNTERPARTY,
     DEFAULTED,
+    DEVELOPMENT,
     FIRM,
     IN_SCOPE,
     INDIVIDUAL,
@@ -94,7 +97,7 @@ def add_supporting_factor(calc: Calculation) -> None:
     support, owed = calc.rules.supporting_factor, col("supporting_base")
     factor = pl.lit(1.0)
     if support:
-        supported = SME & ~DEFAULTED & IN_SCOPE
+        supported = SME & ~DEFAULTED & IN_SCOPE & (~DEVELOPMENT | support.development)
         beyond = pl.when(owed > support.threshold).then(ratio(owed - support.threshold, owed))
         blended = support.below + (support.above - support.below) * beyond.otherwise(0.0)
         factor = pl.when(supported).then(blended).otherwise(factor)
@@ -103,8 +106,43 @@ def add_supporting_factor(calc: Calculation) -> None:
     calc.add(supporting_factor=pl.when(IN_SCOPE).then(factor))
 
 
+def add_exposure_classes(calc: Calculation) -> None:
+    """The law's own classes, once the weights are known. CRR 112 and 147."""
+    public = {name: COUNTERPARTY.eq(name) for name in results.PUBLIC_AND_BANKS}
+    special = {
+        "default": col("default_sa"),
+        **{name: calc.applied(f"sa.{name}") for name in ("development", "subordinated")},
+    }
+    secured = (
+        col("secured_weight").is_not_null() | (VALUE > 0) | calc.applied("sa.income_producing")
+    )
+    mortgages = {f"{kind}_mortgage": rows for kind, rows in MORTGAGES.items()}
+    in_sa = {name: rows & secured for name, rows in mortgages.items()}
+    in_irb = {name: rows & col("irb_mortgage") for name, rows in mortgages.items()}
+    classes = {
+        "exposure_class_sa": special | in_sa | public | {"retail": RETAIL},
+        "unsecured_class": special | public | {"retail": RETAIL},
+        "exposure_class_irb": in_irb
+        | public
+        | {"revolving": col("irb_revolving"), "retail": IRB_RETAIL},
+    }
+    for column, cases in classes.items():
+        found = _first_fit(calc, cases, "corporate", results.EXPOSURE_CLASSES)
+        calc.add(**{column: pl.when(IN_SCOPE).then(found)})
+
+
+def _first_fit(
+    calc: Calculation, cases: Mapping[str, pl.Expr], otherwise: str, names: Sequence[str]
+) -> pl.Expr:
+    found = pl.lit(otherwise, pl.Enum(names))
+    for name, rows in reversed(list(cases.items())):
+        if calc.any(rows):
+            found = pl.when(rows).then(pl.lit(name, pl.Enum(names))).otherwise(found)
+    return found
+
+
 def _segment(calc: Calculation) -> pl.Expr:
-    first_fit = {
+    cases = {
         "out_of_scope": ~IN_SCOPE,
         **{name: COUNTERPARTY.eq(name) for name in results.PUBLIC_AND_BANKS},
         **{f"{kind}_mortgage": rows for kind, rows in MORTGAGES.items()},
@@ -113,11 +151,7 @@ def _segment(calc: Calculation) -> pl.Expr:
         "retail": RETAIL,
         "sme_corporate": SME,
     }
-    found = pl.lit("other_corporate", pl.Enum(results.SEGMENTS))
-    for name, rows in reversed(first_fit.items()):
-        if calc.any(rows):
-            found = pl.when(rows).then(pl.lit(name, pl.Enum(results.SEGMENTS))).otherwise(found)
-    return found
+    return _first_fit(calc, cases, "other_corporate", results.SEGMENTS)
 
 
 def _band() -> pl.Expr:

@@ -6,44 +6,44 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.register import REGISTER
-from sme_impact.schemas.rules.credit import Mortgage, Standardised
+from sme_impact.schemas.rules.credit import Standardised
 from sme_impact.transforms.credit.calculation import (
     ALWAYS,
     Calculation,
     Case,
-    blend,
-    covered,
     look_up,
 )
 from sme_impact.transforms.credit.conversion import choose_sa_factor, converted, net_of_provisions
 from sme_impact.transforms.credit.facts import (
     BANK,
     COUNTERPARTY,
+    DEVELOPMENT,
     DRAWN,
     FIRM,
     IN_SCOPE,
+    INCOME_PRODUCING,
     INDIVIDUAL,
     MORTGAGE,
-    MORTGAGES,
     PRIVATE,
     QUALIFYING_MDB,
     RATED,
     SOVEREIGN,
     SUBORDINATED,
     TRANSACTOR,
-    UNDRAWN,
-    VALUE,
-    within_value,
+    ZERO_WEIGHT,
 )
 from sme_impact.transforms.credit.grades import agency_step
+from sme_impact.transforms.credit.mortgages import (
+    DEFAULTED,
+    UNSECURED,
+    add_secured_share,
+    weigh_mortgages,
+)
 from sme_impact.transforms.credit.segments import RETAIL, SME
 from sme_impact.transforms.exact import at_most
 
 STEP = col("step")
 COUNTRY_STEP = col("country_step")
-UNSECURED = col("unsecured_weight")  # The weight that the row would have with no property.
-DEFAULTED = col("default_sa")
-
 _INSTITUTIONS = ("bank", "public_sector", "development_bank")
 
 
@@ -51,7 +51,8 @@ def add_standardised(calc: Calculation) -> None:
     sa = calc.rules.sa
     choose_sa_factor(calc)
     if sa is None:
-        calc.add(ead_sa=col("ead_basel1"), rw_sa=col("rw_basel1"))
+        calc.add(ead_sa=col("ead_basel1"), rw_sa=col("rw_basel1"), default_sa=~ALWAYS)
+        calc.add(secured_weight=pl.when(calc.applied("basel1.residential")).then("rw_basel1"))
         return
     net = sa.net_of_provisions and calc.gives("provisions")
     calc.add(
@@ -61,24 +62,27 @@ def add_standardised(calc: Calculation) -> None:
     )
     calc.cite("unsecured_weight", col("in_default") & ~DEFAULTED, "sa.default_by_loan")
     calc.cite("ead_sa", IN_SCOPE & (col("provisions") > 0), "sa.net_of_provisions")
+    add_secured_share(calc)
     _weigh_unsecured(calc, sa)
-    _weigh_property(calc)
-    supported = pl.when(calc.applied("sa.subordinated")).then(1.0).otherwise("supporting_factor")
+    weigh_mortgages(calc)
+    unsupported = calc.applied("sa.subordinated") | calc.applied("sa.development")
+    supported = pl.when(unsupported).then(1.0).otherwise("supporting_factor")
     calc.add(supporting_factor_sa=supported)
     calc.add(rw_sa=col("sa_weight") * col("supporting_factor_sa"))
 
 
 def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
     """The weight of the borrower's class and rating, or of a default. CRR 114 to 123 and 127."""
-    provisioned = col("provisions").gt(0) & at_most(
-        sa.provisioned_share * _provided_for(calc, sa), col("provisions")
-    )
+    provisioned = well_provisioned(sa, col("secured_share_sa"))
     calc.choose(
         "unsecured_weight",
         (DEFAULTED & RETAIL, "sa.default_retail"),
         *[(DEFAULTED & provisioned, "sa.default_provisioned")] * calc.gives("provisions"),
         (DEFAULTED, "sa.default"),
+        (ZERO_WEIGHT, "sa.zero_weight"),
+        (DEVELOPMENT, "sa.development"),
         (SUBORDINATED & (PRIVATE | BANK), "sa.subordinated"),
+        (INCOME_PRODUCING, "sa.income_producing"),
         (MORTGAGE & INDIVIDUAL, "sa.mortgage_individual"),
         (MORTGAGE & FIRM & (SME | RETAIL), "sa.mortgage_sme"),
         (RETAIL & TRANSACTOR, "sa.transactor"),
@@ -103,14 +107,12 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
         _floor_at_country(calc, sa)
 
 
-def _provided_for(calc: Calculation, sa: Standardised) -> pl.Expr:
-    """What a default's provisions are measured against. CRR 127(1)."""
+def well_provisioned(sa: Standardised, secured: pl.Expr) -> pl.Expr:
+    """Whether a default earns the lower weight, given the share that is `secured`. CRR 127(1)."""
     amount = DRAWN if sa.provisioned_of == "drawn" else converted("ccf_sa")
-    for kind, rows in MORTGAGES.items() if sa.provisioned_of == "unsecured" else ():
-        if calc.rules.figure(f"{kind}.default_split"):
-            secured = pl.when(rows).then(calc.rules.figure(f"{kind}.ltv") * VALUE)
-            amount -= secured.fill_null(0.0)
-    return amount
+    if sa.provisioned_of == "unsecured":
+        amount -= secured * col("ead_sa")
+    return col("provisions").gt(0) & at_most(sa.provisioned_share * amount, col("provisions"))
 
 
 def _by(place: pl.Expr) -> Callable[[Sequence[float]], pl.Expr]:
@@ -168,55 +170,8 @@ def _floor_at_country(calc: Calculation, sa: Standardised) -> None:
     sovereign = calc.rules.sovereign
     if sovereign and sa.sovereign_floor:
         country = _by(COUNTRY_STEP)(sovereign.rated)
-        floored = COUNTERPARTY.is_in(sa.sovereign_floor) & ~(RATED | RETAIL | DEFAULTED)
+        floored = COUNTERPARTY.is_in(sa.sovereign_floor) & ~(
+            RATED | RETAIL | DEFAULTED | ZERO_WEIGHT
+        )
         case = (floored & (country > UNSECURED), "sa.sovereign_floor", lambda _: country)
         calc.choose("unsecured_weight", case, otherwise=UNSECURED)
-
-
-def _weigh_property(calc: Calculation) -> None:
-    calc.add(sa_weight=UNSECURED)
-    for kind, mortgages in MORTGAGES.items():
-        rule: Mortgage | None = calc.rules.figure(kind)
-        rows = mortgages & IN_SCOPE & ~calc.applied("sa.subordinated")
-        if rule and calc.any(rows):
-            _weigh_mortgages(calc, kind, rule, rows)
-
-
-def _weigh_mortgages(calc: Calculation, kind: str, rule: Mortgage, rows: pl.Expr) -> None:
-    """The lower weight of what property secures. CRR 124 to 126, and 127(3) in default."""
-
-    def within(ltv: float) -> pl.Expr:
-        return at_most(DRAWN + UNDRAWN, ltv * VALUE)
-
-    def split(weight: float) -> pl.Expr:
-        return blend(covered((rule.ltv or 0) * VALUE, col("ead_sa")), weight, UNSECURED)
-
-    def banded(weights: Sequence[float]) -> pl.Expr:
-        return _by(1 + pl.sum_horizontal(~within(edge) for edge in rule.bands))(weights)
-
-    def flat(weight: float) -> pl.Expr:
-        return blend(
-            within_value("ead_sa") if rule.fully_secured else pl.lit(1.0), weight, UNSECURED
-        )
-
-    performing: dict[str, Case] = {
-        "flat": (ALWAYS, f"{kind}.weight", flat),
-        "split": (VALUE > 0, f"{kind}.weight", split),
-        "whole": (within(rule.ltv or 0), f"{kind}.weight", lambda w: UNSECURED.clip(None, w)),
-        "bands": (VALUE > 0, f"{kind}.band_weights", banded),
-    }
-    needs_value = rule.default_split or rule.default_needs_value
-    defaulted: Case = (VALUE > 0 if needs_value else ALWAYS, f"{kind}.default", flat)
-    if rule.default_split:
-        defaulted = (VALUE > 0, f"{kind}.default", split)
-    so_far = col("sa_weight")
-    calc.choose("sa_weight", performing[rule.method], among=rows & ~DEFAULTED, otherwise=so_far)
-    calc.choose("sa_weight", defaulted, among=rows & DEFAULTED, otherwise=so_far)
-
-    valued = rows & pl.when(DEFAULTED).then(needs_value).otherwise(rule.method != "flat")
-    calc.flag("no_property_value", valued & VALUE.is_null())
-    if rule.fully_secured:
-        calc.flag("assumed_secured", rows & ~valued & VALUE.is_null())
-        calc.cite("sa_weight", rows & ~valued, f"{kind}.fully_secured")
-    edges = "bands" if rule.method == "bands" else "ltv"
-    calc.cite("sa_weight", valued, f"{kind}.method", f"{kind}.{edges}")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE, RatingScale
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.explain.lines import Lines, blended
+from sme_impact.transforms.explain.lines import Lines, blended, explain_share
 from sme_impact.transforms.explain.standardised import carry
 
 _WCDR = "N((G(pd_used) + sqrt(correlation) × G(irb.confidence)) / sqrt(1 − correlation))"
@@ -12,7 +12,11 @@ _WCDR = "N((G(pd_used) + sqrt(correlation) × G(irb.confidence)) / sqrt(1 − co
 
 def explain_irb(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
     if not lines.row.get("modelled"):
-        why = "It has no PD" if lines.rules.irb else f"{lines.rules.name} has no IRB"
+        why = (
+            "It has no PD, or weighs 0% by law"
+            if lines.rules.irb
+            else f"{lines.rules.name} has no IRB"
+        )
         for lines.part in APPROACHES[1:]:
             carry(lines, lines.part, "sa", why)
         return
@@ -94,12 +98,7 @@ def _partly_secured(lines: Lines, column: str, approach: str) -> str:
     share, by_ead = f"secured_share_{approach}", lines.rules.figure("irb.cover_of") == "ead"
     claim = f"ead_{approach}" if by_ead else "(drawn + undrawn)"
     lines.rule(*others)
-    if not lines.row[share]:
-        lines.show(share, note="The property has no value, or less than irb.min_cover asks")
-    elif lines.row[share] == 1:
-        lines.show(share, note=f"The property, less irb.haircut, fully covers {claim}")
-    else:
-        lines.show(share, f"property_value × (1 − irb.haircut) / irb.full_cover / {claim}")
+    explain_share(lines, share, f"property_value × (1 − irb.haircut) / irb.full_cover / {claim}")
     return blended(share, others[0], unsecured)
 
 

@@ -81,3 +81,13 @@ class Lines:
 
 def blended(share: str, part: str, rest: str) -> str:
     return f"{share} × {part} + (1 − {share}) × {rest}"
+
+
+def explain_share(lines: Lines, share: str, formula: str) -> None:
+    """The share of a loan that property secures. The `formula` is for a first lien on one."""
+    if lines.row[share] in (0, 1):
+        lines.show(share, note=f"Property secures {'all' if lines.row[share] else 'none'} of it")
+    elif lines.row["one_first_lien"]:
+        lines.show(share, formula)
+    else:
+        lines.show(share, note="From its property, after prior liens: see the protections below")

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import REGISTER, USED
+from sme_impact.schemas.inputs.register import PROPERTY, REGISTER, USED
 from sme_impact.schemas.outputs.results import FLAGS
 from sme_impact.transforms.credit.borrowers import (
     BORROWER_TOTALS,
@@ -15,10 +15,18 @@ from sme_impact.transforms.credit.borrowers import (
 )
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import read_facts
-from sme_impact.transforms.credit.weigh import Context, applied_rules, register_of, risk_weights
+from sme_impact.transforms.explain.cover import explain_cover
 from sme_impact.transforms.explain.irb import explain_irb
 from sme_impact.transforms.explain.lines import Lines
 from sme_impact.transforms.explain.standardised import explain_basel1, explain_sa
+from sme_impact.transforms.weigh import (
+    Context,
+    applied_rules,
+    before_cover,
+    in_parts,
+    register_of,
+    risk_weights,
+)
 
 _LISTED = 20
 # What an empty cell is taken for, where that always counts.
@@ -40,7 +48,12 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.D
     totalled = register_of(party).with_columns(calc.rows.select(BORROWER_TOTALS)).filter(own)
     totalled = _with_bank_figures(totalled, party.filter(own).row(0, named=True), context)
     cited = applied_rules(totalled, context).select("column", "key").rows()
-    lines = Lines(risk_weights(totalled, context).row(0, named=True), context.rules, cited)
+    covered, splits = in_parts(totalled, context)
+    bare = before_cover(Calculation(totalled, context)).rows
+    row = bare.with_columns(covered.rows["flags"]).row(0, named=True)
+    pledged = [link for link in covered.links.to_dicts() if link["type"] in PROPERTY]
+    row["one_first_lien"] = all(link["of_register"] and not link["liens"] for link in pledged)
+    lines = Lines(row, context.rules, cited)
 
     _explain_loan(lines, context)
     _explain_borrower(lines, calc.rows)
@@ -49,6 +62,7 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.D
         explain_sa(lines)
         explain_irb(lines, context.scales)
     lines.rule(*(key for _, key in cited))  # No rule that was applied goes uncited.
+    explain_cover(lines, covered, splits)
     lines.part = "flags"
     for code in lines.row["flags"]:
         lines.put("flag", code, "computed", note=FLAGS[code])

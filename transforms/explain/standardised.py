@@ -1,7 +1,7 @@
 """The part of an explanation that leads to the Basel I and standardised weights."""
 
 from sme_impact.schemas.rules.credit import Mortgage
-from sme_impact.transforms.explain.lines import Lines, blended
+from sme_impact.transforms.explain.lines import Lines, blended, explain_share
 
 
 def explain_basel1(lines: Lines) -> None:
@@ -9,9 +9,9 @@ def explain_basel1(lines: Lines) -> None:
     lines.chosen("ccf_basel1")
     lines.show("ead_basel1", "drawn + ccf_basel1 × undrawn")
     if "basel1.fully_secured" in lines.keys("rw_basel1"):
-        lines.show(
-            "rw_basel1", _within_value(lines, "ead_basel1", "basel1.residential", "basel1.other")
-        )
+        explain_share(lines, "secured_share_basel1", "property_value / ead_basel1")
+        weights = ("basel1.residential", "basel1.other")
+        lines.show("rw_basel1", blended("secured_share_basel1", *weights))
     else:
         lines.chosen("rw_basel1")
     lines.show("rwa_basel1", "rw_basel1 × ead_basel1")
@@ -37,11 +37,11 @@ def explain_sa(lines: Lines) -> None:
         lines.show("unsecured_weight", note="Its country's, in sovereign.rated", basis="floored")
     else:
         lines.chosen("unsecured_weight")
-    lines.show("sa_weight", *_secured(lines))
+    _explain_property(lines)
     if row["supporting_factor_sa"] == row["supporting_factor"]:
         lines.show("rw_sa", "sa_weight × supporting_factor")
     else:
-        lines.show("rw_sa", "sa_weight", "Subordinated debt gets no supporting factor")
+        lines.show("rw_sa", "sa_weight", "Its class gets no supporting factor")
     lines.show("rwa_sa", "rw_sa × ead_sa")
 
 
@@ -52,29 +52,22 @@ def carry(lines: Lines, approach: str, simpler: str, why: str) -> None:
     lines.show(f"rwa_{approach}", f"rw_{approach} × ead_{approach}")
 
 
-def _within_value(lines: Lines, ead: str, secured: str, rest: str) -> str:
-    value = lines.row["property_value"]
-    if value is None or value >= lines.row[ead]:
-        return rest if value == 0 else secured
-    return blended(f"property_value / {ead}", secured, rest)
-
-
-def _secured(lines: Lines) -> tuple[str, str]:
-    """The formula and the note of the weight once property counts."""
-    row, keys = lines.row, lines.keys("sa_weight")
-    weights = [key for key in keys if key.endswith((".weight", ".band_weights", ".default"))]
-    if not weights:
-        return "unsecured_weight", "The property earns no relief" if keys else ""
-    key = weights[0]
-    kind = key.partition(".")[0]
-    rule: Mortgage = lines.rules.figure(kind)
-    method = rule.method if not row["default_sa"] else "split" if rule.default_split else "flat"
-    if method == "flat" and rule.fully_secured:
-        return _within_value(lines, "ead_sa", key, "unsecured_weight"), ""
-    if method == "bands":
-        ltv = (row["drawn"] + row["undrawn_used"]) / row["property_value"]
-        return "", f"From {key}, at (drawn + undrawn) / property_value = {ltv:.6g}"
-    if method == "split" and row["ead_sa"] > 0:
-        share = f"min({kind}.ltv × property_value / ead_sa, 1)"
-        return blended(share, key, "unsecured_weight"), ""
-    return f"min({key}, unsecured_weight)" if method == "whole" else key, ""
+def _explain_property(lines: Lines) -> None:
+    row, keys = lines.row, lines.keys("secured_weight")
+    if row["secured_weight"] is None:
+        lines.rule(*keys)
+        lines.show("sa_weight", "unsecured_weight", "The property earns no relief" * bool(keys))
+        return
+    section = keys[0].partition(".")[0]
+    rule: Mortgage = lines.rules.figure(section)
+    if keys[0].endswith("band_weights"):
+        ltv = row["ltv_amount"] / row["value_used"]
+        lines.show("secured_weight", note=f"From {keys[0]}, at a loan-to-value of {ltv:.6g}")
+    else:
+        lower = rule.method == "whole" and not row["default_sa"]
+        lines.show("secured_weight", f"min({keys[0]}, unsecured_weight)" if lower else keys[0])
+    split = rule.default_split if row["default_sa"] else rule.method == "split"
+    explain_share(
+        lines, "secured_share_sa", f"{section}.ltv × " * split + "property_value / ead_sa"
+    )
+    lines.show("sa_weight", blended("secured_share_sa", "secured_weight", "unsecured_weight"))

@@ -15,8 +15,9 @@ from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.inputs.register import REGISTER, USED
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
-from sme_impact.transforms.credit.weigh import Context, add_borrower_totals, risk_weights
+from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.exact import sum_by
+from sme_impact.transforms.weigh import Context, add_borrower_totals, risk_weights
 
 RWA = [f"rwa_{approach}" for approach in APPROACHES]
 # What a move is added up by. `mover` is the borrower's rank, if it is among those that moved most.
@@ -33,6 +34,10 @@ _NAMED = {
     "lgd": ("lgd", "elbe"),
     "maturity": ("maturity", "original_maturity"),
     "turnover": _TURNOVERS,
+    "protections": (
+        PROTECTIONS,
+        *(n for n in USED if n.startswith(("guarant", "collateral", "prior"))),
+    ),
 }
 # All that a loan says of itself. `other` takes whatever no earlier step has.
 FIGURES = [
@@ -77,7 +82,7 @@ def arrivals(
     def named(*columns: str) -> Sequence[str]:
         return (*columns, BY) if by in columns else columns
 
-    figures = [*FIGURES, BY] if by else FIGURES
+    figures = [*FIGURES, PROTECTIONS, BY] if by else [*FIGURES, PROTECTIONS]
     rows = _turned_back(closing, opening, figures)
     awaited = ["rejected", "unmatched", "new"]
     here = _without(rows, awaited)
@@ -154,6 +159,7 @@ def _take(
     offered = (
         source[name] if where is None else source[name].zip_with(where, rows[name])
         for name in columns
+        if name in rows.columns
     )
     changed = [column for column in offered if not column.equals(rows[column.name])]
     return rows.with_columns(changed) if changed else rows

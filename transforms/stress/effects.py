@@ -10,6 +10,8 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.stress.shocks import IN_SLICE
 
+LOSES_COVER = "has a protection that is cut or withdrawn"
+
 
 def side_by_side(
     before: pl.DataFrame,
@@ -45,6 +47,15 @@ def reach(scenario: Scenario, rules: RuleSet) -> dict[str, pl.Expr]:
     hit = IN_SLICE & col("in_scope")
     if scenario.drawdown:
         cases["has an unknown undrawn amount, so draws nothing"] = hit & col("assumed_undrawn")
+    if scenario.collateral_cut or scenario.withdraw_guarantees:
+        cases[LOSES_COVER] = hit & col("cover_cut")
+        if rules.irb and scenario.collateral_cut:
+            own = hit & col("cover_cut") & col("lgd_given").is_not_null()
+            cases[
+                "keeps its own LGD in IRB-A and retail, where only a floor follows collateral"
+            ] = own
+    if scenario.downgrade or scenario.downturn or scenario.pd_multiplier != 1:
+        cases["has a guarantor, whose rating and PD are not shocked"] = hit & col("guaranteed")
     if scenario.downgrade:
         cases["stops at the worst performing grade"] = hit & col("downgrade_stopped")
         cases["is unrated, so the downgrade misses it in SA"] = hit & col("downgrade_missed_sa")

@@ -17,8 +17,8 @@ from polars import col
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import IRB, tally_credit
 from sme_impact.transforms.capital.output_floor import floor_cap
-from sme_impact.transforms.credit.weigh import Context
 from sme_impact.transforms.stress.shocks import SHOCKABLE_PD, multiply_pd
+from sme_impact.transforms.weigh import Context
 
 ONE = 1000  # Multipliers are whole thousandths.
 _LARGEST = 10**9 * ONE

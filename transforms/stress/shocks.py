@@ -14,10 +14,11 @@ from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import read_facts
 from sme_impact.transforms.credit.irb import conditional_pd
-from sme_impact.transforms.credit.weigh import Context, register_of, weigh
 from sme_impact.transforms.exact import millionths
 from sme_impact.transforms.slices import Where, in_slice
+from sme_impact.transforms.stress.cover import shock_cover
 from sme_impact.transforms.stress.downgrade import downgrade
+from sme_impact.transforms.weigh import Context, register_of, weigh
 
 IN_SLICE = col("in_slice")
 SHOCKABLE_PD = col("shockable_pd")  # The PD before its floor, of a performing row of the slice.
@@ -71,6 +72,8 @@ def shock_facts(
         )
     if scenario.downgrade:
         rows = downgrade(rows, _PERFORMING, scenario.downgrade, scales)
+    if scenario.collateral_cut or scenario.withdraw_guarantees:
+        rows = shock_cover(rows, scenario, IN_SLICE)
     if failing is not None:
         found = rows.select(**_PARTY).join(failing, list(_PARTY), "left", maintain_order="left")
         fails = IN_SLICE & pl.lit(found["owed"].is_not_null())

@@ -9,8 +9,8 @@ from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.inputs.study import Study
 from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.credit.weigh import Context, weigh
 from sme_impact.transforms.exact import ratio_or_null
+from sme_impact.transforms.weigh import Context, weigh
 
 _RETAIL, _CORPORATE = ["retail"], ["sme_corporate"]
 

@@ -85,11 +85,11 @@ def _apportion(total: int, shares: ArrayLike) -> Integers:
 
 def sample_parts(rows: int, seed: int, study: Study, scale: RatingScale) -> Iterator[pl.DataFrame]:
     for start in range(0, rows, _PART_ROWS):
-        dice = _Dice(np.random.default_rng([seed, start]), min(_PART_ROWS, rows - start))
+        dice = Dice(np.random.default_rng([seed, start]), min(_PART_ROWS, rows - start))
         yield _loans(dice, _borrowers(dice, start, study, scale), start)
 
 
-class _Dice:
+class Dice:
     """Draws a column of `size` values."""
 
     def __init__(self, random: np.random.Generator, size: int) -> None:
@@ -116,7 +116,7 @@ class _Dice:
         return np.cumsum(self.random.random(self.size) < 1 / mean)
 
 
-def _borrowers(dice: _Dice, start: int, study: Study, scale: RatingScale) -> pl.DataFrame:
+def _borrowers(dice: Dice, start: int, study: Study, scale: RatingScale) -> pl.DataFrame:
     """A row for each loan, with what is true of its borrower."""
     borrower = dice.runs(1.8).clip(max=dice.size - 1)
     family = dice.runs(2.5).clip(max=dice.size - 1)  # Neighbours who may form a group.
@@ -142,7 +142,7 @@ def _borrowers(dice: _Dice, start: int, study: Study, scale: RatingScale) -> pl.
     )[borrower]
 
 
-def _loans(dice: _Dice, borrowers: pl.DataFrame, start: int) -> pl.DataFrame:
+def _loans(dice: Dice, borrowers: pl.DataFrame, start: int) -> pl.DataFrame:
     drawn = (borrowers["typical_loan"] * dice.around(1, 0.9)).round(2)
     has_line = dice.chance(0.35)
     defaulted = borrowers["failed"] | dice.chance(0.002)

@@ -10,9 +10,9 @@ from polars import col
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES, DEFAULT_CLASS, INPUT_FLAGS, SME_SEGMENTS
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.weigh import Context, weigh
 from sme_impact.transforms.summaries.portfolio import share
 from sme_impact.transforms.summaries.tables import STEPS_TO_LIMIT
+from sme_impact.transforms.weigh import Context, weigh
 
 _BASIS_POINTS = (3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 400, 500, 700, 1000, 1500)
 _PDS = [points / 10_000 for points in (*_BASIS_POINTS, 2000, 2500, *range(3000, 10_000, 1000))]

@@ -12,8 +12,14 @@ from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, SME_SEGMENTS
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
+from sme_impact.transforms.mitigation.tables import cover_table, tally_cover
 from sme_impact.transforms.slices import in_order
-from sme_impact.transforms.validation.rejects import grounds_to_refuse, reconcile, reject_causes
+from sme_impact.transforms.validation.rejects import (
+    grounds_to_refuse,
+    reconcile,
+    reject_causes,
+    tally_files,
+)
 
 _RWA = [f"rwa_{approach}" for approach in APPROACHES]
 _BUCKET = ["segment", "risk_class", "turnover_band"]
@@ -28,9 +34,11 @@ class Tally(NamedTuple):
     flags: pl.DataFrame
     files: pl.DataFrame
     sizes: pl.DataFrame
+    cover: pl.DataFrame
+    links: pl.DataFrame  # The accepted rows of protections files.
 
 
-def tally(weighed: pl.DataFrame, rules: RuleSet) -> Tally:
+def tally(weighed: pl.DataFrame, protections: pl.DataFrame, rules: RuleSet) -> Tally:
     added = ["drawn", "exposure", "provisions", "rwa_basel1", "el_irb_f", "el_irb_a", *_RWA]
     added += [f"ead_{approach}" for approach in APPROACHES]
     amounts = {name: pl.col(name) for name in added}
@@ -44,6 +52,8 @@ def tally(weighed: pl.DataFrame, rules: RuleSet) -> Tally:
         flags=add_up(cube, ["segment", "flag_bits"]),
         files=add_up(cube, ["file"]),
         sizes=_tally_sizes(weighed, rules.retail.limit),
+        cover=tally_cover(protections),
+        links=tally_files(protections.filter(~pl.col("on_row")).with_columns(drawn="value")),
     )
 
 
@@ -55,6 +65,7 @@ def summarise(tallies: Sequence[Tally], rules: RuleSet) -> dict[str, pl.DataFram
         "contributions": _contributions(whole.banks),
         "assumptions": _assumptions(whole.flags),
         "near_limit": _near_limit(whole.sizes, rules.retail.limit),
+        "cover": cover_table(whole.cover),
     }
     return {name: TABLES[name].conform(table) for name, table in tables.items()}
 
@@ -161,7 +172,8 @@ def conclude(
     max_rejected: float,
 ) -> Findings:
     """All that a run finds: its summary tables, its accounts, and its warnings."""
-    accepted = pl.concat(each.files for each in tallies)
+    kept = (sums for each in tallies for sums in (each.files, each.links))
+    accepted = pl.concat(sums.select("file", "exposures", "drawn") for sums in kept)
     reconciled = {each.name: reconcile(each, read, accepted, causes) for each in readings}
     warnings = [
         warning if warning.startswith(each.name) else f"{each.name}: {warning}"
@@ -173,11 +185,16 @@ def conclude(
             f"With no reference date, the transitions of {rules.name} count as over. "
             "Give --as-of to apply them."
         )
+    loans, links = (
+        [reconciled[each.name] for each in readings if each.holds == holds]
+        for holds in ("register", "protections")
+    )
     return Findings(
         readings=list(readings),
         reconciliations=reconciled,
-        rows=_added([each.rows for each in reconciled.values()]),
-        drawn=_added([each.drawn for each in reconciled.values()]),
+        rows=_added([each.rows for each in loans]),
+        drawn=_added([each.drawn for each in loans]),
+        protections=_added([each.rows for each in links]),
         tables={**summarise(tallies, rules), "reject_causes": reject_causes(causes)},
         as_of=as_of,
         warnings=warnings,

@@ -84,7 +84,7 @@ def _reject_repeats(rows: pl.DataFrame) -> pl.DataFrame:
     )
     for found in reasons:
         reason = found.clear(rows.height).scatter(places, found)
-        rows = _reject(rows, "exposure_id", found.name, pl.lit(reason))
+        rows = reject(rows, "exposure_id", found.name, pl.lit(reason))
     return rows
 
 
@@ -99,15 +99,15 @@ def _settle_groups(rows: pl.DataFrame) -> pl.DataFrame:
     names = ("borrower_id", "first_group", "last_group")
     reason = pl.format("borrower {} is placed in groups {} and {}: keep one", *names)
     in_two = col("first_group") != col("last_group")
-    return _reject(rows, "group_id", "two_groups", pl.when(in_two).then(reason))
+    return reject(rows, "group_id", "two_groups", pl.when(in_two).then(reason))
 
 
-def _reject(rows: pl.DataFrame, field: str, code: str, reason: pl.Expr) -> pl.DataFrame:
+def reject(rows: pl.DataFrame, field: str, code: str, reason: pl.Expr) -> pl.DataFrame:
     """Add a fault to the rows that have a `reason`. A row's first fault stays first."""
     first = reason.is_not_null() & ~_LOST
     return complete(rows, FAULT).with_columns(
         field=pl.when(first).then(pl.lit(field)).otherwise("field"),
-        value=pl.when(first).then(field).otherwise("value"),
+        cell=pl.when(first).then(field).otherwise("cell"),
         code=pl.when(first).then(pl.lit(code)).otherwise("code"),
         reason=pl.coalesce(col("reason") + "; " + reason, "reason", reason),
     )

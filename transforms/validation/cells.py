@@ -16,7 +16,7 @@ from sme_impact.transforms.validation import numbers, words
 from sme_impact.transforms.validation.dates import from_serial, parse_date
 from sme_impact.transforms.validation.words import ABSENT, as_text, code_key, is_among
 
-_AGENCY_RATED = ("external_rating", "sovereign_rating")
+_AGENCY_RATED = ("external_rating", "sovereign_rating", "guarantor_rating", "provider_rating")
 _DOLLARS = ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN")
 _UNREADABLE = object()
 

@@ -54,7 +54,7 @@ def find_faults(raw: pl.DataFrame, read: dict[str, Cells], plan: Plan) -> pl.Dat
     # The cells of a malformed row are out of place, so their faults would mislead.
     relevant = (pl.col("code") == "malformed") | (pl.col("code").first().over("row") != "malformed")
     by_row = pl.concat(found).filter(relevant).group_by("row")
-    first = pl.col("field", "value", "code").first()
+    first = pl.col("field", "cell", "code").first()
     return by_row.agg(first, pl.col("reason").str.join("; ")).sort("row")
 
 
@@ -85,11 +85,11 @@ def _worded(name: str, cells: Cells, code: str, rows: pl.Series, plan: Plan) -> 
         scale=plan.scale.name if plan.scale else "",
         convention=" with a decimal comma" if plan.fields[name].decimal == "," else "",
     )
-    cell = pl.concat_str(pl.lit(' "'), pl.col("value"), pl.lit('"')).fill_null("")
+    cell = pl.concat_str(pl.lit(' "'), pl.col("cell"), pl.lit('"')).fill_null("")
     reason = pl.concat_str(pl.lit(name), cell, pl.lit(f" {words}"))
     if code == "missing":
         stated = pl.concat_str(pl.lit(name), cell, pl.lit(" gives no value"))
-        reason = pl.when(pl.col("value").is_null()).then(reason).otherwise(stated)
+        reason = pl.when(pl.col("cell").is_null()).then(reason).otherwise(stated)
     return _faults(rows, name, values, code, reason)
 
 
@@ -97,8 +97,8 @@ def _faults(
     rows: pl.Series, field: str, values: pl.Series | None, code: str, reason: pl.Expr
 ) -> pl.DataFrame:
     values = pl.Series([], dtype=pl.String).clear(len(rows)) if values is None else values
-    return pl.DataFrame({"row": rows.cast(pl.UInt32), "value": values}).select(
-        "row", pl.lit(field).alias("field"), "value", code=pl.lit(code), reason=reason
+    return pl.DataFrame({"row": rows.cast(pl.UInt32), "cell": values}).select(
+        "row", pl.lit(field).alias("field"), "cell", code=pl.lit(code), reason=reason
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from sme_impact.schemas.inputs.reading import UNREAD, FileReading
+from sme_impact.schemas.inputs.register import FAULT
 from sme_impact.schemas.outputs.manifest import Accounts, Reconciliation
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.table import complete
@@ -14,6 +15,7 @@ _CAUSE = ["file", "field", "code"]
 
 
 def as_rejects(rows: pl.DataFrame) -> pl.DataFrame:
+    rows = complete(rows, FAULT).with_columns(value="cell")
     return TABLES["rejects"].conform(complete(rows, TABLES["rejects"].columns))
 
 

@@ -132,7 +132,8 @@ def _create_views(
         SELECT *, {loan} AS loan, coalesce('b' || borrower_id, 'e' || loan) AS party
         FROM ({partitions});
         CREATE VIEW {side}_rejects AS
-        SELECT DISTINCT bank_id, {loan} AS loan FROM {scan(run.paths("rejects"))};
+        SELECT DISTINCT bank_id, {loan} AS loan FROM {scan(run.paths("rejects"))}
+        WHERE file IN ({", ".join(map(literal, run.manifest.registers))});
         CREATE VIEW {side}_summary AS FROM {scan(run.paths("summary"))}
     """)
 

@@ -24,13 +24,14 @@ from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
 from sme_impact.schemas.outputs.results import INPUT_FLAGS, RESULTS
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
-from sme_impact.transforms.credit.weigh import Context
+from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.movement import steps
 from sme_impact.transforms.movement.steps import FIGURES, KEPT, RWA, WHO, Banks, State
+from sme_impact.transforms.weigh import Context
 
 _SENT = [*FIGURES, "in_default"]
 _HELD = pl.Struct(dict.fromkeys(LIMIT_TESTS, pl.Boolean))
-_READ = [*WHO, "exposure_id", *_SENT, "segment", *RWA]
+_READ = [*WHO, "exposure_id", *_SENT, PROTECTIONS, "segment", *RWA]
 
 
 class Walk:
@@ -54,6 +55,7 @@ class Walk:
         # A column of the user's own may be numbers in one run and text in the other.
         types = {run.manifest.columns["results"].get(self.by or "") for run in (before, after)}
         self.by_as_text = len(types) > 1
+        self.linked = any(run.manifest.protections.accepted for run in (before, after))
 
     def ledger(self) -> pl.DataFrame:
         """What each step adds to RWA, in millionths of a euro."""
@@ -69,9 +71,7 @@ class Walk:
         rows = rows.with_columns(held=steps.within_limit(rows, self.closing, banks.get("rules")))
         given = [name for name in _SENT if rows[name].null_count() < rows.height]
         kept = rows.filter(fate=KEPT)
-        sent = kept.select(
-            *given, *[BY] * bool(self.by), "held", "bank_id", exposure_id="closing_id"
-        )
+        sent = kept.select(*given, *self._beside(), "held", "bank_id", exposure_id="closing_id")
         self.figures.send(number, sent, pl.lit(kept["closing_home"]))
         stored = steps.level(rows)
         levels = steps.levels(self._departures(rows), banks)
@@ -94,6 +94,10 @@ class Walk:
     def _arrivals(self, rows: pl.DataFrame, old: pl.DataFrame) -> Iterator[State]:
         return steps.arrivals(rows, old, self.closing, self.by)
 
+    def _beside(self) -> list[str]:
+        """What travels with a loan's figures."""
+        return [BY] * bool(self.by) + [PROTECTIONS] * self.linked
+
     def _old(self, number: int) -> pl.DataFrame:
         rows = self._read(OPENING, number)
         return (
@@ -104,13 +108,15 @@ class Walk:
         """A closing partition and, row for row, its opening figures."""
         rows = self._read(CLOSING, number)
         if (sent := self.figures.gather(number)) is None:
-            sent = rows.clear().select(*LOAN, *[BY] * bool(self.by), held=pl.lit(None, _HELD))
+            sent = rows.clear().select(*LOAN, *self._beside(), held=pl.lit(None, _HELD))
         old = rows.select(LOAN).join(sent, LOAN, "left", maintain_order="left")
         return rows, complete(old, {name: RESULTS[name] for name in _SENT})
 
     def _read(self, side: str, number: int) -> pl.DataFrame:
         run = self.runs[side]
         rows = read_partition(run, run.paths("results")[number], _READ, self.by)
+        if self.linked and PROTECTIONS not in rows.columns:
+            rows = with_protections(rows, rows.clear().select(LOAN))
         if self.by_as_text:
             rows = rows.cast({BY: pl.String})
         # The input flags change no figure.

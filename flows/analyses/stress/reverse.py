@@ -16,9 +16,9 @@ from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.capital.credit_totals import IRB, by_approach
-from sme_impact.transforms.credit.weigh import add_borrower_totals, risk_weights
 from sme_impact.transforms.stress import reverse as search
 from sme_impact.transforms.stress.shocks import mark_pd
+from sme_impact.transforms.weigh import add_borrower_totals, risk_weights
 
 MINIMUM = "minimum"
 

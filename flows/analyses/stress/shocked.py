@@ -35,11 +35,11 @@ from sme_impact.schemas.inputs.scenario import EVERY_LGD, SHOCKS, Scenario
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import KEYS, by_approach, tally_credit
 from sme_impact.transforms.capital.solvency import capital_ratios
-from sme_impact.transforms.credit.weigh import Context, weigh
 from sme_impact.transforms.exact import ratio_or_null
 from sme_impact.transforms.slices import known_by_bank, sliced_on
 from sme_impact.transforms.stress import shocks
-from sme_impact.transforms.stress.effects import reach, side_by_side
+from sme_impact.transforms.stress.effects import LOSES_COVER, reach, side_by_side
+from sme_impact.transforms.weigh import Context, weigh
 
 _WEIGHED = pl.col("segment") != "out_of_scope"
 _MOST_VALUES = 101
@@ -150,6 +150,8 @@ class Stress:
         whole = sums["exposure_before"]
         return [
             *self._spared_banks,
+            *[Note("No loan has a protection of the kinds that are shocked")]
+            * (sums.get(LOSES_COVER) == 0),
             *(
                 Note(f"{euros(sums[text])} of exposure ({percent(sums[text] / whole)}) {text}")
                 for text in reach(self.scenario, self.rules)

@@ -45,6 +45,15 @@ def stress(
     default_largest: Annotated[
         int | None, _shock("N", "Put each bank's N largest groups or borrowers in default.")
     ] = None,
+    collateral_cut: Annotated[
+        list[str] | str | float | Mapping[str, float] | None,
+        _shock(
+            "[KIND=]X", "Cut collateral values: 0.3, or by kind, as in commercial_property=0.3."
+        ),
+    ] = None,
+    withdraw_guarantees: Annotated[
+        list[str] | str | None, _shock("KIND", "Withdraw those of a type of guarantor, or all.")
+    ] = None,
     lgd_add: Annotated[float | None, _shock("X", "Add to own LGDs: 0.1 is ten points.")] = None,
     downturn: Annotated[
         float | None, _shock("Q", "Take the PDs of a year as bad as this quantile, such as 0.96.")
@@ -86,6 +95,8 @@ def stress(
         "drawdown": drawdown,
         "downgrade": downgrade,
         "default_largest": default_largest,
+        "collateral_cut": _cuts(collateral_cut),
+        "withdraw_guarantees": withdraw_guarantees or None,
         "lgd_add": lgd_add,
         "downturn": downturn,
         "pd_multiplier": pd_multiplier,
@@ -125,6 +136,16 @@ def load_scenario(
         content["title"] += ", amended"
     content |= changes | {"where": content.get("where", {}) | sliced}
     return build(Scenario, content, "The shock")
+
+
+def _cuts(given: Sequence[str] | float | Mapping[str, float] | None) -> object:
+    if not isinstance(given, Sequence):
+        return dict(given) if isinstance(given, Mapping) else given
+    pairs = [cut.rpartition("=") for cut in ([given] if isinstance(given, str) else given)]
+    try:
+        return {kind.strip() or "all": float(share) for kind, _, share in pairs} or None
+    except ValueError:
+        raise UsageError("--collateral-cut takes a fraction, as in 0.3 or property=0.3.") from None
 
 
 def _conditions(where: Sequence[str]) -> dict[str, Any]:

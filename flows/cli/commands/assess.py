@@ -82,7 +82,7 @@ def run(
 
 
 @app.command(rich_help_panel=options.ASSESS)
-@with_settings("layout", "rules", "overrides", "as_of", "max_rejected", "memory")
+@with_settings("layout", "protections", "rules", "overrides", "as_of", "max_rejected", "memory")
 def check(
     settings: "Settings",
     files: options.Files,
@@ -126,6 +126,9 @@ def sample(
     file: Annotated[Path, Argument(metavar="FILE", help="The .csv or .parquet to write.")],
     rows: Annotated[int, Option(metavar="N", min=1, help="How many loans.")] = 10_000,
     seed: Annotated[int, Option(metavar="N", min=0, help="The same gives the same file.")] = 0,
+    protections: Annotated[
+        bool, Option("--protections", help="Also write guarantees and collateral, beside it.")
+    ] = False,
 ) -> None:
     """Write a realistic synthetic register.
 
@@ -133,8 +136,9 @@ def sample(
     """
     from sme_impact.flows.run.study import write_sample
 
-    write_sample(file, rows, seed)
-    tell(f"Wrote {counted(rows, 'synthetic loan')} to {file}.")
+    _, *beside = write_sample(file, rows, seed, protections=protections)
+    also = "".join(f", and their protections to {path}" for path in beside)
+    tell(f"Wrote {counted(rows, 'synthetic loan')} to {file}{also}.")
 
 
 @app.command(rich_help_panel=options.ASSESS)

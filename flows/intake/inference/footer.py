@@ -63,7 +63,7 @@ def find_footer(
     if not frame.height or not places:
         return footer
     at = {name: str(place) for name, place in places.items()}
-    main = at.get("drawn") or next(iter(at.values()))
+    main = main_place(places)
     figures = [at[name] for name in at if spec.columns[name].kind in UNITS]
     wordy = _wordy(spec, places)
 
@@ -118,6 +118,11 @@ def _wordy(spec: TableSpec, places: dict[str, int]) -> list[str]:
         for name, place in places.items()
         if spec.columns[name].kind not in UNITS and name not in _SHARED
     ]
+
+
+def main_place(places: dict[str, int]) -> str:
+    """The place that every row must fill."""
+    return str(places.get("drawn", next(iter(places.values()))))
 
 
 def telling_place(spec: TableSpec, places: dict[str, int]) -> str | None:

@@ -12,6 +12,7 @@ from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.footer import (
     Footer,
     find_footer,
+    main_place,
     may_be_totals,
     telling_place,
 )
@@ -216,7 +217,9 @@ def _read(job: Assignment) -> pl.DataFrame:
     telling = telling_place(job.spec, job.telling_places)
     if isinstance(job.raw_part, ParquetRows) and telling and not job.last:
         examined = [str(at) for name, at in job.places.items() if _is_examined(name, job.spec)]
-        frame = job.raw_part.read({*examined, *_unnamed(job), telling})
+        frame = job.raw_part.read(
+            {*examined, *_unnamed(job), telling, main_place(job.telling_places)}
+        )
         if may_be_totals(frame, telling).is_empty():
             return frame
     return job.raw_part.read()

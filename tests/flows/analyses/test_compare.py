@@ -9,8 +9,8 @@ from sme_impact.flows.analyses.movement.compare import movement
 from sme_impact.reports.wording import sentences
 from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.credit.weigh import weigh
 from sme_impact.transforms.movement.tables import added_up, side_by_side
+from sme_impact.transforms.weigh import weigh
 from support.loans import context, partition, varied
 from support.reports import page_of
 from support.small_runs import run_table

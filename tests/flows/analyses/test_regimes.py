@@ -5,7 +5,7 @@ from polars import col
 from sme_impact.flows.analyses.regimes import regimes as analysis
 from sme_impact.flows.config.rule_sets import built_in_names
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.credit.weigh import weigh
+from sme_impact.transforms.weigh import weigh
 from support.loans import context, partition
 from support.reports import page_of
 from support.small_runs import run_table

@@ -27,6 +27,8 @@ SIZES = {
     "drawdown": [0.25, 1],
     "downgrade": [1, 3],
     "default_largest": [1, 4],
+    "collateral_cut": [{"all": 0.25}, {"all": 0.5, "cash": 0, "property": 0.2}],
+    "withdraw_guarantees": [["all"], ["sovereign"]],
     "lgd_add": [0.04, 0.3],
     "downturn": [0.6, 0.99],
     "pd_multiplier": [2, 4.5],
@@ -77,7 +79,7 @@ def test_a_shock_equals_a_fresh_run_on_the_register_edited_in_the_same_way(store
 
 @pytest.mark.parametrize("rules", ["cp3", "crr3"])
 def test_a_shock_of_zero_changes_nothing(stored, rules):
-    zero = dict.fromkeys(SHOCKS, 0) | {"pd_multiplier": 1}
+    zero = dict.fromkeys(SHOCKS, 0) | {"pd_multiplier": 1, "withdraw_guarantees": []}
     table = stressed(stored(rules)[1], **zero).compared(["segment"])
     for name in ("rwa", "capital", "el", "capital_with_el"):
         assert table[f"{name}_after"].to_list() == table[f"{name}_before"].to_list()

@@ -6,8 +6,8 @@ from sme_impact.flows.analyses.stress import reverse as stress_reverse
 from sme_impact.flows.analyses.stress.reverse import reverse_test
 from sme_impact.flows.analyses.stress.shocked import Stress
 from sme_impact.schemas.inputs.scenario import Scenario
-from sme_impact.transforms.credit.weigh import weigh
 from sme_impact.transforms.stress.reverse import STEEPEST_FALL
+from sme_impact.transforms.weigh import weigh
 from support.loans import context, partition
 from support.small_runs import run_table
 from support.stressed import varied_register

@@ -36,7 +36,7 @@ def test_a_bad_cell_rejects_its_row_alone(read, name, cell, code):
     sound = SOUND.get(name, "0.05")
     got = read(column(name, [sound, cell, sound, sound]))
     assert got.faults == [(3, name, code)]
-    assert got["value"][1] == (cell or None)
+    assert got["cell"][1] == (cell or None)
 
 
 def test_the_reason_has_all_of_a_rows_faults(read):

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 from sme_impact.flows.config.rule_sets import built_in_names
 from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, RESULTS, SEGMENTS
-from sme_impact.transforms.credit.weigh import (
+from sme_impact.transforms.weigh import (
     add_borrower_totals,
     applied_rules,
     bank_totals,
@@ -67,7 +67,8 @@ def test_a_row_priced_alone_is_the_same_to_the_bit(given, whole):
 
 def test_a_partition_of_one_kind_of_row_is_the_same_to_the_bit(given, whole):
     kinds = add_borrower_totals(ROWS, given).with_row_index().partition_by("counterparty_type")
-    assert_same(pl.concat(risk_weights(rows, given) for rows in kinds).sort("index"), whole)
+    weighed = pl.concat(risk_weights(rows, given).select("index", *RESULTS) for rows in kinds)
+    assert_same(weighed.sort("index"), whole)
 
 
 @pytest.mark.parametrize("rules", ["cp3", "crr"])

@@ -7,8 +7,8 @@ import pytest
 from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.credit.weigh import applied_rules, as_results, weigh
 from sme_impact.transforms.explain.loan import explanation
+from sme_impact.transforms.weigh import applied_rules, as_results, weigh
 from support.loans import context, partition, varied
 
 NORMAL = NormalDist()

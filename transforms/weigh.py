@@ -17,8 +17,14 @@ from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.calculation import Context as Context
 from sme_impact.transforms.credit.facts import read_facts
 from sme_impact.transforms.credit.irb import add_irb
-from sme_impact.transforms.credit.segments import add_segments, add_supporting_factor
+from sme_impact.transforms.credit.segments import (
+    add_exposure_classes,
+    add_segments,
+    add_supporting_factor,
+)
 from sme_impact.transforms.credit.standardised import add_standardised
+from sme_impact.transforms.mitigation.cover import add_cover
+from sme_impact.transforms.mitigation.tables import Splits
 
 
 def weigh(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -38,7 +44,13 @@ def add_borrower_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 
 def risk_weights(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """Weigh rows that have the columns of BORROWER_TOTALS, each without regard to the others."""
-    calc = _weighed(Calculation(rows, context))
+    return in_parts(rows, context)[0].rows
+
+
+def in_parts(rows: pl.DataFrame, context: Context) -> tuple[Calculation, Splits]:
+    """The whole calculation behind `risk_weights`, and how protections split each loan."""
+    calc = before_cover(Calculation(rows, context))
+    splits = add_cover(calc, weigh)
     bits = pl.lit(0, pl.UInt64)
     for place, code in enumerate(FLAGS):
         flagged = calc.where(col(code)) if code in INPUT_FLAGS else calc.flags.get(code)
@@ -46,7 +58,7 @@ def risk_weights(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
             bits += pl.lit(flagged).cast(pl.UInt64) * (1 << place)
     calc.add(flag_bits=bits, as_of_used=pl.lit(context.as_of, pl.Date))
     calc.add(flags=_codes(calc.rows["flag_bits"]))
-    return calc.rows
+    return calc, splits
 
 
 def bank_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -62,7 +74,7 @@ def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     schema = pl.Schema({"row": pl.UInt32, "column": pl.String, "key": pl.String})
     uses = [
         (row, column, key)
-        for column, key, where in _weighed(Calculation(rows, context, citing=True)).cited
+        for column, key, where in before_cover(Calculation(rows, context, citing=True)).cited
         if key in context.rules.sources and context.rules.figure(key) is not None
         for row in where.arg_true()
     ]
@@ -76,13 +88,15 @@ def _totalled(rows: pl.DataFrame, context: Context) -> Calculation:
     return calc
 
 
-def _weighed(calc: Calculation) -> Calculation:
+def before_cover(calc: Calculation) -> Calculation:
+    """Each loan's weights, on its borrower and its property alone."""
     read_facts(calc)
     add_segments(calc)
     add_supporting_factor(calc)
     add_basel1(calc)
     add_standardised(calc)
     add_irb(calc)
+    add_exposure_classes(calc)
     calc.add(**{f"rwa_{name}": col(f"rw_{name}") * col(f"ead_{name}") for name in APPROACHES})
     return calc
 
@@ -96,13 +110,13 @@ def _codes(bits: pl.Series) -> pl.Series:
     )
 
 
-def stored_names(headers: Iterable[str]) -> dict[str, str]:
-    """A carried column keeps its header, behind `input_` if that is a result's name.
+def stored_names(headers: Iterable[str], columns: Iterable[str]) -> dict[str, str]:
+    """A carried column keeps its header, behind `input_` if one of our `columns` has it.
 
     DuckDB ignores the case of names, so `RWA_SA` would hide `rwa_sa` too.
     """
     names = {header: header for header in headers}
-    ours = {*RESULTS, "run_id"}
+    ours = {*columns, "run_id"}
     taken = ours | {header.lower() for header in names}
     for header in names:
         if header.lower() in ours:
@@ -117,10 +131,18 @@ def as_results(
 ) -> pl.DataFrame:
     """The run has the columns `carried`, and those of USED that were `given`."""
     ours = (name for name in RESULTS if name not in USED or name in given)
-    own = {name: CARRIED + header for header, name in stored_names(carried).items()}
-    empty = {CARRIED + header: pl.lit(None, dtype) for header, dtype in carried.items()}
-    cells = empty | {column.name: pl.lit(column) for column in weighed if column.name in empty}
-    return weighed.select(*ours, *(cells[column].alias(name) for name, column in own.items()))
+    return weighed.select(*ours, **carried_cells(weighed, carried, RESULTS))
+
+
+def carried_cells(
+    rows: pl.DataFrame, carried: Mapping[str, pl.DataType], beside: Iterable[str] = ()
+) -> dict[str, pl.Expr]:
+    """A run's `carried` columns, of which these rows may lack some, under their stored names."""
+    present = {cells.name: cells for cells in rows}
+    return {
+        name: pl.lit(present.get(CARRIED + header), carried[header])
+        for header, name in stored_names(carried, beside).items()
+    }
 
 
 def register_of(results: pl.DataFrame) -> pl.DataFrame:

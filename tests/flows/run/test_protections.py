@@ -1,0 +1,191 @@
+"""Protections from their files to the stored tables, and through every command on a run."""
+
+from pathlib import Path
+
+import polars as pl
+import pytest
+from polars import col
+from polars.testing import assert_frame_equal
+
+import sme_impact
+from sme_impact.flows.run.study import write_sample
+from support.reports import Read, page_of
+from support.small_runs import run_files
+from support.stored import QUICK, as_analyst, register
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+HEADER = "bank_id,exposure_id,protection_id,type,value,allocated_value,provider_type,zero_weight\n"
+STATE = "guarantee,{},,sovereign,true"
+
+
+def protections(*rows, path="loans.protections.csv", header=HEADER):
+    Path(path).write_text(header + "\n".join(rows) + "\n")
+    return path
+
+
+def rows_of(cli, sql):
+    return [tuple(row.values()) for row in cli("query", sql, "--format", "json").rows]
+
+
+@pytest.fixture(scope="module")
+def sampled(tmp_path_factory):
+    """A sample with its protections, run in several partitions."""
+    folder = tmp_path_factory.mktemp("sampled")
+    files = write_sample(folder / "loans.parquet", 600, 1, protections=True)
+    run = run_files(files[:1], folder / "results", max_rows=400, rules="crr3", as_of="2026-06-30")
+    assert len(run.paths("protections")) > 2
+    return run, *map(pl.read_parquet, files)
+
+
+def test_a_bad_link_is_rejected_and_every_link_is_accounted_for(cli):
+    register("loans.csv", [2e6, 2e6, -1, 2e6])
+    cash = "cash,500000,,,"
+    protections(
+        *(f"A,L0,P1,{cash}", f"A,L9,P2,{cash}", f"A,L2,P3,{cash}", "A,L0,P4,cash,lots,,,"),
+        *(f"A,L0,P1,{cash}", f"A,L1,P5,{cash}", "A,L3,P5,cash,1,,,", f"B,L0,P6,{cash}"),
+    )
+    assert cli("run", "loans.csv", *QUICK, "--max-rejected", 0.3).status == 3
+    call = cli("run", "loans.csv", *QUICK, "--max-rejected", 1)
+    assert "8 rows of protections read: 1 accepted, 7 rejected." in call.out
+    codes = "SELECT line, code, drawn FROM rejects WHERE file LIKE '%protections%' ORDER BY line"
+    assert [row[:2] for row in rows_of(cli, codes) if row[2] is None] == [
+        *((3, "unknown_loan"), (4, "loan_rejected"), (5, "not_a_number"), (6, "duplicate")),
+        *((7, "conflicting_item"), (8, "conflicting_item"), (9, "unknown_loan")),
+    ]
+    assert as_analyst("SELECT protection_id, recognised_sa FROM protections") == [("P1", 5e5)]
+    assert cli("verify").status == 0
+    assert "rejected" not in cli("explain", "L0").err
+
+
+@pytest.mark.parametrize(
+    ("drawn", "allocated", "recognised"),
+    [
+        pytest.param([3e6, 1e6], ["", ""], [1.5e6, 5e5], id="by size"),
+        pytest.param([3e6, 1e6], ["1200000", "800000"], [1.2e6, 8e5], id="as the bank allocated"),
+        pytest.param([3e6, 1e6], ["1600000", ""], [1.6e6, 4e5], id="the rest to the other"),
+        pytest.param(
+            [3e6, 3e6], ["2000000", "2000000"], [1e6, 1e6], id="never more than it is worth"
+        ),
+        pytest.param([3e6, -1e6], ["", ""], [1.5e6], id="a rejected loan keeps its claim"),
+    ],
+)
+def test_an_item_is_shared_among_loans_in_any_partition(cli, drawn, allocated, recognised):
+    register("loans.csv", drawn)
+    protections(*(f"A,L{n},P,cash,2000000,{part},," for n, part in enumerate(allocated)))
+    run = run_files(["loans.csv"], Path("results"), max_rows=1)
+    assert run.table("protections").sort("exposure_id")["recognised_sa"].to_list() == pytest.approx(
+        recognised
+    )
+
+
+def test_a_file_has_its_own_layout_and_takes_its_registers_one_bank(cli):
+    Path("loans.csv").write_text("exposure_id,drawn,pd\nL1,2000000,0.01\n")
+    protections("L1;Dépôt;500,5;Paris", path="cover.csv", header="Prêt;Nature;Valeur;Agence\n")
+    Path("cover.layout.toml").write_text(
+        '[columns]\nexposure_id = "Prêt"\ntype = "Nature"\nvalue = "Valeur"\n'
+        '[units]\nvalue = "thousands"\n[values.type]\n"Dépôt" = "cash"\n'
+    )
+    assert cli("check", "loans.csv", "--protections", "cover.csv").status == 0
+    assert cli("run", "loans.csv", "--protections", "cover.csv", *QUICK).status == 0
+    assert rows_of(cli, "SELECT bank_id, recognised_sa, Agence FROM protections") == [
+        ("bank", 500_500, "Paris")
+    ]
+    call = cli("check", register("two.csv", [1]), "--protections", "cover.csv")
+    assert (call.status, "bank_id" in call.err) == (3, True)
+
+
+def test_a_register_with_none_says_so_and_a_likely_column_is_named(cli):
+    call = cli("run", register("loans.csv", [1e5], **{"Montant garanti": "5000"}), *QUICK)
+    assert "No guarantee or collateral was given" in call.out
+    assert '"Montant garanti" may hold a protection' in call.err
+    assert rows_of(cli, "SELECT count(*) FROM tranches") == [(0,)]
+
+
+def test_a_night_sees_a_new_guarantee_and_compare_gives_it_a_step(cli):
+    register("inbox/loans.csv", [2e6, 2e6])
+    night = ("nightly", "inbox", "--settle", 0, *QUICK)
+    assert cli(*night).status == 0
+    for amount, saved in ((1_500_000, 1.5e6), (500_000, -1e6)):
+        protections(f"A,L1,P,{STATE.format(amount)}", path="inbox/loans.protections.csv")
+        assert cli(*night).status == 0
+        steps = {
+            r["step"]: r["rwa"]
+            for r in cli("compare", "--format", "json").rows
+            if r["approach"] == "sa"
+        }
+        assert (list(steps), steps["protections"]) == (
+            ["opening", "protections", "closing"],
+            -saved,
+        )
+    assert cli("rerun", 2, *QUICK).status == 0
+
+
+def test_partitions_and_memory_give_the_same_tables(sampled):
+    run, loans, links = sampled
+    whole = sme_impact.assess(loans, protections=links.reverse(), rules="crr3", as_of="2026-06-30")
+    for name in ("results", "protections", "tranches"):
+        stored, held = (
+            table.drop("file", "line", "flags", strict=False).cast({pl.Enum: pl.String}).sort("*")
+            for table in (run.table(name), getattr(whole, name))
+        )
+        assert_frame_equal(stored, held, check_exact=True)
+
+
+def test_regimes_and_a_stress_equal_fresh_runs(sampled):
+    run, loans, links = sampled
+    stored = sme_impact.open(run.out)
+
+    def fresh(rules, links):
+        summary = sme_impact.assess(
+            loans, protections=links, rules=rules, as_of="2026-06-30"
+        ).summary
+        return pytest.approx(
+            summary.group_by("approach", maintain_order=True).agg(pl.sum("rwa"))["rwa"].to_list()
+        )
+
+    regimes = stored.regimes().table.filter(rules="crr").group_by("approach", maintain_order=True)
+    assert regimes.agg(pl.sum("rwa"))["rwa"].to_list() == fresh("crr", links)
+    kept = (
+        pl.when(type="commercial_property")
+        .then(0.7)
+        .when(type="guarantee", provider_type="sovereign")
+        .then(0)
+        .otherwise(1)
+    )
+    stressed = stored.stress(
+        collateral_cut={"commercial_property": 0.3}, withdraw_guarantees="sovereign"
+    )
+    assert stressed.table["rwa_after"].to_list() == fresh(
+        "crr3", links.with_columns(col("value") * kept)
+    )
+    assert (stressed.table["rwa_after"] > stressed.table["rwa_before"]).all()
+
+
+def test_an_explanation_has_each_part(sampled):
+    run, _, links = sampled
+    busiest = links["exposure_id"].mode().min()
+    lines = sme_impact.open(run.out).explain(busiest).table
+    parts = run.table("tranches").filter(exposure_id=busiest)
+    assert lines.filter(figure="protection").height == links.filter(exposure_id=busiest).height
+    assert sorted(lines.filter(figure="part")["value"]) == pytest.approx(sorted(parts["rwa"]))
+    assert lines.filter(figure="rwa_sa").height == 1
+
+
+def test_the_report_gives_cover_by_type_reason_and_guarantor(cli):
+    register("loans.csv", [2e6, 2e6])
+    header = HEADER.replace("\n", ",provider_id\n")
+    rows = (f"A,L0,G,{STATE.format(1_500_000)},Treasury", "A,L1,H,guarantee,9000,,individual,,Ann")
+    protections(*rows, "A,L1,C,cash,500000,,,,", header=header)
+    run = run_files(["loans.csv"], Path("results"))
+    read = Read(run)
+    assert "lower the register's RWA by €2.0m under SA" in read.words
+    assert [row[:4] for row in read.rows("Protections by type")][:2] == [
+        ["Cash", "1", "€500,000", "€500,000"],
+        ["Guarantee", "2", "€1.5m", "€1.5m"],
+    ]
+    assert ["Guarantee", "€9,000"] in [
+        row[:2] for row in read.rows("Protections that earn nothing")
+    ]
+    assert [row[0] for row in read.rows("What rests on each guarantor")] == ["Treasury"]
+    assert "Treasury" not in page_of(run, "Guarantees and collateral", pseudonyms=True)

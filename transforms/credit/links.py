@@ -1,0 +1,187 @@
+"""A loan's protections, wherever they were given, and what property makes of its class.
+
+Those of a protections file travel on the loan's row, as a list in the column PROTECTIONS, so that
+whatever picks, copies or moves a loan takes them along. `read_links` lays them out in `calc.links`,
+a row a link, beside the items that the loan's own columns give.
+"""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.protections import GUARANTEE, LINK, LOAN, TYPES
+from sme_impact.schemas.inputs.register import PROPERTY
+from sme_impact.schemas.table import complete
+from sme_impact.transforms.credit.calculation import Calculation, covered, ratio
+
+PROTECTIONS = "protections"
+
+TYPE = col("type")
+IS_PROPERTY = TYPE.is_in(PROPERTY)
+WORTH = col("worth")  # The loan's share of the item's value.
+LIENS = col("liens")  # The loan's share of the claims that rank ahead.
+NET = (WORTH - LIENS).clip(lower_bound=0)
+ALLOCATED = NET.clip(upper_bound=col("allocated_value"))
+LASTING = col("lasting")  # The share that counts, given when it ends: from 0 to 1.
+OTHER_CURRENCY = col("currency_mismatch").fill_null(False)
+COUNTS = col("counts")  # The rules let protections count, and it has a value.
+OF_LOANS_KIND = col("of_loans_kind")  # Property of the kind that its loan is a mortgage of.
+
+_PRIVATE = col("counterparty_used").is_in(["firm", "individual"])
+_KINDS = {name: name.removesuffix("_property") for name in PROPERTY}
+_GUARANTOR = ("id", "type", "rating", "pd")
+
+
+def with_protections(rows: pl.DataFrame, links: pl.DataFrame | None) -> pl.DataFrame:
+    """Put each loan's links on its row, in an order that does not depend on the file's."""
+    if links is None:
+        return rows
+    links = complete(links, LINK).pipe(_coded)
+    owners = rows.select(*LOAN).with_row_index("row")
+    placed = links.join(owners, list(LOAN)).drop(*LOAN).sort("row", "protection_id")
+    lists = placed.group_by("row").agg(pl.struct(pl.exclude("row")).alias(PROTECTIONS))
+    found = owners.select("row").join(lists, "row", "left", maintain_order="left")
+    return rows.with_columns(found[PROTECTIONS])
+
+
+def read_links(calc: Calculation) -> None:
+    """Fill `calc.links`, and each loan's `value_used` and `liens_used`: those of its property."""
+    calc.add(value_used=col("property_value"), liens_used=pl.lit(0.0))
+    if not (found := _from_file(calc) + _from_row(calc)):
+        return
+    calc.links = pl.concat(found, how="diagonal").sort("row", maintain_order=True)
+    _count_property_once(calc)
+    mitigation = calc.rules.mitigation
+    # An allocated value is net of prior claims, and all that is known of an item with no other.
+    whole, share = col("value").is_not_null(), col("share")
+    liens = pl.when(whole).then(col("prior_liens") * share).fill_null(0.0)
+    calc.add_to_links(
+        worth=pl.when(whole).then(col("value") * share).otherwise("allocated_value"),
+        liens=liens if mitigation else pl.lit(0.0),
+        lasting=_lasting(calc),
+    )
+    recognised = col("of_register") | bool(mitigation and mitigation.method)
+    calc.add_to_links(counts=(recognised & (WORTH > 0)).fill_null(False))
+    _read_property(calc)
+
+
+def cover_share(cover: pl.Expr, claim: pl.Expr, lasting: pl.Expr = LASTING) -> pl.Expr:
+    """The share of its loan's `claim` that a link reaches. CRR 239(2)."""
+    capped = cover.clip(lower_bound=0).clip(upper_bound=col("allocated_value"))
+    return covered(pl.when(COUNTS).then(capped), claim) * lasting
+
+
+def secure(calc: Calculation, name: str, cover: pl.Expr, claim: pl.Expr, among: pl.Expr) -> pl.Expr:
+    """Give the links `among` their share of the loan, as `name`. Returns each loan's sum."""
+    if calc.links.is_empty():
+        return pl.lit(0.0)
+    share = pl.when(among).then(cover_share(cover, calc.of_loan(claim))).otherwise(0.0)
+    calc.add_to_links(**{name: share})
+    return calc.over_links(pl.when(IS_PROPERTY).then(name)).clip(upper_bound=1)
+
+
+def _coded(links: pl.DataFrame) -> pl.DataFrame:
+    return links.cast({name: pl.Enum(LINK[name].choices) for name in ("type", "provider_type")})
+
+
+def _from_file(calc: Calculation) -> list[pl.DataFrame]:
+    if PROTECTIONS not in calc.rows.columns or not calc.gives(PROTECTIONS):
+        return []
+    lists = calc.rows.select(PROTECTIONS).with_row_index("row").drop_nulls(PROTECTIONS)
+    links = lists.explode(PROTECTIONS).unnest(PROTECTIONS)
+    return [links.with_columns(on_row=False, of_register=False)]
+
+
+def _from_row(calc: Calculation) -> list[pl.DataFrame]:
+    def link(name: str, rows: pl.Expr, **columns: pl.Expr) -> pl.DataFrame:
+        given = calc.rows.select(pl.int_range(pl.len(), dtype=pl.UInt32).alias("row"), **columns)
+        given = given.filter(calc.where(rows)).with_columns(
+            protection_id=pl.lit(f"row:{name}"),
+            share=1.0,
+            on_row=True,
+            of_register=name == "property",
+        )
+        return complete(given, LINK).pipe(_coded)
+
+    def stated(value: pl.Expr, kind: str) -> pl.Expr:
+        return (value > 0).fill_null(col(kind).is_not_null())
+
+    links = []
+    if any(
+        map(calc.gives, ("guaranteed_amount_used", "guaranteed_share_used", "guarantor_type_used"))
+    ):
+        by_share = col("guaranteed_share_used") * (col("drawn") + col("undrawn_used"))
+        value = pl.min_horizontal("guaranteed_amount_used", by_share)
+        provider = {f"provider_{name}": col(f"guarantor_{name}_used") for name in _GUARANTOR}
+        provider["zero_weight"] = col("guarantor_zero_weight_used")
+        rows = stated(value, "guarantor_type_used")
+        links.append(link("guarantee", rows, type=pl.lit(GUARANTEE), value=value, **provider))
+    mortgaged = _mortgage_of().is_not_null() & (col("property_value") > 0).fill_null(False)
+    if calc.gives("collateral_value_used") or calc.gives("collateral_type_used"):
+        value, liens = col("collateral_value_used"), pl.when(~mortgaged).then("prior_liens_used")
+        rows, kind = stated(value, "collateral_type_used"), col("collateral_type_used")
+        links.append(link("collateral", rows, type=kind, value=value, prior_liens=liens))
+    if calc.gives("property_value"):
+        terms = {"value": col("property_value"), "prior_liens": col("prior_liens_used")}
+        links.append(link("property", mortgaged, type=_mortgage_of(), **terms))
+    return [each for each in links if each.height]
+
+
+def _mortgage_of() -> pl.Expr:
+    """The type of property that the loan is a mortgage of, if it is one."""
+    cases = (
+        pl.when(_PRIVATE & (col("product_used") == f"{kind}_mortgage")).then(pl.lit(name))
+        for name, kind in _KINDS.items()
+    )
+    return pl.coalesce(cases)
+
+
+def _count_property_once(calc: Calculation) -> None:
+    """A protection of the same value as the row's `property_value` is that very property.
+
+    The row's `prior_liens` then hold for any property that states none of its own.
+    """
+    again = IS_PROPERTY & ~col("of_register") & bool(calc.rules.figure("mitigation.method"))
+    if calc.gives("property_value"):
+        twins = calc.over_links(again & (col("value") == calc.of_loan(col("property_value"))))
+        calc.links = calc.links.filter(~(col("of_register") & calc.of_loan(twins > 0)))
+    if calc.gives("prior_liens_used"):
+        liens = pl.when(calc.over_links(col("of_register")) == 0).then("prior_liens_used")
+        calc.add_to_links(
+            prior_liens=pl.coalesce("prior_liens", pl.when(again).then(calc.of_loan(liens)))
+        )
+
+
+def _lasting(calc: Calculation) -> pl.Expr:
+    """A protection that ends before its loan counts for less, or for nothing. CRR 237 to 239."""
+    rule = calc.rules.mismatch
+    if rule is None or not calc.links["maturity"].count():
+        return pl.lit(1.0)
+    assumed = calc.rules.assumptions.maturity or rule.longest
+    loan = calc.of_loan(col("maturity").fill_null(assumed).clip(upper_bound=rule.longest))
+    own = col("maturity")
+    calc.flag("assumed_maturity", col("maturity").is_null() & (calc.over_links(own >= 0) > 0))
+    scaled = ratio(own - rule.offset, loan - rule.offset).clip(lower_bound=0)
+    return (
+        pl.when(own < loan)
+        .then(pl.when(own >= rule.shortest).then(scaled).otherwise(0.0))
+        .otherwise(1.0)
+    )
+
+
+def _read_property(calc: Calculation) -> None:
+    """Property makes a loan a mortgage of the kind that it has most of, if the rules weigh such."""
+    pledged = COUNTS & (LASTING > 0)
+    if calc.links.select((IS_PROPERTY & pledged & ~col("of_register")).any()).item():
+        product, most = col("product_used"), pl.lit(0.0)
+        plain = _PRIVATE & _mortgage_of().is_null()
+        for name, kind in _KINDS.items():
+            if calc.rules.treats(None, f"{kind}_mortgage"):
+                worth = calc.over_links(pl.when(pledged & TYPE.eq(name)).then(WORTH))
+                mortgage = pl.lit(f"{kind}_mortgage", calc.rows.schema["product_used"])
+                product = pl.when(plain & (worth > most)).then(mortgage).otherwise(product)
+                most = worth
+        calc.add(product_used=product)
+    mortgaged = calc.of_loan(_mortgage_of().cast(pl.Enum(TYPES)))
+    calc.add_to_links(of_loans_kind=(pledged & TYPE.eq(mortgaged)).fill_null(False))
+    value, liens = (calc.over_links(pl.when(OF_LOANS_KIND).then(each)) for each in (WORTH, LIENS))
+    calc.add(value_used=pl.when(value > 0).then(value).otherwise("value_used"), liens_used=liens)

@@ -1,0 +1,67 @@
+"""Split each loan under each approach, and add its parts up again."""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.outputs.cover import LACKING
+from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.credit.calculation import Calculation, ratio
+from sme_impact.transforms.credit.irb import IRB_APPROACHES
+from sme_impact.transforms.credit.irb_inputs import MODELLED, OWN_ESTIMATES
+from sme_impact.transforms.credit.links import COUNTS, IS_PROPERTY
+from sme_impact.transforms.mitigation.irb import split_irb
+from sme_impact.transforms.mitigation.parts import Split
+from sme_impact.transforms.mitigation.providers import GUARANTEED, Weigh, add_providers
+from sme_impact.transforms.mitigation.standardised import split_basel1, split_standardised
+from sme_impact.transforms.mitigation.values import add_values
+
+
+def add_cover(calc: Calculation, weigh: Weigh) -> dict[str, Split]:
+    """Lower the figures of the loans that more than property covers. Gives every loan's parts."""
+    calc.add(guaranteed=calc.over_links(GUARANTEED & COUNTS) > 0)
+    if calc.links.is_empty():
+        return {}
+    add_providers(calc, weigh)
+    add_values(calc)
+    sa, irb = calc.rules.sa, calc.rules.irb
+    splits = {"basel1": split_basel1(calc)}
+    splits["sa"] = split_standardised(calc, sa) if sa else splits["basel1"]
+    for approach in APPROACHES[1:]:
+        splits[approach] = splits["sa"]
+        if irb:
+            modelled = split_irb(calc, irb, approach, weigh)
+            splits[approach] = modelled.except_for(calc, ~MODELLED, splits["sa"])
+    for approach, split in splits.items():
+        _add_up(calc, approach, split)
+    lacking = (pl.lit(splits[name].covered["reason"].is_in(list(LACKING))) for name in APPROACHES)
+    calc.flag("protection_incomplete", calc.over_links(pl.any_horizontal(lacking)) > 0)
+    if irb:
+        raised = OWN_ESTIMATES & (col("lgd_irb_a") > col("lgd_given"))
+        calc.flags["lgd_floored"] = calc.where(raised)
+    return splits
+
+
+def _add_up(calc: Calculation, approach: str, split: Split) -> None:
+    covered, rest = ({c.name: pl.lit(c) for c in frame} for frame in (split.covered, split.rest))
+
+    def mean(name: str) -> pl.Expr:
+        return calc.over_links(covered["share"] * covered[name]) + rest["share"] * rest[name]
+
+    kept = rest["share"] + calc.over_links(pl.when(~covered["netted"]).then(covered["share"]))
+    netted = calc.over_links(pl.when(covered["netted"]).then(covered["share"])) > 0
+    gross = rest["gross"]
+    figures = {
+        "ead": pl.when(netted).then(gross * kept).otherwise(gross),
+        "rw": pl.when(kept > 0).then(ratio(mean("rw"), kept)).otherwise(rest["rw"]),
+        "rwa": gross * mean("rw"),
+    }
+    if calc.rules.irb and approach in IRB_APPROACHES:
+        lgd = pl.when(MODELLED).then(f"covered_lgd_{approach}")
+        figures |= {"el": gross * mean("loss"), "lgd": lgd}
+    changed = calc.where(calc.over_links(pl.when(~IS_PROPERTY).then(covered["share"])) > 0)
+    calc.add(
+        **{
+            f"{name}_{approach}": pl.when(changed).then(value).otherwise(f"{name}_{approach}")
+            for name, value in figures.items()
+        }
+    )

@@ -1,0 +1,161 @@
+"""Cover under Basel I and the standardised approach: each part takes the weight of its cover."""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.register import OTHER
+from sme_impact.schemas.outputs.results import PUBLIC_AND_BANKS
+from sme_impact.schemas.rules.credit import Standardised
+from sme_impact.schemas.rules.mitigation import Collateral
+from sme_impact.transforms.credit.calculation import Calculation
+from sme_impact.transforms.credit.facts import DEVELOPMENT, MORTGAGES
+from sme_impact.transforms.credit.links import (
+    IS_PROPERTY,
+    LASTING,
+    NET,
+    OF_LOANS_KIND,
+    OTHER_CURRENCY,
+    TYPE,
+    cover_share,
+)
+from sme_impact.transforms.credit.mortgages import DEFAULTED, SECURED, SHARE, UNSECURED
+from sme_impact.transforms.credit.standardised import well_provisioned
+from sme_impact.transforms.mitigation import values
+from sme_impact.transforms.mitigation.parts import CLASS, Split, allocate, first_reason
+from sme_impact.transforms.mitigation.providers import BOND, GUARANTEED, PROVIDER, may_guarantee
+from sme_impact.transforms.mitigation.values import ADJUSTED, AS_STATE, IS_FINANCIAL
+
+_WEIGHT = col("weight")
+_CASH = TYPE.eq("cash")
+_PLAIN = pl.lit(OTHER, CLASS)  # The class of cash, gold and shares.
+
+
+def split_basel1(calc: Calculation) -> Split:
+    """Cash, and the guarantees and bonds of OECD public bodies. Banks' guarantees too. Annex 2."""
+    homes = calc.applied("basel1.residential")
+    weight = calc.rules.basel1.residential
+    whole = homes & (col("secured_share_basel1") == 1)
+    unsecured = pl.when(homes).then(calc.rules.basel1.other).otherwise("rw_basel1")
+    public = PROVIDER.is_in(PUBLIC_AND_BANKS) & (GUARANTEED | PROVIDER.ne("bank"))
+    reasons = {
+        "ineligible": ~(_CASH | GUARANTEED | BOND | (OF_LOANS_KIND & calc.of_loan(homes))),
+        "ineligible_provider": (GUARANTEED | BOND) & ~public,
+    }
+    calc.add_to_links(
+        weight=pl.when(_CASH).then(0.0).when(IS_PROPERTY).then(weight).otherwise("provider_basel1"),
+        reason=first_reason(reasons, col("fault")),
+    )
+    others = cover_share(NET, calc.of_loan(col("ead_basel1")), lasting=pl.lit(1.0))
+    offered = pl.when(IS_PROPERTY).then("share_basel1").otherwise(others)
+    ceiling = pl.when(whole).then(weight).otherwise(unsecured)
+    _share_out(calc, offered, ceiling)
+    covered = {"rw": _WEIGHT, "exposure_class": _class(calc, own=_CASH | BOND)}
+    return _split(calc, covered, {"rw": ceiling, "bare": unsecured, "gross": col("ead_basel1")})
+
+
+def split_standardised(calc: Calculation, sa: Standardised) -> Split:
+    """Financial collateral by either method, guarantees, and property. CRR 222, 228 and 235."""
+    rule = calc.rules.collateral
+    simple = rule if calc.rules.figure("mitigation.method") == "simple" else None
+    value, weight, faults = (
+        _simple(simple) if simple else (ADJUSTED, pl.lit(0.0), values.comprehensive_faults())
+    )
+    reasons = faults | {
+        "ineligible": ~(GUARANTEED | IS_PROPERTY | (IS_FINANCIAL & (rule is not None)))
+        | faults["ineligible"],
+        "ineligible_provider": faults["ineligible_provider"]
+        | (GUARANTEED & ~may_guarantee(calc, in_irb=False)),
+        "rent_dependent": IS_PROPERTY & calc.of_loan(DEVELOPMENT),
+        "second_property": IS_PROPERTY
+        & ~OF_LOANS_KIND
+        & calc.of_loan(pl.any_horizontal(MORTGAGES.values())),
+    }
+    secured = calc.of_loan(SECURED)
+    calc.add_to_links(
+        weight=pl.when(IS_PROPERTY)
+        .then(secured)
+        .when(GUARANTEED)
+        .then("provider_sa")
+        .otherwise(weight),
+        reason=first_reason(reasons, col("fault")),
+    )
+    no_weight = _WEIGHT.is_null()
+    mortgage = {
+        "too_thin": no_weight & OF_LOANS_KIND & ~calc.of_loan(DEFAULTED),
+        "ineligible": no_weight,
+    }
+    calc.add_to_links(reason=first_reason(mortgage, col("reason")))
+
+    provisions = col("provisions").fill_null(0.0) if sa.net_of_provisions else 0.0
+    worth = pl.when(GUARANTEED).then(ADJUSTED).otherwise(value)
+    others = cover_share(worth, values.claim(calc, "ead_sa", provisions))
+    ceiling = pl.when(SHARE == 1).then(SECURED).otherwise(UNSECURED)
+    _share_out(calc, pl.when(IS_PROPERTY).then("share_sa").otherwise(others), ceiling)
+
+    rest = ceiling
+    if sa.default_provisioned is not None and calc.gives("provisions"):
+        eased = calc.applied("sa.default") & well_provisioned(sa, calc.over_links(col("part")))
+        rest = (
+            pl.when(eased).then(ceiling.clip(upper_bound=sa.default_provisioned)).otherwise(ceiling)
+        )
+    factor = col("supporting_factor_sa")
+    netted = IS_FINANCIAL & (simple is None)
+    covered = {
+        "rw": _WEIGHT * calc.of_loan(factor),
+        "netted": netted.fill_null(False),
+        "exposure_class": _class(calc, own=IS_FINANCIAL & ~netted),
+    }
+    return _split(
+        calc, covered, {"rw": rest * factor, "bare": UNSECURED * factor, "gross": col("ead_sa")}
+    )
+
+
+def _simple(rule: Collateral) -> tuple[pl.Expr, pl.Expr, dict[str, pl.Expr]]:
+    """The value, weight and faults of financial collateral under the simple method. CRR 222."""
+    state_bond = BOND & AS_STATE & (col("provider_sa") == 0) & ~OTHER_CURRENCY
+    own = (
+        pl.when(BOND)
+        .then("provider_sa")
+        .when(TYPE.eq("main_index_equity"))
+        .then(rule.simple_equity)
+        .otherwise(0.0)
+    )
+    floored = own.clip(lower_bound=rule.simple_floor)
+    faults = {
+        "too_short": (LASTING == 0) | (IS_FINANCIAL & (LASTING < 1)),
+        "ineligible": TYPE.eq("other_equity"),
+        "ineligible_provider": BOND & ~values.eligible_bond(),
+    }
+    value = pl.when(state_bond).then(NET * (1 - rule.simple_discount)).otherwise(NET)
+    return (
+        value,
+        pl.when(state_bond | (_CASH & ~OTHER_CURRENCY)).then(0.0).otherwise(floored),
+        faults,
+    )
+
+
+def _share_out(calc: Calculation, offered: pl.Expr, ceiling: pl.Expr) -> None:
+    """Cover is dropped unless it is lighter than the loan. The weight of property is no choice."""
+    most = calc.of_loan(ceiling)
+    heavy = {"not_lighter": ~IS_PROPERTY & (most <= _WEIGHT)}
+    calc.add_to_links(reason=first_reason(heavy, col("reason")))
+    allocate(calc, offered, _WEIGHT.clip(upper_bound=most))
+
+
+def _class(calc: Calculation, own: pl.Expr) -> pl.Expr:
+    """A guaranteed part moves to its guarantor's class, and some collateral to its `own`."""
+    return (
+        pl.when(GUARANTEED | own)
+        .then(col("provider_class").fill_null(_PLAIN))
+        .when(IS_PROPERTY)
+        .then(calc.of_loan(col("exposure_class_sa")))
+        .otherwise(calc.of_loan(col("unsecured_class")))
+    )
+
+
+def _split(calc: Calculation, covered: dict[str, pl.Expr], rest: dict[str, pl.Expr]) -> Split:
+    # Only where property takes a part of its own does the rest go back to the borrower's class.
+    split = calc.over_links(pl.when(IS_PROPERTY).then("part")) > 0
+    rest_class = pl.when(split).then("unsecured_class").otherwise("exposure_class_sa")
+    shares = {"share": col("part"), "reason": col("reason")}
+    return Split.of(calc, covered | shares, rest | {"exposure_class": rest_class})

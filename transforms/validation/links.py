@@ -1,0 +1,101 @@
+"""The checks of protections that need more than one row, and the sharing of an item among loans.
+
+DuckDB runs `PLACED` on all the links and the register's keys. `settle_links` then acts on its
+answer, one partition at a time.
+"""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.protections import LOAN, PROTECTIONS_FILE
+from sme_impact.schemas.inputs.register import FAULT, ORIGIN
+from sme_impact.transforms.credit.calculation import ratio
+from sme_impact.transforms.validation.across_rows import reject
+
+# `loans` has each row's `home` partition, and its drawn plus undrawn as `committed`. A rejected
+# loan or link keeps its claim on a shared item, so that the others are never covered too well.
+PLACED = """
+    WITH known AS (
+        SELECT bank_id, exposure_id, max(home) AS home, max(committed) AS committed
+        FROM loans GROUP BY ALL
+    ), shared AS (
+        SELECT bank_id, protection_id FROM links GROUP BY ALL HAVING count(*) > 1
+    ), claims AS (
+        SELECT DISTINCT bank_id, protection_id, exposure_id, type, value, allocated_value, committed
+        FROM links SEMI JOIN shared USING (bank_id, protection_id)
+        LEFT JOIN known USING (bank_id, exposure_id)
+    ), items AS (  -- In decimals, whose sums do not depend on their order.
+        SELECT bank_id, protection_id,
+            sum(try_cast(allocated_value AS DECIMAL(18, 2)))::DOUBLE AS item_allocated,
+            sum(try_cast(committed AS DECIMAL(18, 2))) FILTER (allocated_value IS NULL)::DOUBLE
+                AS item_committed,
+            count(committed) FILTER (allocated_value IS NULL) AS item_loans,
+            min(value) <> max(value) OR min(hash(type)) <> max(hash(type)) AS item_differs
+        FROM claims GROUP BY ALL
+    )
+    FROM links
+    LEFT JOIN known USING (bank_id, exposure_id)
+    LEFT JOIN items USING (bank_id, protection_id)
+"""
+
+_KEY = PROTECTIONS_FILE.key
+_PLACING = ("home", "committed", "^item_.*$")
+
+
+def settle_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The accepted links, each with its `share`; and those at fault. `loans` are the accepted."""
+    accepted = loans.select(*LOAN, accepted=True)
+    links = links.join(accepted, list(LOAN), "left")
+    named = col("exposure_id").is_not_null()
+    faults = {
+        ("exposure_id", "unknown_loan"): (
+            named & col("home").is_null(),
+            pl.format("bank {} has no loan {}: write both as the register does", *LOAN),
+        ),
+        ("exposure_id", "loan_rejected"): (
+            col("home").is_not_null() & col("accepted").is_null(),
+            pl.format("its loan {} was rejected: correct the register", "exposure_id"),
+        ),
+        ("protection_id", "conflicting_item"): (
+            col("item_differs"),
+            pl.format("{} has several types or values: repeat the whole item's", "protection_id"),
+        ),
+    }
+    if links["item_loans"].count():  # Only an item on several rows can be repeated.
+        links = links.sort("file", "line")
+        alike = pl.struct(pl.exclude(*ORIGIN, *FAULT)).n_unique().over(_KEY) == 1
+        again = col("item_loans").is_not_null() & ~pl.struct(_KEY).is_first_distinct()
+        faults["protection_id", "duplicate"] = (
+            again & alike,
+            pl.format("repeats line {}: send each link once", col("line").first().over(_KEY)),
+        )
+        faults["protection_id", "conflicting_duplicate"] = (
+            col("item_loans").is_not_null() & ~alike,
+            pl.lit("the link is on several rows that differ: give each item its own protection_id"),
+        )
+    found = links.select(rows.alias(code) for (_, code), (rows, _) in faults.items())
+    for (field, code), (_, reason) in faults.items():
+        if found[code].any():
+            links = reject(links, field, code, pl.when(found[code]).then(reason))
+    sound = links.filter(col("code").is_null()).with_columns(share=_share())
+    return sound.drop(*_PLACING, "accepted", *FAULT), links.drop_nulls("code")
+
+
+def _share() -> pl.Expr:
+    """Allocated links take their own part of an item. The rest goes by drawn plus undrawn."""
+    allocated, loans = col("item_allocated").fill_null(0.0), col("item_loans")
+    net = col("value") - col("prior_liens").fill_null(0.0)
+    whole = pl.when(loans > 0).then(pl.max_horizontal(net, allocated)).otherwise(allocated)
+    taken = pl.when(whole > 0).then(ratio(allocated, whole)).otherwise(0.0)
+    total = col("item_committed")
+    by_size = pl.when(total > 0).then(ratio(col("committed"), total)).otherwise(1 / loans)
+    return (
+        pl.when(loans.is_null())
+        .then(1.0)
+        .when(col("allocated_value").is_null())
+        .then((1 - taken) * by_size)
+        .when(whole > 0)
+        .then(ratio(col("allocated_value"), whole))
+        .otherwise(0.0)
+        .clip(0, 1)
+    )
