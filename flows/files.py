@@ -11,7 +11,7 @@ from functools import partial, reduce
 from io import BytesIO
 from itertools import count
 from operator import and_
-from pathlib import Path
+from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
 from uuid import uuid4
@@ -29,6 +29,16 @@ _TEMPORARY = re.compile(
     r"|^(thumbs\.db|desktop\.ini|__MACOSX)$",
     re.IGNORECASE,
 )
+# What travels with registers and cannot be one. Anything else is read, or refused by name.
+_COMPANION = re.compile(
+    r"\.(toml|md|pdf|docx?|log|wal|sha256|md5|crc|sig|asc)$|^(readme|lisez-?moi)(\.txt)?$"
+    r"|^_(SUCCESS|(common_)?metadata|(started|committed)_\w+)$|_\$folder\$$",
+    re.IGNORECASE,
+)
+
+
+def is_companion(path: PurePath) -> bool:
+    return _COMPANION.search(path.name) is not None
 
 
 def is_temporary(path: Path) -> bool:

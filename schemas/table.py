@@ -81,7 +81,7 @@ class Table:
 
     A stored table has all its other columns too, unless they are `optional`. It has no
     undeclared one, unless it `carries` a register's own. For `also_carried`, see the
-    register's ADDED.
+    register's ADDED. A file's `own` columns are read, and then travel as carried ones do.
     """
 
     meaning: str
@@ -91,6 +91,8 @@ class Table:
     optional: tuple[str, ...] = ()
     carries: bool = False
     also_carried: tuple[str, ...] = ()
+    own: tuple[str, ...] = ()
+    one_of: tuple[tuple[str, ...], ...] = ()  # A file needs a column of each of these groups.
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Exactly this table's columns, in its order and types."""

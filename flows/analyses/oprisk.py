@@ -9,8 +9,8 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.layouts import layout_beside, layout_file, setting, unsettled
-from sme_impact.flows.config.toml_files import read_toml
+from sme_impact.flows.config.doubts import setting, unsettled
+from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
 from sme_impact.reports.wording import count, quoted
@@ -122,7 +122,7 @@ def _scaled(losses: pl.DataFrame, revenue: float | None) -> pl.DataFrame:
 
 def _days(own: pl.DataFrame, file: str, layout: Path | None) -> list[date]:
     """The dates that are given, in order. The whole column must read in one way."""
-    stated = read_toml(layout).get("file", {}).get("date_format") if layout else None
+    stated = layout_of(layout).file.date_format if layout else None
     texts = own["date"].drop_nulls().to_list()
     readings = [
         {text: parse_date(text, pattern) for text in set(texts)}

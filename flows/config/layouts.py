@@ -1,17 +1,17 @@
-"""Read a layout file, check it against a table's columns, and word the lines that it lacks."""
+"""Read a layout file, and check it against a table's columns."""
 
-import json
 import re
+import tomllib
 from collections.abc import Collection
-from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
-from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.inputs.layout import UNITS, Layout, Value
+from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.inputs.layout import AS_OF, OWN_KINDS, UNITS, Layout
 from sme_impact.schemas.inputs.register import REGISTER_FILE
-from sme_impact.schemas.table import Columns
+from sme_impact.schemas.table import Column, Columns
 
 SUFFIX = ".layout.toml"
 
@@ -31,30 +31,88 @@ def layout_file(layout: str | Path) -> Path:
 
 def own_layout(path: Path) -> Path:
     """Where a file's own layout belongs: loans.layout.toml for loans.csv and loans.csv.gz."""
-    unpacked = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    unpacked = (
+        path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path
+    )
     return path.with_name(unpacked.stem + SUFFIX)
 
 
 def layout_beside(path: Path) -> Path | None:
-    candidates = (path.with_name(path.name + SUFFIX), own_layout(path))
+    named = (path.with_name(name + SUFFIX) for name in (path.name, path.stem))
+    candidates = (*named, own_layout(path))
     return next((candidate for candidate in candidates if candidate.is_file()), None)
+
+
+def layout_of(path: Path) -> Layout:
+    return build(Layout, read_toml(path, _tables), path)
 
 
 def read_layout(path: Path | None, columns: Columns = REGISTER_FILE.columns) -> Layout:
     if path is None:
         return Layout()
-    layout = build(Layout, read_toml(path), path)
+    layout = layout_of(path)
     if faults := _faults(layout, columns):
         raise UsageError("\n  ".join([f"{path} needs correcting:", *faults]))
     return layout
 
 
-def _faults(layout: Layout, columns: Columns) -> list[str]:
+def pasted(layout: Layout, lines: str) -> Layout:
+    """The layout with these lines at its end."""
+    return type(layout).model_validate(_merged(layout.model_dump(), tomllib.loads(lines)))
+
+
+def _tables(text: str) -> dict[str, Any]:
+    """A refusal's lines are pasted at the end, so a table may come twice. The later line wins."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        content: dict[str, Any] = {}
+        above = ""  # Empty lines, so that a fault keeps its line's number.
+        for table in re.split(r"(?m)^(?=[ \t]*\[)", text):
+            content = _merged(content, tomllib.loads(above + table))
+            above += "\n" * table.count("\n")
+        return content
+
+
+def _merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    both = (key for key in later if isinstance(later[key], dict) and type(earlier.get(key)) is dict)
+    return earlier | later | {key: _merged(earlier[key], later[key]) for key in both}
+
+
+def own_columns(layout: Layout, columns: Columns) -> Columns:
+    """The user's own columns that a layout names or types."""
+    names = [*(name for name, header in layout.columns.items() if header), *layout.types]
+    return {
+        name: Column(OWN_KINDS[layout.types.get(name, "text")], "The user's own.")
+        for name in names
+        if name not in columns
+    }
+
+
+def _faults(layout: Layout, ours: Columns) -> list[str]:
+    own = own_columns(layout, ours)
+    columns = ours | own
     faults = [
-        f"{table}.{name}: no such column{did_you_mean(name, columns)}"
-        for table in ("columns", "units", "values", "constants")
+        f"{table}.{name}: no such column{did_you_mean(name, ours)}"
+        for table in ("columns", "units", "values", "constants", "signs")
         for name in getattr(layout, table)
         if name not in columns
+    ]
+    faults += [
+        f"columns.{name}: no such column{did_you_mean(name.lower(), ours)}. If it is one of your "
+        "own, give it a type under [types]"
+        for name in own
+        if name not in layout.types and get_close_matches(name.lower(), ours, cutoff=0.8)
+    ]
+    faults += [
+        f"types.{name}: only a column of your own can be given a type"
+        for name, kind in layout.types.items()
+        if name in ours and kind != ours[name].kind
+    ]
+    faults += [
+        f"signs.{name}: this column has no sign"
+        for name in layout.signs
+        if name in columns and columns[name].kind not in UNITS
     ]
     for name, unit in layout.units.items():
         allowed = UNITS.get(columns[name].kind, {}) if name in columns else {unit: (1, 1)}
@@ -64,29 +122,10 @@ def _faults(layout: Layout, columns: Columns) -> list[str]:
     return faults + [
         f"constants.{name}: it is also under [columns]; keep one of the two"
         for name in layout.constants
-        if layout.columns.get(name)
+        if layout.columns.get(name) and name != AS_OF
     ]
 
 
 def did_you_mean(word: str, known: Collection[str]) -> str:
     close = get_close_matches(word, known, n=1)
     return f" (did you mean {close[0]}?)" if close else ""
-
-
-def toml_line(key: str, value: Value) -> str:
-    written = str(value) if isinstance(value, date) else json.dumps(value, ensure_ascii=False)
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else json.dumps(key)} = {written}"
-
-
-def setting(table: str, key: str, value: Value, *others: Value) -> str:
-    """The lines of a layout that settle a doubt."""
-    choices = " or ".join(json.dumps(other, ensure_ascii=False) for other in others)
-    return f"    [{table}]\n    {toml_line(key, value)}" + (f"  # or {choices}" if others else "")
-
-
-def unsettled(name: str, doubt: str, *settings: str) -> DataRefused:
-    """A refusal that ends with its cure."""
-    where = own_layout(Path(name or "file")).name
-    return DataRefused(
-        "\n".join([f"{name}: {doubt} Settle it in its layout ({where}):", *settings])
-    )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from sme_impact.flows.config.layouts import setting, unsettled
+from sme_impact.flows.config.doubts import setting, unsettled
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS, Layout
 from sme_impact.schemas.inputs.reading import Plan
 from sme_impact.schemas.inputs.register import ADDED, CARRIED, REGISTER, REGISTER_FILE

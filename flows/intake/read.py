@@ -6,7 +6,7 @@ small file; `register.py` adds what only registers need.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -17,8 +17,11 @@ from sme_impact.flows.execution.workers import Executor, in_threads
 from sme_impact.flows.files import scratch_folder
 from sme_impact.flows.intake.formats.detect import open_file
 from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.inference.parse import OpenFile, ParsedFile, Part, bound, parse_file
-from sme_impact.flows.intake.inference.survey import survey
+from sme_impact.flows.intake.inference.binding import OpenFile, bound
+from sme_impact.flows.intake.inference.parse import ParsedFile, parse_file
+from sme_impact.flows.intake.inference.part import Part
+from sme_impact.flows.intake.inference.snapshots import at_one_date, find_stack
+from sme_impact.flows.intake.inference.survey import Survey, survey_files
 from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import DataRefused
@@ -27,7 +30,7 @@ from sme_impact.schemas.inputs.register import CARRIED, FAULT
 from sme_impact.schemas.table import Column, Table, complete
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
-from sme_impact.transforms.validation.words import UNKNOWN, as_text, is_among
+from sme_impact.transforms.validation.words import as_text, is_unknown
 
 
 def open_table(path: Path, spec: TableSpec, scratch: Path, budget: Budget) -> OpenFile:
@@ -36,11 +39,17 @@ def open_table(path: Path, spec: TableSpec, scratch: Path, budget: Budget) -> Op
 
 
 def parse_files(
-    files: Sequence[OpenFile], scratch: Path | None, executor: Executor
+    files: Sequence[OpenFile], scratch: Path | None, executor: Executor, as_of: date | None = None
 ) -> list[ParsedFile]:
-    """Look at every row, and decide how each column is written."""
-    surveys = iter(executor(survey, [job for file in files for job in file.assignments(scratch)]))
-    return [parse_file(file, [*islice(surveys, len(file.table.parts))], executor) for file in files]
+    """Look at every row, and decide how each column is written. Of several dates, keep `as_of`."""
+
+    def parsed(file: OpenFile, surveys: list[Survey]) -> ParsedFile:
+        if stack := find_stack(file, surveys, executor):
+            file = at_one_date(file, stack, surveys, as_of)
+            [surveys] = survey_files([file], scratch, executor)
+        return parse_file(file, surveys, executor)
+
+    return list(map(parsed, files, survey_files(files, scratch, executor)))
 
 
 def typed_rows(part: Part) -> pl.DataFrame:
@@ -64,11 +73,13 @@ def typed_rows(part: Part) -> pl.DataFrame:
         columns["drawn"] = read["drawn"].values.set(raw[MALFORMED].is_not_null(), None)
     undrawn = read.get("undrawn")
     if undrawn and undrawn.values.null_count() > undrawn.written.null_count():
-        columns["assumed_undrawn"] = is_among(as_text(undrawn.written), UNKNOWN).fill_null(False)
+        columns["assumed_undrawn"] = is_unknown(as_text(undrawn.written)).fill_null(False)
     for place, (name, dtype) in plan.carried.items():
-        columns[CARRIED + name] = raw.get_column(AS_WRITTEN.format(place), default=raw[place]).cast(
-            dtype
-        )
+        if place in plan.table.own:
+            cells = columns.pop(place)
+        else:
+            cells = raw.get_column(AS_WRITTEN.format(place), default=raw[place])
+        columns[CARRIED + name] = cells.cast(dtype)
     if (faults := find_faults(raw, read, plan)) is not None:
         columns |= {name: _spread(faults, name, raw.height) for name in FAULT}
     return pl.DataFrame(columns)

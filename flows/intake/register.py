@@ -4,27 +4,29 @@ import filecmp
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.layouts import setting, unsettled
+from sme_impact.flows.config.doubts import setting, unsettled
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Executor
-from sme_impact.flows.intake.formats.detect import open_file
+from sme_impact.flows.intake.formats.detect import open_files
 from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.typed_files import open_frame
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.inference.parse import OpenFile, ParsedFile, Part, bound
+from sme_impact.flows.intake.inference.binding import OpenFile, bound
+from sme_impact.flows.intake.inference.parse import ParsedFile
+from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.own_results import for_results, is_results, require_own_scale
 from sme_impact.flows.intake.read import parse_files, typed_rows
 from sme_impact.flows.intake.sources import Source
 from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Plan
-from sme_impact.schemas.inputs.register import GRADES, REGISTER_FILE, USED
+from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS, USED
 from sme_impact.schemas.table import Table
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
@@ -73,18 +75,19 @@ def load(
     as_of: date | None,
     budget: Budget,
     executor: Executor,
+    of_several: bool = False,
 ) -> Intake:
-    """Open each register, and decide how to read it. A table in memory needs no `scratch`."""
-    opened = executor(partial(_open, scratch=scratch, as_of=as_of, budget=budget), sources)
+    """Open each register, and decide how to read it. A table in memory needs no `scratch`.
+
+    `of_several` says that the run has other registers than these.
+    """
+    opened = executor(partial(open_source, scratch=scratch, as_of=as_of, budget=budget), sources)
     owners = [source for source, found in zip(sources, opened, strict=True) for _ in found]
     files = [file for found in opened for file in found]
-    alone = sum(source.holds == "register" for source in sources) == 1
-    for file in files:
-        if _of_protections(file.spec.table):
-            _require_link_columns(file)
-        else:
-            _require_columns(file, alone=alone)
-    read = parse_files(files, scratch, executor)
+    if of_several or sum(source.holds == "register" for source in sources) > 1:
+        for file in (file for file in files if not _of_protections(file.spec.table)):
+            _require_bank(file)
+    read = parse_files(files, scratch, executor, as_of)
     as_of = _reference_date(read, as_of)
     registers = {each.plan.file: each for each in read if not _of_protections(each.plan.table)}
     linked = [each for each in read if each.plan.file not in registers]
@@ -122,47 +125,57 @@ def validate(part: Part) -> pl.DataFrame:
         rows = rows.with_columns(pl.concat_str(pl.lit(f"{plan.file}:"), LINE).alias(own_id))
     if _of_protections(plan.table):
         return rows.with_columns(file=pl.lit(plan.file))
+    if OFF_BALANCE_PROVISIONS in rows.columns:
+        both = pl.col(f"^(provisions|{OFF_BALANCE_PROVISIONS})$")
+        total = pl.when(pl.any_horizontal(both.is_not_null())).then(pl.sum_horizontal(both))
+        rows = rows.with_columns(provisions=total.round(2)).drop(OFF_BALANCE_PROVISIONS)
     scale = pl.lit(plan.scale.name if plan.scale else None, pl.String)
     if is_results(plan.layout):
         require_own_scale(rows, plan)
     return rows.with_columns(file=pl.lit(plan.file), rating_scale=scale)
 
 
-def _open(
+def open_source(
     source: Source, scratch: Path | None, as_of: date | None, budget: Budget
 ) -> list[OpenFile]:
     """The source's own table. A register's files may hold its protections too, which come next."""
-    table = REGISTER_FILE if source.holds == "register" else PROTECTIONS_FILE
-    spec = TableSpec(source.name, table, source.layout)
-    if source.frame is not None:
-        return [_bound(spec, open_frame(source.frame, spec))]
-    assert scratch
-    if source.layout.file.format == "anacredit":
-        from sme_impact.flows.intake.anacredit.join import open_anacredit
+    if source.layout.file.format == "anacredit" and source.frame is None:
+        from sme_impact.flows.intake.anacredit.register import open_anacredit
 
-        return [open_anacredit(source.paths, spec, scratch, as_of, budget)]
-    return [_bound(spec, open_file(source.paths[0].absolute(), spec, scratch, budget.max_rows))]
+        assert scratch
+        return open_anacredit(source.paths, source.spec, scratch, as_of, budget)
+    spec, table = source.spec, raw_table(source, scratch, budget)
+    spec = replace(spec, layout=for_results(spec.layout, table.headers))
+    return [bound(spec, table, None if is_results(spec.layout) else source.scale)]
+
+
+def raw_table(source: Source, scratch: Path | None, budget: Budget) -> RawTable:
+    if source.frame is not None:
+        return open_frame(source.frame, source.spec)
+    assert scratch
+    return open_files(source.files, source.spec, scratch, budget.max_rows)
 
 
 def _of_protections(table: Table) -> bool:
     return table.key == PROTECTIONS_FILE.key
 
 
-def _require_link_columns(file: OpenFile) -> None:
-    for names in (["type"], ["value", "allocated_value"]):
-        if not {*file.places, *file.spec.layout.constants} & set(names):
-            raise file.spec.missing(names, file.table.headers)
-
-
 def _take_bank(plan: Plan, beside: ParsedFile | None, registers: list[ParsedFile]) -> None:
     """Protections that name no bank are their register's, if that is one bank's."""
     if "bank_id" in plan.fields:
         return
-    banks = {each.plan.fields["bank_id"] for each in ([beside] if beside else registers)}
-    if len(banks) > 1 or (bank := banks.pop()).place is not None:
+    owners = [beside] if beside else registers
+    bank, *others = (each.plan.fields["bank_id"] for each in owners)
+    if bank.place is not None or any(other != bank for other in others):
         doubt = "there is no column bank_id, and its loans may be those of several banks."
-        raise unsettled(plan.file, doubt, setting("constants", "bank_id", "THE BANK'S"))
+        raise unsettled(plan.file, doubt, setting("constants", "bank_id", *_banks_of(owners)))
     plan.fields["bank_id"] = bank
+
+
+def _banks_of(registers: list[ParsedFile]) -> list[str]:
+    """A few, to choose from."""
+    found = pl.concat(typed_rows(each.parts[0])["bank_id"] for each in registers[:5])
+    return found.drop_nulls().unique(maintain_order=True).head(5).to_list() or [_LONE_BANK]
 
 
 def _warn_of_unread_cover(registers: Iterable[ParsedFile]) -> None:
@@ -182,15 +195,11 @@ def _warn_of_unread_cover(registers: Iterable[ParsedFile]) -> None:
                 )
 
 
-def _bound(spec: TableSpec, table: RawTable) -> OpenFile:
-    return bound(replace(spec, layout=for_results(spec.layout, table.headers)), table)
-
-
 def _warn_of_copies(sources: Sequence[Source], read: list[ParsedFile]) -> None:
     """With no identifiers, nothing else would show that a file was sent twice."""
     earlier: dict[int, list[Source]] = {}
     for source, each in zip(sources, read, strict=True):
-        if not (each.reading.generated_ids and source.paths):
+        if not (each.reading.generated_ids and len(source.paths) == 1):
             continue
         alike = earlier.setdefault(source.paths[0].stat().st_size, [])
         for other in alike:
@@ -204,15 +213,9 @@ def _warn_of_copies(sources: Sequence[Source], read: list[ParsedFile]) -> None:
         alike.append(source)
 
 
-def _require_columns(file: OpenFile, *, alone: bool) -> None:
+def _require_bank(file: OpenFile) -> None:
     spec = file.spec
-    present = {*file.places, *spec.layout.constants}
-    if not present & set(GRADES):
-        raise DataRefused(
-            f"{spec.missing(GRADES, file.table.headers)}\n"
-            f"or, if no borrower is rated:\n{setting('constants', 'external_rating', 'NR')}"
-        )
-    if "bank_id" not in present and not alone:
+    if "bank_id" not in {*file.places, *spec.layout.constants}:
         raise unsettled(
             spec.name,
             "there is no column bank_id, and the run has several files. They may be one bank or "
@@ -238,9 +241,13 @@ def _reference_date(read: list[ParsedFile], given: date | None) -> date | None:
 def _require_date(plan: Plan) -> None:
     for name, field in plan.fields.items():
         if field.unit == "date" and plan.as_of is None:
-            raise DataRefused(
-                f"{plan.file}: {name} is given as dates, and there is no reference date to "
-                "count from. Give --as-of YYYY-MM-DD."
+            today = datetime.now(UTC).date()
+            example = date(today.year - 1, 12, 31)
+            raise unsettled(
+                plan.file,
+                f"{name} is given as dates, and there is no reference date to count from. Give "
+                "--as-of YYYY-MM-DD, or state it for good.",
+                setting("constants", AS_OF, example, note="only an example: put the file's date"),
             )
 
 

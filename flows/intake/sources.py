@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,14 @@ from sme_impact.flows.config.layouts import (
     SUFFIX,
     layout_beside,
     layout_file,
+    layout_of,
     own_layout,
     read_layout,
 )
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
-from sme_impact.flows.files import is_temporary
+from sme_impact.flows.files import is_companion, is_temporary
+from sme_impact.flows.intake.formats.datasets import column_folders, is_part
+from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
 from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible
@@ -28,19 +32,19 @@ from sme_impact.schemas.inputs.layout import FileOptions, Layout
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE, SCALE_FILE, RatingScale
 from sme_impact.schemas.inputs.reading import Holds
+from sme_impact.schemas.inputs.register import REGISTER_FILE
 
-# What travels with registers and cannot be one. Anything else is read, or refused by name.
-_COMPANION = re.compile(
-    r"\.(toml|md|pdf|docx?|log|wal|sha256|md5|sig|asc)$|^(readme|lisez-?moi)(\.txt)?$|^_SUCCESS$",
-    re.IGNORECASE,
-)
-
-
-_PROTECTIONS = re.compile(r"(.+)\.protections\.[^.]+(\.gz)?", re.IGNORECASE)
+# With one of these in it, a folder's files are not the table.
+_NOT_AS_THEY_STAND = {
+    "_delta_log": "is a Delta table, whose files include deleted rows. Export it as Parquet.",
+    ".hoodie": "is a Hudi table, whose files include deleted rows. Export it as Parquet.",
+    "_temporary": "has a folder _temporary: Spark has not finished writing it. Ask for it again.",
+}
+_PROTECTIONS = re.compile(r"(.+)\.protections\.[^.]+(\.(gz|bz2|xz|zip))?", re.IGNORECASE)
 
 
 class Source(BaseModel):
-    """A register, or a file of protections. Only AnaCredit's datasets make one of several paths."""
+    """A register, or a file of protections. Its paths may be parts, or AnaCredit's datasets."""
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
 
@@ -52,6 +56,21 @@ class Source(BaseModel):
     holds: Holds = "register"
     beside: str | None = None  # The register that a file of protections is named after.
     frame: pl.DataFrame | None = Field(None, exclude=True)  # In place of `paths`.
+    folders: tuple[str, ...] = ()  # For each path, those above it that name columns: bank_id=A.
+
+    @property
+    def spec(self) -> TableSpec:
+        table = REGISTER_FILE if self.holds == "register" else PROTECTIONS_FILE
+        return TableSpec(self.name, table, self.layout)
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """The paths, by their names within the source."""
+        within = zip_longest(self.folders, self.paths, fillvalue="")
+        return {
+            Path(folder, Path(path).name).as_posix(): Path(path).absolute()
+            for folder, path in within
+        }
 
 
 def find_sources(
@@ -63,17 +82,15 @@ def find_sources(
 
     `layout` is for the registers that have none beside.
     """
-    if "" in (
-        *paths,
-        *protections,
-    ):  # An unset variable in a script must not stand for the working folder.
+    # An unset variable in a script must not stand for the working folder.
+    if "" in (*paths, *protections):
         raise UsageError("A file's name is empty. Name a file, a folder or a glob.")
     common = layout_file(layout) if layout is not None else None
     read_layout(common)  # A faulty layout is an error even if no file needs it.
     files = _distinct([file for path in paths for file in _expand(Path(path))])
     named = _distinct([file for path in protections for file in _expand(Path(path))])
     files, linked = _split_off_protections(files, named)
-    layout_paths = {file: layout_beside(file) or common for file in files}
+    layout_paths = {file: _layout_for(file) or common for file in files}
     layouts = {path: read_layout(path) for path in dict.fromkeys(layout_paths.values())}
     scale_files = {scale_file(layout, path).resolve() for path, layout in layouts.items()}
     files = [file for file in files if file.resolve() not in scale_files]
@@ -83,32 +100,53 @@ def find_sources(
         own = layout_paths[files[0]]
         warn(f"The layout {layout} was not used: each file has its own beside it, such as {own}.")
 
-    groups: dict[object, list[Path]] = {}
-    for file in files:
+    groups: dict[tuple[Path, str], list[Path]] = {}
+    for file in (*files, *linked):
         _refuse_unsaved(file)
-        joined = layouts[layout_paths[file]].file.format == "anacredit"
-        key = (file.parent, layouts[layout_paths[file]].model_dump_json()) if joined else file
-        groups.setdefault(key, []).append(file)
+        read = layouts[layout_paths[file]] if file in layout_paths else Layout()
+        home = file.parent if read.file.format == "anacredit" else _home(file)
+        groups.setdefault((home, read.model_dump_json() * (file in layout_paths)), []).append(file)
 
-    scales = _scales(layouts)
-    places = [group[0] if len(group) == 1 else group[0].parent for group in groups.values()]
-    names = _names([*places, *linked])
-    paths_used = (layout_paths[group[0]] for group in groups.values())
-    sources = [
-        Source(name=name, paths=tuple(group), layout=layouts[at], layout_path=at, scale=scales[at])
-        for name, group, at in zip(names, groups.values(), paths_used, strict=False)
-    ]
-    owners = {_stem(each.paths[0]): each.name for each in sources}
-    for name, path in zip(names[len(sources) :], linked, strict=True):
-        _refuse_unsaved(path)
-        beside = owners.get(_stem(path))
-        sources.append(protections_source(sources[0], name=name, paths=(path,), beside=beside))
+    scales, alone = _scales(layouts), set(_distinct(list(map(Path, (*paths, *protections)))))
+    names = _names([_shown(home, group) for (home, _), group in groups.items()])
+    sources: list[Source] = []
+    owners: dict[Path, str] = {}
+    for name, ((home, _), group) in zip(names, groups.items(), strict=True):
+        folders = tuple(column_folders(file).as_posix() for file in group)
+        # The path to a file that was named by itself says nothing of its rows.
+        if set(folders) == {"."} or (group[0] in alone and not is_part(group[0])):
+            folders = ()
+        found: dict[str, Any] = {"name": name, "paths": tuple(group), "folders": folders}
+        if group[0] in layout_paths:
+            at = layout_paths[group[0]]
+            sources.append(Source(**found, layout=layouts[at], layout_path=at, scale=scales[at]))
+            owners[_stem(_home(group[0]))] = name
+        else:
+            sources.append(protections_source(sources[0], **found, beside=owners.get(_stem(home))))
     return sources
+
+
+def _home(file: Path) -> Path:
+    """The folder of a dataset's part, or else the file itself."""
+    return file.parents[len(column_folders(file).parts)] if is_part(file) else file
+
+
+def _shown(home: Path, files: list[Path]) -> Path:
+    return home if len(files) > 1 or column_folders(files[0]).parts else files[0]
+
+
+def _layout_for(file: Path) -> Path | None:
+    """Its own, or the one beside the folder of which it is a part, or an AnaCredit dataset."""
+    folder = _home(file) if is_part(file) else file.parent
+    if (own := layout_beside(file)) or not folder.name:
+        return own
+    shared = layout_beside(folder)
+    return shared if shared and (is_part(file) or layout_of(shared).file.format) else None
 
 
 def protections_source(register: Source, **fields: Any) -> Source:
     """A file of protections, with its own layout; or a `frame` of them."""
-    at = layout_beside(fields["paths"][0]) if fields["paths"] else None
+    at = _layout_for(fields["paths"][0]) if fields["paths"] else None
     layout = read_layout(at, PROTECTIONS_FILE.columns)
     return Source(
         layout=layout, layout_path=at, scale=register.scale, holds="protections", **fields
@@ -118,20 +156,21 @@ def protections_source(register: Source, **fields: Any) -> Source:
 def _split_off_protections(files: list[Path], named: list[Path]) -> tuple[list[Path], list[Path]]:
     """The registers; and the protections that were `named`, or lie among or beside them."""
     registers = [file for file in files if file not in named and not _is_protections(file)]
-    stems = set(map(_stem, registers))
+    stems = {_stem(home) for file in registers if (home := _home(file)).name}
     beside = [
-        path
-        for folder in dict.fromkeys(file.parent for file in registers)
+        file
+        for folder in sorted({stem.parent for stem in stems})
         if os.access(folder, os.R_OK)
         for path in _listing(folder)
-        if _is_protections(path) and _stem(path) in stems and path.is_file()
+        if _is_protections(path) and _stem(path) in stems
+        for file in _expand(path)
     ]
     return registers, _distinct([*named, *filter(_is_protections, files), *beside])
 
 
 def _is_protections(path: Path) -> bool:
-    is_data = not (is_temporary(path) or _COMPANION.search(path.name))
-    return is_data and _PROTECTIONS.fullmatch(path.name) is not None
+    is_data = not (is_temporary(path) or is_companion(path))
+    return is_data and _PROTECTIONS.fullmatch(_home(path).name) is not None
 
 
 def _stem(path: Path) -> Path:
@@ -157,6 +196,9 @@ def frame_source(frame: pl.DataFrame, layout: str | Path | None = None) -> Sourc
 
 def _expand(path: Path) -> Iterator[Path]:
     if path.is_dir():
+        for mark, fault in _NOT_AS_THEY_STAND.items():
+            if (path / mark).is_dir():
+                raise DataRefused(f"{path} {fault}")
         yield from _registers_among(_listing(path))
     elif path.is_file():
         if not path.name.endswith(SUFFIX):  # The shell's `inbox/*` brings the layouts along.
@@ -180,7 +222,7 @@ def _listing(folder: Path) -> list[Path]:
 
 def _registers_among(paths: list[Path]) -> Iterator[Path]:
     for path in paths:
-        if is_temporary(path) or (path.is_file() and _COMPANION.search(path.name)):
+        if is_temporary(path) or (path.is_file() and is_companion(path)):
             continue
         is_results = (path / "runs").is_dir() and any(
             (path / mark).exists() for mark in ("impact.duckdb", "refused")

@@ -1,18 +1,19 @@
-"""Write a first layout for a file: what was recognised, and the rest as comments to fill in."""
+"""Draft a file's layout: what was recognised, an answer to each doubt, and examples of the rest."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from textwrap import wrap
 
-from sme_impact.flows.config.layouts import toml_line
-from sme_impact.flows.files import scratch_folder
-from sme_impact.flows.intake.formats.detect import open_file
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.sources import Source
-from sme_impact.schemas.errors import UsageError
+from sme_impact.flows.config.doubts import Doubt, key_of, toml_key, toml_line, toml_value
+from sme_impact.flows.intake.advice import Adviser
+from sme_impact.flows.intake.inference.binding import OpenFile, bound
+from sme_impact.flows.intake.register import raw_table
+from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.layout import Value
-from sme_impact.schemas.inputs.register import REGISTER, REGISTER_FILE
+from sme_impact.schemas.inputs.register import REGISTER
 
-_PART_ROWS = 250_000
 _EXAMPLES: dict[str, dict[str, Value]] = {
     "units": {"drawn": "thousands", "pd": "percent", "maturity": "months"},
     "values.defaulted": {"doubtful": True},
@@ -21,56 +22,69 @@ _EXAMPLES: dict[str, dict[str, Value]] = {
     "file": {"rating_scale": "scale.csv", "decimal": ",", "date_format": "%d/%m/%Y"},
 }
 
-
-class _HeadersOnly(TableSpec):
-    def figures(self, headers: Sequence[str]) -> dict[int, str | None]:
-        return {}  # So that two columns for one field do not stop a workbook from opening.
-
-    def unchanged(self, headers: Sequence[str]) -> list[int]:
-        return []
+# By a table's name and a key, as they are written: the doubt that a line answers, and that line.
+Answers = dict[tuple[str, str], tuple[str, str]]
 
 
-def write_starter(sources: Sequence[Source], target: Path) -> None:
-    sources = [source for source in sources if source.holds == "register"]
-    if len(sources) != 1 or sources[0].layout.file.format:
+def write_starter(adviser: Adviser, target: Path) -> None:
+    registers = [source for source in adviser.sources if source.holds == "register"]
+    if len(registers) != 1 or registers[0].layout.file.format:
         raise UsageError("--write-layout needs exactly one register, and not AnaCredit's datasets.")
-    [source] = sources
-    spec = _HeadersOnly(source.name, REGISTER_FILE, source.layout)
-    with scratch_folder() as scratch:
-        headers = open_file(source.paths[0], spec, scratch, _PART_ROWS).headers
-    text = "\n".join(_lines(spec, [header for header in headers if header]))
+    source, doubts = adviser.draft(registers[0])
+    with TemporaryDirectory(prefix="sme-impact-") as scratch:
+        file = OpenFile(source.spec, raw_table(source, Path(scratch), adviser.budget), {})
+        with suppress(DataRefused):
+            file = bound(source.spec, file.table, source.scale)
+    text = "\n".join(_lines(file, _answers(doubts)))
     try:
-        with target.open("x", encoding="utf-8") as file:
-            file.write(text)
+        with target.open("x", encoding="utf-8") as layout:
+            layout.write(text)
     except OSError as error:
         raise UsageError(f"Cannot write {target}: {error.strerror}. Name another file.") from error
 
 
-def _lines(spec: TableSpec, headers: list[str]) -> Iterator[str]:
-    layout = spec.layout
-    found = spec.candidates(headers, ())
-    columns = {name: headers[at[0]] for name, at in found.items() if len(at) == 1} | layout.columns
-    absent = [name for name in REGISTER if name not in {*columns, *layout.constants}]
-    spare = [header for header in headers if header not in columns.values()]
-    hints = {name: header for header in spare[::-1] if (name := spec.resembled(header, absent))}
+def _answers(doubts: Sequence[Doubt]) -> Answers:
+    answers = {}
+    for doubt in doubts:
+        for at, each in enumerate(doubt.settings):
+            table, line = (part.strip() for part in each.split("\n"))
+            answers[table[1:-1], key_of(line)] = "" if at else doubt.text, line
+    return answers
 
-    yield "# Remove the # from each line that applies, and correct its value."
-    yield from _table("columns", columns, {name: hints.get(name, "") for name in absent})
+
+def _lines(file: OpenFile, answers: Answers) -> Iterator[str]:
+    spec, layout, headers = file.spec, file.spec.layout, file.table.headers
+    found = {name: headers[place] for name, place in file.places.items()}
+    # To name one that is also carried would turn its warnings into rejects.
+    columns = {name: found[name] for name in found if not spec.is_carried(name)} | layout.columns
+    absent = [name for name in REGISTER if name not in {*found, *layout.constants}]
+
+    yield "# A line under CHECK is a guess that lets the file run. Make sure of each one."
+    yield "# Remove the # from any other line that applies, and correct its value."
+    hints = dict.fromkeys(absent, "") | file.hints | found
+    yield from _table("columns", columns, hints, answers)
     yield "# The file's other columns, which are carried into the results:"
-    yield from (f"#   {toml_line('header', header).removeprefix('header = ')}" for header in spare)
+    yield from (f"#   {toml_value(each)}" for each in headers if each not in ("", *found.values()))
     given: dict[str, Mapping[str, Value]] = {
+        **{name: each for name, each in (("types", layout.types), ("signs", layout.signs)) if each},
         "units": layout.units,
-        **{f"values.{name}": codes for name, codes in layout.values.items()},
+        **{f"values.{toml_key(name)}": codes for name, codes in layout.values.items()},
         "constants": layout.constants,
         "rates": layout.rates,
         "file": layout.file.model_dump(exclude_none=True),
     }
     for name in {**_EXAMPLES, **given}:
-        yield from _table(name, given.get(name, {}), _EXAMPLES.get(name, {}))
+        yield from _table(name, given.get(name, {}), _EXAMPLES.get(name, {}), answers)
     yield ""
 
 
-def _table(name: str, given: Mapping[str, Value], examples: Mapping[str, Value]) -> Iterator[str]:
+def _table(
+    name: str, given: Mapping[str, Value], examples: Mapping[str, Value], answers: Answers
+) -> Iterator[str]:
     yield f"\n{'' if given or '.' not in name else '# '}[{name}]"
-    yield from (toml_line(key, value) for key, value in given.items())
+    for key, value in given.items():
+        doubt, line = answers.get((name, toml_key(key)), ("", toml_line(key, value)))
+        if printable := "".join(filter(str.isprintable, doubt)):
+            yield from wrap(printable, 100, initial_indent="# CHECK: ", subsequent_indent="#   ")
+        yield line
     yield from (f"# {toml_line(key, value)}" for key, value in examples.items() if key not in given)

@@ -45,7 +45,8 @@ class Kept:
 
 def keep_source(folder: Path, numbered: tuple[int, Source]) -> Kept:
     number, source = numbered
-    files = [_keep(path, folder, f"inputs/{number}") for path in source.paths]
+    shelves = (Path(f"inputs/{number}", portable(name)).parent.as_posix() for name in source.files)
+    files = [_keep(path, folder, shelf) for path, shelf in zip(source.paths, shelves, strict=True)]
     layout = _keep(source.layout_path, folder, f"layouts/{number}") if source.layout_path else None
     copies = tuple(folder / file.kept for file in files)
     return Kept(source.model_copy(update={"paths": copies}), files, layout)

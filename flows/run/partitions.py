@@ -15,7 +15,7 @@ from sme_impact.flows.duck import batches, scan, spilling
 from sme_impact.flows.execution.budget import Budget, narrowed
 from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.files import as_parquet, replacing
-from sme_impact.flows.intake.inference.parse import Part
+from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.register import Intake, validate
 from sme_impact.schemas.inputs.protections import ITEM, LOAN
 from sme_impact.schemas.inputs.register import CARRIED, FAULT, ORIGIN, REGISTER

@@ -9,6 +9,7 @@ import polars as pl
 
 from sme_impact.flows.config.rule_sets import Overrides, load_rules
 from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.intake.advice import Adviser
 from sme_impact.flows.intake.sources import Source, find_sources, frame_source
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -30,6 +31,10 @@ class Request:
     budget: Budget = field(default_factory=Budget)
     dask: str | None = None
     review: Review | None = None
+
+    @property
+    def adviser(self) -> Adviser:
+        return Adviser(self.sources, self.as_of, self.budget, self.max_rejected)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
+from sme_impact.flows.config.doubts import Unsettled
 from sme_impact.flows.execution.bank_totals import with_bank_totals
 from sme_impact.flows.execution.workers import Executor, Runner, in_threads
 from sme_impact.flows.files import discard, make_folder_for, write_parquet
@@ -97,9 +98,16 @@ def load(job: Job) -> None:
     request, scratch = job.request, job.scratch and job.scratch / "load"
     if scratch:
         scratch.mkdir()
-    job.intake = register.load(
-        request.sources, scratch, as_of=request.as_of, budget=request.budget, executor=job.executor
-    )
+    try:
+        job.intake = register.load(
+            request.sources,
+            scratch,
+            as_of=request.as_of,
+            budget=request.budget,
+            executor=job.executor,
+        )
+    except Unsettled as first:
+        raise request.adviser.all_doubts(first) from None
 
 
 def validate(job: Job) -> None:
@@ -142,7 +150,9 @@ def reject(job: Job) -> None:
     request, names = job.request, [reading.name for reading in job.intake.files]
     if grounds := grounds_to_refuse(job.read, job.causes, request.max_rejected):
         listed = write_refused(job.scratch, StoredRun(job.folder).out, names, request.budget)
-        raise DataRefused(refusal(grounds, reject_causes(job.causes), request.max_rejected, listed))
+        causes = reject_causes(job.causes)
+        words = refusal(grounds, causes, request.max_rejected, listed)
+        raise DataRefused("\n".join([words, *request.adviser.on_rejects(causes)]))
     write_rejects(job.scratch, job.folder, names, request.budget)
 
 

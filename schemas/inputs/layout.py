@@ -3,6 +3,7 @@
 import codecs
 from datetime import date
 from typing import Annotated, Literal
+from zoneinfo import available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -13,11 +14,25 @@ Value = bool | int | float | date | str
 # How many of a file's units make one of ours: (multiply by, divide by). Two whole numbers, because
 # 0.01 and 1/12 are not exact in binary. The first of each kind is ours.
 _SIZES = {"units": (1, 1), "cents": (1, 100), "thousands": (1000, 1), "millions": (1_000_000, 1)}
+_SHARES = {"fraction": (1, 1), "percent": (1, 100), "basis_points": (1, 10_000)}
 UNITS: dict[Kind, dict[str, tuple[int, int]]] = {
     "amount": _SIZES,
     "number": _SIZES,
-    "rate": {"fraction": (1, 1), "percent": (1, 100)},
+    "signed_amount": _SIZES,
+    "rate": _SHARES,
+    "ratio": _SIZES | _SHARES,
     "years": {"years": (1, 1), "months": (1, 12), "days": (1, 365), "date": (1, 365)},
+}
+# The kinds that are converted to euros.
+MONEY: tuple[Kind, ...] = ("amount", "signed_amount", "number")
+
+# The types that a user's own column may have. Its amounts may be negative.
+OwnType = Literal["text", "number", "amount", "date"]
+OWN_KINDS: dict[OwnType, Kind] = {
+    "text": "text",
+    "number": "ratio",
+    "amount": "signed_amount",
+    "date": "date",
 }
 
 # The register's reference date. A layout treats it as a column, though no result holds it.
@@ -38,6 +53,7 @@ class FileOptions(_Table):
     sheet: str | None = None
     header_row: int | None = Field(None, ge=1)
     date_format: str | None = None
+    time_zone: str | None = None
     format: Literal["anacredit"] | None = None
 
     @field_validator("separator")
@@ -59,6 +75,13 @@ class FileOptions(_Table):
         except (LookupError, ValueError):
             raise ValueError('no such encoding; try "utf-8", "utf-16" or "cp1252"') from None
 
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is not None and zone not in available_timezones():
+            raise ValueError('no such time zone; try "Europe/Paris" or "UTC"')
+        return zone
+
     @field_validator("date_format")
     @classmethod
     def _with_a_year(cls, pattern: str | None) -> str | None:
@@ -69,7 +92,9 @@ class FileOptions(_Table):
 
 class Layout(_Table):
     columns: dict[str, str] = {}
+    types: dict[str, OwnType] = {}
     units: dict[str, str] = {}
+    signs: dict[str, Literal[1, -1]] = {}
     values: dict[str, dict[str, Value]] = {}
     constants: dict[str, Value] = {}
     rates: dict[str, Annotated[float, Field(gt=0, strict=True)]] = {}

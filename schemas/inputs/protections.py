@@ -41,4 +41,5 @@ PROTECTIONS_FILE = Table(
     LOAN | ITEM | {name: REGISTER_FILE.columns[name] for name in ("currency", AS_OF)},
     key=(*LOAN, "protection_id"),
     required=("exposure_id",),
+    one_of=(("type",), ("value", "allocated_value")),
 )

@@ -40,11 +40,13 @@ class Field:
     currency: str | None = None
     # Whether any cell has a percent or currency sign. If none has, no part need look.
     signs: bool = False
+    # Cells whose meaning only the whole column shows, and what to read in their place.
+    swaps: dict[str, str | None] = field(default_factory=dict)
 
 
 @dataclass
 class Plan:
-    """`carried` gives the name and type, in the run, of each other place."""
+    """`carried` gives the name and type, in the run, of each other place and own column."""
 
     file: str
     table: Table
@@ -55,6 +57,12 @@ class Plan:
     as_of: date | None = None
     lenient: tuple[str, ...] = ()  # Columns in which a bad cell is only a warning.
     needs_grade: bool = False  # Whether a firm with no rating of any kind is at fault.
+
+    @property
+    def only_carried(self) -> list[str]:
+        """The names of the columns that are not read."""
+        read = {*self.fields, *(field.place for field in self.fields.values())}
+        return [name for place, (name, _) in self.carried.items() if place not in read]
 
 
 class SetAside(BaseModel):

@@ -72,13 +72,24 @@ ADDED: Columns = {
 }
 USED: Columns = {f"{name}_used": column for name, column in ADDED.items()}
 
+# A register needs at least one of these.
+GRADES = ("rating", "pd", "external_rating")
+
+# No weight rests on these, so they travel as a file's other columns do, under one name.
+LABELS: Columns = {
+    "sector": Column("text", "The borrower's industry."),
+    "region": Column("text", "Where the borrower is."),
+}
+
 # As a file has it. The reference date may be a column, though no result holds it.
 REGISTER_FILE = Table(
     "One row for each facility.",
-    REGISTER | ADDED | {AS_OF: Column("text", "The reference date.")},
+    REGISTER | ADDED | LABELS | {AS_OF: Column("text", "The reference date.")},
     key=("bank_id", "exposure_id"),
     required=("drawn",),
     also_carried=tuple(ADDED),
+    own=tuple(LABELS),
+    one_of=(GRADES,),
 )
 
 # Where a row came from.
@@ -99,5 +110,5 @@ FAULT: Columns = {
 # A file's other columns travel under this prefix, so that none can pass for one of ours.
 CARRIED = "carried:"
 
-# A register needs at least one of these.
-GRADES = ("rating", "pd", "external_rating")
+# AnaCredit reports these apart. They are read like any amount, and then added to `provisions`.
+OFF_BALANCE_PROVISIONS = "off-balance provisions"

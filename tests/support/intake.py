@@ -17,6 +17,7 @@ from sme_impact.schemas.table import complete
 class Read:
     rows: pl.DataFrame
     intake: Intake
+    links: pl.DataFrame | None  # The protections.
 
     def __getitem__(self, column):
         return self.rows[column].to_list()
@@ -45,9 +46,10 @@ def read_files(*paths, layout=None, as_of=None, max_rows=1000, executor=one_by_o
             sources, Path(scratch), as_of=as_of, budget=Budget(max_rows), executor=executor
         )
         rows = pl.concat(executor(validate, intake.parts), how="diagonal")
-    assert rows.height == sum(each.rows for each in intake.files)
+        links = [complete(each, FAULT) for each in executor(validate, intake.link_parts)]
+    assert rows.height + sum(map(len, links)) == sum(each.rows for each in intake.files)
     assert rows.height == sum(part.rows for part in intake.parts)
-    return Read(complete(rows, FAULT), intake)
+    return Read(complete(rows, FAULT), intake, pl.concat(links, how="diagonal") if links else None)
 
 
 def read_saved(folder, content, layout=None, name="loans.csv", **options):

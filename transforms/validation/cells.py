@@ -8,16 +8,17 @@ from typing import Any
 import polars as pl
 
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.layout import AS_OF, UNITS, Value
+from sme_impact.schemas.inputs.layout import AS_OF, MONEY, UNITS, Value
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.reading import Field, Plan
 from sme_impact.schemas.table import Column
 from sme_impact.transforms.validation import numbers, words
-from sme_impact.transforms.validation.dates import from_serial, parse_date
-from sme_impact.transforms.validation.words import ABSENT, as_text, code_key, is_among
+from sme_impact.transforms.validation.dates import from_serial, is_null_date, parse_date
+from sme_impact.transforms.validation.words import as_text, code_key, is_absent, says_nothing
 
 _AGENCY_RATED = ("external_rating", "sovereign_rating", "guarantor_rating", "provider_rating")
 _DOLLARS = ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN")
+_SHARES = ("rate", "ratio")
 _UNREADABLE = object()
 
 
@@ -42,7 +43,7 @@ def read_columns(frame: pl.DataFrame, plan: Plan) -> dict[str, Cells]:
     of_rows = read["currency"].values.fill_null("EUR") if "currency" in read else None
     for name, cells in read.items():
         field = plan.fields[name]
-        if columns[name].kind not in ("amount", "number"):
+        if columns[name].kind not in MONEY:
             continue
         currency = pl.Series([field.currency or "EUR"])
         if of_rows is not None and field.currency is None:
@@ -52,7 +53,7 @@ def read_columns(frame: pl.DataFrame, plan: Plan) -> dict[str, Cells]:
             cells.values *= currency.replace_strict(rates, default=None, return_dtype=pl.Float64)
         if field.signs and cells.written.dtype == pl.String:
             _refuse_other_currencies(cells, currency)
-        if columns[name].kind == "amount":
+        if columns[name].kind != "number":
             cells.values = _to_the_cent(cells.values)
     return read
 
@@ -87,7 +88,8 @@ def read_column(frame: pl.DataFrame, name: str, plan: Plan) -> Cells:
             f'{plan.file}: column "{field.header}" is of type {written.dtype}. '
             "Give it as text or numbers."
         )
-    return _read(recoded(written, plan.layout.values.get(name)), name, plan)
+    written = recoded(written, plan.layout.values.get(name))
+    return _read(as_text(written).replace(field.swaps) if field.swaps else written, name, plan)
 
 
 def is_plain(dtype: pl.DataType) -> bool:
@@ -120,9 +122,14 @@ def _written(value: Value) -> str:
 def _read(written: pl.Series, name: str, plan: Plan) -> Cells:
     column, field = plan.table.columns[name], plan.fields[name]
     if field.unit == "date":
-        return _years_left(written, field, plan.as_of)
+        return _years_left(written, field, plan)
+    if column.kind == "date":
+        return _distinct(written, lambda cell: _day(cell, field, plan), pl.Date(), "not_a_date")
     if column.kind in UNITS or column.kind == "count":
-        return _numbers(written, column, field)
+        cells = _numbers(written, column, field)
+        if plan.layout.signs.get(name) == -1:
+            cells.values = 0 - cells.values
+        return cells
     if column.kind == "boolean":
         if written.dtype == pl.Boolean:
             return Cells(written, written)
@@ -138,7 +145,7 @@ def _read(written: pl.Series, name: str, plan: Plan) -> Cells:
         symbols = dict.fromkeys(words.UNRATED) | {symbol: symbol for symbol in AGENCY_STEPS}
         return _coded(written, symbols, pl.String(), "unknown_rating")
     if name == "currency":
-        return _distinct(written, _currency_code, pl.String(), "no_rate")
+        return _distinct(written, currency_code, pl.String(), "no_rate")
     values, rounded = words.identifiers(written)
     return Cells(written, values, {"rounded_id": rounded} if rounded.any() else {})
 
@@ -155,11 +162,11 @@ def _numbers(written: pl.Series, column: Column, field: Field) -> Cells:
         values = numbers.numbers(written, field.decimal)
         if (signed := written.str.contains("%", literal=True)).any():
             percent = signed.fill_null(False)
-        if column.kind not in ("amount", "number") and numbers.has_currency(written):
+        if column.kind not in MONEY and numbers.has_currency(written):
             values = values.set(numbers.currencies(written).is_not_null(), None)
     scaled = values if (times, per) == (1, 1) else numbers.finite(_divided(values * times, per))
     if percent is not None:
-        signed = _divided(values, 100) if column.kind == "rate" else values.clear(len(values))
+        signed = _divided(values, 100) if column.kind in _SHARES else values.clear(len(values))
         scaled = signed.zip_with(percent, scaled)
     if column.kind == "rate" and (percent is not None or per > 1):
         scaled = scaled.round(15)  # So that 2.23% is the very number 0.0223.
@@ -171,7 +178,7 @@ def _numbers(written: pl.Series, column: Column, field: Field) -> Cells:
     rest = unreadable.arg_true()
     # An accounting format shows nothing as a dash with the currency's sign.
     others = as_text(written.gather(rest)).str.replace(r"^\s*(-\s*[€$£]|[€$£]\s*-)\s*$", "-")
-    unreadable = unreadable.scatter(rest, ~is_among(others, ABSENT))
+    unreadable = unreadable.scatter(rest, ~is_absent(others))
     return Cells(written, scaled, {"not_a_number": unreadable})
 
 
@@ -180,16 +187,25 @@ def _divided(values: pl.Series, by: int) -> pl.Series:
     return values / pl.Series([float(by)]).new_from_index(0, len(values))
 
 
-def _years_left(written: pl.Series, field: Field, as_of: date | None) -> Cells:
+def _day(cell: str, field: Field, plan: Plan) -> object:
+    if says_nothing(cell) or is_null_date(cell):
+        return None
+    day = parse_date(cell, field.date_format, plan.layout.file.time_zone)
+    # A spreadsheet's count of days. A lower one is likelier SAS's, which starts 60 years later.
+    if day is None and len(cell) == 5 and cell.isdecimal() and int(cell) > 30_000:
+        day = from_serial(int(cell)).date()
+    return day or _UNREADABLE
+
+
+def _years_left(written: pl.Series, field: Field, plan: Plan) -> Cells:
     """A facility that is past its date has no time left: it is overdue, not at fault."""
 
     def years(cell: str) -> object:
-        day = parse_date(cell, field.date_format)
-        if day is None and len(cell) == 5 and cell.isdecimal():
-            day = from_serial(int(cell)).date()
-        if day is None or as_of is None:
-            return None if cell.strip(words.SPACES).lower() in ABSENT else _UNREADABLE
-        return max((day - as_of).days, 0) / UNITS["years"]["date"][1]
+        if not isinstance(day := _day(cell, field, plan), date):
+            return day
+        if plan.as_of is None:
+            return _UNREADABLE
+        return max((day - plan.as_of).days, 0) / UNITS["years"]["date"][1]
 
     return _distinct(written, years, pl.Float64(), "not_a_date")
 
@@ -202,11 +218,18 @@ def _grades(scale: RatingScale) -> dict[str, str | None]:
     return known | {grade: grade for grade in scale.grades}
 
 
-def _currency_code(cell: str) -> str | None:
+def is_grade(cells: pl.Series, scale: RatingScale) -> pl.Series:
+    """Whether each cell is on the scale, or says that there is no grade."""
+    faults = _coded(cells, _grades(scale), pl.String(), "off").faults
+    return ~faults["off"] if faults else pl.repeat(True, len(cells), eager=True)
+
+
+def currency_code(cell: str) -> str | None:
     cell = cell.strip(words.SPACES)
-    if cell.lower() in ABSENT:
+    if says_nothing(cell):
         return None
-    return numbers.CURRENCY_MARKS.get(cell.lower(), cell.upper())
+    marks = numbers.CURRENCY_MARKS | {"978": "EUR"}  # Its number in ISO 4217.
+    return marks.get(cell) or marks.get(cell.lower(), cell.upper())
 
 
 def _coded(written: pl.Series, known: Mapping[str, Any], dtype: pl.DataType, code: str) -> Cells:
@@ -222,7 +245,7 @@ def _coded(written: pl.Series, known: Mapping[str, Any], dtype: pl.DataType, cod
         cell = cell.strip(words.SPACES).replace(numbers.TYPED, "") if cell[:1].isdigit() else cell
         if (cell := cell.strip(words.SPACES)) in known:
             return known[cell]
-        return loose.get(code_key(cell), None if cell.lower() in ABSENT else _UNREADABLE)
+        return loose.get(code_key(cell), None if says_nothing(cell) else _UNREADABLE)
 
     return _distinct(written, meaning, dtype, code)
 

@@ -7,9 +7,20 @@ import polars as pl
 from sme_impact.transforms.validation.words import SPACES
 
 _CODES = "EUR USD GBP CHF JPY CAD AUD SEK NOK DKK PLN CZK HUF RON CNY XPF"
-CURRENCY_MARKS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP", "¥": "JPY"} | {
+# Marks that mean a currency in any case of letters.
+PLAIN_MARKS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP", "¥": "JPY"} | {
     spelling: spelling.upper()[:3] for spelling in (*_CODES.split(), "eur", "euro", "euros")
 }
+_OTHER_CODES = (
+    "BGN HRK ISK RSD MKD BAM MDL UAH RUB TRY ILS AED SAR EGP MAD TND XOF XAF ZAR NGN KES INR IDR "
+    "THB MYR PHP KRW SGD HKD NZD MXN BRL ARS CLP COP"
+)
+CURRENCY_MARKS = (
+    PLAIN_MARKS
+    | {code: code for code in _OTHER_CODES.split()}
+    | {"Kč": "CZK", "zł": "PLN", "Ft": "HUF", "lei": "RON", "лв": "BGN", "₺": "TRY", "₽": "RUB"}
+    | {"₴": "UAH", "₹": "INR", "₪": "ILS", "₩": "KRW", "R$": "BRL"}
+)
 _MARKS = sorted(CURRENCY_MARKS, key=len, reverse=True)
 _MARK = "(?:{})".format("|".join(_MARKS).replace("$", r"\$"))
 _GAP = f"[{SPACES}]*"

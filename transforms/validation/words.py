@@ -10,28 +10,69 @@ import polars as pl
 SPACES = " \t\r\n\u00a0\u2007\u2009\u202f\u200b\ufeff"
 
 # There is no such value. For an undrawn amount, that means 0.
-NOTHING = (
+_NOTHING = (
     *("", "none", "néant", "sans objet"),
     *("non-applicable", "non applicable", "not applicable", "not_appl"),
 )
 # There may be a value, but the file does not give it.
-UNKNOWN = (
+_UNKNOWN = (
     *("n/a", "na", "n.a.", "n.a", "#n/a", "<na>", "n.d.", "n.d", "nd", "n/d", "n.c.", "n/c", "nc"),
     *("-", "--", "–", "—", "?", ".", "null", "(null)", "\\n", "unknown", "missing", "inconnu"),
     *("not available", "not required", "non disponible", "non renseigné", "non communiqué"),
 )
-ABSENT = (*NOTHING, *UNKNOWN)
+# No identifier is one of those. Some of these could be one, so there the whole column decides.
+NOTHING = (
+    *_NOTHING,
+    *("nd5", "nd,5", "nil", "aucun", "aucune", "neant"),
+    *("kein", "keine", "keiner", "keins", "ohne", "entfällt", "entfaellt", "nicht zutreffend"),
+    *("nessuno", "nessuna", "nessun", "non applicabile"),
+    *("ninguno", "ninguna", "ningún", "no aplica", "no aplicable", "no procede"),
+    *("geen", "nvt", "n.v.t.", "n.v.t", "niet van toepassing"),
+)
+_ALSO_UNKNOWN = (
+    *(f"nd{comma}{code}" for code in "123467" for comma in ("", ",")),  # ESMA's, and the ECB's.
+    *("no data", "not known", "not provided", "undefined", "(blank)", "---", "inconnue", "(vide)"),
+    *("k.a.", "k. a.", "k.a", "keine angabe", "keine angaben", "unbekannt", "n.v.", "n/v", "#nv"),
+    *("nicht verfügbar", "nicht vorhanden", "nicht bekannt", "(leer)"),
+    *("non disponibile", "sconosciuto", "non noto", "mancante", "#n/d", "(vuoto)"),
+    *("no disponible", "desconocido", "sin datos", "sin dato", "s/d", "no consta", "no informado"),
+    *("onbekend", "niet beschikbaar", "niet bekend", "n.b.", "#n/b", "(leeg)"),
+)
+ABSENT = (*NOTHING, *_UNKNOWN, *_ALSO_UNKNOWN)
+NO_IDENTIFIER = (*_NOTHING, *_UNKNOWN, "nan")
+# ESMA's ND4 names the day from which there will be a value.
+_NOT_YET = r"^nd,?4[-, ][-0-9/ ]+$"
 
 # The bank states that there is no rating, which is more than an empty cell does.
-UNRATED = ("nr", "n.r.", "wr", "unrated", "not rated", "non noté", "non coté", "non notée")
-
-DEFAULT_WORDS = ("default", "defaulted", "in default", "défaut", "en défaut")
-_TRUE = ("true", "t", "yes", "y", "1", "oui", "o", "vrai", "wahr", "ja")
-_FALSE = ("false", "f", "no", "n", "0", "non", "faux", "falsch", "nein")
-BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
-DEFAULT_STATUSES = dict.fromkeys(DEFAULT_WORDS, True) | dict.fromkeys(
-    ("performing", "not in default", "sain"), False
+UNRATED = (
+    *("nr", "n.r.", "wr", "unrated", "not rated", "non noté", "non coté", "non notée"),
+    *(
+        "ohne rating",
+        "kein rating",
+        "nicht geratet",
+        "ungeratet",
+        "senza rating",
+        "privo di rating",
+    ),
+    *("sin calificación", "sin calificar", "sin rating", "geen rating", "zonder rating"),
 )
+
+DEFAULT_WORDS = (
+    *("default", "defaulted", "in default", "défaut", "en défaut", "ausfall", "ausgefallen"),
+    *("sofferenza", "inadempiente", "impago", "en impago", "incumplimiento", "wanbetaling"),
+)
+_PERFORMING = (
+    *("performing", "not in default", "sain", "nicht ausgefallen", "kein ausfall", "in bonis"),
+    *("bonis", "al corriente", "niet in default"),
+)
+# A lone S is missing: it is "sì" and "sí", but also "sain". Only an N beside it tells.
+_TRUE = (
+    *("true", "t", "yes", "y", "1", "oui", "o", "vrai", "wahr", "ja", "j"),
+    *("sì", "vero", "verdadero", "waar"),
+)
+_FALSE = ("false", "f", "no", "n", "0", "non", "faux", "falsch", "nein", "falso", "nee", "onwaar")
+BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
+DEFAULT_STATUSES = dict.fromkeys(DEFAULT_WORDS, True) | dict.fromkeys(_PERFORMING, False)
 
 _DASHES = str.maketrans("−–—\u2011", "----")
 
@@ -53,8 +94,27 @@ def code_key(code: str) -> str:
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", key)
 
 
+def any_of(words: Iterable[str]) -> str:
+    """A pattern that Polars accepts. It refuses some of the escapes that `re.escape` writes."""
+    return "|".join(re.sub(r"[.?()\\]", r"\\\g<0>", word) for word in words)
+
+
 def is_among(cells: pl.Series, words: Iterable[str]) -> pl.Series:
     return cells.str.strip_chars(SPACES).str.to_lowercase().is_in(list(words))
+
+
+def is_absent(cells: pl.Series) -> pl.Series:
+    words = cells.str.strip_chars(SPACES).str.to_lowercase()
+    return words.is_in(list(ABSENT)) | words.str.contains(_NOT_YET)
+
+
+def is_unknown(cells: pl.Series) -> pl.Series:
+    return is_absent(cells) & ~is_among(cells, NOTHING)
+
+
+def says_nothing(cell: str) -> bool:
+    word = cell.strip(SPACES).lower()
+    return word in ABSENT or re.match(_NOT_YET, word) is not None
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -75,14 +135,13 @@ def identifiers(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     rounded = text.str.contains(r"^\d([.,]\d+)?[eE]\+\d+$").fill_null(False)
     if cells.dtype.is_float():
         rounded |= cells.abs().ge(2**24 if cells.dtype == pl.Float32 else 2**53).fill_null(False)
-    nothing = is_among(text, (*ABSENT, "nan")).fill_null(False)
+    nothing = is_among(text, NO_IDENTIFIER).fill_null(False)
     return text.set(nothing, None), rounded
 
 
 _UNUSUAL_IDENTIFIER = "|".join(
     [
-        r"^[ =]|[^!-~]$|[^ -~]|[eE]\+|^(?i:nan",
-        *(re.sub(r"[.?()\\]", r"\\\g<0>", word) for word in ABSENT[1:]),
-        ")$",
+        r"^[ =]|[^!-~]$|[^ -~]|[eE]\+",
+        f"^(?i:{any_of(NO_IDENTIFIER)})$",
     ]
 )

@@ -87,7 +87,7 @@ def check(
     settings: "Settings",
     files: options.Files,
     write_layout: Annotated[
-        Path | None, Option(metavar="FILE", help="Write a starter layout, as this new file.")
+        Path | None, Option(metavar="FILE", help="Draft a layout, as this new file.")
     ] = None,
     format: options.Formatted = Format.table,
 ) -> None:
@@ -103,8 +103,10 @@ def check(
 
     request = settings.request(files, "check")
     if write_layout:  # First, since a file that is refused needs it most.
-        write_starter(request.sources, write_layout)
-        tell(f"Wrote {write_layout}. Complete it, and check again with --layout {write_layout}.")
+        write_starter(request.adviser, write_layout)
+        tell(
+            f"Wrote {write_layout}. Read its answers, and check again with --layout {write_layout}."
+        )
     findings = examine(request, Runner(ProgressBar()))
     if format is Format.table:
         print_blocks(check_summary(findings))
@@ -115,10 +117,12 @@ def check(
     for warning in findings.warnings:
         warn(warning)
     if findings.grounds_to_refuse:
-        raise DataRefused(
+        words = (
             f"A run would be refused: {'; '.join(findings.grounds_to_refuse)}. "
             f"Correct the rejected rows, or raise --max-rejected (now {settings.max_rejected:g})."
         )
+        advice = request.adviser.on_rejects(findings.tables["reject_causes"])
+        raise DataRefused("\n".join([words, *advice]))
 
 
 @app.command(rich_help_panel=options.ASSESS)

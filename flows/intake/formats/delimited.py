@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -16,7 +17,7 @@ import polars as pl
 from sme_impact.flows.duck import file_literal, literal
 from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.raw import RawTable, Row
-from sme_impact.flows.intake.formats.text_files import TextPart, cut, too_long
+from sme_impact.flows.intake.formats.text_files import TextPart, cut, last_line, too_long
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused
@@ -64,12 +65,15 @@ def open_delimited(path: Path, spec: TableSpec, scratch: Path, max_rows: int) ->
     text_parts = cut(
         path, spec.name, start=start, line=above + 1, rows=max_rows, separator=separator.encode()
     )
+    first = {line: cells for line, cells in rows[at + 1 :] if len(cells) == width}
     return RawTable(
         form=f"text separated by {_SEPARATORS.get(separator, repr(separator))}, "
         f"header on line {line}",
         headers=raw.tidy([*headers, *[""] * width][:width]),
         parts=[_Lines(text_part, spec.name, separator, width, scratch) for text_part in text_parts],
         titles=raw.titles(rows[bool(stated) : at]),
+        lines=last_line(text_parts) or line,
+        head=raw.Ready(partial(raw.rows_frame, [*first], [*first.values()], width)),
     )
 
 

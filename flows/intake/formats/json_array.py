@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
-from sme_impact.flows.intake.formats.raw import LONGEST_LINE, scratch_file
+from sme_impact.flows.intake.formats.raw import LONGEST_LINE, EmptyFile, scratch_file
 from sme_impact.schemas.errors import DataRefused
 
 _SPACE = re.compile(r"[\s\ufeff]*")
@@ -26,7 +26,7 @@ def as_lines(path: Path, name: str, scratch: Path) -> Path:
     with path.open(encoding="utf-8") as source, target.open("w", encoding="utf-8") as lines:
         lines.writelines(item.replace("\n", " ") + "\n" for item in _items(source, name))
     if not target.stat().st_size:
-        raise DataRefused(f"{name} is an empty JSON array. Ask for the file again.")
+        raise EmptyFile(f"{name} is an empty JSON array. Ask for the file again.")
     return target
 
 

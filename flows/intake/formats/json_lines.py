@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
@@ -10,7 +10,7 @@ import polars as pl
 from sme_impact.flows.duck import literal
 from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.raw import RawTable
-from sme_impact.flows.intake.formats.text_files import TextPart, cut
+from sme_impact.flows.intake.formats.text_files import TextPart, cut, last_line
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
@@ -37,7 +37,7 @@ def open_json_lines(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
     ):
         raise DataRefused(
             f"{spec.name} looks truncated: it stops in the middle of line "
-            f"{text_parts[-1].line + text_parts[-1].lines - 1}. Ask for the file again."
+            f"{last_line(text_parts)}. Ask for the file again."
         )
     headers = raw.tidy(list(kinds))
     figures, unchanged = tuple(spec.figures(headers)), tuple(spec.unchanged(headers))
@@ -45,6 +45,8 @@ def open_json_lines(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
         form="JSON Lines",
         headers=headers,
         parts=[_Objects(text_part, tuple(kinds), figures, unchanged) for text_part in text_parts],
+        lines=last_line(text_parts),
+        head=_Objects(_first_lines(text_parts[0]), tuple(kinds), (), ()),
         numbers={
             str(place): pl.Float64() if "DOUBLE" in seen else pl.Int64()
             for place, seen in enumerate(kinds.values())
@@ -54,6 +56,11 @@ def open_json_lines(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
             and (place not in figures or place in unchanged)
         },
     )
+
+
+def _first_lines(text_part: TextPart) -> TextPart:
+    start = replace(text_part, size=min(text_part.size, 1 << 16))
+    return replace(start, size=start.bytes().rfind(b"\n") + 1 or text_part.size)
 
 
 def _lines(text_part: TextPart) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from uuid import uuid4
 import polars as pl
 from duckdb import DuckDBPyConnection
 
-from sme_impact.flows.config.layouts import setting, unsettled
+from sme_impact.flows.config.doubts import setting, unsettled
 from sme_impact.flows.duck import connect
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
@@ -101,7 +101,9 @@ def _read_staged(path: Path) -> pl.DataFrame:
 class RawTable:
     """`form` says in words how the file is saved; `titles` is the text above its header.
 
-    `numbers` has the true type of each place that is read as text, but held only numbers.
+    `numbers` has the file's own type of each place that is read as another, as numbers are as text.
+    `formats` has the text of cell formats that was not understood. `head` is a few first rows, if
+    they cost less to read than a part. `lines` is the last row's.
     """
 
     form: str
@@ -111,6 +113,27 @@ class RawTable:
     warnings: list[str] = field(default_factory=list)
     set_aside: list[SetAside] = field(default_factory=list)
     numbers: dict[str, pl.DataType] = field(default_factory=dict)
+    formats: dict[int, str] = field(default_factory=dict)
+    head: RawPart | None = None
+    lines: int = 0
+
+
+class EmptyFile(DataRefused):
+    """No fault in the part of a dataset."""
+
+
+def numbered(frame: pl.DataFrame, first: int) -> pl.DataFrame:
+    return frame.with_columns(pl.int_range(first, first + frame.height).alias(LINE))
+
+
+def common_type(dtypes: Sequence[pl.DataType]) -> pl.DataType:
+    """For a column whose parts differ: one that loses nothing."""
+    found = {dtype for dtype in dtypes if dtype != pl.Null}
+    if len(found) == 1:
+        return found.pop()
+    if found and all(dtype.is_signed_integer() for dtype in found):
+        return pl.Int64()
+    return pl.Float64() if found and all(dtype.is_numeric() for dtype in found) else pl.String()
 
 
 def rows_frame(lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
@@ -150,7 +173,7 @@ def find_header(rows: Sequence[Row], spec: TableSpec) -> int | None:
 
 def no_header(spec: TableSpec) -> DataRefused:
     if (line := spec.layout.file.header_row) is None:
-        return DataRefused(f"{spec.name} is empty. Ask for the file again.")
+        return EmptyFile(f"{spec.name} is empty. Ask for the file again.")
     doubt = f"the layout puts the header on line {line}, which is empty."
     return unsettled(spec.name, doubt, setting("file", "header_row", 1))
 

@@ -1,16 +1,14 @@
 """Any text file as plain UTF-8, cut into parts that end where a row ends."""
 
 import codecs
-import gzip
 import re
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from sme_impact.flows.config.layouts import setting, unsettled
-from sme_impact.flows.intake.formats.raw import LONGEST_LINE, limit_unpacked, scratch_file
+from sme_impact.flows.config.doubts import setting, unsettled
+from sme_impact.flows.intake.formats.raw import LONGEST_LINE, scratch_file
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
 
@@ -47,20 +45,6 @@ def blocks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         while block := file.read(_BLOCK):
             yield block
-
-
-def gunzip(path: Path, name: str, scratch: Path) -> Path:
-    target = scratch_file(scratch, ".unpacked")
-    try:
-        with gzip.open(path) as packed, target.open("wb") as unpacked:
-            while block := packed.read(_BLOCK):
-                unpacked.write(block)
-                limit_unpacked(name, unpacked.tell(), path.stat().st_size)
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise DataRefused(
-            f"{name} is a truncated or damaged gzip file ({error}). Ask for the file again."
-        ) from error
-    return target
 
 
 def as_utf8(
@@ -117,8 +101,8 @@ def _checked_text(path: Path, encoding: str, name: str, longest_line: float) -> 
     for block in blocks(path):
         if b"\0" in block and not encoding.startswith(("utf-16", "utf-32")):
             raise DataRefused(
-                f"{name} is a binary or damaged file: it holds zero bytes. Send CSV, Parquet, "
-                "xlsx, JSON Lines or a DuckDB file."
+                f"{name} is damaged, or in a binary format that we do not know: it holds zero "
+                "bytes. Save it as CSV, xlsx, Parquet or JSON Lines."
             )
         text = decoder.decode(block)
         first = min((at for at in map(text.find, "\n\r") if at >= 0), default=len(text))
@@ -128,6 +112,10 @@ def _checked_text(path: Path, encoding: str, name: str, longest_line: float) -> 
         unbroken = len(text) - last - 1 + (unbroken if last < 0 else 0)
         yield text
     yield decoder.decode(b"", final=True)
+
+
+def last_line(parts: Sequence[TextPart]) -> int:
+    return parts[-1].line + parts[-1].lines - 1 if parts else 0
 
 
 def too_long(name: str) -> DataRefused:

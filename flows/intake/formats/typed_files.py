@@ -1,25 +1,24 @@
-"""Tables whose columns have types: Parquet, a DuckDB file, a frame in memory."""
+"""Tables whose columns have types: Parquet, Arrow, a DuckDB file, a frame in memory."""
 
 import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
-from sme_impact.flows.config.layouts import setting, unsettled
+from sme_impact.flows.config.doubts import setting, unsettled
 from sme_impact.flows.duck import connect, file_literal, identifier, literal
 from sme_impact.flows.execution.budget import narrowed
 from sme_impact.flows.intake.formats import raw
-from sme_impact.flows.intake.formats.raw import RawPart, RawTable
+from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.reports.wording import quoted
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.reading import LINE
 
 # Columns of any other type are read as text.
 _PLAIN_TYPE = re.compile(
@@ -43,10 +42,27 @@ def _reading(name: str, form: str) -> Iterator[duckdb.DuckDBPyConnection]:
 def _selection(types: Sequence[object]) -> dict[str, str]:
     """For each place, the SQL that selects it."""
     return {
-        str(place): f"#{place + 1}{'' if _PLAIN_TYPE.fullmatch(str(kind)) else '::VARCHAR'}"
-        f' AS "{place}"'
+        str(place): f'{_plain(f"#{place + 1}", str(kind))} AS "{place}"'
         for place, kind in enumerate(types)
     }
+
+
+def _plain(cell: str, kind: str) -> str:
+    if kind == "BLOB":  # Hive and Impala store text so.
+        return f"coalesce(try(decode({cell})), {cell}::VARCHAR)"
+    return cell if _PLAIN_TYPE.fullmatch(kind) else f"{cell}::VARCHAR"
+
+
+def _time_zones(path: Path, types: Sequence[object]) -> dict[str, str]:
+    """DuckDB gives each moment in this machine's zone. Only Arrow's note has the file's own."""
+    zoned = [at for at, kind in enumerate(types) if str(kind).endswith("WITH TIME ZONE")]
+    if not zoned:
+        return {}
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as file:
+        stored = pq.read_schema(file).types
+    return {str(place): getattr(stored[place], "tz", None) or "UTC" for place in zoned}
 
 
 def open_parquet(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
@@ -54,6 +70,8 @@ def open_parquet(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
         table = duck.sql(f"FROM read_parquet({file_literal(path)}, hive_partitioning = false)")
         headers, selection = table.columns, _selection(table.types)
         raw.limit_columns(spec.name, len(headers))
+        zones = _time_zones(path, table.types)
+        dtypes = pl.DataFrame(table.limit(0)).dtypes if zones else []
         groups = duck.sql(
             f"SELECT DISTINCT row_group_id, row_group_num_rows"
             f" FROM parquet_metadata({file_literal(path)}) ORDER BY 1"
@@ -62,11 +80,18 @@ def open_parquet(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
     if len(stored) == len(headers) + 1:  # DuckDB renames `Drawn` beside `drawn`, hiding a rival.
         headers = [name for (name,) in stored[1:]]
     max_rows = narrowed(max_rows, len(headers))
-    parts: list[RawPart] = [
-        ParquetRows(path, spec.name, selection, start, end - start)
+    parts = [
+        ParquetRows(path, spec.name, selection, start, end - start, zones)
         for start, end in pairwise(_cuts([rows for _, rows in groups], max_rows))
     ]
-    return RawTable("Parquet", raw.tidy(headers), parts)
+    return RawTable(
+        "Parquet",
+        raw.tidy(headers),
+        [*parts],
+        numbers={place: dtypes[int(place)] for place in zones},
+        head=replace(parts[0], rows=min(parts[0].rows, raw.HEAD_ROWS)) if parts else None,
+        lines=sum(part.rows for part in parts),
+    )
 
 
 def _cuts(groups: Sequence[int], max_rows: int) -> list[int]:
@@ -88,6 +113,7 @@ class ParquetRows:
     selection: dict[str, str]
     start: int
     rows: int
+    zones: dict[str, str] = field(default_factory=dict)
     cheap = True
 
     def read(self, places: Collection[str] = ()) -> pl.DataFrame:
@@ -100,11 +126,39 @@ class ParquetRows:
             frame = pl.DataFrame(duck.sql(query))
         if frame.height != self.rows:
             raise DataRefused(f"{self.name}: rename its column file_row_number, which DuckDB uses.")
-        return _numbered(frame, self.start + 1)
+        zoned = self.zones.keys() & frame.columns
+        frame = frame.with_columns(_in_zone(frame[place], self.zones[place]) for place in zoned)
+        return raw.numbered(frame, self.start + 1)
 
 
-def _numbered(frame: pl.DataFrame, first: int) -> pl.DataFrame:
-    return frame.with_columns(pl.int_range(first, first + frame.height).alias(LINE))
+def _in_zone(moments: pl.Series, zone: str) -> pl.Series:
+    if offset := re.fullmatch(r"([-+])(\d\d):00", zone):  # These names count westward.
+        zone = f"Etc/GMT{-int(offset[1] + offset[2]):+d}"
+    try:
+        return moments.dt.convert_time_zone(zone)
+    except pl.exceptions.ComputeError:  # A zone with no name. The hour will raise a doubt.
+        return moments.dt.convert_time_zone("UTC")
+
+
+def open_arrow(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawTable:
+    """A Feather file, or a stream."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    copy, size = raw.scratch_file(scratch, ".parquet"), 0
+    try:
+        with pa.OSFile(str(path)) as file:
+            file.seek(8 if file.read(6) == b"ARROW1" else 0)  # A file is a stream behind its mark.
+            batches = pa.ipc.open_stream(file)
+            with pq.ParquetWriter(copy, batches.schema) as writer:
+                for batch in batches:
+                    raw.limit_unpacked(spec.name, size := size + batch.nbytes, file.size())
+                    writer.write_batch(batch)
+    except (pa.ArrowException, OSError) as error:
+        raise DataRefused(
+            f"{spec.name} is a truncated or damaged Arrow file. Ask for it again. ({error})"
+        ) from error
+    return replace(open_parquet(copy, spec, max_rows), form="Arrow file")
 
 
 def open_duckdb(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawTable:
@@ -157,5 +211,5 @@ def open_frame(frame: pl.DataFrame, spec: TableSpec) -> RawTable:
     placed = pl.DataFrame([cells.alias(str(place)) for place, cells in enumerate(frame)])
     placed = placed.with_columns(pl.selectors.by_dtype(pl.Null).cast(pl.String))
     return RawTable(
-        "table in memory", raw.tidy(frame.columns), [raw.Ready(_numbered(placed, 1).clone)]
+        "table in memory", raw.tidy(frame.columns), [raw.Ready(raw.numbered(placed, 1).clone)]
     )

@@ -1,8 +1,7 @@
-"""An Excel workbook: find the sheet and its header, and write each cell as text that cannot be
-misread."""
+"""A workbook: find the sheet and its header, and write each cell as text that cannot be misread."""
 
 import re
-import zlib
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
@@ -10,14 +9,20 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
-from zipfile import BadZipFile, ZipFile
+from zipfile import ZipFile
 
 import polars as pl
 
 from sme_impact.flows.intake.formats import raw
+from sme_impact.flows.intake.formats.archives import open_zip
+from sme_impact.flows.intake.formats.books.cells import Book, Cell
+from sme_impact.flows.intake.formats.books.ods import Ods
+from sme_impact.flows.intake.formats.books.package import main_part
+from sme_impact.flows.intake.formats.books.xls import DAMAGE, Xls
+from sme_impact.flows.intake.formats.books.xlsb import Xlsb
+from sme_impact.flows.intake.formats.books.xlsx import Xlsx
 from sme_impact.flows.intake.formats.raw import RawPart, RawTable, Row
 from sme_impact.flows.intake.formats.typed_files import choose, unread
-from sme_impact.flows.intake.formats.xlsx import Cell, Workbook
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE
@@ -26,26 +31,46 @@ from sme_impact.transforms.validation.numbers import typed
 
 # Rows are held as Python objects until a part is full.
 _PART_CELLS = 1_000_000
-_POWERS: dict[str | None, int] = {"thousands": 3, "millions": 6}
-_DAMAGE = (BadZipFile, zlib.error, EOFError, ParseError, LookupError, ValueError, RuntimeError)
+_POWERS: dict[str | None, int] = {"cents": -2, "thousands": 3, "millions": 6}
+_DAMAGE = (ParseError, LookupError, ValueError, RuntimeError, struct.error, *DAMAGE)
+_XLS, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+
+
+def _signature(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4)
+
+
+def is_workbook(path: Path, name: str) -> bool:
+    """Or another office document, which will be refused as such."""
+    if _signature(path) != _ZIP:
+        return _signature(path) == _XLS
+    with open_zip(path, name) as archive:
+        return bool({"_rels/.rels", "xl/workbook.xml", "content.xml"} & set(archive.namelist()))
 
 
 @contextmanager
-def _opened(path: Path, name: str) -> Iterator[Workbook]:
+def _opened(path: Path, name: str) -> Iterator[Book]:
     try:
-        with ZipFile(path) as archive:
-            unpacked = sum(each.file_size for each in archive.infolist())
-            raw.limit_unpacked(name, unpacked, path.stat().st_size)
-            if "xl/workbook.xml" not in archive.NameToInfo:
-                raise DataRefused(
-                    f"{name} is a zip archive, or a spreadsheet that is not xlsx. Unpack it, or "
-                    "save it as xlsx or CSV."
-                )
-            yield Workbook(archive)
+        if _signature(path) == _XLS:
+            yield Xls(path)
+        else:
+            with open_zip(path, name) as archive:
+                yield _zipped_book(archive, name)
     except _DAMAGE as error:
         raise DataRefused(
-            f"{name} is a truncated or damaged xlsx file. Ask for it again. ({error})"
+            f"{name} is a truncated or damaged workbook, is locked by a password, or is another "
+            f"kind of document. Ask for it again, with no password. ({error})"
         ) from error
+
+
+def _zipped_book(archive: ZipFile, name: str) -> Book:
+    main = main_part(archive)
+    if main and not main.startswith(("word/", "ppt/")):
+        return (Xlsb if main.endswith(".bin") else Xlsx)(archive, main)
+    if "mimetype" in archive.NameToInfo and b"spreadsheet" in archive.read("mimetype"):
+        return Ods(archive)
+    raise DataRefused(f"{name} is a text document or slides. Save its table as CSV or xlsx.")
 
 
 def open_workbook(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawTable:
@@ -64,7 +89,7 @@ def sheet_headers(path: Path, spec: TableSpec) -> dict[str, list[str]]:
         return {name: rows[-1][1] for name, rows in _heads(book, spec).items()}
 
 
-def _heads(book: Workbook, spec: TableSpec) -> dict[str, list[Row]]:
+def _heads(book: Book, spec: TableSpec) -> dict[str, list[Row]]:
     """Each sheet's rows, down to its header."""
     heads = {}
     for sheet in book.sheets:
@@ -79,7 +104,7 @@ def _heads(book: Workbook, spec: TableSpec) -> dict[str, list[Row]]:
 
 
 def _read_sheet(
-    book: Workbook, sheet: str, head: list[Row], spec: TableSpec, scratch: Path, max_rows: int
+    book: Book, sheet: str, head: list[Row], spec: TableSpec, scratch: Path, max_rows: int
 ) -> RawTable:
     header_line, headers = head[-1][0], raw.tidy(head[-1][1])
     figures, unchanged = spec.figures(headers), spec.unchanged(headers)
@@ -87,10 +112,13 @@ def _read_sheet(
     parts: list[RawPart] = []
     worded: set[int] = set()  # Places with anything but plain numbers.
     fractional: set[int] = set()
+    formats: dict[int, str] = {}
+    last = header_line
     while some := list(islice(rows, max(1, min(max_rows, _PART_CELLS // len(headers))))):
         width = max(len(headers), *(max(cells) + 1 for _, cells in some))
         raw.limit_columns(spec.name, width)
         headers += [""] * (width - len(headers))
+        last = some[-1][0]
         columns = [pl.Series(LINE, [line for line, _ in some])]
         for place in range(width):
             cells = [row.get(place) for _, row in some]
@@ -98,6 +126,9 @@ def _read_sheet(
                 unit = figures[place] or ("percent" if _all_percent(cells) else None)
                 texts = [cell and _figure(cell, unit) for cell in cells]
                 columns.append(pl.Series(str(place), texts, pl.String))
+                styles = (cell[1] for cell in cells if isinstance(cell, tuple))
+                if unknown := next((style.unknown for style in styles if style.unknown), None):
+                    formats.setdefault(place, unknown)
             if place not in figures or place in unchanged:
                 name = AS_WRITTEN.format(place) if place in figures else str(place)
                 texts = [cell and _shown(cell) for cell in cells]
@@ -110,11 +141,13 @@ def _read_sheet(
                         fractional.add(place)
         parts.append(raw.stage(raw.without_empty_rows(pl.DataFrame(columns)), scratch))
     return RawTable(
-        form=f'Excel workbook, sheet "{sheet}", header on row {header_line}',
+        form=f'{book.form}, sheet "{sheet}", header on row {header_line}',
         headers=headers,
         parts=[raw.Ready(partial(_widened, part, len(headers))) for part in parts],
         titles=raw.titles(head[:-1]),
         warnings=list(_warnings(book, header_line)),
+        formats=formats,
+        lines=last,
         numbers={
             str(place): pl.Float64() if place in fractional else pl.Int64()
             for place in range(len(headers))
@@ -154,13 +187,18 @@ def _figure(cell: Cell, unit: str | None) -> str:
     if style.percent and unit == "percent":
         return typed(f"{Decimal(repr(value)).scaleb(2):f}") + "%"
     # A size, in the format or the header, is that of the figure as the sheet shows it.
-    if (style.size or style.commas) and (size := style.size or unit) in _POWERS:
+    size = style.unit or unit
+    if (style.unit or style.commas) and size in _POWERS:
         power = _POWERS[size] - 3 * style.commas - _POWERS.get(unit, 0)
         value = float(Decimal(repr(value)).scaleb(power))
+    elif style.unit == "basis_points":
+        return typed(f"{Decimal(repr(value)).scaleb(-2):f}") + "%"
+    elif style.unit:
+        return f"{_digits(value)} {style.unit}"
     return style.currency + typed(_digits(value)) + "%" * style.percent_sign
 
 
-def _warnings(book: Workbook, header_line: int) -> Iterator[str]:
+def _warnings(book: Book, header_line: int) -> Iterator[str]:
     if book.hidden_rows:
         yield f"Hidden or filtered rows were read like the others: {book.hidden_rows:,} of them."
     for cells in book.merged:

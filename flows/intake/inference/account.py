@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.config.doubts import rough_rates
 from sme_impact.flows.intake.inference.conventions import ENOUGH
+from sme_impact.flows.intake.inference.identifiers import POOLING, pooling_doubts
 from sme_impact.flows.intake.inference.survey import Evidence
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import ColumnReading, Field, Plan
@@ -15,10 +16,8 @@ def column_readings(plan: Plan) -> Iterator[ColumnReading]:
         if field := plan.fields.get(name):
             how = ", ".join(_how(name, field, plan))
             yield ColumnReading(header=field.header, column=name, how=how, unit=field.unit)
-    read = {field.place for field in plan.fields.values()}
-    for place, (header, _) in plan.carried.items():
-        if place not in read:
-            yield ColumnReading(header=header, column=None, how="carried")
+    for header in plan.only_carried:
+        yield ColumnReading(header=header, column=None, how="carried")
 
 
 def _how(name: str, field: Field, plan: Plan) -> Iterator[str]:
@@ -35,31 +34,43 @@ def _how(name: str, field: Field, plan: Plan) -> Iterator[str]:
         yield "decimal comma"
     if field.currency:
         yield f"in {field.currency}"
+    if layout.signs.get(name) == -1:
+        yield "sign flipped"
     if name in layout.values:
         yield "codes mapped"
     if name == "currency" and layout.rates:
         yield from (f"{code} at {rate:g} euros" for code, rate in layout.rates.items())
 
 
-def warnings(plan: Plan, spec: TableSpec, evidence: dict[str, Evidence]) -> Iterator[str]:
+def warnings(plan: Plan, evidence: dict[str, Evidence], rows: int) -> Iterator[str]:
     for name, seen in evidence.items():
-        for doubt in _column_doubts(name, seen, plan):
-            yield f'Column "{plan.fields[name].header}" {doubt}'
-    yield from _header_warnings(plan, spec)
+        field, doubts = plan.fields[name], _column_doubts(name, seen, plan)
+        if name in POOLING:
+            stated = plan.layout.values.get(name, ())
+            doubts = pooling_doubts(name, seen.cells, rows, field.swaps, stated)
+        yield from (f'Column "{field.header}" {doubt}' for doubt in doubts)
+    yield from _header_warnings(plan)
     yield from _unit_warnings(plan)
+    yield from _rate_warnings(plan)
+
+
+def _rate_warnings(plan: Plan) -> Iterator[str]:
     if plan.layout.rates and "currency" not in plan.fields:
         yield "The layout has [rates], but nothing gives a currency: amounts were read as euros."
+    for code, rate in plan.layout.rates.items():
+        rough = rough_rates().get(code)
+        if code != "EUR" and rate == (rough or 1):
+            yield f"The rate of {code}, {rate:g}, is our example. Put that of the reference date."
+        elif rough and not 1 / 3 < rate / rough < 3:
+            yield f"The rate of {code} is {rate:g}, but one {code} is worth about {rough:g} euros."
 
 
 def _column_doubts(name: str, seen: Evidence, plan: Plan) -> Iterator[str]:
     field, kind, counts = plan.fields[name], plan.table.columns[name].kind, seen.counts
-    if counts["zero"] >= 10 and seen.share("zero", of="filled") > (
-        0.3 if name == "group_id" else 0.05
-    ):
+    if counts["null date"] and field.unit == "date":
         yield (
-            f"is 0 on {counts['zero']:,} rows, which count as one {name.removesuffix('_id')}. "
-            "If 0 means none, put "
-            f'0 = "" under [values.{name}] in the layout.'
+            f"has dates that stand for none, such as {seen.example('null date')}. They count as "
+            f"empty: {counts['null date']:,}."
         )
     if counts["single"] and kind == "amount":
         yield "is stored in 32 bits, which hold only about seven digits."
@@ -110,22 +121,14 @@ def _added_amounts(plan: Plan) -> list[str]:
     return [name for name in plan.table.also_carried if plan.table.columns[name].kind == "amount"]
 
 
-def _header_warnings(plan: Plan, spec: TableSpec) -> Iterator[str]:
+def _header_warnings(plan: Plan) -> Iterator[str]:
     layout = plan.layout
-    absent = [name for name in spec.columns if name not in {*plan.fields, *layout.columns}]
-    read = {field.place for field in plan.fields.values()}
-    for header in (header for place, (header, _) in plan.carried.items() if place not in read):
-        if header_key(header) in ("unit", "units", "unite", "unites", "multiplier"):
-            yield f'Column "{header}" was not applied. Give units under [units] in the layout.'
-        elif name := spec.resembled(header, absent):
-            yield (
-                f'Column "{header}" was carried, not read. If it is {name}, put '
-                f'{name} = "{header}" under [columns] in the layout.'
-            )
     for name, field in plan.fields.items():
         if field.header and name in layout.constants:
             yield f'The file has a column "{field.header}", so the constant {name} was not used.'
-    for name in sorted({*layout.units, *layout.values} - set(plan.fields)):
+    for name in sorted(
+        {*layout.units, *layout.values, *layout.signs, *layout.types} - set(plan.fields)
+    ):
         yield f"The layout describes {name}, but the file has no such column."
     drawn = plan.fields.get("drawn", Field(None)).header or ""
     if "undrawn" in plan.fields and header_key(drawn) in ("exposure", "exposition"):

@@ -1,40 +1,43 @@
 """Decide how each column is written, once, on the evidence of all its rows; or refuse to guess."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
+from decimal import Decimal
 
-from sme_impact.flows.config.layouts import setting, unsettled
-from sme_impact.flows.intake.headers import TableSpec, currency_in, units_in
-from sme_impact.flows.intake.inference.survey import Evidence
-from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.layout import AS_OF, UNITS
+from sme_impact.flows.config.doubts import Unsettled, rate_setting, setting, unsettled
+from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.intake.inference.identifiers import POOLING, placeholders
+from sme_impact.flows.intake.inference.survey import SPAN, Evidence
+from sme_impact.flows.intake.units import currency_in, speaks_of_size, units_in
+from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.inputs.layout import AS_OF, MONEY, UNITS
 from sme_impact.schemas.inputs.reading import ISO, Field
-from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
+from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date, parse_period
+from sme_impact.transforms.validation.numbers import typed
+from sme_impact.transforms.validation.words import code_key
 
 _EITHER_DECIMAL = setting("file", "decimal", ".", ",")
 _EITHER_ORDER = setting("file", "date_format", DAY_FIRST, MONTH_FIRST)
-# Sizes that no header states, but a title may. "76 000 €" is only an amount.
-_OTHER_SIZES = re.compile(
-    r"(?i)(?:\bx|×) ?1[ ,.']?000\b|(?:^|\(|\b[ie]n )000\b|\b(?:billions?|milliards?|bn|mds?)\b"
-)
 # Fewer values than this say little about a column's unit.
 ENOUGH = 20
 
 
-def _rate_for(currency: str | None) -> str:
-    return f"    [rates]\n    {currency} = 0.0  # euros for one {currency}"
-
-
 class Conventions:
+    """`formats` has, by place, the text of cell formats that was not understood."""
+
     def __init__(
-        self, spec: TableSpec, evidence: dict[str, Evidence], titles: Sequence[str] = ()
+        self,
+        spec: TableSpec,
+        evidence: dict[str, Evidence],
+        titles: Sequence[str],
+        formats: Mapping[int, str],
     ) -> None:
-        self.spec, self.evidence, self.titles = spec, evidence, titles
+        self.spec, self.evidence, self.titles, self.formats = spec, evidence, titles, formats
         self.layout = spec.layout
 
-    def _refuse(self, doubt: str, *settings: str) -> DataRefused:
+    def _refuse(self, doubt: str, *settings: str) -> Unsettled:
         return unsettled(self.spec.name, doubt, *settings)
 
     def fields(self, places: dict[str, int], headers: Sequence[str]) -> dict[str, Field]:
@@ -46,28 +49,61 @@ class Conventions:
         for name, place in places.items():
             try:
                 fields[name] = self.field(name, place, headers)
-            except DataRefused as doubt:
-                doubts.append(str(doubt))
+            except Unsettled as refusal:
+                doubts += refusal.doubts
         if doubts:
-            raise DataRefused("\n".join(doubts))
+            raise Unsettled(self.spec.name, doubts)
         if "currency" not in fields and (currency := self._currency(fields)):
             fields["currency"] = Field(None, constant=currency)
         return fields
 
     def field(self, name: str, place: int, headers: Sequence[str]) -> Field:
-        field = Field(str(place), headers[place])
-        if name not in self.evidence or name == "group_id":
+        field, kind = Field(str(place), headers[place]), self.spec.columns[name].kind
+        if name not in self.evidence:
             return field
-        counts = self.evidence[name].counts
-        field = replace(field, unit=self._unit(name, field.header or ""))
-        if name == AS_OF or field.unit == "date":
+        seen = self.evidence[name]
+        if name in POOLING:
+            none = placeholders(seen.cells, self.layout.values.get(name, ()))
+            return replace(field, swaps=dict.fromkeys(none))
+        if kind == "boolean":
+            is_yes_no = {"s", "n"} <= set(map(code_key, seen.cells))
+            yes = (cell for cell in seen.cells if is_yes_no and code_key(cell) == "s")
+            return replace(field, swaps=dict.fromkeys(yes, "true"))
+        field = replace(field, unit=self._unit(name, headers[place], self.formats.get(place)))
+        if name == AS_OF or kind == "date" or field.unit == "date":
+            self._require_zone(name, field)
             return replace(field, date_format=self._date_format(name, field))
-        signs = bool(counts["%"] or counts["marked"])
-        currency = currency_in(field.header or "")
-        if currency not in (None, "EUR", *self.layout.rates):
+        self._require_sign(name, field)
+        signs = bool(seen.counts["%"] or seen.counts["marked"])
+        currency = currency_in(headers[place]) if kind in MONEY else None
+        if currency and currency not in ("EUR", *self.layout.rates):
             doubt = f'column "{field.header}" is in {currency}, and there is no rate for it.'
-            raise self._refuse(doubt, _rate_for(currency))
-        return replace(field, decimal=self._decimal(name, field), signs=signs, currency=currency)
+            raise self._refuse(doubt, rate_setting(currency))
+        decimal, swaps = self._decimal(name, field), _spans(seen, field.unit or "years")
+        return replace(field, decimal=decimal, signs=signs, currency=currency, swaps=swaps)
+
+    def _require_sign(self, name: str, field: Field) -> None:
+        seen = self.evidence[name]
+        if (
+            seen.counts["negative"] > max(1, seen.counts["positive"])
+            and name not in self.layout.signs
+        ):
+            doubt = (
+                f'column "{field.header}" is mostly negative: it has {seen.example("negative")}.'
+            )
+            raise self._refuse(doubt, setting("signs", name, -1, note="to flip its sign"))
+
+    def _require_zone(self, name: str, field: Field) -> None:
+        seen = self.evidence[name]
+        if self.layout.file.time_zone or seen.share("late", of="date") <= 0.5:
+            return
+        day = parse_date(seen.examples["late"][1], DAY_FIRST)
+        if name != AS_OF or not day or (day + timedelta(days=1)).day != 1:  # Else a month's end.
+            raise self._refuse(
+                f'in column "{field.header}", {seen.example("late")} may be the next day\'s '
+                "midnight, saved in UTC.",
+                setting("file", "time_zone", "Europe/Paris", "UTC"),
+            )
 
     def _decimal(self, name: str, field: Field) -> str:
         if self.layout.file.decimal:
@@ -115,7 +151,7 @@ class Conventions:
         harmless = DAY_FIRST if seen.counts["same in either order"] else ISO
         return max(orders, key=seen.counts.__getitem__, default=harmless)
 
-    def _unit(self, name: str, header: str) -> str | None:
+    def _unit(self, name: str, header: str, shown: str | None) -> str | None:
         if name in self.layout.units:
             return self.layout.units[name]
         kind, seen = self.spec.columns[name].kind, self.evidence[name]
@@ -124,7 +160,12 @@ class Conventions:
         unit = self.spec.stated_unit(name, header)
         if kind == "years" and seen.counts["date"] > seen.counts["positive"]:
             return "date"
-        if kind == "rate":
+        doubt: str | None
+        if shown:
+            doubt = f'is shown with "{shown[:40]}", a format that we do not understand'
+            doubt += ". If that is a currency, give it under [constants] too" * (kind in MONEY)
+            choices = [*dict.fromkeys([*filter(None, [unit]), *UNITS[kind]])]
+        elif kind == "rate":
             doubt, choices = self._percent_doubt(name, unit), ["percent", "fraction"]
         elif kind == "years":
             doubt = None if unit else self._maturity_doubt(seen)
@@ -133,8 +174,10 @@ class Conventions:
             )
             choices = [*dict.fromkeys([likeliest, *UNITS["years"]])]
         else:
-            doubt = None if unit else self._title_doubt()
-            choices = ["thousands", "millions", "units"]
+            doubt = None if unit or kind not in MONEY else self._title_doubt()
+            stated = [each for title in self.titles for each in units_in(title) if each != "units"]
+            choices = [*stated, "thousands", "millions", "units"]
+            choices = [*dict.fromkeys(each for each in choices if each in UNITS[kind])]
         if doubt:
             raise self._refuse(f'column "{header}" {doubt}.', setting("units", name, *choices))
         return unit
@@ -142,8 +185,8 @@ class Conventions:
     def _percent_doubt(self, name: str, unit: str | None) -> str | None:
         seen = self.evidence[name]
         counts = seen.counts
-        if unit == "percent":
-            if counts["positive"] and not counts["above one"]:
+        if unit:
+            if unit == "percent" and counts["positive"] and not counts["above one"]:
                 return (
                     f"is headed as percent, but none is above 1: it has {seen.example('positive')}"
                 )
@@ -162,6 +205,8 @@ class Conventions:
         return None
 
     def _maturity_doubt(self, seen: Evidence) -> str | None:
+        if seen.counts["positive"] and (spans := _spans(seen, "years")):
+            return f'has both "{min(spans).strip()}" and {seen.example("positive")}, with no unit'
         # One long loan among short ones gets a warning.
         is_lone = seen.counts["long"] == 1 and not seen.counts["days"] and seen.share("short") > 0.5
         if seen.share("long") > 0.1 and not is_lone:
@@ -174,17 +219,13 @@ class Conventions:
 
     def _title_doubt(self) -> str | None:
         for title in self.titles:
-            if {"thousands", "millions", "cents"} & set(units_in(title)) or _OTHER_SIZES.search(
-                title
-            ):
+            if speaks_of_size(title):
                 return f'may not be in plain euros: the file says "{title[:80]}"'
         return None
 
     def _currency(self, fields: dict[str, Field]) -> str | None:
         """The currency of a file that has no such column, from its amounts' headers and signs."""
-        amounts = [
-            name for name in self.evidence if self.spec.columns[name].kind in ("amount", "number")
-        ]
+        amounts = [name for name in self.evidence if self.spec.columns[name].kind in MONEY]
         where = {
             code: f'the file says "{text[:80]}", so it'
             for text in self.titles
@@ -198,7 +239,7 @@ class Conventions:
                 if trait.startswith("in "):
                     where.setdefault(trait[3:], f'column "{header}", with {seen.example(trait)},')
         foreign = sorted(set(where) - {"EUR"})
-        if not foreign:
+        if not foreign or not amounts:
             return None
         code, main = foreign[0], self.evidence[amounts[0]]
         throughout = currency_in(fields[amounts[0]].header or "") == code or (
@@ -209,25 +250,37 @@ class Conventions:
             return code
         settings = [setting("constants", "currency", code)]
         if code not in self.layout.rates:
-            settings.append(_rate_for(code))
+            settings.append(rate_setting(code))
         lack = "not all amounts say so" if code in self.layout.rates else "there is no rate for it"
         raise self._refuse(f"{where[code]} is in {code}, and {lack}.", *settings)
 
-    def own_date(self, fields: dict[str, Field]) -> date | None:
-        """The reference date that the file or its layout states."""
+    def own_date(self, fields: dict[str, Field], texts: Collection[str]) -> date | None:
+        """The reference date that the layout states, or the file in these spellings."""
         if (field := fields.get(AS_OF)) is None:
             return None
-        texts = sorted(self.evidence[AS_OF].dates) if field.place else [str(field.constant)]
-        dates = {parse_date(text, field.date_format): text for text in texts}
-        ignore = setting("columns", AS_OF, "") + "  # to pass over this column"
+        zone = self.layout.file.time_zone
+        texts = texts if field.place else [str(field.constant)]
+        dates = {parse_period(text, field.date_format, zone): text for text in texts}
+        if None in dates and field.place is None:
+            raise UsageError(
+                f"The layout of {self.spec.name} needs correcting, under [constants]: write as_of "
+                "as YYYY-MM-DD."
+            )
         if None in dates:
-            doubt = f'the reference date "{dates[None][:40]}" cannot be read.'
-            raise self._refuse(doubt, _EITHER_ORDER, ignore)
-        if len(dates) > 1:
             raise self._refuse(
-                f'column "{field.header}" has several reference dates, such as '
-                f"{' and '.join(list(dates.values())[:2])}, so a loan may be there more than once. "
-                "Keep the rows of one date.",
-                ignore,
+                f'the reference date "{dates[None][:40]}" cannot be read. Give its date_format '
+                "under [file], or pass over the column.",
+                setting("columns", AS_OF, ""),
             )
         return next(iter(dates), None)
+
+
+def _spans(seen: Evidence, unit: str) -> dict[str, str | None]:
+    """Cells such as "36 months", as figures in the column's unit."""
+    swaps: dict[str, str | None] = {}
+    for cell in seen.cells:
+        [(figure, word)] = re.findall(SPAN, cell)
+        if (own := next(iter(units_in(word)), "")) in UNITS["years"]:
+            value = Decimal(figure.replace(",", ".")) * UNITS["years"][unit][1]
+            swaps[cell] = typed(f"{value / UNITS['years'][own][1]:f}")
+    return swaps

@@ -8,21 +8,23 @@ from typing import Literal
 import polars as pl
 
 from sme_impact.flows.intake.formats.raw import blank, places_of
-from sme_impact.flows.intake.headers import TableSpec, units_in
+from sme_impact.flows.intake.headers import VOCABULARY, TableSpec
+from sme_impact.flows.intake.units import units_in
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.schemas.inputs.register import GRADES
-from sme_impact.transforms.validation.words import ABSENT, SPACES
+from sme_impact.transforms.validation.words import SPACES, says_nothing
 
-_WORD = r"(?:(?:grand|sub|sous)[- ]?)?(?:totals?|totaux|totale|sum|somme|summe|gesamt|ensemble)"
-_LABEL = rf"(?i)^\W*{_WORD}(?: g[ée]n[ée]ral)?\W*$"
+_TOTALS = {kind: "|".join(words) for kind, words in VOCABULARY["totals"].items()}
+_WORD = rf"(?:(?:grand|sub|sous)[- ]?)?(?:{_TOTALS['words']})"
+_LABEL = rf"(?i)^\W*{_WORD}(?: g[ée]n[ée]rale?)?\W*$"
 # No borrower has such a name, so the row is a total even with an average PD.
-_SURE_LABEL = r"(?i)^\W*(?:(?:sub|sous)[- ]?total\b|(?:grand total|total g[ée]n[ée]ral)\W*$)"
+_SURE_LABEL = rf"(?i)^\W*(?:(?:{_TOTALS['partial']})\b|(?:{_TOTALS['grand']})\W*$)"
 # "Total Bank A" is a total, but "Total Fitness" is a borrower: the rest of the row must tell.
 _LOOSE_LABEL = rf"(?i)^\W*{_WORD}\b|\b{_WORD}\W*$"
-_AVERAGE = r"(?i)^\W*(?:average|moyenne)\W*$"
-_HINTS = "tota|sum|somme|gesamt|ensemble|average|moyenne"
+_AVERAGE = rf"(?i)^\W*(?:{_TOTALS['averages']})\W*$"
+_HINTS = f"{_TOTALS['words']}|{_TOTALS['averages']}"
 # A subtotal may repeat these.
 _SHARED = ("bank_id", "currency", AS_OF)
 _FOOT_ROWS = 10
@@ -213,7 +215,7 @@ def _kind_at_foot(cells: dict[str, str], at: dict[str, str], main: str, width: i
     grades = {
         name
         for name in GRADES
-        if name in at and at[name] not in labelled and cells.get(at[name], "").lower() not in ABSENT
+        if name in at and at[name] not in labelled and not says_nothing(cells.get(at[name], ""))
     }
     is_labelled = any(re.search(_LABEL, cells[place]) for place in labelled)
     if grades - {"pd"}:  # A total may show an average PD, but seldom a rating.

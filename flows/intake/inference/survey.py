@@ -1,14 +1,19 @@
 """Look at every row of one part of a file, and note what its cells show of how it is written."""
 
+import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import polars as pl
 
+from sme_impact.flows.execution.workers import Executor
 from sme_impact.flows.intake.formats.raw import RawPart, stage
 from sme_impact.flows.intake.formats.typed_files import ParquetRows
 from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.intake.inference.binding import OpenFile
 from sme_impact.flows.intake.inference.footer import (
     Footer,
     find_footer,
@@ -16,30 +21,42 @@ from sme_impact.flows.intake.inference.footer import (
     may_be_totals,
     telling_place,
 )
+from sme_impact.flows.intake.inference.identifiers import POOLING, notable
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
 from sme_impact.schemas.inputs.reading import ISO, LINE, MALFORMED, Field
 from sme_impact.schemas.table import Kind
 from sme_impact.transforms.validation import numbers
 from sme_impact.transforms.validation.cells import is_plain, recoded
-from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
+from sme_impact.transforms.validation.dates import (
+    DAY_FIRST,
+    LATE_EVENING,
+    MONTH_FIRST,
+    is_null_date,
+    parse_date,
+)
 from sme_impact.transforms.validation.numbers import finite
-from sme_impact.transforms.validation.words import ABSENT, as_text, is_among
+from sme_impact.transforms.validation.words import as_text, is_absent, is_among
 
 # For each trait, which cells have it.
 Traits = dict[str, pl.Series]
 
 _FIGURES = (*UNITS, "count")
-_MOST_DATES = 20
+MOST_DATES = 400
+# Such as "36 months".
+SPAN = r"^\s*([0-9]+(?:[.,][0-9]{1,2})?)\s*([^\W\d]+)\s*$"
 _OUTLIERS = ("above one", "long", "over two years")
 
 
 @dataclass
 class Evidence:
-    """How many of a column's cells have each trait, and the first that has it: (line, text)."""
+    """How many of a column's cells have each trait, and the first that has it: (line, text).
+
+    `cells` counts those that must be judged together, such as the commonest identifiers.
+    """
 
     counts: Counter[str] = field(default_factory=Counter)
     examples: dict[str, tuple[int, str]] = field(default_factory=dict)
-    dates: set[str] = field(default_factory=set)
+    cells: Counter[str] = field(default_factory=Counter)
 
     def note(self, traits: Traits, cells: pl.Series, lines: pl.Series) -> None:
         for trait, found in traits.items():
@@ -51,7 +68,7 @@ class Evidence:
     def add(self, later: "Evidence") -> None:
         self.counts += later.counts
         self.examples = later.examples | self.examples
-        self.dates |= later.dates
+        self.cells += later.cells
 
     def example(self, trait: str) -> str:
         line, text = self.examples[trait]
@@ -61,7 +78,9 @@ class Evidence:
         return self.counts[trait] / max(self.counts[of], 1)
 
 
-def text_traits(text: pl.Series, kind: Kind, stated: str | None) -> tuple[Traits, pl.Series, str]:
+def text_traits(
+    text: pl.Series, kind: Kind, stated: str | None, sign: int = 1
+) -> tuple[Traits, pl.Series, str]:
     """The traits of figures held as text; and their values, by the likelier decimal mark."""
     plain = text.cast(pl.Float64, strict=False)
     is_plain = plain.null_count() == text.null_count()
@@ -92,7 +111,7 @@ def text_traits(text: pl.Series, kind: Kind, stated: str | None) -> tuple[Traits
             traits["marked"] = is_number & marks.is_not_null()
             for code in marks.filter(is_number).drop_nulls().unique():
                 traits[f"in {code}"] = is_number & (marks == code)
-    return traits | size_traits(sizes, kind), values, decimal
+    return traits | size_traits(sizes if sign == 1 else -sizes, kind), values, decimal
 
 
 def size_traits(values: pl.Series, kind: Kind) -> Traits:
@@ -114,6 +133,7 @@ def size_traits(values: pl.Series, kind: Kind) -> Traits:
         traits["half-years"] = positive & (value % 6 == 0) & (value != 30)
     elif kind == "amount":
         cents = value * 100
+        traits["negative"] = value < 0
         traits["small"] = positive & (value < 1000)
         traits["modest"] = positive & (value < 100_000)
         traits["sub-cent"] = (cents.round() - cents).abs() > 1e-4 + value.abs() * 1e-13
@@ -127,6 +147,10 @@ def date_traits(text: pl.Series) -> Traits:
         plain, day, month = (parse_date(cell, order) for order in (ISO, DAY_FIRST, MONTH_FIRST))
         if day or month:
             found.setdefault("date", []).append(cell)
+        if is_null_date(cell):
+            found.setdefault("null date", []).append(cell)
+        elif re.search(LATE_EVENING, cell):
+            found.setdefault("late", []).append(cell)
         if not plain and day and day == month:
             found.setdefault("same in either order", []).append(cell)
         if not plain and day != month:
@@ -141,6 +165,7 @@ class Assignment:
     spec: TableSpec
     places: dict[str, int]
     headers: list[str]
+    dated: list[int]
     scratch: Path | None
     first: bool
     last: bool
@@ -148,8 +173,12 @@ class Assignment:
     @property
     def telling_places(self) -> dict[str, int]:
         """Those that tell a loan from a total or a note. No carried column does."""
-        carried = self.spec.table.also_carried
-        return {name: place for name, place in self.places.items() if name not in carried}
+        spec = self.spec
+        return {
+            name: place
+            for name, place in self.places.items()
+            if name in spec.table.required or not (spec.is_carried(name) or name in spec.table.own)
+        }
 
 
 @dataclass
@@ -157,7 +186,8 @@ class Survey:
     """`used` are the unnamed places that hold something.
 
     To spare parsing them twice, `staged` holds the columns in `parsed` as numbers, each read with
-    the decimal mark that this part suggested.
+    the decimal mark that this part suggested. For each place that may hold reference dates,
+    `dates` has each spelling's first line and its number of rows.
     """
 
     original: RawPart
@@ -168,6 +198,7 @@ class Survey:
     used: set[str] = field(default_factory=set)
     evidence: dict[str, Evidence] = field(default_factory=dict)
     parsed: dict[str, str] = field(default_factory=dict)
+    dates: dict[int, dict[str, tuple[int, int]]] = field(default_factory=dict)
 
     def raw_part(self, fields: dict[str, Field]) -> RawPart:
         """The staged part, unless the file as a whole decided otherwise than it assumed."""
@@ -183,6 +214,28 @@ class Survey:
         return self.staged
 
 
+def survey_files(
+    files: Sequence[OpenFile], scratch: Path | None, executor: Executor
+) -> list[list[Survey]]:
+    jobs = [
+        Assignment(
+            part,
+            file.spec,
+            file.places,
+            file.table.headers,
+            file.dated,
+            scratch,
+            at == 1,
+            at == last,
+        )
+        for file in files
+        for last in [len(file.table.parts)]
+        for at, part in enumerate(file.table.parts, 1)
+    ]
+    surveys = iter(executor(survey, jobs))
+    return [[*islice(surveys, len(file.table.parts))] for file in files]
+
+
 def survey(job: Assignment) -> Survey:
     frame = _read(job)
     footer = find_footer(frame, job.spec, job.telling_places, job.headers, first=job.first)
@@ -193,10 +246,12 @@ def survey(job: Assignment) -> Survey:
     found.used = {
         place for place in _unnamed(job) if (~is_among(as_text(sound[place]), [""])).any()
     }
+    for place in _dated(job):
+        found.dates[place] = _dates(frame, sound, place, job, footer)
     staging, numbers = not job.raw_part.cheap, {}
     for name, place in job.places.items():
         parsed = _examine(name, sound, job, found)
-        alone = [*job.places.values()].count(place) == 1 and name in job.telling_places
+        alone = [*job.places.values()].count(place) == 1 and not job.spec.is_carried(name)
         if parsed and staging and sound is frame and alone:
             numbers[str(place)], found.parsed[name] = parsed
     if staging and job.scratch:
@@ -204,12 +259,38 @@ def survey(job: Assignment) -> Survey:
     return found
 
 
+def dates_at(place: int, surveys: Sequence[Survey]) -> list[str]:
+    return sorted({text for each in surveys for text in each.dates.get(place, ())})
+
+
+def _dated(job: Assignment) -> list[int]:
+    return [*job.dated, job.places[AS_OF]] if AS_OF in job.places else job.dated
+
+
+def _dates(
+    frame: pl.DataFrame, sound: pl.DataFrame, place: int, job: Assignment, footer: Footer
+) -> dict[str, tuple[int, int]]:
+    """Only loans show which dates there are, but every row at one of them is counted."""
+    if not is_plain(frame.schema[str(place)]):
+        return {}
+    codes = job.spec.layout.values.get(AS_OF)
+    rows = frame.select(LINE, cell=recoded(frame[str(place)], codes)).drop_nulls()
+    notes = [row.line for row in footer.foot if row.kind in ("note", "labelled total")]
+    is_loan = ~pl.col(LINE).is_in(notes)
+    if sound is not frame:
+        is_loan &= pl.col(LINE).is_in(sound[LINE].implode())
+    seen = rows.group_by("cell").agg(pl.first(LINE), pl.len(), loans=is_loan.any()).filter("loans")
+    seen = seen.with_columns(cell=as_text(seen["cell"]))
+    seen = seen.filter(~is_absent(seen["cell"])).head(MOST_DATES + 1)
+    return {text: (line, count) for text, line, count, _ in seen.rows()}
+
+
 def _unnamed(job: Assignment) -> list[str]:
     return [str(place) for place, header in enumerate(job.headers) if not header]
 
 
 def _is_examined(name: str, spec: TableSpec) -> bool:
-    return name in (AS_OF, "group_id", "borrower_id") or spec.columns[name].kind in _FIGURES
+    return name in (AS_OF, *POOLING) or spec.columns[name].kind in (*_FIGURES, "date", "boolean")
 
 
 def _read(job: Assignment) -> pl.DataFrame:
@@ -217,9 +298,8 @@ def _read(job: Assignment) -> pl.DataFrame:
     telling = telling_place(job.spec, job.telling_places)
     if isinstance(job.raw_part, ParquetRows) and telling and not job.last:
         examined = [str(at) for name, at in job.places.items() if _is_examined(name, job.spec)]
-        frame = job.raw_part.read(
-            {*examined, *_unnamed(job), telling, main_place(job.telling_places)}
-        )
+        wanted = {*examined, *_unnamed(job), *map(str, job.dated)}
+        frame = job.raw_part.read({*wanted, telling, main_place(job.telling_places)})
         if may_be_totals(frame, telling).is_empty():
             return frame
     return job.raw_part.read()
@@ -235,21 +315,25 @@ def _examine(
     cells = recoded(rows[str(job.places[name])], layout.values.get(name))
     evidence = found.evidence[name] = Evidence()
     parsed = None
-    if name == AS_OF:
-        cells = as_text(cells)
-        traits = date_traits(cells)
-        distinct = cells.unique().drop_nulls()
-        evidence.dates = set(distinct.filter(~is_among(distinct, ABSENT)).sort().head(_MOST_DATES))
-    elif name in ("group_id", "borrower_id"):
-        traits = {"zero": as_text(cells) == "0", "filled": cells.is_not_null()}
+    sign = layout.signs.get(name, 1)
+    if name == AS_OF or kind == "date":
+        traits = date_traits(cells := as_text(cells))
+    elif name in POOLING:
+        traits, evidence.cells = {}, notable(as_text(cells))
+    elif kind == "boolean":
+        traits = {}
+        if cells.dtype != pl.Boolean:
+            evidence.cells = Counter(as_text(cells.unique().drop_nulls().head(20)))
     elif cells.dtype.is_numeric():
-        traits = size_traits(finite(cells.cast(pl.Float64)), kind)
+        traits = size_traits(finite(cells.cast(pl.Float64)) * sign, kind)
         if cells.dtype == pl.Float32:
             traits["single"] = cells.is_not_null()
     else:
         cells = as_text(cells)
-        traits, values, decimal = text_traits(cells, kind, layout.file.decimal)
+        traits, values, decimal = text_traits(cells, kind, layout.file.decimal, sign)
         parsed = values, decimal
+        if kind == "years" and values.null_count() > cells.null_count():
+            evidence.cells = Counter(cells.filter(cells.str.contains(SPAN)).unique())
     if job.last and (foot := found.footer.foot) and foot[-1].kind != "facility":
         # What may be a total still shows how numbers are written, but not how large they are.
         others = rows[LINE] != foot[-1].line
@@ -268,6 +352,6 @@ def _is_faultless(
     if counts["marked"] != (counts["in EUR"] if kind == "amount" else 0):
         return False
     largest = 1 if kind == "rate" and name not in spec.layout.units else 1e13
-    if (values < 0).any() or (values > largest).any():
+    if name in spec.layout.signs or (values < 0).any() or (values > largest).any():
         return False
     return values.null_count() == text.null_count()

@@ -55,7 +55,7 @@ def test_a_bad_cell_is_a_warning_unless_a_layout_names_the_column(tmp_path, cell
     [
         pytest.param({"group_turnover": ["1,234", "5,678"]}, id="two ways to read"),
         pytest.param({"group_turnover (USD)": [6e7, 6e7]}, id="no rate"),
-        pytest.param({"group_turnover": [6e7, 6e7], "Group turnover": [1.0, 1.0]}, id="twice"),
+        pytest.param({"group_turnover": [6e7, 6e7], "Group turnover": [7e7, 7e7]}, id="twice"),
     ],
 )
 def test_a_doubt_about_it_is_a_warning_too(columns):

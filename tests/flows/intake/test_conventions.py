@@ -68,7 +68,7 @@ def test_other_columns_decide_unless_euros_would_get_three_decimals(read):
 @pytest.mark.parametrize("max_rows", [1, 1000])
 def test_a_stray_convention_is_a_reject_whatever_the_partition(read, max_rows):
     got = read(column("drawn", ["1.5", "2,5", "3,5"]), max_rows=max_rows)
-    assert (got["drawn"], got["value"]) == ([None, 2.5, 3.5], ["1.5", None, None])
+    assert (got["drawn"], got["cell"]) == ([None, 2.5, 3.5], ["1.5", None, None])
 
 
 def test_two_columns_for_one_field(read):

@@ -165,7 +165,7 @@ BROKEN = {
     "damaged gzip": gzip.compress(CLEAN.encode())[:-12],
     "damaged Parquet": _parquet()[:-20],
     "damaged xlsx": b"PK\x03\x04 and no more",
-    "Excel 97": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
+    "damaged workbook": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     "middle of line 4": CLEAN[:-14],
     "middle of line 3": SAVED["json lines"][:-9],
     "after 2 objects": SAVED["json array"][:-9],

@@ -1,0 +1,101 @@
+"""The lines of a layout that would have a file's rejected rows accepted."""
+
+import re
+from collections.abc import Iterator
+from difflib import get_close_matches
+
+import polars as pl
+
+from sme_impact.flows.config.doubts import Doubt, rate_setting, setting, toml_key
+from sme_impact.flows.config.toml_files import DATA
+from sme_impact.flows.intake.headers import VOCABULARY, mentions
+from sme_impact.flows.intake.sources import read_scale
+from sme_impact.reports.wording import counted, quoted
+from sme_impact.schemas.inputs.layout import Value
+from sme_impact.schemas.inputs.reading import Plan
+from sme_impact.transforms.validation.cells import currency_code, is_grade
+
+# What the cells of each curable reject are not.
+_FAULTS = {
+    "not_boolean": "true or false",
+    "unknown_value": "among its values",
+    "unknown_grade": "on the rating scale",
+    "unknown_rating": "an agency's long-term rating",
+    "not_a_number": "a number",
+    "not_a_date": "a date",
+    "negative": "positive",
+}
+CURABLE = [*_FAULTS, "no_rate", "no_rating", "missing"]
+_MOST_CODES = 20
+
+
+def cures(cells: pl.DataFrame, plan: Plan, rows: int) -> Iterator[Doubt]:
+    """`cells` has the `len` of each `field`, `code` and `cell` among the file's `rows`."""
+    for (name, code), found in cells.group_by("field", "code", maintain_order=True):
+        if code not in CURABLE or (field := plan.fields.get(name)) is None:
+            continue
+        count, texts = int(found["len"].sum()), found["cell"].drop_nulls().to_list()
+        where = f'column "{field.header}", on {counted(count, "row")},'
+        if code == "no_rate":
+            codes = sorted({str(currency_code(text)) for text in texts})[:_MOST_CODES]
+            yield Doubt(f"{where} has no rate for {quoted(codes)}.", (*map(rate_setting, codes),))
+        elif code == "no_rating":
+            yield Doubt(f"{counted(count, 'row')} of firms have no rating.", (_unrated(plan),))
+        elif code == "missing" and name == "bank_id":
+            cure = setting("values.bank_id", "", "no bank", note="or the bank that they belong to")
+            yield Doubt(f"{where} names no bank.", (cure,))
+        elif code in _FAULTS and (lines := _lines(name, code, texts, plan, count > rows / 2)):
+            text = f"{where} is not {_FAULTS[code]}: it has {quoted(texts[:5])}."
+            if code == "unknown_grade":
+                text += " A scale of your own is a file, named by rating_scale under [file]."
+            yield Doubt(text, (*lines,))
+
+
+def _unrated(plan: Plan) -> str:
+    is_column = "external_rating" in plan.fields and plan.fields["external_rating"].place
+    key = ("values.external_rating", "") if is_column else ("constants", "external_rating")
+    return setting(*key, "NR", note="they count as unrated")
+
+
+def _lines(name: str, code: str, texts: list[str], plan: Plan, most_rows: bool) -> list[str]:
+    table, column = f"values.{toml_key(name)}", plan.table.columns[name]
+    is_needed = name in (*plan.table.required, *plan.table.key)
+    unread = [] if is_needed else [setting("columns", name, "", note="to carry it, unread")]
+    is_few = len(texts) <= _MOST_CODES
+    if code == "unknown_grade" and (scale := _scale_of(texts)):
+        return [setting("file", "rating_scale", scale, note="if they are that scale's grades")]
+    if code in ("unknown_grade", "unknown_rating"):
+        each = [setting(table, text, "NR", note="or its grade") for text in texts]
+        return each if is_few and not most_rows else unread
+    if code == "negative":
+        return [setting("signs", name, -1, note="to flip its sign")] * most_rows
+    if code in ("not_a_number", "not_a_date"):
+        # A word may stand for no value. A figure that cannot be read must be corrected.
+        if is_few and not is_needed and not any(re.search(r"\d|^[#=]", text) for text in texts):
+            return [setting(table, text, "", note="no value") for text in texts]
+        return unread * most_rows
+    if not is_few:
+        return unread
+    return [setting(table, text, *_meanings(text, name, column.choices)) for text in texts]
+
+
+def _meanings(text: str, name: str, choices: tuple[str, ...]) -> list[Value]:
+    """What a code may mean, the likeliest first."""
+    if not choices:
+        is_true = name == "defaulted" and mentions(text, VOCABULARY["words"]["of_default"])
+        return [is_true, not is_true]
+    near = [each for each in choices if mentions(text, [each])]
+    near += get_close_matches(text.lower(), choices, n=1)
+    # What earns nothing, or else what is assumed of an empty cell.
+    cautious = ["other"] if "other" in choices else [""]
+    return [*dict.fromkeys([*near, *cautious, *choices])]
+
+
+def _scale_of(grades: list[str]) -> str | None:
+    """A built-in scale that has them all. Lone letters and digits could be anybody's."""
+    if all(len(grade.strip()) < 2 for grade in grades):
+        return None
+    paths = sorted((DATA / "scales").glob("*.toml"), reverse=True)
+    return next(
+        (at.stem for at in paths if is_grade(pl.Series(grades), read_scale(at)).all()), None
+    )

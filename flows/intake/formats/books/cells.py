@@ -1,0 +1,96 @@
+"""What every kind of workbook gives: cells, and what their number formats say."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+
+from sme_impact.flows.intake.units import currency_in, units_in, without_units
+from sme_impact.transforms.validation.dates import from_serial
+from sme_impact.transforms.validation.numbers import CURRENCY_MARKS
+
+# The formats that Excel knows by number, and that say something.
+BUILT_IN_FORMATS = {
+    **dict.fromkeys((9, 10), "0%"),
+    **dict.fromkeys((14, 15, 16, 17, 22), "yyyy-mm-dd"),
+}
+# Of the binary formats, xls and xlsb.
+ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 42: "#N/A"}
+
+# Text in quotes, after a backslash or in [$...]; then padding, colours and conditions.
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|[_*].|\[[^\]]*\]')
+_FIRST_SECTION = re.compile(r'(?:"[^"]*"|\\.|[^;])*')
+_CODES = re.compile(r"(?i)general|standard|e[-+][0#]+|[#0?@]")
+_FRANCS = {"Fr": "CHF", "SFr": "CHF", "fr": "CHF"}
+
+
+@dataclass(frozen=True)
+class Style:
+    """What a number format says of its cells."""
+
+    date: bool = False
+    percent: bool = False  # 0.45 is shown as 45%.
+    percent_sign: bool = False  # 45 is shown as 45%.
+    currency: str = ""
+    digits: int = 0  # With zeros in front, as in 00123.
+    unit: str | None = None  # 12 is shown as 12 k€, or as 12 months.
+    commas: int = 0  # With one, 12000 is shown as 12.
+    unknown: str = ""  # Its text, if not all of that is understood.
+
+
+@cache
+def style_of(pattern: str) -> Style:
+    pattern = _FIRST_SECTION.findall(pattern)[0]
+    codes = _LITERAL.sub("", pattern)
+    if re.search("[dy]", _CODES.sub("", codes).lower()) and not re.search(r"(?<![.0])[#0?]", codes):
+        return Style(date=True)
+    # Between the literals are the codes, and the signs that need no quotes.
+    pieces = _LITERAL.split(pattern)
+    pieces[::4] = [_CODES.sub(" ", re.sub("[.,%]", "", piece)) for piece in pieces[::4]]
+    text = " ".join("".join(filter(None, pieces)).split()).strip("-+ ")
+    scaling = re.search(r"[#0?](,+)(?![,#0?])", codes)
+    commas = len(scaling[1]) if scaling else 0
+    words = _FRANCS.get(text.strip("."), text.replace("лв.", "лв"))
+    # In "$0K" or "0.0,,M", a letter stands for the size.
+    words = re.sub(r"^(\W*)(?i:k)(\W*)$", r"\1 thousands \2", words)
+    if commas:
+        words = re.sub(r"(?i)^(\W*)(?:t|mm?|mn|mio|bn?|mrd|md)(\W*)$", r"\1\2", words)
+    units = [unit for unit in units_in(words) if unit not in ("units", "percent")]
+    rest = {unicodedata.category(sign) for sign in without_units(words).replace("‰", "0")}
+    is_unknown = len(set(units)) > 1 or any(kind[0] in "LN" or kind == "Sc" for kind in rest)
+    currency = currency_in(words) or ""
+    return Style(
+        percent="%" in codes,
+        percent_sign="percent" in units_in(words) and "%" not in codes,
+        # A bare $ suits any dollar.
+        currency="$" if currency == CURRENCY_MARKS["$"] and "US" not in words else currency,
+        digits=codes.count("0") if re.fullmatch("[0 ]+", codes) else 0,
+        unit=next(iter(units), None),
+        commas=commas,
+        unknown=text if is_unknown else "",
+    )
+
+
+PLAIN = Style()
+Cell = str | tuple[float, Style]
+Rows = Iterator[tuple[int, dict[int, Cell]]]
+
+
+class Book:
+    """`hidden_rows` and `merged`, which has ranges, are of the last sheet read to its end."""
+
+    form: str
+    sheets: Mapping[str, object]
+    since_1904 = False
+    hidden_rows = 0
+    merged: list[str]
+
+    def rows(self, sheet: str) -> Rows:
+        """The number of each row that holds something, and its cells by place."""
+        raise NotImplementedError
+
+    def number(self, value: float, style: Style) -> Cell:
+        if style.date and 0 <= value < 2_958_466:  # Up to the year 9999.
+            return str(from_serial(value, since_1904=self.since_1904)).removesuffix(" 00:00:00")
+        return value, style

@@ -1,0 +1,107 @@
+"""A table that Spark, Arrow or DuckDB wrote as many files, with columns in the folders' names."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from pathlib import Path, PurePath
+from urllib.parse import unquote
+
+import polars as pl
+
+from sme_impact.flows.intake.formats import raw
+from sme_impact.flows.intake.formats.raw import EmptyFile, RawPart, RawTable
+from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
+
+_PART = re.compile(r"part[-.](\w-)?\d|0\d{5}_\d+$|(0000\d{4}|[0-9a-f]{32}-\d+)\.parquet$")
+_COLUMN = re.compile(r"([^=]+)=(.*)")
+_NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "")
+
+
+def column_folders(path: PurePath) -> PurePath:
+    """Those just above a file that are named like `bank_id=A`."""
+    return PurePath(*[*takewhile(_COLUMN.fullmatch, path.parts[-2::-1])][::-1])
+
+
+def is_part(path: PurePath) -> bool:
+    in_dataset = path.suffix == ".parquet" and bool(column_folders(path).parts)
+    return in_dataset or _PART.match(path.name) is not None
+
+
+def open_dataset(
+    files: Mapping[str, Path], spec: TableSpec, open_one: Callable[[Path, TableSpec], RawTable]
+) -> RawTable:
+    """`files` are by their names in the dataset. Lines run on from each to the next."""
+    whole = RawTable("", [], [])
+    opened: list[tuple[RawTable, dict[int, int], dict[int, str | None], int]] = []
+    for name, path in files.items():
+        named = (folder.partition("=") for folder in column_folders(PurePath(name)).parts)
+        given = {unquote(key): None if text in _NULLS else unquote(text) for key, _, text in named}
+        try:
+            shown = f"{spec.name}/{name}" if len(files) > 1 else spec.name
+            table = open_one(path, replace(spec, name=shown))
+        except EmptyFile:
+            continue
+        given = {key: text for key, text in given.items() if key not in table.headers}
+        places = _placed([*table.headers, *given], whole.headers)
+        constants = dict(zip(places[len(table.headers) :], given.values(), strict=True))
+        opened.append(
+            (table, dict(enumerate(places[: len(table.headers)])), constants, whole.lines)
+        )
+        whole.lines += table.lines
+        whole.titles += table.titles
+        whole.warnings += [each for each in table.warnings if each not in whole.warnings]
+        whole.formats |= {places[at]: text for at, text in table.formats.items()}
+    if not opened:
+        raise raw.no_header(spec)
+    raw.limit_columns(spec.name, width := len(whole.headers))
+    for table, moves, constants, before in opened:
+        whole.parts += [_Placed(part, moves, constants, width, before) for part in table.parts]
+    # A place is of numbers only if every file says so.
+    numbers = [
+        {str(moves[int(place)]): dtype for place, dtype in table.numbers.items()}
+        for table, moves, _, _ in opened
+    ]
+    whole.numbers = {
+        place: raw.common_type([each[place] for each in numbers])
+        for place in set(numbers[0]).intersection(*numbers)
+    }
+    whole.form = opened[0][0].form + f", in {len(files):,} files" * (len(files) > 1)
+    return whole
+
+
+def _placed(headers: list[str], known: list[str]) -> list[int]:
+    """Where each header is among those `known`, to which new ones are added."""
+    places: list[int] = []
+    for header in headers:
+        free = (at for at, other in enumerate(known) if other == header and at not in places)
+        places.append(next(free, len(known)))
+        known += [header] * (places[-1] == len(known))
+    return places
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """One file's rows, with their cells in the dataset's places."""
+
+    part: RawPart
+    moves: dict[int, int]
+    constants: dict[int, str | None]
+    width: int
+    lines_before: int
+
+    @property
+    def cheap(self) -> bool:
+        return self.part.cheap
+
+    def read(self) -> pl.DataFrame:
+        frame = self.part.read()
+        columns = {str(place): pl.lit(None) for place in range(self.width)}
+        columns |= {str(at): pl.lit(text, pl.String) for at, text in self.constants.items()}
+        for old, new in self.moves.items():
+            columns[str(new)] = pl.col(str(old))
+            if AS_WRITTEN.format(old) in frame.columns:
+                columns[AS_WRITTEN.format(new)] = pl.col(AS_WRITTEN.format(old))
+        faults = [MALFORMED] * (MALFORMED in frame.columns)
+        return frame.select(pl.col(LINE) + self.lines_before, *faults, **columns)

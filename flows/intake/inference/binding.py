@@ -1,0 +1,279 @@
+"""Decide which of a file's columns is which. A header is a guess until its cells agree."""
+
+from dataclasses import dataclass, field, replace
+
+from sme_impact.flows.config.doubts import Doubt, Unsettled, setting, toml_line
+from sme_impact.flows.config.layouts import did_you_mean
+from sme_impact.flows.intake.formats.raw import RawTable
+from sme_impact.flows.intake.headers import VOCABULARY, Guess, TableSpec, mentions, proposal
+from sme_impact.flows.intake.inference.shapes import DESCRIBED, Shape, Shapes
+from sme_impact.flows.intake.units import units_in
+from sme_impact.reports.wording import quoted
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.layout import AS_OF
+from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
+from sme_impact.schemas.inputs.register import GRADES
+from sme_impact.transforms.validation.cells import is_grade
+from sme_impact.transforms.validation.words import header_key
+
+_MOST_CHOICES = 5
+
+
+@dataclass
+class OpenFile:
+    """`dated` are the places whose dates may mark snapshots. `hints` are headers, by column."""
+
+    spec: TableSpec
+    table: RawTable
+    places: dict[str, int]
+    dated: list[int] = field(default_factory=list)
+    hints: dict[str, str] = field(default_factory=dict)
+
+
+def bound(spec: TableSpec, table: RawTable, scale: RatingScale | None = None) -> OpenFile:
+    """With a `scale`, a rating that is not on it may be the bank's own."""
+    binder = _Binder(spec, table)
+    binder.bind()
+    if scale:
+        binder.pass_over_own_grades(scale)
+    binder.require()
+    if binder.doubts:
+        raise Unsettled(spec.name, binder.doubts)
+    hints = binder.hints()
+    table.warnings += [*binder.warnings, *(_hint(header, hints[header]) for header in hints)]
+    table.warnings += [
+        f'Column "{header}" was not applied. Give units under [units] in the layout.'
+        for header in table.headers
+        if header_key(header) in map(header_key, VOCABULARY["words"]["of_units"])
+    ]
+    places = {name: binder.places[name] for name in spec.columns if name in binder.places}
+    added = frozenset(binder.spec.added & places.keys())
+    nearest = {name: header for header, name in reversed(hints.items())}
+    return OpenFile(replace(spec, added=added), table, places, binder.dated(), nearest)
+
+
+class _Binder:
+    def __init__(self, spec: TableSpec, table: RawTable) -> None:
+        self.spec, self.layout, self.headers = spec, spec.layout, table.headers
+        self.shapes = Shapes(table)
+        self.places: dict[str, int] = {}
+        self.doubts: list[Doubt] = []
+        self.warnings: list[str] = []
+        self.in_doubt: set[str] = set()
+        self.ruled_out: set[int] = set()
+        self.needs = [*((name,) for name in spec.table.required), *spec.table.one_of]
+
+    def _doubt(self, name: str, text: str, *headers: str) -> None:
+        self.in_doubt.add(name)
+        self.doubts.append(Doubt(text, (setting("columns", name, *dict.fromkeys(headers)),)))
+
+    def _spare(self) -> list[int]:
+        taken = {*self.places.values(), *self.ruled_out}
+        return [at for at, header in enumerate(self.headers) if header and at not in taken]
+
+    def bind(self) -> None:
+        mapped, candidates = self.spec.mapped(self.headers), self.spec.candidates(self.headers)
+        older = {
+            name for name, at in candidates.items() if not all(g.is_added for g in at.values())
+        }
+        older |= {*mapped, *self.layout.constants}
+        once_ran = all(older & set(names) for names in self.needs)
+        self.places = {name: places[0] for name, places in mapped.items() if len(places) == 1}
+        for name, found in candidates.items():
+            self._choose(name, found, once_ran)
+        for name, places in mapped.items():
+            if len(places) != 1:
+                self._not_mapped(name, places)
+        drawn = candidates.get("drawn", {})
+        if (place := self.places.get("drawn")) in drawn and drawn[place].tier != "usual":
+            self._weigh_rivals(place, drawn)
+
+    def _not_mapped(self, name: str, places: list[int]) -> None:
+        given = self.layout.columns[name]
+        if len(theirs := [self.headers[at] for at in places]) > len(set(theirs)):
+            raise self._twins(name, theirs)
+        if places:
+            return self._doubt(name, f"{len(places)} columns could be {name}.", *theirs)
+        text = f'the layout takes {name} from "{given}", but there is no such column'
+        text += f"{did_you_mean(given, self.headers)}. It has: {quoted(self.headers)}."
+        near = [header for header in self.headers if did_you_mean(given, [header])]
+        return self._doubt(name, text, *near, *self._proposed(name), "")
+
+    def _twins(self, name: str, headers: list[str]) -> DataRefused:
+        return DataRefused(
+            f"{self.spec.name}: {len(headers)} columns could be {name}: {quoted(headers)}. "
+            "Give them different headers."
+        )
+
+    def _choose(self, name: str, found: dict[int, Guess], once_ran: bool) -> None:
+        if name in self.spec.table.own and not self.spec.is_named(name):
+            if any(self.headers[place].lower() == name for place in found):
+                return None  # It is carried under that name already.
+            once_ran = True
+        against = {at: shape for at in found if (shape := self._against(at, name, len(found)))}
+        if len(against) == len(found):  # A column's own name gives way only to a better header.
+            against = {at: against[at] for at in against if not self._is_name(at, name)}
+        fitting = {place: guess for place, guess in found.items() if place not in against}
+        if not fitting:
+            return self._rule_out(name, against, all(guess.is_added for guess in found.values()))
+        self.ruled_out |= against.keys()
+        rank = min(guess.rank for guess in fitting.values())
+        best = [place for place, guess in fitting.items() if guess.rank == rank]
+        if once_ran and fitting[best[0]].is_added:
+            if name in self.spec.table.key and not self._serves_as_key(best[0], name):
+                return None
+            self.spec = replace(self.spec, added=self.spec.added | {name})
+        headers = [self.headers[place] for place in best]
+        if len(best) == 1:
+            self.places[name] = best[0]
+        elif self.spec.is_lenient(name):
+            return None
+        elif len(set(headers)) < len(headers):
+            raise self._twins(name, headers)
+        else:
+            self._doubt(name, f"{len(best)} columns could be {name}: {quoted(headers)}.", *headers)
+        return None
+
+    def _is_name(self, place: int, name: str) -> bool:
+        return header_key(self.headers[place]) == header_key(name)
+
+    def _against(self, place: int, name: str, rivals: int) -> Shape | None:
+        if name in self.layout.values or (rivals == 1 and self._is_name(place, name)):
+            return None
+        shape = self.shapes.against(place, name, self.spec.columns[name].kind)
+        has_unit = name in self.layout.units or units_in(self.headers[place])
+        return None if shape is Shape.BITS and has_unit else shape
+
+    def _serves_as_key(self, place: int, name: str) -> bool:
+        """An identifier that nobody asked for must not get rows rejected."""
+        cells = self.shapes.first_cells(place)
+        return len(cells) > 0 and (name != "exposure_id" or cells.is_unique().all())
+
+    def _rule_out(self, name: str, against: dict[int, Shape], is_added: bool) -> None:
+        self.ruled_out |= against.keys()
+        for place, shape in against.items():
+            words = f'olumn "{self.headers[place]}" holds {DESCRIBED[shape]}, so it is not {name}.'
+            if name == "defaulted" and not is_added:  # To pass over it would hide the defaults.
+                cure = "Add a column of true and false, or else no loan is marked as in default."
+                return self._doubt(name, f"c{words} {cure}", *self._proposed(name), "")
+            self.warnings.append(f"C{words}")
+        return None
+
+    def _weigh_rivals(self, place: int, found: dict[int, Guess]) -> None:
+        """The drawn amount is under a header that may mean something else."""
+        header = self.headers[place]
+        rivals = [
+            self.headers[at]
+            for at in self._spare()
+            if (at in found or self._likeness(at, "drawn") < 3) and self._fits(at, "drawn")
+        ]
+        if found[place].tier == "granted" and rivals:
+            text = f'"{header}" is an amount granted, and the balance may be {quoted(rivals)}.'
+            self._doubt("drawn", f"column {text}", *rivals[:_MOST_CHOICES], header)
+        elif found[place].tier == "granted":
+            assumes = (proposal(header, "drawn") or {})["assumes"]
+            self.warnings.append(f'Column "{header}" was read as drawn. {assumes}')
+        elif rivals := [
+            each for each in rivals if not (proposal(each, "drawn") or {}).get("granted")
+        ]:
+            self.warnings.append(f'Column "{header}" was read as drawn, not {quoted(rivals)}.')
+
+    def pass_over_own_grades(self, scale: RatingScale) -> None:
+        """Beside PDs, grades that are mostly off the default scale are on one of the bank's own."""
+        has_pd = "pd" in self.places or "pd" in self.layout.constants
+        is_settled = self.layout.file.rating_scale or "rating" in self.layout.values
+        if not has_pd or is_settled or "rating" not in self.places:
+            return
+        cells = self.shapes.first_cells(self.places["rating"])
+        if (~is_grade(cells, scale)).sum() > len(cells) / 2:
+            self.ruled_out.add(place := self.places.pop("rating"))
+            self.warnings.append(
+                f'The grades in column "{self.headers[place]}" are not on the scale {scale.name}. '
+                "They are carried, and the PDs are used. To use the grades too, name their "
+                "rating_scale under [file] in the layout."
+            )
+
+    def require(self) -> None:
+        for names in self.needs:
+            if set(names) & {*self.places, *self.layout.constants, *self.in_doubt}:
+                continue
+            if {"instrumentidentifier", "instrmntid"} & set(map(header_key, self.headers)):
+                raise DataRefused(
+                    f"{self.spec.name} looks like AnaCredit. Give --layout anacredit."
+                )
+            reasons = [each for each in self.warnings if each.endswith(f"is not {names[0]}.")]
+            text = f"there is no column {' or '.join(names)}."
+            text = " ".join([text, *reasons, f"It has: {quoted(self.headers)}."])
+            name, headers = next(
+                ((name, found) for name in names if (found := self._proposed(name))), (None, [])
+            )
+            if name:
+                assumes = (proposal(headers[0], name) or {}).get("assumes")
+                likeliest = f' The likeliest is "{headers[0]}". {assumes}' if assumes else ""
+                self._doubt(self._graded_by(name, headers[0]), text + likeliest, *headers)
+            elif names == GRADES:
+                note = "no borrower is rated; or give one pd for all"
+                unrated = setting("constants", "external_rating", "NR", note=note)
+                self.doubts.append(Doubt(text, (unrated,)))
+            else:
+                raise DataRefused(f"{self.spec.name}: {text} None holds such values. Add it.")
+
+    def _graded_by(self, name: str, header: str) -> str:
+        cells = self.shapes.first_cells(self.headers.index(header))
+        is_agency = name == "rating" and cells.is_in(list(AGENCY_STEPS)).all()
+        return "external_rating" if is_agency and (cells.str.len_chars() > 1).any() else name
+
+    def _fits(self, place: int, name: str) -> bool:
+        return self.shapes.speak_for(place, name, self.spec.columns[name].kind)
+
+    def _likeness(self, place: int, name: str) -> int:
+        """From 0, the nearest, to 4, for a header that says nothing of the column."""
+        header = self.headers[place]
+        offered = proposal(header, name)
+        if offered and offered.get("granted"):
+            return 3
+        guess = self.spec.guess(header)
+        if guess and guess.name == name:
+            return 0
+        return 1 if any(self.spec.resembled(header, [name])) else 2 if offered else 4
+
+    def _proposed(self, name: str) -> list[str]:
+        """The headers that may be this column, the likeliest first."""
+        likeness = {place: self._likeness(place, name) for place in self._spare()}
+        if name in GRADES or not any(name in names for names in self.needs):
+            likeness = {place: far for place, far in likeness.items() if far < 4}
+
+        def order(place: int) -> tuple[bool, int, int]:
+            is_amount = mentions(self.headers[place], VOCABULARY["words"]["of_amounts"])
+            return likeness[place] > 2 and not is_amount, likeness[place], place
+
+        fitting = sorted((place for place in likeness if self._fits(place, name)), key=order)
+        return [self.headers[place] for place in fitting[:_MOST_CHOICES]]
+
+    def hints(self) -> dict[str, str]:
+        """The headers that were not read and perhaps should be, each with its column."""
+        known = {*self.places, *self.layout.columns, *self.layout.constants, *self.spec.table.own}
+        absent = [name for name in self.spec.columns if name not in known]
+        found: dict[str, str] = {}
+        for place in self._spare():
+            for name in self.spec.resembled(self.headers[place], absent):
+                if self._fits(place, name):
+                    found.setdefault(self.headers[place], name)
+        return found
+
+    def dated(self) -> list[int]:
+        if AS_OF not in self.spec.columns or AS_OF in self.layout.columns:
+            return []
+        return [
+            place
+            for place in self._spare()
+            if self.shapes.are_periods(place)
+            and not mentions(self.headers[place], VOCABULARY["words"]["of_the_loan"])
+        ]
+
+
+def _hint(header: str, name: str) -> str:
+    return (
+        f'Column "{header}" was carried, not read. If it is {name}, put '
+        f"{toml_line(name, header)} under [columns] in the layout."
+    )

@@ -1,0 +1,204 @@
+"""A file that stacks several reference dates: notice it, and keep the rows of one."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from itertools import pairwise
+
+import polars as pl
+
+from sme_impact.flows.config.doubts import Unsettled, setting, unsettled
+from sme_impact.flows.execution.workers import Executor
+from sme_impact.flows.intake.formats.raw import RawPart
+from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.intake.inference.binding import OpenFile
+from sme_impact.flows.intake.inference.survey import MOST_DATES, Survey, dates_at
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.layout import AS_OF, Value
+from sme_impact.schemas.inputs.reading import ISO, MALFORMED, SetAside
+from sme_impact.transforms.validation.cells import is_plain, recoded
+from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_period
+from sme_impact.transforms.validation.words import as_text, is_absent
+
+_SAMPLE = 200_000
+_MOST_KEYS = 4
+
+
+@dataclass(frozen=True)
+class Stack:
+    """`days` gives the date of each spelling at `place`."""
+
+    place: int
+    days: dict[str, date]
+
+
+def read_days(texts: Collection[str], spec: TableSpec) -> dict[str, date]:
+    """Reference dates, which must all read in one way."""
+    options = spec.layout.file
+    readings = {
+        tuple(parse_period(text, order, options.time_zone) for text in texts)
+        for order in ([options.date_format] if options.date_format else [DAY_FIRST, MONTH_FIRST])
+    }
+    sound = [days for days in readings if None not in days]
+    if len(sound) > 1:
+        doubt = f'the reference date "{min(texts)[:40]}" may have the day or the month first.'
+        raise unsettled(spec.name, doubt, setting("file", "date_format", DAY_FIRST, MONTH_FIRST))
+    if not sound:
+        odd = min(texts, key=lambda text: (parse_period(text, DAY_FIRST) is not None, text))
+        raise DataRefused(
+            f'{spec.name}: the reference date "{odd[:40]}" cannot be read like the others. Write '
+            "it as YYYY-MM-DD, or give its date_format under [file] in the layout."
+        )
+    return {text: day for text, day in zip(texts, sound[0], strict=True) if day}
+
+
+def _stated_day(spec: TableSpec) -> date | None:
+    stated = spec.layout.constants.get(AS_OF)
+    return parse_period(str(stated), spec.layout.file.date_format or ISO) if stated else None
+
+
+def days_of(file: OpenFile, surveys: Sequence[Survey], executor: Executor) -> list[date]:
+    """The file's reference dates, if it or its layout has any."""
+    if stack := find_stack(file, surveys, executor):
+        return sorted(set(stack.days.values()))
+    days = read_days(dates_at(file.places.get(AS_OF, -1), surveys), file.spec).values()
+    return sorted(set(days)) or [day for day in [_stated_day(file.spec)] if day]
+
+
+def choose_day(days: Collection[date], spec: TableSpec, as_of: date | None, holder: str) -> date:
+    """The one that --as-of names, or else the layout."""
+    if (day := as_of or _stated_day(spec)) and day in days:
+        return day
+    last = sorted(days)[-12:]
+    text = f"{holder} has {'several reference dates' if len(days) > 1 else 'the reference date'}"
+    text += f", {'the latest being ' * (len(days) > 12)}{', '.join(map(str, last))}."
+    if as_of:
+        raise DataRefused(f"{spec.name}: {text} Choose one of them with --as-of, not {as_of}.")
+    doubt = f"{text} Choose one of them with --as-of, or in the layout."
+    raise unsettled(spec.name, doubt, setting("constants", AS_OF, *last[::-1][:4]))
+
+
+def find_stack(file: OpenFile, surveys: Sequence[Survey], executor: Executor) -> Stack | None:
+    """Under any header but a reference date's, by the repeats that snapshots cause."""
+    stated = [file.places[AS_OF]] if AS_OF in file.places else []
+    for place in (*stated, *file.dated):
+        texts = dates_at(place, surveys)
+        if len(texts) > MOST_DATES and place in stated:
+            doubt = f'column "{file.table.headers[place]}" has too many dates to be the reference.'
+            raise unsettled(file.spec.name, doubt, setting("columns", AS_OF, ""))
+        if not 1 < len(texts) <= MOST_DATES:
+            continue
+        pattern = file.spec.layout.file.date_format or DAY_FIRST
+        read = {
+            text: parse_period(text, pattern) or parse_period(text, MONTH_FIRST) for text in texts
+        }
+        days = {text: day for text, day in read.items() if day}
+        if len(set(days.values())) > 1 and (
+            place in stated or _repeats(file, surveys, Stack(place, days), executor)
+        ):
+            return Stack(place, read_days(texts, file.spec))
+    return None
+
+
+def _keys(file: OpenFile, stack: Stack) -> list[int]:
+    """The places that may name a loan or a borrower. With no known one, the first few."""
+    known = [file.places[name] for name in ("exposure_id", "borrower_id") if name in file.places]
+    taken = {*file.places.values(), *file.dated, stack.place}
+    return known or [at for at in range(len(file.table.headers)) if at not in taken][:_MOST_KEYS]
+
+
+def _repeats(file: OpenFile, surveys: Sequence[Survey], stack: Stack, executor: Executor) -> bool:
+    """Whether most keys come again at the next date, on as many rows."""
+    order = sorted(set(stack.days.values()))
+    if not (keys := _keys(file, stack)):
+        return False
+    one_in = sum(each.rows for each in surveys) // _SAMPLE + 1
+    work = partial(_dated_keys, stack, keys, file.places.get("bank_id"), one_in)
+    rows = pl.concat(executor(work, [each.staged for each in surveys]))
+    for place in keys:
+        seen = rows.filter(place=place).group_by("key", "day").len()
+        earlier = seen.filter(pl.col("day") != order[-1])
+        moved = earlier.with_columns(pl.col("day").replace(dict(pairwise(order))))
+        again = moved.join(seen, ["key", "day", "len"])["key"]
+        # A loan is on one row. A borrower may have taken two loans, in two years.
+        if place == file.places.get("exposure_id"):
+            if len(again) > 0.1 * earlier.height:
+                return True
+        elif again.n_unique() > 1 and len(again) >= 0.5 * earlier.height:
+            return True
+    return False
+
+
+def _dated_keys(
+    stack: Stack, keys: list[int], bank: int | None, one_in: int, part: RawPart
+) -> pl.DataFrame:
+    frame = part.read()
+    day = as_text(frame[str(stack.place)]).replace_strict(
+        stack.days, default=None, return_dtype=pl.Date
+    )
+    banks = 0 if bank is None else as_text(frame[str(bank)]).hash(1)
+    found = [pl.DataFrame(schema={"day": pl.Date, "key": pl.UInt64, "place": pl.Int32})]
+    for place in (place for place in keys if is_plain(frame.schema[str(place)])):
+        text = as_text(frame[str(place)])
+        rows = pl.DataFrame({"day": day, "key": text.hash() ^ banks}).filter(~is_absent(text))
+        sampled = rows.drop_nulls().filter(pl.col("key") % one_in == 0)
+        found.append(sampled.with_columns(place=pl.lit(place, pl.Int32)))
+    return pl.concat(found)
+
+
+def at_one_date(
+    file: OpenFile, stack: Stack, surveys: Sequence[Survey], as_of: date | None
+) -> OpenFile:
+    """The file without the rows of its other dates, which are set aside."""
+    spec, header = file.spec, file.table.headers[stack.place]
+    try:
+        day = choose_day(set(stack.days.values()), spec, as_of, f'column "{header}"')
+    except Unsettled as doubt:
+        raise doubt.adding(
+            'Summed, a loan would count once for each. If they are no snapshots, put as_of = "" '
+            "under [columns] instead."
+        ) from None
+    aside: dict[date, SetAside] = {}
+    for each in surveys:
+        for text, (line, rows) in each.dates.get(stack.place, {}).items():
+            if (other := stack.days[text]) != day:
+                first = aside.setdefault(other, SetAside(line=line, reason=f"at {other}", rows=0))
+                first.line, first.rows = min(first.line, line), first.rows + rows
+    others = [text for text in stack.days if stack.days[text] != day]
+    codes = spec.layout.values.get(AS_OF)
+    left_out = sum(each.rows for each in aside.values())
+    table = replace(
+        file.table,
+        parts=[_OneDate(part, str(stack.place), others, codes) for part in file.table.parts],
+        set_aside=[*file.table.set_aside, *aside.values()],
+        warnings=[
+            *(each for each in file.table.warnings if f'"{header}"' not in each),
+            f'Only the rows at {day} in column "{header}" were read, not the {left_out:,} others.',
+        ],
+    )
+    constants = {name: value for name, value in spec.layout.constants.items() if name != AS_OF}
+    spec = replace(spec, layout=spec.layout.model_copy(update={"constants": constants}))
+    return OpenFile(spec, table, file.places | {AS_OF: stack.place})
+
+
+@dataclass(frozen=True)
+class _OneDate:
+    part: RawPart
+    place: str
+    others: list[str]
+    codes: dict[str, Value] | None
+
+    @property
+    def cheap(self) -> bool:
+        return self.part.cheap
+
+    def read(self) -> pl.DataFrame:
+        frame = self.part.read()
+        text = as_text(recoded(frame[self.place], self.codes))
+        fault = pl.when(is_absent(text).fill_null(True)).then(
+            pl.lit("the row has no reference date, and the file has several")
+        )
+        earlier = [MALFORMED] * (MALFORMED in frame.columns)
+        frame = frame.with_columns(pl.coalesce(*earlier, fault).alias(MALFORMED))
+        return frame.filter(~text.is_in(self.others).fill_null(False))

@@ -1,0 +1,29 @@
+"""Which reference dates a run's registers hold, so that each can be assessed on its own."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.execution.workers import in_threads
+from sme_impact.flows.intake.inference.snapshots import days_of
+from sme_impact.flows.intake.inference.survey import survey_files
+from sme_impact.flows.intake.register import open_source
+from sme_impact.flows.intake.sources import Source
+
+
+def reference_dates(sources: Sequence[Source], budget: Budget) -> dict[str, list[date]]:
+    """By each register's name, oldest first. Any of them serves as `load`'s `as_of`."""
+    return {each.name: _dates(each, budget) for each in sources if each.holds == "register"}
+
+
+def _dates(source: Source, budget: Budget) -> list[date]:
+    with TemporaryDirectory(prefix="sme-impact-") as folder:
+        if source.layout.file.format == "anacredit":
+            from sme_impact.flows.intake.anacredit.register import report_dates
+
+            return report_dates(source.paths, source.spec, Path(folder), budget)
+        [file] = open_source(source, Path(folder), None, budget)
+        [surveys] = survey_files([file], Path(folder), in_threads)
+        return days_of(file, surveys, in_threads)
