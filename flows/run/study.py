@@ -23,9 +23,10 @@ from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.layout import Layout
 from sme_impact.schemas.inputs.study import Study
+from sme_impact.transforms.samples.protections import sample_protections
+from sme_impact.transforms.samples.register import sample_parts
 from sme_impact.transforms.study import figures as study_figures
-from sme_impact.transforms.study.protections import sample_protections
-from sme_impact.transforms.study.registers import sample_parts, study_register
+from sme_impact.transforms.study.registers import study_register
 from sme_impact.transforms.weigh import Context, from_results, register_of
 
 
@@ -67,7 +68,10 @@ def sample(rows: int, seed: int) -> Iterator[pl.DataFrame]:
 def write_sample(path: Path, rows: int, seed: int, *, protections: bool = False) -> list[Path]:
     """Gives the files written: the register, and any protections beside it."""
     if path.suffix.lower() not in (".csv", ".parquet"):
-        raise UsageError(f"Cannot tell what to write to {path}. End its name in .csv or .parquet.")
+        raise UsageError(
+            f"Cannot tell what to write to {path}. End its name in .csv or .parquet, "
+            "or add --system for a folder."
+        )
 
     def links(rows: int) -> Iterator[pl.DataFrame]:
         random = np.random.default_rng(seed)

@@ -1,1 +1,1 @@
-"""The 2003 study's register and figures, and the sample register that is drawn from its tables."""
+"""The 2003 study's register and figures."""

@@ -127,19 +127,29 @@ def check(
 
 @app.command(rich_help_panel=options.ASSESS)
 def sample(
-    file: Annotated[Path, Argument(metavar="FILE", help="The .csv or .parquet to write.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE|FOLDER", help="The .csv or .parquet, or a system's folder.")
+    ],
     rows: Annotated[int, Option(metavar="N", min=1, help="How many loans.")] = 10_000,
     seed: Annotated[int, Option(metavar="N", min=0, help="The same gives the same file.")] = 0,
     protections: Annotated[
         bool, Option("--protections", help="Also write guarantees and collateral, beside it.")
     ] = False,
+    system: Annotated[
+        bool, Option("--system", help="Write six banks over eight quarters, with a project file.")
+    ] = False,
 ) -> None:
-    """Write a realistic synthetic register.
+    """Write a realistic synthetic register, or a whole banking system.
 
     It has several banks, groups, undrawn lines, own estimates, defaults and gaps.
     """
     from sme_impact.flows.run.study import write_sample
+    from sme_impact.flows.run.system import write_system
 
+    if system:
+        write_system(file, rows, seed)
+        tell(f"Wrote a synthetic banking system to {file}: {rows:,} loans at each of eight dates.")
+        return
     _, *beside = write_sample(file, rows, seed, protections=protections)
     also = "".join(f", and their protections to {path}" for path in beside)
     tell(f"Wrote {counted(rows, 'synthetic loan')} to {file}{also}.")

@@ -6,7 +6,7 @@ from polars import col
 
 from sme_impact.schemas.inputs.protections import GUARANTEE, ITEM, LOAN
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.study.registers import Dice
+from sme_impact.transforms.samples.dice import Dice
 
 # Each with its odds.
 _COLLATERAL = {
