@@ -137,8 +137,8 @@ class Run:
             return _method(analyses()[name].load()).__get__(self)
 
 
-def open(out: str | Path = "results", run: str | int | None = None) -> Run:
-    """A stored run of the results folder `out`, by identifier or number. By default, the latest."""
+def open(out: str | Path = "results", run: str | int | date | None = None) -> Run:
+    """A run of the results folder `out`, by identifier, number or date. By default, the latest."""
     stored = open_run(Path(out), run)
     return Run(stored.run_id, stored.folder)
 

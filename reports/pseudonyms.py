@@ -104,7 +104,7 @@ class _Mask:
         warnings = [f"Warnings withheld, since they may name banks: {count}."] if count else []
         inputs = [self._input(each) for each in manifest.inputs]
         masked = {"rules": rules, "warnings": warnings, "inputs": inputs}
-        return manifest.model_copy(update=masked | {"outputs": {}, "columns": {}})
+        return manifest.model_copy(update=masked | {"outputs": {}, "columns": {}, "bank_ids": []})
 
     def _input(self, register: Input) -> Input:
         name = self.text(register.name, ORIGIN["file"])

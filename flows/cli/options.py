@@ -26,7 +26,8 @@ class Format(StrEnum):
 
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Run = Annotated[
-    str | None, Option("--run", metavar="RUN", help="A stored run. Default: the latest.")
+    str | None,
+    Option("--run", metavar="RUN", help="A run, or its date. Default: the latest."),
 ]
 Files = Annotated[
     list[str], Argument(metavar="FILE...", help="Registers: files, folders or globs.")

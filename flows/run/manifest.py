@@ -150,6 +150,7 @@ def draft_manifest(
         rows=findings.rows,
         drawn=findings.drawn,
         protections=findings.protections,
+        bank_ids=sorted(findings.tables["summary"]["bank_id"].unique()),
         warnings=findings.warnings,
         seconds={},
         flags=list(FLAGS),

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 
 from sme_impact.flows.files import portable, read_parquet, sha256
 from sme_impact.flows.messages import warn
-from sme_impact.reports.wording import legible
+from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest
@@ -24,6 +24,7 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 
 MANIFEST = "manifest.json"
 RUN_ID = re.compile(r"\d{6,}-\d{8}T\d{6}Z")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d( 00:00:00)?")
 _INPUTS = b',\n "inputs": ['
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -108,6 +109,11 @@ class StoredRun:
     def scales(self) -> dict[str, RatingScale]:
         scales = [RatingScale.model_validate(each.source["scale"]) for each in self.manifest.inputs]
         return {scale.name: scale for scale in scales}
+
+    @cached_property
+    def bank_ids(self) -> frozenset[str]:
+        named = self.listing.bank_ids
+        return frozenset(self.table("summary")["bank_id"] if named is None else named)
 
     def paths(self, table: str) -> list[Path]:
         """A table's files as the manifest lists them: a lost one is an error, not a lower sum."""
@@ -229,8 +235,8 @@ def existing_runs(out: Path) -> list[StoredRun]:
     )
 
 
-def open_run(out: Path, wanted: str | int | None = None) -> StoredRun:
-    """The latest run, or the one with this identifier or number."""
+def open_run(out: Path, wanted: str | int | date | None = None) -> StoredRun:
+    """The latest run, the one with this identifier or number, or the last of this date."""
     run = find_run(out, None if wanted is None else str(wanted))
     _ = run.manifest  # Damage is an error: no older run may pass for the latest.
     return run
@@ -239,6 +245,8 @@ def open_run(out: Path, wanted: str | int | None = None) -> StoredRun:
 def find_run(out: Path, wanted: str | None) -> StoredRun:
     """`open_run`, whatever state the run is in."""
     runs = existing_runs(out)
+    if wanted and _DATE.fullmatch(wanted):
+        return _last_at(out, wanted[:10])
     if wanted not in (None, "latest"):
         number = int(wanted) if wanted and wanted.isdecimal() else None
         found = [run for run in runs if run.run_id == wanted or run_number(run.run_id) == number]
@@ -249,3 +257,14 @@ def find_run(out: Path, wanted: str | None) -> StoredRun:
             )
         runs = found
     return runs[-1]
+
+
+def _last_at(out: Path, day: str) -> StoredRun:
+    last = {str(run.listing.as_of): run for run in readable_runs(out) if run.listing.as_of}
+    if day not in last:
+        dates = f"Its dates are {listed(sorted(last, reverse=True), most=12)}."
+        undated = "None of its runs has one: give `run` the date with --as-of."
+        raise UsageError(
+            f"No run in {out} has the reference date {day}. {dates if last else undated}"
+        )
+    return last[day]

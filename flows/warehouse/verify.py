@@ -15,9 +15,11 @@ from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.proof import inconsistencies
 from sme_impact.flows.warehouse.publishing import as_stored, files_of
-from sme_impact.flows.warehouse.runs import MANIFEST, DamagedRun, StoredRun, run_number
+from sme_impact.flows.warehouse.runs import MANIFEST, RUN_ID, DamagedRun, StoredRun, run_number
 from sme_impact.reports.wording import counted, legible
 from sme_impact.schemas.errors import CheckFailed
+
+PRUNED_LIST = "pruned.txt"  # The superseded runs that were pruned, which explain gaps.
 
 _CURES = {
     "inconsistent": "Do not use its figures: run its inputs again.",
@@ -93,9 +95,12 @@ def reason_to_spare(run: StoredRun) -> str | None:
 
 def _gaps(runs: Sequence[StoredRun]) -> list[tuple[str, str]]:
     """Neighbours with a run missing between them, which pruning would not explain."""
+    lists = (run.out / PRUNED_LIST for run in runs[:1])
+    text = "".join(path.read_text("utf-8", "replace") for path in lists if path.is_file())
+    pruned = set(map(run_number, RUN_ID.findall(text)))
     return [
         (earlier.run_id, later.run_id)
         for earlier, later in pairwise(runs)
-        if run_number(later.run_id) > run_number(earlier.run_id) + 1
+        if not pruned.issuperset(range(run_number(earlier.run_id) + 1, run_number(later.run_id)))
         and not reason_to_spare(earlier)
     ]

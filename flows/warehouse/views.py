@@ -9,32 +9,57 @@ import duckdb
 
 from sme_impact.flows.duck import Connection, identifier, literal, scan
 from sme_impact.flows.registry import analysis_tables
+from sme_impact.flows.warehouse.dates import corrections, last_of_each_date
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.schemas.outputs.tables import RUN_ID, RUNS, TABLES
+from sme_impact.schemas.outputs.tables import RUN_DATE, RUN_ID, RUNS, TABLES
 from sme_impact.schemas.table import Columns, Table
 
 Shape = tuple[tuple[str, str], ...]  # Columns, with their types.
 
 ALL_RUNS = "All runs."  # By these words a catalog of any release is known as ours.
+_EACH_DATE = "The last run of each reference date."
 _UNION = " UNION ALL BY NAME "
 # A union costs the square of its parts. A column named after its date makes one every night.
 _MOST_SHAPES = 20
 
 
 def create_views(connection: Connection, runs: Sequence[StoredRun], shown: StoredRun) -> None:
-    """Schema `main` shows one run; `history` shows them all."""
-    connection.execute("CREATE SCHEMA history")
-    _create_runs(connection, runs)
+    """Schema `main` shows one run; `history` shows them all, and `by_date` each date's last."""
+    connection.execute("CREATE SCHEMA history; CREATE SCHEMA by_date")
+    dated = last_of_each_date(runs)
+    _create_runs(connection, runs, dated)
     for name, table in TABLES.items():
         if name in shown.files:
             select = f"SELECT * EXCLUDE (run_id) FROM {scan(_paths([shown], name))}"
             comments = _comments(shown.listing.columns[name], table.columns)
             _create(connection, name, select, table.meaning, comments)
         if shapes := _by_shape(runs, name):
-            names = ["run_id", *(column for shape in shapes for column, _ in shape)]
-            select = _UNION.join(_selects(shapes, _of_mixed_type(shapes)))
-            meaning = f"{table.meaning} {ALL_RUNS}"
-            _create(connection, f"history.{name}", select, meaning, _comments(names, table.columns))
+            select, comments = _over_runs(shapes, table)
+            _create(connection, f"history.{name}", select, f"{table.meaning} {ALL_RUNS}", comments)
+            _create_by_date(connection, name, _by_shape(dated, name))
+
+
+def _over_runs(shapes: Mapping[Shape, list[str]], table: Table) -> tuple[str, dict[str, str]]:
+    names = ["run_id", *(column for shape in shapes for column, _ in shape)]
+    return _UNION.join(_selects(shapes, _of_mixed_type(shapes))), _comments(names, table.columns)
+
+
+def _create_by_date(connection: Connection, name: str, shapes: Mapping[Shape, list[str]]) -> None:
+    view, meaning = f"by_date.{name}", f"{TABLES[name].meaning} {_EACH_DATE}"
+    if not shapes:  # It has no row, so its columns go without comments, which are slow to add.
+        select = f"SELECT NULL::DATE AS as_of, * FROM history.{name} LIMIT 0"
+        _create(connection, view, select, meaning, {"as_of": RUN_DATE.meaning})
+        return
+    rows, comments = _over_runs(shapes, TABLES[name])
+    # A file's own column of that name gives way, as it does to any other of ours.
+    own = next((column for column in comments if column.lower() == "as_of"), None)
+    renamed = " RENAME (as_of AS input_as_of)" if own else ""
+    select = (
+        f"SELECT dates.as_of, found.*{renamed} FROM ({rows}) AS found"
+        " JOIN (SELECT run_id, as_of FROM by_date.runs) AS dates USING (run_id)"
+    )
+    comments |= {own or "as_of": RUN_DATE.meaning}
+    _create(connection, view, select, meaning, comments)
 
 
 def create_analysis_views(connection: Connection, runs: Sequence[StoredRun], out: Path) -> None:
@@ -145,13 +170,15 @@ def _analyses(runs: Sequence[StoredRun], out: Path) -> Iterator[tuple[str, str]]
         yield name, _UNION.join(selects)
 
 
-def _create_runs(connection: Connection, runs: Sequence[StoredRun]) -> None:
-    types = {"started_at": "TIMESTAMP", "as_of": "DATE"}
+def _create_runs(
+    connection: Connection, runs: Sequence[StoredRun], dated: Sequence[StoredRun]
+) -> None:
+    types = {"started_at": "TIMESTAMP", "as_of": "DATE", "superseded": "BOOLEAN"}
     columns = {
         name: types.get(name, "BIGINT" if column.kind == "count" else "VARCHAR")
         for name, column in RUNS.columns.items()
     }
-    rows = literal(json.dumps([runs_row(run) for run in runs]))
+    rows = literal(json.dumps(runs_rows(runs)))
     comments = _comments(columns, RUNS.columns)
     parsed = f"from_json({rows}, {literal(json.dumps([columns]))})"
     create = f"CREATE TABLE runs AS SELECT unnest({parsed}, recursive := true)"
@@ -160,9 +187,17 @@ def _create_runs(connection: Connection, runs: Sequence[StoredRun]) -> None:
         ";".join(["BEGIN", create, described, *_commenting("runs", comments), "COMMIT"])
     )
     _create(connection, "history.runs", "SELECT * FROM main.runs", RUNS.meaning, comments)
+    listed = literal(" ".join(run.run_id for run in dated))
+    last = f"FROM main.runs WHERE run_id IN string_split({listed}, ' ') ORDER BY as_of"
+    _create(connection, "by_date.runs", last, _EACH_DATE, comments)
 
 
-def runs_row(run: StoredRun) -> dict[str, object]:
+def runs_rows(runs: Sequence[StoredRun]) -> list[dict[str, object]]:
+    superseded = corrections(runs)
+    return [{**_described(run), "superseded": run in superseded} for run in runs]
+
+
+def _described(run: StoredRun) -> dict[str, object]:
     listing = run.listing
     return {
         "run_id": run.run_id,

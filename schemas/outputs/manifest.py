@@ -74,6 +74,7 @@ class Manifest(BaseModel):
     rows: Accounts
     drawn: Accounts
     protections: Accounts = NO_ROWS  # Those of files. `rows` and `drawn` are the registers'.
+    bank_ids: list[str] | None = None  # Those in `summary`. The first release did not list them.
     warnings: list[str]
     seconds: dict[str, float]
     columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
@@ -98,7 +99,7 @@ class Format(BaseModel):
     format_version: int
 
 
-class _Named(BaseModel):
+class _Named(BaseModel, extra="allow"):
     name: str
 
 
@@ -110,6 +111,7 @@ class Listing(Format):
     as_of: date | None
     overrides: dict[str, Any]
     rows: Accounts
+    bank_ids: list[str] | None = None
     columns: dict[str, dict[str, str]]
     outputs: dict[str, str]
     rules: _Named

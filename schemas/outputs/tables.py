@@ -6,6 +6,7 @@ from sme_impact.schemas.outputs.results import APPROACH, APPROACH_NAMES, APPROAC
 from sme_impact.schemas.table import Column, Columns, Table
 
 RUN_ID = Column("text", "The run.")
+RUN_DATE = Column("date", "The run's reference date.")
 _SEGMENT = RESULTS["segment"]
 SIZE: Columns = {
     "exposures": Column("count", "The number of facilities."),
@@ -138,5 +139,9 @@ RUNS = Table(
         "rows_accepted": Column("count", "Rows in results."),
         "rows_rejected": Column("count", "The registers' rows in rejects."),
         "rows_set_aside": Column("count", "Rows that are no loans, such as a total at the foot."),
+        "superseded": Column(
+            "boolean",
+            "Whether a later run has the same date, rules and overrides, and all its banks.",
+        ),
     },
 )

@@ -1,6 +1,7 @@
 """Why RWA moved between two stored runs."""
 
 from collections.abc import Iterator, Mapping
+from datetime import date
 from typing import Annotated
 
 import polars as pl
@@ -28,7 +29,7 @@ def compare(
     run: StoredRun,
     *,
     before: Annotated[
-        str | int | None,
+        str | int | date | None,
         Option(metavar="RUN", help="The opening run.", show_default="the one before --run"),
     ] = None,
     by: Annotated[
@@ -80,10 +81,6 @@ def _previous(run: StoredRun) -> str:
     return earlier[-1].run_id
 
 
-def _banks_of(run: StoredRun) -> set[str]:
-    return set(run.table("summary")["bank_id"])
-
-
 def _described(run: StoredRun) -> Mapping[str, object]:
     record = run.record
     return {"rules": run.rules.name, **{k: record[k] for k in ("run_id", "as_of", "overrides")}}
@@ -93,6 +90,13 @@ def _notes(
     before: StoredRun, after: StoredRun, doubtful: list[str], steps: pl.DataFrame
 ) -> Iterator[Note]:
     runs = {OPENING: before, CLOSING: after}
+    opened, closed = before.manifest.as_of, after.manifest.as_of
+    if opened and closed and opened > closed:
+        yield Note(
+            f"This runs backwards, from {opened} to {closed}: `new` loans are those that ended, "
+            "and defaults show as cures. To go forwards, name the runs by date: "
+            f"`sme-impact compare {closed} {opened}`"
+        )
     if doubtful:
         yield Note(
             "Identifiers that were generated from file and line cannot match across runs, so the "
@@ -101,7 +105,7 @@ def _notes(
             doubtful,
         )
     for name, other, step in ((OPENING, after, "ended"), (CLOSING, before, "new")):
-        if banks := _banks_of(runs[name]) - _banks_of(other):
+        if banks := runs[name].bank_ids - other.bank_ids:
             yield Note(f"Banks that only the {name} run weighed (see `{step}`)", sorted(banks))
     if steps.filter(col("rwa").abs() >= 0.005, step="restated").height:
         yield Note(

@@ -29,7 +29,8 @@ def query(
 ) -> None:
     """Query the results. It cannot change them.
 
-    The tables show one run; schema `history` has all runs. Try "SHOW TABLES" or "FROM summary".
+    The tables show one run; schema `history` has all runs, and `by_date` the last of each date.
+    Try "SHOW TABLES" or "FROM summary".
     """
     from sme_impact.flows.cli.tables import print_batches
     from sme_impact.flows.warehouse.query import query as answer
@@ -71,15 +72,15 @@ def runs(out: options.Out = options.RESULTS, format: options.Formatted = Format.
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.warehouse.catalog import mend_catalog
     from sme_impact.flows.warehouse.runs import existing_runs, readable_runs
-    from sme_impact.flows.warehouse.views import runs_row
+    from sme_impact.flows.warehouse.views import runs_rows
 
     existing_runs(out)
     mend_catalog(out)
-    table = pl.DataFrame(map(runs_row, readable_runs(out)), infer_schema_length=None)
+    table = pl.DataFrame(runs_rows(readable_runs(out)), infer_schema_length=None)
     if format is Format.table:  # The identifier holds the time, and the rest is seldom needed.
         table = table.drop("started_at", "rows_accepted", "rows_set_aside", strict=False)
     show = {"overrides": lambda text: text[1:-1], "rows_read": count, "rows_rejected": count}
-    print_table(table, format, show=show)
+    print_table(table, format, show=show | {"superseded": lambda is_so: "yes" * is_so})
 
 
 @app.command(rich_help_panel=options.KEEP)
@@ -111,7 +112,7 @@ def verify(
 @with_settings("no_report", "memory")
 def rerun(
     settings: "Settings",
-    run: Annotated[str, Argument(metavar="RUN", help="Its identifier or number, or latest.")],
+    run: Annotated[str, Argument(metavar="RUN", help="Its identifier, number or date, or latest.")],
     out: options.Out = options.RESULTS,
     direct: options.Direct = False,
     format: options.Formatted = Format.table,
@@ -140,15 +141,19 @@ def prune(
         datetime | None,
         Option(metavar="DATE", formats=["%Y-%m-%d"], help="Only runs begun before this UTC day."),
     ] = None,
+    superseded: Annotated[
+        bool, Option("--superseded", help="Only runs that a later one has corrected.")
+    ] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="List them; remove none.")] = False,
     out: options.Out = options.RESULTS,
 ) -> None:
-    """Remove the oldest runs for good, with their analyses. It never takes the latest."""
+    """Remove old or superseded runs for good, with their analyses. It never takes the latest."""
     from sme_impact.flows.warehouse.prune import prunable, prune
 
-    if keep is None and before is None:
-        raise UsageError("Say what to prune: --keep N, --before DATE, or both.")
-    old = (prunable if dry_run else prune)(out, keep or 1, before.date() if before else None)
+    if keep is None and before is None and not superseded:
+        raise UsageError("Say what to prune: --keep N, --before DATE, --superseded, or several.")
+    day = before.date() if before else None
+    old = (prunable if dry_run else prune)(out, keep or 1, day, superseded=superseded)
     for run in old:
         say(run.run_id)
     tell(f"{'Would remove' if dry_run else 'Removed'} {counted(len(old), 'run')}.")
