@@ -36,7 +36,10 @@ def create_views(connection: Connection, runs: Sequence[StoredRun], shown: Store
         if shapes := _by_shape(runs, name):
             select, comments = _over_runs(shapes, table)
             _create(connection, f"history.{name}", select, f"{table.meaning} {ALL_RUNS}", comments)
-            _create_by_date(connection, name, _by_shape(dated, name))
+            if last := _by_shape(dated, name):
+                _create_by_date(connection, name, last)
+            else:
+                connection.execute(_empty_by_date(name, next(iter(shapes))))
 
 
 def _over_runs(shapes: Mapping[Shape, list[str]], table: Table) -> tuple[str, dict[str, str]]:
@@ -44,12 +47,16 @@ def _over_runs(shapes: Mapping[Shape, list[str]], table: Table) -> tuple[str, di
     return _UNION.join(_selects(shapes, _of_mixed_type(shapes))), _comments(names, table.columns)
 
 
+def _empty_by_date(name: str, shape: Shape) -> str:
+    """It opens no file and has no comments, which would slow every run that has no date."""
+    types = {"as_of": "DATE", "run_id": "VARCHAR"}
+    types |= {column: kind for column, kind in shape if column in TABLES[name].columns}
+    columns = ", ".join(f"NULL::{kind} AS {identifier(column)}" for column, kind in types.items())
+    return f"CREATE VIEW by_date.{name} AS SELECT {columns} LIMIT 0"
+
+
 def _create_by_date(connection: Connection, name: str, shapes: Mapping[Shape, list[str]]) -> None:
     view, meaning = f"by_date.{name}", f"{TABLES[name].meaning} {_EACH_DATE}"
-    if not shapes:  # It has no row, so its columns go without comments, which are slow to add.
-        select = f"SELECT NULL::DATE AS as_of, * FROM history.{name} LIMIT 0"
-        _create(connection, view, select, meaning, {"as_of": RUN_DATE.meaning})
-        return
     rows, comments = _over_runs(shapes, TABLES[name])
     # A file's own column of that name gives way, as it does to any other of ours.
     own = next((column for column in comments if column.lower() == "as_of"), None)

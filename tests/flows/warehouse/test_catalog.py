@@ -86,7 +86,7 @@ def test_duckdb_1_1_reads_every_table(cli):
 
 def test_every_table_and_column_has_a_comment(cli):
     publish(cli, [100], sector="farms")
-    publish(cli, [200])
+    publish(cli, [200], "--as-of", "2025-12-31")
     Path("banks.csv").write_text(
         "bank_id,own_funds,gross_income_1,gross_income_2,gross_income_3\nA,9,1,1,1\n"
     )
