@@ -20,6 +20,7 @@ class Entry(NamedTuple):
     module: str
     name: str
     help: str
+    options: tuple[str, ...]  # Its parameters, after the run.
 
     def load(self) -> Any:
         """Its `Analysis`."""
@@ -31,13 +32,16 @@ def analyses() -> dict[str, Entry]:
     found = {}
     for path in sorted(FOLDER.rglob("*.py")):
         if "\n@analysis(" in (source := path.read_text(encoding="utf-8")):
-            module = ".".join([__package__, FOLDER.name, *path.relative_to(FOLDER).parts])
+            module = ".".join(
+                [__package__, FOLDER.name, *path.relative_to(FOLDER).with_suffix("").parts]
+            )
             for node in ast.parse(source).body:
                 if isinstance(node, ast.FunctionDef) and any(
                     ast.unparse(mark).startswith("analysis(") for mark in node.decorator_list
                 ):
                     help = ast.get_docstring(node) or ""
-                    found[node.name] = Entry(module.removesuffix(".py"), node.name, help)
+                    _, *options = (each.arg for each in (*node.args.args, *node.args.kwonlyargs))
+                    found[node.name] = Entry(module, node.name, help, tuple(options))
     return found
 
 

@@ -8,6 +8,7 @@ import typer
 
 from sme_impact.flows.cli.analyses import analysis_commands
 from sme_impact.flows.cli.commands import assess, oprisk, rules, stored
+from sme_impact.flows.cli.project import with_project
 from sme_impact.flows.cli.terminal import allow_any_character, show_message, tell
 from sme_impact.flows.messages import listening
 from sme_impact.reports.wording import legible
@@ -59,8 +60,9 @@ def main(arguments: list[str] | None = None) -> None:
         if takes_text and (odd := [word for word in words if legible(word) != word]):
             raise UsageError(f"{odd[0]} is not UTF-8. Set the terminal or the script to UTF-8.")
         with listening(show_message):
+            command = with_project(_app(words))
             # On Windows, Typer would put the variable PATH in the place of LIKE '%path%'.
-            _app(words)(arguments, prog_name="sme-impact", windows_expand_args=not takes_text)
+            command(arguments, prog_name="sme-impact", windows_expand_args=not takes_text)
     except SmeImpactError as error:
         _fail(str(error), error.exit_status)
     except OSError as error:

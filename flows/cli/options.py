@@ -55,7 +55,7 @@ def _setting(metavar: str, help: str, default: Any = None) -> tuple[Any, Any]:
 
 # The options that make up `Settings`: each one's type and default.
 _SETTINGS = {
-    "layout": _setting("FILE", "How to read the files that have no NAME.layout.toml beside."),
+    "layout": _setting("NAME|FILE", "How to read files that have no NAME.layout.toml beside."),
     "protections": (_Protections, None),
     "rules": _setting("NAME|FILE", "A rule set: `sme-impact rules` lists them.", "cp3"),
     "overrides": (Overrides, None),

@@ -19,6 +19,7 @@ from pydantic import TypeAdapter
 
 from sme_impact.flows.cli.terminal import show_message, tell, warn
 from sme_impact.flows.execution.workers import Progress
+from sme_impact.flows.files import sha256
 from sme_impact.flows.messages import listening
 from sme_impact.flows.orchestration.connection import connected
 from sme_impact.flows.orchestration.deployment import Deployment
@@ -34,6 +35,9 @@ RETRY_SECONDS = [10.0, 60.0, 600.0]
 # Not parameters of the flow: whoever can reach the server may start a night, but not redirect it.
 NIGHT_VARIABLE = "SME_IMPACT_NIGHT"
 AS_JSON = TypeAdapter(Night)
+PROJECT_VARIABLE = (
+    "SME_IMPACT_PROJECT"  # The hash of the project file as it was read, and its path.
+)
 
 
 @flow(name=f"sme-impact-{KIND}", persist_result=False, log_prints=False)
@@ -76,6 +80,7 @@ def _is_transient(error: Exception | None) -> bool:
 
 def _logged(night: Night) -> StoredRun | None:
     tell(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC: assessing {night['inbox']}.")
+    _warn_of_edited_project()
     with listening(show_message):
         run = nightly(PrefectRunner(), **night)
     if run:
@@ -88,10 +93,17 @@ def _logged(night: Night) -> StoredRun | None:
     return run
 
 
-def serve(night: Night, cron: str, timezone: str) -> None:
+def _warn_of_edited_project() -> None:
+    digest, _, name = os.environ.get(PROJECT_VARIABLE, "").partition(" ")
+    if name and not (Path(name).is_file() and sha256(Path(name)) == digest):
+        warn(f"{name} has changed since the schedule read it. Restart the schedule to use it.")
+
+
+def serve(night: Night, cron: str, timezone: str, project: Path | None = None) -> None:
     """Until Ctrl-C or SIGTERM."""
     first, out = _next_time(cron, timezone), night["out"]
     os.environ[NIGHT_VARIABLE] = AS_JSON.dump_json(night).decode()
+    os.environ[PROJECT_VARIABLE] = f"{sha256(project)} {project}" if project else ""
     out.mkdir(parents=True, exist_ok=True)
     try:
         lock = FileLock(out / ".schedule.lock").acquire(blocking=False)

@@ -4,6 +4,7 @@ Each has one task for each of the steps in `run/steps.py`.
 """
 
 from pathlib import Path
+from typing import Any
 
 from prefect import flow
 
@@ -32,9 +33,11 @@ def nightly(
     settings: Settings = _DEFAULTS,
     settle: float = 5.0,
     warn_move: float = 0.2,
+    analyses: dict[str, dict[str, Any]] | None = None,
 ) -> str | None:
-    """Assess the registers in a folder, unless nothing has changed."""
-    return record(lambda runner: nights.nightly(runner, inbox, out, settings, settle, warn_move))
+    """Assess the registers in a folder, unless nothing has changed. Then add the `analyses`."""
+    night = (inbox, out, settings, settle, warn_move, analyses or {})
+    return record(lambda runner: nights.nightly(runner, *night))
 
 
 @flow(name="sme-impact-study", persist_result=False, log_prints=False)

@@ -12,6 +12,7 @@ from typing_extensions import TypedDict  # Pydantic needs this one before Python
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.orchestration import inbox as arrivals
+from sme_impact.flows.orchestration.night_analyses import Analyses, add_analyses, check_analyses
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.manifest import fingerprint, hashes_of
 from sme_impact.flows.run.request import Request, Settings
@@ -35,10 +36,11 @@ class Night(TypedDict):
     settings: Settings
     settle: float
     warn_move: float
+    analyses: Analyses
 
 
 def check_night(
-    inbox: Path, out: Path, settings: Settings, settle: float, warn_move: float
+    inbox: Path, out: Path, settings: Settings, settle: float, warn_move: float, analyses: Analyses
 ) -> None:
     """Find a wrong call now, not at two in the morning."""
     if not inbox.is_dir():
@@ -48,13 +50,29 @@ def check_night(
     if not (0 <= settle < math.inf and warn_move >= 0):
         raise UsageError("--settle and --warn-move each need a number, from 0 up.")
     settings.check()
+    check_analyses(analyses)
 
 
 def nightly(
-    runner: Runner, inbox: Path, out: Path, settings: Settings, settle: float, warn_move: float
+    runner: Runner,
+    inbox: Path,
+    out: Path,
+    settings: Settings,
+    settle: float,
+    warn_move: float,
+    analyses: Analyses,
 ) -> StoredRun | None:
     """The new run, or None if the latest run already has these figures."""
-    check_night(inbox, out, settings, settle, warn_move)
+    check_night(inbox, out, settings, settle, warn_move, analyses)
+    run = _assess(runner, inbox, out, settings, settle, warn_move)
+    if analyses:
+        add_analyses(runner, run or open_run(out), analyses, report=settings.report)
+    return run
+
+
+def _assess(
+    runner: Runner, inbox: Path, out: Path, settings: Settings, settle: float, warn_move: float
+) -> StoredRun | None:
     with exclusive(out):
         if out.resolve().is_relative_to(inbox.resolve()):
             (out / "runs").mkdir(exist_ok=True)  # Marks it as results, not registers.

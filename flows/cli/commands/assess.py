@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Context, Option, Typer
 
 from sme_impact.flows.cli import options
 from sme_impact.flows.cli.options import Format, with_settings
+from sme_impact.flows.cli.project import night_analyses
 from sme_impact.flows.cli.terminal import ProgressBar, tell, warn
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused
@@ -24,6 +25,10 @@ Settle = Annotated[
 ]
 WarnMove = Annotated[
     float, Option(metavar="FRACTION", help="Warn when a bank's exposure moves more in one night.")
+]
+Analyses = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Add this analysis, with its options from the project file."),
 ]
 
 
@@ -159,10 +164,12 @@ def sample(
 @with_settings()
 def nightly(
     settings: "Settings",
+    ctx: Context,
     inbox: Inbox,
     out: options.Out = options.RESULTS,
     settle: Settle = SETTLE,
     warn_move: WarnMove = WARN_MOVE,
+    analyses: Analyses = None,
     direct: options.Direct = False,
     format: options.Formatted = Format.table,
 ) -> None:
@@ -174,7 +181,14 @@ def nightly(
     from sme_impact.flows.orchestration.nightly import Night, check_night, nightly
     from sme_impact.flows.warehouse.runs import open_run
 
-    night = Night(inbox=inbox, out=out, settings=settings, settle=settle, warn_move=warn_move)
+    night = Night(
+        inbox=inbox,
+        out=out,
+        settings=settings,
+        settle=settle,
+        warn_move=warn_move,
+        analyses=night_analyses(ctx, analyses),
+    )
     check_night(**night)
     run = carry_out(nightly, direct, **night)
     show = show_files if run is None and format is Format.table else show_run
@@ -185,6 +199,7 @@ def nightly(
 @with_settings()
 def schedule(
     settings: "Settings",
+    ctx: Context,
     inbox: Inbox,
     cron: Annotated[str, Option(metavar="EXPR", help="When to run, such as '30 2 * * *'.")],
     timezone: Annotated[
@@ -193,6 +208,7 @@ def schedule(
     out: options.Out = options.RESULTS,
     settle: Settle = SETTLE,
     warn_move: WarnMove = WARN_MOVE,
+    analyses: Analyses = None,
 ) -> None:
     """Serve `nightly` as a Prefect deployment, until Ctrl-C or SIGTERM.
 
@@ -200,9 +216,16 @@ def schedule(
     """
     from sme_impact.flows.orchestration.nightly import Night, check_night
 
-    night = Night(inbox=inbox, out=out, settings=settings, settle=settle, warn_move=warn_move)
+    night = Night(
+        inbox=inbox,
+        out=out,
+        settings=settings,
+        settle=settle,
+        warn_move=warn_move,
+        analyses=night_analyses(ctx, analyses),
+    )
     check_night(**night)
     # Only now, with our settings for it in place, may Prefect be imported.
     from sme_impact.flows.cli.schedule import serve
 
-    serve(night, cron, timezone)
+    serve(night, cron, timezone, ctx.obj.path if ctx.obj else None)

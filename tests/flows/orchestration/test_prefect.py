@@ -118,7 +118,7 @@ def test_an_unreachable_server_gets_a_clear_message(cli, prefect_server, closed_
 
 
 def test_a_scheduled_night_retries_a_transient_fault_and_not_a_refusal(
-    cli, prefect_server, monkeypatch
+    cli, prefect_server, monkeypatch, capsys
 ):
     from sme_impact.flows.cli import schedule as scheduled
 
@@ -133,14 +133,25 @@ def test_a_scheduled_night_retries_a_transient_fault_and_not_a_refusal(
     monkeypatch.setattr(steps, "load", fail_once)
     settings = Settings(max_rejected=0, report=False)
     night = Night(
-        inbox=Path("inbox"), out=Path("results"), settings=settings, settle=0, warn_move=1
+        inbox=Path("inbox"),
+        out=Path("results"),
+        settings=settings,
+        settle=0,
+        warn_move=1,
+        analyses={"solvency": {"banks_file": "absent.csv"}, "stress": {"pd_multiplier": 2}},
     )
+    Path("edited.toml").write_text("")
+    monkeypatch.setenv(scheduled.PROJECT_VARIABLE, "another-hash edited.toml")
     monkeypatch.setenv(scheduled.NIGHT_VARIABLE, scheduled.AS_JSON.dump_json(night).decode())
     monkeypatch.setattr(scheduled, "RETRY_SECONDS", [0.01, 0.01])
     flow = scheduled.scheduled_night
     register("inbox/a.csv", [100])
     assert flow(return_state=True).is_completed()
     assert (len(attempts), as_analyst(TOTAL)) == (2, [(100,)])
+    assert as_analyst("FROM analyses.stress")
+    said = capsys.readouterr().err
+    assert "the night's solvency failed" in said
+    assert "edited.toml has changed since the schedule read it" in said
 
     register("inbox/a.csv", ["plenty"])
     flow(return_state=True)

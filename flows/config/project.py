@@ -1,0 +1,194 @@
+"""The project file: defaults for the commands' options.
+
+Its keys are the commands' own parameters, so a new option or analysis needs nothing here.
+"""
+
+import glob
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from sme_impact.flows.config.toml_files import read_toml
+from sme_impact.schemas.errors import UsageError
+
+TOP = ""  # The table of the keys that stand above the file's first heading.
+OVERRIDES = "overrides"
+
+# The keys at the top are those of the commands that assess the project's registers.
+_ASSESSING = ("run", "check", "nightly", "schedule")
+# Only these reach other commands, where `overrides` or `protections` mean something else.
+_EVERYWHERE = ("out", "format", "direct", "memory")
+
+# In an option's metavar.
+_PATH = re.compile(r"FILE|DIR|FOLDER|INBOX|RULES")
+_OR_BUILT_IN = re.compile(r"NAME|RULES|\|[a-z]")
+
+_EXPECTED = {bool: "true or false", int: "a whole number", float: "a number"}
+
+
+@dataclass(frozen=True)
+class Key:
+    """A command's parameter. Its `kind` is None if the command has not been imported."""
+
+    kind: Any = None
+    metavar: str = ""
+    flag: str = ""
+
+
+Keys = Mapping[str, Key]
+
+
+@dataclass(frozen=True)
+class Project:
+    path: Path
+    tables: Mapping[str, Mapping[str, Any]]  # By command, each value as the file has it.
+
+    def options(self, command: str, keys: Keys) -> dict[str, Any]:
+        """What the file gives a command, as its command line would."""
+        shared = keys if command in _ASSESSING else _EVERYWHERE
+        top = {name: value for name, value in self.tables[TOP].items() if name in shared}
+        if command == "study":  # Its synthetic run must not become the project's latest.
+            top.pop("out", None)
+        tables = {
+            TOP: top,
+            "nightly": self.tables.get("nightly", {}) if command == "schedule" else {},
+        }
+        tables[command] = self.tables.get(command, {})
+        options: dict[str, Any] = {}
+        for table, content in tables.items():
+            for name in (name for name in content if name in keys):
+                try:
+                    value = _converted(content[name], keys[name], self.path.parent)
+                except ValueError as error:
+                    raise needs_correcting(self.path, [f"{_place(table, name)}: {error}"]) from None
+                options[name] = (
+                    laid_over(options.get(name, []), value) if name == OVERRIDES else value
+                )
+        return options
+
+
+def laid_over(under: list[str], over: list[str]) -> list[str]:
+    """Both lists of KEY=VALUE. Where they share a key, `over` wins."""
+
+    def key(pair: str) -> str:
+        return pair.partition("=")[0].strip()
+
+    return [pair for pair in under if key(pair) not in map(key, over)] + over
+
+
+def read_project(path: Path, commands: Mapping[str, Keys]) -> Project:
+    """Every key is checked, whichever command is to run. Two words make one name: `oprisk.ruin`."""
+    known = {TOP: {n: key for each in _ASSESSING for n, key in commands[each].items()}, **commands}
+    tables: dict[str, dict[str, Any]] = {TOP: {}}
+    faults = []
+    for table, written, value in _entries(read_toml(path), TOP, known):
+        name = written.replace("-", "_")
+        try:
+            if name not in known.get(table, ()):
+                raise ValueError(_unknown(table, name, known))
+            if name in tables.setdefault(table, {}):
+                raise ValueError("it is given twice. Keep one.")
+            tables[table][name] = value
+            if known[table][name].kind:
+                _converted(value, known[table][name], path.parent)
+        except ValueError as error:
+            faults.append(f"{_place(table, written)}: {error}")
+    if faults:
+        raise needs_correcting(path, faults)
+    return Project(path, tables)
+
+
+def needs_correcting(path: Path, faults: list[str]) -> UsageError:
+    return UsageError("\n  ".join([f"{path} needs correcting:", *faults]))
+
+
+def _entries(
+    content: Mapping[str, Any], table: str, known: Mapping[str, Keys]
+) -> Iterator[tuple[str, str, Any]]:
+    """Each key of the file, with the command whose table holds it, and its value."""
+    for name, value in content.items():
+        inner = _place(table, name).replace("_", "-")
+        is_command = name not in known.get(table, ()) and inner in _headings(known)
+        if is_command and isinstance(value, dict):
+            yield from _entries(value, inner, known)
+        else:
+            yield table, name, value
+
+
+def _headings(known: Mapping[str, Keys]) -> set[str]:
+    return {*known, *(command.partition(".")[0] for command in known)} - {TOP}
+
+
+def _place(table: str, name: str) -> str:
+    return f"{table}.{name}" if table else name
+
+
+def _unknown(table: str, name: str, known: Mapping[str, Keys]) -> str:
+    spellings = {key.flag: own for own, key in known.get(table, {}).items() if key.flag}
+    spellings |= {own: own for own in known.get(table, ())}
+    for heading in _headings(known):
+        if heading.rpartition(".")[0] == table:
+            spellings.setdefault(heading.rpartition(".")[2], f"the table [{heading}]")
+    if name not in spellings:
+        if name in known[TOP]:
+            return "no such key here. It belongs at the top of the file, above the first [heading]."
+        if table == TOP and (owners := [f"[{each}]" for each in known if name in known[each]]):
+            return f"no such key here. It belongs under {' or '.join(owners)}."
+    if close := get_close_matches(name, spellings, n=1):
+        return f"no such key. Did you mean {spellings[close[0]]}?"
+    return f"no such key. Those here are: {', '.join(known.get(table) or spellings.values())}."
+
+
+def _converted(value: Any, key: Key, folder: Path) -> Any:
+    if get_origin(key.kind) is not list:
+        return _one(value, key.kind, key.metavar, folder)
+    if isinstance(value, dict) and "=" in key.metavar:
+        return list(_pairs(value))
+    items = value if isinstance(value, list) else [value]
+    return [_one(item, get_args(key.kind)[0], key.metavar, folder) for item in items]
+
+
+def _one(value: Any, kind: Any, metavar: str, folder: Path) -> Any:
+    if kind in _EXPECTED:
+        if type(value) is kind or (kind, type(value)) == (float, int):
+            return value
+        raise ValueError(f"it takes {_EXPECTED[kind]}, with no quotes, not {_shown(value)}.")
+    is_path = kind is Path or _PATH.search(metavar)
+    if isinstance(value, date) and not is_path:
+        return value.isoformat()
+    if not (isinstance(value, str) and value and "\0" not in value):
+        expected = "a table of keys and values, or text" if "=" in metavar else "text"
+        raise ValueError(f"it takes {expected} in quotes, not {_shown(value)}.")
+    return _located(value, metavar, folder) if is_path else value
+
+
+def _located(name: str, metavar: str, folder: Path) -> str:
+    """A path counts from the project file's folder. A plain word may name something built in."""
+    own = os.path.expanduser(name)  # noqa: PTH111 (pathlib raises on a name such as ~old.csv)
+    is_word = re.fullmatch(r"[\w-]+", name)
+    if is_word and _OR_BUILT_IN.search(metavar) and not (folder / own).is_file():
+        return name
+    if re.search(r"[*?[]", own) and not os.path.lexists(folder / own):
+        folder = Path(glob.escape(str(folder)))  # The pattern is the name's alone.
+    return str(folder / own)
+
+
+def _pairs(table: Mapping[str, Any]) -> Iterator[str]:
+    """TOML reads `retail.limit = 1` as a table within the table."""
+    from sme_impact.flows.config.rule_sets import as_written  # Slow to import, and seldom needed.
+
+    for name, value in table.items():
+        nested = isinstance(value, dict) and "." not in name
+        for inner, figure in value.items() if nested else [("", value)]:
+            yield f"{name}{'.' * nested}{inner}={as_written(figure)}"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict | list):
+        return "a table" if isinstance(value, dict) else "a list"
+    return repr(value) if isinstance(value, str) else str(value).lower()
