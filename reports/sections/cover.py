@@ -15,6 +15,7 @@ from sme_impact.transforms.summaries.portfolio import Tables
 _NAMED = Kind(segment_name)
 _TYPE = {"type": ("Type", _NAMED)}
 _MOST_GUARANTORS = 15
+_MOST_IN_BRIEF = 5
 
 
 def _each(name: str, heading: str) -> Headings:
@@ -39,7 +40,7 @@ def in_brief(tables: Tables) -> Iterator[Block]:
     yield from caveat(tables)
     if (cover := tables["cover"]).height:
         yield _by_type(cover)
-        if (lost := _not_recognised(cover)).frame.height:
+        if (lost := _not_recognised(cover, _MOST_IN_BRIEF)).frame.height:
             yield lost
 
 
@@ -74,10 +75,13 @@ def _by_type(cover: pl.DataFrame) -> Table:
     return Table("Protections by type", summaries.by_type(cover), columns, note, totals=[-1])
 
 
-def _not_recognised(cover: pl.DataFrame) -> Table:
+def _not_recognised(cover: pl.DataFrame, most: int | None = None) -> Table:
+    rows = summaries.not_recognised(cover)
     columns = _TYPE | _each("value", "Value") | {"reason": ("Why", Kind(REASONS.__getitem__))}
-    note = "The stored table protections has each link's reason."
-    return Table("Protections that earn nothing", summaries.not_recognised(cover), columns, note)
+    note = "A run's table protections has each link's reason."
+    if most and rows.height > most:
+        note = f"These are the largest of {rows.height}: the report has them all. {note}"
+    return Table("Protections that earn nothing", rows[:most], columns, note)
 
 
 def _guarantors(cover: pl.DataFrame) -> Table:

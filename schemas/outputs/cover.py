@@ -19,12 +19,13 @@ REASONS = {
     "worthless": "Nothing is left of its value, after prior liens and haircuts",
     "too_short": "It ends too long before its loan",
     "ineligible": "This approach does not recognise its type",
-    "ineligible_provider": "Its guarantor or issuer is unrated, too weak, or of a type not allowed",
+    "ineligible_provider": "Its guarantor or issuer is an individual, unrated or too weak",
     "rent_dependent": "The loan depends on the property's rent or sale",
     "second_property": "SA takes one kind of property for each loan",
+    "loan_ineligible": "Property does not count on this loan: subordinated, in default or at 0%",
     "too_thin": "It is too small a share of the loan",
     "in_own_lgd": "The bank's own LGD already reflects it",
-    "not_lighter": "It would weigh no less than the loan does without it",
+    "not_lighter": "It weighs no less than the loan. A state needs its rating, or zero_weight",
     "not_needed": "Lighter protections cover the whole loan",
 }
 

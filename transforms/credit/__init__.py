@@ -1,4 +1,4 @@
-"""Risk weights: Basel I, standardised and IRB. Start at `weigh.py`.
+"""Risk weights: Basel I, standardised and IRB. `transforms/weigh.py` calls them in order.
 
 Docstrings cite the CRR. Each rule set cites its own text, figure by figure.
 """

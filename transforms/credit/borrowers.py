@@ -23,7 +23,7 @@ from sme_impact.transforms.credit.facts import (
     UNDRAWN,
     VALUE,
 )
-from sme_impact.transforms.credit.links import COUNTS, TYPE
+from sme_impact.transforms.credit.links import COUNTS, TYPE, provider_of
 from sme_impact.transforms.credit.segments import RETAIL, classify
 from sme_impact.transforms.exact import MILLIONTHS, millionths, total_of_own_group
 
@@ -95,7 +95,8 @@ def total_borrowers(calc: Calculation) -> None:
         within_irb_limit=irb_total <= retail.limit,
     )
     _add_turnover(calc, party)
-    by_state = COUNTS & TYPE.eq(GUARANTEE) & col("provider_type").eq("sovereign")
+    provider = provider_of(col("provider_type"), col("zero_weight"))
+    by_state = COUNTS & TYPE.eq(GUARANTEE) & provider.eq("sovereign")
     calc.add(state_guaranteed=calc.over_links(by_state) > 0)
     if calc.rules.supporting_factor:
         base = pl.lit(party.total(pl.when(~_BUILT_HOME).then(DRAWN)))

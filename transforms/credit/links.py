@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.protections import GUARANTEE, LINK, LOAN, TYPES
-from sme_impact.schemas.inputs.register import PROPERTY
+from sme_impact.schemas.inputs.register import COUNTERPARTIES, PROPERTY
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import Calculation, covered, ratio
 
@@ -62,6 +62,11 @@ def read_links(calc: Calculation) -> None:
     recognised = col("of_register") | bool(mitigation and mitigation.method)
     calc.add_to_links(counts=(recognised & (WORTH > 0)).fill_null(False))
     _read_property(calc)
+
+
+def provider_of(kind: pl.Expr, zero_weight: pl.Expr) -> pl.Expr:
+    """A provider that weighs 0% by law needs no type: it counts as a state."""
+    return kind.fill_null(pl.when(zero_weight).then(pl.lit("sovereign", pl.Enum(COUNTERPARTIES))))
 
 
 def cover_share(cover: pl.Expr, claim: pl.Expr, lasting: pl.Expr = LASTING) -> pl.Expr:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import polars as pl
+
 from sme_impact.schemas.inputs.protections import GUARANTEE, ITEM
 from sme_impact.schemas.inputs.register import FINANCIAL, PROPERTY
 from sme_impact.schemas.outputs.cover import REASONS
@@ -14,7 +16,9 @@ from sme_impact.transforms.mitigation.tables import Splits, protections_table, t
 
 Row = Mapping[str, Any]
 
-_CHANGED = re.compile(r"\b(?:(?:ead|rw|rwa|el|lgd)_(?:sa|irb_f|irb_a)|rwa_basel1)\b")
+_CHANGED = re.compile(
+    r"\b(?:(?:ead|rw|rwa|el|lgd|k)_(?:sa|irb_f|irb_a)|rwa_basel1|own_lgd|lgd_floor)\b(?!\.)"
+)
 _WORDS = {"receivables": "receivables", "other_physical": "physical"}
 
 
@@ -28,19 +32,24 @@ def explain_cover(lines: Lines, calc: Calculation, splits: Splits) -> None:
             line[cell] = _CHANGED.sub(r"\g<0>_before_cover", line[cell])
     lines.part, lines.row = "cover", calc.rows.row(0, named=True)
     for link in links:
-        lines.rule(*_keys(link))
+        lines.rule(*_keys(link, simple=lines.rules.figure("mitigation.method") == "simple"))
         lines.put("protection", link["protection_id"], "given", note=_described(link))
     if not lines.row["in_scope"]:
         return
     lines.show("rwa_basel1", note="With the cover that Basel I recognises")
     outcomes, tranches = protections_table(calc, splits).to_dicts(), tranches_table(calc, splits)
+    guarantees = [link["protection_id"] for link in links if link["type"] == GUARANTEE]
+    unguaranteed = pl.col("protection_id").is_in(guarantees).ne_missing(True)
     for approach in APPROACHES:
         lines.part = f"cover_{approach}"
         for link in outcomes:
             if reason := link[f"reason_{approach}"]:
                 lines.put("not_recognised", link["protection_id"], "computed", note=REASONS[reason])
-        for part in tranches.filter(approach=approach).iter_rows(named=True):
-            formula = f"{part['ead']:.15g} × {part['rw']:.15g}"
+        parts = tranches.filter(approach=approach)
+        if lines.row.get(f"lgd_{approach}") is not None:
+            _explain_lgd(lines, approach, parts.filter(unguaranteed))
+        for part in parts.iter_rows(named=True):
+            formula = f"{part['ead']:.12g} × {part['rw']:.12g}"
             lines.put("part", part["rwa"], "computed", formula=formula, note=_part(part))
         for name in ("ead", "rwa", "el"):
             lines.show(f"{name}_{approach}", note="The sum over the parts")
@@ -48,16 +57,35 @@ def explain_cover(lines: Lines, calc: Calculation, splits: Splits) -> None:
             f"rw_{approach}",
             f"rwa_{approach} / ead_{approach}" * bool(lines.row[f"ead_{approach}"]),
         )
-        lines.show(f"lgd_{approach}", note="Of the part that is not guaranteed")
 
 
-def _keys(link: Row) -> Iterator[str]:
+def _explain_lgd(lines: Lines, approach: str, parts: pl.DataFrame) -> None:
+    """Over the `parts` with no guarantor: the mean LGD, or the mean floor on the bank's own."""
+
+    def mean(name: str) -> str:
+        terms = (f"{share:.12g} × {each:.12g}" for share, each in parts["share", name].rows())
+        return f"({' + '.join(terms)}) / {parts['share'].sum():.12g}"
+
+    if parts.is_empty():
+        return
+    lgd, floor, row = f"lgd_{approach}", f"floor_{approach}", lines.row
+    if row[floor] is None:
+        lines.show(lgd, mean("lgd"), "The mean over the parts that are not guaranteed")
+        return
+    note = "The mean of the floors of the parts that are not guaranteed"
+    lines.show(floor, mean("lgd_floor"), note)
+    formula = f"max({row['lgd_given']:.12g}, {floor})" + " + lgd_add_on" * bool(row["lgd_add_on"])
+    lines.bounded(lgd, row["lgd_given"], formula, "assumed" if row["lgd"] is None else "given")
+
+
+def _keys(link: Row, *, simple: bool) -> Iterator[str]:
     """The rules that bear on an item."""
     kind = link["type"]
     yield "mitigation.method"
     if kind == GUARANTEE or kind in FINANCIAL:
         yield "mitigation.cover_of"
     if kind == GUARANTEE:
+        yield from ["sa.zero_weight"] * bool(link["zero_weight"])
         yield from ["guarantees.currency"] * bool(link["currency_mismatch"])
         yield from ["guarantees.firm_step", "guarantees.firm_pd"] * (
             link["provider_type"] == "firm"
@@ -66,6 +94,7 @@ def _keys(link: Row) -> Iterator[str]:
         yield from ("collateral.holding_days", "lgd_floor.financial")
         yield from ["collateral.currency"] * bool(link["currency_mismatch"])
         yield from [f"collateral.{kind}"] * (kind not in ("cash", "debt_security"))
+        yield from ["collateral.simple_floor", "collateral.simple_discount"] * simple
     elif word := "secured" if kind in PROPERTY else _WORDS.get(kind):
         cover = "irb.receivables_cover" if word == "receivables" else "irb.full_cover"
         yield from (f"irb.lgd_{word}", "irb.haircut", cover, f"lgd_floor.{word}")
@@ -86,6 +115,8 @@ def _described(link: Row) -> str:
 
 def _part(part: Row) -> str:
     terms = [f"{name.upper()} {part[name]:.4%}" for name in ("pd", "lgd") if part[name] is not None]
+    if part["lgd_floor"] is not None:
+        terms.append(f"its floor {part['lgd_floor']:.4%}")
     if part["ead"] == 0:
         terms.append("with no EAD left")
     owner = part["protection_id"] or "Uncovered"
@@ -93,10 +124,6 @@ def _part(part: Row) -> str:
 
 
 def _figure(value: object) -> str:
-    return (
-        f"{value:.15g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -8,13 +8,13 @@ from polars import col
 
 from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
-from sme_impact.schemas.inputs.register import COUNTERPARTIES, ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import INPUT_FLAGS, PUBLIC_AND_BANKS
 from sme_impact.schemas.rules.credit import Bank, DevelopmentBank, Sovereign
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import Calculation, Context
-from sme_impact.transforms.credit.links import TYPE
+from sme_impact.transforms.credit.links import TYPE, provider_of
 
 Weigh = Callable[[pl.DataFrame, Context], pl.DataFrame]
 
@@ -29,11 +29,6 @@ _AS_BORROWER = {
     "provider_rating": "external_rating",
     "zero_weight": "zero_weight_used",
 }
-
-
-def provider_of(kind: pl.Expr, zero_weight: pl.Expr) -> pl.Expr:
-    """A provider that weighs 0% by law needs no type: it counts as a state."""
-    return kind.fill_null(pl.when(zero_weight).then(pl.lit("sovereign", pl.Enum(COUNTERPARTIES))))
 
 
 def add_providers(calc: Calculation, weigh: Weigh) -> None:

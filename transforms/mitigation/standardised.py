@@ -80,8 +80,10 @@ def split_standardised(calc: Calculation, sa: Standardised) -> Split:
         reason=first_reason(reasons, col("fault")),
     )
     no_weight = _WEIGHT.is_null()
+    apart = DEFAULTED | calc.applied("sa.subordinated") | calc.applied("sa.zero_weight")
     mortgage = {
-        "too_thin": no_weight & OF_LOANS_KIND & ~calc.of_loan(DEFAULTED),
+        "loan_ineligible": no_weight & OF_LOANS_KIND & calc.of_loan(apart),
+        "too_thin": no_weight & OF_LOANS_KIND,
         "ineligible": no_weight,
     }
     calc.add_to_links(reason=first_reason(mortgage, col("reason")))

@@ -7,8 +7,7 @@ from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.register import USED
 from sme_impact.schemas.inputs.scenario import CUTS, Scenario
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.links import PROTECTIONS
-from sme_impact.transforms.mitigation.providers import provider_of
+from sme_impact.transforms.credit.links import PROTECTIONS, provider_of
 
 _MORTGAGED = col("product").str.replace("_mortgage$", "_property")
 

@@ -21,7 +21,8 @@ PLACED = """
     ), shared AS (
         SELECT bank_id, protection_id FROM links GROUP BY ALL HAVING count(*) > 1
     ), claims AS (
-        SELECT DISTINCT bank_id, protection_id, exposure_id, type, value, allocated_value, committed
+        SELECT DISTINCT bank_id, protection_id, exposure_id,
+            type, value, prior_liens, allocated_value, committed
         FROM links SEMI JOIN shared USING (bank_id, protection_id)
         LEFT JOIN known USING (bank_id, exposure_id)
     ), items AS (  -- In decimals, whose sums do not depend on their order.
@@ -30,6 +31,7 @@ PLACED = """
             sum(try_cast(committed AS DECIMAL(18, 2))) FILTER (allocated_value IS NULL)::DOUBLE
                 AS item_committed,
             count(committed) FILTER (allocated_value IS NULL) AS item_loans,
+            max(prior_liens) AS item_liens,
             min(value) <> max(value) OR min(hash(type)) <> max(hash(type)) AS item_differs
         FROM claims GROUP BY ALL
     )
@@ -50,7 +52,7 @@ def settle_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame
     faults = {
         ("exposure_id", "unknown_loan"): (
             named & col("home").is_null(),
-            pl.format("bank {} has no loan {}: write both as the register does", *LOAN),
+            pl.format("no loan has bank_id {} and exposure_id {}: check both", *LOAN),
         ),
         ("exposure_id", "loan_rejected"): (
             col("home").is_not_null() & col("accepted").is_null(),
@@ -77,7 +79,10 @@ def settle_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame
     for (field, code), (_, reason) in faults.items():
         if found[code].any():
             links = reject(links, field, code, pl.when(found[code]).then(reason))
-    sound = links.filter(col("code").is_null()).with_columns(share=_share())
+    # Claims that rank ahead on an item do so for all its loans, though one link alone states them.
+    sound = links.filter(col("code").is_null())
+    sound = sound.with_columns(col("prior_liens").fill_null(col("item_liens")))
+    sound = sound.with_columns(share=_share())
     return sound.drop(*_PLACING, "accepted", *FAULT), links.drop_nulls("code")
 
 

@@ -70,7 +70,7 @@ def grounds_to_refuse(read: pl.DataFrame, causes: pl.DataFrame, limit: float) ->
     """Why the run must be refused; empty if it need not be."""
     grounds = []
     for name in read["file"].unique().sort():
-        for column, what in (("exposures", "rows"), ("size", "readable drawn amount")):
+        for column, what in (("exposures", "rows"), ("size", "readable amount")):
             whole, rejected = _of_file(read, name, column), _of_file(causes, name, column)
             if whole and rejected / whole > limit:
                 counts = f" ({rejected:,} of {whole:,})" if what == "rows" else ""

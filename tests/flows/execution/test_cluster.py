@@ -12,8 +12,8 @@ from distributed import Client
 from polars.testing import assert_frame_equal
 
 from sme_impact.flows.execution import cluster
-from sme_impact.flows.run.study import sample
-from support.small_runs import SUMMARY_TABLES, run_table
+from sme_impact.flows.run.study import sample, write_sample
+from support.small_runs import SUMMARY_TABLES, run_files, run_table
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
 
@@ -66,6 +66,17 @@ def test_a_cluster_gives_the_same_figures_with_both_workers_at_work(dask, alone,
     done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert len(done) == 2
     assert min(done.values()) > 0
+
+
+def test_a_cluster_brings_each_protection_to_its_loan(dask, tmp_path):
+    files = write_sample(tmp_path / "loans.parquet", 1500, 5, protections=True)
+    alone = run_files(files, tmp_path / "alone", max_rows=5000, rules="crr")
+    shared = run_files(files, tmp_path / "shared", max_rows=500, rules="crr", dask=dask[0])
+    assert_same(shared, alone)
+    for name in ("protections", "tranches", "cover"):
+        there, here = (run.table(name).sort("*") for run in (shared, alone))
+        assert there.height
+        assert_frame_equal(there, here, check_exact=True)
 
 
 def test_a_worker_killed_midway_changes_nothing(dask, alone, tmp_path):

@@ -153,8 +153,8 @@ def test_exactly_the_allowed_share_of_rejects_passes(cli, tmp_path):
     ("good", "bad", "words"),
     [
         (98, ["1,zz"], "1.01% of its rows"),
-        (199, ["50000,zz"], "20.08% of its readable drawn amount"),
-        (299, ["-50000,37", "50000,zz"], "25.06% of its readable drawn amount"),
+        (199, ["50000,zz"], "20.08% of its readable amount"),
+        (299, ["-50000,37", "50000,zz"], "25.06% of its readable amount"),
     ],
 )
 def test_too_many_rejects_refuse_the_run_and_are_listed(cli, tmp_path, good, bad, words):

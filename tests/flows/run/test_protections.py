@@ -79,6 +79,16 @@ def test_an_item_is_shared_among_loans_in_any_partition(cli, drawn, allocated, r
     )
 
 
+def test_prior_liens_on_one_link_hold_for_the_items_other_loans(cli):
+    register("loans.csv", [3e6, 1e6])
+    header = "bank_id,exposure_id,protection_id,type,value,prior_liens\n"
+    item = "P,commercial_property,4000000"
+    protections(f"A,L0,{item},1000000", f"A,L1,{item},", header=header)
+    run = run_files(["loans.csv"], Path("results"), max_rows=1, rules="crr3", as_of="2026-06-30")
+    # CRR3 126(1): 55% of 4m, less 1m, shared 3 to 1.
+    assert sorted(run.table("protections")["recognised_sa"]) == pytest.approx([3e5, 9e5])
+
+
 def test_a_file_has_its_own_layout_and_takes_its_registers_one_bank(cli):
     Path("loans.csv").write_text("exposure_id,drawn,pd\nL1,2000000,0.01\n")
     protections("L1;Dépôt;500,5;Paris", path="cover.csv", header="Prêt;Nature;Valeur;Agence\n")
@@ -119,6 +129,16 @@ def test_a_night_sees_a_new_guarantee_and_compare_gives_it_a_step(cli):
             -saved,
         )
     assert cli("rerun", 2, *QUICK).status == 0
+
+
+def test_a_night_runs_only_if_its_named_protections_have_changed(cli):
+    register("inbox/loans.csv", [2e6])
+    night = ("nightly", "inbox", "--settle", 0, "--protections", "cover.csv", *QUICK)
+    for amount, runs in ((500_000, 1), (500_000, 1), (600_000, 2)):
+        protections(f"A,L0,P,{STATE.format(amount)}", path="cover.csv")
+        assert cli(*night).status == 0
+        assert len(list(Path("results/runs").iterdir())) == runs
+    assert rows_of(cli, "SELECT rwa_sa FROM results") == [(1.4e6,)]
 
 
 def test_partitions_and_memory_give_the_same_tables(sampled):

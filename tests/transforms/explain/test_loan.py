@@ -7,9 +7,10 @@ import pytest
 from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.explain.loan import explanation
 from sme_impact.transforms.weigh import applied_rules, as_results, weigh
-from support.loans import context, partition, varied
+from support.loans import context, partition, varied, varied_links
 
 NORMAL = NormalDist()
 CALCULATOR = {
@@ -25,7 +26,8 @@ CALCULATOR = {
 
 def explained(weighed, loan, under):
     name = next(n for n in ("group_used", "borrower_id", "exposure_id") if loan[n] is not None)
-    party = as_results(weighed, {}).filter(col(name) == loan[name], bank_id=loan["bank_id"])
+    party = as_results(weighed, {}).hstack(weighed.select(f"^{PROTECTIONS}$"))
+    party = party.filter(col(name) == loan[name], bank_id=loan["bank_id"])
     return explanation(party, loan["exposure_id"], under)
 
 
@@ -68,6 +70,30 @@ def test_an_explanation_agrees_with_the_results_and_can_be_redone_on_a_calculato
         places.append(uses["row"].mode().min())
         uses = uses.join(uses.filter(row=places[-1]), "use", "anti")
     check(weighed, places, under)
+
+
+@pytest.mark.parametrize("rules", ["crr", "crr3"])
+def test_so_does_that_of_a_loan_with_protections(rules):
+    loans, under = varied(8, seed=2).with_columns(pd=0.02), context(rules)
+    check(weigh(with_protections(loans, varied_links(loans, 2, 3)), under), range(8), under)
+
+
+def test_a_floor_that_collateral_lowers_is_worked_out():
+    loan = {"exposure_id": "1", "bank_id": "B", "drawn": 2e6, "pd": 0.02, "lgd": 0.1}
+    links = pl.DataFrame({"type": ["cash", "guarantee"], "value": [4e5, 1e6], "share": 1.0})
+    links = links.with_columns(
+        bank_id=pl.lit("B"),
+        exposure_id=pl.lit("1"),
+        protection_id="type",
+        zero_weight=True,
+    )
+    under = context("crr3")
+    weighed = weigh(with_protections(partition([loan]), links), under)
+    lines = explained(weighed, weighed.row(0, named=True), under)
+    # CRR3 161(4). Of the half that is not guaranteed, 40% has a floor of 0 and 60% one of 25%.
+    assert redo(lines)["floor_irb_a"] == pytest.approx(0.15)
+    assert lines.filter(figure="lgd_irb_a")["basis"].item() == "floored"
+    assert redo(lines)["own_lgd_before_cover"] == 0.25
 
 
 def test_figures_that_rest_on_the_whole_bank_are_explained_from_the_borrower_alone():

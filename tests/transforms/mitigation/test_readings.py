@@ -52,10 +52,17 @@ def case(rules, name, *values):
         case("crr3", "125(2): a let home at 80%", HOME | LET, 0.45),
         case(
             "crr3",
-            "124(6)(c): prior liens raise that to 88%",
+            "124(6): prior liens raise that to 88%, and its 60% by a quarter",
             HOME | LET | {"prior_liens_used": 1e6},
-            0.6,
+            0.75,
         ),
+        case(
+            "crr3",
+            "124(6): the lowest band is not raised",
+            HOME | LET | {"drawn": 5e6, "prior_liens_used": 1e6},
+            0.3,
+        ),
+        case("crr3", "124(6): 110% × 1.25", OFFICES | LET | {"prior_liens_used": 1e6}, 1.375),
         case("crr3", "126(2): let offices at 80%", OFFICES | LET, 0.9),
         case(
             "crr3", "124(1)(b): let, with no value", LET | {"product": "commercial_mortgage"}, 1.5
@@ -165,3 +172,17 @@ def test_a_state_guarantee_takes_a_mortgage_out_of_the_floor_on_the_mean_lgd():
     home = HOME | {"counterparty_type": "individual", "lgd": 0.05}
     assert covered("crr", CASH, **home)[0]["lgd_irb_a"] == pytest.approx(0.1)
     assert covered("crr", STATE, **home)[0]["lgd_irb_a"] == 0.05
+    by_law = {"type": "guarantee", "zero_weight": True, "value": 4e6}
+    assert covered("crr", by_law, **home)[0]["lgd_irb_a"] == 0.05
+
+
+@pytest.mark.parametrize(("own", "used", "flagged"), [(0.1, 0.15, True), (0.2, 0.2, False)])
+def test_an_own_lgd_is_flagged_only_below_the_floor_that_collateral_leaves(own, used, flagged):
+    # CRR3 161(4): 0% on the 40% that cash covers and 25% on the rest, which is 15%.
+    loan, _ = covered("crr3", CASH, lgd=own)
+    assert (loan["lgd_irb_a"], "lgd_floored" in loan["flags"]) == (pytest.approx(used), flagged)
+
+
+def test_property_under_a_subordinated_loan_is_not_called_too_small():
+    loan, [link] = covered("crr3", SHOP, seniority="subordinated")
+    assert (loan["rw_sa"], link["reason_sa"]) == (1.5, "loan_ineligible")
