@@ -110,13 +110,21 @@ class Run:
         with _python_warnings():
             return pl.concat(query(sql, StoredRun(self.folder).out, self.run_id))
 
-    def report(self, *, pseudonyms: bool = False, chart: str | Path | None = None) -> Path:
+    def report(
+        self,
+        *,
+        pseudonyms: bool = False,
+        chart: str | Path | None = None,
+        baseline: str | Path | None = None,
+    ) -> Path:
         """Write the page and the workbook again, with the analyses made since. Gives the page."""
         from sme_impact.flows.report import report_again  # Charts are slow to import.
 
         with _python_warnings():
             svg = None if chart is None else Path(chart)
-            return report_again(StoredRun(self.folder), pseudonyms=pseudonyms, chart=svg)
+            return report_again(
+                StoredRun(self.folder), pseudonyms=pseudonyms, chart=svg, baseline=baseline
+            )
 
     def verify(self) -> Result:
         """Check the run's files against their hashes. A fault raises `SmeImpactError`."""
@@ -152,12 +160,13 @@ def assess(
     as_of: date | str | None = None,
     max_rejected: float = 0.01,
     protections: ArrowTable | None = None,
+    rules_date: date | str | None = None,
 ) -> Assessment:
     """Assess a register in memory. Nothing is written.
 
     Raises `DataRefused` if more than `max_rejected` of the rows or of the drawn amount is rejected.
     """
-    settings = Settings(rules, overrides, layout, as_of, max_rejected)
+    settings = Settings(rules, overrides, layout, as_of, max_rejected, rules_date=rules_date)
     with _python_warnings():
         request = settings.request(_as_polars(table))
         if protections is not None and (frame := _as_polars(protections)).height:
@@ -193,11 +202,23 @@ def run(
     max_rejected: float = 0.01,
     report: bool = True,
     protections: str | Path | Sequence[str | Path] = (),
+    banks: str | Path | None = None,
+    rules_date: date | str | None = None,
 ) -> Run:
     """Assess register files and publish the run in the results folder `out`."""
     registers = [files] if isinstance(files, str | Path) else files
     linked = [protections] if isinstance(protections, str | Path) else protections
-    settings = Settings(rules, overrides, layout, as_of, max_rejected, report, protections=linked)
+    settings = Settings(
+        rules,
+        overrides,
+        layout,
+        as_of,
+        max_rejected,
+        report,
+        protections=linked,
+        banks=banks,
+        rules_date=rules_date,
+    )
     with _python_warnings():
         stored = pipeline.run(Runner(), registers, Path(out), settings)
         for warning in stored.manifest.warnings:

@@ -1,6 +1,7 @@
 """Write a run's reports, from its summary tables and analyses."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from io import BytesIO
 from itertools import groupby
 from pathlib import Path
@@ -9,12 +10,15 @@ import polars as pl
 from altair.utils.schemapi import debug_mode
 
 from sme_impact.flows.analyses.declaration import Analysis
-from sme_impact.flows.config.rule_sets import built_in_names
+from sme_impact.flows.analyses.reweighing import context_of, each_partition
+from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.files import needing_space, replacing
+from sme_impact.flows.messages import warn
 from sme_impact.flows.registry import analyses, analysis_tables
 from sme_impact.flows.warehouse.analyses import analyses_of, later_folder
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.blocks import Block, Caveat, Report, Section
+from sme_impact.reports.kinds import BASEL1
 from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.reports.render import charts
 from sme_impact.reports.render.page import as_page
@@ -32,8 +36,10 @@ from sme_impact.reports.sections import (
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.summaries.baseline import BASELINE, against_baseline, tally_baseline
 from sme_impact.transforms.summaries.classes import curves
-from sme_impact.transforms.weigh import Context
+from sme_impact.transforms.weigh import Context, register_of, weigh
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
 
@@ -44,24 +50,30 @@ _NEXT = (cover.section, classes.weight_against_pd, classes.retail_limit)
 _LAST = (quality.section, provenance.section)
 
 
-def report_again(run: StoredRun, *, pseudonyms: bool = False, chart: Path | None = None) -> Path:
+def report_again(
+    run: StoredRun,
+    *,
+    pseudonyms: bool = False,
+    chart: Path | None = None,
+    baseline: str | Path | None = None,
+) -> Path:
     """Write a published run's reports, with the analyses made since. Gives the page's path."""
+    if chart and chart.suffix.lower() != ".svg":
+        raise UsageError(f"The chart is SVG, so {chart} must end in .svg.")
+    report = read_report(run, pseudonyms=pseudonyms, baseline=baseline)
     if chart:
-        if chart.suffix.lower() != ".svg":
-            raise UsageError(f"The chart is SVG, so {chart} must end in .svg.")
         with needing_space(chart, "no chart was written"):
-            _write_contribution_chart(run, chart)
+            _write_contribution_chart(report, chart)
     with needing_space(run.out, "no report was written"):
-        write_reports(run, later_folder(run), pseudonyms=pseudonyms)
+        write_reports(report, later_folder(run))
     return later_folder(run) / PAGE
 
 
-def write_reports(run: StoredRun, folder: Path, *, pseudonyms: bool = False) -> None:
+def write_reports(report: Report, folder: Path) -> None:
     """Write report.html and report.xlsx into `folder`."""
     # Charts are drawn outside Python, so the rest of the work can go on meanwhile.
     with ThreadPoolExecutor(1) as drawing:
         drawing.submit(charts.warm_up)
-        report = read_report(run, pseudonyms=pseudonyms)
         sections = sections_of(report)
         html = drawing.submit(as_page, report, sections)
         content = BytesIO()  # On a full disk, XlsxWriter would leave its archive open.
@@ -71,24 +83,41 @@ def write_reports(run: StoredRun, folder: Path, *, pseudonyms: bool = False) -> 
             page.write_text(html.result(), encoding="utf-8")
 
 
-def _write_contribution_chart(run: StoredRun, path: Path) -> None:
-    chart = weights.contribution_chart(run.table("contributions"))
-    if chart is None:
-        raise UsageError(f"Run {run.run_id} has no SME exposure, so it has no contribution chart.")
+def _write_contribution_chart(report: Report, path: Path) -> None:
+    if (chart := weights.contribution_chart(report)) is None:
+        raise UsageError(
+            f"Run {report.manifest.run_id} has no SME exposure, so it has no contribution chart."
+        )
     with replacing(path) as unfinished:
         unfinished.write_text(charts.standalone(chart), encoding="utf-8")
 
 
-def read_report(run: StoredRun, *, pseudonyms: bool = False) -> Report:
+def read_report(
+    run: StoredRun, *, pseudonyms: bool = False, baseline: str | Path | None = None
+) -> Report:
     small = (name for name in TABLES if name in run.files and name not in (*PARTITIONED, "rejects"))
     tables = {name: run.table(name) for name in small}
     tables["rejects"] = _first_rejects(run)
-    tables["curves"] = curves(Context(run.rules, run.scales, run.manifest.as_of))
+    tables["curves"] = curves(Context(run.rules, run.scales, run.manifest.transitions_at))
     report = Report(run.manifest, run.rules, tables, analyses_of(run))
+    if baseline not in (None, "basel1"):
+        report = _with_baseline(report, run, load_rules(baseline or ""))
     if pseudonyms:
+        if report.baseline not in (BASEL1, *built_in_names()):
+            report = replace(report, baseline="a user's baseline")
         own_rules = run.rules.name not in built_in_names()
-        return with_pseudonyms(report, {**TABLES, **analysis_tables()}, own_rules=own_rules)
+        declared = {prefix + name: TABLES[name] for name in TABLES for prefix in ("", BASELINE)}
+        return with_pseudonyms(report, {**declared, **analysis_tables()}, own_rules=own_rules)
     return report
+
+
+def _with_baseline(report: Report, run: StoredRun, rules: RuleSet) -> Report:
+    context = context_of(run, rules)
+    sums = each_partition(run, lambda rows: tally_baseline(rows, weigh(register_of(rows), context)))
+    tables = {**report.tables, **against_baseline(report.tables, pl.concat(sums))}
+    if rules.covers_expected_loss != run.rules.covers_expected_loss and rules.irb and run.rules.irb:
+        warn(f"Only one of {rules.name} and {run.rules.name} has expected loss in its IRB weights.")
+    return replace(report, tables=tables, baseline=rules.name)
 
 
 def sections_of(report: Report) -> list[Section]:

@@ -9,11 +9,22 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from sme_impact.reports.kinds import DECLARED, LINE, TEXT, USUAL, Headings, Kind
+from sme_impact.reports.kinds import (
+    BASEL1,
+    DECLARED,
+    LINE,
+    TEXT,
+    USUAL,
+    Headings,
+    Kind,
+    approach_name,
+)
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.manifest import Manifest
+from sme_impact.schemas.outputs.results import approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import Columns
+from sme_impact.transforms.summaries.baseline import BASELINE
 
 if TYPE_CHECKING:
     import altair as alt  # Slow to import, and the terminal draws no chart.
@@ -28,6 +39,22 @@ class Report:
     tables: Mapping[str, pl.DataFrame]
     analyses: Mapping[str, Outcome]
     pseudonyms: bool = False
+    baseline: str = BASEL1
+
+    @property
+    def approaches(self) -> tuple[str, ...]:
+        return approaches_in(self.tables["summary"]["approach"])
+
+    @property
+    def compared(self) -> Mapping[str, pl.DataFrame]:
+        """`tables`, in which `rwa_basel1` is the baseline's RWA under each row's approach."""
+        return {name: self.tables.get(BASELINE + name, each) for name, each in self.tables.items()}
+
+    @property
+    def one_baseline(self) -> str:
+        """Where a single figure stands for the baseline, it is that of the first approach."""
+        first = approach_name(self.approaches[0])
+        return BASEL1 if self.baseline == BASEL1 else f"{self.baseline} ({first})"
 
 
 @dataclass(frozen=True)

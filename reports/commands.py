@@ -10,10 +10,11 @@ from sme_impact.reports.kinds import CENTS, POINTS, in_cents, segment_name
 from sme_impact.reports.sections import cover
 from sme_impact.reports.sections.quality import assumptions_table, causes_table
 from sme_impact.reports.sections.study import SYNTHETIC, beside_published
-from sme_impact.reports.sections.weights import BY_SEGMENT
+from sme_impact.reports.sections.weights import by_segment
 from sme_impact.reports.wording import counted, euros, percent
 from sme_impact.schemas.inputs.reading import FileReading, Holds
 from sme_impact.schemas.outputs.manifest import Findings, Manifest, Reconciliation
+from sme_impact.schemas.outputs.results import approaches_in
 from sme_impact.transforms.summaries import portfolio
 
 _CAUSES_SHOWN = 5
@@ -23,6 +24,8 @@ _MOST_SHOWN = 20
 
 def heading(manifest: Manifest) -> str:
     dated = f", as of {manifest.as_of}" if manifest.as_of else ""
+    if manifest.rules_date:
+        dated += f", with the rules of {manifest.rules_date}"
     return f"Run {manifest.run_id} under {manifest.rules['name']}{dated}"
 
 
@@ -33,14 +36,13 @@ def run_summary(
     yield from _accounts(manifest)
     yield from describe_causes(tables["reject_causes"])
     summary = tables["summary"]
-    yield Table(
-        "Risk weights (RWA over exposure)", portfolio.weights_by_segment(summary), BY_SEGMENT
-    )
+    columns = by_segment(approaches_in(summary["approach"]))
+    yield Table("Risk weights (RWA over exposure)", portfolio.weights_by_segment(tables), columns)
     whole, defaulted = summary.filter(approach="sa")["exposure", "exposure_defaulted"].sum().row(0)
     if defaulted:
         size = f"{euros(defaulted)}, {percent(defaulted / whole)} of the exposure"
-        performing = portfolio.weights_by_segment(summary, performing=True)
-        yield Table(f"Without the defaulted loans ({size})", performing, BY_SEGMENT)
+        performing = portfolio.weights_by_segment(tables, performing=True)
+        yield Table(f"Without the defaulted loans ({size})", performing, columns)
     else:
         yield "No loan is in default."
     yield from cover.in_brief(tables)

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sme_impact.reports import wording
-from sme_impact.schemas.outputs.results import APPROACH_NAMES
-from sme_impact.transforms.summaries.portfolio import SME_PORTFOLIO, WHOLE
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACH_NAMES
+from sme_impact.transforms.summaries.portfolio import ALL_SME, SME_PORTFOLIO, WHOLE
 
 BASEL1 = "Basel I"
 _SEGMENT_NAMES = {
     "sme_corporate": "SME corporate",
     SME_PORTFOLIO: "SME portfolio",
+    ALL_SME: "All SME loans",
     WHOLE: "All weighted loans",
 }
 
@@ -32,7 +33,14 @@ class Kind:
 
 
 def approach_name(approach: str) -> str:
-    return {**APPROACH_NAMES, "basel1": BASEL1}.get(approach, approach)
+    return {**APPROACH_NAMES, ACTUAL: "Actual", "basel1": BASEL1}.get(approach, approach)
+
+
+def under(approach: str) -> str:
+    """For a sentence."""
+    return (
+        "under the approaches in use" if approach == ACTUAL else f"under {approach_name(approach)}"
+    )
 
 
 def _signed(text: str) -> str:

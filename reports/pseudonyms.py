@@ -42,7 +42,7 @@ def with_pseudonyms(report: Report, declared: Mapping[str, Table], *, own_rules:
         for name, each in analyses.items()
     }
     rules = RuleSet.model_validate(manifest.rules)
-    return Report(manifest, rules, {**report.tables, **tables}, masked, pseudonyms=True)
+    return Report(manifest, rules, {**report.tables, **tables}, masked, True, report.baseline)
 
 
 class _Mask:
@@ -104,7 +104,8 @@ class _Mask:
         warnings = [f"Warnings withheld, since they may name banks: {count}."] if count else []
         inputs = [self._input(each) for each in manifest.inputs]
         masked = {"rules": rules, "warnings": warnings, "inputs": inputs}
-        return manifest.model_copy(update=masked | {"outputs": {}, "columns": {}, "bank_ids": []})
+        withheld: dict[str, object] = {"outputs": {}, "columns": {}, "bank_ids": [], "banks": []}
+        return manifest.model_copy(update=masked | withheld)
 
     def _input(self, register: Input) -> Input:
         name = self.text(register.name, ORIGIN["file"])

@@ -1,7 +1,7 @@
 """How figures, lists and notes are worded for people."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -86,3 +86,9 @@ def sentences(notes: Sequence[Sequence[Any]], *, anonymous: bool = False) -> lis
         else f"{text}."
         for text, banks in notes
     ]
+
+
+def joined(items: Iterable[str]) -> str:
+    """A, B and C."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

@@ -95,8 +95,13 @@ class Table:
     one_of: tuple[tuple[str, ...], ...] = ()  # A file needs a column of each of these groups.
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """Exactly this table's columns, in its order and types."""
-        return frame.select(pl.col(name).cast(each.dtype) for name, each in self.columns.items())
+        """Exactly this table's columns, in its order and types. It may lack optional ones."""
+        absent = set(self.optional) - set(frame.columns)
+        return frame.select(
+            pl.col(name).cast(each.dtype)
+            for name, each in self.columns.items()
+            if name not in absent
+        )
 
     def failed_cells(self, frame: pl.DataFrame) -> pl.DataFrame | None:
         """For a table that a user sent: the `column`, `index` and `check` of each bad cell."""

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.analyses.outcome import BY
-from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS, SME_SEGMENTS
+from sme_impact.schemas.outputs.results import SEGMENTS, SME_SEGMENTS, approaches_in
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.weigh import Context, register_of, weigh
@@ -50,7 +50,7 @@ def regime_table(tallies: pl.DataFrame, names: Sequence[str], key: str) -> pl.Da
             risk_weight=ratio_or_null(col(f"rwa_{approach}"), col("exposure")),
             rwa_with_el=f"rwa_with_el_{approach}",
         )
-        for approach in APPROACHES
+        for approach in approaches_in(sums.columns)
     )
     return in_order(rows, key).sort(col("rules").cast(pl.Enum(names)), maintain_order=True)
 
@@ -87,9 +87,9 @@ def side_by_side(weights: pl.DataFrame, *keys: str) -> pl.DataFrame:
 
 def _figures(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
     """The like basis puts back, as RWA, whatever share of expected loss the weight leaves out."""
-    like = {f"rwa_with_el_{approach}": col(f"rwa_{approach}") for approach in APPROACHES}
-    if context.rules.irb:
-        for approach in APPROACHES[1:]:
-            uncovered = (col("el_deducted") * col(f"el_{approach}")).fill_null(0.0)
-            like[f"rwa_with_el_{approach}"] += 12.5 * uncovered
-    return weighed.select("in_scope", "exposure", *(f"rwa_{each}" for each in APPROACHES), **like)
+    rwa = [f"rwa_{approach}" for approach in context.approaches]
+    like = {f"rwa_with_el_{approach}": col(f"rwa_{approach}") for approach in context.approaches}
+    for approach in set(context.approaches) - {"sa"} if context.rules.irb else ():
+        uncovered = (col("el_deducted") * col(f"el_{approach}")).fill_null(0.0)
+        like[f"rwa_with_el_{approach}"] += 12.5 * uncovered
+    return weighed.select("in_scope", "exposure", *rwa, **like)

@@ -7,12 +7,12 @@ import polars as pl
 from sme_impact.schemas.analyses.movement import STEPS
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.register import CARRIED, REGISTER
-from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, RESULTS
+from sme_impact.schemas.outputs.results import FLAGS, RESULTS, WITH_ACTUAL
 
 Where = Mapping[str, Sequence[str]]
 
 _ORDERS = {name: RESULTS[name].choices for name in ("segment", "turnover_band")}
-_ORDERS |= {"approach": APPROACHES, "step": tuple(STEPS), "flag": tuple(FLAGS)}
+_ORDERS |= {"approach": WITH_ACTUAL, "step": tuple(STEPS), "flag": tuple(FLAGS)}
 # What an empty cell means, so that `product=loan` finds the loans.
 _ABSENT = {
     name: REGISTER[name].choices[0]

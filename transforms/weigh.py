@@ -10,7 +10,8 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.register import CARRIED, ORIGIN, REGISTER, USED
-from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, RESULTS
+from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, OF_ACTUAL, RESULTS
+from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.basel1 import add_basel1
 from sme_impact.transforms.credit.calculation import Calculation
@@ -51,6 +52,8 @@ def in_parts(rows: pl.DataFrame, context: Context) -> tuple[Calculation, Splits]
     """The whole calculation behind `risk_weights`, and how protections split each loan."""
     calc = before_cover(Calculation(rows, context))
     splits = add_cover(calc, weigh)
+    if context.actual:
+        calc.add(**{name: under_own_approach(name.partition("_")[0]) for name in OF_ACTUAL})
     bits = pl.lit(0, pl.UInt64)
     for place, code in enumerate(FLAGS):
         flagged = calc.where(col(code)) if code in INPUT_FLAGS else calc.flags.get(code)
@@ -130,8 +133,9 @@ def as_results(
     weighed: pl.DataFrame, carried: Mapping[str, pl.DataType], given: Collection[str] = ()
 ) -> pl.DataFrame:
     """The run has the columns `carried`, and those of USED that were `given`."""
-    ours = (name for name in RESULTS if name not in USED or name in given)
-    return weighed.select(*ours, **carried_cells(weighed, carried, RESULTS))
+    absent = {*USED, *(() if "approach_used" in given else OF_ACTUAL)} - {*given}
+    ours = [name for name in RESULTS if name not in absent]
+    return weighed.select(*ours, **carried_cells(weighed, carried, ours))
 
 
 def carried_cells(

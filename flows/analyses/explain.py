@@ -9,7 +9,7 @@ from polars import col
 from typer import Argument, Option
 
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.reweighing import links_of
+from sme_impact.flows.analyses.reweighing import links_of, own_context
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -20,7 +20,7 @@ from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.explain.loan import explanation
-from sme_impact.transforms.weigh import Context, from_results
+from sme_impact.transforms.weigh import from_results
 
 _PARTY = ("group_used", "borrower_id")
 _CHECKED = [f"{figure}_{approach}" for figure in ("rw", "rwa") for approach in APPROACHES]
@@ -41,7 +41,7 @@ def explain(
     together = (col("bank_id") == loan["bank_id"]) & (col(name) == loan[name])
     party = with_protections(from_results(_rows(run, path, together)), links_of(run, path))
     stored = party.filter(exposure_id=exposure_id).row(0, named=True)
-    lines = explanation(party, exposure_id, Context(run.rules, run.scales, run.manifest.as_of))
+    lines = explanation(party, exposure_id, own_context(run))
 
     again = dict(lines.select("figure", "value").iter_rows())
     for figure in _CHECKED:

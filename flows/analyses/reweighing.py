@@ -17,6 +17,7 @@ from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
+from sme_impact.transforms.credit.segments import stored_sme
 from sme_impact.transforms.weigh import Context, from_results, register_of
 
 Edit = Callable[[pl.DataFrame], pl.DataFrame]  # From stored results to rows for `weigh`.
@@ -28,14 +29,27 @@ def read_partition(
     """All the stored columns, or only `columns`; and a copy of the column `by` as BY."""
     names = list(run.listing.columns["results"])
     wanted = [name for name in names if name in columns or name == by] if columns else None
+    derives_sme = "counts_as_sme" in (*columns, by) and not has_own(run, "counts_as_sme")
+    if wanted and derives_sme:
+        wanted = list({*wanted, *stored_sme(run.rules).meta.root_names()})
     stored = run.read(path, wanted)
     # A run lacks the columns that it was not given, and those that its version did not have.
     results = complete(
         from_results(stored, names), {name: RESULTS[name] for name in columns if name in RESULTS}
     )
+    if derives_sme or not (columns or has_own(run, "counts_as_sme")):
+        results = results.with_columns(counts_as_sme=stored_sme(run.rules))
     if not columns or PROTECTIONS in columns:
         results = with_protections(results, links_of(run, path))
-    return results.with_columns(stored[by].alias(BY)) if by else results
+    if by is None:
+        return results
+    return results.with_columns((stored if by in stored else results)[by].alias(BY))
+
+
+def has_own(run: StoredRun, column: str) -> bool:
+    """Whether the run's `results` have this column of ours, not one carried by that name."""
+    names = list(run.listing.columns["results"])
+    return column in names[: names.index("flags")]
 
 
 def links_of(run: StoredRun, results: Path) -> pl.DataFrame | None:
@@ -60,9 +74,20 @@ def each_partition(
     )
 
 
+def own_context(run: StoredRun, rules: RuleSet | None = None) -> Context:
+    """`context_of`, less the banks' totals, which may take a pass over the results."""
+    manifest = run.manifest
+    return Context(
+        rules or run.rules, run.scales, manifest.as_of, None, manifest.rules_date, manifest.actual
+    )
+
+
 def context_of(run: StoredRun, rules: RuleSet | None = None, edit: Edit = register_of) -> Context:
     """The run's own context, or that of other `rules` for the register that `edit` makes."""
-    context = Context(rules or run.rules, run.scales, run.manifest.as_of)
+    return with_totals(run, own_context(run, rules), edit)
+
+
+def with_totals(run: StoredRun, context: Context, edit: Edit = register_of) -> Context:
     return with_bank_totals(
         context, lambda path: edit(read_partition(run, path)), run.paths("results")
     )
@@ -70,7 +95,7 @@ def context_of(run: StoredRun, rules: RuleSet | None = None, edit: Edit = regist
 
 def stored_column(run: StoredRun, name: str) -> str:
     """The DuckDB type of a column of `results` that a user named."""
-    columns = run.manifest.columns["results"]
+    columns = {"counts_as_sme": "BOOLEAN"} | run.manifest.columns["results"]
     if name not in columns:
         raise UsageError(
             f"Run {run.run_id} has no column {name!r}{did_you_mean(name, columns)}. "

@@ -1,46 +1,31 @@
-"""Join a stored run to each bank's own figures."""
+"""Each bank's capital ratios, at the run's date or year by year."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import polars as pl
-from polars import col
 from typer import Argument, Option
 
+from sme_impact.flows.analyses import banks as own
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.reweighing import context_of, each_partition
-from sme_impact.flows.config.layouts import layout_beside
+from sme_impact.flows.analyses.reweighing import each_partition, own_context, with_totals
 from sme_impact.flows.config.rule_sets import Overrides, parse_overrides, with_overrides
-from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys, unused_columns
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.solvency import layout
-from sme_impact.reports.wording import Note, counted, euros, listed, percent
+from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY, Outcome
-from sme_impact.schemas.analyses.solvency import SOLVENCY
-from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.inputs.banks import BANKS, banks_table
+from sme_impact.schemas.analyses.solvency import SOLVENCY, SOLVENCY_YEARS
+from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.schemas.table import complete
-from sme_impact.transforms.capital.credit_totals import KEYS, TALLIED, by_approach, tally_credit
-from sme_impact.transforms.capital.operational_charge import lacking, lines_miss_total
-from sme_impact.transforms.capital.output_floor import floor_cap, floor_share, unrated_weight
-from sme_impact.transforms.capital.solvency import capital_ratios, own_figures, solvency_table
-from sme_impact.transforms.weigh import Context
+from sme_impact.transforms.capital.credit_totals import KEYS, tallied_columns, tally_credit
+from sme_impact.transforms.capital.output_floor import unrated_weight
+from sme_impact.transforms.capital.solvency import solvency_table
+from sme_impact.transforms.capital.years import STILL, at_year_ends, ratios_by_year, tally_dates
 
 BANK_RULES = ("capital.", "operational.", "output_floor.")
-
-# A ratio outside these more likely comes from a wrong unit than from a real bank.
-_PLAUSIBLE = (0.01, 1.0)
-
-
-@dataclass(frozen=True)
-class Banks:
-    """The `own_figures` of the banks that are in both the file and the run."""
-
-    figures: pl.DataFrame
-    notes: list[Note]
-
+_MOST_YEARS = 50
 
 BankOverrides = Annotated[
     list[str] | Overrides | None,
@@ -52,29 +37,69 @@ BankOverrides = Annotated[
 ]
 
 
-@analysis("Solvency", keeps={"solvency": SOLVENCY}, layout=layout, order=40)
+@analysis(
+    "Solvency",
+    keeps={"solvency": SOLVENCY, "solvency_years": SOLVENCY_YEARS},
+    layout=layout,
+    order=40,
+)
 def solvency(
     run: StoredRun,
     banks_file: Annotated[
-        Path | str, Argument(metavar="BANKS_FILE", help="One row a bank, with its own figures.")
-    ],
+        Path | str | None,
+        Argument(metavar="BANKS_FILE", help="One row a bank. Default: the file that the run kept."),
+    ] = None,
     *,
     overrides: BankOverrides = None,
+    years: Annotated[
+        str | int | Iterable[int] | None,
+        Option(metavar="FROM:TO", help="Each year, under its last day's rules, as in 2025:2033."),
+    ] = None,
 ) -> Outcome:
     """Give each bank's capital ratios, with operational risk and the output floor.
 
-    The file has bank_id, own_funds, tier1, eligible_provisions, market_rwa and other_rwa.
-    Operational risk needs gross_income_1 to _3, or business_indicator and average_annual_loss.
+    The file has bank_id, own_funds, tier1, cet1, eligible_provisions, market_rwa, other_rwa,
+    other_rwa_sa, pillar2, buffers and leverage_exposure. Operational risk needs gross_income_1
+    to _3, or business_indicator and average_annual_loss.
     """
-    rules = bank_rules(run, overrides)
+    rules, wanted = bank_rules(run, overrides), None if years is None else _years(years)
+    if (path := own.banks_file(run, banks_file)) is None:
+        raise UsageError(
+            f"Run {run.run_id} kept no banks file that has own_funds. Name one: "
+            "`sme-impact solvency BANKS_FILE`, or give it to `run --banks`."
+        )
     sums = stored_credit(run, rules)
-    banks = read_banks(Path(banks_file), run, rules, sums)
-    table = solvency_table(sums, banks.figures, rules, run.manifest.as_of)
-    return Outcome(table, {"solvency": table}, {**minimums(rules), "notes": banks.notes})
+    banks, at = own.read_banks(path, run, rules, sums), run.manifest.transitions_at
+    if wanted is None:
+        table = solvency_table(sums, banks.figures, rules, at)
+        notes = [*banks.notes, *own.about_floor(rules, at)]
+        return Outcome(table, {"solvency": table}, {**minimums(rules), "notes": notes})
+    dated = at_year_ends(own_context(run, rules), wanted)
+    contexts = {year: with_totals(run, context) for year, context in dated.items()}
+    tallies = pl.concat(each_partition(run, lambda rows: tally_dates(rows, contexts)))
+    table = ratios_by_year(tallies, banks.figures, rules, wanted)
+    unphased = [] if rules.has_transitions else [Note(f"{rules.name} is the same in every year")]
+    about = {**minimums(rules), "notes": [*banks.notes, Note(STILL), *unphased]}
+    return Outcome(table, {"solvency_years": table}, about)
+
+
+def _years(given: str | int | Iterable[int]) -> list[int]:
+    if isinstance(given, str | int):
+        span = re.fullmatch(r"\s*([0-9]{4})\s*(?::\s*([0-9]{4})\s*)?", str(given))
+        given = range(int(span[1]), int(span[2] or span[1]) + 1) if span else ()
+    years = sorted(set(given))
+    if not (0 < len(years) <= _MOST_YEARS and years[0] >= 1988 and years[-1] <= 2200):
+        raise UsageError(f"--years takes up to {_MOST_YEARS} years from 1988 on, as in 2025:2033.")
+    return years
 
 
 def minimums(rules: RuleSet) -> dict[str, Any]:
-    return {"minimum": rules.capital.ratio, "tier1_minimum": rules.capital.tier1_ratio}
+    capital = rules.capital
+    return {
+        "minimum": capital.ratio,
+        "tier1_minimum": capital.tier1_ratio,
+        "cet1_minimum": capital.cet1_ratio,
+    }
 
 
 def bank_rules(run: StoredRun, overrides: Overrides | None) -> RuleSet:
@@ -92,122 +117,10 @@ def bank_rules(run: StoredRun, overrides: Overrides | None) -> RuleSet:
 def stored_credit(run: StoredRun, rules: RuleSet, by: str | None = None) -> pl.DataFrame:
     """The tallies of the run as it stands."""
     keys = (*KEYS, BY) if by else KEYS
-    context, columns = Context(rules, run.scales, run.manifest.as_of), TALLIED
-    if unrated_weight(rules, run.manifest.as_of) is not None:  # Some loans are weighed again.
-        context, columns = context_of(run, rules), []
+    context = own_context(run, rules)
+    columns = tallied_columns(context)
+    if unrated_weight(rules, context.transitions_at) is not None:  # Some loans are weighed again.
+        context, columns = with_totals(run, context), []
     return pl.concat(
         each_partition(run, lambda rows: tally_credit(rows, context, keys), columns, by)
     )
-
-
-def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -> Banks:
-    if not path.is_file():
-        raise UsageError(f"There is no banks file {path}. Check the path.")
-    table = banks_table(rules.operational)
-    given = complete(read_table(path, table, layout_beside(path)), table.columns)
-    credit = by_approach(sums, ["bank_id"], rules)
-    in_run, in_file = set(credit["bank_id"]), set(given["bank_id"])
-    if not in_run & in_file:
-        raise DataRefused(
-            f"{path.name} has none of the run's banks. It has {listed(sorted(in_file)) or 'no row'}"
-            f"; the run has {listed(sorted(in_run))}. Write each bank_id as the register does."
-        )
-    banks = given.filter(col("bank_id").is_in(in_run))
-    refuse_faults(path, repeated_keys(banks, table) + _faults(banks, rules))
-    figures = own_figures(banks, credit, rules)
-    ratios = capital_ratios(credit, figures, rules, run.manifest.as_of)
-    about_banks = [
-        Note("In the run but not in the banks file, so without ratios", sorted(in_run - in_file)),
-        Note("In the banks file but not in the run, so left out", sorted(in_file - in_run)),
-        *_gaps(banks, ratios, rules),
-        *_unweighed(run, sums, in_file),
-    ]
-    notes = [note for note in about_banks if note.banks]
-    if unused := unused_columns(given):
-        notes.append(Note(f"These columns of the banks file were not used: {listed(unused)}"))
-    return Banks(figures, notes + _about_floor(run, rules))
-
-
-def _faults(banks: pl.DataFrame, rules: RuleSet) -> list[str]:
-    faults = []
-    for bank in banks.iter_rows(named=True):
-        where = f"line {bank['line']}: {bank['bank_id']}"
-        if bank["tier1"] is not None and bank["tier1"] > bank["own_funds"]:
-            faults.append(f"{where} has more tier1 than own_funds, which include it. Check both.")
-        if names := lacking(bank, rules.operational):
-            faults.append(
-                f"{where} lacks {', '.join(names)}, which {rules.name} needs for operational risk."
-                " Give the figure, or 0 if there truly is none."
-            )
-    return faults
-
-
-def _gaps(banks: pl.DataFrame, ratios: pl.DataFrame, rules: RuleSet) -> list[Note]:
-    """Whatever stands in for a figure that the banks file does not give, or gives doubtfully."""
-
-    def of(rows: pl.DataFrame, condition: pl.Expr) -> list[str]:
-        return sorted(set(rows.filter(condition)["bank_id"]))
-
-    empty = {name: of(banks, col(name).is_null()) for name in BANKS}
-    gaps = {
-        f"No {name} given, so it counts as 0": empty[name] for name in ("market_rwa", "other_rwa")
-    }
-    gaps["No tier1 given, so no Tier 1 ratio"] = empty["tier1"]
-    if rules.capital.shortfall_tier1 is not None and not rules.covers_expected_loss:
-        none = of(ratios, col("provisions").is_null())
-        others = [bank for bank in empty["eligible_provisions"] if bank not in none]
-        gaps |= {
-            "No provisions in the banks file or the register, so the IRB shortfall is left out"
-            " and the IRB ratios may be too high": none,
-            "No eligible_provisions given, so the register's specific provisions stand in": others,
-        }
-    uneven = [
-        row["bank_id"] for row in banks.to_dicts() if lines_miss_total(row, rules.operational)
-    ]
-    no_charge = (col("operational_method") != "none") & (col("operational_rwa") == 0)
-    odd = (col("approach") == "sa") & ~col("ratio").is_between(*_PLAUSIBLE)
-    gaps |= {
-        "The business lines, which set the charge, do not add up to gross income": uneven,
-        "The figures given lead to no charge for operational risk": of(ratios, no_charge),
-        "The ratio is under {:.0%} or over {:.0%}: check that amounts are in euros, and that"
-        " other_rwa covers the rest of the bank".format(*_PLAUSIBLE): of(ratios, odd),
-    }
-    return [Note(*gap) for gap in gaps.items()]
-
-
-def _unweighed(run: StoredRun, sums: pl.DataFrame, banks: set[str]) -> list[Note]:
-    """Loans that are in the register and not in the run's RWA."""
-    cure = "is missing from credit RWA unless other_rwa covers it"
-    outside = sums.filter(col("segment") == "out_of_scope", col("bank_id").is_in(banks))
-    notes = [
-        Note(
-            f"{euros(exposure)} of exposure, in {counted(rows, 'row')} that {run.rules.name}"
-            f" does not treat (segment out_of_scope), {cure}",
-            [bank],
-        )
-        for bank, rows, exposure in by_approach(outside, ["bank_id"], run.rules)
-        .filter(approach="sa")
-        .select("bank_id", "exposures", "exposure")
-        .iter_rows()
-    ]
-    if run.manifest.rows.rejected:
-        rejects = (run.read(path, ["bank_id", "file"]) for path in run.paths("rejects"))
-        of_loans = col("file").is_in(run.manifest.registers)
-        named = {bank for part in rejects for bank in part.filter(of_loans)["bank_id"].unique()}
-        # A row that was rejected for want of a bank may be anyone's.
-        hit = banks & set(sums["bank_id"]) if None in named else banks & named
-        notes.append(Note(f"What the run's rejected rows lend {cure}", sorted(hit)))
-    return notes
-
-
-def _about_floor(run: StoredRun, rules: RuleSet) -> list[Note]:
-    as_of = run.manifest.as_of
-    if (share := floor_share(rules, as_of)) is None:
-        return []
-    when = f"At {as_of}" if as_of else "The run has no date, so transitions count as over:"
-    text = f"{when} the output floor is {percent(share, 1)} of the standardised total"
-    if (weight := unrated_weight(rules, as_of)) is not None:
-        text += f", in which unrated firms with a low PD weigh {percent(weight, 0)}"
-    if (cap := floor_cap(rules, as_of)) is not None:
-        text += f", and it lifts RWA to at most {percent(cap, 0)} of what they were"
-    return [Note(text)]

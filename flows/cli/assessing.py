@@ -36,15 +36,13 @@ def carry_out(work: Callable[..., Output], direct: bool, **parameters: Any) -> O
 def show_run(run: StoredRun, out: Path, format: Format) -> None:
     for warning in run.manifest.warnings:
         warn(warning)
+    names = ("summary", "sme_summary", "buckets", "assumptions", "reject_causes", "cover")
+    tables = {name: run.table(name) for name in names if name in run.files}
     if format is Format.table:
-        tables = {
-            name: run.table(name)
-            for name in ("summary", "buckets", "assumptions", "reject_causes", "cover")
-        }
         blocks = run_summary(run.manifest, tables, _treated_by(run, tables["summary"]))
         print_blocks(blocks, heading(run.manifest))
     else:
-        print_table(weights_by_segment(run.table("summary")), format)
+        print_table(weights_by_segment(tables), format)
     show_files(run, out, format)
 
 

@@ -57,9 +57,13 @@ def _setting(metavar: str, help: str, default: Any = None) -> tuple[Any, Any]:
 _SETTINGS = {
     "layout": _setting("NAME|FILE", "How to read files that have no NAME.layout.toml beside."),
     "protections": (_Protections, None),
+    "banks": _setting("FILE", "One row a bank: its approach and own figures. The run keeps it."),
     "rules": _setting("NAME|FILE", "A rule set: `sme-impact rules` lists them.", "cp3"),
     "overrides": (Overrides, None),
     "as_of": _setting("DATE", "The reference date, as YYYY-MM-DD. Default: the register's own."),
+    "rules_date": _setting(
+        "DATE", "The date for the rules' transitions. Default: the reference date."
+    ),
     "max_rejected": _setting("FRACTION", "The most of a file's rows or amount to reject.", 0.01),
     "no_report": (Annotated[bool, Option("--no-report", help="Skip the two reports.")], False),
     "memory": _setting("SIZE", "The memory to stay within. Default: SME_IMPACT_MEMORY, or 2GB."),

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, datetime
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -173,3 +174,12 @@ def _suggestion(wrong: str, known: Iterable[str]) -> str:
     close += [name for name in names if name.startswith(f"{wrong}.")]
     close = close[:5] or get_close_matches(wrong, names, n=3, cutoff=0.7)
     return f" Did you mean {' or '.join(close)}?" if close else ""
+
+
+def read_date(given: date | str | None, option: str) -> date | None:
+    if not isinstance(given, str):
+        return given.date() if isinstance(given, datetime) else given
+    try:
+        return date.fromisoformat(given)
+    except ValueError:
+        raise UsageError(f"{option} needs a date such as 2025-12-31, not {given!r}.") from None

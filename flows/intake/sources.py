@@ -77,10 +77,11 @@ def find_sources(
     paths: Sequence[str | Path],
     layout: str | Path | None = None,
     protections: Sequence[str | Path] = (),
+    besides: Sequence[Path] = (),
 ) -> list[Source]:
     """The registers among files, folders and globs, then their protections.
 
-    `layout` is for the registers that have none beside.
+    `layout` is for the registers that have none beside. The files `besides` are no registers.
     """
     # An unset variable in a script must not stand for the working folder.
     if "" in (*paths, *protections):
@@ -89,6 +90,7 @@ def find_sources(
     read_layout(common)  # A faulty layout is an error even if no file needs it.
     files = _distinct([file for path in paths for file in _expand(Path(path))])
     named = _distinct([file for path in protections for file in _expand(Path(path))])
+    files = [file for file in files if not any(map(file.samefile, besides))]
     files, linked = _split_off_protections(files, named)
     layout_paths = {file: _layout_for(file) or common for file in files}
     layouts = {path: read_layout(path) for path in dict.fromkeys(layout_paths.values())}

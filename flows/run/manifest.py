@@ -24,7 +24,7 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.manifest import Findings, Input, InputFile, Manifest
-from sme_impact.schemas.outputs.results import FLAGS
+from sme_impact.schemas.outputs.results import ACTUAL, FLAGS
 from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 
 _PATHS = {"paths", "layout_path"}
@@ -50,6 +50,11 @@ def keep_source(folder: Path, numbered: tuple[int, Source]) -> Kept:
     layout = _keep(source.layout_path, folder, f"layouts/{number}") if source.layout_path else None
     copies = tuple(folder / file.kept for file in files)
     return Kept(source.model_copy(update={"paths": copies}), files, layout)
+
+
+def keep_banks(folder: Path, files: Sequence[Path]) -> list[InputFile]:
+    """The layout stays beside its file, where it is found again."""
+    return [_keep(path, folder, "inputs/banks") for path in files]
 
 
 def _keep(original: Path, folder: Path, shelf: str) -> InputFile:
@@ -98,6 +103,8 @@ def fingerprint(request: Request, hashes: Sequence[Sequence[str]]) -> str:
         str(request.as_of),
         request.max_rejected,
         version("sme-impact"),
+        [sha256(path) for path in request.banks],
+        str(request.rules_date),
     ]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
@@ -119,7 +126,12 @@ def _owners(
 
 
 def draft_manifest(
-    request: Request, folder: Path, started_at: datetime, kept: Sequence[Kept], findings: Findings
+    request: Request,
+    folder: Path,
+    started_at: datetime,
+    kept: Sequence[Kept],
+    banks: list[InputFile],
+    findings: Findings,
 ) -> Manifest:
     rules = request.rules.model_dump(mode="json")
     first_files = {name: folder / f"{name}.parquet" for name in TABLES}
@@ -130,6 +142,9 @@ def draft_manifest(
         started_at=started_at,
         as_of=findings.as_of,
         as_of_given=request.as_of,
+        rules_date=request.rules_date,
+        actual=ACTUAL in findings.tables["summary"]["approach"],
+        banks=banks,
         version=version("sme-impact"),
         libraries=_libraries(),
         rules=rules,

@@ -22,6 +22,7 @@ from sme_impact.schemas.inputs.register import CARRIED, FAULT, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.cover import PROTECTIONS
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.approaches import with_approaches
 from sme_impact.transforms.credit.calculation import NULL
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
@@ -53,6 +54,7 @@ class Validated(NamedTuple):
     sums: pl.DataFrame
     left: Stored
     unread: pl.DataFrame
+    has_approaches: bool = False
 
 
 def partition_count(intake: Intake, budget: Budget) -> int:
@@ -69,6 +71,7 @@ class Partitions:
     def __init__(self, intake: Intake, count: int, scratch: Path | None) -> None:
         self.carried, self.link_carried = intake.carried, intake.link_carried
         self.given, self.linked = intake.given, bool(intake.link_parts)
+        self.approaches: dict[str, str] | None = None  # The banks' own, if the run has any at all.
         self.scratch, self.numbers = scratch, range(count)
         self.rows = Exchange(scratch and scratch / "rows", count)
         self.links = Exchange(scratch and scratch / "placed", count)
@@ -78,7 +81,8 @@ class Partitions:
         """Send a part's rows to their partitions, and leave their keys."""
         number, part = numbered
         rows, unread = take_unread(validate(part).with_row_index("part_row"))
-        return Validated(tally_files(rows), self._send(number, rows), unread)
+        has_approaches = "approach_used" in rows.columns and rows["approach_used"].count() > 0
+        return Validated(tally_files(rows), self._send(number, rows), unread, has_approaches)
 
     def validate_links(self, numbered: tuple[int, Part]) -> Validated:
         """Leave a part's protections. Only the whole register can tell where their loans went."""
@@ -128,16 +132,19 @@ class Partitions:
         protections = protections_table(calc, splits)
         rejects, lost_links = as_rejects(faulty), as_rejects(faulty_links)
         if store:
+            given = self.given - {"approach_used"} | (
+                {"approach_used"} if context.actual else set()
+            )
             own = carried_cells(protections, self.link_carried, PROTECTIONS.columns)
             tables = {
-                "results": as_results(calc.rows, self.carried, self.given),
+                "results": as_results(calc.rows, self.carried, given),
                 "protections": protections.select(*PROTECTIONS.columns, **own),
                 "tranches": tranches_table(calc, splits),
                 "rejects": pl.concat([rejects, lost_links.with_columns(drawn=NULL)]),
             }
             store(number, {n: TABLES[n].checked(t) if t.height else t for n, t in tables.items()})
         causes = tally_causes(pl.concat([rejects, lost_links]))
-        return tally(calc.rows, protections, context.rules), causes
+        return tally(calc.rows, protections, context), causes
 
     def _send(self, number: int, rows: pl.DataFrame) -> Stored:
         owner = pl.coalesce(name for name in _OWNERS if name in rows.columns)
@@ -173,6 +180,8 @@ class Partitions:
         rows = self.rows.gather(number)
         none = complete(pl.DataFrame(schema={"file": pl.String}), ORIGIN)
         loans, faulty = settle(none if rows is None else rows.drop("part_row"))
+        if self.approaches is not None:
+            loans = with_approaches(complete(loans, LOAN), self.approaches)
         if (links := self.links.gather(number)) is None:
             return loans, faulty, None, none
         links, lost = settle_links(links, loans)

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.rule_sets import Overrides, load_rules
+from sme_impact.flows.config.rule_sets import Overrides, load_rules, read_date
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.advice import Adviser
+from sme_impact.flows.intake.banks import banks_files
 from sme_impact.flows.intake.sources import Source, find_sources, frame_source
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -31,6 +32,8 @@ class Request:
     budget: Budget = field(default_factory=Budget)
     dask: str | None = None
     review: Review | None = None
+    banks: Sequence[Path] = ()  # The banks file, then any layout of it.
+    rules_date: date | None = None
 
     @property
     def adviser(self) -> Adviser:
@@ -50,6 +53,8 @@ class Settings:
     memory: str | None = None
     dask: str | None = None
     protections: Sequence[str | Path] | None = None
+    banks: str | Path | None = None
+    rules_date: date | str | None = None
 
     def check(self) -> None:
         """Raise now what `request` would, whatever the registers."""
@@ -59,21 +64,16 @@ class Settings:
         """Read the rules and layouts, and find the registers."""
         if not 0 <= self.max_rejected <= 1:
             raise UsageError(f"--max-rejected is a fraction from 0 to 1, not {self.max_rejected}.")
-        rules, as_of = load_rules(self.rules, self.overrides or ()), _read_date(self.as_of)
-        budget = Budget.of(self.memory)
+        rules, budget = load_rules(self.rules, self.overrides or ()), Budget.of(self.memory)
+        as_of = read_date(self.as_of, "--as-of")
+        rules_date = read_date(self.rules_date, "--rules-date")
+        banks = [] if self.banks is None else banks_files(Path(self.banks))
         if isinstance(registers, pl.DataFrame):
             sources = [frame_source(registers, self.layout)]
         else:
-            sources = find_sources(registers, self.layout, self.protections or ())
+            sources = find_sources(registers, self.layout, self.protections or (), besides=banks)
         return Request(
-            sources, rules, kind, as_of, self.max_rejected, self.report, budget, self.dask
+            *(sources, rules, kind, as_of, self.max_rejected, self.report, budget, self.dask),
+            banks=banks,
+            rules_date=rules_date,
         )
-
-
-def _read_date(given: date | str | None) -> date | None:
-    if not isinstance(given, str):
-        return given.date() if isinstance(given, datetime) else given
-    try:
-        return date.fromisoformat(given)
-    except ValueError:
-        raise UsageError(f"--as-of needs a date such as 2025-12-31, not {given!r}.") from None

@@ -46,6 +46,8 @@ def rerun(runner: Runner, run: str, out: Path, settings: Settings) -> pl.DataFra
         max_rejected=stored.manifest.max_rejected,
         report=settings.report,
         budget=Budget.of(settings.memory),
+        banks=stored.banks,
+        rules_date=stored.manifest.rules_date,
         review=lambda _: ([], [note]),
     )
     with TemporaryDirectory(prefix="sme-impact-") as scratch:

@@ -3,6 +3,10 @@
 They hand each other paths and sums, never rows.
 """
 
+from sme_impact.flows.intake.banks import read_banks_file
+from sme_impact.flows.run.manifest import keep_banks
+from sme_impact.schemas.outputs.manifest import InputFile
+from sme_impact.reports.wording import listed
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -52,11 +56,14 @@ class Job:
 
     executor: Executor = field(init=False)
     kept: list[Kept] = field(init=False)
+    kept_banks: list[InputFile] = field(init=False)
+    banks: pl.DataFrame | None = None
     intake: register.Intake = field(init=False)
     partitions: Partitions = field(init=False)
     keys: list[Stored] = field(init=False)
     links: list[Stored] = field(init=False)
     read: pl.DataFrame = field(init=False)  # Rows and amounts, by file.
+    context: Context = field(init=False)
     tallies: list[Tally] = field(init=False)
     causes: pl.DataFrame = field(init=False)  # Of the rejects.
     findings: Findings = field(init=False)
@@ -89,7 +96,9 @@ def keep(job: Job) -> None:
     assert job.folder
     assert job.scratch
     job.kept = in_threads(partial(keep_source, job.folder), [*enumerate(job.request.sources, 1)])
-    job.request = replace(job.request, sources=[each.source for each in job.kept])
+    job.kept_banks = keep_banks(job.folder, job.request.banks)
+    banks = [job.folder / file.kept for file in job.kept_banks]
+    job.request = replace(job.request, sources=[each.source for each in job.kept], banks=banks)
     make_folder_for((path for each in job.kept for path in each.source.paths), job.scratch)
 
 
@@ -98,6 +107,8 @@ def load(job: Job) -> None:
     request, scratch = job.request, job.scratch and job.scratch / "load"
     if scratch:
         scratch.mkdir()
+    if request.banks:
+        job.banks = read_banks_file(request.banks[0], request.rules)
     try:
         job.intake = register.load(
             request.sources,
@@ -119,6 +130,9 @@ def validate(job: Job) -> None:
     linked = job.executor(job.partitions.validate_links, [*enumerate(job.intake.link_parts)])
     job.read = pl.concat(each.sums for each in (*done, *linked))
     job.keys, job.links = [each.left for each in done], [each.left for each in linked]
+    of_banks = {} if job.banks is None else dict(job.banks["bank_id", "approach"].drop_nulls().rows())
+    if of_banks or any(each.has_approaches for each in done):
+        job.partitions.approaches = of_banks
     warn_of_unread(job.intake.files, [each.unread for each in done])
     if job.scratch:
         discard(job.scratch / "load")  # Free the disk as soon as it has served.
@@ -137,9 +151,11 @@ def weigh(job: Job) -> None:
     """Split retail from corporate, compute the risk weights, and store the results."""
     partitions, request = job.partitions, job.request
     scales = {source.scale.name: source.scale for source in request.sources}
-    context = Context(request.rules, scales, job.intake.as_of)
+    actual = partitions.approaches is not None
+    context = Context(request.rules, scales, job.intake.as_of, None, request.rules_date, actual)
     context = with_bank_totals(context, partitions.accepted, partitions.numbers, job.executor)
     done = job.executor(partial(partitions.weigh_partition, context, job.store), partitions.numbers)
+    job.context = context
     job.tallies, job.causes = [sums for sums, _ in done], pl.concat(causes for _, causes in done)
 
 
@@ -149,9 +165,9 @@ def reject(job: Job) -> None:
     assert job.scratch
     request, names = job.request, [reading.name for reading in job.intake.files]
     if grounds := grounds_to_refuse(job.read, job.causes, request.max_rejected):
-        listed = write_refused(job.scratch, StoredRun(job.folder).out, names, request.budget)
+        rejects = write_refused(job.scratch, StoredRun(job.folder).out, names, request.budget)
         causes = reject_causes(job.causes)
-        words = refusal(grounds, causes, request.max_rejected, listed)
+        words = refusal(grounds, causes, request.max_rejected, rejects)
         raise DataRefused("\n".join([words, *request.adviser.on_rejects(causes)]))
     write_rejects(job.scratch, job.folder, names, request.budget)
 
@@ -159,16 +175,21 @@ def reject(job: Job) -> None:
 def summarise(job: Job) -> None:
     """Add up the summary tables, and account for every row."""
     request, sums = job.request, (job.read, job.causes, job.tallies)
-    job.findings = conclude(
-        job.intake.files, *sums, request.rules, job.intake.as_of, request.max_rejected
-    )
+    job.findings = conclude(job.intake.files, *sums, job.context, request.max_rejected)
+    if job.banks is not None:
+        unlisted = set(job.findings.tables["summary"]["bank_id"]) - set(job.banks["bank_id"])
+        if unlisted:
+            job.findings.warnings.append(
+                f"{request.banks[0].name} has no row for {listed(sorted(unlisted))}. "
+                "Write each bank_id as the register does."
+            )
     if job.folder:
         for name, table in job.findings.tables.items():
             stored = TABLES[name].checked(table).with_columns(run_id=pl.lit(job.folder.name))
             write_parquet(stored, job.folder / f"{name}.parquet")
         for debris in job.folder.glob("*/.*.unfinished"):  # Of a Dask worker that died.
             debris.unlink()
-        manifest = draft_manifest(request, job.folder, job.started_at, job.kept, job.findings)
+        manifest = draft_manifest(request, job.folder, job.started_at, job.kept, job.kept_banks, job.findings)
         job.run = publishing.write_manifest(job.folder, manifest)
 
 
@@ -183,9 +204,9 @@ def review(job: Job) -> None:
 
 def report(job: Job) -> None:
     """Write the HTML page and the workbook."""
-    from sme_impact.flows.report import write_reports  # Charts are slow to import.
+    from sme_impact.flows.report import read_report, write_reports  # Charts are slow to import.
 
-    write_reports(job.run, job.run.folder)
+    write_reports(read_report(job.run), job.run.folder)
 
 
 def publish(job: Job) -> None:

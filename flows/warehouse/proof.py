@@ -9,7 +9,6 @@ import polars as pl
 
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.exact import MILLIONTHS, millionths
 
 
@@ -32,11 +31,11 @@ def _claims(run: StoredRun) -> Iterator[tuple[str, str, float, str, float]]:
     A table joins the proof here. Earlier releases' runs lack it, so ask `run.files` first.
     """
     rows, drawn = run.manifest.rows, run.manifest.drawn
-    results = _totals(run, "results", "drawn", "exposure", *(f"rwa_{a}" for a in APPROACHES))
+    results = _totals(run, "results", "drawn", "exposure", *(f"rwa_{a}" for a in run.approaches))
     yield "results", "rows", results["rows"], "the manifest", rows.accepted
     yield "results", "drawn", results["drawn"], "the manifest", drawn.accepted
     summary = run.table("summary")
-    for approach in APPROACHES:
+    for approach in run.approaches:
         stated = summary.filter(approach=approach)
         pairs = {"rows": "exposures", "exposure": "exposure", f"rwa_{approach}": "rwa"}
         for ours, theirs in pairs.items():

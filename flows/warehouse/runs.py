@@ -19,6 +19,7 @@ from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest
+from sme_impact.schemas.outputs.results import APPROACHES, WITH_ACTUAL
 from sme_impact.schemas.outputs.tables import PARTITIONED
 from sme_impact.schemas.rules.rule_set import RuleSet
 
@@ -114,6 +115,19 @@ class StoredRun:
     def bank_ids(self) -> frozenset[str]:
         named = self.listing.bank_ids
         return frozenset(self.table("summary")["bank_id"] if named is None else named)
+
+    @property
+    def approaches(self) -> tuple[str, ...]:
+        """The first leads: it is `actual` if the run was given approaches."""
+        return WITH_ACTUAL if self.manifest.actual else APPROACHES
+
+    @property
+    def banks(self) -> list[Path]:
+        """The copy of any banks file, then of its layout."""
+        paths = [self.folder / file.kept for file in self.manifest.banks]
+        for path in paths:
+            self.require_intact(path)
+        return paths
 
     def paths(self, table: str) -> list[Path]:
         """A table's files as the manifest lists them: a lost one is an error, not a lower sum."""

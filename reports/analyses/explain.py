@@ -7,15 +7,17 @@ from typing import Any
 import polars as pl
 
 from sme_impact.reports.blocks import Block, Table, headings
+from sme_impact.reports.kinds import approach_name
 from sme_impact.reports.wording import cents, percent
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.outputs.results import APPROACH_NAMES
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACH_NAMES, approaches_in
 
 _PARTS = {
     "loan": "The loan",
     "borrower": "Its borrower",
     "basel1": "Basel I",
     "irb": "IRB inputs",
+    ACTUAL: "Under the bank's own approach",
     "flags": "What the figures rest on",
     **APPROACH_NAMES,
     "cover": "Guarantees and collateral",
@@ -48,8 +50,10 @@ def layout(outcome: Outcome) -> Iterator[Block]:
 def _outcome(values: Mapping[str, float]) -> str:
     if "rw_sa" not in values:
         return "out of scope, with no weights"
-    weights = (f"{name} {percent(values[f'rw_{each}'])}" for each, name in APPROACH_NAMES.items())
-    return ", ".join(weights)
+    approaches = approaches_in(values)
+    return ", ".join(
+        f"{approach_name(each)} {percent(values[f'rw_{each}'])}" for each in approaches
+    )
 
 
 def _remarks(

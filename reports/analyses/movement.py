@@ -1,6 +1,6 @@
 """Why RWA moved since an earlier run: a waterfall, and the borrowers behind it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,18 +8,23 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Table, by_heading, headings
-from sme_impact.reports.kinds import FINE_CHANGE, FINE_EUROS, Headings, Kind, in_cents
-from sme_impact.reports.wording import euros
+from sme_impact.reports.kinds import (
+    FINE_CHANGE,
+    FINE_EUROS,
+    Headings,
+    Kind,
+    approach_name,
+    in_cents,
+    under,
+)
+from sme_impact.reports.wording import euros, joined
 from sme_impact.schemas.analyses.movement import BORROWER, OPENING, STEPS
 from sme_impact.schemas.analyses.outcome import BY, Outcome
-from sme_impact.schemas.outputs.results import APPROACH_NAMES
+from sme_impact.schemas.outputs.results import ACTUAL, approaches_in
 from sme_impact.transforms.movement import tables
 
 # The terminal shows a step's code, as the notes and the stored tables do.
 _STEP = Kind(lambda step: {**STEPS, tables.NET: "Net change"}[step], terminal=str)
-_STEPS = {"step": ("Step", _STEP)} | {
-    approach: (name, in_cents(FINE_EUROS)) for approach, name in APPROACH_NAMES.items()
-}
 _BORROWER = headings("bank_id", "borrower")
 _NAMED = pl.coalesce("borrower_id", "loan " + col("exposure_id")).alias("borrower")
 
@@ -35,7 +40,13 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         "In euros. The register is weighed again after each change, in this order. A step that "
         "moves nothing is left out."
     )
-    table = Table("RWA, step by step", tables.side_by_side(steps), _STEPS, note, totals=(0, -1))
+    table = Table(
+        "RWA, step by step",
+        tables.side_by_side(steps),
+        _columns(steps["approach"]),
+        note,
+        totals=(0, -1),
+    )
     yield Chart(_waterfall(steps), table) if moves.height else table
     if BY in outcome.table.columns:
         yield _steps_of_each(
@@ -47,7 +58,9 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         each = tables.side_by_side(borrowers, *BORROWER).with_columns(_NAMED)
         yield _steps_of_each("The steps of the borrowers that moved most", each, _BORROWER)
     elif borrowers.height:
-        columns = _BORROWER | {key: (name, FINE_CHANGE) for key, name in APPROACH_NAMES.items()}
+        columns = _BORROWER | {
+            key: (approach_name(key), FINE_CHANGE) for key in approaches_in(steps["approach"])
+        }
         columns["step"] = ("Largest step", _STEP)
         yield Table(
             "The borrowers that moved most", tables.movers(borrowers).with_columns(_NAMED), columns
@@ -55,6 +68,11 @@ def layout(outcome: Outcome) -> Iterator[Block]:
     if moves.height and movement["bank_id"].n_unique() > 1:
         banks = tables.side_by_side(tables.added_up(movement, "bank_id"), "bank_id")
         yield replace(_steps_of_each("Each bank's steps", banks, headings("bank_id")), detail=True)
+
+
+def _columns(names: Iterable[str]) -> Headings:
+    amounts = {key: (approach_name(key), in_cents(FINE_EUROS)) for key in approaches_in(names)}
+    return {"step": ("Step", _STEP), **amounts}
 
 
 def _run_named(run: Mapping[str, Any], anonymous: bool) -> str:
@@ -66,15 +84,17 @@ def _run_named(run: Mapping[str, Any], anonymous: bool) -> str:
 
 
 def _sentence(moves: pl.DataFrame, since: str) -> str:
-    sa, irb_f, irb_a = (
-        f"{_way(float(moves.filter(approach=approach)['rwa'].sum()))} under {name}"
-        for approach, name in APPROACH_NAMES.items()
+    ways = joined(
+        f"{_way(float(moves.filter(approach=approach)['rwa'].sum()))} {under(approach)}"
+        for approach in approaches_in(moves["approach"])
     )
+    if ACTUAL in moves["approach"]:
+        moves = moves.filter(approach=ACTUAL)
     largest = moves.sort(col("rwa").abs(), maintain_order=True).row(-1, named=True)
     return (
-        f"Since {since}, the RWA of the whole register is {sa}, {irb_f} and {irb_a}. "
+        f"Since {since}, the RWA of the whole register is {ways}. "
         f"The largest step is “{STEPS[largest['step']]}”, {_way(largest['rwa'])} "
-        f"under {APPROACH_NAMES[largest['approach']]}."
+        f"{under(largest['approach'])}."
     )
 
 
@@ -94,4 +114,4 @@ def _waterfall(steps: pl.DataFrame) -> Bars:
 
 def _steps_of_each(title: str, steps: pl.DataFrame, keys: Headings) -> Table:
     openings = (steps["step"] == OPENING).arg_true().to_list()
-    return Table(title, steps, {**keys, **_STEPS}, totals=openings, folded=True)
+    return Table(title, steps, keys | _columns(steps.columns), totals=openings, folded=True)

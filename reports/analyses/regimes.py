@@ -7,33 +7,32 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import Bars, Block, Caveat, Chart, Table, by_heading, headings
-from sme_impact.reports.kinds import PERCENT
+from sme_impact.reports.kinds import PERCENT, approach_name
 from sme_impact.reports.wording import counted, euros
 from sme_impact.schemas.analyses.outcome import BY, Outcome
-from sme_impact.schemas.outputs.results import APPROACH_NAMES, APPROACHES
+from sme_impact.schemas.outputs.results import approaches_in
 from sme_impact.transforms.regimes import side_by_side, sme_weights, with_weights
 from sme_impact.transforms.slices import in_order
 
 _RULES = headings("rules")
-_AS_WRITTEN = {f"weight_{key}": (name, PERCENT) for key, name in APPROACH_NAMES.items()}
-_ALIKE = {
-    f"weight_with_el_{key}": (f"{APPROACH_NAMES[key]} with EL", PERCENT) for key in APPROACHES[1:]
-}
 
 
 def layout(outcome: Outcome) -> Iterator[Block]:
+    names = {key: approach_name(key) for key in approaches_in(outcome.table["approach"])}
+    as_written = {f"weight_{key}": (name, PERCENT) for key, name in names.items()}
+    alike = {f"weight_with_el_{k}": (f"{names[k]} with EL", PERCENT) for k in names if k != "sa"}
     if (weights := sme_weights(outcome.tables["regimes"])).height:
         wide = side_by_side(weights)
-        yield _chart(weights, "weight", Table("SME weight by rule set", wide, _RULES | _AS_WRITTEN))
-        alike = Table("SME weight with expected loss", wide, _RULES | _ALIKE)
-        yield _chart(weights.filter(col("approach") != "sa"), "weight_with_el", alike)
+        yield _chart(weights, "weight", Table("SME weight by rule set", wide, _RULES | as_written))
+        with_el = Table("SME weight with expected loss", wide, _RULES | alike)
+        yield _chart(weights.filter(col("approach") != "sa"), "weight_with_el", with_el)
     if outcome.table.height:
         key, heading = (
             (BY, by_heading(outcome.by)) if outcome.by else ("segment", headings("segment"))
         )
         each = side_by_side(with_weights(outcome.table), key)
         title = f"Each {outcome.by or 'segment'} by rule set"
-        yield Table(title, each, {**heading, **_RULES, **_AS_WRITTEN, **_ALIKE}, folded=True)
+        yield Table(title, each, {**heading, **_RULES, **as_written, **alike}, folded=True)
         yield Caveat(_like_basis(outcome.about))
     yield Caveat(_population(outcome.about))
 

@@ -1,16 +1,29 @@
 """Each bank's capital ratios, and why its requirement differs from Basel I's."""
 
+from sme_impact.reports.kinds import Headings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Table, all_of, headings
-from sme_impact.reports.kinds import FINE_CHANGE, FINE_EUROS, PERCENT, Kind, approach_name
+from sme_impact.reports.blocks import Bars, Block, Chart, Lines, Table, all_of, headings
+from sme_impact.reports.kinds import (
+    COUNT,
+    FINE_CHANGE,
+    FINE_EUROS,
+    LINE,
+    PERCENT,
+    Kind,
+    approach_name,
+    under,
+)
+from sme_impact.reports.wording import counted
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.solvency import CHANGES
+from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.credit_totals import all_banks
-from sme_impact.transforms.capital.solvency import below_minimum
+from sme_impact.transforms.capital.solvency import below_minimum, first_bound, floor_by_year
+from sme_impact.transforms.slices import in_order
 
 _MOST_OPEN = 36
 _KEYS = headings("bank_id", "approach")
@@ -27,6 +40,21 @@ _RWA = {
     "operational_method": ("Method", Kind(str.upper)),
     **all_of(FINE_EUROS, floor_rwa="Floor adds", total_rwa="Total"),
 }
+_FURTHER = {
+    "cet1_ratio": ("CET1 ratio", PERCENT),
+    "overall_ratio": ("Required in all", PERCENT),
+    "overall_surplus": ("Surplus", FINE_CHANGE),
+    "leverage_ratio": ("Leverage ratio", PERCENT),
+    "leverage_surplus": ("Leverage surplus", FINE_CHANGE),
+}
+YEARS = {
+    "year": ("Year", LINE),
+    "bound": ("Banks bound", COUNT),
+    "floor_rwa": ("Floor adds", FINE_EUROS),
+    "added": ("Share of RWA", PERCENT),
+    "short": ("Banks short", COUNT),
+    "shortfall": ("Shortfall", FINE_EUROS),
+}
 _REQUIRED = {
     "required_basel1": ("Basel I", FINE_EUROS),
     **all_of(FINE_CHANGE, **CHANGES),
@@ -36,12 +64,22 @@ _REQUIRED = {
 
 def layout(outcome: Outcome) -> Iterator[Block]:
     banks = outcome.table
-    below = (f"{n or 'none'} under {approach_name(key)}" for key, n in below_minimum(banks).items())
+    if "year" in banks.columns:
+        yield from _years(banks)
+        return
+    below = (f"{n or 'none'} {under(key)}" for key, n in below_minimum(banks).items())
     yield (
-        f"Banks below either of the {minimums_in_words(outcome.about)}, out of"
+        f"Banks below any of the {minimums_in_words(outcome.about)}, out of"
         f" {banks['bank_id'].n_unique():,}: {', '.join(below)}."
     )
     yield Table("Capital ratios", banks, _KEYS | _RATIOS, folded=banks.height > _MOST_OPEN)
+    if further := _further(banks):
+        title = "CET1, Pillar 2, buffers and leverage"
+        note = (
+            "The surplus is that of the tightest tier, with Pillar 2 and buffers."
+        )
+        folded = banks.height > _MOST_OPEN
+        yield Table(title, banks, _KEYS | further, note, "Further ratios", folded=folded)
     yield Table("Total RWA", banks, _KEYS | _RWA, folded=True)
     yield _change_chart(banks)
     if banks["bank_id"].n_unique() > 1:
@@ -50,7 +88,49 @@ def layout(outcome: Outcome) -> Iterator[Block]:
 
 def minimums_in_words(about: Mapping[str, Any]) -> str:
     total, tier1 = 100 * about["minimum"], 100 * about["tier1_minimum"]
-    return f"minimums (total {total:g}%, Tier 1 {tier1:g}%)"
+    cet1 = f", CET1 {100 * about['cet1_minimum']:g}%" if about.get("cet1_minimum") else ""
+    return f"minimums (total {total:g}%, Tier 1 {tier1:g}%{cet1})"
+
+
+def _further(banks: pl.DataFrame) -> Headings:
+    """Those that the banks file gave figures for. An earlier release kept none."""
+    if "cet1" not in banks.columns:
+        return {}
+    columns = {name: how for name, how in _FURTHER.items() if banks[name].count()}
+    return (
+        columns if len(columns) > 2 or (banks["overall_surplus"] < banks["surplus"]).any() else {}
+    )
+
+
+def _years(years: pl.DataFrame) -> Iterator[Block]:
+    lead = years["approach"][0] if ACTUAL in years["approach"] else "irb_a"
+    firsts = first_bound(years)
+    bound = firsts.filter(approach=lead)["floor_from"].drop_nulls()
+    start = f", the first of them from {bound.min()!s}" if len(bound) else ""
+    yield (
+        f"By {years['year'].max()!s} the output floor binds {len(bound) or 'none'} of "
+        f"{counted(years['bank_id'].n_unique(), 'bank')} {under(lead)}{start}."
+    )
+    whole = floor_by_year(in_order(years, "approach"))
+    table = Table(
+        "The output floor, year by year", whole, headings("approach", **YEARS), grouped=True
+    )
+    titles = ("Year", "What the floor adds to RWA")
+    several = years["year"].n_unique() > 1
+    yield (
+        Chart(Lines(whole, "year", "added", "approach", (LINE, PERCENT), titles), table)
+        if several
+        else table
+    )
+    wide = firsts.pivot("approach", index="bank_id", values="floor_from")
+    columns = {name: (approach_name(name), LINE) for name in wide.columns} | headings("bank_id")
+    yield Table("First year that the floor binds", wide, columns, folded=wide.height > _MOST_OPEN)
+    columns = {"year": YEARS["year"], **_KEYS, **_RATIOS} | all_of(
+        FINE_EUROS, floor_rwa="Floor adds"
+    )
+    yield Table(
+        "Capital ratios by year", years, columns | _further(years), folded=True, detail=True
+    )
 
 
 def _change_chart(banks: pl.DataFrame) -> Chart:

@@ -152,7 +152,7 @@ def _level_in_words(about: Mapping[str, Any]) -> str:
     """What a reverse test's multiplier does."""
     level = about["level"]
     if level == "minimum":
-        return f"takes a bank to either of the {minimums_in_words(about)}"
+        return f"takes a bank to any of the {minimums_in_words(about)}"
     times = f"{level.removesuffix('x')} times the run's"
     target = times if level.endswith("x") else euros(float(level))
     capital = "capital" if about["covers_el"] else "capital plus expected loss (EL)"

@@ -12,7 +12,7 @@ import vl_convert
 from altair.utils.schemapi import debug_mode
 
 from sme_impact.reports.blocks import Bars, Chart, Lines, usual_kind
-from sme_impact.reports.kinds import BASEL1, Kind, worded
+from sme_impact.reports.kinds import BASEL1, LINE, Kind, worded
 
 WIDTH = 360
 INK, MUTED, GRID = "#1c2733", "#566370", "#e3e7eb"
@@ -26,6 +26,7 @@ PALETTE = (NAVY, GREEN, PINK, ORANGE, SKY, RED)
 # A thing keeps its colour from chart to chart.
 COLOURS = {
     **dict.fromkeys(("basel1", BASEL1, "total", "before", "other_corporate"), GREY),
+    **dict.fromkeys(("actual", "Actual"), GREEN),
     **dict.fromkeys(("sa", "SA"), PINK),
     **dict.fromkeys(("irb_f", "IRB-F"), SKY),
     **dict.fromkeys(("irb_a", "IRB-A", "sme_corporate", "fall", "after"), NAVY),
@@ -99,6 +100,8 @@ def axis(kind: Kind, title: str | None, **more: Any) -> alt.Axis:
     if "€" in excel:
         short = "replace(replace(format(abs(datum.value), '~s'), 'G', 'bn'), 'M', 'm')"
         label = f"(datum.value < 0 ? '−€' : '€') + (abs(datum.value) < 1 ? datum.label : {short})"
+    elif kind is LINE:  # A year has no thousands.
+        label = "datum.value % 1 ? '' : format(datum.value, 'd')"
     elif "%" in excel:
         label = "format(datum.value, ',~%')"
     else:

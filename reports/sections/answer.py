@@ -16,13 +16,28 @@ from sme_impact.reports.blocks import (
     Table,
     headings,
 )
-from sme_impact.reports.kinds import EUROS, PERCENT, PERCENT_CHANGE, approach_name, worded
+from sme_impact.reports.kinds import (
+    BASEL1,
+    EUROS,
+    PERCENT,
+    PERCENT_CHANGE,
+    Kind,
+    approach_name,
+    under,
+    worded,
+)
 from sme_impact.reports.sections import cover
 from sme_impact.reports.sections.study import SYNTHETIC
-from sme_impact.reports.wording import counted, euros, listed, millions, percent
+from sme_impact.reports.wording import counted, euros, joined, listed, millions, percent
 from sme_impact.schemas.inputs.register import ADDED
 from sme_impact.schemas.outputs.results import SME_SEGMENTS
-from sme_impact.transforms.summaries.portfolio import Scope, headline, outside_portfolio, scope_of
+from sme_impact.transforms.summaries.portfolio import (
+    Scope,
+    all_sme_loans,
+    headline,
+    outside_portfolio,
+    scope_of,
+)
 
 _few = partial(listed, separator="; ", most=6)
 
@@ -33,36 +48,63 @@ def section(report: Report) -> Section:
     if scope is None:
         nothing = "No exposure in this register has a weight, so there is no capital to compare."
         return Section("In brief", [nothing, *caveats])
-    figures = headline(report.tables, scope, report.rules.capital.ratio)
+    ratio = report.rules.capital.ratio
+    figures = headline(report.compared, scope, ratio)
     rows = figures.to_dicts()
     blocks: list[Block] = [
-        _sentence(scope, rows),
+        _sentence(report, scope, rows),
         KeyFigures([_key_figure(report, row) for row in rows]),
-        *(Caveat(text) for text in _about_the_figures(report, scope, rows)),
-        *caveats,
-        _definitions(report),
-        _table(report, scope, figures),
     ]
-    return Section("In brief", blocks)
+    tables = [_table(report, scope, figures, "Headline")]
+    if (sme := all_sme_loans(report.compared)) is not None:
+        wider = Scope("all SME loans", sme["segment"].unique().to_list())
+        figures = headline({**report.compared, "summary": sme}, wider, ratio)
+        blocks.append(_wider_sentence(report, figures.to_dicts()))
+        tables.append(_table(report, wider, figures, "All SME loans"))
+    caveats = [*map(Caveat, _about_the_figures(report, scope, rows)), *caveats]
+    return Section("In brief", [*blocks, *caveats, _definitions(report), *tables])
 
 
-def _sentence(scope: Scope, rows: list[dict[str, Any]]) -> str:
-    basel1, sa, irb_f, irb_a = (euros(row["capital"]) for row in rows)
+def _sentence(report: Report, scope: Scope, rows: list[dict[str, Any]]) -> str:
+    baseline, *actual, sa, irb_f, irb_a = (worded(EUROS, row["capital"]) for row in rows)
     no_sme = "" if scope.segments == list(SME_SEGMENTS) else "The register has no SME exposure. "
-    return (
-        f"{no_sme}On {euros(rows[0]['exposure'])} of exposure, {scope.name} needs {sa} of capital "
+    opening = f"{no_sme}On {euros(rows[0]['exposure'])} of exposure, {scope.name} needs"
+    against = f"against {baseline} under {report.one_baseline}"
+    others = (
         f"under the standardised approach (SA), {irb_f} under foundation internal ratings (IRB-F) "
-        f"and {irb_a} under advanced internal ratings (IRB-A), against {basel1} under Basel I."
+        f"and {irb_a} under advanced internal ratings (IRB-A)"
+    )
+    if not actual:
+        return f"{opening} {sa} of capital {others}, {against}."
+    return (
+        f"{opening} {actual[0]} of capital under the approaches that the banks actually use, "
+        f"{against}. With every loan on one approach, it would need {sa} {others}."
     )
 
 
+def _wider_sentence(report: Report, rows: list[dict[str, Any]]) -> str:
+    baseline, *others = rows
+    needs = joined(f"{euros(row['capital'])} {under(row['approach'])}" for row in others)
+    against = f"{report.baseline} does not weigh them all"
+    if baseline["capital"] is not None:
+        against = f"under {report.one_baseline} they need {euros(baseline['capital'])}"
+    return (
+        f"All SME loans, mortgages included, are {euros(baseline['exposure'])}. They need {needs}; "
+        f"{against}."
+    )
+
+
+def _name(report: Report, approach: str) -> str:
+    return report.one_baseline if approach == "basel1" else approach_name(approach)
+
+
 def _key_figure(report: Report, row: dict[str, Any]) -> KeyFigure:
-    details = [f"Capital {euros(row['capital'])}"]
+    details = [f"Capital {worded(EUROS, row['capital'])}"]
     if row["change"] is not None:
-        details.append(f"{worded(PERCENT_CHANGE, row['change'])} from Basel I")
+        details.append(f"{worded(PERCENT_CHANGE, row['change'])} from {report.baseline}")
     if not report.rules.covers_expected_loss and row["uncovered_loss"] is not None:
         details.append(f"Expected loss less provisions {worded(EUROS, row['uncovered_loss'])}")
-    label = f"{approach_name(row['approach'])} weight"
+    label = f"{_name(report, row['approach'])} weight"
     return KeyFigure(label, worded(PERCENT, row["weight"]), details)
 
 
@@ -71,14 +113,16 @@ def _about_the_figures(report: Report, scope: Scope, rows: list[dict[str, Any]])
     defaulted = rows[0]["exposure_defaulted"]
     if not defaulted:
         yield f"No loan in {scope.name} is in default: performing loans alone weigh the same."
-    elif rows[0]["weight_performing"] is None:
+    elif rows[1]["weight_performing"] is None:
         yield f"All of {scope.name} is in default: there is no performing loan to weigh."
     else:
-        basel1, sa, irb_f, irb_a = (percent(row["weight_performing"]) for row in rows)
+        weights = joined(
+            f"{percent(r['weight_performing'])} {under(r['approach'])}" for r in rows[1:]
+        )
         yield (
             f"Loans in default are {euros(defaulted)}, {percent(defaulted / whole)} of the "
-            f"exposure. Performing loans alone weigh {sa} under SA, {irb_f} "
-            f"under IRB-F and {irb_a} under IRB-A, against {basel1} under Basel I."
+            f"exposure. Performing loans alone weigh {weights}, against "
+            f"{worded(PERCENT, rows[0]['weight_performing'])} under {report.one_baseline}."
         )
     if rules.irb is None:
         carried = "Basel I" if rules.sa is None else "SA"
@@ -97,6 +141,10 @@ def _about_the_figures(report: Report, scope: Scope, rows: list[dict[str, Any]])
             f"{euros(no_pd)} ({percent(no_pd / whole)}) has no probability of default. It carries "
             "its SA figures under IRB too, and no expected loss."
         )
+    if assumed := float(flagged.filter(flag="assumed_approach")["exposure"].sum()):
+        yield f"{euros(assumed)} ({percent(assumed / whole)}) names no approach, and counts as SA."
+    if report.baseline != BASEL1:
+        yield f"Each approach is set against the same approach under {report.baseline}."
     if rules.output_floor:
         yield (
             "IRB figures are before the output floor, which applies to a bank's total "
@@ -124,7 +172,7 @@ def _about_the_register(report: Report) -> Iterator[str]:
     if manifest.overrides:
         changes = [f"{key} = {value}" for key, value in manifest.overrides.items()]
         yield f"These are not the rules as written. Overridden: {_few(changes)}."
-    if report.rules.has_transitions and manifest.as_of is None:
+    if report.rules.has_transitions and manifest.transitions_at is None:
         yield "The register has no reference date, so the rules' transitions count as over."
 
 
@@ -155,16 +203,17 @@ def _definitions(report: Report) -> str:
     )
 
 
-def _table(report: Report, scope: Scope, figures: pl.DataFrame) -> Table:
+def _table(report: Report, scope: Scope, figures: pl.DataFrame, sheet: str) -> Table:
     columns = headings("approach", "weight", "rwa", "capital") | {
-        "change": ("From Basel I", PERCENT_CHANGE),
+        "approach": ("Approach", Kind(partial(_name, report))),
+        "change": (f"From {report.baseline}", PERCENT_CHANGE),
         "uncovered_loss": ("Expected loss less provisions", EUROS),
         "weight_performing": ("Weight, performing", PERCENT),
         "capital_performing": ("Capital, performing", EUROS),
     }
     if report.rules.covers_expected_loss:
         del columns["uncovered_loss"]
-    return Table(f"Weight and capital of {scope.name}", figures, columns, sheet="Headline")
+    return Table(f"Weight and capital of {scope.name}", figures, columns, sheet=sheet)
 
 
 def _constants_of(report: Report) -> list[str]:

@@ -23,12 +23,13 @@ from sme_impact.reports.kinds import (
     PERCENT,
     PERCENT_CHANGE,
     TEXT,
+    Headings,
     approach_name,
     worded,
 )
 from sme_impact.reports.render import charts
 from sme_impact.reports.wording import counted
-from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.capital.credit_totals import with_irb
 from sme_impact.transforms.summaries import banks as changes
 from sme_impact.transforms.summaries.portfolio import scope_of
 
@@ -36,16 +37,16 @@ _FEW = 5  # Up to here, each bank has its own bars.
 _LARGEST = 10
 _MOVERS = 3
 _CHANGE = pl.col("change")
-_BY_APPROACH = {approach: (approach_name(approach), PERCENT_CHANGE) for approach in APPROACHES}
 
 
 def section(report: Report) -> Section | None:
     if (scope := scope_of(report.tables["summary"])) is None:
         return None
-    banks = changes.bank_changes(report.tables, scope, report.rules.capital.ratio)
+    banks = changes.bank_changes(report.compared, scope, report.rules.capital.ratio)
     count = banks["bank_id"].n_unique()
     each = changes.each_bank(banks)
-    blocks: list[Block] = [_sentence(banks, count, scope.name)]
+    blocks: list[Block] = [_sentence(banks, count, scope.name, report.baseline)]
+    heading = f"Change in capital from {report.baseline}"
     if not report.rules.covers_expected_loss:
         blocks.append(
             Caveat(
@@ -57,16 +58,16 @@ def section(report: Report) -> Section | None:
         bars = Bars(
             banks, "approach", "change", PERCENT_CHANGE, "Change in capital", group="bank_id"
         )
-        blocks.append(Chart(bars, _changes("Change in capital from Basel I", each)))
+        blocks.append(Chart(bars, _changes(report, heading, each)))
     else:
         if banks["change"].count():
-            blocks.append(Chart(_dots(banks.drop_nulls("change")), _spread(banks)))
-        title = "The largest banks" if count > _LARGEST else "Change in capital from Basel I"
-        blocks += [_sides(banks), *_movers(banks), _changes(title, each.head(_LARGEST))]
+            blocks.append(Chart(_dots(report, banks.drop_nulls("change")), _spread(report, banks)))
+        title = "The largest banks" if count > _LARGEST else heading
+        blocks += [_sides(banks), *_movers(banks), _changes(report, title, each.head(_LARGEST))]
     return Section("Across banks", [*blocks, _every_bank(report, each)])
 
 
-def _sentence(banks: pl.DataFrame, count: int, scope: str) -> str:
+def _sentence(banks: pl.DataFrame, count: int, scope: str, baseline: str) -> str:
     clauses: dict[str, list[str]] = {}
     for approach, less, more in changes.sides(banks).select("approach", "less", "more").rows():
         if count == 1:
@@ -75,49 +76,56 @@ def _sentence(banks: pl.DataFrame, count: int, scope: str) -> str:
             said = f"falls for {less or 'none'} and rises for {more or 'none'}"
         clauses.setdefault(said, []).append(approach_name(approach))
     moves = "; ".join(
-        f"{said} under {' and '.join(names) if len(clauses) > 1 else 'all three approaches'}"
+        f"{said} under {' and '.join(names) if len(clauses) > 1 else 'every approach'}"
         for said, names in clauses.items()
     )
     if count == 1:
-        return f"One bank holds {scope}. Against Basel I it needs {moves}."
-    return f"{counted(count, 'bank')} hold {scope}. From Basel I, capital {moves}."
+        return f"One bank holds {scope}. Against {baseline} it needs {moves}."
+    return f"{counted(count, 'bank')} hold {scope}. From {baseline}, capital {moves}."
 
 
-def _changes(title: str, each: pl.DataFrame) -> Table:
-    columns = headings("bank_id", "exposure", **_BY_APPROACH)
-    return Table(title, each, columns, "Each bank's change in capital, as a share of Basel I's.")
+def _by_approach(report: Report) -> Headings:
+    return {key: (approach_name(key), PERCENT_CHANGE) for key in report.approaches}
+
+
+def _changes(report: Report, title: str, each: pl.DataFrame) -> Table:
+    note = f"Each bank's change in capital, as a share of {report.baseline}'s."
+    return Table(title, each, headings("bank_id", "exposure", **_by_approach(report)), note)
 
 
 def _every_bank(report: Report, each: pl.DataFrame) -> Table:
     columns = headings("bank_id", "exposure")
-    for key in ("basel1", *APPROACHES):
+    columns["capital_basel1"] = (f"Capital, {report.one_baseline}", EUROS)
+    for key in report.approaches:
         columns[f"capital_{key}"] = (f"Capital, {approach_name(key)}", EUROS)
-    for key in APPROACHES:
+    for key in report.approaches:
         columns[key] = (f"Change, {approach_name(key)}", PERCENT_CHANGE)
     if not report.rules.covers_expected_loss:
-        for key in APPROACHES[1:]:
+        for key in with_irb(report.approaches):
             columns[f"el_{key}"] = (f"Expected loss less provisions, {approach_name(key)}", EUROS)
     return Table("Every bank", each, columns, folded=True)
 
 
-def _spread(banks: pl.DataFrame) -> Table:
+def _spread(report: Report, banks: pl.DataFrame) -> Table:
     return Table(
-        "Change in capital from Basel I, bank by bank",
+        f"Change in capital from {report.baseline}, bank by bank",
         changes.quartiles(banks),
-        {"place": ("Among banks", TEXT), **_BY_APPROACH},
+        {"place": ("Among banks", TEXT), **_by_approach(report)},
         "A dot is a bank, whatever its size; a larger dot is several. The black mark is the "
-        "median. A bank left of zero needs less capital than under Basel I. One that "
+        f"median. A bank left of zero needs less capital than under {report.baseline}. One that "
         "needed none then is left out.",
         sheet="Spread across banks",
         totals=[2],
     )
 
 
-def _dots(banks: pl.DataFrame) -> alt.LayerChart:
+def _dots(report: Report, banks: pl.DataFrame) -> alt.LayerChart:
     low, high = banks.select(a=_CHANGE.min().clip(None, 0), b=_CHANGE.max().clip(0)).row(0)
     span = high - low or 1
     placed = banks.with_columns(
-        row=pl.col("approach").replace_strict({key: at for at, key in enumerate(APPROACHES)}),
+        row=pl.col("approach").replace_strict(
+            {key: at for at, key in enumerate(report.approaches)}
+        ),
         colour=pl.col("approach").replace_strict(charts.COLOURS),
     )
     # Dots that would coincide are drawn once, so that any number of banks makes a small chart.
@@ -141,8 +149,8 @@ def _dots(banks: pl.DataFrame) -> alt.LayerChart:
         for key, row, median in medians.iter_rows()
     ]
     scale = alt.Scale(domain=[low - span / 25, high + span / 25], nice=False)
-    x = alt.X("x:Q", scale=scale, axis=charts.axis(PERCENT, "Change in capital from Basel I"))
-    y = alt.Y("y:Q", axis=None, scale=alt.Scale(domain=[len(APPROACHES), 0], nice=False))
+    x = alt.X("x:Q", scale=scale, axis=charts.axis(PERCENT, "Change in capital"))
+    y = alt.Y("y:Q", axis=None, scale=alt.Scale(domain=[len(report.approaches), 0], nice=False))
     middle = charts.marks(middles).encode(y=y)
     tick: dict[str, Any] = {"orient": "vertical", "size": 46, "opacity": 1}
     layers = [
@@ -153,7 +161,7 @@ def _dots(banks: pl.DataFrame) -> alt.LayerChart:
         middle.mark_tick(color=charts.INK, thickness=2.5, **tick).encode(x="x:Q"),
         middle.mark_text(align="left", x=-12, dy=-33, fontWeight="bold").encode(text="text:N"),
     ]
-    return charts.framed(layers, 216, left=12, right=14)
+    return charts.framed(layers, 72 * len(report.approaches), left=12, right=14)
 
 
 def _sides(banks: pl.DataFrame) -> Table:

@@ -21,7 +21,6 @@ from sme_impact.reports.kinds import EUROS, PERCENT, TEXT, approach_name, segmen
 from sme_impact.reports.render import charts
 from sme_impact.reports.wording import euros, millions, percent
 from sme_impact.schemas.outputs.results import (
-    APPROACHES,
     SME_SEGMENTS,
     TURNOVER_BANDS,
     TURNOVER_EDGES,
@@ -51,7 +50,7 @@ _COUNTED = {
 
 def composition(report: Report) -> Section | None:
     """The study's Tables 1 and 2 for this register: exposure by risk class and turnover."""
-    held = report.tables["buckets"].filter(pl.col("exposure") > 0)
+    held = _classes(report).filter(pl.col("exposure") > 0)
     retail, corporate = (held.filter(segment=segment) for segment in SME_SEGMENTS)
     if retail.is_empty() and corporate.is_empty():
         return None
@@ -70,6 +69,11 @@ def composition(report: Report) -> Section | None:
         title = "SME corporate exposure by risk class and turnover"
         blocks.append(_table(title, "Corporate by class and turnover", corporate, bands))
     return Section("What the portfolio holds", blocks)
+
+
+def _classes(report: Report) -> pl.DataFrame:
+    """An earlier release kept only `buckets`, where an own PD goes under the nearest grade."""
+    return report.tables.get("risk_classes", report.tables["buckets"])
 
 
 def _mean_pd(buckets: pl.DataFrame, segment: str) -> str:
@@ -99,7 +103,7 @@ def weight_against_pd(report: Report) -> Section | None:
     curves = report.tables["curves"]
     if curves.is_empty():
         return None
-    classes = summaries.performing_classes(report.tables["buckets"])
+    classes = summaries.performing_classes(_classes(report))
     furthest = max([_USUAL_PD, *classes["pd"]])
     curves = curves.filter(pl.col("pd").shift().over("curve").fill_null(0) < furthest)
     blocks: list[Block] = [
@@ -168,7 +172,7 @@ def retail_limit(report: Report) -> Section | None:
     ]
     if "study_figures" in report.analyses:
         blocks.append(Caveat("These sizes are synthetic: the study does not publish loan sizes."))
-    weights = {f"rw_{key}": (f"{approach_name(key)} weight", PERCENT) for key in APPROACHES}
+    weights = {f"rw_{key}": (f"{approach_name(key)} weight", PERCENT) for key in report.approaches}
     columns = {"band": ("Firm's total", TEXT), "exposure": ("Exposure", EUROS), **weights}
     drawing = Bars(bands, "band", "exposure", EUROS, "Exposure", group="side", colour="colour")
     note = "A band holds its upper edge and not its lower one. Firms of any turnover count."

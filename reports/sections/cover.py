@@ -1,14 +1,23 @@
 """Guarantees and collateral: what they cover and save, what earns nothing, and who guarantees."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table
-from sme_impact.reports.kinds import COUNT, EUROS, TEXT, Headings, Kind, segment_name
-from sme_impact.reports.wording import euros
+from sme_impact.reports.kinds import (
+    COUNT,
+    EUROS,
+    TEXT,
+    Headings,
+    Kind,
+    approach_name,
+    segment_name,
+    under,
+)
+from sme_impact.reports.wording import euros, joined
 from sme_impact.schemas.outputs.cover import REASONS
-from sme_impact.schemas.outputs.results import APPROACH_NAMES
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, approaches_in
 from sme_impact.transforms.summaries import cover as summaries
 from sme_impact.transforms.summaries.portfolio import Tables
 
@@ -18,10 +27,13 @@ _MOST_GUARANTORS = 15
 _MOST_IN_BRIEF = 5
 
 
-def _each(name: str, heading: str) -> Headings:
-    return {
-        f"{name}_{key}": (f"{heading}, {label}", EUROS) for key, label in APPROACH_NAMES.items()
-    }
+def _shown(cover: pl.DataFrame) -> Sequence[str]:
+    """Beside the approaches in use, the what-ifs would only crowd these wide tables."""
+    return [ACTUAL] if ACTUAL in cover["approach"] else APPROACHES
+
+
+def _each(cover: pl.DataFrame, name: str, heading: str) -> Headings:
+    return {f"{name}_{key}": (f"{heading}, {approach_name(key)}", EUROS) for key in _shown(cover)}
 
 
 def caveat(tables: Tables) -> Iterator[str]:
@@ -50,12 +62,11 @@ def section(report: Report) -> Section | None:
         return None
     types = _by_type(cover)
     total = types.frame.row(-1, named=True)
-    saved = ", ".join(
-        f"{euros(total[f'rwa_saved_{key}'])} under {name}" for key, name in APPROACH_NAMES.items()
-    )
+    approaches = approaches_in(cover["approach"])
+    saved = joined(f"{euros(total[f'rwa_saved_{key}'])} {under(key)}" for key in approaches)
     bars = pl.concat(
         types.frame.head(-1).select("type", approach=pl.lit(key), saved=f"rwa_saved_{key}")
-        for key in APPROACH_NAMES
+        for key in approaches
     )
     drawing = Bars(
         bars, "type", "saved", EUROS, "RWA saved", group="approach", colour="approach", names=_NAMED
@@ -70,14 +81,15 @@ def section(report: Report) -> Section | None:
 
 def _by_type(cover: pl.DataFrame) -> Table:
     columns = _TYPE | {"links": ("Links", COUNT), "value": ("Value", EUROS)}
-    columns |= _each("recognised", "Covers") | _each("rwa_saved", "Saves")
+    columns |= _each(cover, "recognised", "Covers") | _each(cover, "rwa_saved", "Saves")
     note = "They cover exposure at default, and save RWA, with each loan's class as it is."
     return Table("Protections by type", summaries.by_type(cover), columns, note, totals=[-1])
 
 
 def _not_recognised(cover: pl.DataFrame, most: int | None = None) -> Table:
-    rows = summaries.not_recognised(cover)
-    columns = _TYPE | _each("value", "Value") | {"reason": ("Why", Kind(REASONS.__getitem__))}
+    rows = summaries.not_recognised(cover.filter(pl.col("approach").is_in(_shown(cover))))
+    columns = _TYPE | _each(cover, "value", "Value")
+    columns["reason"] = ("Why", Kind(REASONS.__getitem__))
     note = "A run's table protections has each link's reason."
     if most and rows.height > most:
         note = f"These are the largest of {rows.height}: the report has them all. {note}"
@@ -92,7 +104,7 @@ def _guarantors(cover: pl.DataFrame) -> Table:
         "provider_rating": ("Rating", TEXT),
         "banks": ("Banks", COUNT),
     }
-    columns |= _each("recognised", "Covers") | _each("rwa_saved", "Saves")
+    columns |= _each(cover, "recognised", "Covers") | _each(cover, "rwa_saved", "Saves")
     note = "Guarantors with no identifier are taken together, by type and rating."
     if rows.height > _MOST_GUARANTORS:
         note += f" These are the largest of {rows.height:,}: the sheet cover has them all."

@@ -26,6 +26,8 @@ def _facts(report: Report) -> Iterator[tuple[str, str]]:
     yield "Run", f"{manifest.run_id} ({manifest.kind})"
     yield "Started", f"{manifest.started_at:%Y-%m-%d %H:%M:%S %Z}"
     yield "Reference date", str(manifest.as_of or "None given")
+    if manifest.rules_date:
+        yield "Date for transitions", str(manifest.rules_date)
     yield "Rule set", f"{rules.name}: {rules.title}" if rules.title else rules.name
     yield "Overrides", _settings(manifest.overrides) or "None"
     yield "Rejects allowed", f"{100 * manifest.max_rejected:g}% of a file's rows or drawn amount"
@@ -34,6 +36,8 @@ def _facts(report: Report) -> Iterator[tuple[str, str]]:
     yield "Fingerprint", manifest.fingerprint
     for each in manifest.inputs:
         yield from _input(each)
+    for file in manifest.banks:
+        yield "Banks", f"{file.kept.rpartition('/')[2]}, SHA-256 {file.sha256}"
 
 
 def _input(register: Input) -> Iterator[tuple[str, str]]:

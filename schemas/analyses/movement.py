@@ -23,6 +23,7 @@ STEPS = {
     "maturity": "Maturity",
     "turnover": "Turnover",
     "protections": "Guarantees and collateral",
+    "approach": "Change of approach",
     "other": "The rest",
     CLOSING: "Closing",
 }

@@ -40,6 +40,21 @@ SOLVENCY = Table(
             name: Column("signed_amount", f"The part of that change under “{label}”.")
             for name, label in CHANGES.items()
         },
+        "cet1": Column("signed_amount", "Common equity Tier 1, before the IRB shortfall."),
+        "cet1_ratio": Column("ratio", "That less Tier 1's part of the shortfall, over total RWA."),
+        "cet1_surplus": Column("signed_amount", "Common equity Tier 1 beyond its minimum."),
+        "overall_ratio": Column("ratio", "The minimum, plus the bank's Pillar 2 and buffers."),
+        "overall_surplus": Column(
+            "signed_amount", "The least that any tier has beyond its minimum, Pillar 2 and buffers."
+        ),
+        "leverage_ratio": Column("ratio", "Tier 1 less the shortfall, over leverage_exposure."),
+        "leverage_surplus": Column("signed_amount", "Tier 1 beyond the leverage ratio's minimum."),
     },
     key=("bank_id", "approach"),
+)
+
+SOLVENCY_YEARS = Table(
+    "The same, under the rules of each year's last day.",
+    {"year": Column("count", "The year."), **SOLVENCY.columns},
+    key=("year", *SOLVENCY.key),
 )

@@ -1,6 +1,6 @@
 """The banks file: one row a bank, with what a register does not say of it."""
 
-from sme_impact.schemas.inputs.register import REGISTER
+from sme_impact.schemas.inputs.register import ADDED, REGISTER
 from sme_impact.schemas.rules.solvency import Operational
 from sme_impact.schemas.table import Column, Columns, Table
 
@@ -19,11 +19,17 @@ def _income(name: str) -> Columns:
 # A "number" may be negative, and an "amount" may not.
 BANKS: Columns = {
     "bank_id": REGISTER["bank_id"],
+    "approach": ADDED["approach"],
     "own_funds": Column("number", "Total capital before any IRB shortfall, in euros."),
     "tier1": Column("number", "Tier 1 capital before any IRB shortfall, in euros."),
+    "cet1": Column("number", "Common equity Tier 1 before any IRB shortfall, in euros."),
     "eligible_provisions": Column("amount", "All provisions against the register's loans."),
     "market_rwa": Column("amount", "RWA for market risk, in euros."),
     "other_rwa": Column("amount", "Credit RWA of all that the run does not weigh, in euros."),
+    "other_rwa_sa": Column("amount", "other_rwa under the standardised approach, in euros."),
+    "pillar2": Column("rate", "The Pillar 2 requirement, as a share of RWA."),
+    "buffers": Column("rate", "The combined buffer requirement, as a share of RWA."),
+    "leverage_exposure": Column("amount", "The leverage ratio's exposure measure, in euros."),
     **_income(GROSS_INCOME),
     "business_indicator": Column("amount", "The business indicator, in euros."),
     "average_annual_loss": Column("amount", "The mean yearly operational loss, in euros."),
@@ -34,6 +40,4 @@ def banks_table(operational: Operational | None) -> Table:
     """BANKS, and the income of each business line that the rule set has a beta for."""
     lines = operational.betas if operational and operational.method == "tsa" else None
     incomes = {name: each for line in lines or () for name, each in _income(line).items()}
-    return Table(
-        "One row for each bank.", BANKS | incomes, ("bank_id",), required=("bank_id", "own_funds")
-    )
+    return Table("One row for each bank.", BANKS | incomes, ("bank_id",), required=("bank_id",))

@@ -69,6 +69,9 @@ ADDED: Columns = {
     "property_use": Column(
         "choice", "What the property is for.", ("own", "income_producing", "development")
     ),
+    "approach": Column("choice", "The approach that the bank uses.", ("sa", "irb_f", "irb_a")),
+    "pool_class": Column("choice", "The class of a row that is a pool.", ("retail", "corporate")),
+    "borrower_count": Column("count", "The borrowers that a pool stands for."),
 }
 USED: Columns = {f"{name}_used": column for name, column in ADDED.items()}
 

@@ -2,7 +2,7 @@
 
 from sme_impact.schemas.inputs.protections import ITEM, LINK, LOAN
 from sme_impact.schemas.inputs.register import ORIGIN
-from sme_impact.schemas.outputs.results import APPROACH, EXPOSURE_CLASSES, each_approach
+from sme_impact.schemas.outputs.results import APPROACH, APPROACHES, EXPOSURE_CLASSES, each_approach
 from sme_impact.schemas.table import Column, Columns, Table
 
 LACKING = {
@@ -58,7 +58,7 @@ TRANCHES = Table(
     "The parts of each loan that has cover. Filter on one approach before adding up.",
     {
         **LOAN,
-        "approach": APPROACH,
+        "approach": Column("choice", "sa, irb_f or irb_a: see results.approach_used.", APPROACHES),
         "protection_id": Column("text", "Null for the uncovered part.", reveals="protection"),
         "exposure_class": Column("choice", "The part's class.", EXPOSURE_CLASSES),
         "share": Column("rate", "The part's share of the loan."),

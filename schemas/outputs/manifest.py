@@ -66,6 +66,8 @@ class Manifest(BaseModel):
     started_at: datetime
     as_of: date | None
     as_of_given: date | None = None  # By the caller, as opposed to found in the register.
+    rules_date: date | None = None  # The date for transitions, where it is not `as_of`.
+    actual: bool = False  # Whether the run was given approaches.
     version: str
     libraries: dict[str, str]
     overrides: dict[str, Any]
@@ -80,8 +82,13 @@ class Manifest(BaseModel):
     columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
     flags: list[str] = _FIRST_FLAGS.split()  # Those that its version could raise.
     outputs: dict[str, str] = {}  # SHA-256 of every other file in the run's folder.
+    banks: list[InputFile] = []  # The banks file, then any layout of it.
     rules: dict[str, Any]
     inputs: list[Input]  # Last, as it grows with the number of banks and a listing skips it.
+
+    @property
+    def transitions_at(self) -> date | None:
+        return self.rules_date or self.as_of
 
     @property
     def registers(self) -> list[str]:

@@ -1,6 +1,8 @@
 """The results, with one row for each accepted facility, and the flags that a row may carry."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER, USED
 from sme_impact.schemas.table import Column, Columns
@@ -28,6 +30,9 @@ FLAGS: dict[str, str] = {
     "lgd_floored": "A floor raised the bank's own LGD, or the assumption that stands in for it",
     "assumed_cancellable": "A revolving line with no commitment: counted as cancellable",
     "protection_incomplete": "A protection lacks something that it needs, and earns nothing",
+    "assumed_approach": "No approach on the loan or for its bank: it counts as SA in `actual`",
+    "pool": "A pool: its class is as given, and its borrowers count as equal in size",
+    "no_borrower_count": "A pool with no borrower_count: it counts as one borrower",
     "unread_cell": "A cell could not be read, and counts as empty: see the run's warnings",
     "tiny_pd": "A PD below about 0.001%, where the law's maturity adjustment is erratic",
     "assumed_oecd": "Country unknown: the rule set's assumption sets the Basel I weight",
@@ -37,12 +42,27 @@ FLAGS: dict[str, str] = {
 }
 
 # Those that only the reading of the files can tell. Each reaches `weigh` as a Boolean column.
-INPUT_FLAGS = ("assumed_undrawn", "assumed_group", "borrower_incomplete", "unread_cell")
+INPUT_FLAGS = (
+    "assumed_undrawn",
+    "assumed_group",
+    "borrower_incomplete",
+    "unread_cell",
+    "assumed_approach",
+)
 
 
 APPROACH_NAMES = {"sa": "SA", "irb_f": "IRB-F", "irb_a": "IRB-A"}
 APPROACHES = tuple(APPROACH_NAMES)
-APPROACH = Column("choice", "sa, irb_f or irb_a.", APPROACHES)
+# Each loan under the approach that its bank uses. It leads, in the runs that were given approaches.
+ACTUAL = "actual"
+WITH_ACTUAL = (ACTUAL, *APPROACHES)
+APPROACH = Column("choice", "sa, irb_f or irb_a; or actual, each loan's own.", WITH_ACTUAL)
+
+
+def approaches_in(names: Iterable[str]) -> tuple[str, ...]:
+    """Those that a table of ours has, from its `approach` column or from its columns' names."""
+    return WITH_ACTUAL if any(n.rpartition("_")[2] == ACTUAL for n in names) else APPROACHES
+
 
 SME_SEGMENTS = ("retail", "sme_corporate")
 PUBLIC_AND_BANKS = ("sovereign", "bank", "public_sector", "development_bank")
@@ -63,6 +83,10 @@ EXPOSURE_CLASSES += ("development", "subordinated", "default", "other")
 TURNOVER_EDGES = (5e6, 20e6, 35e6, 50e6)
 TURNOVER_BANDS = ("0-5m", "5-20m", "20-35m", "35-50m", "50m+", "unknown")
 
+# Those of Pillar 3's CR6, for loans that have a PD and no grade. Each holds its lower edge.
+PD_EDGES = (0.0015, 0.0025, 0.005, 0.0075, 0.025, 0.1)
+PD_BANDS = tuple(f"PD {100 * a:g}–{100 * b:g}%" for a, b in pairwise((0, *PD_EDGES, 1)))
+
 # The risk classes that are not grades of a scale.
 DEFAULT_CLASS = "default"
 UNGRADED = "ungraded"
@@ -81,6 +105,14 @@ def each_approach(
 
 _IRB = APPROACHES[1:]
 
+# Only in a run that was given approaches.
+OF_ACTUAL: Columns = {
+    "ead_actual": Column("amount", "Exposure at default under approach_used."),
+    "rw_actual": Column("ratio", "The risk weight under approach_used."),
+    "rwa_actual": Column("amount", "Risk-weighted assets under approach_used."),
+    "el_actual": Column("amount", "Expected loss under approach_used. Null under SA."),
+}
+
 RESULTS: Columns = {
     **REGISTER,
     **ORIGIN,
@@ -90,6 +122,9 @@ RESULTS: Columns = {
         "text", "The row's group, or that of its borrower's other rows.", reveals="group"
     ),
     "segment": Column("choice", "The class that the row is reported in.", SEGMENTS),
+    "counts_as_sme": Column(
+        "boolean", "A firm that is retail or within the SME turnover, whatever its product."
+    ),
     "exposure_class_sa": Column("choice", "The loan's class under SA.", EXPOSURE_CLASSES),
     "exposure_class_irb": Column("choice", "The loan's class under IRB.", EXPOSURE_CLASSES),
     "risk_class": Column("text", "The grade; without one, the grade nearest in log PD."),
@@ -118,6 +153,7 @@ RESULTS: Columns = {
     **each_approach("rw", Column("ratio", "The risk weight under {}, with every factor applied.")),
     **each_approach("rwa", Column("amount", "Risk-weighted assets under {}.")),
     **each_approach("el", Column("amount", "Expected loss under {}. Null without a PD."), _IRB),
+    **OF_ACTUAL,
     # It stays last: in any stored run, what follows it was carried from the register.
     "flags": Column("codes", "What the row's figures rest on, beyond the register."),
 }

@@ -1,8 +1,16 @@
 """The tables of a run, as analysts see them."""
 
+from dataclasses import replace
+
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER, USED
 from sme_impact.schemas.outputs.cover import COVER, PROTECTIONS, TRANCHES
-from sme_impact.schemas.outputs.results import APPROACH, APPROACH_NAMES, APPROACHES, FLAGS, RESULTS
+from sme_impact.schemas.outputs.results import (
+    APPROACH,
+    FLAGS,
+    OF_ACTUAL,
+    RESULTS,
+    each_approach,
+)
 from sme_impact.schemas.table import Column, Columns, Table
 
 RUN_ID = Column("text", "The run.")
@@ -13,16 +21,51 @@ SIZE: Columns = {
     "exposure": Column("amount", "Drawn plus half of undrawn, in euros."),
 }
 _WEIGHTS: Columns = {
-    f"rw_{approach}": Column("ratio", f"RWA under {APPROACH_NAMES[approach]}, over exposure.")
-    for approach in APPROACHES
+    "rw_actual": Column("ratio", "RWA under each loan's own approach, over exposure."),
+    **each_approach("rw", Column("ratio", "RWA under {}, over exposure.")),
 }
+
+_SUMMARY = Table(
+    "Totals by bank, segment and approach. Filter on one approach before adding up.",
+    {
+        "bank_id": REGISTER["bank_id"],
+        "segment": _SEGMENT,
+        "approach": APPROACH,
+        **SIZE,
+        "ead": Column("amount", "Exposure at default, in euros."),
+        "rwa_basel1": Column("amount", "Risk-weighted assets under Basel I, in euros."),
+        "rwa": Column("amount", "Risk-weighted assets, in euros. Null where out of scope."),
+        "capital": Column("amount", "The capital that the RWA requires, in euros."),
+        "el": Column("amount", "Expected loss, in euros. Null under SA."),
+        "provisions": Column("amount", "Specific provisions, in euros."),
+        "exposure_defaulted": Column("amount", "The part of exposure that is in default."),
+        "rwa_defaulted": Column("amount", "The part of rwa that is in default."),
+        "rwa_basel1_defaulted": Column("amount", "The part of rwa_basel1 that is in default."),
+    },
+    key=("bank_id", "segment", "approach"),
+)
+_BUCKETS = Table(
+    "Totals by segment, risk class and turnover band.",
+    {
+        "segment": _SEGMENT,
+        "risk_class": RESULTS["risk_class"],
+        "turnover_band": RESULTS["turnover_band"],
+        **SIZE,
+        "share": Column("rate", "The bucket's share of its segment's exposure."),
+        "pd": Column("rate", "The mean PD used, weighted by exposure, of rows that have one."),
+        "exposure_with_pd": Column("amount", "The part of exposure that has a PD."),
+        **_WEIGHTS,
+    },
+    key=("segment", "risk_class", "turnover_band"),
+    optional=("rw_actual",),
+)
 
 TABLES = {
     "results": Table(
         "One row for each accepted exposure.",
         RESULTS,
         required=("bank_id", "exposure_id", "drawn", "segment"),
-        optional=tuple(USED),
+        optional=(*USED, *OF_ACTUAL),
         carries=True,
     ),
     "rejects": Table(
@@ -51,38 +94,15 @@ TABLES = {
         },
         key=("file", "field", "code"),
     ),
-    "summary": Table(
-        "Totals by bank, segment and approach. Filter on one approach before adding up.",
-        {
-            "bank_id": REGISTER["bank_id"],
-            "segment": _SEGMENT,
-            "approach": APPROACH,
-            **SIZE,
-            "ead": Column("amount", "Exposure at default, in euros."),
-            "rwa_basel1": Column("amount", "Risk-weighted assets under Basel I, in euros."),
-            "rwa": Column("amount", "Risk-weighted assets, in euros. Null where out of scope."),
-            "capital": Column("amount", "The capital that the RWA requires, in euros."),
-            "el": Column("amount", "Expected loss, in euros. Null under SA."),
-            "provisions": Column("amount", "Specific provisions, in euros."),
-            "exposure_defaulted": Column("amount", "The part of exposure that is in default."),
-            "rwa_defaulted": Column("amount", "The part of rwa that is in default."),
-            "rwa_basel1_defaulted": Column("amount", "The part of rwa_basel1 that is in default."),
-        },
-        key=("bank_id", "segment", "approach"),
+    "summary": _SUMMARY,
+    "sme_summary": replace(
+        _SUMMARY, meaning="As summary, for all SME loans: those whose counts_as_sme is true."
     ),
-    "buckets": Table(
-        "Totals by segment, risk class and turnover band.",
-        {
-            "segment": _SEGMENT,
-            "risk_class": RESULTS["risk_class"],
-            "turnover_band": RESULTS["turnover_band"],
-            **SIZE,
-            "share": Column("rate", "The bucket's share of its segment's exposure."),
-            "pd": Column("rate", "The mean PD used, weighted by exposure, of rows that have one."),
-            "exposure_with_pd": Column("amount", "The part of exposure that has a PD."),
-            **_WEIGHTS,
-        },
-        key=("segment", "risk_class", "turnover_band"),
+    "buckets": _BUCKETS,
+    "risk_classes": replace(
+        _BUCKETS,
+        meaning="As buckets, but a loan with a PD and no grade is in a band of PDs.",
+        columns=_BUCKETS.columns | {"risk_class": Column("text", "The grade, or band of PDs.")},
     ),
     "contributions": Table(
         "What each SME segment adds to the fall of the SME portfolio's weight from Basel I.",
@@ -118,6 +138,7 @@ TABLES = {
             **_WEIGHTS,
         },
         key=("segment", "above"),
+        optional=("rw_actual",),
     ),
     "protections": PROTECTIONS,
     "tranches": TRANCHES,

@@ -5,12 +5,13 @@ Manifests store rule sets, so a figure added later needs a default that changes 
 corrected reading of the law is such a figure too: its default is the earlier reading.
 """
 
+from datetime import date
 from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from sme_impact.schemas.rules import credit
-from sme_impact.schemas.rules.figures import Section, Share, Years
+from sme_impact.schemas.rules.figures import Section, Share, Years, in_force
 from sme_impact.schemas.rules.irb import Correlations, Irb, LgdFloor
 from sme_impact.schemas.rules.mitigation import Collateral, Guarantees, Mismatch, Mitigation
 from sme_impact.schemas.rules.solvency import Capital, Operational, OutputFloor
@@ -120,6 +121,11 @@ class RuleSet(Section):
         return any(isinstance(self.figure(key), dict) for key in phased) or any(
             self.figure(f"output_floor.{name}") is not None for name in ("cap", "unrated_weight")
         )
+
+    def loan_transitions(self, at: date | None) -> list[float]:
+        """The phased figures that weigh loans, as they stand on a date."""
+        factors = (self.figure(key) for key in MEANINGS if key.startswith("ccf_"))
+        return [in_force(figure, at) for figure in factors if isinstance(figure, dict)]
 
 
 _NEEDS = {

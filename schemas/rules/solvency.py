@@ -21,6 +21,14 @@ class Capital(Section):
     """The minimum of own funds, as a share of RWA"""
     tier1_ratio: Share
     """The minimum of Tier 1, as a share of RWA"""
+    cet1_ratio: Share | None = None
+    """The minimum of common equity Tier 1, as a share of RWA"""
+    leverage_ratio: Share | None = None
+    """The minimum of Tier 1, as a share of the leverage exposure"""
+    pillar2_tier1: Share = 1
+    """The share of a bank's Pillar 2 requirement that Tier 1 must meet"""
+    pillar2_cet1: Share = 1
+    """The share of it that common equity Tier 1 must meet"""
     shortfall_tier1: Share | None = None
     """The share of the IRB shortfall that comes out of Tier 1. Without it, none is deducted"""
     defaults_apart: bool = False

@@ -7,6 +7,7 @@ from polars import col
 
 from sme_impact.schemas.analyses.solvency import SOLVENCY
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.schemas.rules.solvency import Capital
 from sme_impact.transforms.capital.credit_totals import KEYS, by_approach
 from sme_impact.transforms.capital.operational_charge import method_of, operational_charge
 from sme_impact.transforms.capital.output_floor import floored
@@ -19,28 +20,24 @@ PORTFOLIOS = {
 _BANK_APPROACH = ["bank_id", "approach"]
 
 
-def own_figures(banks: pl.DataFrame, credit: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
-    """What no shock changes, for each bank that is both in `banks` and in the run's `credit`."""
+def own_figures(banks: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
+    """What no shock changes, from each row of a banks file."""
     rows, rule = banks.to_dicts(), rules.operational
-    registered = credit.select("bank_id", "provisions").unique()
-    return (
-        banks.with_columns(
-            operational_rwa=pl.Series([12.5 * operational_charge(bank, rule) for bank in rows]),
-            operational_method=pl.Series([method_of(bank, rule) for bank in rows]),
-        )
-        .join(registered, on="bank_id")
-        .select(
-            *("bank_id", "own_funds", "tier1", "operational_rwa", "operational_method"),
-            col("market_rwa", "other_rwa").fill_null(0.0),
-            provisions=pl.coalesce("eligible_provisions", "provisions"),
-        )
+    return banks.select(
+        *("bank_id", "own_funds", "tier1", "cet1", "eligible_provisions", "leverage_exposure"),
+        col("market_rwa", "other_rwa", "pillar2", "buffers").fill_null(0.0),
+        other_rwa_sa=pl.coalesce("other_rwa_sa", "other_rwa", 0.0),
+        operational_rwa=pl.Series([12.5 * operational_charge(bank, rule) for bank in rows]),
+        operational_method=pl.Series([method_of(bank, rule) for bank in rows]),
     )
 
 
 def capital_ratios(
-    credit: pl.DataFrame, figures: pl.DataFrame, rules: RuleSet, as_of: date | None
+    credit: pl.DataFrame, figures: pl.DataFrame, rules: RuleSet, at: date | None
 ) -> pl.DataFrame:
     """`credit` comes from `by_approach`, and `figures` from `own_figures`. CRR 92 and 159.
+
+    `at` is the date for transitions.
 
     A bank that gives no provisions has no shortfall, except that after a shock `credit` has
     `el_before`, and the rise since then is one: else a default, at a weight of 0, would pay.
@@ -51,31 +48,50 @@ def capital_ratios(
         on_defaults = col("provisions_defaulted").clip(upper_bound=provided)
         provided -= (on_defaults - col("el_defaulted")).clip(lower_bound=0)
     deducts = capital.shortfall_tier1 is not None and not rules.covers_expected_loss
-    rest = col("other_rwa") + col("market_rwa") + col("operational_rwa")
-    total, deducted = col("total_rwa"), col("irb_shortfall").fill_null(0.0)
-    funds = col("own_funds") - deducted
-    tier1 = col("tier1") - (capital.shortfall_tier1 or 0) * deducted
+    eligible = (col("eligible_provisions") - col("provisions_elsewhere")).clip(lower_bound=0)
+    other_risks = col("market_rwa") + col("operational_rwa")
+    own = col("rwa") + (col("other_rwa") + other_risks)
+    standardised = col("rwa_in_floor") + (col("other_rwa_sa") + other_risks)
     return (
-        credit.drop("provisions")
-        .join(figures, on="bank_id", maintain_order="left")
+        credit.join(figures, on="bank_id", maintain_order="left")
+        .with_columns(provisions=pl.coalesce(eligible, "provisions"))
         .with_columns(
             credit_rwa=col("rwa") + col("other_rwa"),
-            total_rwa=floored(col("rwa") + rest, col("rwa_in_floor") + rest, rules, as_of),
+            total_rwa=floored(own, standardised, rules, at),
             irb_shortfall=pl.when(deducts).then((col("el") - provided).clip(lower_bound=0)),
         )
         .with_columns(
-            floor_rwa=total - (col("rwa") + rest),
-            floor_binds=total > col("rwa") + rest,
-            ratio=ratio_or_null(funds, total),
-            tier1_ratio=ratio_or_null(tier1, total),
-            surplus=funds - capital.ratio * total,
-            tier1_surplus=tier1 - capital.tier1_ratio * total,
+            floor_rwa=col("total_rwa") - own, floor_binds=col("total_rwa") > own, **_tiers(capital)
         )
     )
 
 
+def _tiers(capital: Capital) -> dict[str, pl.Expr]:
+    """Each tier against its minimum; then with Pillar 2 and buffers, which CET1 meets on top."""
+    total, deducted = col("total_rwa"), col("irb_shortfall").fill_null(0.0)
+    of_tier1 = (capital.shortfall_tier1 or 0) * deducted
+    tier1 = col("tier1") - of_tier1
+    tiers = {
+        "": (col("own_funds") - deducted, capital.ratio, 1.0),
+        "tier1_": (tier1, capital.tier1_ratio, capital.pillar2_tier1),
+        "cet1_": (col("cet1") - of_tier1, capital.cet1_ratio, capital.pillar2_cet1),
+    }
+    figures, beyond_all = {}, []
+    for prefix, (held, minimum, of_pillar2) in tiers.items():
+        figures[f"{prefix}ratio"] = ratio_or_null(held, total)
+        figures[f"{prefix}surplus"] = surplus = held - pl.lit(minimum, pl.Float64) * total
+        beyond_all.append(surplus - (of_pillar2 * col("pillar2") + col("buffers")) * total)
+    leverage = col("leverage_exposure")
+    return figures | {
+        "overall_ratio": capital.ratio + col("pillar2") + col("buffers"),
+        "overall_surplus": pl.min_horizontal(beyond_all),
+        "leverage_ratio": ratio_or_null(tier1, leverage),
+        "leverage_surplus": tier1 - pl.lit(capital.leverage_ratio, pl.Float64) * leverage,
+    }
+
+
 def solvency_table(
-    sums: pl.DataFrame, figures: pl.DataFrame, rules: RuleSet, as_of: date | None
+    sums: pl.DataFrame, figures: pl.DataFrame, rules: RuleSet, at: date | None
 ) -> pl.DataFrame:
     """The ratios, and the change from Basel I. Each part is worked out, and none is a remainder."""
     minimum, segment = rules.capital.ratio, col("segment")
@@ -88,7 +104,7 @@ def solvency_table(
         .agg(moved.filter(rows).sum().alias(f"change_{name}") for name, rows in parts.items())
     )
     return (
-        capital_ratios(by_approach(sums, ["bank_id"], rules), figures, rules, as_of)
+        capital_ratios(by_approach(sums, ["bank_id"], rules), figures, rules, at)
         .join(credit_changes, on=_BANK_APPROACH, maintain_order="left")
         .with_columns(
             required_basel1=minimum * (col("rwa_basel1") + col("other_rwa") + col("market_rwa")),
@@ -102,6 +118,23 @@ def solvency_table(
 
 
 def below_minimum(solvency: pl.DataFrame) -> dict[str, int]:
-    """For each approach, how many banks are short of total or of Tier 1 capital."""
-    short = pl.min_horizontal("surplus", "tier1_surplus") < 0
+    """For each approach, how many banks are short of the minimum of any tier."""
+    short = pl.min_horizontal("surplus", "tier1_surplus", "cet1_surplus") < 0
     return dict(solvency.group_by("approach", maintain_order=True).agg(short.sum()).rows())
+
+
+def floor_by_year(years: pl.DataFrame) -> pl.DataFrame:
+    """For a table of ratios by `year`: what the floor adds to all banks, and how many it binds."""
+    return years.group_by("approach", "year", maintain_order=True).agg(
+        col("floor_rwa", "total_rwa").sum(),
+        bound=col("floor_binds").sum(),
+        added=ratio_or_null(col("floor_rwa").sum(), (col("total_rwa") - col("floor_rwa")).sum()),
+        short=(col("overall_surplus") < 0).sum(),
+        shortfall=(-col("overall_surplus")).clip(lower_bound=0).sum(),
+    )
+
+
+def first_bound(years: pl.DataFrame) -> pl.DataFrame:
+    """For each bank and approach, the first year in which the floor binds: `floor_from`."""
+    first = col("year").filter("floor_binds").min()
+    return years.group_by(_BANK_APPROACH, maintain_order=True).agg(floor_from=first)

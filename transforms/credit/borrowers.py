@@ -18,7 +18,9 @@ from sme_impact.transforms.credit.facts import (
     IN_SCOPE,
     INDIVIDUAL,
     MORTGAGES,
+    POOL,
     PRIVATE,
+    RETAIL_POOL,
     REVOLVING,
     UNDRAWN,
     VALUE,
@@ -46,7 +48,8 @@ LIMIT_TESTS = ("within_limit", "within_irb_limit")
 
 
 class _Parties:
-    """Rows gathered, at each bank, by the first of `names` that they have. With none, alone.
+    """Rows gathered, at each bank, by the first of `names` that they have. With none, alone,
+    as a pool always is.
 
     The codes are hashed once, and NumPy does the totals: a Polars window hashes for each.
     """
@@ -56,7 +59,8 @@ class _Parties:
         given = [name for name in names if calc.gives(name)]
         row = pl.int_range(pl.len(), dtype=pl.Int32)
         # The kind keeps a group apart from a borrower of the same code.
-        kinds = (pl.when(col(name).is_not_null()).then(-1 - n) for n, name in enumerate(given))
+        named = (col(name).is_not_null() & ~POOL for name in given)
+        kinds = (pl.when(rows).then(-1 - n) for n, rows in enumerate(named))
         keys = calc.rows.select("bank_id", row=row, kind=pl.coalesce(*kinds, row))
         if given:
             keys = keys.with_columns(code=calc.column(pl.coalesce(given)))
@@ -108,6 +112,25 @@ def total_borrowers(calc: Calculation) -> None:
     if calc.any(lines):
         granted = _Parties(calc, "borrower_id").total(pl.when(lines).then(DRAWN + UNDRAWN))
         calc.add(revolving_total=pl.when(lines).then(granted))
+    if calc.gives("pool_class_used"):
+        _total_pools(calc)
+
+
+def _total_pools(calc: Calculation) -> None:
+    """A pool comes classed. Where its size still counts, that of its mean borrower does."""
+    borrowers = col("borrower_count_used").replace(0, None).cast(pl.Float64)
+    # With no count, all that is known is that no borrower of a retail pool is above the limit.
+    most = pl.when(RETAIL_POOL).then(calc.rules.retail.limit)
+
+    def mean(name: str) -> pl.Expr:
+        each = pl.coalesce(ratio(col(name), borrowers), col(name).clip(upper_bound=most), name)
+        return pl.when(POOL).then(each).otherwise(name)
+
+    calc.add(
+        borrower_total=pl.when(~POOL).then("borrower_total"),
+        **{name: mean(name) for name in ("supporting_base", "revolving_total")},
+        **{test: pl.when(POOL).then(RETAIL_POOL).otherwise(test) for test in LIMIT_TESTS},
+    )
 
 
 def total_banks(calc: Calculation) -> pl.DataFrame:
@@ -138,7 +161,7 @@ def apply_bank_totals(calc: Calculation, banks: pl.DataFrame) -> None:
         # In whole numbers, so that each of 500 equal borrowers is exactly 0.2% of the book.
         most = pl.lit(own["retail_book"]).cast(pl.Int128) * round(retail.granularity_share * 1e9)
         small = millionths(col("borrower_total")) * 10**9 <= most
-        calc.add(granular=small | ~(PRIVATE & col("within_limit")))
+        calc.add(granular=POOL | small | ~(PRIVATE & col("within_limit")))
         apply_granularity(calc)
     classify(calc)
     for kind, floor in _average_floors(calc).items():
@@ -207,7 +230,7 @@ def _members_turnover(calc: Calculation) -> pl.Series:
 
 def _borrower_defaulted(calc: Calculation) -> pl.Series:
     """Few borrowers default, so only the rows that share a code with one are grouped."""
-    rows = calc.rows.select("bank_id", "borrower_id", "in_default")
+    rows = calc.rows.select("bank_id", pl.when(~POOL).then("borrower_id"), "in_default")
     codes = rows["borrower_id"].filter(rows["in_default"]).drop_nulls()
     if codes.is_empty():
         return rows["in_default"]

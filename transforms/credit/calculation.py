@@ -10,6 +10,7 @@ import polars as pl
 
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.inputs.register import USED
+from sme_impact.schemas.outputs.results import APPROACHES, WITH_ACTUAL
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 
@@ -22,6 +23,16 @@ class Context:
     scales: Mapping[str, RatingScale]
     as_of: date | None = None
     banks: pl.DataFrame | None = None
+    rules_date: date | None = None
+    actual: bool = False  # Whether each row has its `approach_used`.
+
+    @property
+    def transitions_at(self) -> date | None:
+        return self.rules_date or self.as_of
+
+    @property
+    def approaches(self) -> tuple[str, ...]:
+        return WITH_ACTUAL if self.actual else APPROACHES
 
 
 # The rows that a rule is for, its key, and how its figure gives the value if it is not the value.

@@ -12,10 +12,10 @@ COMMITMENT = col("commitment_used")
 
 
 def choose_factor(calc: Calculation, column: str, section: str) -> None:
-    """The supervisory factor of the row's commitment, at the run's date. CRR 111 and 166(8)."""
+    """The supervisory factor of the row's commitment, as it then stands. CRR 111 and 166(8)."""
 
     def at_date(figure: float | dict[int, float]) -> pl.Expr:
-        return pl.lit(in_force(figure, calc.context.as_of), pl.Float64)
+        return pl.lit(in_force(figure, calc.context.transitions_at), pl.Float64)
 
     kinds = REGISTER["commitment"].choices
     cases = ((COMMITMENT.eq(kind), f"{section}.{kind}", at_date) for kind in kinds)

@@ -38,6 +38,8 @@ VALUE = col("value_used")  # Of the property that makes the loan a mortgage.
 INCOME_PRODUCING = col("use") == "income_producing"
 DEVELOPMENT = col("use") == "development"
 ZERO_WEIGHT = col("weighs_zero")
+POOL = col("pool_class_used").is_not_null()
+RETAIL_POOL = col("pool_class_used").eq_missing("retail")
 IN_SCOPE = col("in_scope")
 RATED = col("step").is_not_null()
 

@@ -7,6 +7,7 @@ from polars import col
 
 from sme_impact.schemas.outputs import results
 from sme_impact.schemas.rules.credit import Sme
+from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, look_up, ratio
 from sme_impact.transforms.credit.facts import (
     COUNTERPARTY,
@@ -16,6 +17,7 @@ from sme_impact.transforms.credit.facts import (
     IN_SCOPE,
     INDIVIDUAL,
     MORTGAGES,
+    POOL,
     PRIVATE,
     REVOLVING,
     VALUE,
@@ -32,11 +34,22 @@ IRB_RETAIL = col("irb_retail")  # An individual is retail in IRB whatever it owe
 def classify(calc: Calculation) -> None:
     """Whether a firm is an SME, and whether a loan is retail. CRR 123 and 147(5)."""
     retail, small = calc.rules.retail, _small(calc.rules.sme, TURNOVER)
-    eligible = (INDIVIDUAL | small.fill_null(True)) if retail.smes_only else ALWAYS
+    eligible = (INDIVIDUAL | POOL | small.fill_null(True)) if retail.smes_only else ALWAYS
     calc.add(
         is_sme=FIRM & small.fill_null(False), is_retail=PRIVATE & col("within_limit") & eligible
     )
     calc.add(irb_retail=INDIVIDUAL | (FIRM & col("within_irb_limit") & eligible))
+
+
+def stored_sme(rules: RuleSet) -> pl.Expr:
+    """`counts_as_sme`, for the results of a release that did not store it."""
+    small = _small(rules.sme, TURNOVER)
+    granular = ~col("flags").cast(pl.List(pl.String)).list.contains("not_granular")
+    retail = (col("borrower_total") <= rules.retail.limit) & granular
+    retail &= small.is_null() | (not rules.retail.smes_only)
+    return (col("counterparty_type").fill_null("firm") == "firm") & (
+        small.fill_null(False) | retail
+    )
 
 
 def spread_defaults(calc: Calculation) -> None:
@@ -54,6 +67,7 @@ def add_segments(calc: Calculation) -> None:
     classify(calc)
     spread_defaults(calc)
     calc.add(segment=_segment(calc), risk_class=risk_class(calc), turnover_band=_band())
+    calc.add(counts_as_sme=SME | (FIRM & RETAIL))
 
     tested = PRIVATE & IN_SCOPE
     sized = FIRM & IN_SCOPE & (~RETAIL | retail.smes_only)
@@ -65,7 +79,9 @@ def add_segments(calc: Calculation) -> None:
     calc.cite("segment", sized, "sme.turnover", "sme.inclusive")
     calc.flag("no_turnover", sized & TURNOVER.is_null())
     calc.flag("not_granular", tested & ~col("granular"))
-    calc.flag("no_borrower", col("borrower_id").is_null())
+    calc.flag("no_borrower", col("borrower_id").is_null() & ~POOL)
+    calc.flag("pool", POOL)
+    calc.flag("no_borrower_count", POOL & (col("borrower_count_used").fill_null(0) == 0))
     calc.cite("segment", homes & VALUE.is_null(), "retail.counts_unvalued")
     calc.cite("segment", FIRM & tested & RETAIL & ~IRB_RETAIL, "retail.irb_counts_homes")
     calc.cite("segment", tested & ~RETAIL & IRB_RETAIL & FIRM, "retail.irb_granularity")

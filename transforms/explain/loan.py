@@ -7,7 +7,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.register import PROPERTY, REGISTER, USED
-from sme_impact.schemas.outputs.results import FLAGS
+from sme_impact.schemas.outputs.results import ACTUAL, FLAGS, OF_ACTUAL
 from sme_impact.transforms.credit.borrowers import (
     BORROWER_TOTALS,
     apply_granularity,
@@ -63,10 +63,18 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.D
         explain_irb(lines, context.scales)
     lines.rule(*(key for _, key in cited))  # No rule that was applied goes uncited.
     explain_cover(lines, covered, splits)
+    if context.actual and row["in_scope"]:
+        _explain_actual(lines, covered.rows.row(0, named=True))
     lines.part = "flags"
     for code in lines.row["flags"]:
         lines.put("flag", code, "computed", note=FLAGS[code])
     return lines.table()
+
+
+def _explain_actual(lines: Lines, weighed: Mapping[str, Any]) -> None:
+    lines.part, approach = ACTUAL, weighed["approach_used"]
+    for name in (name for name in OF_ACTUAL if weighed[name] is not None):
+        lines.put(name, weighed[name], "computed", formula=name.replace(ACTUAL, approach))
 
 
 def _with_bank_figures(
@@ -90,11 +98,14 @@ def _explain_loan(lines: Lines, context: Context) -> None:
     lines.put("rules", context.rules.name, "rule", note=context.rules.title)
     if context.as_of:
         lines.put("as_of", str(context.as_of), "given", note="The reference date")
-    elif context.rules.has_transitions:
+    if context.rules_date:
+        lines.put("rules_date", str(context.rules_date), "given", note="The date for transitions")
+    if context.rules.has_transitions and not context.transitions_at:
         lines.put("as_of", "none", "assumed", note="No reference date: transitions count as over")
     for name in ("file", "line", *REGISTER, *USED):
         if row[name] is not None:
-            lines.put(name, row[name], "given")
+            assumed = name == "approach_used" and row["assumed_approach"]
+            lines.put(name, row[name], "assumed" if assumed else "given")
         elif name in _IF_EMPTY:
             lines.put(name, row[_IF_EMPTY[name]], "assumed")
     lines.show("exposure", "drawn + 0.5 × undrawn")
@@ -114,7 +125,7 @@ def _explain_borrower(lines: Lines, party: pl.DataFrame) -> None:
         lines.show("segment", note=f"{lines.rules.name} does not treat this class ({kind})")
         return
     lines.rule(*lines.keys("segment"))
-    if "retail.limit" in lines.keys("segment"):
+    if "retail.limit" in lines.keys("segment") and not row["pool_class_used"]:
         _list_loans(lines, party)
     if row["turnover_used"] is not None:
         lines.show("turnover_used", note=_why_turnover(lines, party))
@@ -150,7 +161,9 @@ def _why_segment(lines: Lines) -> str:
     row = lines.row
     if "retail.limit" not in lines.keys("segment"):
         return "By its counterparty_type"
-    if row["is_retail"]:
+    if row["pool_class_used"]:
+        test = "A pool, classed by its pool_class"
+    elif row["is_retail"]:
         test = "Retail: borrower_total is within retail.limit"
     elif not row["granular"]:
         test = "Not retail: within retail.limit, but above retail.granularity_share of the book"
@@ -177,9 +190,9 @@ def _supporting_factor(lines: Lines) -> str:
     support = lines.rules.supporting_factor
     if not (support and lines.keys("supporting_factor")):
         return ""
+    base = "Drawn on its loans at this bank, without residential mortgages unless they are all"
     lines.show(
-        "supporting_base",
-        note="Drawn on its loans at this bank, without residential mortgages unless they are all",
+        "supporting_base", note="Of its mean borrower" if lines.row["pool_class_used"] else base
     )
     below, above, threshold = (f"supporting_factor.{n}" for n in ("below", "above", "threshold"))
     if lines.row["supporting_base"] <= support.threshold:

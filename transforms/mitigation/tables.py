@@ -1,6 +1,6 @@
 """The tables `protections`, `tranches` and `cover`, from a partition's splits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 from polars import col
@@ -8,8 +8,9 @@ from polars import col
 from sme_impact.schemas.inputs.protections import LOAN
 from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.outputs.cover import COVER, PROTECTIONS, TRANCHES
-from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, approaches_in
 from sme_impact.schemas.table import Table, complete
+from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit.calculation import Calculation, ratio
 from sme_impact.transforms.credit.links import WORTH
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
@@ -23,9 +24,9 @@ _PROVIDER = ("provider_type", "provider_id", "provider_rating")
 
 
 def protections_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
-    """Carried columns stay behind their prefix, and `worth` is there for `tally_cover`."""
+    """Carried columns stay behind their prefix, and two more are there for `tally_cover`."""
     if not splits:
-        return _empty(PROTECTIONS).with_columns(worth=0.0)
+        return _empty(PROTECTIONS).with_columns(worth=0.0, approach_used=pl.lit(None, pl.String))
     effects: dict[str, pl.Expr] = {}
     for approach in APPROACHES:
         covered, rest = splits[approach].covered, splits[approach].rest
@@ -40,11 +41,11 @@ def protections_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
             f"reason_{approach}": pl.lit(covered["reason"]),
         }
     links = complete(calc.links, PROTECTIONS.columns).with_columns(
-        *(calc.of_loan(col(name)).alias(name) for name in LOAN),
+        *(calc.of_loan(col(name)).alias(name) for name in (*LOAN, "approach_used")),
         *(pl.coalesce(name, calc.of_loan(col(name))) for name in ("file", "line")),
         **effects,
     )
-    return links.select(*PROTECTIONS.columns, f"^{CARRIED}.*$", WORTH)
+    return links.select(*PROTECTIONS.columns, f"^{CARRIED}.*$", WORTH, "approach_used")
 
 
 def tranches_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
@@ -69,13 +70,18 @@ def tranches_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
     return pl.concat(parts)
 
 
-def tally_cover(protections: pl.DataFrame) -> pl.DataFrame:
+def tally_cover(protections: pl.DataFrame, approaches: Sequence[str]) -> pl.DataFrame:
     """Exact sums, for `cover_table`."""
-    keys = ["bank_id", "type", *_PROVIDER, *(f"reason_{name}" for name in APPROACHES)]
+    if ACTUAL in approaches:
+        effects = ("reason", "recognised", "rwa_saved")
+        protections = protections.with_columns(
+            under_own_approach(name).alias(f"{name}_{ACTUAL}") for name in effects
+        )
+    keys = ["bank_id", "type", *_PROVIDER, *(f"reason_{name}" for name in approaches)]
     # Every borrower's owner may be a guarantor, so only those who count are told apart.
     counts = GUARANTEED & pl.any_horizontal(col("^recognised_.*$") > 0)
     protections = protections.with_columns(pl.when(counts).then(col(_PROVIDER[1:])))
-    amounts = [f"{name}_{each}" for name in ("recognised", "rwa_saved") for each in APPROACHES]
+    amounts = [f"{name}_{each}" for name in ("recognised", "rwa_saved") for each in approaches]
     sums = sum_by(protections, keys, {"value": WORTH, **{name: col(name) for name in amounts}})
     return sums.cast({pl.Enum: pl.String})
 
@@ -87,7 +93,7 @@ def cover_table(sums: pl.DataFrame) -> pl.DataFrame:
             approach=pl.lit(approach),
             **{name: col(f"{name}_{approach}") for name in ("reason", "recognised", "rwa_saved")},
         )
-        for approach in APPROACHES
+        for approach in approaches_in(sums.columns)
     )
     return in_order(in_euros(add_up(long, COVER.key)), *COVER.key).rename({"exposures": "links"})
 

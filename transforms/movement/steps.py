@@ -13,13 +13,12 @@ from polars import col
 
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.inputs.register import REGISTER, USED
-from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
 from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.exact import sum_by
 from sme_impact.transforms.weigh import Context, add_borrower_totals, risk_weights
 
-RWA = [f"rwa_{approach}" for approach in APPROACHES]
+RWA = r"^rwa_(actual|sa|irb_f|irb_a)$"  # Those that a frame has.
 # What a move is added up by. `mover` is the borrower's rank, if it is among those that moved most.
 _KEYS = ["bank_id", "segment", "mover", BY]
 
@@ -38,6 +37,7 @@ _NAMED = {
         PROTECTIONS,
         *(n for n in USED if n.startswith(("guarant", "collateral", "prior"))),
     ),
+    "approach": ("approach_used",),
 }
 # All that a loan says of itself. `other` takes whatever no earlier step has.
 FIGURES = [
@@ -125,8 +125,8 @@ def levels(states: Iterable[State], banks: Banks) -> Iterator[tuple[str, pl.Data
 def level(weighed: pl.DataFrame) -> pl.DataFrame:
     """RWA in millionths of a euro. A loan out of scope has none."""
     keys = [name for name in _KEYS if name in weighed.columns]
-    sums = sum_by(weighed, keys, {name: col(name) for name in RWA})
-    return sums.select(*keys, *RWA).with_columns(col("segment").cast(pl.String))
+    sums = sum_by(weighed, keys, {name: col(name) for name in weighed.select(RWA).columns})
+    return sums.select(*keys, RWA).with_columns(col("segment").cast(pl.String))
 
 
 def moves(levels: Sequence[tuple[str, pl.DataFrame]]) -> pl.DataFrame:

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.analyses.movement import BORROWER, CLOSING, OPENING
-from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.schemas.outputs.results import approaches_in
 from sme_impact.transforms.exact import in_euros, millionths
 from sme_impact.transforms.movement.steps import RWA
 from sme_impact.transforms.slices import in_order
@@ -23,7 +23,7 @@ def steps_by(ledger: pl.DataFrame, *keys: str) -> pl.DataFrame:
     moved = in_euros(sums.filter(pl.any_horizontal(IS_END, col(RWA) != 0)))
     steps = pl.concat(
         moved.select(*keys, approach=pl.lit(approach), step="step", rwa=f"rwa_{approach}")
-        for approach in APPROACHES
+        for approach in approaches_in(ledger.columns)
     )
     return in_order(steps, *keys, "approach", "step")
 
@@ -32,7 +32,7 @@ def added_up(movement: pl.DataFrame, *keys: str) -> pl.DataFrame:
     """The stored table `movement` by fewer keys."""
     ledger = movement.with_columns(
         pl.when(approach=approach).then(millionths(col("rwa"))).alias(f"rwa_{approach}")
-        for approach in APPROACHES
+        for approach in approaches_in(movement["approach"])
     )
     return steps_by(ledger, *keys)
 
@@ -63,7 +63,10 @@ def movers(borrowers: pl.DataFrame) -> pl.DataFrame:
         borrowers.filter(~IS_END)
         .group_by(BORROWER, maintain_order=True)
         .agg(
-            *(col("rwa").filter(approach=name).sum().alias(name) for name in APPROACHES),
+            *(
+                col("rwa").filter(approach=name).sum().alias(name)
+                for name in approaches_in(borrowers["approach"])
+            ),
             col("step").get(col("rwa").abs().arg_max()),
         )
     )

@@ -7,6 +7,7 @@ from polars import col
 
 from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.credit.facts import POOL
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.stress.shocks import IN_SLICE
 
@@ -45,6 +46,7 @@ def reach(scenario: Scenario, rules: RuleSet) -> dict[str, pl.Expr]:
         & (col("segment") != "retail"),
     }
     hit = IN_SLICE & col("in_scope")
+    cases["is in pools, which keep their class and have no largest borrower"] = hit & POOL
     if scenario.drawdown:
         cases["has an unknown undrawn amount, so draws nothing"] = hit & col("assumed_undrawn")
     if scenario.collateral_cut or scenario.withdraw_guarantees:

@@ -6,7 +6,7 @@ A trial is one bank at one multiplier.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,8 +14,9 @@ from typing import NamedTuple
 import polars as pl
 from polars import col
 
+from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.capital.credit_totals import IRB, tally_credit
+from sme_impact.transforms.capital.credit_totals import tally_credit, with_irb
 from sme_impact.transforms.capital.output_floor import floor_cap
 from sme_impact.transforms.stress.shocks import SHOCKABLE_PD, multiply_pd
 from sme_impact.transforms.weigh import Context
@@ -105,15 +106,22 @@ def with_new_defaults(tried: pl.DataFrame) -> pl.DataFrame:
 def tally_trials(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
     # Unlike expected loss, this never drops to a best estimate on default.
     losses = {
-        f"loss_{name}": col("pd_used") * col(f"lgd_{name}") * col(f"ead_{name}") for name in IRB
+        f"loss_{name}": col("pd_used") * col(f"lgd_{name}") * col(f"ead_{name}")
+        for name in with_irb(APPROACHES)
     }
+    if context.actual:
+        own = (
+            pl.when(approach_used=name).then(losses[f"loss_{name}"])
+            for name in with_irb(APPROACHES)
+        )
+        losses["loss_actual"] = pl.coalesce(own)
     moving = (SHOCKABLE_PD > 0) & ~col("in_default") & col("in_scope")
     return tally_credit(weighed, context, TRIAL, losses | {"rows_moving": moving.cast(pl.Float64)})
 
 
-def curve_point(rules: RuleSet, as_of: date | None) -> dict[str, pl.Expr]:
+def curve_point(rules: RuleSet, at: date | None, approaches: Sequence[str]) -> dict[str, pl.Expr]:
     """The fields of the search's `Point`, from a tallied trial that has its `excess`."""
     per_rwa = max(rules.capital.ratio, rules.capital.tier1_ratio)
-    leeway = STEEPEST_FALL * rules.figure("irb.scaling") * per_rwa * (floor_cap(rules, as_of) or 1)
-    loss = pl.when(col("approach") == "irb_f").then("loss_irb_f").otherwise("loss_irb_a")
+    leeway = STEEPEST_FALL * rules.figure("irb.scaling") * per_rwa * (floor_cap(rules, at) or 1)
+    loss = pl.coalesce(pl.when(approach=name).then(f"loss_{name}") for name in with_irb(approaches))
     return {"excess": col("excess"), "leeway": leeway * loss, "moving": col("rows_moving") > 0}

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.schemas.outputs.results import approaches_in
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.portfolio import Scope, Tables, totals
 
@@ -33,13 +33,15 @@ def each_bank(banks: pl.DataFrame) -> pl.DataFrame:
         *(
             pl.col(name).filter(pl.col("approach") == key).first().alias(f"{prefix}{key}")
             for name, prefix in (("change", ""), ("capital", "capital_"), ("uncovered_loss", "el_"))
-            for key in APPROACHES
+            for key in approaches_in(banks["approach"])
         ),
     )
 
 
 def quartiles(banks: pl.DataFrame) -> pl.DataFrame:
-    changes = {key: banks.filter(approach=key)["change"] for key in APPROACHES}
+    changes = {
+        key: banks.filter(approach=key)["change"] for key in approaches_in(banks["approach"])
+    }
     return pl.DataFrame(
         {"place": name, **{key: each.quantile(at, "linear") for key, each in changes.items()}}
         for name, at in _QUANTILES.items()

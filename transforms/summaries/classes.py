@@ -8,7 +8,12 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
-from sme_impact.schemas.outputs.results import APPROACHES, DEFAULT_CLASS, INPUT_FLAGS, SME_SEGMENTS
+from sme_impact.schemas.outputs.results import (
+    DEFAULT_CLASS,
+    INPUT_FLAGS,
+    SME_SEGMENTS,
+    approaches_in,
+)
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.summaries.portfolio import share
 from sme_impact.transforms.summaries.tables import STEPS_TO_LIMIT
@@ -77,7 +82,8 @@ def around_limit(near_limit: pl.DataFrame, limit: float, each_side: int) -> pl.D
     """That table over all segments, for so many bands on each side of the limit, even if empty."""
     width = limit / STEPS_TO_LIMIT
     sums = near_limit.group_by(step=(col("above") / width).round().cast(pl.Int64)).agg(
-        pl.sum("exposure"), *(_mean(f"rw_{approach}") for approach in APPROACHES)
+        pl.sum("exposure"),
+        *(_mean(f"rw_{approach}") for approach in approaches_in(near_limit.columns)),
     )
     steps = pl.select(step=pl.int_range(STEPS_TO_LIMIT - each_side, STEPS_TO_LIMIT + each_side))
     return steps.join(sums, on="step", how="left", maintain_order="left").with_columns(

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from sme_impact.schemas.outputs.results import APPROACHES, SEGMENTS, SME_SEGMENTS
+from sme_impact.schemas.outputs.results import SEGMENTS, SME_SEGMENTS, approaches_in
 from sme_impact.transforms.slices import in_order
 
 SME_PORTFOLIO = "sme_portfolio"
+ALL_SME = "all_sme"
 WHOLE = "all_weighted"
 
 
@@ -37,28 +38,38 @@ def share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
     return pl.when(whole >= 0.005).then(part / whole)
 
 
+def _whole(amounts: pl.Expr) -> pl.Expr:
+    """A baseline that does not weigh some of the loans gives no total."""
+    return pl.when(~amounts.has_nulls()).then(amounts.sum())
+
+
 def totals(tables: Tables, scope: Scope, capital_ratio: float, *by: str) -> pl.DataFrame:
     """A row for each approach and value of `by`, with capital and its `change` from Basel I."""
     within = pl.col("segment").is_in(scope.segments)
     has_pd = tables["buckets"].filter(within)["exposure_with_pd"].sum() > 0
-    modelled = (pl.col("approach") != APPROACHES[0]) & has_pd
-    added = ("exposures", "capital", "el", "provisions", "exposure", "rwa_basel1", "rwa")
+    in_irb = pl.col("el").is_not_null()
+    added = ("exposures", "capital", "exposure", "rwa", "exposure_defaulted", "rwa_defaulted")
     sums = (
         tables["summary"]
         .filter(within)
         .group_by(*by, "approach", maintain_order=True)
-        .agg(pl.sum(*added, r"^.*_defaulted$"))
+        .agg(
+            pl.sum(*added),
+            *(_whole(pl.col(name)).alias(name) for name in ("rwa_basel1", "rwa_basel1_defaulted")),
+            uncovered_loss=pl.when(in_irb.any() & has_pd).then(
+                (pl.col("el") - pl.col("provisions")).sum()
+            ),
+        )
     )
     return sums.with_columns(
         capital_basel1=pl.col("rwa_basel1") * capital_ratio,
         weight=share(pl.col("rwa"), pl.col("exposure")),
         change=share(pl.col("rwa") - pl.col("rwa_basel1"), pl.col("rwa_basel1")),
-        uncovered_loss=pl.when(modelled).then(pl.col("el") - pl.col("provisions")),
     )
 
 
 def headline(tables: Tables, scope: Scope, capital_ratio: float) -> pl.DataFrame:
-    """The `totals` under Basel I, then the three approaches; and without the defaults."""
+    """The `totals` under the baseline, then each approach; and without the defaults."""
     sums = totals(tables, scope, capital_ratio)
     basel1 = sums.head(1).with_columns(
         approach=pl.lit("basel1"),
@@ -67,6 +78,7 @@ def headline(tables: Tables, scope: Scope, capital_ratio: float) -> pl.DataFrame
         capital="capital_basel1",
         weight=share(pl.col("rwa_basel1"), pl.col("exposure")),
         change=pl.lit(None, pl.Float64),
+        uncovered_loss=pl.lit(None, pl.Float64),
     )
     performing = pl.col("exposure") - pl.col("exposure_defaulted")
     rwa = pl.col("rwa") - pl.col("rwa_defaulted")
@@ -75,23 +87,32 @@ def headline(tables: Tables, scope: Scope, capital_ratio: float) -> pl.DataFrame
     )
 
 
-def weights_by_segment(summary: pl.DataFrame, *, performing: bool = False) -> pl.DataFrame:
-    """RWA over exposure, by segment, with the SME portfolio and (if that is not all) the whole.
+def all_sme_loans(tables: Tables) -> pl.DataFrame | None:
+    """Those that have a weight, unless they are just the SME portfolio, or the run is too old."""
+    if (sme := tables.get("sme_summary")) is None:
+        return None
+    weighed = sme.filter(pl.col("segment") != "out_of_scope")
+    return None if weighed["segment"].is_in(SME_SEGMENTS).all() else weighed
 
-    Columns: `segment`, `exposure`, `rw_basel1`, `rw_sa`, `rw_irb_f`, `rw_irb_a`.
+
+def weights_by_segment(tables: Tables, *, performing: bool = False) -> pl.DataFrame:
+    """RWA over exposure: by segment, for the SME portfolio, and for wider sets where they differ.
+
+    Columns: `segment`, `exposure`, `rw_basel1`, and `rw_` with each approach.
     """
-    rows = summary.filter(pl.col("segment") != "out_of_scope")
-    if performing:
-        rows = rows.with_columns(
-            pl.col(name) - pl.col(f"{name}_defaulted") for name in ("exposure", "rwa", "rwa_basel1")
-        )
+    rows = tables["summary"].filter(pl.col("segment") != "out_of_scope")
+    approaches = approaches_in(rows["approach"])
     sme = rows.filter(pl.col("segment").is_in(SME_SEGMENTS))
     parts = [rows, sme.with_columns(segment=pl.lit(SME_PORTFOLIO))]
     if sme.height < rows.height:
         parts.append(rows.with_columns(segment=pl.lit(WHOLE)))
 
-    def total(name: str, approach: str = APPROACHES[0]) -> pl.Expr:
-        return pl.col(name).filter(pl.col("approach") == approach).sum()
+    if (wider := all_sme_loans(tables)) is not None:
+        parts.append(wider.with_columns(segment=pl.lit(ALL_SME)))
+
+    def total(name: str, approach: str = approaches[0]) -> pl.Expr:
+        amount = pl.col(name) - pl.col(f"{name}_defaulted") if performing else pl.col(name)
+        return _whole(amount.filter(pl.col("approach") == approach))
 
     def weight(rwa: pl.Expr) -> pl.Expr:
         return pl.when(total("exposure") > 0).then(rwa / total("exposure"))
@@ -103,9 +124,11 @@ def weights_by_segment(summary: pl.DataFrame, *, performing: bool = False) -> pl
         .agg(
             exposure=total("exposure"),
             rw_basel1=weight(total("rwa_basel1")),
-            **{f"rw_{approach}": weight(total("rwa", approach)) for approach in APPROACHES},
+            **{f"rw_{approach}": weight(total("rwa", approach)) for approach in approaches},
         )
-        .sort(pl.col("segment").cast(pl.Enum([*SME_SEGMENTS, SME_PORTFOLIO, *others, WHOLE])))
+        .sort(
+            pl.col("segment").cast(pl.Enum([*SME_SEGMENTS, SME_PORTFOLIO, ALL_SME, *others, WHOLE]))
+        )
     )
 
 

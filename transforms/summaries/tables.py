@@ -1,19 +1,27 @@
 """From weighed rows to a run's summary tables: `tally` each partition, then `conclude`."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import NamedTuple
 
 import polars as pl
 
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.manifest import Accounts, Findings
-from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, SME_SEGMENTS
+from sme_impact.schemas.outputs.results import (
+    ACTUAL,
+    FLAGS,
+    PD_BANDS,
+    PD_EDGES,
+    SME_SEGMENTS,
+    approaches_in,
+)
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.credit.calculation import Context
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
 from sme_impact.transforms.mitigation.tables import cover_table, tally_cover
 from sme_impact.transforms.slices import in_order
+from sme_impact.transforms.summaries.contradicted import tally_contradicted, warn_of_contradicted
 from sme_impact.transforms.validation.rejects import (
     grounds_to_refuse,
     reconcile,
@@ -21,7 +29,6 @@ from sme_impact.transforms.validation.rejects import (
     tally_files,
 )
 
-_RWA = [f"rwa_{approach}" for approach in APPROACHES]
 _BUCKET = ["segment", "risk_class", "turnover_band"]
 STEPS_TO_LIMIT = 20
 
@@ -36,32 +43,44 @@ class Tally(NamedTuple):
     sizes: pl.DataFrame
     cover: pl.DataFrame
     links: pl.DataFrame  # The accepted rows of protections files.
+    contradicted: pl.DataFrame
 
 
-def tally(weighed: pl.DataFrame, protections: pl.DataFrame, rules: RuleSet) -> Tally:
-    added = ["drawn", "exposure", "provisions", "rwa_basel1", "el_irb_f", "el_irb_a", *_RWA]
-    added += [f"ead_{approach}" for approach in APPROACHES]
-    amounts = {name: pl.col(name) for name in added}
+def tally(weighed: pl.DataFrame, protections: pl.DataFrame, context: Context) -> Tally:
+    added = ["drawn", "exposure", "provisions", "rwa_basel1"]
+    added += [f"{name}_{each}" for name in ("rwa", "ead", "el") for each in context.approaches]
+    amounts = {name: pl.col(name) for name in added if name != "el_sa"}
     amounts["pd"] = pl.col("pd_used") * pl.col("exposure")
     amounts["exposure_with_pd"] = pl.when(pl.col("pd_used").is_not_null()).then("exposure")
-    cube = sum_by(weighed, ["file", "bank_id", *_BUCKET, "in_default", "flag_bits"], amounts)
+    if context.actual:
+        amounts["rows_in_irb"] = (pl.col("approach_used") != "sa").cast(pl.Float64)
+    ungraded = pl.col("rating").is_null() & ~pl.col("in_default")
+    band = pl.sum_horizontal(pl.col("pd") >= edge for edge in PD_EDGES)
+    rows = weighed.with_columns(pd_band=pl.when(ungraded, pl.col("pd").is_not_null()).then(band))
+    kinds = ["in_default", "counts_as_sme"]
+    cube = sum_by(rows, ["file", "bank_id", *_BUCKET, "pd_band", *kinds, "flag_bits"], amounts)
     cube = cube.with_columns(pl.col(_BUCKET).cast(pl.String))
     return Tally(
-        banks=add_up(cube, ["bank_id", "segment", "in_default"]),
-        buckets=add_up(cube, _BUCKET),
+        banks=add_up(cube, ["bank_id", "segment", *kinds]),
+        buckets=add_up(cube, [*_BUCKET, "pd_band"]),
         flags=add_up(cube, ["segment", "flag_bits"]),
         files=add_up(cube, ["file"]),
-        sizes=_tally_sizes(weighed, rules.retail.limit),
-        cover=tally_cover(protections),
+        sizes=_tally_sizes(weighed, context),
+        cover=tally_cover(protections, context.approaches),
         links=tally_files(protections.filter(~pl.col("on_row")).with_columns(drawn="value")),
+        contradicted=tally_contradicted(weighed),
     )
 
 
 def summarise(tallies: Sequence[Tally], rules: RuleSet) -> dict[str, pl.DataFrame]:
     whole = Tally(*(pl.concat(frames) for frames in zip(*tallies, strict=True)))
+    band = pl.col("pd_band").replace_strict(dict(enumerate(PD_BANDS)), return_dtype=pl.String)
+    banded = whole.buckets.with_columns(risk_class=pl.coalesce(band, "risk_class"))
     tables = {
         "summary": _summary(whole.banks, rules.capital.ratio),
+        "sme_summary": _summary(whole.banks.filter("counts_as_sme"), rules.capital.ratio),
         "buckets": _buckets(whole.buckets),
+        "risk_classes": _buckets(banded),
         "contributions": _contributions(whole.banks),
         "assumptions": _assumptions(whole.flags),
         "near_limit": _near_limit(whole.sizes, rules.retail.limit),
@@ -70,8 +89,9 @@ def summarise(tallies: Sequence[Tally], rules: RuleSet) -> dict[str, pl.DataFram
     return {name: TABLES[name].conform(table) for name, table in tables.items()}
 
 
-def _tally_sizes(weighed: pl.DataFrame, limit: float) -> pl.DataFrame:
-    amounts = ["exposure", *_RWA]
+def _tally_sizes(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
+    amounts = ["exposure", *(f"rwa_{approach}" for approach in context.approaches)]
+    limit = context.rules.retail.limit
     width = max(1, round(limit * 100 / STEPS_TO_LIMIT))
     # In whole cents, so that a total of exactly the limit falls on the retail side.
     step = ((pl.col("borrower_total") * 100).ceil().cast(pl.Int64) - 1).clip(0) // width
@@ -83,9 +103,10 @@ def _tally_sizes(weighed: pl.DataFrame, limit: float) -> pl.DataFrame:
 
 
 def _summary(banks: pl.DataFrame, capital_ratio: float) -> pl.DataFrame:
+    approaches = approaches_in(banks.columns)
     marked = banks.with_columns(
         pl.when("in_default").then(name).otherwise(0).alias(f"{name}_defaulted")
-        for name in ("exposure", "rwa_basel1", *_RWA)
+        for name in ("exposure", "rwa_basel1", *(f"rwa_{each}" for each in approaches))
     )
     sums = in_euros(add_up(marked, ["bank_id", "segment"]))
     rows = pl.concat(
@@ -94,20 +115,27 @@ def _summary(banks: pl.DataFrame, capital_ratio: float) -> pl.DataFrame:
             ead=_weighed(f"ead_{approach}"),
             rwa=_weighed(f"rwa_{approach}"),
             capital=_weighed(f"rwa_{approach}") * capital_ratio,
-            el=pl.lit(None, pl.Float64) if approach == "sa" else _weighed(f"el_{approach}"),
+            el=_expected_loss(approach),
             rwa_defaulted=_weighed(f"rwa_{approach}_defaulted"),
             rwa_basel1=_weighed("rwa_basel1"),
             rwa_basel1_defaulted=_weighed("rwa_basel1_defaulted"),
         )
-        for approach in APPROACHES
+        for approach in approaches
     )
     return in_order(rows, "bank_id", "segment", "approach")
+
+
+def _expected_loss(approach: str) -> pl.Expr:
+    if approach == "sa":
+        return pl.lit(None, pl.Float64)
+    el = _weighed(f"el_{approach}")
+    return pl.when(pl.col("rows_in_irb") > 0).then(el) if approach == ACTUAL else el
 
 
 def _buckets(buckets: pl.DataFrame) -> pl.DataFrame:
     sums = add_up(buckets, _BUCKET).with_columns(whole=pl.col("exposure").sum().over("segment"))
     rows = in_euros(sums).with_columns(
-        *_weights(),
+        *_weights(sums),
         share=ratio_or_null(pl.col("exposure"), pl.col("whole")),
         pd=ratio_or_null(pl.col("pd"), pl.col("exposure_with_pd")),
     )
@@ -127,7 +155,7 @@ def _contributions(banks: pl.DataFrame) -> pl.DataFrame:
                 pl.col("rwa_basel1") - pl.col(f"rwa_{approach}"), pl.col("whole")
             ),
         )
-        for approach in APPROACHES
+        for approach in approaches_in(banks.columns)
     )
 
 
@@ -146,14 +174,14 @@ def _assumptions(flags: pl.DataFrame) -> pl.DataFrame:
 def _near_limit(sizes: pl.DataFrame, limit: float) -> pl.DataFrame:
     width, step = limit / STEPS_TO_LIMIT, pl.col("step")
     rows = in_euros(add_up(sizes, ["segment", "step"]))
-    rows = rows.with_columns(*_weights(), above=step * width, up_to=(step + 1) * width)
+    rows = rows.with_columns(*_weights(rows), above=step * width, up_to=(step + 1) * width)
     return in_order(rows, "above", "segment")
 
 
-def _weights() -> list[pl.Expr]:
+def _weights(sums: pl.DataFrame) -> list[pl.Expr]:
     return [
         ratio_or_null(_weighed(f"rwa_{approach}"), pl.col("exposure")).alias(f"rw_{approach}")
-        for approach in APPROACHES
+        for approach in approaches_in(sums.columns)
     ]
 
 
@@ -167,8 +195,7 @@ def conclude(
     read: pl.DataFrame,
     causes: pl.DataFrame,
     tallies: Sequence[Tally],
-    rules: RuleSet,
-    as_of: date | None,
+    context: Context,
     max_rejected: float,
 ) -> Findings:
     """All that a run finds: its summary tables, its accounts, and its warnings."""
@@ -180,10 +207,12 @@ def conclude(
         for each in readings
         for warning in each.warnings
     ]
-    if rules.has_transitions and as_of is None:
+    rules = context.rules
+    warnings += warn_of_contradicted(pl.concat(each.contradicted for each in tallies))
+    if rules.has_transitions and context.transitions_at is None:
         warnings.append(
             f"With no reference date, the transitions of {rules.name} count as over. "
-            "Give --as-of to apply them."
+            "Give --as-of or --rules-date to apply them."
         )
     loans, links = (
         [reconciled[each.name] for each in readings if each.holds == holds]
@@ -196,7 +225,7 @@ def conclude(
         drawn=_added([each.drawn for each in loans]),
         protections=_added([each.rows for each in links]),
         tables={**summarise(tallies, rules), "reject_causes": reject_causes(causes)},
-        as_of=as_of,
+        as_of=context.as_of,
         warnings=warnings,
         grounds_to_refuse=grounds_to_refuse(read, causes, max_rejected),
     )

@@ -11,6 +11,7 @@ from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF, MONEY, UNITS, Value
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.reading import Field, Plan
+from sme_impact.schemas.inputs.spellings import SPELLINGS
 from sme_impact.schemas.table import Column
 from sme_impact.transforms.validation import numbers, words
 from sme_impact.transforms.validation.dates import from_serial, is_null_date, parse_date
@@ -136,9 +137,8 @@ def _read(written: pl.Series, name: str, plan: Plan) -> Cells:
         known = words.BOOLEANS | (words.DEFAULT_STATUSES if name == "defaulted" else {})
         return _coded(written, known, pl.Boolean(), "not_boolean")
     if column.kind == "choice":
-        return _coded(
-            written, {each: each for each in column.choices}, pl.String(), "unknown_value"
-        )
+        codes = SPELLINGS.get(name) or {each: each for each in column.choices}
+        return _coded(written, codes, pl.String(), "unknown_value")
     if name == "rating" and plan.scale:
         return _coded(written, _grades(plan.scale), pl.String(), "unknown_grade")
     if name in _AGENCY_RATED:

@@ -113,6 +113,8 @@ def _notes(
             f"the step `restated`. The runs were made by versions {before.manifest.version} and "
             f"{after.manifest.version}. If both are this one, check them with `sme-impact verify`"
         )
+    if len(given := [name for name, run in runs.items() if run.manifest.actual]) == 1:
+        yield Note(f"Only the {given[0]} run was given approaches, so `actual` is left out")
     covering = [name for name, run in runs.items() if run.rules.covers_expected_loss]
     if before.rules.irb and after.rules.irb and len(covering) == 1:
         yield Note(

@@ -13,7 +13,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.analyses.movement.pairing import LOAN, Pairing
-from sme_impact.flows.analyses.reweighing import read_partition
+from sme_impact.flows.analyses.reweighing import own_context, read_partition
 from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.execution.workers import in_threads
@@ -26,12 +26,11 @@ from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.movement import steps
-from sme_impact.transforms.movement.steps import FIGURES, KEPT, RWA, WHO, Banks, State
-from sme_impact.transforms.weigh import Context
+from sme_impact.transforms.movement.steps import FIGURES, KEPT, WHO, Banks, State
 
 _SENT = [*FIGURES, "in_default"]
 _HELD = pl.Struct(dict.fromkeys(LIMIT_TESTS, pl.Boolean))
-_READ = [*WHO, "exposure_id", *_SENT, PROTECTIONS, "segment", *RWA]
+_READ = [*WHO, "exposure_id", *_SENT, PROTECTIONS, "segment"]
 
 
 class Walk:
@@ -49,8 +48,10 @@ class Walk:
             if after.scales.get(name) != scale
         }
         scales = after.scales | {new: before.scales[name] for name, new in self.renamed.items()}
-        self.closing = Context(after.rules, scales, after.manifest.as_of)
-        opening = replace(self.closing, rules=before.rules, as_of=before.manifest.as_of)
+        actual = before.manifest.actual and after.manifest.actual
+        opening, self.closing = (
+            replace(own_context(run), scales=scales, actual=actual) for run in (before, after)
+        )
         self.opening = self.closing if opening == self.closing else opening
         # A column of the user's own may be numbers in one run and text in the other.
         types = {run.manifest.columns["results"].get(self.by or "") for run in (before, after)}
@@ -114,7 +115,10 @@ class Walk:
 
     def _read(self, side: str, number: int) -> pl.DataFrame:
         run = self.runs[side]
-        rows = read_partition(run, run.paths("results")[number], _READ, self.by)
+        rwa = (f"rwa_{approach}" for approach in self.closing.approaches)
+        rows = read_partition(run, run.paths("results")[number], [*_READ, *rwa], self.by)
+        if not self.closing.actual:
+            rows = rows.drop("rwa_actual", strict=False)  # Which --by may have brought.
         if self.linked and PROTECTIONS not in rows.columns:
             rows = with_protections(rows, rows.clear().select(LOAN))
         if self.by_as_text:

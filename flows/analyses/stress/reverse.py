@@ -9,13 +9,13 @@ from itertools import count
 import polars as pl
 from polars import col
 
+from sme_impact.flows.analyses.banks import Banks
 from sme_impact.flows.analyses.reweighing import Edit, context_of, each_partition
-from sme_impact.flows.analyses.solvency import Banks
 from sme_impact.flows.analyses.stress.shocked import Stress
 from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
-from sme_impact.transforms.capital.credit_totals import IRB, by_approach
+from sme_impact.transforms.capital.credit_totals import by_approach
 from sme_impact.transforms.stress import reverse as search
 from sme_impact.transforms.stress.shocks import mark_pd
 from sme_impact.transforms.weigh import add_borrower_totals, risk_weights
@@ -41,7 +41,7 @@ def reverse_test(stress: Stress, level: str, banks: Banks | None) -> Outcome:
             f"--reverse {MINIMUM} and --banks go together. Without them, give a level of "
             "capital: in euros, or as a multiple of each bank's own, such as 1.5x."
         )
-    before = by_approach(stress.before, ["bank_id"], rules).filter(col("approach").is_in(IRB))
+    before = by_approach(stress.before, ["bank_id"], rules).filter(col("approach") != "sa")
     if banks:
         names = ["ratio", "tier1_ratio"]
         before = stress.ratios(before, banks, shocked=False)
@@ -89,7 +89,7 @@ def _over_level(levels: pl.DataFrame, credit: pl.DataFrame) -> pl.DataFrame:
 
 def _over_minimum(stress: Stress, banks: Banks, credit: pl.DataFrame) -> pl.DataFrame:
     rows = stress.ratios(credit, banks, shocked=True)
-    return rows.with_columns(excess=-pl.min_horizontal("surplus", "tier1_surplus"))
+    return rows.with_columns(excess=-pl.min_horizontal("surplus", "tier1_surplus", "cet1_surplus"))
 
 
 def _search(
@@ -97,7 +97,7 @@ def _search(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each bank and approach with its first `trial` to reach the level, and all that was tried."""
     rules = stress.rules
-    point = search.curve_point(rules, stress.run.manifest.as_of)
+    point = search.curve_point(rules, stress.run.manifest.transitions_at, stress.run.approaches)
     try_out = _trier(stress)
     curves: dict[tuple[str, str], dict[int, search.Point]] = {
         key: {} for key in sought.select(_BANK_APPROACH).rows()
@@ -111,9 +111,7 @@ def _search(
         if not rows:
             break
         trials = pl.DataFrame(rows, [*search.TRIAL, "pd_multiplier"], orient="row")
-        credit = by_approach(try_out(trials), search.TRIAL, rules).filter(
-            col("approach").is_in(IRB)
-        )
+        credit = by_approach(try_out(trials), search.TRIAL, rules).filter(col("approach") != "sa")
         tried.append(measure(credit).join(trials, search.TRIAL))
         for bank, at, approach, *figures in (
             tried[-1].select(*search.TRIAL, "approach", **point).rows()

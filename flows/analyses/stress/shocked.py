@@ -12,12 +12,11 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.flows.analyses.reweighing import Edit, context_of, each_partition
+from sme_impact.flows.analyses.banks import Banks, about_floor, read_banks
+from sme_impact.flows.analyses.reweighing import Edit, context_of, each_partition, own_context
 from sme_impact.flows.analyses.solvency import (
     BANK_RULES,
-    Banks,
     minimums,
-    read_banks,
     stored_credit,
 )
 from sme_impact.flows.config.rule_sets import with_overrides
@@ -69,7 +68,7 @@ class Stress:
             rows = self.prepare(results) if self.prepare else results
             return shocks.shock_facts(rows, scenario, scales, failing)
 
-        context = Context(self.rules, scales, self.run.manifest.as_of)
+        context = own_context(self.run, self.rules)
         if shocks.needs_weighing(scenario, context):
             context = context_of(self.run, self.rules, with_facts)
         return lambda results: shocks.shock_estimates(with_facts(results), scenario, context)
@@ -114,16 +113,21 @@ class Stress:
             before = by_approach(self.before, ["bank_id"], self.rules)
             el = before.select("bank_id", "approach", el_before="el")
             credit = credit.join(el, ["bank_id", "approach"], maintain_order="left")
-        return capital_ratios(credit, banks.figures, self.rules, self.run.manifest.as_of)
+        return capital_ratios(credit, banks.figures, self.rules, self.run.manifest.transitions_at)
 
     def read_banks(self, path: Path) -> Banks:
         banks = read_banks(path, self.run, self.rules, self.before)
+        floor = about_floor(self.rules, self.run.manifest.transitions_at)
         text = "A shock books no loss, so own funds stay as given"
         if self.rules.capital.shortfall_tier1 is not None and not self.rules.covers_expected_loss:
             text += ", less the IRB shortfall"
-            if banks.figures["provisions"].has_nulls():
+            if self._lack_provisions(banks):
                 text += ". Where a bank gives no provisions, that is the rise in its expected loss"
-        return replace(banks, notes=[*banks.notes, Note(text)])
+        return replace(banks, notes=[*banks.notes, *floor, Note(text)])
+
+    def _lack_provisions(self, banks: Banks) -> bool:
+        credit = by_approach(self.before, ["bank_id"], self.rules).filter(approach="irb_a")
+        return self.ratios(credit, banks, shocked=False)["provisions"].has_nulls()
 
     def about(self, notes: Sequence[Note] = (), **more: Any) -> dict[str, Any]:
         """What it takes to read a table of this stress."""

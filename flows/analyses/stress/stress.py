@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import polars as pl
 from typer import Option
 
+from sme_impact.flows.analyses.banks import BanksFile, banks_file
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, each_partition, stored_column
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
-from sme_impact.flows.analyses.stress.reverse import reverse_test
+from sme_impact.flows.analyses.stress.reverse import MINIMUM, reverse_test
 from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after, keep_chart, sweep_of
 from sme_impact.flows.config.layouts import did_you_mean
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
@@ -64,10 +65,7 @@ def stress(
         Option(metavar="COLUMN=VALUE", help="Shock only these rows, as in sector=construction."),
     ] = None,
     by: By = None,
-    banks: Annotated[
-        Path | str | None,
-        Option(metavar="BANKS_FILE", help="Show each bank's ratios, as `solvency` gives them."),
-    ] = None,
+    banks: BanksFile = None,
     sweep: Annotated[
         str | None,
         Option(
@@ -91,6 +89,8 @@ def stress(
         raise UsageError("A sweep gives the run's totals. Drop --by, --banks and --reverse.")
     if column not in (None, "bank_id") and (banks or reverse is not None):
         raise UsageError(f"--banks and --reverse concern whole banks. Drop --by {by}.")
+    if column in (None, "bank_id") and sweep is None and reverse in (None, MINIMUM):
+        banks = banks_file(run, banks)
     shocks = {
         "drawdown": drawdown,
         "downgrade": downgrade,

@@ -87,7 +87,17 @@ def run(
 
 
 @app.command(rich_help_panel=options.ASSESS)
-@with_settings("layout", "protections", "rules", "overrides", "as_of", "max_rejected", "memory")
+@with_settings(
+    "layout",
+    "protections",
+    "banks",
+    "rules",
+    "overrides",
+    "as_of",
+    "rules_date",
+    "max_rejected",
+    "memory",
+)
 def check(
     settings: "Settings",
     files: options.Files,

@@ -49,6 +49,9 @@ def report(
         Path | None,
         Option(metavar="FILE.svg", dir_okay=False, help="Also save the contribution chart."),
     ] = None,
+    baseline: Annotated[
+        str, Option(metavar="NAME|FILE", help="The rule set to compare with, approach by approach.")
+    ] = "basel1",
 ) -> None:
     """Write a stored run's report again, with the analyses made since.
 
@@ -57,7 +60,7 @@ def report(
     from sme_impact.flows.report import WORKBOOK, report_again
     from sme_impact.flows.warehouse.runs import open_run
 
-    page = report_again(open_run(out, run), pseudonyms=pseudonyms, chart=chart)
+    page = report_again(open_run(out, run), pseudonyms=pseudonyms, chart=chart, baseline=baseline)
     if chart:
         say(f"Chart:    {chart}")
     say(f"Report:   {page}")

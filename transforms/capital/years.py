@@ -1,0 +1,58 @@
+"""Today's books under the rules of each year to come."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.capital.credit_totals import tally_credit
+from sme_impact.transforms.capital.output_floor import unrated_weight
+from sme_impact.transforms.capital.solvency import solvency_table
+from sme_impact.transforms.weigh import Context, register_of, weigh
+
+STILL = "From year to year only the rules change: loans, income and own funds stay as they are"
+
+
+def phase_in(rules: RuleSet) -> list[int]:
+    """The years from a floor's first to the first in which no transition is left."""
+    if (floor := rules.output_floor) is None:
+        return []
+    figures = (rules.figure(key) for key in rules.sources)
+    years = [year for figure in figures if isinstance(figure, dict) for year in figure]
+    years += [last + 1 for last in (floor.cap_until, floor.unrated_until) if last]
+    years = [year for year in years if isinstance(year, int)]
+    return list(range(min(years), max(years) + 1)) if years else []
+
+
+def at_year_ends(context: Context, years: Sequence[int]) -> dict[int, Context]:
+    """The first of `years`, and each in which a loan's figures may differ from the year before."""
+    rules, contexts, last = context.rules, {}, None
+    for year in years:
+        end = date(year, 12, 31)
+        if (stand := (rules.loan_transitions(end), unrated_weight(rules, end))) != last:
+            contexts[year], last = replace(context, rules_date=end), stand
+    return contexts
+
+
+def tally_dates(results: pl.DataFrame, contexts: Mapping[int, Context]) -> pl.DataFrame:
+    """A partition of stored results, weighed again in each context of `at_year_ends`."""
+    register = register_of(results)
+    return pl.concat(
+        tally_credit(weigh(register, context), context).with_columns(since=year)
+        for year, context in contexts.items()
+    )
+
+
+def ratios_by_year(
+    tallies: pl.DataFrame, figures: pl.DataFrame, rules: RuleSet, years: Sequence[int]
+) -> pl.DataFrame:
+    def of(year: int) -> pl.DataFrame:
+        begun = tallies.filter(col("since") <= year)
+        sums = begun.filter(col("since") == col("since").max())
+        table = solvency_table(sums, figures, rules, date(year, 12, 31))
+        return table.select(pl.lit(year, pl.Int64).alias("year"), pl.all())
+
+    return pl.concat(map(of, years))

@@ -1,0 +1,44 @@
+"""Rows whose own `segment` column says retail where we find corporate, or the reverse.
+
+That is how a table of pools shows: each pool is tested against the retail limit as if one loan.
+"""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.register import CARRIED
+from sme_impact.schemas.inputs.spellings import SPELLINGS
+from sme_impact.transforms.exact import add_up, in_euros, sum_by
+from sme_impact.transforms.validation.words import code_key, header_key
+
+_HEADERS = {"segment", "segmento", "class", "exposureclass", "assetclass", "portfolio"}
+_CLASSES = {code_key(spelling): code for spelling, code in SPELLINGS["pool_class"].items()}
+_OURS = {"retail": "retail", "sme_corporate": "corporate", "other_corporate": "corporate"}
+_KEYS = ["file", "header"]
+
+
+def tally_contradicted(weighed: pl.DataFrame) -> pl.DataFrame:
+    """Exact sums by file and header. A run's own results, given back, are meant to move."""
+    amounts = {"exposure": col("exposure")}
+    found = [weighed.clear().select("file", "exposure", header=pl.lit(""))]
+    for name, dtype in weighed.schema.items() if CARRIED + "rwa_basel1" not in weighed else ():
+        header = name.removeprefix(CARRIED)
+        if header != name and header_key(header) in _HEADERS and dtype == pl.String:
+            said = {
+                cell: _CLASSES.get(code_key(cell)) for cell in weighed[name].drop_nulls().unique()
+            }
+            theirs = col(name).replace_strict(said, default=None, return_dtype=pl.String)
+            ours = col("segment").cast(pl.String).replace_strict(_OURS, default=None)
+            rows = weighed.select("file", "exposure", "segment", name).filter(theirs != ours)
+            found.append(rows.select("file", "exposure", header=pl.lit(header)))
+    return sum_by(pl.concat(found), _KEYS, amounts)
+
+
+def warn_of_contradicted(sums: pl.DataFrame) -> list[str]:
+    return [
+        f'{file}: "{header}" says retail where we find corporate, or the reverse, on {rows:,} '
+        f"row{'s' * (rows > 1)} with €{exposure:,.0f} of exposure. If each row is a pool of "
+        f'borrowers, these figures are wrong: put pool_class = "{header}" under [columns] in its '
+        "layout."
+        for file, header, rows, exposure in in_euros(add_up(sums, _KEYS)).sort(_KEYS).rows()
+    ]
