@@ -3,10 +3,6 @@
 They hand each other paths and sums, never rows.
 """
 
-from sme_impact.flows.intake.banks import read_banks_file
-from sme_impact.flows.run.manifest import keep_banks
-from sme_impact.schemas.outputs.manifest import InputFile
-from sme_impact.reports.wording import listed
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -19,7 +15,8 @@ from sme_impact.flows.execution.bank_totals import with_bank_totals
 from sme_impact.flows.execution.workers import Executor, Runner, in_threads
 from sme_impact.flows.files import discard, make_folder_for, write_parquet
 from sme_impact.flows.intake import register
-from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_source
+from sme_impact.flows.intake.banks import read_banks_file
+from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_banks, keep_source
 from sme_impact.flows.run.partitions import Partitions, Store, Stored, partition_count
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
@@ -28,8 +25,9 @@ from sme_impact.flows.warehouse.proof import inconsistencies
 from sme_impact.flows.warehouse.rejects import write_refused, write_rejects
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.commands import refusal
+from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import DataRefused, SmeImpactError
-from sme_impact.schemas.outputs.manifest import Findings
+from sme_impact.schemas.outputs.manifest import Findings, InputFile
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.transforms.summaries.tables import Tally, conclude
 from sme_impact.transforms.validation.rejects import (
@@ -130,7 +128,9 @@ def validate(job: Job) -> None:
     linked = job.executor(job.partitions.validate_links, [*enumerate(job.intake.link_parts)])
     job.read = pl.concat(each.sums for each in (*done, *linked))
     job.keys, job.links = [each.left for each in done], [each.left for each in linked]
-    of_banks = {} if job.banks is None else dict(job.banks["bank_id", "approach"].drop_nulls().rows())
+    of_banks = (
+        {} if job.banks is None else dict(job.banks["bank_id", "approach"].drop_nulls().rows())
+    )
     if of_banks or any(each.has_approaches for each in done):
         job.partitions.approaches = of_banks
     warn_of_unread(job.intake.files, [each.unread for each in done])
@@ -189,7 +189,9 @@ def summarise(job: Job) -> None:
             write_parquet(stored, job.folder / f"{name}.parquet")
         for debris in job.folder.glob("*/.*.unfinished"):  # Of a Dask worker that died.
             debris.unlink()
-        manifest = draft_manifest(request, job.folder, job.started_at, job.kept, job.kept_banks, job.findings)
+        manifest = draft_manifest(
+            request, job.folder, job.started_at, job.kept, job.kept_banks, job.findings
+        )
         job.run = publishing.write_manifest(job.folder, manifest)
 
 

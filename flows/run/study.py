@@ -26,7 +26,7 @@ from sme_impact.schemas.inputs.study import Study
 from sme_impact.transforms.samples.protections import sample_protections
 from sme_impact.transforms.samples.register import sample_parts
 from sme_impact.transforms.study import figures as study_figures
-from sme_impact.transforms.study.registers import study_register
+from sme_impact.transforms.study.registers import study_pools, study_register
 from sme_impact.transforms.weigh import Context, from_results, register_of
 
 
@@ -58,6 +58,17 @@ def _review(run: StoredRun) -> tuple[list[Outcome], list[str]]:
     }
     beside = Outcome(tables["study_figures"], tables, {"rules": context.rules.name})
     return [beside, regimes.work(run)], []
+
+
+def write_pools(path: Path) -> None:
+    """The file is for editing, so one that holds anything else is never replaced."""
+    if path.suffix.lower() != ".csv":
+        raise UsageError(f"The study's tables are written as CSV, so {path} must end in .csv.")
+    content = study_pools(load_study()).write_csv(float_scientific=False).encode()
+    if path.exists() and path.read_bytes() not in (b"", content):
+        raise UsageError(f"{path} exists, with other figures. Choose another name, or remove it.")
+    with replacing(path) as unfinished:
+        unfinished.write_bytes(content)
 
 
 def sample(rows: int, seed: int) -> Iterator[pl.DataFrame]:

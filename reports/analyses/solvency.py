@@ -1,6 +1,5 @@
 """Each bank's capital ratios, and why its requirement differs from Basel I's."""
 
-from sme_impact.reports.kinds import Headings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ from sme_impact.reports.kinds import (
     FINE_EUROS,
     LINE,
     PERCENT,
+    Headings,
     Kind,
     approach_name,
     under,
@@ -75,9 +75,7 @@ def layout(outcome: Outcome) -> Iterator[Block]:
     yield Table("Capital ratios", banks, _KEYS | _RATIOS, folded=banks.height > _MOST_OPEN)
     if further := _further(banks):
         title = "CET1, Pillar 2, buffers and leverage"
-        note = (
-            "The surplus is that of the tightest tier, with Pillar 2 and buffers."
-        )
+        note = "The surplus is that of the tightest tier, with Pillar 2 and buffers."
         folded = banks.height > _MOST_OPEN
         yield Table(title, banks, _KEYS | further, note, "Further ratios", folded=folded)
     yield Table("Total RWA", banks, _KEYS | _RWA, folded=True)

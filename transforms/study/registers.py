@@ -47,6 +47,19 @@ def study_register(study: Study) -> pl.DataFrame:
     )
 
 
+def study_pools(study: Study) -> pl.DataFrame:
+    """The same register with a row for each cell of the study's Tables 1 and 2."""
+    retail = pl.col("drawn") <= study.retail_limit
+    loans = study_register(study).with_columns(
+        pool_class=pl.when(retail).then(pl.lit("retail")).otherwise(pl.lit("corporate"))
+    )
+    pools = loans.group_by("bank_id", "pool_class", "rating", "turnover", maintain_order=True).agg(
+        borrower_count=pl.len(), drawn=pl.sum("drawn").round(2)
+    )
+    name = pl.format("{}-{}-{}m", "pool_class", "rating", pl.col("turnover") / 1e6)
+    return pools.select(name.alias("exposure_id"), pl.all())
+
+
 def _apportion(total: int, shares: ArrayLike) -> Integers:
     """Whole numbers in proportion to `shares`, which add up to `total` exactly."""
     running = np.cumsum(shares)

@@ -37,6 +37,10 @@ Analyses = Annotated[
 def study(
     settings: "Settings",
     out: options.Out = Path("study-results"),
+    tables: Annotated[
+        Path | None,
+        Option(metavar="FILE.csv", dir_okay=False, help="Also write its tables as pools, to edit."),
+    ] = None,
     direct: options.Direct = False,
     format: options.Formatted = Format.table,
 ) -> None:
@@ -46,12 +50,15 @@ def study(
     """
     from sme_impact.flows.cli.assessing import carry_out, show_files
     from sme_impact.flows.cli.tables import print_blocks, print_table
-    from sme_impact.flows.run.study import study
+    from sme_impact.flows.run.study import study, write_pools
     from sme_impact.flows.warehouse.analyses import analyses_of
     from sme_impact.reports.commands import heading, study_summary
     from sme_impact.reports.sections.study import SYNTHETIC
 
     settings.check()
+    if tables:
+        write_pools(tables)
+        tell(f"Wrote the study's tables to {tables}. Edit them, then `sme-impact run {tables}`.")
     run = carry_out(study, direct, out=out, settings=settings)
     for warning in run.manifest.warnings:
         warn(warning)
