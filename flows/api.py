@@ -13,6 +13,7 @@ import polars as pl
 
 from sme_impact.flows.analyses.declaration import Analysis, Options
 from sme_impact.flows.analyses.explain import explain
+from sme_impact.flows.analyses.impact.impact import impact
 from sme_impact.flows.analyses.movement.compare import compare
 from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.analyses.solvency import solvency
@@ -95,6 +96,7 @@ class Run:
 
     compare = _method(compare)
     explain = _method(explain)
+    impact = _method(impact)
     regimes = _method(regimes)
     solvency = _method(solvency)
     stress = _method(stress)

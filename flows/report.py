@@ -10,6 +10,7 @@ import polars as pl
 from altair.utils.schemapi import debug_mode
 
 from sme_impact.flows.analyses.declaration import Analysis
+from sme_impact.flows.analyses.impact.brief import write_brief_of
 from sme_impact.flows.analyses.reweighing import context_of, each_partition
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.files import needing_space, replacing
@@ -66,6 +67,8 @@ def report_again(
             _write_contribution_chart(report, chart)
     with needing_space(run.out, "no report was written"):
         write_reports(report, later_folder(run))
+        if "impact" in report.analyses:  # Or a brief with names would lie beside pseudonyms.
+            write_brief_of(report, later_folder(run))
     return later_folder(run) / PAGE
 
 

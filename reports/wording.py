@@ -78,10 +78,12 @@ def quoted(words: Sequence[str]) -> str:
     return listed([f'"{word[:60]}"' for word in words if word], most=40)
 
 
-def sentences(notes: Sequence[Sequence[Any]], *, anonymous: bool = False) -> list[str]:
+def sentences(
+    notes: Sequence[Sequence[Any]], *, anonymous: bool = False, most: int = 50
+) -> list[str]:
     """Notes in words. Stored ones come back as plain pairs."""
     return [
-        f"{text}: {counted(len(banks), 'bank') if anonymous else listed(banks)}."
+        f"{text}: {counted(len(banks), 'bank') if anonymous else listed(banks, most=most)}."
         if banks
         else f"{text}."
         for text, banks in notes

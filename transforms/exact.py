@@ -53,7 +53,7 @@ def add_up(sums: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
 def in_euros(sums: pl.DataFrame) -> pl.DataFrame:
     # Python rounds a quotient of integers once; Polars may multiply by a rounded reciprocal.
     return sums.with_columns(
-        pl.Series(column.name, [value / MILLIONTHS for value in column], pl.Float64)
+        pl.Series(column.name, [None if n is None else n / MILLIONTHS for n in column], pl.Float64)
         for column in sums
         if column.dtype == pl.Int128
     )

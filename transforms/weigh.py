@@ -35,12 +35,39 @@ def weigh(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 
 def add_borrower_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """The rows with the columns of BORROWER_TOTALS: all that a weight takes from other rows."""
-    calc = _totalled(rows, context)
-    if context.rules.needs_bank_totals:
-        if (banks := context.banks) is None:
-            banks = borrowers.total_banks(Calculation(calc.rows, context))
-        borrowers.apply_bank_totals(calc, banks)
-    return rows.with_columns(calc.rows.select(borrowers.BORROWER_TOTALS))
+    return Reweigher(rows).with_totals(context)
+
+
+class Reweigher:
+    """One partition under many rule sets. Those that total borrowers alike do so once."""
+
+    def __init__(self, rows: pl.DataFrame) -> None:
+        self.rows = rows
+        self._last: list[tuple[object, Calculation]] = []
+
+    def weigh(self, context: Context) -> pl.DataFrame:
+        return risk_weights(self.with_totals(context), context)
+
+    def with_totals(self, context: Context) -> pl.DataFrame:
+        calc = self._totalled(context)
+        if context.rules.needs_bank_totals:
+            banks = self.bank_totals(context) if context.banks is None else context.banks
+            borrowers.apply_bank_totals(calc, banks)
+        return self.rows.with_columns(calc.rows.select(borrowers.BORROWER_TOTALS))
+
+    def bank_totals(self, context: Context) -> pl.DataFrame:
+        """A row a bank, of whole numbers. Their sums over all partitions are `Context.banks`."""
+        return borrowers.total_banks(self._totalled(context))
+
+    def _totalled(self, context: Context) -> Calculation:
+        basis = borrowers.basis_of_totals(context)
+        calc = next((calc for known, calc in self._last if known == basis), None)
+        if calc is None:
+            calc = Calculation(self.rows, context)
+            read_facts(calc)
+            borrowers.total_borrowers(calc)
+            self._last = [(basis, calc), *self._last[:1]]  # Two, which bounds the memory.
+        return calc.continued(context)
 
 
 def risk_weights(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -64,11 +91,6 @@ def in_parts(rows: pl.DataFrame, context: Context) -> tuple[Calculation, Splits]
     return calc, splits
 
 
-def bank_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
-    """A row a bank, of whole numbers. Their sums over all partitions are `Context.banks`."""
-    return borrowers.total_banks(_totalled(rows, context))
-
-
 def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """For rows with their totals: the `key` of each rule behind each `column` of each `row`.
 
@@ -82,13 +104,6 @@ def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
         for row in where.arg_true()
     ]
     return pl.DataFrame(uses, schema, orient="row").sort("row", maintain_order=True)
-
-
-def _totalled(rows: pl.DataFrame, context: Context) -> Calculation:
-    calc = Calculation(rows, context)
-    read_facts(calc)
-    borrowers.total_borrowers(calc)
-    return calc
 
 
 def before_cover(calc: Calculation) -> Calculation:

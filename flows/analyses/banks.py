@@ -12,6 +12,7 @@ from typer import Option
 
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.intake.read import refuse_faults, unused_columns
+from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, counted, euros, listed, percent
 from sme_impact.schemas.errors import DataRefused
@@ -60,6 +61,18 @@ def banks_file(run: StoredRun, given: Path | str | None) -> Path | None:
     return kept[0] if kept and read_banks_file(kept[0], run.rules)["own_funds"].count() else None
 
 
+def optional_banks_file(
+    run: StoredRun, given: Path | str | None, *rule_sets: RuleSet
+) -> Path | None:
+    """For an analysis that can do without: the run's own file only if it has all that it needs."""
+    if (path := banks_file(run, given)) and given is None:
+        for rules in rule_sets:
+            if faults := _faults(read_banks_file(path, rules), rules):
+                warn(f"The run's banks file gives no ratios here. Its {faults[0]}")
+                return None
+    return path
+
+
 def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -> Banks:
     """`sums` are the tallies of the run's credit under `rules`."""
     given = read_banks_file(path, rules)
@@ -78,7 +91,7 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
         Note("In the run but not in the banks file, so without ratios", sorted(in_run - in_file)),
         Note("In the banks file but not in the run, so left out", sorted(in_file - in_run)),
         *_gaps(banks, ratios, rules),
-        *_unweighed(run, sums, in_file),
+        *_unweighed(run, rules, sums, in_file),
     ]
     notes = [note for note in about_banks if note.banks]
     if unused := unused_columns(given):
@@ -149,17 +162,17 @@ def _gaps(banks: pl.DataFrame, ratios: pl.DataFrame, rules: RuleSet) -> list[Not
     return [Note(*gap) for gap in gaps.items()]
 
 
-def _unweighed(run: StoredRun, sums: pl.DataFrame, banks: set[str]) -> list[Note]:
+def _unweighed(run: StoredRun, rules: RuleSet, sums: pl.DataFrame, banks: set[str]) -> list[Note]:
     """Loans that are in the register and not in the run's RWA."""
     cure = "is missing from credit RWA unless other_rwa covers it"
     outside = sums.filter(col("segment") == "out_of_scope", col("bank_id").is_in(banks))
     notes = [
         Note(
-            f"{euros(exposure)} of exposure, in {counted(rows, 'row')} that {run.rules.name}"
+            f"{euros(exposure)} of exposure, in {counted(rows, 'row')} that {rules.name}"
             f" does not treat (segment out_of_scope), {cure}",
             [bank],
         )
-        for bank, rows, exposure in by_approach(outside, ["bank_id"], run.rules)
+        for bank, rows, exposure in by_approach(outside, ["bank_id"], rules)
         .filter(approach="sa")
         .select("bank_id", "exposures", "exposure")
         .iter_rows()

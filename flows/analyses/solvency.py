@@ -1,7 +1,7 @@
 """Each bank's capital ratios, at the run's date or year by year."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -74,13 +74,20 @@ def solvency(
         table = solvency_table(sums, banks.figures, rules, at)
         notes = [*banks.notes, *own.about_floor(rules, at)]
         return Outcome(table, {"solvency": table}, {**minimums(rules), "notes": notes})
-    dated = at_year_ends(own_context(run, rules), wanted)
-    contexts = {year: with_totals(run, context) for year, context in dated.items()}
-    tallies = pl.concat(each_partition(run, lambda rows: tally_dates(rows, contexts)))
-    table = ratios_by_year(tallies, banks.figures, rules, wanted)
+    table = through_years(run, rules, banks.figures, wanted)
     unphased = [] if rules.has_transitions else [Note(f"{rules.name} is the same in every year")]
     about = {**minimums(rules), "notes": [*banks.notes, Note(STILL), *unphased]}
     return Outcome(table, {"solvency_years": table}, about)
+
+
+def through_years(
+    run: StoredRun, rules: RuleSet, figures: pl.DataFrame, years: Sequence[int]
+) -> pl.DataFrame:
+    """The ratios under the rules of each year's last day."""
+    dated = at_year_ends(own_context(run, rules), years)
+    contexts = {year: with_totals(run, context) for year, context in dated.items()}
+    tallies = pl.concat(each_partition(run, lambda rows: tally_dates(rows, contexts)))
+    return ratios_by_year(tallies, figures, rules, years)
 
 
 def _years(given: str | int | Iterable[int]) -> list[int]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.reports.wording import legible
+from sme_impact.schemas.analyses.impact import Provision
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
 
@@ -30,6 +31,11 @@ def built_in_names() -> list[str]:
 def load_rules(name_or_file: str | Path = "cp3", overrides: Overrides = ()) -> RuleSet:
     """A built-in rule set or a user's file. `overrides` is a mapping, or KEY=VALUE strings."""
     return with_overrides(_load(_find(name_or_file, Path()), ()), overrides)
+
+
+def load_provisions() -> dict[str, Provision]:
+    """In the order in which `impact` applies them."""
+    return {name: Provision(**each) for name, each in read_toml(DATA / "provisions.toml").items()}
 
 
 def with_overrides(rules: RuleSet, overrides: Overrides) -> RuleSet:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from sme_impact.flows.execution.workers import Executor, Item, in_threads
-from sme_impact.transforms.weigh import Context, bank_totals
+from sme_impact.transforms.weigh import Context, Reweigher
 
 Totals = dict[str, pl.DataFrame]  # `Context.banks`, for each version of a register.
 Versions = Iterable[tuple[str, pl.DataFrame, Context]]  # Of one partition: name, rows and rules.
@@ -40,10 +40,11 @@ def with_bank_totals(
 
 def _of_partition(versions: Versions) -> Totals:
     totals: Totals = {}
-    last = None
+    partition, last = Reweigher(pl.DataFrame()), None
     for name, rows, context in versions:
         if context.rules.needs_bank_totals:
-            same = last and last[1] is rows and last[2] is context
-            totals[name] = totals[last[0]] if last and same else bank_totals(rows, context)
-            last = name, rows, context
+            if partition.rows is not rows or context is not last:
+                partition = partition if partition.rows is rows else Reweigher(rows)
+                found, last = partition.bank_totals(context), context
+            totals[name] = found
     return totals

@@ -142,7 +142,12 @@ class Partitions:
                 "tranches": tranches_table(calc, splits),
                 "rejects": pl.concat([rejects, lost_links.with_columns(drawn=NULL)]),
             }
-            store(number, {n: TABLES[n].checked(t) if t.height else t for n, t in tables.items()})
+            # A carried column may have the name of one of ours that this run lacks.
+            ours = tables | {"results": as_results(calc.rows, {}, given)}
+            for name, table in ours.items():
+                if table.height:
+                    TABLES[name].checked(table)
+            store(number, tables)
         causes = tally_causes(pl.concat([rejects, lost_links]))
         return tally(calc.rows, protections, context), causes
 

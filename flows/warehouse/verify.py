@@ -31,6 +31,7 @@ _LITTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|(~\$|\._).+|\.\w{32}\.
 _SHOWN = (
     "report.html",
     "report.xlsx",
+    "brief.html",
     "rerun/report.html",
     "rerun/report.xlsx",
     "stress_sweep.svg",

@@ -30,6 +30,11 @@ def as_page(report: Report, sections: Sequence[Section]) -> str:
     return page.render(report=report, manifest=report.manifest, sections=sections)
 
 
+def as_brief(report: Report, brief: object) -> str:
+    page = _templates().get_template("brief.html")
+    return page.render(report=report, manifest=report.manifest, brief=brief)
+
+
 def as_notebook_cell(blocks: Sequence[Block]) -> str:
     """What the terminal would show, as HTML."""
     return _templates().get_template("notebook.html").render(blocks=in_brief(blocks))

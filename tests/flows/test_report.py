@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from sme_impact.flows.report import read_report
+from sme_impact.flows.report import read_report, report_again
 from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.runs import open_run
 from sme_impact.reports.pseudonyms import with_pseudonyms
@@ -99,3 +99,20 @@ def test_mistakes_are_told_plainly(cli, run):
     call = cli("report")
     assert (call.status, "is damaged" in call.err) == (1, True)
     assert not later_folder(run).exists()
+
+
+def test_the_baseline_may_be_any_rule_set_and_sme_mortgages_are_shown(tmp_path):
+    loans = {
+        "drawn": [2e6, 1e6],
+        "pd": 0.01,
+        "turnover": 9e6,
+        "product": ["loan", "residential_mortgage"],
+    }
+    run = run_table(loans, tmp_path, rules="crr")
+    assert run.table("sme_summary").filter(approach="sa")["exposure"].sum() == 3e6
+    assert run.table("risk_classes")["risk_class"].str.contains("%").all()  # No grade of 2003.
+    summary = read_report(run, baseline="basel2").compared["summary"]
+    [corporate] = summary.filter(segment="sme_corporate", approach="sa").to_dicts()
+    assert (corporate["rwa_basel1"], corporate["rwa"]) == (2e6, pytest.approx(0.7619 * 2e6))
+    page = report_again(run, baseline="basel2").read_text()
+    assert ("under basel2" in page, "All SME loans" in page) == (True, True)

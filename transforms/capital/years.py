@@ -7,11 +7,11 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
 from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
-from sme_impact.transforms.weigh import Context, register_of, weigh
+from sme_impact.transforms.weigh import Context, Reweigher, register_of
 
 STILL = "From year to year only the rules change: loans, income and own funds stay as they are"
 
@@ -20,7 +20,7 @@ def phase_in(rules: RuleSet) -> list[int]:
     """The years from a floor's first to the first in which no transition is left."""
     if (floor := rules.output_floor) is None:
         return []
-    figures = (rules.figure(key) for key in rules.sources)
+    figures = (rules.figure(key) for key in MEANINGS)
     years = [year for figure in figures if isinstance(figure, dict) for year in figure]
     years += [last + 1 for last in (floor.cap_until, floor.unrated_until) if last]
     years = [year for year in years if isinstance(year, int)]
@@ -39,9 +39,9 @@ def at_year_ends(context: Context, years: Sequence[int]) -> dict[int, Context]:
 
 def tally_dates(results: pl.DataFrame, contexts: Mapping[int, Context]) -> pl.DataFrame:
     """A partition of stored results, weighed again in each context of `at_year_ends`."""
-    register = register_of(results)
+    register = Reweigher(register_of(results))
     return pl.concat(
-        tally_credit(weigh(register, context), context).with_columns(since=year)
+        tally_credit(register.weigh(context), context).with_columns(since=year)
         for year, context in contexts.items()
     )
 

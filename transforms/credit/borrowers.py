@@ -7,7 +7,7 @@ from polars import col
 from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.rules.credit import Retail
 from sme_impact.transforms.credit import irb_inputs
-from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, ratio
+from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, Context, ratio
 from sme_impact.transforms.credit.conversion import choose_sa_factor
 from sme_impact.transforms.credit.facts import (
     COMMITTED,
@@ -24,6 +24,7 @@ from sme_impact.transforms.credit.facts import (
     REVOLVING,
     UNDRAWN,
     VALUE,
+    untreated,
 )
 from sme_impact.transforms.credit.links import COUNTS, TYPE, provider_of
 from sme_impact.transforms.credit.segments import RETAIL, classify
@@ -75,6 +76,19 @@ class _Parties:
         np.maximum.at(highest, self.first_row, self.calc.column(value.fill_null(-1.0)).to_numpy())
         found = pl.Series(highest[self.first_row])
         return found.set(found < 0, None)
+
+
+def basis_of_totals(context: Context) -> object:
+    """All that `read_facts` and `total_borrowers` take from a context. A test holds them to it."""
+    rules = context.rules
+    converts = rules.retail.counts == "converted"
+    return (
+        (rules.retail, rules.sme, rules.assumptions, rules.mitigation, rules.mismatch),
+        (rules.supporting_factor is None, rules.figure("irb.revolving_cancellable")),
+        converts and (rules.ccf_sa, rules.ccf_basel1, context.transitions_at),
+        untreated(rules),
+        context.scales,
+    )
 
 
 def total_borrowers(calc: Calculation) -> None:

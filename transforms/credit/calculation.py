@@ -1,6 +1,7 @@
 """The calculation that the rules fill in: a column a figure, with the rules and flags behind it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -51,6 +52,13 @@ class Calculation:
         self.rules = context.rules
         self.flags: dict[str, pl.Series] = {}
         self.cited: list[tuple[str, str, pl.Series]] = []
+
+    def continued(self, context: Context) -> "Calculation":
+        """A copy that goes on under other rules, and leaves this one as it is."""
+        calc = copy(self)
+        calc.context, calc.rules = context, context.rules
+        calc.flags, calc.cited = dict(self.flags), list(self.cited)
+        return calc
 
     def add(self, **columns: pl.Expr | pl.Series) -> None:
         self.rows = self.rows.with_columns(**columns)

@@ -6,6 +6,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.register import ADDED, REGISTER
+from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation
 from sme_impact.transforms.credit.grades import read_grades
 from sme_impact.transforms.credit.links import read_links
@@ -85,10 +86,11 @@ def _choice(calc: Calculation, column: str) -> pl.Expr:
 def _in_scope(calc: Calculation) -> pl.Expr:
     if not (calc.gives("counterparty_type") or calc.gives("product") or calc.links.height):
         return ALWAYS
+    outside = [(who == COUNTERPARTY) & (what == PRODUCT) for who, what in untreated(calc.rules)]
+    return ~pl.any_horizontal(outside) if outside else ALWAYS
+
+
+def untreated(rules: RuleSet) -> list[tuple[str, str]]:
+    """Each type of counterparty and product that gets no weight."""
     kinds = product(REGISTER["counterparty_type"].choices, REGISTER["product"].choices)
-    untreated = [
-        (who == COUNTERPARTY) & (what == PRODUCT)
-        for who, what in kinds
-        if not calc.rules.treats(who, what)
-    ]
-    return ~pl.any_horizontal(untreated) if untreated else ALWAYS
+    return [(who, what) for who, what in kinds if not rules.treats(who, what)]

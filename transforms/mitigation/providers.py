@@ -50,6 +50,8 @@ def provider_under_irb(calc: Calculation, weigh: Weigh, maturity: pl.Expr) -> pl
     terms = {"pd": col("provider_pd"), "maturity": calc.of_loan(maturity)}
     rows = GUARANTEED & PROVIDER.is_not_null() & col("provider_pd").is_not_null()
     figures = {"pd": "pd_used", "lgd": "lgd_irb_f", "rw": "rw_irb_f"}
+    if not calc.links.select(rows.any()).item():
+        return pl.DataFrame(schema=dict.fromkeys(figures, pl.Float64)).clear(calc.links.height)
     return _as_borrowers(calc, weigh, rows, terms, figures)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import polars as pl
 from typer import Option
 
-from sme_impact.flows.analyses.banks import BanksFile, banks_file
+from sme_impact.flows.analyses.banks import BanksFile, optional_banks_file
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, each_partition, stored_column
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
@@ -90,7 +90,7 @@ def stress(
     if column not in (None, "bank_id") and (banks or reverse is not None):
         raise UsageError(f"--banks and --reverse concern whole banks. Drop --by {by}.")
     if column in (None, "bank_id") and sweep is None and reverse in (None, MINIMUM):
-        banks = banks_file(run, banks)
+        banks = optional_banks_file(run, banks, run.rules)
     shocks = {
         "drawdown": drawdown,
         "downgrade": downgrade,

@@ -264,3 +264,40 @@ def test_a_slice_names_the_banks_whose_files_lack_its_column(cli):
     shock = ("stress", "--pd-multiplier", 2, "--where")
     assert "gives sector, so the slice cannot reach them: B." in cli(*shock, "sector=farms").err
     assert "cannot reach" not in cli(*shock, "sector=").err + cli(*shock, "product=loan").err
+
+
+def test_the_floor_binds_on_other_rwa_sa_and_its_absence_is_loud(call):
+    rows, told = solvency(call, "basel3")
+    assert "THE OUTPUT FLOOR MAY BE UNDERSTATED" in told
+    floored, told = solvency(call, "basel3", banks=[BANK | {"other_rwa_sa": 105e6}])
+    assert "UNDERSTATED" not in told
+    assert floored["irb_a"]["total_rwa"] == pytest.approx(0.725 * (rows["sa"]["total_rwa"] + 1e8))
+
+
+def test_cet1_pillar_2_buffers_and_leverage(call):
+    more = {"cet1": 8e6, "pillar2": 0.02, "buffers": 0.025, "leverage_exposure": 200e6}
+    row = solvency(call, "crr", banks=[BANK | more])[0]["sa"]
+    total = row["total_rwa"]
+    # CRR 92(1). CRD 104a(4): Tier 1 meets three quarters of Pillar 2, and is the tightest here.
+    expected = {
+        "cet1_ratio": 8e6 / total,
+        "cet1_surplus": 8e6 - 0.045 * total,
+        "overall_ratio": 0.125,
+        "overall_surplus": min(9e6 - (0.06 + 0.015 + 0.025) * total, 12e6 - 0.125 * total),
+        "leverage_ratio": 0.045,
+        "leverage_surplus": 3e6,
+    }
+    assert {name: row[name] for name in expected} == pytest.approx(expected)
+
+
+def test_years_follow_the_floors_transition_and_age_no_loan(call):
+    bank = BANK | {"other_rwa_sa": 500e6}
+    done = call("basel3", "solvency", "banks.csv", "--years", "2027:2029", banks=[bank])
+    rows = pl.DataFrame(done.rows)
+    irb, sa = (rows.filter(approach=name) for name in ("irb_a", "sa"))
+    standardised = sa["credit_rwa"][0] - 5e6 + 500e6 + 3e6 + sa["operational_rwa"][0]
+    assert (irb["year"].to_list(), irb["credit_rwa"].n_unique()) == ([2027, 2028, 2029], 1)
+    assert irb["total_rwa"].to_list() == pytest.approx(
+        [s * standardised for s in (0.7, 0.725, 0.725)]
+    )
+    assert "2025:2033" in call("basel3", "solvency", "banks.csv", "--years", "2033:2025").err

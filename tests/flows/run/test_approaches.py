@@ -8,7 +8,7 @@ from polars import col
 
 import sme_impact
 from sme_impact.flows.run.study import write_sample
-from support.small_runs import run_files
+from support.small_runs import run_files, run_table
 from support.stored import QUICK, register
 
 APPROACHES = ["actual", "sa", "irb_f", "irb_a"]
@@ -20,7 +20,7 @@ def runs(tmp_path_factory):
     """One register with protections, run with no approaches and then with them."""
     folder = tmp_path_factory.mktemp("approaches")
     file, _ = write_sample(folder / "loans.parquet", 500, 3, protections=True)
-    options = {"rules": "crr3", "as_of": "2026-06-30", "max_rows": 400}
+    options = {"rules": "crr3", "as_of": "2026-06-30", "max_rows": 500}
     plain = run_files([file], folder / "results", **options)
     partial_use = pl.when(sector="trade").then(pl.lit("KSA"))
     pl.read_parquet(file).with_columns(approach=partial_use).write_parquet(file)
@@ -64,13 +64,8 @@ def test_the_what_ifs_stay_and_a_run_with_no_approaches_has_no_actual(runs):
 def test_every_analysis_leads_with_actual(runs):
     plain, given = runs
     run, total = sme_impact.open(given.out), picked(plain)["rwa"].sum()
-    regimes = run.regimes().table.filter(rules="crr3")
-    assert regimes["approach"][:4].to_list() == APPROACHES
     stress = run.stress(pd_multiplier=2).table
     assert (stress["approach"][0], stress["rwa_before"][0]) == ("actual", pytest.approx(total))
-    reverse = run.stress(reverse="1.1x").table.filter(bank_id="BANK01")
-    assert reverse["approach"].to_list() == ["actual", "irb_f", "irb_a"]
-    assert reverse["pd_multiplier"][0] > reverse["pd_multiplier"][2]  # Its SA loans do not move.
     loan = given.table("results").filter(approach_used="irb_f").row(0, named=True)
     lines = run.explain(loan["exposure_id"]).table
     assert lines.filter(figure="rwa_actual")["value"].item() == loan["rwa_irb_f"]
@@ -79,6 +74,15 @@ def test_every_analysis_leads_with_actual(runs):
     assert any("Only the closing run was given approaches" in note for note in moved.notes)
     assert run.rerun(report=False).table["outcome"].unique().to_list() == ["identical"]
     assert "under the approaches that the banks actually use" in run.report().read_text()
+
+
+def test_regimes_and_a_reverse_stress_lead_with_it_too(tmp_path):
+    loans = {"drawn": [2e6, 3e6], "pd": 0.01, "approach": ["SA", "AIRB"], "bank_id": "A"}
+    run = sme_impact.open(run_table(loans, tmp_path).out)
+    assert run.regimes().table["approach"][:4].to_list() == APPROACHES
+    reverse = run.stress(reverse="1.1x").table.filter(bank_id="A")
+    assert reverse["approach"].to_list() == ["actual", "irb_f", "irb_a"]
+    assert reverse["pd_multiplier"][0] > reverse["pd_multiplier"][2]  # The SA loan does not move.
 
 
 def test_a_change_of_approach_is_a_step(cli):

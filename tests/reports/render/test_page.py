@@ -1,16 +1,23 @@
 """The page, in a real browser."""
 
+import re
 import shutil
+from dataclasses import replace
 from xml.etree import ElementTree
 
+import polars as pl
 import pytest
 
+from sme_impact.flows.analyses.impact.brief import write_brief_of
+from sme_impact.flows.analyses.impact.impact import impact
+from sme_impact.flows.config.rule_sets import load_provisions
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.report import read_report
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.run.study import study as study_flow
 from sme_impact.reports.blocks import Caveat, Section
 from sme_impact.reports.render.page import as_page
+from sme_impact.schemas.analyses.outcome import Outcome
 from support.small_runs import run_table
 
 FLAGS = [
@@ -120,3 +127,37 @@ def test_the_contribution_chart_can_be_saved(cli, study, tmp_path):
     drawn = set(ElementTree.parse(tmp_path / "chart.svg").getroot().itertext())
     assert {"8.45", "9.65", "28.78", "32.21"} <= drawn  # 100 less 90.35, 71.22 and 67.79.
     assert cli("report", "--out", study.out, "--chart", "chart.png").status == 2
+
+
+@pytest.fixture(scope="module")
+def reform(tmp_path_factory):
+    """The report of a run of one bank, with `impact` at its longest."""
+    folder = tmp_path_factory.mktemp("reform")
+    loans = {"bank_id": "A", "drawn": [2e6, 5e5], "pd": 0.01, "turnover": 9e6, "approach": "irb_a"}
+    run = run_table(loans, folder, rules="crr3", as_of="2025-12-31")
+    (folder / "banks.csv").write_text("bank_id,own_funds,business_indicator,other_rwa\nA,9,9,9\n")
+    impact(run, overrides={"irb.scaling": 0.5}, banks=folder / "banks.csv", cost_of_capital=0.1)
+    report = read_report(run)
+    kept = report.analyses["impact"]
+    titles = {name: each.title for name, each in load_provisions().items() if each.level != "bank"}
+    moves = [kept.table.filter(step="scaling_factor").with_columns(step=pl.lit(n)) for n in titles]
+    table = pl.concat(
+        [kept.table.filter(step="opening"), *moves, kept.table.filter(step="closing")]
+    )
+    about = kept.about | {"titles": titles, "notes": [["word " * 90, HOSTILE * 9]] * 20}
+    about["to"] += ", a.b=1" * 90
+    return replace(report, analyses={**report.analyses, "impact": Outcome(table, about=about)})
+
+
+@pytest.mark.parametrize("banks", [1, 6, 290])
+def test_the_brief_prints_on_two_pages(browser, reform, tmp_path, banks):
+    names = pl.DataFrame({"bank_id": [f"{HOSTILE[0] * 4} {n}" for n in range(banks)]})
+    analyses = {
+        name: replace(each, table=names.join(each.table.drop("bank_id"), how="cross"))
+        for name, each in reform.analyses.items()
+    }
+    page = browser.new_page()
+    page.goto(write_brief_of(replace(reform, analyses=analyses), tmp_path).as_uri())
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) == 2
+    assert page.locator("script").count() == 0
+    assert page.get_by_text("283 other banks").count() == (2 if banks == 290 else 0)

@@ -11,9 +11,9 @@ from polars.testing import assert_frame_equal
 from sme_impact.flows.config.rule_sets import built_in_names
 from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, RESULTS, SEGMENTS
 from sme_impact.transforms.weigh import (
+    Reweigher,
     add_borrower_totals,
     applied_rules,
-    bank_totals,
     register_of,
     risk_weights,
     weigh,
@@ -77,7 +77,11 @@ def test_bank_totals_add_up_over_partitions(rules):
     rows = ROWS.with_columns(lgd=pl.col("lgd") / 20).with_row_index()
     part = pl.coalesce("group_used", "borrower_id", "exposure_id").hash() % 4
     partitions = rows.with_columns(part=part).partition_by("part")
-    banks = pl.concat(bank_totals(each, given) for each in partitions).group_by("bank_id").sum()
+    banks = (
+        pl.concat(Reweigher(each).bank_totals(given) for each in partitions)
+        .group_by("bank_id")
+        .sum()
+    )
     informed = pickle.loads(pickle.dumps(replace(given, banks=banks)))
     found = pl.concat(weigh(each, informed) for each in partitions).sort("index")
     assert_same(found, weigh(rows, given))
@@ -87,7 +91,8 @@ def test_bank_totals_add_up_over_partitions(rules):
 
 def test_an_empty_partition_has_the_same_columns(given, whole):
     assert weigh(ROWS.clear(), given).select(list(RESULTS)).schema == whole[list(RESULTS)].schema
-    assert bank_totals(ROWS.clear(), given).schema == bank_totals(ROWS, given).schema
+    none, some = (Reweigher(rows).bank_totals(given) for rows in (ROWS.clear(), ROWS))
+    assert none.schema == some.schema
 
 
 def test_stored_results_can_be_priced_again(given, whole):

@@ -1,0 +1,181 @@
+"""What a reform does to a stored run's capital, provision by provision."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import polars as pl
+from typer import Option
+
+from sme_impact.flows.analyses.banks import BanksFile
+from sme_impact.flows.analyses.declaration import By, analysis
+from sme_impact.flows.analyses.impact.brief import write_brief
+from sme_impact.flows.analyses.impact.caveats import about_loans, about_rules
+from sme_impact.flows.analyses.impact.whole_banks import whole_banks
+from sme_impact.flows.analyses.reweighing import (
+    by_column,
+    each_partition,
+    own_context,
+    read_partition,
+)
+from sme_impact.flows.config.rule_sets import (
+    Overrides,
+    load_provisions,
+    load_rules,
+    read_date,
+    with_overrides,
+)
+from sme_impact.flows.execution.bank_totals import totals_by_version
+from sme_impact.flows.messages import tell, warn
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.analyses.impact import layout
+from sme_impact.schemas.analyses.impact import (
+    CLOSING,
+    IMPACT,
+    IMPACT_BANKS,
+    IMPACT_YEARS,
+    OPENING,
+    PORTFOLIOS,
+)
+from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.impact.reform import Step, steps_between
+from sme_impact.transforms.impact.tables import step_table
+from sme_impact.transforms.impact.tally import alone, tally_reform
+from sme_impact.transforms.weigh import Context, register_of
+
+KEPT = {"impact": IMPACT, "impact_banks": IMPACT_BANKS, "impact_years": IMPACT_YEARS}
+
+
+@analysis("The impact of a reform", keeps=KEPT, layout=layout, order=5)
+def impact(
+    run: StoredRun,
+    *,
+    from_: Annotated[
+        str | Path | None,
+        Option("--from", metavar="RULES", help="A rule set or file. Default: the run's own."),
+    ] = None,
+    to: Annotated[
+        str | Path | None, Option(metavar="RULES", help="The reform. Default: as --from.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | Overrides | None,
+        Option("--set", metavar="KEY=VALUE", help="Override a figure on the --to side."),
+    ] = None,
+    portfolio: Annotated[
+        str,
+        Option(
+            metavar="sme|study|all",
+            help="All loans to SMEs; the study's retail and SME corporate; or every loan.",
+        ),
+    ] = "sme",
+    cost_of_capital: Annotated[
+        float | None,
+        Option(metavar="FRACTION", help="Such as 0.1 a year: adds basis points on the loan rate."),
+    ] = None,
+    by: By = None,
+    banks: BanksFile = None,
+    rules_date: Annotated[
+        str | date | None,
+        Option(metavar="DATE", help="The date for the rules' transitions. Default: the run's."),
+    ] = None,
+    pseudonyms: Annotated[bool, Option("--pseudonyms", help="Name no bank in the brief.")] = False,
+) -> Outcome:
+    """Split a reform's effect on capital by provision, and write a two-page brief."""
+    column = by_column(run, by)
+    _check(portfolio, cost_of_capital)
+    if to is None and not overrides:
+        raise UsageError("Name the reform: --to RULES, such as crr3, or --set KEY=VALUE.")
+    opening = run.rules if from_ is None else load_rules(from_)
+    closing = with_overrides(opening if to is None else load_rules(to), overrides or ())
+    provisions = load_provisions()
+    every_step = steps_between(opening, closing, provisions)
+    steps = [step for step in every_step if step.provision.level != "bank"]
+    dated = replace(
+        own_context(run),
+        rules_date=read_date(rules_date, "--rules-date") or run.manifest.rules_date,
+    )
+    contexts = _contexts(run, dated, opening, closing, steps)
+
+    tallies = each_partition(
+        run, lambda rows: tally_reform(rows, portfolio, steps, contexts), by=column
+    )
+    points = pl.concat(each.points for each in tallies)
+    if points.is_empty():
+        raise UsageError(
+            f"Run {run.run_id} has none of {PORTFOLIOS[portfolio]} that these rules weigh. A firm "
+            "is an SME by its turnover, or if it is retail. Try --portfolio all."
+        )
+
+    def table(*keys: str) -> pl.DataFrame:
+        return step_table(points, keys, (opening, closing), steps, cost_of_capital)
+
+    credit = {side: pl.concat(each.whole[side] for each in tallies) for side in (OPENING, CLOSING)}
+    whole = whole_banks(run, banks, contexts, credit)
+    tables = {"impact": table("bank_id"), "impact_banks": whole.sides, "impact_years": whole.years}
+    about = {
+        "from": _named(opening),
+        "to": _named(closing),
+        "has_floor": bool(opening.output_floor or closing.output_floor),
+        "portfolio": portfolio,
+        "cost_of_capital": cost_of_capital,
+        "titles": {step.name: step.provision.title for step in steps},
+        "notes": [
+            *about_loans(run, pl.concat(each.flags for each in tallies)),
+            *whole.notes,
+            *about_rules(
+                opening, closing, every_step, dated.transitions_at, whole.sides.height > 0
+            ),
+        ],
+    }
+    outcome = Outcome(table(BY) if column else table(), tables, about, column)
+    try:
+        tell(f"The brief: {write_brief(run, outcome, KEPT, pseudonyms=pseudonyms)}")
+    except OSError as error:  # A reader with no right to write still gets the answer.
+        warn(f"The brief was not written: {error.strerror or error}.")
+    return outcome
+
+
+def _check(portfolio: str, cost_of_capital: float | None) -> None:
+    if portfolio not in PORTFOLIOS:
+        raise UsageError(f"--portfolio is one of {', '.join(PORTFOLIOS)}, not {portfolio!r}.")
+    if cost_of_capital is not None and not 0 <= cost_of_capital <= 1:
+        raise UsageError("--cost-of-capital is a fraction from 0 to 1, such as 0.1 for 10%.")
+
+
+def _named(rules: RuleSet) -> str:
+    changes = ", ".join(f"{key}={figure}" for key, figure in rules.overrides.items())
+    return f"{rules.name} with {changes}" if changes else rules.name
+
+
+def _contexts(
+    run: StoredRun, dated: Context, opening: RuleSet, closing: RuleSet, steps: Sequence[Step]
+) -> Mapping[str, Context]:
+    """For each point on the way. Points that weigh loans alike share one context."""
+    points: dict[str, RuleSet | str] = {OPENING: opening, CLOSING: closing}
+    weighing = [step for step in steps if step.provision.level == "loan"]
+    last = OPENING
+    for step in steps:
+        if step in weighing:
+            points[step.name] = CLOSING if step is weighing[-1] else step.in_sequence
+            if step.alone:
+                points[alone(step)] = step.name if step is weighing[0] else step.alone
+        else:
+            points |= {step.name: last, alone(step): OPENING}
+        last = step.name
+    own = {name: replace(dated, rules=r) for name, r in points.items() if isinstance(r, RuleSet)}
+    if any(context.rules.needs_bank_totals for context in own.values()):
+
+        def versions(path: Path) -> list[tuple[str, pl.DataFrame, Context]]:
+            register = register_of(read_partition(run, path))
+            return [(name, register, context) for name, context in own.items()]
+
+        totals = totals_by_version(versions, run.paths("results"))
+        own = {name: replace(each, banks=totals.get(name)) for name, each in own.items()}
+    for name, rules in points.items():
+        if isinstance(rules, str):
+            own[name] = own[rules]
+    return own

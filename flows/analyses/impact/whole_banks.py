@@ -1,0 +1,57 @@
+"""A reform's effect on whole banks: operational risk, the floor, the ratios and the shortfall."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from sme_impact.flows.analyses.banks import about_floor, optional_banks_file, read_banks
+from sme_impact.flows.analyses.solvency import through_years
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.wording import Note
+from sme_impact.schemas.analyses.impact import CLOSING, IMPACT_BANKS, IMPACT_YEARS
+from sme_impact.schemas.table import Table
+from sme_impact.transforms.capital.solvency import solvency_table
+from sme_impact.transforms.capital.years import phase_in
+from sme_impact.transforms.weigh import Context
+
+_HELD = "Own funds, income, market RWA and RWA outside the register stay as the banks file has them"
+
+
+@dataclass(frozen=True)
+class WholeBanks:
+    sides: pl.DataFrame
+    years: pl.DataFrame
+    notes: list[Note]
+
+
+def whole_banks(
+    run: StoredRun,
+    given: Path | str | None,
+    contexts: Mapping[str, Context],
+    credit: Mapping[str, pl.DataFrame],
+) -> WholeBanks:
+    """`credit` has the tallies of all the loans on each side. With no banks file, no rows."""
+    sides, years = _empty(IMPACT_BANKS), _empty(IMPACT_YEARS)
+    path = optional_banks_file(run, given, *(contexts[side].rules for side in credit))
+    if path is None:
+        return WholeBanks(sides, years, [])
+    banks = {side: read_banks(path, run, contexts[side].rules, credit[side]) for side in credit}
+    closing = contexts[CLOSING]
+    sides = pl.concat(
+        solvency_table(
+            sums, banks[side].figures, contexts[side].rules, closing.transitions_at
+        ).select(pl.lit(side).alias("side"), pl.all())
+        for side, sums in credit.items()
+    )
+    if wanted := phase_in(closing.rules):
+        years = through_years(run, closing.rules, banks[CLOSING].figures, wanted)
+    notes = [note for each in reversed(banks.values()) for note in each.notes]
+    notes = [note for place, note in enumerate(notes) if note not in notes[:place]]
+    floor = about_floor(closing.rules, closing.transitions_at)
+    return WholeBanks(sides, years, [*notes, Note(_HELD), *floor])
+
+
+def _empty(table: Table) -> pl.DataFrame:
+    return pl.DataFrame(schema={name: column.dtype for name, column in table.columns.items()})

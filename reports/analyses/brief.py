@@ -1,0 +1,75 @@
+"""The brief: what a director needs of an impact study, cut to fit two printed pages."""
+
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from sme_impact.reports.analyses.impact import Impact
+from sme_impact.reports.blocks import Chart, Report, Table
+from sme_impact.reports.wording import counted, sentences
+from sme_impact.transforms.impact.tables import end_to_end, over_banks, whole_banks
+
+_MOST_BANKS = 8
+_MOST_CAVEATS = 9
+_MOST_NAMES = 3
+
+
+@dataclass(frozen=True)
+class Brief:
+    answer: str
+    findings: list[str]
+    waterfall: Chart
+    approaches: Table
+    banks: list[Table]
+    floor: Chart | None
+    caveats: list[str]
+
+
+def brief_of(report: Report) -> Brief:
+    tables = {name: each.table for name, each in report.analyses.items()}
+    impact = Impact(tables, report.analyses["impact"].about)
+    notes = sentences(impact.about["notes"], anonymous=report.pseudonyms, most=_MOST_NAMES)
+    if len(notes) > _MOST_CAVEATS:
+        more = counted(len(notes) - _MOST_CAVEATS + 1, "more caveat")
+        notes[_MOST_CAVEATS - 1 :] = [f"The full report has {more}."]
+    return Brief(
+        impact.answer(),
+        [*impact.drivers(), *impact.about_banks()],
+        impact.waterfall(impact.lead),
+        impact.by_approach(),
+        _banks(impact),
+        impact.floor() if impact.years.height else None,
+        [note.replace("`", "") for note in notes],
+    )
+
+
+def _banks(impact: Impact) -> list[Table]:
+    """The largest banks by capital, then the others together, then all."""
+    by_bank = impact.by_bank()
+    ranked = by_bank.frame.sort("opening", "bank_id", descending=[True, False])["bank_id"]
+    shown = ranked.head(_MOST_BANKS if len(ranked) <= _MOST_BANKS else _MOST_BANKS - 1)
+    others = ~pl.col("bank_id").is_in(shown.implode())
+
+    def cut(table: Table, added_up: dict[str, pl.DataFrame]) -> Table:
+        largest = shown.to_frame().join(table.frame, "bank_id", maintain_order="left")
+        rest = table.frame.height - largest.height
+        names = {"others": counted(rest, "other bank"), "all": "All banks"}
+        wanted = ["others"] * bool(rest) + ["all"] * (table.frame.height > 1)
+        sums = (added_up[each].with_columns(bank_id=pl.lit(names[each])) for each in wanted)
+        rows = pl.concat([largest, *sums], how="diagonal_relaxed")
+        return replace(table, frame=rows, totals=[-1] * ("all" in wanted), folded=False)
+
+    groups = {"others": others, "all": pl.lit(True)}
+    steps = impact.steps.filter(approach=impact.lead)
+    ends = {n: end_to_end(over_banks(steps.filter(rows)), "approach") for n, rows in groups.items()}
+    tables = [cut(by_bank, ends)] * (by_bank.frame.height > 1)
+    if impact.sides.height:
+        sides = impact.sides.filter(approach=impact.lead)
+        ratios = {n: whole_banks(sides.filter(rows), "approach") for n, rows in groups.items()}
+        if impact.years.height and impact.lead == impact.floored:
+            years = impact.years.filter("floor_binds", approach=impact.lead)
+            for name, rows in groups.items():
+                first = pl.lit(years.filter(rows)["year"].min(), pl.Int64)
+                ratios[name] = ratios[name].with_columns(floor_from=first)
+        tables.append(cut(impact.ratios(), ratios))
+    return tables

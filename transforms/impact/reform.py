@@ -1,0 +1,84 @@
+"""The way from one rule set to another, a provision at a time."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+from pydantic import ValidationError
+
+from sme_impact.schemas.analyses.impact import Provision
+from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+
+
+@dataclass(frozen=True)
+class Step:
+    """A provision in which two rule sets differ."""
+
+    name: str
+    provision: Provision
+    source: str
+    in_sequence: RuleSet  # With this provision and those before it.
+    alone: RuleSet | None  # With no other; None where that makes no rule set.
+
+
+def keys_of(patterns: Iterable[str]) -> list[str]:
+    return [key for pattern in patterns for key in MEANINGS if fnmatchcase(key, pattern)]
+
+
+def steps_between(
+    opening: RuleSet, closing: RuleSet, provisions: Mapping[str, Provision]
+) -> list[Step]:
+    """In the provisions' order, but that one waits for those without which it has no meaning."""
+    waiting, steps, rules = _changes(opening, closing, provisions), [], opening
+    while waiting:
+        mixes = ((name, _mixed(rules, closing, keys)) for name, keys in waiting.items())
+        name, rules = next((name, mixed) for name, mixed in mixes if mixed)
+        keys = waiting.pop(name)
+        source = _source(opening, closing, keys)
+        steps.append(Step(name, provisions[name], source, rules, _mixed(opening, closing, keys)))
+    return steps
+
+
+def _figures(rules: RuleSet) -> dict[str, Any]:
+    """Those of the sections that it has."""
+    present = (key for key in MEANINGS if rules.figure(key.partition(".")[0]) is not None)
+    return {key: rules.figure(key) for key in present}
+
+
+def _changes(
+    opening: RuleSet, closing: RuleSet, provisions: Mapping[str, Provision]
+) -> dict[str, list[str]]:
+    """The keys in which each provision differs."""
+    owners = {key: name for name, each in provisions.items() for key in keys_of(each.keys)}
+    for name, each in provisions.items():
+        if each.opens and bool(opening.figure(each.opens)) != bool(closing.figure(each.opens)):
+            owners |= dict.fromkeys(keys_of(each.with_), name)
+    before, after = _figures(opening), _figures(closing)
+    changes: dict[str, list[str]] = {name: [] for name in provisions}
+    for key in MEANINGS:
+        if (key in before, before.get(key)) != (key in after, after.get(key)):
+            changes[owners[key]].append(key)
+    return {name: keys for name, keys in changes.items() if keys}
+
+
+def _mixed(rules: RuleSet, other: RuleSet, keys: Collection[str]) -> RuleSet | None:
+    """`rules`, with these keys as `other` has them."""
+    figures = {key: figure for key, figure in _figures(rules).items() if key not in keys}
+    figures |= {key: figure for key, figure in _figures(other).items() if key in keys}
+    content: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key, figure in figures.items():
+        section, name = key.split(".")
+        content[section][name] = figure
+    try:
+        return RuleSet.model_validate({"name": other.name, **content})
+    except ValidationError:
+        return None
+
+
+def _source(opening: RuleSet, closing: RuleSet, keys: Collection[str]) -> str:
+    """What the closing side cites for these keys; for a rule that it drops, the opening side."""
+    cited = [closing.sources[key] for key in keys if key in closing.sources]
+    dropped = [opening.sources[key] for key in keys if key in opening.sources]
+    return " ".join(dict.fromkeys(cited or [f"Not in {closing.name}. It was:", *dropped]))
