@@ -132,7 +132,7 @@ def install(environment: str, *requirements: str | Path) -> Path:
 
 def peer(name: str, path: Path) -> Command:
     python = install(f"peer-{name}", *PEERS[name])
-    return [python, HERE / "peer_speed.py", name, path, BENCH / "peer.parquet"]
+    return [python, HERE / "peers/speed.py", name, path, BENCH / "peer.parquet"]
 
 
 def against_peers(repeats: int) -> None:

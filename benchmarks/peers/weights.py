@@ -1,6 +1,6 @@
 """Compare 10,000 varied SME loans under `crr`, row by row, with the open calculator rwa-calc.
 
-    python benchmarks/peer_weights.py [--python PATH_TO_PYTHON_3.13]
+    python benchmarks/peers/weights.py [--python PATH_TO_PYTHON_3.13]
 
 The peer is installed in an environment of its own, under .bench/. The script fails if any row
 differs for a cause that is not in CAUSES. docs/coverage.md gives the findings.
@@ -22,7 +22,7 @@ import sme_impact
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
 from sme_impact.schemas.outputs.results import APPROACHES
 
-ENVIRONMENT = Path(__file__).resolve().parents[1] / ".bench" / "peer-weights"
+ENVIRONMENT = Path(__file__).resolve().parents[2] / ".bench" / "peer-weights"
 PEER = ("rwa-calc==0.3.34", "watchfire==0.3.1")
 AS_OF = date(2024, 12, 31)
 
@@ -226,9 +226,9 @@ def peer_tables(loans: pl.DataFrame, approach: str) -> dict[str, pl.DataFrame]:
     }
 
 
-def peer_results(python: Path, loans: pl.DataFrame, approach: str) -> pl.DataFrame:
+def peer_results(python: Path, tables: dict[str, pl.DataFrame], approach: str) -> pl.DataFrame:
     with tempfile.TemporaryDirectory() as name:
-        for path, table in peer_tables(loans, approach).items():
+        for path, table in tables.items():
             if approach != "sa" or path != "config/model_permissions":
                 table.write_parquet(Path(name, f"{path}.parquet"), mkdir=True)
         mode = "standardised" if approach == "sa" else "irb"
@@ -236,7 +236,9 @@ def peer_results(python: Path, loans: pl.DataFrame, approach: str) -> pl.DataFra
         return pl.read_parquet(Path(name, "results.parquet"))
 
 
-def side_by_side(ours: pl.DataFrame, peer: pl.DataFrame, approach: str) -> pl.DataFrame:
+def side_by_side(
+    ours: pl.DataFrame, peer: pl.DataFrame, approach: str, causes: dict[str, pl.Expr]
+) -> pl.DataFrame:
     theirs = peer.group_by(exposure_id=col("source_exposure_reference").str.slice(1)).agg(
         peer_ead=col("ead_final").sum(),
         peer_rwa=col("rwa_final").sum(),
@@ -259,13 +261,16 @@ def side_by_side(ours: pl.DataFrame, peer: pl.DataFrame, approach: str) -> pl.Da
         "peer_rwa",
         finding=pl.coalesce(
             pl.when(same).then(lit("equal")),
-            *(pl.when(rows).then(lit(cause)) for cause, rows in CAUSES.items()),
+            *(pl.when(rows).then(lit(cause)) for cause, rows in causes.items()),
             lit("UNEXPLAINED"),
         ),
     )
 
 
-def install_peer(python: str | None) -> Path:
+def install_peer() -> Path:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--python", help="Python 3.13, to build the peer's environment with")
+    python = parser.parse_args().python
     peer_python = ENVIRONMENT / "bin" / "python"
     if not peer_python.exists():
         found = python or shutil.which("python3.13")
@@ -276,15 +281,13 @@ def install_peer(python: str | None) -> Path:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--python", help="Python 3.13, to build the peer's environment with")
-    python = install_peer(parser.parse_args().python)
-    loans = make_loans(10_000)
+    python, loans = install_peer(), make_loans(10_000)
     ours = sme_impact.assess(loans, rules="crr", as_of=AS_OF).results
-    rows = pl.concat(
-        side_by_side(ours, peer_results(python, loans, approach), approach)
-        for approach in APPROACHES
-    )
+    theirs = {name: peer_results(python, peer_tables(loans, name), name) for name in APPROACHES}
+    show(pl.concat(side_by_side(ours, theirs[name], name, CAUSES) for name in APPROACHES))
+
+
+def show(rows: pl.DataFrame) -> None:
     counts = rows.pivot("approach", index="finding", values="rwa", aggregate_function="len")
     unexplained = rows.filter(finding="UNEXPLAINED")
     with pl.Config(
