@@ -148,9 +148,14 @@ def open_arrow(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> Raw
     copy, size = raw.scratch_file(scratch, ".parquet"), 0
     try:
         with pa.OSFile(str(path)) as file:
-            file.seek(8 if file.read(6) == b"ARROW1" else 0)  # A file is a stream behind its mark.
-            batches = pa.ipc.open_stream(file)
-            with pq.ParquetWriter(copy, batches.schema) as writer:
+            is_file = file.read(6) == b"ARROW1"
+            file.seek(0)
+            if is_file:
+                reader = pa.ipc.open_file(file)
+                batches = map(reader.get_batch, range(reader.num_record_batches))
+            else:
+                batches = reader = pa.ipc.open_stream(file)
+            with pq.ParquetWriter(copy, reader.schema) as writer:
                 for batch in batches:
                     raw.limit_unpacked(spec.name, size := size + batch.nbytes, file.size())
                     writer.write_batch(batch)

@@ -201,15 +201,22 @@ class _Binder:
                 raise DataRefused(
                     f"{self.spec.name} looks like AnaCredit. Give --layout anacredit."
                 )
+            figures = [header for header in self.headers if header.replace(".", "").isdigit()]
+            if len(set(figures)) < len(figures):
+                raise DataRefused(f"{self.spec.name} seems to have no header row. Add one.")
             reasons = [each for each in self.warnings if each.endswith(f"is not {names[0]}.")]
             text = f"there is no column {' or '.join(names)}."
-            text = " ".join([text, *reasons, f"It has: {quoted(self.headers)}."])
+            listed = [f"It has: {quoted(self.headers)}."] * ("It has" not in str(self.doubts))
+            text = " ".join([text, *reasons, *listed])
+            wanted = (name for name in names if self.layout.columns.get(name) != "")
             name, headers = next(
-                ((name, found) for name in names if (found := self._proposed(name))), (None, [])
+                ((name, found) for name in wanted if (found := self._proposed(name))), (None, [])
             )
             if name:
                 assumes = (proposal(headers[0], name) or {}).get("assumes")
                 likeliest = f' The likeliest is "{headers[0]}". {assumes}' if assumes else ""
+                if not assumes and self._likeness(self.headers.index(headers[0]), name) == 4:
+                    likeliest = f' No header says which it is, so "{headers[0]}" is a mere guess.'
                 self._doubt(self._graded_by(name, headers[0]), text + likeliest, *headers)
             elif names == GRADES:
                 note = "no borrower is rated; or give one pd for all"
@@ -243,9 +250,10 @@ class _Binder:
         if name in GRADES or not any(name in names for names in self.needs):
             likeness = {place: far for place, far in likeness.items() if far < 4}
 
-        def order(place: int) -> tuple[bool, int, int]:
+        def order(place: int) -> tuple[bool, int, bool, int]:
             is_amount = mentions(self.headers[place], VOCABULARY["words"]["of_amounts"])
-            return likeness[place] > 2 and not is_amount, likeness[place], place
+            is_small = name == "drawn" and self.shapes.are_small(place)  # An age, or a rate.
+            return likeness[place] > 2 and not is_amount, likeness[place], is_small, place
 
         fitting = sorted((place for place in likeness if self._fits(place, name)), key=order)
         return [self.headers[place] for place in fitting[:_MOST_CHOICES]]

@@ -109,6 +109,9 @@ class Shapes:
             shape, _ = self._look(place, thorough=True)
         return shape in right or (name == AS_OF and self.are_periods(place))
 
+    def are_small(self, place: int) -> bool:
+        return self._look(place, thorough=False)[0] is Shape.SMALL_NUMBERS
+
     def are_periods(self, place: int) -> bool:
         """Dates, months, quarters or years."""
         return _mostly(_first(self._head, place), _reads_as(parse_period))

@@ -98,3 +98,22 @@ def test_the_date_is_never_guessed(tmp_path):
         read_datasets(tmp_path, DATASETS, as_of=None)
     with pytest.raises(DataRefused, match="--layout anacredit"):
         read_files(tmp_path / "financial.csv")
+
+
+def test_protections_come_with_their_allocated_value_and_their_provider(tmp_path):
+    item = "DT_RFRNC,OBSRVD_AGNT_ID,PRTCTN_ID,PRTCTN_PRVDR_ID,TYP_PRTCTN,PRTCTN_VL"
+    datasets = DATASETS | {
+        "protections": f"{item}\n2024-12-31,B,g,s,5,80\n2024-12-31,B,h,y,8,500\n",
+        "links": f"{LOAN},PRTCTN_ID,PRTCTN_ALLCTD_VL\n"
+        "2024-12-31,B,c1,1,g,70\n2024-12-31,B,c2,1,h,150\n2024-11-30,B,c2,1,g,10\n",
+        "risk": DATASETS["risk"] + "2024-12-31,B,s,0.0004\n",
+        "reference": DATASETS["reference"] + "2024-10-31,s,,NOT_APPL,S1311\n",
+    }
+    for name, content in datasets.items():
+        (tmp_path / f"{name}.csv").write_text(content)
+    links = read_files(tmp_path, layout="anacredit", as_of=date(2024, 12, 31)).links
+    shown = ("exposure_id", "type", "value", "allocated_value", "provider_type", "provider_pd")
+    assert links.select(shown).rows() == [
+        ("c1/1", "guarantee", 80, 70, "sovereign", 0.0004),
+        ("c2/1", "residential_property", 500, 150, "firm", 0.02),
+    ]

@@ -69,3 +69,11 @@ def test_danish_fire_losses(shared):
     path = shared / "registers" / "danish-fire-losses.csv"
     losses = read_table(path, Table("", {"claims": Column("number", "")}), None)["claims"]
     assert (len(losses), losses.sum()) == (2167, pytest.approx(7335.486, abs=0.0005))
+
+
+def test_the_ecb_example_with_protection(public):
+    layout = 'file.format = "anacredit"\nfile.sheet = "CASE 1"'
+    got = public("anacredit-examples.xlsx", layout, as_of=date(2018, 9, 30))
+    assert got.links["type", "value", "allocated_value", "code"].rows() == [
+        ("guarantee", 500_000, 500_000, None)
+    ]
