@@ -9,15 +9,17 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from sme_impact.reports.wording import legible
+
 _LOGGER = logging.getLogger("sme_impact")
 
 
 def tell(message: str) -> None:
-    _LOGGER.info(message)
+    _LOGGER.info(legible(message))
 
 
 def warn(message: str) -> None:
-    _LOGGER.warning(message)
+    _LOGGER.warning(legible(message))
 
 
 @contextmanager

@@ -49,8 +49,9 @@ property_use = { 1 = "development", 0 = "income_producing" }
 
 def run(file, layout, rules, folder):
     (folder / "layout.toml").write_text(layout)
+    (link := folder / file.name).symlink_to(file)  # Away from any layout that lies beside it.
     options = {"layout": folder / "layout.toml", "rules": rules, "as_of": "2026-06-30"}
-    return run_files([file], folder / "results", max_rows=50_000, **options)
+    return run_files([link], folder / "results", max_rows=50_000, **options)
 
 
 def read(file):
