@@ -13,6 +13,10 @@ import polars as pl
 
 from sme_impact.flows.analyses.declaration import Analysis, Options
 from sme_impact.flows.analyses.explain import explain
+from sme_impact.flows.analyses.history.backtest import backtest
+from sme_impact.flows.analyses.history.migration import migration
+from sme_impact.flows.analyses.history.peers import peers
+from sme_impact.flows.analyses.history.trend import trend
 from sme_impact.flows.analyses.impact.impact import impact
 from sme_impact.flows.analyses.movement.compare import compare
 from sme_impact.flows.analyses.regimes import regimes
@@ -94,12 +98,16 @@ class Run:
     run_id: str
     folder: Path
 
+    backtest = _method(backtest)
     compare = _method(compare)
     explain = _method(explain)
     impact = _method(impact)
+    migration = _method(migration)
+    peers = _method(peers)
     regimes = _method(regimes)
     solvency = _method(solvency)
     stress = _method(stress)
+    trend = _method(trend)
 
     def table(self, name: str) -> pl.DataFrame:
         """Read one of the run's tables, such as `summary` or `results`, into memory."""
@@ -206,8 +214,12 @@ def run(
     protections: str | Path | Sequence[str | Path] = (),
     banks: str | Path | None = None,
     rules_date: date | str | None = None,
+    each_date: bool = False,
 ) -> Run:
-    """Assess register files and publish the run in the results folder `out`."""
+    """Assess register files and publish the run in the results folder `out`.
+
+    With `each_date` there is a run for each reference date, and that of the last is given.
+    """
     registers = [files] if isinstance(files, str | Path) else files
     linked = [protections] if isinstance(protections, str | Path) else protections
     settings = Settings(
@@ -219,6 +231,7 @@ def run(
         report,
         protections=linked,
         banks=banks,
+        each_date=each_date,
         rules_date=rules_date,
     )
     with _python_warnings():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
@@ -27,20 +28,35 @@ def connect(database: Path | str = ":memory:", **settings: str | int) -> Connect
     return connection
 
 
+@cache
+def _in_memory() -> Connection:
+    return connect(temp_directory="", enable_external_file_cache="false")
+
+
+def cursor() -> Connection:
+    """For small work that creates no table. A database takes far longer to start."""
+    return _in_memory().cursor().execute("SET enable_progress_bar = false")
+
+
 @contextmanager
 def spilling(scratch: Path | None, budget: Budget) -> Iterator[Connection]:
     """For joins and sorts of any size: what exceeds the budget goes to `scratch`."""
-    limit = (
-        {"memory_limit": f"{budget.sql_bytes}B", "threads": str(budget.workers)} if scratch else {}
-    )
-    spill = str(scratch / f"spill-{uuid4().hex}") if scratch else ""
     try:
-        with connect(temp_directory=spill, enable_external_file_cache="false", **limit) as duck:
+        with cursor() if scratch is None else _within(scratch, budget) as duck:
             yield duck
     except (duckdb.Error, OSError) as error:  # Arrow reports a later batch's fault as OSError.
         if "Out of Memory" in str(error):
             raise SmeImpactError("Out of memory. Raise --memory or SME_IMPACT_MEMORY.") from error
         raise
+
+
+def _within(scratch: Path, budget: Budget) -> Connection:
+    return connect(
+        temp_directory=str(scratch / f"spill-{uuid4().hex}"),
+        enable_external_file_cache="false",
+        memory_limit=f"{budget.sql_bytes}B",
+        threads=budget.workers,
+    )
 
 
 def batches(relation: duckdb.DuckDBPyRelation) -> Iterator[pl.DataFrame]:

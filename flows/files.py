@@ -20,7 +20,7 @@ import polars as pl
 
 from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible
-from sme_impact.schemas.errors import SmeImpactError, is_disk_full
+from sme_impact.schemas.errors import SmeImpactError, UsageError, is_disk_full
 
 _BLOCK = 4 * 2**20
 _SCRATCH = "sme-impact-"
@@ -161,6 +161,14 @@ def replacing(path: Path) -> Iterator[Path]:
             raise PermissionError(error.errno, cause, str(path)) from error
     finally:
         discard(unfinished)
+
+
+def write_new(path: Path, text: str) -> None:
+    """For a file that people go on to edit: one that holds anything else is never replaced."""
+    if path.exists() and not (path.is_file() and path.read_bytes() in (b"", text.encode())):
+        raise UsageError(f"{path} exists, with other figures. Choose another name, or remove it.")
+    with replacing(path) as unfinished:
+        unfinished.write_bytes(text.encode())
 
 
 def as_parquet(frame: pl.DataFrame, **options: Any) -> memoryview:

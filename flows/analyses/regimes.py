@@ -15,7 +15,6 @@ from sme_impact.schemas.table import Column, Table
 from sme_impact.transforms.regimes import left_out, regime_table, tally_regimes
 
 AS_RUN = "as_run"
-_WORDS = {"name", "title", "sources", "overrides"}  # What a rule set holds besides its figures.
 
 REGIMES = Table(
     "The run's loans under each rule set, in the segments that the run gave them.",
@@ -64,7 +63,6 @@ def _same(sums: pl.DataFrame, *names: str) -> bool:
 def _rule_sets(own: RuleSet) -> dict[str, RuleSet]:
     """The built-in ones in the order of history, then the run's own if it is none of them."""
     rule_sets = {name: load_rules(name) for name in built_in_names()}
-    figures = [rules.model_dump(exclude=_WORDS) for rules in rule_sets.values()]
-    if own.model_dump(exclude=_WORDS) not in figures:
+    if not any(map(own.has_figures_of, rule_sets.values())):
         rule_sets[AS_RUN] = own
     return rule_sets

@@ -52,6 +52,10 @@ def has_own(run: StoredRun, column: str) -> bool:
     return column in names[: names.index("flags")]
 
 
+def has_column(run: StoredRun, name: str) -> bool:
+    return name in run.listing.columns["results"] or name == "counts_as_sme"
+
+
 def links_of(run: StoredRun, results: Path) -> pl.DataFrame | None:
     """The links that files gave for a partition's loans."""
     if not run.manifest.protections.accepted or not (path := run.beside(results, "protections")):

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from sme_impact.flows.cli.analyses import analysis_commands
-from sme_impact.flows.cli.commands import assess, oprisk, rules, stored
+from sme_impact.flows.cli.commands import assess, oprisk, rules, score, stored
 from sme_impact.flows.cli.project import with_project
 from sme_impact.flows.cli.terminal import allow_any_character, show_message, tell
 from sme_impact.flows.messages import listening
@@ -25,7 +25,14 @@ def _app(arguments: list[str]) -> typer.Typer:
     )
     asked = [word for word in arguments if not word.startswith("-")][:1]
     # In the order of --help.
-    for commands in (assess.app, analysis_commands(asked), stored.app, rules.app, oprisk.app):
+    for commands in (
+        assess.app,
+        analysis_commands(asked),
+        stored.app,
+        rules.app,
+        oprisk.app,
+        score.app,
+    ):
         app.add_typer(commands)
     return app
 

@@ -61,6 +61,12 @@ _SETTINGS = {
     "rules": _setting("NAME|FILE", "A rule set: `sme-impact rules` lists them.", "cp3"),
     "overrides": (Overrides, None),
     "as_of": _setting("DATE", "The reference date, as YYYY-MM-DD. Default: the register's own."),
+    "each_date": (
+        Annotated[
+            bool, Option("--each-date", help="One run for each reference date of the input.")
+        ],
+        False,
+    ),
     "rules_date": _setting(
         "DATE", "The date for the rules' transitions. Default: the reference date."
     ),

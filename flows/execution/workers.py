@@ -80,6 +80,10 @@ class Runner:
     def call(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
         return work
 
+    def begin_again(self) -> None:
+        """The steps that follow are another run's, whatever became of those before."""
+        self.seconds = {}
+
     @contextmanager
     def workers(self, budget: Budget, dask: str | None, shared: Path | None) -> Iterator[Executor]:
         """Threads, or the Dask cluster at `dask`, which must see the folder `shared`."""

@@ -13,9 +13,9 @@ from sme_impact.flows.intake.register import open_source
 from sme_impact.flows.intake.sources import Source
 
 
-def reference_dates(sources: Sequence[Source], budget: Budget) -> dict[str, list[date]]:
-    """By each register's name, oldest first. Any of them serves as `load`'s `as_of`."""
-    return {each.name: _dates(each, budget) for each in sources if each.holds == "register"}
+def reference_dates(sources: Sequence[Source], budget: Budget) -> list[list[date]]:
+    """Those in each source's cells or layout, oldest first. Any serves as `load`'s `as_of`."""
+    return in_threads(lambda source: _dates(source, budget), sources)
 
 
 def _dates(source: Source, budget: Budget) -> list[date]:

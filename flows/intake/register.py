@@ -28,6 +28,7 @@ from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Plan
 from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS, USED
 from sme_impact.schemas.table import Table
+from sme_impact.transforms.scoring.scores import with_scored_pds
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
 from sme_impact.transforms.validation.words import header_key
@@ -97,7 +98,8 @@ def load(
     for source, each in zip(owners, read, strict=True):
         plan = each.plan
         if plan.file in registers:
-            plan.scale, plan.needs_grade = source.scale, not is_results(plan.layout)
+            plan.scale, plan.score_model = source.scale, source.score_model
+            plan.needs_grade = not (is_results(plan.layout) or source.score_model)
         else:
             each.reading.holds = "protections"
             _take_bank(plan, registers.get(source.beside or source.name), list(registers.values()))
@@ -129,6 +131,8 @@ def validate(part: Part) -> pl.DataFrame:
         both = pl.col(f"^(provisions|{OFF_BALANCE_PROVISIONS})$")
         total = pl.when(pl.any_horizontal(both.is_not_null())).then(pl.sum_horizontal(both))
         rows = rows.with_columns(provisions=total.round(2)).drop(OFF_BALANCE_PROVISIONS)
+    if plan.score_model:
+        rows = with_scored_pds(rows, plan.score_model)
     scale = pl.lit(plan.scale.name if plan.scale else None, pl.String)
     if is_results(plan.layout):
         require_own_scale(rows, plan)

@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from sme_impact.flows.config.layouts import (
     own_layout,
     read_layout,
 )
+from sme_impact.flows.config.score_models import read_model
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.files import is_companion, is_temporary
 from sme_impact.flows.intake.formats.datasets import column_folders, is_part
@@ -33,6 +35,7 @@ from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE, SCALE_FILE, RatingScale
 from sme_impact.schemas.inputs.reading import Holds
 from sme_impact.schemas.inputs.register import REGISTER_FILE
+from sme_impact.schemas.inputs.score_model import INPUT, ScoreModel
 
 # With one of these in it, a folder's files are not the table.
 _NOT_AS_THEY_STAND = {
@@ -53,6 +56,7 @@ class Source(BaseModel):
     layout: Layout
     layout_path: Path | None
     scale: RatingScale
+    score_model: ScoreModel | None = None
     holds: Holds = "register"
     beside: str | None = None  # The register that a file of protections is named after.
     frame: pl.DataFrame | None = Field(None, exclude=True)  # In place of `paths`.
@@ -61,7 +65,20 @@ class Source(BaseModel):
     @property
     def spec(self) -> TableSpec:
         table = REGISTER_FILE if self.holds == "register" else PROTECTIONS_FILE
-        return TableSpec(self.name, table, self.layout)
+        if self.score_model is None:
+            return TableSpec(self.name, table, self.layout)
+        inputs, named = self.score_model.inputs, self.layout.columns
+        headers = {INPUT + name: named.get(name) or name for name in inputs}
+        table = replace(
+            table,
+            columns=table.columns | {INPUT + name: column for name, column in inputs.items()},
+            also_carried=(*table.also_carried, *headers),
+            own=(*table.own, *headers),
+            one_of=(),
+        )
+        return TableSpec(
+            self.name, table, self.layout.model_copy(update={"columns": headers | named})
+        )
 
     @property
     def files(self) -> dict[str, Path]:
@@ -121,7 +138,8 @@ def find_sources(
         found: dict[str, Any] = {"name": name, "paths": tuple(group), "folders": folders}
         if group[0] in layout_paths:
             at = layout_paths[group[0]]
-            sources.append(Source(**found, layout=layouts[at], layout_path=at, scale=scales[at]))
+            found |= {"scale": scales[at], "score_model": _score_model(layouts[at], at)}
+            sources.append(Source(**found, layout=layouts[at], layout_path=at))
             owners[_stem(_home(group[0]))] = name
         else:
             sources.append(protections_source(sources[0], **found, beside=owners.get(_stem(home))))
@@ -193,7 +211,17 @@ def frame_source(frame: pl.DataFrame, layout: str | Path | None = None) -> Sourc
         ):
             read = Layout(file=FileOptions(rating_scale=names[0]))
     scale = read_scale(scale_file(read, path))
-    return Source(name="table", paths=(), layout=read, layout_path=path, scale=scale, frame=frame)
+    found: dict[str, Any] = {"scale": scale, "score_model": _score_model(read, path)}
+    return Source(name="table", paths=(), layout=read, layout_path=path, frame=frame, **found)
+
+
+def _score_model(layout: Layout, path: Path | None) -> ScoreModel | None:
+    if not (path and (name := layout.file.score_model)):
+        return None
+    model = read_model(name, path.parent)
+    if model.zones:
+        raise UsageError(f"{path}: the model {name} gives zones, not PDs. Use one of `score fit`.")
+    return model
 
 
 def _expand(path: Path) -> Iterator[Path]:

@@ -53,9 +53,11 @@ def _keywords(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return keywords
 
 
-def add_analyses(runner: Runner, run: StoredRun, analyses: Analyses, *, report: bool) -> None:
-    """Those that the run lacks, so that a later night makes up for one that failed."""
-    kept = analyses_of(run).keys() if analyses else set()
+def add_analyses(
+    runner: Runner, run: StoredRun, analyses: Analyses, *, report: bool, again: bool = False
+) -> None:
+    """Those that the run lacks, so that a night makes up for one that failed; or all `again`."""
+    kept = analyses_of(run).keys() if analyses and not again else set()
     due = [name for name in analyses if not kept & registry.analyses()[name].load().keeps.keys()]
     added = [
         name for name in due if _attempt(runner, run, name, partial(_add, name, analyses[name]))

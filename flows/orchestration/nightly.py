@@ -14,11 +14,13 @@ from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.orchestration import inbox as arrivals
 from sme_impact.flows.orchestration.night_analyses import Analyses, add_analyses, check_analyses
 from sme_impact.flows.run import pipeline
+from sme_impact.flows.run.archive import assess_each_date
 from sme_impact.flows.run.manifest import fingerprint, hashes_of
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse.catalog import mend_catalog
+from sme_impact.flows.warehouse.dates import last_of_each_date
 from sme_impact.flows.warehouse.publishing import exclusive
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, all_runs, open_run
+from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, all_runs, open_run, readable_runs
 from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.reports.wording import euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -66,7 +68,11 @@ def nightly(
     check_night(inbox, out, settings, settle, warn_move, analyses)
     run = _assess(runner, inbox, out, settings, settle, warn_move)
     if analyses:
-        add_analyses(runner, run or open_run(out), analyses, report=settings.report)
+        # A correction of an earlier date changes what the last date's history shows.
+        again = settings.each_date and run is not None
+        dated = last_of_each_date(readable_runs(out)) if settings.each_date else []
+        last = dated[-1] if dated else run or open_run(out)
+        add_analyses(runner, last, analyses, report=settings.report, again=again)
     return run
 
 
@@ -79,15 +85,21 @@ def _assess(
         settled, warnings = runner.step(arrivals.settle, inbox, out, settle)
 
         def review(draft: StoredRun) -> tuple[list[Outcome], list[str]]:
-            analyses, movements = _since_last_night(draft, warn_move)
+            analyses, movements = _since_last_night(draft, warn_move, settings.each_date)
             arrivals.require_unchanged(settled, inbox)
             return analyses, warnings + movements
+
+        def build(request: Request) -> StoredRun:
+            return pipeline.build(replace(request, review=review), out, runner)
 
         try:
             request = settings.request([inbox], KIND)
             arrivals.require_nothing_new(settled, inbox, out)
+            if settings.each_date:
+                last, is_new = assess_each_date(runner, [inbox], out, settings, KIND, build)
+                return last if is_new else None
             if not runner.step(unchanged, request, out):
-                return pipeline.build(replace(request, review=review), out, runner)
+                return build(request)
         except (DataRefused, UsageError):
             arrivals.require_unchanged(settled, inbox)  # Half a file would explain the refusal.
             raise
@@ -109,12 +121,14 @@ def unchanged(request: Request, out: Path) -> bool:
     return False
 
 
-def _since_last_night(draft: StoredRun, warn_move: float) -> tuple[list[Outcome], list[str]]:
+def _since_last_night(
+    draft: StoredRun, warn_move: float, each_date: bool
+) -> tuple[list[Outcome], list[str]]:
     from sme_impact.flows.analyses.movement.compare import movement
 
     analyses: list[Outcome] = []
     warnings: list[str] = []
-    if before := _last_night(draft.out, warnings.append):
+    if before := _date_before(draft) if each_date else _last_night(draft.out, warnings.append):
         try:
             warnings.extend(_bank_warnings(before, draft, warn_move))
             if lost := lost_files(before):
@@ -124,6 +138,12 @@ def _since_last_night(draft: StoredRun, warn_move: float) -> tuple[list[Outcome]
             resume_interruption(error)
             warnings.append(f"This run could not be compared with {before.run_id}: {error}")
     return analyses, warnings
+
+
+def _date_before(draft: StoredRun) -> StoredRun | None:
+    runs = last_of_each_date(readable_runs(draft.out))
+    earlier = [run for run in runs if str(run.listing.as_of) < str(draft.listing.as_of)]
+    return earlier[-1] if earlier else None
 
 
 def _last_night(out: Path, complain: Callable[[str], None]) -> StoredRun | None:

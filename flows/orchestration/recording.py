@@ -72,6 +72,10 @@ class PrefectRunner(Runner):
 
         return as_task
 
+    def begin_again(self) -> None:
+        super().begin_again()
+        self._last = None
+
 
 def quiet_task(work: Callable[[], None], name: str, **options: Any) -> Any:
     options |= {"cache_policy": NO_CACHE, "persist_result": False, "log_prints": False}

@@ -9,6 +9,7 @@ import polars as pl
 
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import scratch_folder, write_parquet
+from sme_impact.flows.run.archive import assess_each_date
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.run.steps import Job, take_steps
 from sme_impact.flows.warehouse import publishing, staging
@@ -21,7 +22,12 @@ def run(
     runner: Runner, registers: Sequence[str | Path], out: Path, settings: Settings
 ) -> StoredRun:
     """Assess the registers and publish the run in `out`, or raise and publish nothing."""
-    return publish(settings.request(registers), out, runner)
+    if not settings.each_date:
+        return publish(settings.request(registers), out, runner)
+    settings.request(registers)  # A wrong call must not create a folder.
+    with publishing.exclusive(out):
+        one = partial(build, out=out, runner=runner)
+        return assess_each_date(runner, registers, out, settings, "run", one)[0]
 
 
 def publish(request: Request, out: Path, runner: Runner) -> StoredRun:

@@ -55,6 +55,7 @@ class Settings:
     protections: Sequence[str | Path] | None = None
     banks: str | Path | None = None
     rules_date: date | str | None = None
+    each_date: bool = False
 
     def check(self) -> None:
         """Raise now what `request` would, whatever the registers."""
@@ -64,6 +65,8 @@ class Settings:
         """Read the rules and layouts, and find the registers."""
         if not 0 <= self.max_rejected <= 1:
             raise UsageError(f"--max-rejected is a fraction from 0 to 1, not {self.max_rejected}.")
+        if self.each_date and self.as_of:
+            raise UsageError("--each-date takes every date, and --as-of one. Drop either.")
         rules, budget = load_rules(self.rules, self.overrides or ()), Budget.of(self.memory)
         as_of = read_date(self.as_of, "--as-of")
         rules_date = read_date(self.rules_date, "--rules-date")

@@ -14,7 +14,7 @@ from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.execution.workers import Runner
-from sme_impact.flows.files import replacing, scratch_folder, write_parquet
+from sme_impact.flows.files import replacing, scratch_folder, write_new, write_parquet
 from sme_impact.flows.intake.sources import read_scale, scale_file
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.request import Settings
@@ -61,14 +61,9 @@ def _review(run: StoredRun) -> tuple[list[Outcome], list[str]]:
 
 
 def write_pools(path: Path) -> None:
-    """The file is for editing, so one that holds anything else is never replaced."""
     if path.suffix.lower() != ".csv":
         raise UsageError(f"The study's tables are written as CSV, so {path} must end in .csv.")
-    content = study_pools(load_study()).write_csv(float_scientific=False).encode()
-    if path.exists() and path.read_bytes() not in (b"", content):
-        raise UsageError(f"{path} exists, with other figures. Choose another name, or remove it.")
-    with replacing(path) as unfinished:
-        unfinished.write_bytes(content)
+    write_new(path, study_pools(load_study()).write_csv(float_scientific=False))
 
 
 def sample(rows: int, seed: int) -> Iterator[pl.DataFrame]:

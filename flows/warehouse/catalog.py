@@ -8,7 +8,7 @@ from pathlib import Path
 import duckdb
 from filelock import FileLock
 
-from sme_impact.flows.duck import Connection, connect, literal, scan
+from sme_impact.flows.duck import Connection, connect, cursor, literal, scan
 from sme_impact.flows.files import discard, scratch_folder, set_aside, sync
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun, all_runs, open_run, readable_runs
@@ -114,7 +114,7 @@ def _stamp(runs: Sequence[StoredRun]) -> str:
 def column_types(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:
     """Each stored table's columns as DuckDB sees them, for the manifest."""
     types = {}
-    with closing(connect(threads=1)) as connection:
+    with cursor() as connection:
         for table, path in files.items():
             described = connection.execute(
                 f"DESCRIBE SELECT * EXCLUDE (run_id) FROM {scan([path])}"

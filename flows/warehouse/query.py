@@ -14,7 +14,7 @@ import polars as pl
 from sme_impact.flows.duck import Connection, batches, connect, file_literal, identifier, literal
 from sme_impact.flows.warehouse.catalog import mend_catalog
 from sme_impact.flows.warehouse.runs import StoredRun, open_run, readable_runs
-from sme_impact.flows.warehouse.views import create_analysis_views, create_views
+from sme_impact.flows.warehouse.views import create_analysis_views, create_own_views, create_views
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.tables import TABLES
 
@@ -52,9 +52,11 @@ def query(sql: str, out: Path, run: str | None = None) -> Iterator[pl.DataFrame]
         try:
             spans_runs = any(map(_spans_runs, _parts_of_reading(connection, sql)))
             runs = readable_runs(out) if spans_runs else [shown]
-            create_views(connection, runs, shown)
             if spans_runs:
+                create_views(connection, runs, shown)
                 create_analysis_views(connection, runs, shown.out)
+            else:
+                create_own_views(connection, shown, [n for n in TABLES if n in sql.lower()])
             _confine(connection, shown.out, runs)
             yield from _interruptible(connection, _batches(connection.sql(_bare(sql))))
         except duckdb.CatalogException as error:

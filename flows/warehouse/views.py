@@ -28,11 +28,8 @@ def create_views(connection: Connection, runs: Sequence[StoredRun], shown: Store
     connection.execute("CREATE SCHEMA history; CREATE SCHEMA by_date")
     dated = last_of_each_date(runs)
     _create_runs(connection, runs, dated)
+    create_own_views(connection, shown, TABLES)
     for name, table in TABLES.items():
-        if name in shown.files:
-            select = f"SELECT * EXCLUDE (run_id) FROM {scan(_paths([shown], name))}"
-            comments = _comments(shown.listing.columns[name], table.columns)
-            _create(connection, name, select, table.meaning, comments)
         if shapes := _by_shape(runs, name):
             select, comments = _over_runs(shapes, table)
             _create(connection, f"history.{name}", select, f"{table.meaning} {ALL_RUNS}", comments)
@@ -40,6 +37,13 @@ def create_views(connection: Connection, runs: Sequence[StoredRun], shown: Store
                 _create_by_date(connection, name, last)
             else:
                 connection.execute(_empty_by_date(name, next(iter(shapes))))
+
+
+def create_own_views(connection: Connection, run: StoredRun, names: Iterable[str]) -> None:
+    for name in (name for name in names if name in run.files):
+        select = f"SELECT * EXCLUDE (run_id) FROM {scan(_paths([run], name))}"
+        comments = _comments(run.listing.columns[name], TABLES[name].columns)
+        _create(connection, name, select, TABLES[name].meaning, comments)
 
 
 def _over_runs(shapes: Mapping[Shape, list[str]], table: Table) -> tuple[str, dict[str, str]]:

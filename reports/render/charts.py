@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import altair as alt
+import polars as pl
 import vl_convert
 from altair.utils.schemapi import debug_mode
 
 from sme_impact.reports.blocks import Bars, Chart, Lines, usual_kind
-from sme_impact.reports.kinds import BASEL1, LINE, Kind, worded
+from sme_impact.reports.kinds import BASEL1, DATE, LINE, Kind, worded
 
 WIDTH = 360
 INK, MUTED, GRID = "#1c2733", "#566370", "#e3e7eb"
@@ -100,6 +101,8 @@ def axis(kind: Kind, title: str | None, **more: Any) -> alt.Axis:
     if "€" in excel:
         short = "replace(replace(format(abs(datum.value), '~s'), 'G', 'bn'), 'M', 'm')"
         label = f"(datum.value < 0 ? '−€' : '€') + (abs(datum.value) < 1 ? datum.label : {short})"
+    elif kind is DATE:  # Its values are days since 1970.
+        label = "utcFormat(datum.value * 86400000, '%Y-%m')"
     elif kind is LINE:  # A year has no thousands.
         label = "datum.value % 1 ? '' : format(datum.value, 'd')"
     elif "%" in excel:
@@ -166,7 +169,7 @@ def _lines(lines: Lines) -> alt.LayerChart:
     x, y, kinds, titles = lines.x, lines.y, lines.kinds, lines.titles
     height = 220
     rows, ends = [], []
-    drawn = lines.frame.drop_nulls([x, y]).sort(x, maintain_order=True)
+    drawn = lines.frame.drop_nulls([x, y]).sort(x, maintain_order=True).cast({pl.Date: pl.Int32})
     for place, ((key,), part) in enumerate(drawn.group_by(lines.series, maintain_order=True)):
         style = {
             "name": worded(usual_kind(lines.series), key),
@@ -177,6 +180,9 @@ def _lines(lines: Lines) -> alt.LayerChart:
     _spread(ends, max((abs(row["y"]) for row in rows), default=0) * (_FONT_SIZE + 2) / height)
     powers = [10.0**power for power in range(-6, 13)]
     ticks = {"values": powers} if lines.log_x else {}
+    if kinds[0] is DATE:
+        days = drawn[x].unique().sort()
+        ticks = {"values": days.gather_every(-(-len(days) // 4)).to_list()}
     scale = alt.Scale(type="log" if lines.log_x else "linear", nice=False, zero=False)
     # Set low, so that the first label clears that of the other axis.
     across = axis(kinds[0], titles[0], labelPadding=9, titlePadding=5, **ticks)

@@ -47,6 +47,7 @@ class FileOptions(_Table):
     """What detection cannot always tell."""
 
     rating_scale: str | None = None
+    score_model: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from sme_impact.schemas.inputs.layout import Layout, Value
 from sme_impact.schemas.inputs.ratings import RatingScale
+from sme_impact.schemas.inputs.score_model import ScoreModel
 from sme_impact.schemas.table import Table
 
 # A raw frame names its columns by their place ("0", "1", ...), so that no header reaches SQL or
@@ -54,6 +55,7 @@ class Plan:
     fields: dict[str, Field]
     carried: dict[str, tuple[str, pl.DataType]] = field(default_factory=dict)
     scale: RatingScale | None = None
+    score_model: ScoreModel | None = None
     as_of: date | None = None
     lenient: tuple[str, ...] = ()  # Columns in which a bad cell is only a warning.
     needs_grade: bool = False  # Whether a firm with no rating of any kind is at fault.

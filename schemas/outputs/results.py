@@ -10,6 +10,7 @@ from sme_impact.schemas.table import Column, Columns
 # Stored runs hold the codes, never their positions, so the order is free to change.
 FLAGS: dict[str, str] = {
     "no_pd": "No PD and no grade with one: IRB carries the standardised figures",
+    "scored_pd": "No rating: the PD is that of the layout's scoring model",
     "assumed_lgd": "No own LGD: the rule set's assumption stands in",
     "assumed_maturity": "No maturity: the rule set's assumption stands in",
     "assumed_ccf": "No own conversion factor: the foundation factor stands in",
@@ -48,6 +49,7 @@ INPUT_FLAGS = (
     "borrower_incomplete",
     "unread_cell",
     "assumed_approach",
+    "scored_pd",
 )
 
 

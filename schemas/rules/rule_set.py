@@ -86,6 +86,11 @@ class RuleSet(Section):
         found = getattr(self, section)
         return getattr(found, name) if name and found is not None else found
 
+    def has_figures_of(self, other: "RuleSet") -> bool:
+        """Whatever their names and sources."""
+        words = {"name", "title", "sources", "overrides"}
+        return self.model_dump(exclude=words) == other.model_dump(exclude=words)
+
     def cite(self, key: str) -> str:
         if key not in MEANINGS:
             raise KeyError(key)

@@ -41,6 +41,7 @@ Case = tuple[pl.Expr, str] | tuple[pl.Expr, str, Callable[[Any], pl.Expr]]
 
 ALWAYS = pl.lit(True)
 NULL = pl.lit(None, pl.Float64)
+_TRUE = pl.Series([True])
 
 
 class Calculation:
@@ -70,6 +71,8 @@ class Calculation:
 
     def where(self, condition: pl.Expr) -> pl.Series:
         """The rows that meet a condition. One that lacks the data does not."""
+        if condition is ALWAYS:
+            return _TRUE.new_from_index(0, self.rows.height)
         rows = self.column(condition)
         return rows.fill_null(False) if rows.has_nulls() else rows
 

@@ -151,8 +151,11 @@ def _first_fit(
     calc: Calculation, cases: Mapping[str, pl.Expr], otherwise: str, names: Sequence[str]
 ) -> pl.Expr:
     found = pl.lit(otherwise, pl.Enum(names))
+    occur = calc.rows.select(rows.any().alias(name) for name, rows in cases.items()).row(
+        0, named=True
+    )
     for name, rows in reversed(list(cases.items())):
-        if calc.any(rows):
+        if occur[name]:
             found = pl.when(rows).then(pl.lit(name, pl.Enum(names))).otherwise(found)
     return found
 

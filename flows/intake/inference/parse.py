@@ -55,9 +55,10 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
     evidence = {name: seen for name, seen in evidence.items() if name in fields}
     plan = Plan(spec.name, spec.table, spec.layout, fields, _carried(file, surveys))
     plan.lenient = tuple(lenient)
-    plan.carried |= {
-        name: (name, spec.columns[name].dtype) for name in spec.table.own if name in fields
-    }
+    own = (
+        name for name in spec.table.own if name in fields and name not in spec.table.also_carried
+    )
+    plan.carried |= {name: (name, spec.columns[name].dtype) for name in own}
     parts = [Part(plan, each.raw_part(fields), each.rows) for each in surveys]
     parts, set_aside, doubts = without_totals(parts, surveys, executor)
     if not (rows := sum(part.rows for part in parts)):

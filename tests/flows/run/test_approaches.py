@@ -20,7 +20,7 @@ def runs(tmp_path_factory):
     """One register with protections, run with no approaches and then with them."""
     folder = tmp_path_factory.mktemp("approaches")
     file, _ = write_sample(folder / "loans.parquet", 500, 3, protections=True)
-    options = {"rules": "crr3", "as_of": "2026-06-30", "max_rows": 500}
+    options = {"rules": "crr3", "as_of": "2026-06-30", "max_rows": 2000}
     plain = run_files([file], folder / "results", **options)
     partial_use = pl.when(sector="trade").then(pl.lit("KSA"))
     pl.read_parquet(file).with_columns(approach=partial_use).write_parquet(file)

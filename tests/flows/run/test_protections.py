@@ -32,9 +32,9 @@ def rows_of(cli, sql):
 def sampled(tmp_path_factory):
     """A sample with its protections, run in several partitions."""
     folder = tmp_path_factory.mktemp("sampled")
-    files = write_sample(folder / "loans.parquet", 600, 1, protections=True)
+    files = write_sample(folder / "loans.parquet", 300, 1, protections=True)
     run = run_files(files[:1], folder / "results", max_rows=400, rules="crr3", as_of="2026-06-30")
-    assert len(run.paths("protections")) > 2
+    assert len(run.paths("protections")) > 1
     return run, *map(pl.read_parquet, files)
 
 

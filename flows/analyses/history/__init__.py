@@ -1,0 +1,1 @@
+"""The analyses that read every reference date of a results folder, or every bank's PDs."""

@@ -1,0 +1,133 @@
+"""A results folder's dates, and the cohorts that they give."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from sme_impact.flows.analyses.reweighing import each_partition, has_column
+from sme_impact.flows.warehouse.dates import last_of_each_date
+from sme_impact.flows.warehouse.runs import StoredRun, readable_runs
+from sme_impact.reports.wording import Note, counted, listed
+from sme_impact.schemas.analyses.outcome import BY
+from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
+from sme_impact.schemas.outputs.results import PD_BANDS, UNGRADED
+from sme_impact.transforms.history import cohorts
+from sme_impact.transforms.history.cohorts import years_from
+
+
+def dated_runs(run: StoredRun) -> dict[date, StoredRun]:
+    """The last run of each date in this run's folder, the oldest date first."""
+    runs = last_of_each_date(readable_runs(run.out))
+    if not runs:
+        raise UsageError(
+            f"No run in {run.out} has a reference date. Load an archive with "
+            "`sme-impact run FOLDER --each-date`, or give each run --as-of."
+        )
+    return {each.listing.as_of: each for each in runs if each.listing.as_of}
+
+
+def with_by(run: StoredRun, rows: pl.DataFrame, column: str | None) -> pl.DataFrame:
+    """A date whose register lacks the column has it empty."""
+    return (
+        rows.with_columns(pl.lit(None).alias(BY))
+        if column and not has_column(run, column)
+        else rows
+    )
+
+
+class Cohorts:
+    """Each date is read once, and only as far as it is needed."""
+
+    def __init__(self, run: StoredRun, by: str | None = None) -> None:
+        self.runs, self.by = dated_runs(run), by
+        self.starts = cohorts.cohort_starts(list(self.runs))
+        self.notes: list[Note] = []
+        self._borrowers: dict[date, pl.DataFrame] = {}
+        self._defaults: dict[date, pl.Series] = {}
+        if not self.starts:
+            first, *_ = days = list(self.runs)
+            raise UsageError(
+                f"This needs two reference dates a year apart, and {run.out} has only "
+                f"{listed(list(map(str, days)), most=12)}. Add {years_from(days[-1], -1)} or "
+                f"{years_from(first, 1)}, with `sme-impact run --each-date`."
+            )
+
+    def borrowers(self, day: date) -> pl.DataFrame:
+        if day not in self._borrowers:
+            run = self.runs[day]
+
+            def work(rows: pl.DataFrame) -> pl.DataFrame:
+                return cohorts.borrowers_of(with_by(run, _identified(run, rows), self.by))
+
+            by = self.by if self.by and has_column(run, self.by) else None
+            found = each_partition(run, work, [*cohorts.GRADED, "file"], by)
+            self._borrowers[day] = pl.concat(found)
+        return self._borrowers[day]
+
+    def _defaulted(self, day: date) -> pl.Series:
+        if day in self._borrowers:
+            return self._borrowers[day].filter("in_default")["key"]
+        if day not in self._defaults:
+            run = self.runs[day]
+            found = each_partition(
+                run,
+                lambda rows: cohorts.defaulted_keys(_identified(run, rows)),
+                [*cohorts.WHO, "file"],
+            )
+            self._defaults[day] = pl.concat(found)
+        return self._defaults[day]
+
+    def members(self, start: date) -> pl.DataFrame:
+        """A bank that sent nothing for the year's end takes no part: it has not lost them all."""
+        end = years_from(start, 1)
+        within = [day for day in self.runs if start < day <= end]
+        if silent := sorted(self.runs[start].bank_ids - self.runs[end].bank_ids):
+            self.notes.append(Note(f"Absent at {end}, so not in the cohort of {start}", silent))
+        present = self.borrowers(start).filter(~col("bank_id").is_in(silent))
+        if rejected := sum(int(self.runs[day].manifest.rows.rejected) for day in within):
+            text = f"{counted(rejected, 'row')} were rejected in the year from {start}"
+            self.notes.append(Note(f"{text}: a default among them is not seen"))
+        return cohorts.cohort(present, map(self._defaulted, within))
+
+    def grading(self, bands: bool) -> tuple[str, RatingScale | None]:
+        """The column of `borrowers` that grades them, and its scale. Call it once they are read."""
+        scales = [
+            self.runs[day].scales[name]
+            for day, borrowers in sorted(self._borrowers.items(), reverse=True)
+            for name in borrowers["scale"].drop_nulls().unique()
+        ]
+        if not bands and len({tuple(scale.grades) for scale in scales}) > 1:
+            self.notes.append(Note("The loans are on several rating scales, so PD bands stand in"))
+            bands = True
+        return ("band", None) if bands else ("grade", next(iter(scales), None))
+
+
+def grades_in_order(scale: RatingScale | None) -> list[str]:
+    return list(
+        dict.fromkeys([*(scale.grades if scale else ()), *PD_BANDS, *AGENCY_STEPS, UNGRADED])
+    )
+
+
+def require_members(members: int, starts: Sequence[date]) -> None:
+    if not members:
+        raise DataRefused(
+            f"No cohort has a performing borrower to follow from {listed(list(map(str, starts)))}. "
+            "Check that each bank has the same bank_id at every date, and that loans have PDs."
+        )
+
+
+def _identified(run: StoredRun, rows: pl.DataFrame) -> pl.DataFrame:
+    """A line's number names another loan at the next date."""
+    files = [each.name for each in run.manifest.inputs if each.reading.generated_ids]
+    if (
+        files
+        and (nameless := rows.filter(col("file").is_in(files), col("borrower_id").is_null())).height
+    ):
+        raise DataRefused(
+            f"{nameless['file'][0]}, at {run.listing.as_of}, has loans with neither borrower_id "
+            "nor exposure_id. Generated identifiers cannot be followed from date to date: add one."
+        )
+    return rows

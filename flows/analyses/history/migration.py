@@ -1,0 +1,44 @@
+"""The one-year migration matrix."""
+
+from typing import Annotated
+
+import polars as pl
+from typer import Option
+
+from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.history.cohorts import Cohorts, grades_in_order, require_members
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.analyses.history import migration_layout
+from sme_impact.reports.wording import Note
+from sme_impact.schemas.analyses.history import MIGRATION
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.transforms.history.cohorts import (
+    migration_matrix,
+    moves,
+    without_overlap,
+    years_from,
+)
+
+Bands = Annotated[
+    bool, Option("--bands", help="Use bands of PD, even for loans that have a grade.")
+]
+
+
+@analysis("Rating migration", keeps={"migration": MIGRATION}, layout=migration_layout, order=52)
+def migration(run: StoredRun, *, bands: Bands = False) -> Outcome:
+    """Give the share of each grade's borrowers that is in each state a year later."""
+    cohorts = Cohorts(run)
+    starts = cohorts.starts
+    ends = {start: cohorts.borrowers(years_from(start, 1)) for start in starts}
+    members = {start: cohorts.members(start) for start in starts}
+    require_members(sum(map(len, members.values())), starts)
+    grade, scale = cohorts.grading(bands)
+    counts = pl.concat(moves(members[start], ends[start], grade) for start in starts)
+    table = migration_matrix(counts, grades_in_order(scale))
+    if without_overlap(starts) != starts:
+        text = (
+            "The cohorts overlap, so one move counts in several, and the intervals are too narrow"
+        )
+        cohorts.notes.append(Note(text))
+    about = {"cohorts": list(map(str, starts)), "notes": cohorts.notes}
+    return Outcome(table, {"migration": table}, about)

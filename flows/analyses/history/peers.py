@@ -1,0 +1,64 @@
+"""The PDs that different banks give the same borrower."""
+
+import polars as pl
+from polars import col
+
+from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.history.other_pds import irb_approach, rwa_at_pds
+from sme_impact.flows.analyses.reweighing import context_of, each_partition
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.analyses.history import peers_layout
+from sme_impact.reports.wording import Note, percent
+from sme_impact.schemas.analyses.history import PEER_BORROWERS, PEERS
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.errors import UsageError
+from sme_impact.transforms.exact import in_euros, sum_by
+from sme_impact.transforms.history.peers import (
+    BORROWER,
+    READ,
+    by_bank,
+    own_pds,
+    shared_borrowers,
+    unlike_share,
+)
+
+MOST_BORROWERS = 1_000
+
+
+@analysis(
+    "One borrower, several banks",
+    keeps={"peers": PEERS, "peer_borrowers": PEER_BORROWERS},
+    layout=peers_layout,
+    order=56,
+)
+def peers(run: StoredRun) -> Outcome:
+    """Compare each bank's PDs with those that other banks give the same borrowers."""
+    shared = shared_borrowers(pl.concat(each_partition(run, own_pds, READ)))
+    if shared.is_empty():
+        raise UsageError(
+            f"No borrower of run {run.run_id} has a PD at two banks. This needs a borrower_id that "
+            "all banks share, such as the SIREN or the LEI."
+        )
+    context = context_of(run)
+
+    def tally(results: pl.DataFrame) -> pl.DataFrame:
+        loans = results.select(*BORROWER, "pd_used").join(
+            shared, BORROWER, "left", maintain_order="left"
+        )
+        pds = loans.select(pl.when(col("pd_used").is_not_null()).then("peer_pd")).to_series()
+        rwa = rwa_at_pds(results, pds, context).hstack(loans[BORROWER]).filter(pds.is_not_null())
+        return sum_by(rwa, BORROWER, {"rwa": col("rwa"), "rwa_at_peers": col("other")})
+
+    sums = in_euros(pl.concat(each_partition(run, tally)))
+    borrowers = shared.join(sums, BORROWER, maintain_order="left").select(*PEER_BORROWERS.columns)
+    worth = (col("rwa_at_peers") - col("rwa")).abs()
+    largest = borrowers.sort(worth, descending=True, maintain_order=True).head(MOST_BORROWERS)
+    notes = [Note("A lower PD need not be wrong: `backtest --by bank` tests it against defaults")]
+    if (unlike := unlike_share(shared)) > 0.25:
+        text = (
+            f"THESE MAY NOT BE THE SAME FIRMS: the turnovers of {percent(unlike, 0)} differ widely"
+        )
+        notes.insert(0, Note(f"{text}. Check that borrower_id is not each bank's own number"))
+    table = by_bank(borrowers)
+    about = {"approach": irb_approach(run), "notes": notes}
+    return Outcome(table, {"peers": table, "peer_borrowers": largest}, about)

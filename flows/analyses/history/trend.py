@@ -1,0 +1,99 @@
+"""Exposure, weight, capital and defaults over the reference dates."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated
+
+import polars as pl
+from typer import Option
+
+from sme_impact.flows.analyses.declaration import By, analysis
+from sme_impact.flows.analyses.history.cohorts import dated_runs, with_by
+from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition, has_column
+from sme_impact.flows.config.rule_sets import load_rules
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.analyses.history import trend_layout
+from sme_impact.reports.wording import Note, euros, listed
+from sme_impact.schemas.analyses.history import TREND
+from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.outputs.results import APPROACHES, RESULTS, WITH_ACTUAL
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.exact import in_euros
+from sme_impact.transforms.history.trend import tally_date, trend_table
+from sme_impact.transforms.weigh import register_of, weigh
+
+
+@analysis("Quarter after quarter", keeps={"trend": TREND}, layout=trend_layout, order=50)
+def trend(
+    run: StoredRun,
+    *,
+    by: By = None,
+    rules: Annotated[
+        str | Path | None,
+        Option(metavar="NAME|FILE", help="For every date. Default: those of the last date."),
+    ] = None,
+) -> Outcome:
+    """Give exposure, weight, capital and defaults at each reference date, under one rule set."""
+    runs = dated_runs(run)
+    newest = runs[max(runs)]
+    column, chosen = by_column(newest, by), newest.rules if rules is None else load_rules(rules)
+    approaches = WITH_ACTUAL if all(each.manifest.actual for each in runs.values()) else APPROACHES
+    tallies = pl.concat(
+        (
+            _tally(each, chosen, column, approaches).with_columns(as_of=day)
+            for day, each in runs.items()
+        ),
+        how="vertical_relaxed",
+    )
+    notes = list(_notes(runs, chosen, column, tallies))
+    by_bank = trend_table(tallies, ["bank_id"], chosen.capital.ratio)
+    table = trend_table(tallies, [BY] * bool(column), chosen.capital.ratio)
+    return Outcome(table, {"trend": by_bank}, {"rules": chosen.name, "notes": notes}, column)
+
+
+def _tally(
+    run: StoredRun, rules: RuleSet, column: str | None, approaches: Sequence[str]
+) -> pl.DataFrame:
+    context = None if rules.has_figures_of(run.rules) else context_of(run, rules)
+    by, keys = column if column and has_column(run, column) else None, [BY] * bool(column)
+
+    def tally(rows: pl.DataFrame) -> pl.DataFrame:
+        if context:
+            rows = weigh(register_of(rows), context)
+            if by in RESULTS and by in rows:  # A segment follows the rules.
+                rows = rows.with_columns(rows[by].alias(BY))
+        rows = with_by(run, rows, column).cast({pl.Enum: pl.String})
+        return tally_date(rows, ["bank_id", *keys], approaches)
+
+    stored = ["bank_id", "exposure", "in_default", *(f"rwa_{each}" for each in approaches)]
+    return pl.concat(each_partition(run, tally, () if context else stored, by))
+
+
+def _notes(
+    runs: Mapping[date, StoredRun], rules: RuleSet, column: str | None, tallies: pl.DataFrame
+) -> Iterator[Note]:
+    for (_, before), (day, after) in pairwise(runs.items()):
+        if gone := sorted(before.bank_ids - after.bank_ids):
+            yield Note(f"The set of banks changes at {day}. It lacks", gone)
+        if new := sorted(after.bank_ids - before.bank_ids):
+            yield Note(f"The set of banks changes at {day}. It adds", new)
+    doubts: dict[str, Callable[[StoredRun], object]] = {
+        f"Weighed again under {rules.name}:": lambda run: not rules.has_figures_of(run.rules),
+        f"No column {column} at": lambda run: column and not has_column(run, column),
+    }
+    if any(run.manifest.actual for run in runs.values()):
+        doubts["`actual` is left out, as no approaches were given at"] = lambda run: (
+            not run.manifest.actual
+        )
+    for text, applies in doubts.items():
+        if days := [str(day) for day, run in runs.items() if applies(run)]:
+            yield Note(f"{text} {listed(days, most=8)}")
+    if len(runs) == 1:
+        yield Note("There is only one reference date. Load more with `run --each-date`")
+    outside = tallies.filter(~pl.col("weighed"), as_of=max(runs))
+    if exposure := in_euros(outside.select(pl.sum("exposure"))).item():
+        yield Note(
+            f"{rules.name} does not weigh {euros(exposure)} at {max(runs)}, which is left out"
+        )

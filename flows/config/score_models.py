@@ -1,0 +1,41 @@
+"""Find, read and write a scoring model."""
+
+import json
+from pathlib import Path
+
+from sme_impact.flows.config.doubts import toml_value
+from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.inputs.score_model import ScoreModel
+
+_HOW = """\
+# The score is the constant plus each term, and PD = 1 / (1 + exp(-score)). A term is its
+# coefficient times the column's figure; or times 1 where the column has its `level`, or is `empty`;
+# or times the figure's rank, read off `values` and `ranks`. An empty cell's rank is 0.5.
+"""
+
+
+def read_model(name: str | Path, folder: Path = Path()) -> ScoreModel:
+    path = DATA / "models" / "altman.toml" if name == "altman" else folder / name
+    if not path.is_file():
+        raise UsageError(
+            f"There is no model {path}. Give a file that `score fit` wrote, or altman."
+        )
+    return build(ScoreModel, read_toml(path), path)
+
+
+def as_toml(model: ScoreModel) -> str:
+    lines = [_HOW, f"source = {toml_value(model.source)}", f"constant = {model.constant!r}"]
+    for term in model.terms:
+        stated = term.model_dump(exclude_defaults=True).items()
+        lines += ["", "[[terms]]"]
+        lines += (
+            f"{k} = {json.dumps(v) if isinstance(v, tuple) else toml_value(v)}" for k, v in stated
+        )
+    return "\n".join([*lines, ""])
+
+
+def require_replaceable(path: Path) -> None:
+    """A new fit takes the place of an earlier one, and of nothing else."""
+    if path.exists() and path.read_bytes()[:40] not in (b"", _HOW.encode()[:40]):
+        raise UsageError(f"{path} exists, and `score fit` did not write it. Choose another name.")

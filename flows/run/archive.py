@@ -1,0 +1,121 @@
+"""`--each-date`: a run for each reference date of an archive, unless that date is unchanged."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from sme_impact.flows.execution.workers import Runner
+from sme_impact.flows.intake.reference_dates import reference_dates
+from sme_impact.flows.intake.sources import Source
+from sme_impact.flows.messages import tell, warn
+from sme_impact.flows.run.manifest import StillWritten, fingerprint, hashes_of
+from sme_impact.flows.run.request import Request, Settings
+from sme_impact.flows.warehouse.catalog import mend_catalog
+from sme_impact.flows.warehouse.dates import last_of_each_date
+from sme_impact.flows.warehouse.runs import StoredRun, readable_runs
+from sme_impact.flows.warehouse.verify import lost_files
+from sme_impact.reports.wording import counted, listed
+from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.reading import ISO
+from sme_impact.transforms.validation.dates import parse_period
+
+# A day, a month or a quarter. A bare year could be a bank's code, so it must be the whole name.
+_YEAR = r"(?:19|20)\d\d"
+_PERIOD = rf"{_YEAR}(?:-\d\d(?:-\d\d)?|\d{{4}}|[-_ ]?[QT][1-4])|[QT][1-4][-_ ]?{_YEAR}"
+_IN_NAME = re.compile(rf"(?<!\d)(?:{_PERIOD})(?!\d)|^{_YEAR}$", re.IGNORECASE)
+
+
+def assess_each_date(
+    runner: Runner,
+    registers: Sequence[str | Path],
+    out: Path,
+    settings: Settings,
+    kind: str,
+    build: Callable[[Request], StoredRun],
+) -> tuple[StoredRun, bool]:
+    """The run of the last date, and whether any was made. The caller holds `exclusive(out)`.
+
+    A date that is refused does not hold up the others. It is raised once they are done.
+    """
+    requests = dict(_requests(registers, settings, kind))
+    current = {run.listing.as_of: run for run in last_of_each_date(readable_runs(out))}
+    runs: dict[date, StoredRun] = {}
+    made, refusals = [], {}
+    for day, request in requests.items():
+        if (last := current.get(day)) and _unchanged(last, request):
+            runs[day] = last
+            continue
+        try:
+            runner.begin_again()
+            runs[day] = run = build(request)
+        except StillWritten:
+            raise
+        except DataRefused as refusal:
+            refusals[day] = refusal
+            continue
+        made.append(day)
+        rows, again = run.manifest.rows, f", in place of {last.run_id}" if last else ""
+        counts = f"{counted(int(rows.read), 'row')}, {rows.rejected:,} rejected"
+        tell(f"{day}: run {run.run_id}{again}: {counts}.")
+        if day != max(requests):  # Whoever called shows the last date's.
+            for warning in run.manifest.warnings:
+                warn(f"{day}: {warning}")
+    runner.begin_again()
+    if same := [str(day) for day in runs if day not in made]:
+        tell(f"Unchanged, so not run again: {listed(same, most=12)}.")
+        mend_catalog(out)
+    banks = frozenset().union(*(run.bank_ids for run in runs.values()))
+    for day, run in runs.items():
+        if lacking := sorted(banks - run.bank_ids):
+            some = counted(len(lacking), "bank")
+            warn(f"{day} still lacks {some} that other dates have: {listed(lacking)}.")
+    if refusals:
+        each = (f"At {day}: {refusal}" for day, refusal in refusals.items())
+        done = f"{counted(len(refusals), 'date')} of {len(requests)} refused. The others stand."
+        done += " refused/ has the lists of the last one alone." * (len(refusals) > 1)
+        raise DataRefused("\n".join([done, *each]))
+    return runs[max(runs)], bool(made)
+
+
+def _unchanged(run: StoredRun, request: Request) -> bool:
+    same = run.manifest.fingerprint == fingerprint(request, hashes_of(request.sources))
+    return same and not lost_files(run)
+
+
+def _requests(
+    registers: Sequence[str | Path], settings: Settings, kind: str
+) -> Iterator[tuple[date, Request]]:
+    """Each date's files are found anew, so that their names do not depend on the other dates'."""
+    whole = settings.request(registers, kind)
+    apart = [source for source in whole.sources if source.beside is None]
+    files: dict[date, list[Source]] = defaultdict(list)
+    for source, days in zip(apart, reference_dates(apart, whole.budget), strict=True):
+        for day in days or [_named_date(source)]:
+            files[day].append(source)
+    for day, sources in sorted(files.items()):
+        loans, linked = (
+            [path for source in sources if source.holds == holds for path in source.paths]
+            for holds in ("register", "protections")
+        )
+        if not loans:
+            warn(f"{sources[0].name} has protections at {day}, a date that no register has.")
+            continue
+        dated = replace(settings, as_of=day, protections=linked, each_date=False)
+        yield day, dated.request(loans, kind)
+
+
+def _named_date(source: Source) -> date:
+    """From the file's name, or else from that of the nearest folder that has one."""
+    path = source.paths[0]
+    for name in (path.name.partition(".")[0], *(folder.name for folder in path.parents[:3])):
+        if len(found := _IN_NAME.findall(name)) == 1 and (
+            day := parse_period(re.sub("[_ ]|(?<=^[QqTt].)(?=[0-9])", "-", found[0]), ISO)
+        ):
+            return day
+    raise DataRefused(
+        f"{source.name} has no reference date. Put it in a folder such as 2025-12-31 or 2025Q4, or "
+        "give it a column as_of."
+    )

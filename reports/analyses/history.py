@@ -1,0 +1,150 @@
+"""The trend, the migration matrix, the test of PDs, and banks against their peers."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+from polars import col
+
+from sme_impact.reports.blocks import Bars, Block, Chart, Lines, Table, all_of, by_heading, headings
+from sme_impact.reports.kinds import (
+    COUNT,
+    DATE,
+    FINE_EUROS,
+    NUMBER,
+    P_VALUE,
+    PERCENT,
+    TEXT,
+    under,
+)
+from sme_impact.reports.wording import counted, fine_euros, joined, listed, percent
+from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.outputs.results import DEFAULT_CLASS
+from sme_impact.transforms.history.trend import over_banks
+from sme_impact.transforms.slices import in_order
+
+LEVEL = 0.05
+_MOST_OPEN, _MOST_BARS = 36, 24
+_FIGURES = headings("exposure", "rwa", "risk_weight", "capital") | {
+    "default_share": ("In default", PERCENT)
+}
+_INTERVAL = all_of(PERCENT, low="From", high="To")
+
+
+def trend_layout(outcome: Outcome) -> Iterator[Block]:
+    whole = over_banks(outcome.tables["trend"])
+    if whole.is_empty():
+        return
+    lead = whole["approach"][0]
+    first, last = (whole.filter(approach=lead).row(at, named=True) for at in (0, -1))
+    if first["risk_weight"] is not None and last["risk_weight"] is not None:
+        yield (
+            f"From {first['as_of']} to {last['as_of']}, exposure went from "
+            f"{fine_euros(first['exposure'])} to {fine_euros(last['exposure'])}, and its weight "
+            f"{under(lead)} from {percent(first['risk_weight'])} to "
+            f"{percent(last['risk_weight'])}. Every date is under {outcome.about['rules']}."
+        )
+    dated = {"as_of": ("Date", DATE)}
+    columns = headings("approach") | dated | _FIGURES
+    table = Table("Date by date", in_order(whole, "approach"), columns, grouped=True)
+    lines = Lines(whole, "as_of", "risk_weight", "approach", (DATE, PERCENT), ("Date", "Weight"))
+    yield Chart(lines, table) if first["as_of"] != last["as_of"] else table
+    key, rows = (BY, outcome.table) if outcome.by else ("bank_id", outcome.tables["trend"])
+    heading = by_heading(outcome.by) if outcome.by else headings("bank_id")
+    rows = in_order(rows.filter(approach=lead), key)
+    title = f"By {outcome.by or 'bank'}, {under(lead)}".replace("bank_id", "bank")
+    yield Table(
+        title, rows, heading | dated | _FIGURES, sheet="Trend", folded=True, detail=not outcome.by
+    )
+
+
+def _cohorts(starts: Sequence[str]) -> str:
+    return f"{counted(len(starts), 'cohort')}, starting at {listed(starts, most=8)}"
+
+
+def migration_layout(outcome: Outcome) -> Iterator[Block]:
+    moves = outcome.table
+    yield (
+        f"{counted(int(moves['borrowers'].sum()), 'borrower')} were followed for a year, in "
+        f"{_cohorts(outcome.about['cohorts'])}. One that left without defaulting is an exit."
+    )
+    states = {
+        f"to {n}": state for n, state in enumerate(moves["to_grade"].unique(maintain_order=True))
+    }
+    matrix = moves.group_by("from_grade", maintain_order=True).agg(
+        pl.sum("borrowers"),
+        **{name: col("share").filter(to_grade=state).first() for name, state in states.items()},
+    )
+    start = {"from_grade": ("From", TEXT)}
+    columns = start | all_of(COUNT, borrowers="Borrowers") | all_of(PERCENT, **states)
+    yield Table("One-year migration", matrix, columns, heat=list(states))
+    failed = moves.filter(to_grade=DEFAULT_CLASS)
+    columns = (
+        start | all_of(COUNT, borrowers="Defaults") | all_of(PERCENT, share="Rate") | _INTERVAL
+    )
+    table = Table("Default within a year", failed, columns, "With its 95% interval.", detail=True)
+    yield Chart(
+        Bars(failed.head(_MOST_BARS), "from_grade", "share", PERCENT, "Default rate"), table
+    )
+
+
+def backtest_layout(outcome: Outcome) -> Iterator[Block]:
+    rows, about = outcome.table, outcome.about
+    if (whole := about["whole"]) is None:
+        return
+    key, heading = (BY, by_heading(outcome.by)) if outcome.by else ("grade", headings("grade"))
+    low = [str(each) for each in rows.filter(col("p_value") < LEVEL)[key]]
+    auc = f" The AUC is {whole['auc']:.3f}." if whole["auc"] is not None else ""
+    yield (
+        f"Of {counted(whole['borrowers'], 'borrower')} in {_cohorts(about['cohorts'])}, "
+        f"{percent(whole['default_rate'])} defaulted, against a mean PD of {percent(whole['pd'])}."
+        f"{auc} At the {LEVEL:.0%} level, the PD is too low in {len(low) or 'none'} of "
+        f"{rows.height}{': ' * bool(low)}{listed(low, most=10)}."
+    )
+    columns = heading | all_of(COUNT, borrowers="Borrowers", defaults="Defaults") | headings("pd")
+    columns |= all_of(PERCENT, default_rate="Observed") | _INTERVAL | {"p_value": ("p", P_VALUE)}
+    columns |= all_of(NUMBER, auc="AUC") if outcome.by else {}
+    columns |= all_of(FINE_EUROS, rwa="RWA", rwa_observed="RWA at that rate")
+    note = f"RWA are those of performing loans at {about['as_of']}, {under(about['approach'])}."
+    table = Table("PDs and observed defaults", rows, columns, note, folded=rows.height > _MOST_OPEN)
+    pairs = pl.concat(
+        rows.head(_MOST_BARS // 2)
+        .with_row_index()
+        .select(
+            "index",
+            grade=col(key).cast(pl.String),
+            what=pl.lit(what),
+            rate=name,
+            colour=pl.lit(colour),
+        )
+        for name, what, colour in (("pd", "PD", "before"), ("default_rate", "Observed", "after"))
+    ).sort("index", maintain_order=True)
+    yield Chart(
+        Bars(pairs, "what", "rate", PERCENT, "A year's defaults", group="grade", colour="colour"),
+        table,
+    )
+
+
+def peers_layout(outcome: Outcome) -> Iterator[Block]:
+    banks = outcome.tables["peers"]
+    lower = banks.filter(col("p_value") < LEVEL)
+    where = under(outcome.about["approach"])
+    worth = fine_euros(float(lower["rwa_at_peers"].sum()) - float(lower["rwa"].sum()))
+    yield (
+        f"{joined(lower['bank_id'].head(10))}{' and others' * (lower.height > 10)} consistently "
+        f"{'gives' if lower.height == 1 else 'give'} the same borrowers lower PDs than other banks "
+        f"do. At the others' PDs, the RWA on them would change by {worth} {where}."
+        if lower.height
+        else "No bank's PDs are consistently below those that others give the same borrowers."
+    )
+    pds = headings("pd") | all_of(PERCENT, peer_pd="Others' PD")
+    rwa = all_of(FINE_EUROS, rwa="RWA", rwa_at_peers="At others' PDs")
+    columns = headings("bank_id") | all_of(COUNT, borrowers="Shared") | pds
+    columns |= all_of(NUMBER, median_ratio="Median ratio") | all_of(
+        COUNT, lower="Lower", higher="Higher"
+    )
+    columns |= {"p_value": ("p", P_VALUE)} | rwa
+    table = Table("PDs against the other banks'", banks, columns, folded=banks.height > _MOST_OPEN)
+    lowest = banks.sort("median_ratio", nulls_last=True).head(_MOST_BARS)
+    yield Chart(Bars(lowest, "bank_id", "median_ratio", NUMBER, "Own PD over the others'"), table)
+    columns = {"borrower_id": ("Borrower", TEXT)} | headings("bank_id") | pds | rwa
+    yield Table("The largest differences", outcome.tables["peer_borrowers"].head(10), columns)

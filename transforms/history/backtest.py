@@ -1,0 +1,71 @@
+"""PDs against observed defaults: the Jeffreys test, the AUC, and a scale from the long run."""
+
+import numpy as np
+import polars as pl
+from polars import col
+from scipy.special import betainc
+
+from sme_impact.schemas.inputs.ratings import Grade, RatingScale
+from sme_impact.transforms.exact import ratio_or_null
+from sme_impact.transforms.history.cohorts import interval
+
+HIGHEST_PD = 0.9999  # A PD of 1 is a default.
+
+
+def tested(members: pl.DataFrame, key: str) -> pl.DataFrame:
+    """A row for each value of `key`, from members that have a PD."""
+    by_pd = (
+        members.group_by(key, "pd")
+        .agg(borrowers=pl.len().cast(pl.Int64), defaults=col("defaulted").sum().cast(pl.Int64))
+        .sort("pd")
+    )
+    sound = col("borrowers") - col("defaults")
+    # Each default outranks the sound borrowers with a lower PD, and half of those with its own.
+    outranked = (col("defaults") * (sound.cum_sum() - sound / 2)).sum()
+    rows = by_pd.group_by(key).agg(
+        col("borrowers", "defaults").sum(),
+        pd=(col("pd") * col("borrowers")).sum() / col("borrowers").sum(),
+        auc=ratio_or_null(outranked, col("defaults").sum() * sound.sum()),
+    )
+    size, failed = rows["borrowers"], rows["defaults"]
+    chance = betainc(
+        failed.to_numpy() + 0.5, (size - failed).to_numpy() + 0.5, rows["pd"].to_numpy()
+    )
+    return rows.select(
+        *(key, "borrowers", "defaults", "pd"),
+        default_rate=failed / size,
+        **interval(failed, size),
+        p_value=pl.Series(chance),
+        auc="auc",
+    )
+
+
+def at_observed_rate(pd: pl.Expr, tested_pd: pl.Expr, rate: pl.Expr) -> pl.Expr:
+    """A loan's PD, scaled as its group's must be to meet its default rate."""
+    scaled = pl.when(tested_pd > 0).then(pd * rate / tested_pd).otherwise(rate)
+    return scaled.clip(upper_bound=HIGHEST_PD)
+
+
+def long_run_scale(members: pl.DataFrame, scale: RatingScale) -> dict[str, Grade]:
+    """The scale, with each grade's observed rate for its PD.
+
+    Neighbours whose rates run the wrong way share their joint rate. A grade that nobody had keeps
+    its PD, as far as its neighbours allow.
+    """
+    from scipy.optimize import isotonic_regression  # Slow to import.
+
+    counts = members.group_by("grade").agg(pl.len(), rate=col("defaulted").mean())
+    seen = {grade: (size, rate) for grade, size, rate in counts.rows()}
+    names = [name for name in scale.grades if name in seen]
+    sizes, rates = np.array([seen[name] for name in names]).T
+    fitted = np.minimum(isotonic_regression(rates, weights=sizes).x, HIGHEST_PD)
+    known = dict(zip(names, map(float, fitted), strict=True))
+    grades, better = {}, 0.0
+    for place, (name, grade) in enumerate(scale.grades.items()):
+        pd = known.get(name, grade.pd)
+        if name not in known and pd is not None and not grade.defaulted:
+            worse = (known[each] for each in list(scale.grades)[place:] if each in known)
+            pd = min(max(pd, better), next(worse, HIGHEST_PD))
+        better = better if pd is None or grade.defaulted else pd
+        grades[name] = Grade(pd=pd, step=grade.step)
+    return grades

@@ -1,0 +1,1 @@
+"""Scores for firms that have no rating: a model's terms, and how to choose and fit them."""
