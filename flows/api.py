@@ -19,9 +19,11 @@ from sme_impact.flows.analyses.history.peers import peers
 from sme_impact.flows.analyses.history.trend import trend
 from sme_impact.flows.analyses.impact.impact import impact
 from sme_impact.flows.analyses.movement.compare import compare
+from sme_impact.flows.analyses.reconcile.reconcile import reconcile
 from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.analyses.solvency import solvency
 from sme_impact.flows.analyses.stress.stress import stress
+from sme_impact.flows.analyses.templates.template import template
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.intake.sources import protections_source
 from sme_impact.flows.messages import listening, warn
@@ -104,9 +106,11 @@ class Run:
     impact = _method(impact)
     migration = _method(migration)
     peers = _method(peers)
+    reconcile = _method(reconcile)
     regimes = _method(regimes)
     solvency = _method(solvency)
     stress = _method(stress)
+    template = _method(template)
     trend = _method(trend)
 
     def table(self, name: str) -> pl.DataFrame:

@@ -18,7 +18,7 @@ from sme_impact.flows.run.archive import assess_each_date
 from sme_impact.flows.run.manifest import fingerprint, hashes_of
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse.catalog import mend_catalog
-from sme_impact.flows.warehouse.dates import last_of_each_date
+from sme_impact.flows.warehouse.dates import date_before, last_of_each_date
 from sme_impact.flows.warehouse.publishing import exclusive
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, all_runs, open_run, readable_runs
 from sme_impact.flows.warehouse.verify import lost_files
@@ -128,7 +128,7 @@ def _since_last_night(
 
     analyses: list[Outcome] = []
     warnings: list[str] = []
-    if before := _date_before(draft) if each_date else _last_night(draft.out, warnings.append):
+    if before := date_before(draft) if each_date else _last_night(draft.out, warnings.append):
         try:
             warnings.extend(_bank_warnings(before, draft, warn_move))
             if lost := lost_files(before):
@@ -138,12 +138,6 @@ def _since_last_night(
             resume_interruption(error)
             warnings.append(f"This run could not be compared with {before.run_id}: {error}")
     return analyses, warnings
-
-
-def _date_before(draft: StoredRun) -> StoredRun | None:
-    runs = last_of_each_date(readable_runs(draft.out))
-    earlier = [run for run in runs if str(run.listing.as_of) < str(draft.listing.as_of)]
-    return earlier[-1] if earlier else None
 
 
 def _last_night(out: Path, complain: Callable[[str], None]) -> StoredRun | None:

@@ -5,13 +5,21 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from sme_impact.flows.config.rule_sets import built_in_names
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
+from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, readable_runs
 
 
 def last_of_each_date(runs: Sequence[StoredRun]) -> list[StoredRun]:
     """From runs in the order of their numbers, one for each date, the oldest date first."""
     last = {run.listing.as_of: run for run in runs if run.listing.as_of}
     return [last[day] for day in sorted(last)]
+
+
+def date_before(run: StoredRun) -> StoredRun | None:
+    """The last run of the reference date that precedes this run's."""
+    if (day := run.listing.as_of) is None:
+        return None
+    dated = reversed(last_of_each_date(readable_runs(run.out)))
+    return next((each for each in dated if each.listing.as_of and each.listing.as_of < day), None)
 
 
 def corrections(runs: Sequence[StoredRun]) -> dict[StoredRun, StoredRun]:

@@ -13,10 +13,12 @@ from sme_impact.flows.files import is_temporary
 from sme_impact.flows.messages import warn
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.analyses import later_folder
+from sme_impact.flows.warehouse.lists import RECONCILED, own_lists
 from sme_impact.flows.warehouse.proof import inconsistencies
 from sme_impact.flows.warehouse.publishing import as_stored, files_of
 from sme_impact.flows.warehouse.runs import MANIFEST, RUN_ID, DamagedRun, StoredRun, run_number
 from sme_impact.reports.wording import counted, legible
+from sme_impact.schemas.analyses.templates import TEMPLATE_NAMES
 from sme_impact.schemas.errors import CheckFailed
 
 PRUNED_LIST = "pruned.txt"  # The superseded runs that were pruned, which explain gaps.
@@ -84,6 +86,8 @@ def reason_to_spare(run: StoredRun) -> str | None:
     except DamagedRun:
         return f"its {MANIFEST} cannot tell which files are its own"
     kept = {*_SHOWN, *(f"{name}.parquet" for name in analysis_tables())}
+    kept |= {RECONCILED, *(f"reconcile/{name}" for name in own_lists(later / RECONCILED))}
+    kept |= {f"{name}.xlsx" for name in TEMPLATE_NAMES}
     for folder, ours in ((run.folder, listed), (later, kept)):
         for path in (folder, *folder.rglob("*")):
             if path.resolve() != path.parent.resolve() / path.name:  # Windows' junctions too.

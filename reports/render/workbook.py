@@ -69,7 +69,7 @@ class _Writer:
         self.reserved: dict[int, str] = {}
 
     def say(self, text: str, **style: Any) -> None:
-        self.contents.write_string(self.line, 0, _fitted(text), self.style(text_wrap=True, **style))
+        self.contents.write_string(self.line, 0, fitted(text), self.style(text_wrap=True, **style))
         self.line += 1
 
     def reserve(self, section: Section) -> None:
@@ -113,7 +113,7 @@ class _Writer:
                 if value is None:
                     continue
                 if not kind.excel:
-                    text = _fitted(kind.show(value))
+                    text = fitted(kind.show(value))
                     if len(text) > _WIDEST:
                         style = self.style(text_wrap=True)
                     sheet.write_string(row + 1, place, text, style)
@@ -135,11 +135,11 @@ class _Writer:
             notes.append(_cut_note(frame.height, table.frame.height, "the Parquet files"))
         if note := " ".join(filter(None, notes)):
             # On the first sheet too, where a reader who never scrolls to the foot sees it.
-            sheet.write_string(frame.height + 2, 0, _fitted(note), self.style(italic=True))
+            sheet.write_string(frame.height + 2, 0, fitted(note), self.style(italic=True))
             self.say(note, italic=True, font_color="#566370", indent=2)
 
 
-def _fitted(text: str) -> str:
+def fitted(text: str) -> str:
     # XlsxWriter would store text of this form as the XML of a rich string.
     if text.startswith("<r>") and text.endswith("</r>"):
         text += " "

@@ -43,7 +43,7 @@ _NAMED = {
 FIGURES = [
     name
     for name in (*REGISTER, *USED, "rating_scale")
-    if name not in (*WHO, "exposure_id", "group_id")
+    if name not in (*WHO, "exposure_id", "group_id", "reported_rwa_used", "margin_used")
 ]
 
 Banks = Mapping[str, pl.DataFrame]  # By step, the `bank_totals`, where the rules need them.

@@ -69,6 +69,13 @@ def movement(before: StoredRun, after: StoredRun, by: str | None = None, top: in
     return Outcome(steps_by(ledger, key).rename({key: BY}), tables, about, column)
 
 
+def steps_of_banks(before: StoredRun, after: StoredRun, column: str | None) -> pl.DataFrame:
+    """The steps of each bank and, under BY, of each value of any `column`."""
+    with scratch_folder() as scratch:
+        ledger = Walk(before, after, pair(before, after, scratch, 1), scratch, column).ledger()
+    return steps_by(ledger, "bank_id", *[BY] * bool(column))
+
+
 def _previous(run: StoredRun) -> str:
     earlier = [
         each for each in all_runs(run.out) if run_number(each.run_id) < run_number(run.run_id)

@@ -1,0 +1,39 @@
+"""The approach of each loan, for the analyses that follow what the bank itself does."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import polars as pl
+from typer import Option
+
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.wording import Note, counted
+from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.outputs.results import APPROACH_NAMES
+
+Approach = Annotated[
+    str | None,
+    Option(
+        metavar="sa|irb_f|irb_a",
+        help="Take every loan under this approach.",
+        show_default="each loan's own",
+    ),
+]
+
+
+def approach_of(run: StoredRun, given: str | None) -> pl.Expr:
+    if given is not None and given not in APPROACH_NAMES:
+        raise UsageError(f"--approach takes sa, irb_f or irb_a, not {given!r}.")
+    return pl.col("approach_used") if run.manifest.actual and not given else pl.lit(given or "sa")
+
+
+def approach_notes(run: StoredRun, given: str | None) -> Iterator[Note]:
+    if given:
+        yield Note(f"Every loan is taken under {APPROACH_NAMES[given]}, as --approach asks")
+    elif not run.manifest.actual:
+        yield Note(
+            "THE RUN WAS GIVEN NO APPROACHES, so every loan counts as SA. For a bank that uses IRB,"
+            " give --approach, or run again with a column `approach` in the register or in --banks"
+        )
+    elif rows := run.table("assumptions").filter(flag="assumed_approach")["exposures"].sum():
+        yield Note(f"With no approach, and so counted as SA: {counted(int(rows), 'loan')}")

@@ -1,0 +1,57 @@
+"""The candidates of data/reconcile.toml, made ready for one run."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sme_impact.flows.analyses.reweighing import context_of
+from sme_impact.flows.config.rule_sets import load_rules, with_overrides
+from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.schemas.analyses.reconcile import Candidate, Candidates
+from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+from sme_impact.transforms.reconcile.changes import Trial
+from sme_impact.transforms.weigh import Context
+
+_FILE = DATA / "reconcile.toml"
+# Overrides that describe the bank or its data, not the law, and so hold under earlier rules too.
+_OF_THE_BANK = ("assumptions.", "mitigation.method")
+
+
+def read_candidates() -> Candidates:
+    return build(Candidates, read_toml(_FILE), _FILE)
+
+
+def trials(run: StoredRun, context: Context, candidates: Candidates) -> Iterator[Trial]:
+    """Those that can change anything under the run's rules."""
+    for each in candidates.candidate:
+        if each.previous:
+            if name := candidates.previous.get(run.rules.name):
+                named = each.model_copy(update={"says": f"{each.says}, {name}"})
+                yield Trial(named, context_of(run, _as_for_this_bank(load_rules(name), run.rules)))
+        elif not (each.rules or each.row or each.without):
+            yield Trial(each)
+        elif rules := _changed(run.rules, each):
+            yield Trial(each, replace(context, rules=rules))
+
+
+def _as_for_this_bank(previous: RuleSet, own: RuleSet) -> RuleSet:
+    kept = {
+        key: figure
+        for key, figure in own.overrides.items()
+        if key.startswith(_OF_THE_BANK) and previous.figure(key) is not None
+    }
+    return with_overrides(previous, kept)
+
+
+def _changed(rules: RuleSet, candidate: Candidate) -> RuleSet | None:
+    if any(rules.figure(key.split(".")[0]) is None for key in candidate.rules):
+        return None
+    figures = {
+        key: figure
+        for pattern, figure in candidate.rules.items()
+        for key in MEANINGS
+        if pattern in (key, f"{key.split('.')[0]}.*")
+    }
+    changed = with_overrides(rules, figures)
+    same = all(changed.figure(key) == rules.figure(key) for key in figures)
+    return None if same and not (candidate.row or candidate.without) else changed

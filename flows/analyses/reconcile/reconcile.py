@@ -1,0 +1,115 @@
+"""The banks' own RWA beside ours, loan by loan, with the cause of each difference."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import polars as pl
+from polars import col
+from typer import Option
+
+from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
+from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.reconcile.candidates import read_candidates, trials
+from sme_impact.flows.analyses.reconcile.lists import write_lists
+from sme_impact.flows.analyses.reweighing import context_of, has_own, read_partition
+from sme_impact.flows.execution.workers import in_threads
+from sme_impact.flows.files import scratch_folder, write_parquet
+from sme_impact.flows.messages import tell, warn
+from sme_impact.flows.warehouse.analyses import later_folder
+from sme_impact.flows.warehouse.lists import RECONCILED, replace_lists
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.analyses.reconcile import layout
+from sme_impact.reports.wording import Note, counted
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.analyses.reconcile import LOANS, NOT_REPORTED, OUT_OF_SCOPE, TOTALS
+from sme_impact.schemas.errors import UsageError
+from sme_impact.transforms.reconcile.causes import (
+    Tolerance,
+    reconciled,
+    shares,
+    tally_causes,
+    totals_table,
+)
+
+
+@analysis(
+    "The banks' own RWA beside ours",
+    keeps={"reconciliation": TOTALS},
+    layout=layout,
+    order=8,
+)
+def reconcile(
+    run: StoredRun,
+    *,
+    tolerance: Annotated[
+        float, Option(metavar="SHARE", help="Figures agree within this share of the RWA.")
+    ] = 0.0001,
+    rounding: Annotated[
+        float, Option(metavar="EUROS", help="They also agree within this amount.")
+    ] = 1.0,
+    approach: Approach = None,
+) -> Outcome:
+    """Set each loan's reported_rwa beside ours, and say why they differ.
+
+    It writes a list of the loans that differ for each bank.
+    """
+    within, compared = _tolerance(tolerance, rounding), approach_of(run, approach)
+    _require_reported(run)
+    context, candidates = context_of(run), read_candidates()
+    tried = list(trials(run, context, candidates))
+    with scratch_folder() as scratch:
+
+        def work(path: Path) -> pl.DataFrame:
+            loans = reconciled(read_partition(run, path), compared, context, tried, within)
+            write_parquet(LOANS.checked(loans), scratch / path.name)
+            return tally_causes(loans)
+
+        totals = totals_table(pl.concat(in_threads(work, run.paths("results"))))
+        parts = [scratch / path.name for path in run.paths("results")]
+        reporting = totals.filter(~col("cause").is_in([NOT_REPORTED, OUT_OF_SCOPE]))["bank_id"]
+        write_lists(parts, sorted(set(reporting)), scratch / "lists")
+        record = later_folder(run) / RECONCILED
+        try:
+            replace_lists(scratch / "lists", record)
+            tell(f"Each bank's list of the loans that differ: {record.parent}")
+        except OSError as error:  # A reader with no right to write still gets the answer.
+            warn(f"The lists were not kept in {record.parent}: {error.strerror or error}.")
+    notes = [*approach_notes(run, approach), *_notes(run, totals, reporting)]
+    if run.rules.name not in candidates.previous:
+        notes.append(Note(f"No rule set is known to precede {run.rules.name}, so none was tried"))
+    about = {"tolerance": tolerance, "rounding": rounding, "notes": notes}
+    return Outcome(totals, {"reconciliation": totals}, about)
+
+
+def _tolerance(share: float, euros: float) -> Tolerance:
+    if not 0 <= share <= 0.05:
+        raise UsageError(
+            f"--tolerance takes a fraction from 0 to 0.05, such as 0.001 for 0.1%, not {share:g}."
+        )
+    if not 0 <= euros <= 1e6:
+        raise UsageError(f"--rounding takes euros, from 0 to 1000000, not {euros:g}.")
+    return Tolerance(share, euros)
+
+
+def _require_reported(run: StoredRun) -> None:
+    if not has_own(run, "reported_rwa_used"):
+        raise UsageError(
+            f"Run {run.run_id} read no reported_rwa, the bank's own RWA of each loan. Add that "
+            "column to the register, or name yours under [columns] in its layout, and run it again."
+        )
+
+
+def _notes(run: StoredRun, totals: pl.DataFrame, reporting: pl.Series) -> Iterator[Note]:
+    if silent := sorted(set(totals["bank_id"]) - set(reporting)):
+        yield Note("These banks gave no reported_rwa that could be compared", silent)
+    if run.manifest.rejected:
+        rejected = counted(run.manifest.rejected, "row")
+        yield Note(f"The run rejected {rejected}, whose RWA is in neither total")
+    if lost := shares(totals).filter(col("unexplained") > 0.5)["bank_id"].to_list():
+        yield Note(
+            f"Most of the RWA is unexplained at some banks. Check that they apply {run.rules.name}"
+            " and these approaches, and that their PDs and LGDs were not rounded for the register"
+            " (if so, widen --tolerance)",
+            lost,
+        )

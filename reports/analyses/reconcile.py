@@ -1,0 +1,58 @@
+"""How much of each bank's RWA is matched, explained and unexplained."""
+
+from collections.abc import Iterator
+
+from polars import col
+
+from sme_impact.reports.blocks import Bars, Block, Chart, Table, all_of, headings
+from sme_impact.reports.kinds import COUNT, FINE_CHANGE, FINE_EUROS, PERCENT
+from sme_impact.reports.wording import counted
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.transforms.reconcile.causes import FATE, by_cause, shares
+
+_MOST_BARS = 12
+_FIGURES = all_of(FINE_EUROS, reported_rwa="Reported RWA", rwa="Our RWA")
+_FIGURES |= all_of(FINE_CHANGE, difference="Difference")
+_CAUSES = headings("cause", exposures=("Loans", COUNT)) | _FIGURES
+_CAUSES |= all_of(FINE_EUROS, gross_difference="Gross difference")
+_SHARES = all_of(
+    PERCENT,
+    matched="Matched",
+    explained="Explained",
+    unexplained="Unexplained",
+    not_compared="Not compared",
+)
+
+
+def layout(outcome: Outcome) -> Iterator[Block]:
+    totals, about = outcome.tables["reconciliation"], outcome.about
+    counts = dict(totals.group_by(FATE).agg(col("exposures").sum()).iter_rows())
+    matched, explained, left = (counts.get(n, 0) for n in ("matched", "explained", "unexplained"))
+    yield (
+        f"Of {counted(matched + explained + left, 'loan')} compared, {matched:,} match within "
+        f"{100 * about['tolerance']:g}% or €{about['rounding']:,g}. One change gives the bank's "
+        f"figure for {explained:,} more, which leaves {left:,} unexplained."
+    )
+    yield Table(
+        "Each bank's RWA: matched, explained and unexplained",
+        shares(totals),
+        headings("bank_id") | _FIGURES | _SHARES | all_of(FINE_EUROS, left="Gross unexplained"),
+        note="The shares are of our RWA. A difference is the bank's figure less ours; a gross one "
+        "adds up the loans' differences without their signs.",
+        sheet="RWA matched by bank",
+    )
+    causes = by_cause(totals)
+    if totals["bank_id"].n_unique() > 1:
+        table = Table("All banks, by cause", causes, _CAUSES, detail=True)
+        differing = causes.filter(FATE.is_in(["explained", "unexplained"]))
+        drawn = differing.top_k(_MOST_BARS, by="gross_difference")
+        bars = Bars(drawn, "cause", "gross_difference", FINE_EUROS, "Gross difference")
+        yield Chart(bars, table) if drawn.height else table
+    yield Table(
+        "Each bank, by cause",
+        totals,
+        headings("bank_id") | _CAUSES,
+        note="Where several changes fit, the cause names them all.",
+        folded=totals["bank_id"].n_unique() > 1,
+        grouped=True,
+    )

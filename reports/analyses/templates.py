@@ -1,0 +1,48 @@
+"""A template in brief; the cells that differ from a filed return; or the loans behind a cell."""
+
+from collections.abc import Iterator
+
+import polars as pl
+from polars import col
+
+from sme_impact.reports.blocks import Block, Table, all_of, headings
+from sme_impact.reports.kinds import DECLARED, FINE_EUROS, Kind
+from sme_impact.reports.wording import counted
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.analyses.templates import Template
+
+_MOST_SHOWN = 40
+_FIGURE = Kind(
+    lambda value: f"{value:,.2f}" if abs(value) >= 100 else f"{value:.6g}", DECLARED["number"].excel
+)
+
+
+def layout(outcome: Outcome) -> Iterator[Block]:
+    rows = outcome.table
+    more = " --format csv lists them all." * (rows.height > _MOST_SHOWN)
+    if "form" not in outcome.about:
+        yield f"{counted(rows.height, 'loan')} in this cell, the largest first.{more}"
+        shown = rows.head(_MOST_SHOWN)
+        columns = headings("bank_id", "exposure_id", "borrower_id")
+        columns |= all_of(_FIGURE, **{name: name.capitalize() for name in rows.columns[3:]})
+        yield Table("The loans behind the cell", shown, columns)
+        return
+    name, form = outcome.about["name"], Template.model_validate(outcome.about["form"])
+    if "filed" in rows.columns:
+        yield f"{counted(rows.height, 'filed cell')} of {name} differ from ours.{more}"
+        columns = headings("bank_id", "sheet", "row", "column")
+        columns |= all_of(_FIGURE, filed="Filed", value="Ours", difference="Difference")
+        yield from [Table("The largest differences", rows.head(_MOST_SHOWN), columns)] * bool(
+            rows.height
+        )
+        return
+    if rows.is_empty():
+        yield f"No loan of this run belongs in {name}."
+        return
+    [column] = (each for each in form.columns if each.code == form.headline)
+    labels = {each.code: each.label for each in form.sheets}
+    totals = rows.filter(col("row").is_in(form.total_rows), column=column.code)
+    sheets = totals.group_by("bank_id", "sheet", maintain_order=True).agg(pl.sum("value"))
+    columns = headings("bank_id", "sheet") | headings("class", value=(column.label, FINE_EUROS))
+    named = sheets.with_columns(col("sheet").replace(labels).alias("class"))
+    yield Table(f"{name}. {form.title}", named, columns, sheet=name, folded=True, grouped=True)

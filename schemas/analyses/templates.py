@@ -1,0 +1,71 @@
+"""The layouts of data/templates, and the table of a template's cells."""
+
+from pydantic import BaseModel, ConfigDict
+
+from sme_impact.schemas.outputs.results import RESULTS
+from sme_impact.schemas.table import Column, Columns, Table
+
+TEMPLATE_NAMES = ("C07.00", "C08.01", "C08.03", "CR4", "CR5", "CR6", "CR8")
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Line(_Entry):
+    """A sheet, a row or a column. data/templates/README.md says what each key means."""
+
+    code: str
+    label: str
+    where: str = "true"
+    sum: str | None = None
+    over: str | None = None
+    obligors: bool = False
+    total: bool = False
+    unfilled: bool = False
+    percent: bool = False
+    steps: tuple[str, ...] = ()
+
+    @property
+    def adds_up(self) -> bool:
+        return self.over is None and not self.obligors
+
+
+class Template(_Entry):
+    title: str
+    version: str
+    headline: str  # The column that sums a sheet up,
+    total_rows: tuple[str, ...]  # over these rows.
+    sheets: tuple[Line, ...]
+    rows: tuple[Line, ...]
+    columns: tuple[Line, ...]
+
+
+CELL: Columns = {
+    "bank_id": RESULTS["bank_id"],
+    **{name: Column("choice", f"The {name}'s code.") for name in ("sheet", "row", "column")},
+}
+_VALUE: Columns = {
+    "value": Column("number", "Euros, a fraction or a count. Deductions are negative.")
+}
+
+
+def table_name(template: str) -> str:
+    return f"template_{template.lower().replace('.', '_')}"
+
+
+TEMPLATE_TABLES = {
+    table_name(name): Table(
+        f"The cells of {name}, for comparison. Some rows are totals; no sheet is.",
+        CELL | _VALUE,
+        key=tuple(CELL),
+    )
+    for name in TEMPLATE_NAMES
+}
+
+FILED = Table(
+    "A bank's own return: one row for each cell.",
+    {name: Column("text", each.meaning) for name, each in CELL.items()}
+    | {"value": Column("ratio", "The figure that was filed.")},
+    required=("row", "column", "value"),
+)

@@ -1,0 +1,1 @@
+"""COREP and Pillar 3 templates: each loan's entries in them, and their cells."""

@@ -1,0 +1,139 @@
+"""A loan as the templates see it: in parts, on and off the balance sheet, moving between classes.
+
+Each part has two entries. That of its origin has what the borrower owes, and any `outflow` to a
+guarantor or to collateral. That of its destination has any `inflow`, and all that bears a weight.
+"""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.protections import GUARANTEE
+from sme_impact.schemas.inputs.register import FINANCIAL
+from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.credit.calculation import NULL, Calculation
+from sme_impact.transforms.credit.facts import DRAWN, INCOME_PRODUCING, UNDRAWN
+from sme_impact.transforms.credit.segments import IRB_RETAIL
+from sme_impact.transforms.mitigation.tables import Splits
+
+_OF_ORIGIN = ("gross", "provisions", "outflow")
+_OF_DESTINATION = ("inflow", "netted", "adjusted", "ead", "rwa_before", "rwa", "el")
+_IN_SA, _MOVED = col("approach") == "sa", col("moved")
+
+
+def entries(calc: Calculation, splits: Splits, approach: pl.Expr, *, later: bool) -> pl.DataFrame:
+    """For each weighed loan under its `approach`. `later` rules keep a mortgage's rest with it."""
+    # A loan that IRB cannot weigh has its SA figures, and is reported there.
+    calc.add(approach=pl.when("modelled").then(approach).otherwise(pl.lit("sa")))
+    parts = pl.concat(_parts(calc, splits, name) for name in APPROACHES)
+    sides = pl.concat([_side(parts, off=False), _side(parts, off=True)]).filter(col("gross") > 0)
+    return pl.concat(_ends(sides, later), how="diagonal").with_columns(
+        col(*_OF_ORIGIN, *_OF_DESTINATION).fill_null(0.0), later=later
+    )
+
+
+def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
+    """Each part's share, class, weight, PD, LGD and loss, beside the figures of its loan."""
+    in_sa = approach == "sa"
+    own_class = col("exposure_class_sa" if in_sa else "exposure_class_irb")
+    irb = {"pd": col("pd_used"), "lgd": col(f"lgd_{approach}")}
+    irb["loss"] = (col(f"el_{approach}") / col(f"ead_{approach}")).fill_nan(0.0)
+    whole = {"share": pl.lit(1.0), "exposure_class": own_class, "rw": col(f"rw_{approach}")}
+    rest = calc.rows.select(**whole, **(dict.fromkeys(irb, NULL) if in_sa else irb))
+    parts = [rest.with_row_index("row")]
+    if splits:
+        linked, split = calc.where(calc.over_links(pl.lit(1.0)) > 0), splits[approach]
+        rest = pl.DataFrame(split.rest[each.name].zip_with(linked, each) for each in rest)
+        covered = split.covered.select(*rest.columns, is_netted="netted")
+        parts = [rest.with_row_index("row"), covered.hstack(calc.links.select("row", "type"))]
+    loans = calc.rows.select(
+        *("bank_id", "exposure_id", "borrower_id", "approach", "counts_as_sme", "in_scope"),
+        drawn=DRAWN,
+        undrawn=UNDRAWN,
+        provided=col("provisions").fill_null(0.0),
+        nets=pl.lit(in_sa and bool(calc.rules.figure("sa.net_of_provisions"))),
+        ccf=col(f"ccf_{approach}"),
+        factor=col("supporting_factor_sa" if in_sa else "supporting_factor"),
+        loan_class=own_class.cast(pl.String),
+        rest_class=pl.lit(rest["exposure_class"]).cast(pl.String),
+        rest_rw=pl.lit(rest["rw"]),
+        loan_pd=NULL if in_sa else col("pd_used"),
+        maturity=NULL
+        if in_sa
+        else col("maturity_used" if approach == "irb_a" else "maturity_irb_f"),
+        own_estimates=IRB_RETAIL | (~col("irb_a_barred") & (approach == "irb_a")),
+        income_producing=INCOME_PRODUCING,
+        rated=col("step").is_not_null() & col("external_rating").is_not_null(),
+        financial=col("financial_sector").is_in(["large", "unregulated"]).fill_null(False),
+    )
+    found = pl.concat(parts, how="diagonal").filter(col("share") > 0)
+    found = found.hstack(loans[found["row"]]).filter("in_scope", approach=approach)
+    kind = col("type").cast(pl.String) if splits else pl.lit(None, pl.String)
+    netted = col("is_netted").fill_null(False) if splits else pl.lit(False)
+    guaranteed = kind.eq_missing(GUARANTEE)
+    by_simple_method = kind.is_in(FINANCIAL).fill_null(False) & ~netted & in_sa
+    return found.select(
+        *loans.columns,
+        *("share", "rw", "pd", "lgd", "loss"),
+        part_class=col("exposure_class").cast(pl.String),
+        guaranteed=guaranteed,
+        is_netted=netted,
+        moved=guaranteed | by_simple_method,
+    )
+
+
+def _side(parts: pl.DataFrame, *, off: bool) -> pl.DataFrame:
+    """Provisions are set against what is drawn, and then against the rest. CRR 111(1)."""
+    on_drawn = pl.min_horizontal("provided", "drawn")
+    provided = pl.min_horizontal(col("provided") - on_drawn, "undrawn") if off else on_drawn
+    sided = parts.with_columns(
+        gross=col("share") * col("undrawn" if off else "drawn"),
+        provisions=col("share") * provided * (col("nets") | ~_IN_SA),
+        ccf=col("ccf") if off else pl.lit(1.0),
+        off=off,
+    )
+    return sided.with_columns(net=col("gross") - col("provisions") * col("nets"))
+
+
+def _ends(sides: pl.DataFrame, later: bool) -> list[pl.DataFrame]:
+    """The entries of origin, and those of destination."""
+    net, factor = col("net"), col("factor")
+    modelled = pl.when("own_estimates").then(pl.lit("irb_a")).otherwise(pl.lit("irb_f"))
+    regime = pl.when(_IN_SA).then(pl.lit("sa")).otherwise(modelled)
+    kind = col("loan_class").str.extract("(.*)_mortgage")
+    stays = pl.when(_IN_SA & later & (col("part_class") != "default")).then(kind)
+    apart = _MOVED | col("is_netted")
+    both = ["bank_id", "exposure_id", "borrower_id", "off", "ccf", "guaranteed", "income_producing"]
+    origin = sides.select(
+        *(*both, "gross", "provisions", "rated", "financial"),
+        outflow=net * _MOVED,
+        regime=regime,
+        **{"class": pl.when(_MOVED).then("rest_class").otherwise("part_class")},
+        property=stays,
+        weight=(pl.when(apart).then("rest_rw").otherwise("rw") / factor).round(6),
+        pd="loan_pd",
+        sme="counts_as_sme",
+        supported=factor < 1,
+    )
+    # A guarantor with a PD has a supervisory LGD. One with none has its SA weight. CRR3 235a.
+    of_guarantor = pl.when(col("pd").is_null()).then(pl.lit("sa")).otherwise(pl.lit("irb_f"))
+    adjusted = net * ~col("is_netted")
+    ead = adjusted * col("ccf")
+    destination = sides.select(
+        *(*both, "pd", "lgd", "maturity"),
+        inflow=net * _MOVED,
+        netted=net - adjusted,
+        adjusted=adjusted,
+        ead=ead,
+        rwa=ead * col("rw"),
+        rwa_before=ead * col("rw") / factor,
+        el=ead * col("loss"),
+        regime=pl.when("guaranteed").then(of_guarantor).otherwise(regime),
+        **{"class": col("part_class")},
+        property=pl.when(~_MOVED).then(stays),
+        weight=(pl.when("is_netted").then("rest_rw").otherwise("rw") / factor).round(6),
+        rated=col("rated") & ~_MOVED,
+        financial=col("financial") & ~_MOVED,
+        sme=col("counts_as_sme") & ~_MOVED,
+        supported=factor < 1,
+    )
+    return [origin, destination]
