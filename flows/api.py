@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, Concatenate, Protocol
 
 import polars as pl
 
+from sme_impact.flows.analyses.concentration.concentration import concentration
+from sme_impact.flows.analyses.concentration.economic_capital import economic_capital
 from sme_impact.flows.analyses.declaration import Analysis, Options
 from sme_impact.flows.analyses.explain import explain
 from sme_impact.flows.analyses.history.backtest import backtest
@@ -102,6 +104,8 @@ class Run:
 
     backtest = _method(backtest)
     compare = _method(compare)
+    concentration = _method(concentration)
+    economic_capital = _method(economic_capital)
     explain = _method(explain)
     impact = _method(impact)
     migration = _method(migration)

@@ -66,6 +66,7 @@ ADDED: Columns = {
     "collateral_value": Column("amount", "Its value, in euros."),
     "prior_liens": Column("amount", "Others' claims that rank ahead on it, in euros."),
     "reported_rwa": Column("amount", "The bank's own RWA of the facility, in euros."),
+    "margin": Column("ratio", "A year's income net of funding and costs, as a share of drawn."),
     "zero_weight": Column("boolean", "Whether the borrower weighs 0% by law."),
     "property_use": Column(
         "choice", "What the property is for.", ("own", "income_producing", "development")

@@ -29,6 +29,12 @@ class Capital(Section):
     """The share of a bank's Pillar 2 requirement that Tier 1 must meet"""
     pillar2_cet1: Share = 1
     """The share of it that common equity Tier 1 must meet"""
+    large_exposure: Share = 0.1
+    """The share of Tier 1 from which an exposure to one group is large"""
+    large_exposure_limit: Share = 0.25
+    """The most that it may be"""
+    institution_limit: Euros = 0
+    """An exposure to a bank may be this much, if that is more, up to all of Tier 1"""
     shortfall_tier1: Share | None = None
     """The share of the IRB shortfall that comes out of Tier 1. Without it, none is deducted"""
     defaults_apart: bool = False

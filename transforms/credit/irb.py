@@ -73,12 +73,13 @@ def add_irb(calc: Calculation) -> None:
     calc.flag("assumed_elbe", OWN_ESTIMATES & ~col("by_formula") & col("elbe").is_null())
 
 
+def falling_correlation(pd: pl.Expr, low: float, high: float, decay: float) -> pl.Expr:
+    """From `high` at a PD of 0 to `low` at a PD of 1."""
+    return blend(ratio(1 - (-decay * pd).exp(), 1 - float(np.exp(-decay))), low, high)
+
+
 def _add_correlation(calc: Calculation, curves: Correlations) -> None:
     """R falls as the PD rises, and is lower for a small firm. CRR 153(1), (2), (4) and 154."""
-
-    def falling(low: float, high: float, decay: float) -> pl.Expr:
-        return blend(ratio(1 - (-decay * PD).exp(), 1 - float(np.exp(-decay))), low, high)
-
     size = TURNOVER.clip(curves.size_min, curves.size_max) - curves.size_min
     relief = curves.size_relief * (1 - ratio(size, curves.size_max - curves.size_min))
     small = FIRM & TURNOVER.lt(curves.size_max)
@@ -89,13 +90,13 @@ def _add_correlation(calc: Calculation, curves: Correlations) -> None:
         (
             IRB_RETAIL,
             "correlation.retail_min",
-            lambda low: falling(low, curves.retail_max, curves.retail_decay),
+            lambda low: falling_correlation(PD, low, curves.retail_max, curves.retail_decay),
         ),
         (
             ALWAYS,
             "correlation.corporate_min",
             lambda low: (
-                falling(low, curves.corporate_max, curves.corporate_decay)
+                falling_correlation(PD, low, curves.corporate_max, curves.corporate_decay)
                 - pl.when(small).then(relief).otherwise(0.0)
             ).clip(lower_bound=0),
         ),

@@ -1,0 +1,142 @@
+"""Each bank's concentration, and its economic capital beside IRB's."""
+
+from collections.abc import Iterator
+
+import polars as pl
+from polars import col
+
+from sme_impact.reports.blocks import Bars, Block, Chart, Lines, Table, all_of, by_heading, headings
+from sme_impact.reports.kinds import COUNT, DECLARED, FINE_EUROS, NUMBER, PERCENT, TEXT, Kind
+from sme_impact.reports.wording import counted, fine_euros, percent
+from sme_impact.schemas.analyses.outcome import Outcome
+
+_MOST_OPEN, _MOST_BARS, _MOST_CURVES = 36, 20, 3
+_BANK = headings("bank_id")
+_GROUP = {"group_id": ("Group", TEXT), "group_kind": ("Kind", TEXT)}
+_HHI = {"hhi": ("HHI", Kind("{:.4g}".format, "0.000000"))}
+_WHOLE = Kind("{:,.0f}".format, "#,##0")
+_LARGEST = all_of(PERCENT, largest_share="Largest")
+_EAD = all_of(FINE_EUROS, ead="EAD")
+_CAPITAL = all_of(
+    FINE_EUROS, capital="Capital", standard_error="Error", irb_one_year="IRB, like basis"
+)
+_CAPITAL |= all_of(NUMBER, capital_to_irb="Ratio")
+
+
+def _table(
+    title: str,
+    rows: pl.DataFrame,
+    columns: dict[str, tuple[str, Kind]],
+    note: str = "",
+    *,
+    detail: bool = False,
+) -> Table:
+    """Without the columns that are empty."""
+    filled = {name: how for name, how in columns.items() if rows[name].count()}
+    return Table(
+        title, rows, filled, note, folded=detail or rows.height > _MOST_OPEN, detail=detail
+    )
+
+
+def concentration_layout(outcome: Outcome) -> Iterator[Block]:
+    tables = outcome.tables
+    banks = tables["concentration"]
+    worst = banks.drop_nulls("granularity_share").sort("granularity_share", descending=True)
+    if worst.height:
+        first = worst.row(0, named=True)
+        yield (
+            "Basel's formula assumes that no borrower matters. Its large borrowers add most at "
+            f"{first['bank_id']}: {fine_euros(first['granularity_adjustment'])}, or "
+            f"{percent(first['granularity_share'], 1)} of its IRB capital."
+        )
+    columns = _BANK | all_of(COUNT, borrowers="Borrowers") | _HHI
+    columns |= all_of(_WHOLE, effective_borrowers="Effective") | _LARGEST
+    columns |= all_of(FINE_EUROS, granularity_adjustment="Adjustment")
+    columns |= all_of(PERCENT, granularity_share="Of IRB capital")
+    columns |= all_of(COUNT, large_exposures="Large", breaches="Breaches")
+    table = _table(
+        "Concentration by bank",
+        banks,
+        columns,
+        "Effective: so many equal borrowers have the same HHI.",
+    )
+    title = "Granularity adjustment, as a share of IRB capital"
+    yield Chart(Bars(worst.head(_MOST_BARS), "bank_id", "granularity_share", PERCENT, title), table)
+    if (values := tables["concentration_by"]).height:
+        columns = _BANK | headings("column") | _HHI | all_of(NUMBER, effective_number="Effective")
+        columns |= headings("largest") | all_of(
+            PERCENT, largest_share="Its share", unknown_share="Unknown"
+        )
+        yield _table("Concentration by column", values, columns)
+    if (large := tables["large_exposures"]).height:
+        columns = (
+            _BANK
+            | _GROUP
+            | all_of(FINE_EUROS, before_mitigation="Owed", after_mitigation="After cover")
+        )
+        columns |= all_of(PERCENT, tier1_share="Of Tier 1") | all_of(
+            FINE_EUROS, excess="Over the limit"
+        )
+        yield _table("Large exposures", large, columns, "After cover includes what it guarantees.")
+    if (system := tables["system_groups"]).height and banks.height > 1:
+        columns = _GROUP | all_of(COUNT, banks="Banks") | _EAD | headings("share")
+        yield _table("The system's largest groups", system, columns)
+    if (largest := tables["largest_groups"]).height:
+        columns = _BANK | _GROUP | _EAD | headings("share")
+        yield _table("Each bank's largest groups", largest, columns, detail=banks.height > 1)
+
+
+def capital_layout(outcome: Outcome) -> Iterator[Block]:
+    tables, about = outcome.tables, outcome.about
+    banks = tables["economic_capital"]
+    model = (
+        "Basel's correlations"
+        if about["correlation"] is None
+        else f"a correlation of {about['correlation']:g}"
+    )
+    if about["sector_correlation"] is not None:
+        model += f" and sectors' factors correlated at {about['sector_correlation']:g}"
+    capital, irb = (fine_euros(float(banks[name].sum())) for name in ("capital", "irb_one_year"))
+    yield (
+        f"At {100 * about['quantile']:g}%, with {model}, the economic capital of "
+        f"{counted(banks['capital'].count(), 'bank')} adds up to {capital}. "
+        f"IRB, on a like basis, asks for {irb}."
+    )
+    raroc = all_of(PERCENT, raroc="RAROC", raroc_regulatory="On regulatory")
+    columns = _BANK | all_of(FINE_EUROS, el="EL", var="VaR", es="ES") | _CAPITAL | raroc
+    note = "The like basis is one year, with no expected loss, scaling or supporting factor."
+    yield _table("Economic capital by bank", banks, columns, note)
+    parts = _EAD | _CAPITAL | raroc
+    if outcome.by not in (None, "segment"):
+        yield _table(
+            f"Economic capital by {outcome.by}",
+            outcome.table,
+            _BANK | by_heading(outcome.by) | parts,
+        )
+    else:
+        yield _table(
+            "Economic capital by segment",
+            tables["capital_by_segment"],
+            _BANK | headings("segment") | parts,
+        )
+    note = "The row with no group holds all the others."
+    yield _table(
+        "Economic capital by group",
+        tables["capital_by_group"],
+        _BANK | _GROUP | parts,
+        note,
+        detail=True,
+    )
+    for bank in banks.drop_nulls("capital_to_irb").top_k(_MOST_CURVES, by="capital_to_irb")[
+        "bank_id"
+    ]:
+        yield _curve(tables["loss_curve"].filter(col("bank_id") == bank), bank)
+
+
+def _curve(curve: pl.DataFrame, bank: str) -> Chart:
+    names = {"loss": "Real borrowers", "irb_loss": "IRB's premise"}
+    lines = curve.rename(names).unpivot(list(names.values()), index="once_in", variable_name="book")
+    kinds, titles = (DECLARED["count"], FINE_EUROS), ("Once in so many years", "Loss")
+    columns = all_of(COUNT, once_in="Once in") | all_of(FINE_EUROS, **names)
+    table = Table(f"The loss curve of {bank}", curve, columns, sheet="Loss curve", detail=True)
+    return Chart(Lines(lines, "once_in", "value", "book", kinds, titles, log_x=True), table)

@@ -1,0 +1,92 @@
+"""`concentration` and `economic-capital`, on a book that can be worked by hand."""
+
+import polars as pl
+import pytest
+
+import sme_impact
+from sme_impact.schemas.errors import UsageError
+from support.small_runs import run_table
+from support.stored import as_analyst
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+STATE = {"guaranteed_share": 0.5, "guarantor_type": "sovereign", "guarantor_zero_weight": True}
+LOANS = [
+    {"borrower_id": "F1", "group_id": "G", "drawn": 4e6, "sector": "building"},
+    {"borrower_id": "F2", "group_id": "G", "drawn": 2e6, "sector": "building"},
+    {"borrower_id": "F3", "drawn": 2e6},
+    {"drawn": 2e6, "pool_class": "corporate", "borrower_count": 4},
+    {"borrower_id": "F4", "drawn": 1.5e6, "defaulted": True},
+    {"bank_id": "Birch", "borrower_id": "F1", "drawn": 8e6, **STATE},
+]
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("concentration")
+    plain = {"bank_id": "Alder", "pd": 0.01, "lgd": 0.45, "maturity": 1, "turnover": 9e7}
+    plain |= {"sector": "trade", "margin": 0.02}
+    (folder / "banks.csv").write_text(
+        "bank_id,own_funds,tier1\nAlder,2e7,15000000\nBirch,3e7,20000000\n"
+    )
+    loans = pl.DataFrame([plain | loan for loan in LOANS], infer_schema_length=None)
+    return sme_impact.open(run_table(loans, folder, rules="crr3", banks=folder / "banks.csv").out)
+
+
+@pytest.fixture(scope="module")
+def tables(run):
+    return run.concentration().tables
+
+
+K = 0.45 * (0.140273 - 0.01)  # Basel's worst-case rate at a PD of 1% is 14.0273%.
+
+
+def test_the_index_and_the_adjustment(tables):
+    found = tables["concentration"].row(0, named=True)
+    hhi = 0.6**2 + 0.2**2 + 4 * 0.05**2
+    severity = 0.45 + 0.25 * 0.55
+    adjustment = 1e7 * hhi * severity * (4.8336 * (K + 0.0045) - K) / (2 * K)
+    expected = {
+        "hhi": hhi,
+        "largest_share": 0.6,
+        "granularity_adjustment": adjustment,
+        "borrowers": 6,
+    }
+    expected |= {"irb_capital": 1e7 * K, "left_out": 1, "left_out_exposure": 1.5e6}
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-4)
+    assert tables["concentration_by"]["hhi"][0] == pytest.approx(0.6**2 + 0.4**2)
+
+
+def test_large_exposures_are_after_cover_and_a_group_is_followed_across_banks(tables):
+    assert tables["large_exposures"][
+        "bank_id", "group_id", "after_mitigation", "breach"
+    ].rows() == [
+        ("Alder", "G", 6e6, True),
+        ("Alder", "F3", 2e6, False),
+        ("Alder", "F4", 1.5e6, False),
+        ("Birch", "F1", 4e6, False),
+    ]
+    assert tables["system_groups"]["group_id", "banks", "ead"].row(0) == ("G", 2, 14e6)
+
+
+def test_a_guaranteed_part_is_not_lost_and_raroc_is_on_both_capitals(run):
+    birch = run.economic_capital().table.row(1, named=True)
+    loss, income = 4e6 * 0.45, 0.02 * 8e6
+    assert (birch["el"], birch["var"]) == pytest.approx((0.01 * loss, loss))
+    assert birch["raroc"] == pytest.approx((income - 0.01 * loss) / (0.99 * loss))
+    assert birch["raroc_regulatory"] == pytest.approx((income - 0.01 * loss) / (4e6 * K), rel=1e-4)
+
+
+def test_both_are_in_duckdb_and_in_the_report(cli, run, tables):
+    out = run.folder.parents[1]
+    options = ("--by", "sector", "--sector-correlation", 0.5, "--out", out)
+    assert "Economic capital by sector" in cli("economic-capital", *options).out
+    assert as_analyst("SELECT count(*) FROM analyses.capital_by_column", out) == [(3,)]
+    page = run.report(pseudonyms=True).read_text()
+    assert ("The loss curve of Bank 1" in page, "Large exposures" in page) == (True, True)
+    assert not [name for name in ("Alder", ">F3<", "building") if name in page]
+
+
+@pytest.mark.parametrize("options", [{"quantile": 99.9}, {"correlation": 15}, {"seed": -1}])
+def test_a_figure_out_of_range_is_refused(run, options):
+    with pytest.raises(UsageError, match=f"--{next(iter(options))} is a"):
+        run.economic_capital(**options)

@@ -1,0 +1,1 @@
+"""What a book's large borrowers add to its risk: indices, limits and the loss distribution."""

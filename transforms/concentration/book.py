@@ -1,0 +1,107 @@
+"""The loans that can still default, each in its group, and cut where a guarantor bears a part."""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.analyses.concentration import GROUP, GROUP_KINDS
+from sme_impact.schemas.inputs.protections import GUARANTEE, LOAN
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.credit.irb import falling_correlation
+from sme_impact.transforms.exact import sum_by
+
+KIND = pl.Enum(GROUP_KINDS)
+AT_BANK = ("bank_id", *GROUP)
+
+# What these functions read of `results`.
+READ = [*LOAN, "borrower_id", "group_used", "pool_class_used", "borrower_count_used", "segment"]
+READ += ["in_default", "exposure", "pd_used", "correlation", "supporting_factor"]
+READ += [f"{name}_irb_a" for name in ("ead", "lgd", "rw", "maturity_adjustment")]
+
+POOL = col("pool_class_used").is_not_null() | (col("borrower_count_used") > 1).fill_null(False)
+
+# Why a loan is left out. The first that applies is given.
+LEFT_OUT = {
+    "out of the rules' scope": col("segment") == "out_of_scope",
+    "in default": col("in_default"),
+    "with no PD": col("pd_used").is_null(),
+}
+_REASON = pl.coalesce(pl.when(rows).then(pl.lit(why)) for why, rows in LEFT_OUT.items())
+
+
+def in_groups(results: pl.DataFrame) -> pl.DataFrame:
+    """Add GROUP, and the equal `borrowers` that it stands for: endless in a pool with no count."""
+    names = {
+        "pool": pl.when(POOL).then("exposure_id"),
+        "group": col("group_used"),
+        "borrower": col("borrower_id"),
+        "loan": col("exposure_id"),
+    }
+    count = col("borrower_count_used").cast(pl.Float64).fill_null(float("inf"))
+    return results.with_columns(
+        group_kind=pl.coalesce(
+            pl.when(name.is_not_null()).then(pl.lit(kind, KIND)) for kind, name in names.items()
+        ),
+        group_id=pl.coalesce(names.values()),
+        borrowers=pl.when(POOL).then(count.clip(lower_bound=1)).otherwise(1.0),
+    )
+
+
+def tally_left_out(results: pl.DataFrame) -> pl.DataFrame:
+    """Exact sums by bank and `reason`, which is null for the loans that count."""
+    rows = results.with_columns(reason=_REASON)
+    return sum_by(rows, ["bank_id", "reason"], {"exposure": col("exposure")})
+
+
+def guaranteed_parts(tranches: pl.DataFrame, protections: pl.DataFrame) -> pl.DataFrame:
+    """The IRB-A tranches of each loan that a guarantor bears a part of."""
+    link = [*LOAN, "protection_id"]
+    guarantees = protections.filter(type=GUARANTEE).select(*link, guaranteed=True)
+    return (
+        tranches.filter(approach="irb_a")
+        .join(guarantees, link, "left")
+        .filter(col("guaranteed").any().over(*LOAN))
+        .select(*link, "share", "pd", "lgd", "ead", "rw", col("guaranteed").fill_null(False))
+    )
+
+
+def performing(results: pl.DataFrame, parts: pl.DataFrame | None, rules: RuleSet) -> pl.DataFrame:
+    """A row for each loan that counts, or for each of its `guaranteed_parts`.
+
+    Each has its `share` of the loan, `ead`, `pd`, `correlation`, the `loss` that its default costs,
+    and `irb_capital`: without expected loss, scaling or supporting factor. As in IRB, a guaranteed
+    part has its guarantor's figures. If that has no PD, it is `outside_irb` and loses nothing.
+    """
+    irb, curve = rules.figure("irb"), rules.figure("correlation")
+    whole = {
+        "protection_id": pl.lit(None, pl.String),
+        "share": pl.lit(1.0),
+        "guaranteed": pl.lit(False),
+        "pd": col("pd_used"),
+        **{name: col(f"{name}_irb_a") for name in ("lgd", "ead", "rw")},
+    }
+    loans = in_groups(results.filter(_REASON.is_null()))
+    rows = loans.with_columns(**whole)
+    if parts is not None:
+        cut = loans.join(parts, list(LOAN)).select(rows.columns)
+        rows = pl.concat([rows.join(parts, list(LOAN), "anti"), cut])
+
+    pd, loss = col("pd").fill_null(0.0), (col("ead") * col("lgd")).fill_null(0.0)
+    of_guarantor = falling_correlation(
+        pd, curve.corporate_min, curve.corporate_max, curve.corporate_decay
+    )
+    retail = col("maturity_adjustment_irb_a").is_null() & ~col("guaranteed")
+    el_in_capital = irb.covers_el * (1 - retail * irb.retail_el_offset) * pd * loss
+    plain = col("ead") * col("rw") / (12.5 * irb.scaling * col("supporting_factor"))
+    outside = col("lgd").is_null()
+    return rows.with_columns(
+        pd=pd,
+        loss=loss,
+        correlation=pl.when("guaranteed").then(of_guarantor).otherwise("correlation"),
+        irb_capital=pl.when(outside).then(0.0).otherwise(plain - el_in_capital).clip(lower_bound=0),
+        outside_irb=outside,
+    )
+
+
+def members(results: pl.DataFrame) -> pl.DataFrame:
+    """Each borrower that is in a group, at each bank."""
+    return results.select("bank_id", "borrower_id", "group_used").drop_nulls().unique()
