@@ -78,11 +78,15 @@ def side_by_side(commands: Mapping[str, Command], repeats: int) -> list[Measure]
     return medians
 
 
-def register(rows: int, kind: str = "parquet") -> Path:
-    path = BENCH / f"sample-{rows}.{kind}"
+def sample(name: str, rows: int, *options: str) -> Path:
+    path = BENCH / name
     if not path.exists():
-        subprocess.run([COMMAND, "sample", path, "--rows", str(rows)], check=True)
+        subprocess.run([COMMAND, "sample", path, "--rows", str(rows), *options], check=True)
     return path
+
+
+def register(rows: int, kind: str = "parquet") -> Path:
+    return sample(f"sample-{rows}.{kind}", rows)
 
 
 def in_duckdb(sql: str) -> Command:
@@ -179,12 +183,44 @@ def memory(_: int) -> None:
     side_by_side({**commands, "10m rows, --memory 1GB": ours(register(10 * MILLION), *small)}, 1)
 
 
+def secured(repeats: int) -> None:
+    one, ten = (sample(f"secured-{n}m.parquet", n * MILLION, "--protections") for n in (1, 10))
+    commands = {"1m rows": ours(register(MILLION)), "with as many protections": ours(one)}
+    plain, covered = side_by_side(commands, repeats)
+    print(f"  {covered.seconds / plain.seconds:.2f} times as long")
+    side_by_side({"10m rows with as many protections": ours(ten)}, 1)
+
+
+def ask(name: str, run: Command, *questions: str) -> None:
+    """Time a run, and then each question put to it, once."""
+    side_by_side({name: run}, 1)
+    for question in questions:
+        taken = measure([COMMAND, *question.split(), "--out", OUT])
+        print(f"  {question:<42}{taken.seconds:7.2f} s{taken.megabytes:7.0f} MB", flush=True)
+
+
 def analyses(_: int) -> None:
-    shutil.rmtree(OUT, ignore_errors=True)
-    measure(ours(register(10 * MILLION)))
-    for name, *arguments in (("explain", "L005000000"), ("stress", "--scenario", "severe")):
-        taken = measure([COMMAND, name, *arguments, "--out", OUT])
-        print(f"{name + ' on 10m rows':<44}{taken.seconds:7.2f} s{taken.megabytes:7.0f} MB")
+    ask("10m rows", ours(register(10 * MILLION)), "explain L005000000", "stress --scenario severe")
+
+
+def reform(_: int) -> None:
+    # Hardly any loan has this RWA, so that every cause is tried on nearly all.
+    path = copied(register(MILLION), "*, 0.7 * drawn AS reported_rwa", "reported.parquet")
+    run = ours(path, "--direct", "--no-report", "--rules", "crr")
+    ask("1m rows under crr", run, "impact --to crr3", "reconcile")
+
+
+def history(_: int) -> None:
+    quarters = sample("system", MILLION, "--system") / "quarters"
+    run = ours(quarters, "--direct", "--no-report", "--each-date", "--rules", "crr")
+    ask("8 dates of 1m secured rows of CSV", run, "trend", "migration", "backtest")
+
+
+def concentration(_: int) -> None:
+    apart = "exposure_id AS borrower_id, NULL::TEXT AS group_id"
+    select = f"* REPLACE ({apart}, 'B' || hash(exposure_id) % 20 AS bank_id)"
+    path = copied(register(MILLION), select, "borrowers.parquet")
+    ask("1m borrowers at 20 banks", ours(path), "concentration", "economic-capital")
 
 
 def everyday(repeats: int) -> None:
@@ -235,7 +271,11 @@ PARTS = {
     "growth": growth,
     "memory": memory,
     "prefect": prefect,
+    "secured": secured,
     "analyses": analyses,
+    "reform": reform,
+    "history": history,
+    "concentration": concentration,
 }
 
 
