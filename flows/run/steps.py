@@ -18,11 +18,11 @@ from sme_impact.flows.intake import register
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_banks, keep_source
 from sme_impact.flows.run.partitions import Partitions, Store, Stored, partition_count
+from sme_impact.flows.run.rejects import write_refused, write_rejects
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
 from sme_impact.flows.warehouse.analyses import analysis_columns, write_analysis
 from sme_impact.flows.warehouse.proof import inconsistencies
-from sme_impact.flows.warehouse.rejects import write_refused, write_rejects
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.commands import refusal
 from sme_impact.reports.wording import listed

@@ -120,7 +120,7 @@ def test_overrides_reach_the_words_and_the_provenance(tmp_path):
     ],
 )
 def test_empty_segments_give_no_nan(tmp_path, loans, said):
-    write_reports(run_table(loans, tmp_path), tmp_path)
+    write_reports(read_report(run_table(loans, tmp_path)), tmp_path)
     assert said in page_text(tmp_path)
     source = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert not re.search(r"\b(nan|inf|infinity|undefined|null)\b|None%", source, re.IGNORECASE)

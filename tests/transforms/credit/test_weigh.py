@@ -21,13 +21,15 @@ from sme_impact.transforms.weigh import (
 from support.loans import context, one, partition, varied
 
 ROWS = varied(1500, seed=1).with_columns(
-    pl.lit("kept").alias("carried:segment"), assumed_undrawn=pl.col("undrawn").is_null()
+    pl.lit("kept").alias("carried:segment"),
+    assumed_undrawn=pl.col("undrawn").is_null(),
+    approach_used=pl.Series(APPROACHES * 500, dtype=RESULTS["approach_used"].dtype),
 )
 
 
 @pytest.fixture(scope="module", params=[n for n in built_in_names() if n != "cp3-annex"])
 def given(request):
-    return context(request.param)
+    return context(request.param, actual=True)
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +75,8 @@ def test_a_partition_of_one_kind_of_row_is_the_same_to_the_bit(given, whole):
 
 @pytest.mark.parametrize("rules", ["cp3", "crr"])
 def test_bank_totals_add_up_over_partitions(rules):
-    given = context(rules, {"retail.granularity": True, "retail.granularity_share": 0.01})
+    overrides = {"retail.granularity": True, "retail.granularity_share": 0.01}
+    given = context(rules, overrides, actual=True)
     rows = ROWS.with_columns(lgd=pl.col("lgd") / 20).with_row_index()
     part = pl.coalesce("group_used", "borrower_id", "exposure_id").hash() % 4
     partitions = rows.with_columns(part=part).partition_by("part")

@@ -7,7 +7,7 @@ import pytest
 from polars import col
 from polars.testing import assert_frame_equal
 
-from sme_impact.schemas.outputs.results import APPROACHES, RESULTS
+from sme_impact.schemas.outputs.results import APPROACHES, OF_ACTUAL, RESULTS
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
 from sme_impact.transforms.weigh import add_borrower_totals, in_parts, weigh
@@ -20,6 +20,7 @@ RULES = {
     "simple": ("crr3", {"mitigation.method": "simple"}),
 }
 FIGURES = [name for name in RESULTS if name.startswith(("rw", "ead_", "el_", "lgd_"))]
+FIGURES = [name for name in FIGURES if name not in OF_ACTUAL]  # Copies of the others.
 PROPERTY = col("type").str.ends_with("_property")
 
 pytestmark = pytest.mark.parametrize("rules", RULES)
