@@ -69,15 +69,12 @@ def concentration_layout(outcome: Outcome) -> Iterator[Block]:
         )
         yield _table("Concentration by column", values, columns)
     if (large := tables["large_exposures"]).height:
-        columns = (
-            _BANK
-            | _GROUP
-            | all_of(FINE_EUROS, before_mitigation="Owed", after_mitigation="After cover")
-        )
-        columns |= all_of(PERCENT, tier1_share="Of Tier 1") | all_of(
-            FINE_EUROS, excess="Over the limit"
-        )
-        yield _table("Large exposures", large, columns, "After cover includes what it guarantees.")
+        columns = _BANK | _GROUP | all_of(FINE_EUROS, before_mitigation="Owes", indirect="Backs")
+        columns |= all_of(FINE_EUROS, after_mitigation="Counts")
+        columns |= all_of(PERCENT, tier1_share="Of Tier 1")
+        columns |= all_of(FINE_EUROS, excess="Over the limit")
+        note = "What counts is what it owes and backs, less its own cover and what weighs 0%."
+        yield _table("Large exposures", large, columns, note)
     if (system := tables["system_groups"]).height and banks.height > 1:
         columns = _GROUP | all_of(COUNT, banks="Banks") | _EAD | headings("share")
         yield _table("The system's largest groups", system, columns)

@@ -63,7 +63,8 @@ def settle_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame
             pl.format("{} has several types or values: repeat the whole item's", "protection_id"),
         ),
     }
-    if links["item_loans"].count():  # Only an item on several rows can be repeated.
+    # Comparing whole rows is slow, and only an item on several rows can be repeated.
+    if links.select(_KEY).filter(links["item_loans"].is_not_null()).is_duplicated().any():
         links = links.sort("file", "line")
         alike = pl.struct(pl.exclude(*ORIGIN, *FAULT)).n_unique().over(_KEY) == 1
         again = col("item_loans").is_not_null() & ~pl.struct(_KEY).is_first_distinct()
