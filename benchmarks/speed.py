@@ -211,9 +211,14 @@ def reform(_: int) -> None:
 
 
 def history(_: int) -> None:
-    quarters = sample("system", MILLION, "--system") / "quarters"
-    run = ours(quarters, "--direct", "--no-report", "--each-date", "--rules", "crr")
-    ask("8 dates of 1m secured rows of CSV", run, "trend", "migration", "backtest")
+    questions, quiet = ("trend", "migration", "backtest"), ("--direct", "--no-report")
+    system, plain = sample("system", MILLION, "--system"), BENCH / "plain"
+    plain.mkdir(exist_ok=True)
+    for quarter in (system / "quarters").iterdir():
+        shutil.copy(register(MILLION), plain / f"{quarter.name}.parquet")
+    ask("8 dates of 1m rows", ours(plain, *quiet, "--each-date", "--rules", "crr3"), *questions)
+    options = ("--each-date", "--rules", "crr", "--banks", str(system / "banks.csv"))
+    ask("8 dates of a system", ours(system / "quarters", *quiet, *options), *questions)
 
 
 def concentration(_: int) -> None:

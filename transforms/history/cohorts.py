@@ -59,8 +59,11 @@ def borrowers_of(results: pl.DataFrame) -> pl.DataFrame:
     """A row a borrower, with the figures of its largest loan; of equal ones, the riskiest."""
     loans = results.with_columns(key=KEY, pd=PD)
     defaulted = loans.filter("in_default")["key"].implode()
-    order = ("exposure", "pd", "exposure_id")
-    largest = loans.sort(order, descending=True, nulls_last=True).unique("key", keep="first")
+    # Sorting every loan would take most of the time, so only the ties are sorted.
+    largest = loans.filter(col("exposure") == col("exposure").max().over("key"))
+    tied = largest["key"].is_duplicated()
+    ties = largest.filter(tied).sort("pd", "exposure_id", descending=True, nulls_last=True)
+    largest = pl.concat([largest.filter(~tied), ties.unique("key", keep="first")])
     return with_grades(largest).select(
         *("key", "bank_id", "grade", "band", "pd", *{BY} & set(results.columns)),
         scale=pl.when(col("rating").is_not_null()).then("rating_scale"),

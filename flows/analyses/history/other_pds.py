@@ -4,7 +4,9 @@ import polars as pl
 
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.outputs.results import ACTUAL
-from sme_impact.transforms.weigh import Context, register_of, weigh
+from sme_impact.transforms.weigh import Context, add_borrower_totals, register_of, risk_weights
+
+_AT_ONCE = 80_000  # Loans. Those with many protections take several times the usual memory.
 
 
 def irb_approach(run: StoredRun) -> str:
@@ -15,7 +17,13 @@ def irb_approach(run: StoredRun) -> str:
 def rwa_at_pds(results: pl.DataFrame, pds: pl.Series, context: Context) -> pl.DataFrame:
     """For each loan of a partition, its stored `rwa` and the `other`. A null keeps its own PD."""
     name = f"rwa_{ACTUAL if context.actual else 'irb_a'}"
-    other = results
-    if pds.count():
-        other = weigh(register_of(results).with_columns(pd=pl.coalesce(pds, "pd")), context)
-    return pl.DataFrame({"rwa": results[name], "other": other[name]})
+    matters = pds.is_not_null()
+    if context.actual:
+        matters &= results["approach_used"] != "sa"
+    other = results[name].clone()
+    if matters.any():
+        loans = register_of(results).with_columns(pd=pl.coalesce(pds, "pd"))
+        loans = add_borrower_totals(loans, context).filter(matters)
+        found = (risk_weights(some, context)[name] for some in loans.iter_slices(_AT_ONCE))
+        other.scatter(matters.arg_true(), pl.concat(found))
+    return pl.DataFrame({"rwa": results[name], "other": other})
