@@ -13,6 +13,7 @@ from sme_impact.flows.intake.sources import Source
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.run.manifest import StillWritten, fingerprint, hashes_of
 from sme_impact.flows.run.request import Request, Settings
+from sme_impact.flows.warehouse import staging
 from sme_impact.flows.warehouse.catalog import mend_catalog
 from sme_impact.flows.warehouse.dates import last_of_each_date
 from sme_impact.flows.warehouse.runs import StoredRun, readable_runs
@@ -55,6 +56,7 @@ def assess_each_date(
             raise
         except DataRefused as refusal:
             refusals[day] = refusal
+            staging.clear(out)  # The next date takes its number, and may start in the same second.
             continue
         made.append(day)
         rows, again = run.manifest.rows, f", in place of {last.run_id}" if last else ""

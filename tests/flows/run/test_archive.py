@@ -1,9 +1,11 @@
 """`--each-date`."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
+from sme_impact.flows.warehouse import staging
 from support.stored import QUICK, as_analyst, register, run_folders
 
 BY_DATE = "SELECT as_of::VARCHAR, sum(drawn) FROM by_date.results GROUP BY ALL ORDER BY 1"
@@ -45,7 +47,9 @@ def test_a_night_assesses_what_is_there_and_says_what_is_lacking(cli):
     assert (len(run_folders()), as_analyst(trend)) == (3, [(700,)])
 
 
-def test_a_refused_date_holds_up_no_other(cli):
+def test_a_refused_date_holds_up_no_other_though_both_start_in_one_second(cli, monkeypatch):
+    stage, now = staging.stage, datetime.now(UTC)
+    monkeypatch.setattr(staging, "stage", lambda out, _: stage(out, now))
     register("archive/2024-12-31/a.csv", ["abc"])
     register("archive/2025-12-31/a.csv", [100])
     call = cli("run", "archive", "--each-date", *QUICK)
