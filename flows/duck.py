@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from uuid import uuid4
 
 import duckdb
@@ -15,6 +16,7 @@ from sme_impact.schemas.errors import SmeImpactError
 
 Connection = duckdb.DuckDBPyConnection
 _BATCH_ROWS = 250_000
+_OPENING = Lock()
 
 
 def connect(database: Path | str = ":memory:", **settings: str | int) -> Connection:
@@ -30,12 +32,14 @@ def connect(database: Path | str = ":memory:", **settings: str | int) -> Connect
 
 @cache
 def _in_memory() -> Connection:
+    # Its cache would keep every file that is read in memory.
     return connect(temp_directory="", enable_external_file_cache="false")
 
 
 def cursor() -> Connection:
-    """For small work that creates no table. A database takes far longer to start."""
-    return _in_memory().cursor().execute("SET enable_progress_bar = false")
+    """For work that fits in memory and creates no table. A database takes far longer to start."""
+    with _OPENING:
+        return _in_memory().cursor().execute("SET enable_progress_bar = false")
 
 
 @contextmanager

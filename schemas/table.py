@@ -119,26 +119,20 @@ class Table:
     def checked(self, frame: pl.DataFrame) -> pl.DataFrame:
         """For a table that we are about to store. It raises unless the frame is as declared."""
         if (failures := _failures(self._stored_schema(frame.schema), frame)) is not None:
-            column, check, case = failures.select("column", "check", "failure_case").row(0)
             raise SmeImpactError(
-                f"The table “{self.meaning}” fails its check {check} ({column or case}), so it was "
+                f"The table “{self.meaning}” fails its check {failures['check'][0]}, so it was "
                 "not stored. This is a fault of sme-impact, not of your data: please report it."
             )
         return frame
 
     def _stored_schema(self, types: pl.Schema) -> "pa.DataFrameSchema":
+        """A few checks on all the columns at once. One on each would cost ten times as much."""
         import pandera.polars as pa
 
         present = {name: column for name, column in self.columns.items() if name in types}
         coded = {name: list(column.choices) for name, column in present.items() if column.choices}
-
-        def dtype(name: str, column: Column) -> pl.DataType:
-            """Codes may be stored as an Enum."""
-            as_enum = column.kind in ("choice", "codes") and "Enum" in str(types.get(name))
-            return types[name] if as_enum else column.dtype
-
-        # A check on each column would cost eight times as much as these few on all at once.
         rules: dict[str, list[pl.Expr]] = {
+            "not_empty": [pl.col(n).is_not_null() for n in present if n in self.required],
             "finite": [pl.col(n).is_finite() for n in present if types[n] == pl.Float64],
             "not_negative": [
                 pl.col(name) >= 0
@@ -147,19 +141,21 @@ class Table:
             ],
             "known_code": [pl.col(n).is_in(coded[n]) for n in coded if types[n] == pl.String],
         }
-        return pa.DataFrameSchema(
-            {
-                name: pa.Column(
-                    dtype(name, column),
-                    nullable=name not in self.required,
-                    required=name not in self.optional,
-                )
-                for name, column in self.columns.items()
-            },
-            checks=[pa.Check(_all(tests), error=name) for name, tests in rules.items() if tests],
-            unique=list(self.key) or None,
-            strict=not self.carries,
-        )
+        odd = self._undeclared(types)
+        checks = [pa.Check(lambda _: not odd, error=f"declared_columns {odd}")]
+        checks += [pa.Check(_all(tests), error=name) for name, tests in rules.items() if tests]
+        return pa.DataFrameSchema(checks=checks, unique=list(self.key) or None)
+
+    def _undeclared(self, types: pl.Schema) -> list[str]:
+        """The columns that are missing, of another type, or not ours. Codes may be an Enum."""
+        odd = [] if self.carries else [name for name in types if name not in self.columns]
+        for name, column in self.columns.items():
+            if (dtype := types.get(name)) is None:
+                odd += [name] * (name not in self.optional)
+            elif dtype != column.dtype:
+                as_enum = column.kind in ("choice", "codes") and "Enum" in str(dtype)
+                odd += [name] * (not as_enum)
+        return odd
 
 
 def _all(tests: list[pl.Expr]) -> Callable[["pa.PolarsData"], bool]:

@@ -8,7 +8,7 @@ import typer
 
 from sme_impact.flows.cli.analyses import analysis_commands
 from sme_impact.flows.cli.commands import assess, oprisk, rules, score, stored
-from sme_impact.flows.cli.project import with_project
+from sme_impact.flows.cli.project import may_have_project, with_project
 from sme_impact.flows.cli.terminal import allow_any_character, show_message, tell
 from sme_impact.flows.messages import listening
 from sme_impact.reports.wording import legible
@@ -24,6 +24,10 @@ def _app(arguments: list[str]) -> typer.Typer:
         pretty_exceptions_enable=False,  # They would print a register's rows as local variables.
     )
     asked = [word for word in arguments if not word.startswith("-")][:1]
+    # Typer builds every command that it is given. Only a project file needs them all.
+    if arguments[:1] == ["run"] and not may_have_project(arguments):
+        app.add_typer(assess.app)
+        return app
     # In the order of --help.
     for commands in (
         assess.app,

@@ -35,6 +35,10 @@ def with_project(app: typer.Typer) -> Command:
     return root
 
 
+def may_have_project(arguments: Sequence[str]) -> bool:
+    return _find(None) is not None or any(word.startswith("--config") for word in arguments)
+
+
 def _use_project(ctx: typer.Context, given: str | None) -> None:
     """Called before any other option is read."""
     if (path := _find(given)) is None:

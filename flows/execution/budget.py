@@ -3,17 +3,21 @@
 import os
 import re
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from sme_impact.schemas.errors import UsageError
+
+if TYPE_CHECKING:
+    import polars as pl
 
 DEFAULT_MEMORY = "2GB"
 
 # Measured by benchmarks/speed.py: the interpreter with its libraries, and one row in flight.
 _FIXED_BYTES = 400_000_000
 _ROW_BYTES = 2_000
-# What that allows for, and what each further column adds.
-_USUAL_COLUMNS, _COLUMN_BYTES = 25, 64
+# That allows for a row of this size as it is read. Each further byte is copied a few times.
+_USUAL_SIZE, _COPIES = 400, 4
+CELL_BYTES = 16  # The most that Polars takes for a cell, besides its text.
 _FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 25_000, 250_000, 400_000
 _LEAST_FOR_SQL = 150_000_000
 _UNITS = {"mb": 10**6, "gb": 10**9, "mib": 2**20, "gib": 2**30}
@@ -21,11 +25,15 @@ _UNITS = {"mb": 10**6, "gb": 10**9, "mib": 2**20, "gib": 2**30}
 
 @dataclass(frozen=True)
 class Budget:
-    """`max_rows` bounds a part of a file, and a partition of borrowers."""
+    """`max_rows` bounds a part of a file, and a partition of borrowers.
+
+    Rows may wait in memory between steps, rather than on disk, if they take at most `held_bytes`.
+    """
 
     max_rows: int = _USUAL_ROWS
     workers: int = 2
     sql_bytes: int = 800_000_000
+    held_bytes: int = 0
 
     @classmethod
     def of(cls, memory: str | None) -> Self:
@@ -38,13 +46,21 @@ class Budget:
         if rows < _FEWEST_ROWS:
             raise UsageError(f"A run cannot fit in {memory}. Give --memory at least 500MB.")
         workers = max(1, min(cores(), rows // _USUAL_ROWS))
-        return cls(min(rows // workers, _MOST_ROWS), workers, max(free // 2, _LEAST_FOR_SQL))
+        sql_bytes = max(free // 2, _LEAST_FOR_SQL)
+        return cls(min(rows // workers, _MOST_ROWS), workers, sql_bytes, free // 3)
 
 
-def narrowed(max_rows: int, columns: int) -> int:
-    """A partition of wide rows holds fewer of them."""
-    row_bytes = _ROW_BYTES + _COLUMN_BYTES * max(0, columns - _USUAL_COLUMNS)
-    return max(1, max_rows * _ROW_BYTES // row_bytes)
+def narrowed(max_rows: int, row_size: float) -> int:
+    """A part or a partition holds fewer rows if they are large: many columns, or long text."""
+    return max(
+        1, int(max_rows * _ROW_BYTES / (_ROW_BYTES + _COPIES * max(0, row_size - _USUAL_SIZE)))
+    )
+
+
+def size_of(rows: "pl.DataFrame") -> int:
+    """In bytes. Polars' own estimate counts a string's text, but not the cell that points to it."""
+    texts = sum(dtype.to_python() is str for dtype in rows.dtypes)
+    return int(rows.estimated_size()) + CELL_BYTES * texts * rows.height
 
 
 def cores() -> int:

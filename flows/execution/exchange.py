@@ -4,7 +4,9 @@ import struct
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from sme_impact.flows.files import replacing
 
@@ -30,8 +32,7 @@ class Exchange:
         """It replaces, in one step, whatever this sender sent before. So it is safe to repeat."""
         shares = {0: rows} if rows.height else {}
         if self.receivers > 1:
-            split = rows.with_columns(_to=to).partition_by("_to", as_dict=True, include_key=False)
-            shares = {receiver: share for (receiver,), share in split.items()}
+            shares = _split(rows, rows.with_columns(_to=to)["_to"].to_numpy())
         if self.folder is None:
             self._held[sender] = shares
             return
@@ -64,6 +65,14 @@ class Exchange:
             start, end = struct.unpack("<2q", file.read(2 * _OFFSET))
             file.seek(start)
             return pl.read_ipc_stream(file.read(end - start)) if end > start else None
+
+
+def _split(rows: pl.DataFrame, to: NDArray[np.integer]) -> dict[int, pl.DataFrame]:
+    """One gather, then slices of it: twice as fast as `partition_by`."""
+    narrow = to.astype(np.min_scalar_type(to.max(initial=0)))  # NumPy then sorts by radix.
+    ordered, counts = rows[np.argsort(narrow, kind="stable")], np.bincount(narrow)
+    starts = counts.cumsum() - counts
+    return {int(at): ordered.slice(starts[at], counts[at]) for at in counts.nonzero()[0]}
 
 
 def _stacked(shares: Iterable[pl.DataFrame | None]) -> pl.DataFrame | None:

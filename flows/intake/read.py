@@ -39,7 +39,11 @@ def open_table(path: Path, spec: TableSpec, scratch: Path, budget: Budget) -> Op
 
 
 def parse_files(
-    files: Sequence[OpenFile], scratch: Path | None, executor: Executor, as_of: date | None = None
+    files: Sequence[OpenFile],
+    scratch: Path | None,
+    executor: Executor,
+    as_of: date | None = None,
+    held_bytes: int = 0,
 ) -> list[ParsedFile]:
     """Look at every row, and decide how each column is written. Of several dates, keep `as_of`."""
 
@@ -49,7 +53,7 @@ def parse_files(
             [surveys] = survey_files([file], scratch, executor)
         return parse_file(file, surveys, executor)
 
-    return list(map(parsed, files, survey_files(files, scratch, executor)))
+    return list(map(parsed, files, survey_files(files, scratch, executor, held_bytes)))
 
 
 def typed_rows(part: Part) -> pl.DataFrame:

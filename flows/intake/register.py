@@ -88,7 +88,7 @@ def load(
     if of_several or sum(source.holds == "register" for source in sources) > 1:
         for file in (file for file in files if not _of_protections(file.spec.table)):
             _require_bank(file)
-    read = parse_files(files, scratch, executor, as_of)
+    read = parse_files(files, scratch, executor, as_of, budget.held_bytes)
     as_of = _reference_date(read, as_of)
     registers = {each.plan.file: each for each in read if not _of_protections(each.plan.table)}
     linked = [each for each in read if each.plan.file not in registers]

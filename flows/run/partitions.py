@@ -12,7 +12,7 @@ from typing import NamedTuple
 import polars as pl
 
 from sme_impact.flows.duck import batches, scan, spilling
-from sme_impact.flows.execution.budget import Budget, narrowed
+from sme_impact.flows.execution.budget import CELL_BYTES, Budget, narrowed
 from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.files import as_parquet, replacing
 from sme_impact.flows.intake.inference.part import Part
@@ -27,7 +27,7 @@ from sme_impact.transforms.credit.calculation import NULL
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
 from sme_impact.transforms.summaries.tables import Tally, tally
-from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, KEYS, settle
+from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, keys_of, settle
 from sme_impact.transforms.validation.links import PLACED, settle_links
 from sme_impact.transforms.validation.rejects import (
     as_rejects,
@@ -48,6 +48,7 @@ Store = Callable[[int, dict[str, pl.DataFrame]], None]  # A partition's tables, 
 
 # A row with no borrower is its own. Its identifier then keeps identical rows together.
 _OWNERS = ("group_id", "first_group", "borrower_id", "exposure_id")
+_WORTH_SHARING = 50_000  # Fewer rows than these are weighed sooner by one worker.
 
 
 class Validated(NamedTuple):
@@ -57,12 +58,19 @@ class Validated(NamedTuple):
     has_approaches: bool = False
 
 
-def partition_count(intake: Intake, budget: Budget) -> int:
-    rows = sum(reading.rows for reading in intake.files)
-    widest = max(len(intake.carried), *(len(reading.columns) for reading in intake.files))
-    count = max(1, ceil(rows / narrowed(budget.max_rows, widest)))
-    # A multiple of the workers, so that none idles through the last round.
-    return count + -count % budget.workers if count > 1 else 1
+def plan_partitions(intake: Intake, budget: Budget, scratch: Path | None) -> "Partitions":
+    """With no `scratch` there is one. A register that fits in memory stays there."""
+    if scratch is None:
+        return Partitions(intake, 1, None)
+    parts = [*intake.parts, *intake.link_parts]
+    rows = sum(part.rows for part in parts)
+    # Every row gets the carried columns of all the files.
+    size = max(sum(part.size for part in parts), CELL_BYTES * len(intake.carried) * rows)
+    held = size <= budget.held_bytes
+    count = ceil(rows / narrowed(budget.max_rows // 2 if held else budget.max_rows, size / rows))
+    if count > 1 or rows > _WORTH_SHARING:
+        count += -count % budget.workers  # So that no worker idles through the last round.
+    return Partitions(intake, count, None if held else scratch)
 
 
 class Partitions:
@@ -157,7 +165,8 @@ class Partitions:
         self.rows.send(number, rows, home)
         committed = pl.col("drawn").abs() + pl.col("undrawn").abs().fill_null(0.0)
         places = {"home": home, "committed": committed} if self.linked else {}
-        keys = complete(rows, REGISTER).select(*KEYS, part=pl.lit(number), row="part_row", **places)
+        keys = keys_of(rows).with_columns(part=pl.lit(number), row=rows["part_row"])
+        keys = keys.hstack(complete(rows, REGISTER).select(**places))
         return self._leave("keys", number, keys)
 
     def _leave(self, name: str, number: int, rows: pl.DataFrame) -> Stored:

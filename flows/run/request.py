@@ -1,7 +1,7 @@
 """What a run is asked to do: as a user gave it, then resolved and checked."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -68,6 +68,8 @@ class Settings:
         if self.each_date and self.as_of:
             raise UsageError("--each-date takes every date, and --as-of one. Drop either.")
         rules, budget = load_rules(self.rules, self.overrides or ()), Budget.of(self.memory)
+        if self.dask is not None:  # Its workers do not share this process's memory.
+            budget = replace(budget, held_bytes=0)
         as_of = read_date(self.as_of, "--as-of")
         rules_date = read_date(self.rules_date, "--rules-date")
         banks = [] if self.banks is None else banks_files(Path(self.banks))

@@ -17,7 +17,7 @@ from sme_impact.flows.files import discard, make_folder_for, write_parquet
 from sme_impact.flows.intake import register
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_banks, keep_source
-from sme_impact.flows.run.partitions import Partitions, Store, Stored, partition_count
+from sme_impact.flows.run.partitions import Partitions, Store, Stored, plan_partitions
 from sme_impact.flows.run.rejects import write_refused, write_rejects
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
@@ -121,9 +121,7 @@ def load(job: Job) -> None:
 
 def validate(job: Job) -> None:
     """Check each row on its own, and send it to the partition of its group or borrower."""
-    count = partition_count(job.intake, job.request.budget) if job.scratch else 1
-    in_memory = count == 1 and job.request.dask is None
-    job.partitions = Partitions(job.intake, count, None if in_memory else job.scratch)
+    job.partitions = plan_partitions(job.intake, job.request.budget, job.scratch)
     done = job.executor(job.partitions.validate_part, [*enumerate(job.intake.parts)])
     linked = job.executor(job.partitions.validate_links, [*enumerate(job.intake.link_parts)])
     job.read = pl.concat(each.sums for each in (*done, *linked))
@@ -134,8 +132,10 @@ def validate(job: Job) -> None:
     if of_banks or any(each.has_approaches for each in done):
         job.partitions.approaches = of_banks
     warn_of_unread(job.intake.files, [each.unread for each in done])
+    # Free the memory and the disk as soon as they have served.
+    job.intake = replace(job.intake, parts=[], link_parts=[])
     if job.scratch:
-        discard(job.scratch / "load")  # Free the disk as soon as it has served.
+        discard(job.scratch / "load")
 
 
 def check_across_rows(job: Job) -> None:

@@ -9,7 +9,7 @@ TEMPLATE_NAMES = ("C07.00", "C08.01", "C08.03", "CR4", "CR5", "CR6", "CR8")
 
 
 class _Entry(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 class Line(_Entry):

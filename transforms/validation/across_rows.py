@@ -13,15 +13,20 @@ from sme_impact.schemas.table import Column, complete
 
 IDENTITY = list(REGISTER_FILE.key)
 BORROWER = ["bank_id", "borrower_id"]
-KEYS = [*IDENTITY, "borrower_id", "group_id"]
 
-# `loans` has KEYS, and each row's `part` and `row`. Most registers give no row at all.
+# `loans` has `keys_of` each row, and its `part` and `row`. Most registers give no row at all.
+# The hashes only pick out the rows that are worth comparing.
 CONFLICTS = """
-    WITH repeated AS (
-        SELECT bank_id, exposure_id, count(*) AS copies FROM loans GROUP BY ALL HAVING copies > 1
-    ), memberships AS (  -- Of the borrowers that name a group. One row may name none.
-        SELECT DISTINCT bank_id, borrower_id, group_id
-        FROM loans SEMI JOIN (FROM loans WHERE group_id IS NOT NULL) USING (bank_id, borrower_id)
+    WITH alike AS (
+        FROM loans SEMI JOIN (SELECT loan FROM loans GROUP BY ALL HAVING count(*) > 1) USING (loan)
+    ), repeated AS (
+        SELECT bank_id, exposure_id, count(*) AS copies FROM alike GROUP BY ALL HAVING copies > 1
+    ), members AS (  -- The rows of the borrowers that name a group. One row may name none.
+        SELECT part, row, bank_id, borrower_id, group_id
+        FROM loans SEMI JOIN (FROM loans WHERE group_id IS NOT NULL) USING (borrower)
+        WHERE borrower_id IS NOT NULL
+    ), memberships AS (
+        SELECT DISTINCT bank_id, borrower_id, group_id FROM members
     ), undecided AS (  -- Found first, since the min and max of text cannot spill to disk.
         SELECT bank_id, borrower_id FROM memberships GROUP BY ALL HAVING count(*) > 1
     ), grouped AS (
@@ -29,10 +34,8 @@ CONFLICTS = """
         FROM memberships SEMI JOIN undecided USING (bank_id, borrower_id) GROUP BY ALL
     )
     SELECT part, row, copies, first_group, last_group
-    FROM loans
-    LEFT JOIN repeated USING (bank_id, exposure_id)
-    LEFT JOIN grouped USING (bank_id, borrower_id)
-    WHERE copies > 1 OR first_group IS NOT NULL
+    FROM (FROM alike JOIN repeated USING (bank_id, exposure_id))
+    FULL JOIN (FROM members JOIN grouped USING (bank_id, borrower_id)) USING (part, row)
 """
 CONFLICT = {
     "copies": Column("count", "The rows that have this row's identifier, if several do."),
@@ -47,6 +50,18 @@ _INCOMPLETE = (
     .when(col("borrower_id").is_not_null())
     .then(_LOST.any().over(BORROWER))
 )
+
+
+def keys_of(rows: pl.DataFrame) -> pl.DataFrame:
+    """All that `CONFLICTS` compares."""
+    bank = col("bank_id").hash(0)
+    return complete(rows, REGISTER).select(
+        *IDENTITY,
+        "borrower_id",
+        "group_id",
+        loan=bank ^ col("exposure_id").hash(1),
+        borrower=bank ^ col("borrower_id").hash(1),
+    )
 
 
 def settle(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -14,7 +14,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from sme_impact.flows.duck import file_literal, literal
+from sme_impact.flows.duck import cursor, file_literal, literal
 from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.raw import RawTable, Row
 from sme_impact.flows.intake.formats.text_files import TextPart, cut, last_line, too_long
@@ -127,7 +127,7 @@ class _Lines:
                 strict_mode = true, hive_partitioning = false, max_line_size = {raw.LONGEST_LINE})
         """
         try:
-            with raw.cursor() as duck:
+            with cursor() as duck:
                 frame = pl.DataFrame(duck.sql(query))
         except (duckdb.InvalidInputException, pl.exceptions.ComputeError):
             return None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.duck import literal
+from sme_impact.flows.duck import cursor, literal
 from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.text_files import TextPart, cut, last_line
@@ -70,7 +70,7 @@ def _lines(text_part: TextPart) -> pl.DataFrame:
 
 
 def _select(text_part: TextPart, expressions: str) -> pl.DataFrame:
-    with raw.cursor() as duck:
+    with cursor() as duck:
         duck.register("lines", _lines(text_part).to_arrow())
         return pl.DataFrame(duck.sql(f"SELECT line, {expressions} FROM lines"))
 

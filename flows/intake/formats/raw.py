@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
-from threading import Lock
 from typing import Protocol
 from uuid import uuid4
 
 import polars as pl
-from duckdb import DuckDBPyConnection
 
 from sme_impact.flows.config.doubts import setting, unsettled
-from sme_impact.flows.duck import connect
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED, SetAside
@@ -24,8 +21,6 @@ LONGEST_LINE = 1_000_000
 MOST_PACKING, UNPACKED_FLOOR = 200, 200_000_000
 # The header is looked for among this many rows.
 HEAD_ROWS = 100
-
-_OPENING = Lock()
 
 Row = tuple[int, list[str]]
 
@@ -67,17 +62,6 @@ def without_empty_rows(frame: pl.DataFrame) -> pl.DataFrame:
         if empty.is_empty():
             return frame
     return frame.filter(~pl.col(LINE).is_in(empty[LINE].implode()))
-
-
-@cache
-def _database() -> DuckDBPyConnection:
-    return connect(enable_external_file_cache="false")  # It would keep every part in memory.
-
-
-def cursor() -> DuckDBPyConnection:
-    """A connection for reading files. To open a database for each part would take longer."""
-    with _OPENING:
-        return _database().cursor()
 
 
 def scratch_file(scratch: Path, suffix: str) -> Path:

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from sme_impact.flows.config.doubts import setting, unsettled
-from sme_impact.flows.execution.budget import narrowed
+from sme_impact.flows.execution.budget import CELL_BYTES, narrowed
 from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.raw import RawPart, RawTable
 from sme_impact.flows.intake.headers import TableSpec
@@ -60,7 +60,7 @@ def open_statistical(
     with _reader(form, spec) as read:
         _, about = read(path, metadataonly=True, **options)
         raw.limit_columns(spec.name, len(about.column_names))
-        size, rows = narrowed(max_rows, len(about.column_names)), 0
+        size, rows = narrowed(max_rows, CELL_BYTES * len(about.column_names)), 0
         for start in count(0, size):
             # Past the end, some readers give the last rows again.
             if about.number_rows is not None and start >= about.number_rows:

@@ -2,18 +2,18 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise, starmap
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
 from sme_impact.flows.config.doubts import setting, unsettled
-from sme_impact.flows.duck import connect, file_literal, identifier, literal
-from sme_impact.flows.execution.budget import narrowed
+from sme_impact.flows.duck import connect, cursor, file_literal, identifier, literal
+from sme_impact.flows.execution.budget import CELL_BYTES, narrowed
 from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.headers import TableSpec
@@ -25,12 +25,13 @@ _PLAIN_TYPE = re.compile(
     r"VARCHAR|BOOLEAN|U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(\d+, ?\d+\)"
     r"|DATE|TIMESTAMP.*[^\]]|TIMESTAMP"
 )
+_POLARS_FAULTS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
 @contextmanager
 def _reading(name: str, form: str) -> Iterator[duckdb.DuckDBPyConnection]:
     try:
-        with raw.cursor() if form == "Parquet" else connect() as duck:
+        with cursor() if form == "Parquet" else connect() as duck:
             yield duck
     except (duckdb.Error, pl.exceptions.ComputeError) as error:
         cause = str(error).splitlines()[0]
@@ -39,12 +40,11 @@ def _reading(name: str, form: str) -> Iterator[duckdb.DuckDBPyConnection]:
         ) from error
 
 
-def _selection(types: Sequence[object]) -> dict[str, str]:
+def _selection(types: Sequence[object]) -> list[str]:
     """For each place, the SQL that selects it."""
-    return {
-        str(place): f'{_plain(f"#{place + 1}", str(kind))} AS "{place}"'
-        for place, kind in enumerate(types)
-    }
+    return [
+        f'{_plain(f"#{place + 1}", str(kind))} AS "{place}"' for place, kind in enumerate(types)
+    ]
 
 
 def _plain(cell: str, kind: str) -> str:
@@ -66,23 +66,26 @@ def _time_zones(path: Path, types: Sequence[object]) -> dict[str, str]:
 
 
 def open_parquet(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
+    file = file_literal(path)
     with _reading(spec.name, "Parquet") as duck:
-        table = duck.sql(f"FROM read_parquet({file_literal(path)}, hive_partitioning = false)")
-        headers, selection = table.columns, _selection(table.types)
+        table = duck.sql(f"FROM read_parquet({file}, hive_partitioning = false)")
+        headers, types = table.columns, table.types
         raw.limit_columns(spec.name, len(headers))
-        zones = _time_zones(path, table.types)
-        dtypes = pl.DataFrame(table.limit(0)).dtypes if zones else []
+        selection, zones = ", ".join(_selection(types)), _time_zones(path, types)
+        dtypes = pl.DataFrame(table.select(selection).limit(0)).dtypes
         groups = duck.sql(
-            f"SELECT DISTINCT row_group_id, row_group_num_rows"
-            f" FROM parquet_metadata({file_literal(path)}) ORDER BY 1"
+            f"SELECT any_value(row_group_num_rows), sum(total_uncompressed_size)"
+            f" FROM parquet_metadata({file}) GROUP BY row_group_id ORDER BY row_group_id"
         ).fetchall()
-        stored = duck.sql(f"SELECT name FROM parquet_schema({file_literal(path)})").fetchall()
+        stored = duck.sql(f"SELECT name FROM parquet_schema({file})").fetchall()
     if len(stored) == len(headers) + 1:  # DuckDB renames `Drawn` beside `drawn`, hiding a rival.
         headers = [name for (name,) in stored[1:]]
-    max_rows = narrowed(max_rows, len(headers))
+    by_polars = _agreed(path, dtypes)
+    text = max((size / rows for rows, size in groups if rows), default=0)
+    max_rows = narrowed(max_rows, CELL_BYTES * len(headers) + text)
     parts = [
-        ParquetRows(path, spec.name, selection, start, end - start, zones)
-        for start, end in pairwise(_cuts([rows for _, rows in groups], max_rows))
+        ParquetRows(path, spec.name, selection, start, end - start, zones, by_polars)
+        for start, end in pairwise(_cuts([rows for rows, _ in groups], max_rows))
     ]
     return RawTable(
         "Parquet",
@@ -92,6 +95,24 @@ def open_parquet(path: Path, spec: TableSpec, max_rows: int) -> RawTable:
         head=replace(parts[0], rows=min(parts[0].rows, raw.HEAD_ROWS)) if parts else None,
         lines=sum(part.rows for part in parts),
     )
+
+
+def _agreed(path: Path, dtypes: Sequence[pl.DataType]) -> dict[str, pl.Expr]:
+    """Each place as Polars selects it, unless it would read any column otherwise than DuckDB."""
+
+    def alike(own: pl.DataType, wanted: pl.DataType) -> bool:
+        if isinstance(own, pl.Datetime):
+            return own.time_zone is None and wanted in (pl.Datetime("us"), own)
+        return wanted == (pl.String if own in (pl.Categorical, pl.Enum) else own)
+
+    with suppress(*_POLARS_FAULTS, ValueError):
+        if all(starmap(alike, zip(_scan(path).collect_schema().dtypes(), dtypes, strict=True))):
+            return {str(place): pl.nth(place).cast(dtype) for place, dtype in enumerate(dtypes)}
+    return {}
+
+
+def _scan(path: Path) -> pl.LazyFrame:
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
 
 
 def _cuts(groups: Sequence[int], max_rows: int) -> list[int]:
@@ -108,27 +129,38 @@ def _cuts(groups: Sequence[int], max_rows: int) -> list[int]:
 
 @dataclass(frozen=True)
 class ParquetRows:
+    """DuckDB reads any type, and names any fault. Polars is four times as fast on plain ones."""
+
     path: Path
     name: str
-    selection: dict[str, str]
+    selection: str
     start: int
     rows: int
-    zones: dict[str, str] = field(default_factory=dict)
+    zones: dict[str, str]
+    by_polars: dict[str, pl.Expr]
     cheap = True
 
-    def read(self, places: Collection[str] = ()) -> pl.DataFrame:
-        chosen = ", ".join(self.selection[place] for place in places or self.selection)
+    def read(self) -> pl.DataFrame:
+        frame = None
+        if self.by_polars:
+            with suppress(*_POLARS_FAULTS):
+                rows = _scan(self.path).slice(self.start, self.rows)
+                frame = rows.select(**self.by_polars).collect()
+        if frame is None or frame.height != self.rows:
+            frame = self._by_duckdb()
+        return raw.numbered(frame.rechunk(), self.start + 1)
+
+    def _by_duckdb(self) -> pl.DataFrame:
         query = f"""
-            SELECT {chosen} FROM read_parquet({file_literal(self.path)}, hive_partitioning = false)
+            SELECT {self.selection}
+            FROM read_parquet({file_literal(self.path)}, hive_partitioning = false)
             WHERE file_row_number >= {self.start} AND file_row_number < {self.start + self.rows}
         """
         with _reading(self.name, "Parquet") as duck:
             frame = pl.DataFrame(duck.sql(query))
         if frame.height != self.rows:
             raise DataRefused(f"{self.name}: rename its column file_row_number, which DuckDB uses.")
-        zoned = self.zones.keys() & frame.columns
-        frame = frame.with_columns(_in_zone(frame[place], self.zones[place]) for place in zoned)
-        return raw.numbered(frame, self.start + 1)
+        return frame.with_columns(_in_zone(frame[at], zone) for at, zone in self.zones.items())
 
 
 def _in_zone(moments: pl.Series, zone: str) -> pl.Series:

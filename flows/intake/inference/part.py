@@ -15,6 +15,7 @@ class Part:
     plan: Plan
     raw_part: RawPart
     rows: int
+    size: int  # In bytes.
     skipped: tuple[int, ...] = ()
 
     def read(self) -> pl.DataFrame:

@@ -9,17 +9,14 @@ from pathlib import Path
 
 import polars as pl
 
+from sme_impact.flows.execution.budget import size_of
 from sme_impact.flows.execution.workers import Executor
-from sme_impact.flows.intake.formats.raw import RawPart, stage
-from sme_impact.flows.intake.formats.typed_files import ParquetRows
+from sme_impact.flows.intake.formats.raw import RawPart, Ready, stage
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.binding import OpenFile
 from sme_impact.flows.intake.inference.footer import (
     Footer,
     find_footer,
-    main_place,
-    may_be_totals,
-    telling_place,
 )
 from sme_impact.flows.intake.inference.identifiers import POOLING, notable
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
@@ -167,6 +164,7 @@ class Assignment:
     headers: list[str]
     dated: list[int]
     scratch: Path | None
+    held_size: float  # A part may wait in memory if its rows take at most so many bytes each.
     first: bool
     last: bool
 
@@ -193,6 +191,7 @@ class Survey:
     original: RawPart
     staged: RawPart
     rows: int
+    size: int  # In bytes.
     footer: Footer
     dtypes: dict[str, pl.DataType]
     used: set[str] = field(default_factory=set)
@@ -215,8 +214,9 @@ class Survey:
 
 
 def survey_files(
-    files: Sequence[OpenFile], scratch: Path | None, executor: Executor
+    files: Sequence[OpenFile], scratch: Path | None, executor: Executor, held_bytes: int = 0
 ) -> list[list[Survey]]:
+    held_size = held_bytes / max(1, sum(file.table.lines for file in files))
     jobs = [
         Assignment(
             part,
@@ -225,6 +225,7 @@ def survey_files(
             file.table.headers,
             file.dated,
             scratch,
+            held_size,
             at == 1,
             at == last,
         )
@@ -237,9 +238,11 @@ def survey_files(
 
 
 def survey(job: Assignment) -> Survey:
-    frame = _read(job)
+    frame = job.raw_part.read()
     footer = find_footer(frame, job.spec, job.telling_places, job.headers, first=job.first)
-    found = Survey(job.raw_part, job.raw_part, frame.height, footer, dict(frame.schema))
+    found = Survey(
+        job.raw_part, job.raw_part, frame.height, size_of(frame), footer, dict(frame.schema)
+    )
     sound = frame.filter(~pl.col(LINE).is_in(list(footer.reasons))) if footer.reasons else frame
     if MALFORMED in sound.columns and sound[MALFORMED].count():
         sound = sound.filter(pl.col(MALFORMED).is_null())
@@ -254,8 +257,11 @@ def survey(job: Assignment) -> Survey:
         alone = [*job.places.values()].count(place) == 1 and not job.spec.is_carried(name)
         if parsed and staging and sound is frame and alone:
             numbers[str(place)], found.parsed[name] = parsed
-    if staging and job.scratch:
-        found.staged = stage(frame.with_columns(**numbers), job.scratch)
+    frame = frame.with_columns(**numbers)
+    if size_of(frame) <= job.held_size * frame.height:
+        found.staged = Ready(frame.clone)
+    elif staging and job.scratch:
+        found.staged = stage(frame, job.scratch)
     return found
 
 
@@ -291,18 +297,6 @@ def _unnamed(job: Assignment) -> list[str]:
 
 def _is_examined(name: str, spec: TableSpec) -> bool:
     return name in (AS_OF, *POOLING) or spec.columns[name].kind in (*_FIGURES, "date", "boolean")
-
-
-def _read(job: Assignment) -> pl.DataFrame:
-    """Of a Parquet file, most columns need not be read yet."""
-    telling = telling_place(job.spec, job.telling_places)
-    if isinstance(job.raw_part, ParquetRows) and telling and not job.last:
-        examined = [str(at) for name, at in job.places.items() if _is_examined(name, job.spec)]
-        wanted = {*examined, *_unnamed(job), *map(str, job.dated)}
-        frame = job.raw_part.read({*wanted, telling, main_place(job.telling_places)})
-        if may_be_totals(frame, telling).is_empty():
-            return frame
-    return job.raw_part.read()
 
 
 def _examine(
