@@ -107,12 +107,19 @@ class Table:
         """For a table that a user sent: the `column`, `index` and `check` of each bad cell."""
         import pandera.polars as pa
 
-        never_empty = {*self.key, *self.required}
-        columns = {
-            name: pa.Column(column.dtype, checks, nullable=name not in never_empty)
+        rules = {
+            name: _cell_rules(pl.col(name), column, name in (*self.key, *self.required))
             for name, column in self.columns.items()
-            # Each column costs time, even unchecked.
-            if name in frame.columns and ((checks := _cell_checks(column)) or name in never_empty)
+            if name in frame.columns
+        }
+        # All at once first: pandera takes ten times as long to go through the columns.
+        tests = [test for of_column in rules.values() for test in of_column.values()]
+        if _failures(pa.DataFrameSchema(checks=[pa.Check(_all(tests))]), frame) is None:
+            return None
+        columns = {
+            name: pa.Column(checks=[_each(test, code) for code, test in own.items()], nullable=True)
+            for name, own in rules.items()
+            if own
         }
         return _failures(pa.DataFrameSchema(columns), frame)
 
@@ -159,20 +166,29 @@ class Table:
 
 
 def _all(tests: list[pl.Expr]) -> Callable[["pa.PolarsData"], bool]:
-    return lambda data: all(data.lazyframe.select(test.all() for test in tests).collect().row(0))
+    passed = pl.all_horizontal(True, *(test.all() for test in tests))
+    return lambda data: bool(data.lazyframe.select(passed).collect().item())
 
 
-def _cell_checks(column: Column) -> "list[pa.Check]":
-    """A check's `error` is the code of the reject that it causes."""
+def _each(test: pl.Expr, code: str) -> "pa.Check":
     import pandera.polars as pa
 
-    not_negative = pa.Check.ge(0, error="negative")
-    return {
-        "amount": [not_negative, pa.Check.le(LARGEST_AMOUNT, error="too_large")],
-        "rate": [not_negative, pa.Check.le(1, error="above_one")],
-        "years": [not_negative],
-        "choice": [pa.Check.isin(column.choices, error="unknown_value")],
-    }.get(column.kind, [])
+    passed = test.fill_null(True)
+    return pa.Check(lambda data: data.lazyframe.select(passed), error=code, ignore_na=False)
+
+
+def _cell_rules(cell: pl.Expr, column: Column, never_empty: bool) -> dict[str, pl.Expr]:
+    """What a cell must meet, by the code of the reject that it would cause."""
+    rules = {"missing": cell.is_not_null()} if never_empty else {}
+    if column.kind in ("amount", "rate", "years"):
+        rules["negative"] = cell >= 0
+    if column.kind == "amount":
+        rules["too_large"] = cell <= LARGEST_AMOUNT
+    elif column.kind == "rate":
+        rules["above_one"] = cell <= 1
+    elif column.kind == "choice":
+        rules["unknown_value"] = cell.is_in(column.choices)
+    return rules
 
 
 def _failures(schema: "pa.DataFrameSchema", frame: pl.DataFrame) -> pl.DataFrame | None:

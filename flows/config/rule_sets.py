@@ -12,7 +12,7 @@ from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.analyses.impact import Provision
 from sme_impact.schemas.errors import UsageError
-from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 
 Overrides = Mapping[str, object] | Sequence[str]
 
@@ -112,12 +112,12 @@ def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
 
 def _lay(content: dict[str, Any], section: str, table: Any, source: Any, path: Path) -> None:
     """A figure's source is its own, else its section's, else the file's."""
-    keys = [key for key in MEANINGS if key.startswith(f"{section}.")]
+    keys = [key for key in KEYS if key.startswith(f"{section}.")]
     if keys and table == _NO_RULE:
         content.pop(section, None)
         content["sources"] = {k: cited for k, cited in content["sources"].items() if k not in keys}
     elif not isinstance(table, dict):
-        known = [*_HEADER, *MEANINGS]
+        known = [*_HEADER, *KEYS]
         raise UsageError(f"{path} has the unknown key {section!r}.{_suggestion(section, known)}")
     else:
         for name, figure in table.items():
@@ -129,9 +129,9 @@ def _lay(content: dict[str, Any], section: str, table: Any, source: Any, path: P
 
 
 def _put(content: dict[str, Any], key: str, figure: object, source: Any, origin: object) -> None:
-    if key not in MEANINGS:
+    if key not in KEYS:
         raise UsageError(
-            f"{origin} has the unknown key {key!r}.{_suggestion(key, MEANINGS)} "
+            f"{origin} has the unknown key {key!r}.{_suggestion(key, KEYS)} "
             "`sme-impact rules NAME` shows the keys."
         )
     section, name = key.split(".")

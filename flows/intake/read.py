@@ -56,12 +56,12 @@ def parse_files(
     return list(map(parsed, files, survey_files(files, scratch, executor, held_bytes)))
 
 
-def typed_rows(part: Part) -> pl.DataFrame:
-    """All the part's rows, in file order.
+def typed_rows(*parts: Part) -> pl.DataFrame:
+    """All the rows of a part, or of several that go together, in file order.
 
     The FAULT columns are there only if a row is at fault, and UNREAD if a lenient column's cell is.
     """
-    plan, raw = part.plan, part.read()
+    plan, raw = parts[0].plan, pl.concat([part.read() for part in parts], rechunk=True)
     read = read_columns(raw, plan)
     columns = {LINE: raw[LINE]} | {name: cells.values for name, cells in read.items()}
     for name in (name for name in plan.lenient if name in read):

@@ -12,7 +12,7 @@ import polars as pl
 
 from sme_impact.flows.config.doubts import setting, unsettled
 from sme_impact.flows.execution.budget import Budget
-from sme_impact.flows.execution.workers import Executor
+from sme_impact.flows.execution.workers import Executor, in_batches
 from sme_impact.flows.intake.formats.detect import open_files
 from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.typed_files import open_frame
@@ -119,14 +119,22 @@ def load(
     )
 
 
-def validate(part: Part) -> pl.DataFrame:
-    """The part's `typed_rows`, with where they came from. A row with no identifier gets one."""
-    plan, rows = part.plan, typed_rows(part)
+def in_bundles(parts: Sequence[Part]) -> list[list[Part]]:
+    """For `validate`. Results stay apart, since a doubt about their scale names their file."""
+    return in_batches(parts, lambda a, b: a.goes_with(b) and not is_results(a.plan.layout))
+
+
+def validate(*parts: Part) -> pl.DataFrame:
+    """The parts' `typed_rows`, with where they came from. A row with no identifier gets one."""
+    plan, rows = parts[0].plan, typed_rows(*parts)
+    file = pl.lit(plan.file)
+    if len(parts) > 1:
+        file = pl.lit(pl.Series([part.plan.file for part in parts for _ in range(part.rows)]))
     own_id = plan.table.key[-1]
     if own_id not in rows.columns:
-        rows = rows.with_columns(pl.concat_str(pl.lit(f"{plan.file}:"), LINE).alias(own_id))
+        rows = rows.with_columns(pl.concat_str(file, LINE, separator=":").alias(own_id))
     if _of_protections(plan.table):
-        return rows.with_columns(file=pl.lit(plan.file))
+        return rows.with_columns(file=file)
     if OFF_BALANCE_PROVISIONS in rows.columns:
         both = pl.col(f"^(provisions|{OFF_BALANCE_PROVISIONS})$")
         total = pl.when(pl.any_horizontal(both.is_not_null())).then(pl.sum_horizontal(both))
@@ -136,7 +144,7 @@ def validate(part: Part) -> pl.DataFrame:
     scale = pl.lit(plan.scale.name if plan.scale else None, pl.String)
     if is_results(plan.layout):
         require_own_scale(rows, plan)
-    return rows.with_columns(file=pl.lit(plan.file), rating_scale=scale)
+    return rows.with_columns(file=file, rating_scale=scale)
 
 
 def open_source(

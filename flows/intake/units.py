@@ -1,6 +1,7 @@
 """What a header, a title or a cell's format says of units and currencies."""
 
 import re
+from functools import lru_cache
 
 from sme_impact.flows.config.toml_files import DATA, read_toml
 from sme_impact.transforms.validation.numbers import CURRENCY_MARKS, PLAIN_MARKS
@@ -48,6 +49,7 @@ def units_in(text: str) -> list[str]:
     return [str(found.lastgroup) for found in _UNIT.finditer(in_words(text))]
 
 
+@lru_cache(4096)  # Files of one run share their headers.
 def without_units(text: str) -> str:
     return _UNIT.sub("", in_words(text))
 

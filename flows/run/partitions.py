@@ -85,18 +85,18 @@ class Partitions:
         self.links = Exchange(scratch and scratch / "placed", count)
         self.conflicts = Exchange(scratch and scratch / "conflicts", len(intake.parts))
 
-    def validate_part(self, numbered: tuple[int, Part]) -> Validated:
+    def validate_part(self, numbered: tuple[int, list[Part]]) -> Validated:
         """Send a part's rows to their partitions, and leave their keys."""
-        number, part = numbered
-        rows, unread = take_unread(validate(part).with_row_index("part_row"))
+        number, bundle = numbered
+        rows, unread = take_unread(validate(*bundle).with_row_index("part_row"))
         has_approaches = "approach_used" in rows.columns and rows["approach_used"].count() > 0
         return Validated(tally_files(rows), self._send(number, rows), unread, has_approaches)
 
-    def validate_links(self, numbered: tuple[int, Part]) -> Validated:
+    def validate_links(self, numbered: tuple[int, list[Part]]) -> Validated:
         """Leave a part's protections. Only the whole register can tell where their loans went."""
-        number, part = numbered
+        number, bundle = numbered
         columns = LOAN | ITEM | FAULT
-        links = complete(validate(part), columns)
+        links = complete(validate(*bundle), columns)
         carried = {CARRIED + h: c for h, c in carried_cells(links, self.link_carried).items()}
         links = links.select(*columns, "file", "line", **carried)
         sums = tally_files(links.with_columns(drawn="value"))

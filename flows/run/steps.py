@@ -16,6 +16,7 @@ from sme_impact.flows.execution.workers import Executor, Runner, in_threads
 from sme_impact.flows.files import discard, make_folder_for, write_parquet
 from sme_impact.flows.intake import register
 from sme_impact.flows.intake.banks import read_banks_file
+from sme_impact.flows.intake.register import in_bundles
 from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_banks, keep_source
 from sme_impact.flows.run.partitions import Partitions, Store, Stored, plan_partitions
 from sme_impact.flows.run.rejects import write_refused, write_rejects
@@ -122,8 +123,10 @@ def load(job: Job) -> None:
 def validate(job: Job) -> None:
     """Check each row on its own, and send it to the partition of its group or borrower."""
     job.partitions = plan_partitions(job.intake, job.request.budget, job.scratch)
-    done = job.executor(job.partitions.validate_part, [*enumerate(job.intake.parts)])
-    linked = job.executor(job.partitions.validate_links, [*enumerate(job.intake.link_parts)])
+    done = job.executor(job.partitions.validate_part, [*enumerate(in_bundles(job.intake.parts))])
+    linked = job.executor(
+        job.partitions.validate_links, [*enumerate(in_bundles(job.intake.link_parts))]
+    )
     job.read = pl.concat(each.sums for each in (*done, *linked))
     job.keys, job.links = [each.left for each in done], [each.left for each in linked]
     of_banks = (

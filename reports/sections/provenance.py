@@ -8,7 +8,7 @@ import polars as pl
 
 from sme_impact.reports.blocks import Report, Section, Table, headings
 from sme_impact.schemas.outputs.manifest import Input
-from sme_impact.schemas.rules.rule_set import MEANINGS
+from sme_impact.schemas.rules.rule_set import meanings
 
 _UNFOLDED = 50
 
@@ -65,7 +65,7 @@ def _rules(report: Report) -> Table:
     stored = report.manifest.rules
     rows = [
         (key, _written(value), meaning, report.rules.sources.get(key))
-        for key, meaning in MEANINGS.items()
+        for key, meaning in meanings().items()
         for section, name in [key.split(".")]
         if (value := (stored.get(section) or {}).get(name)) is not None
     ]

@@ -5,7 +5,11 @@ Manifests store rule sets, so a figure added later needs a default that changes 
 corrected reading of the law is such a figure too: its default is the earlier reading.
 """
 
+import ast
+import inspect
 from datetime import date
+from functools import cache
+from itertools import pairwise
 from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
@@ -92,7 +96,7 @@ class RuleSet(Section):
         return self.model_dump(exclude=words) == other.model_dump(exclude=words)
 
     def cite(self, key: str) -> str:
-        if key not in MEANINGS:
+        if key not in KEYS:
             raise KeyError(key)
         return self.sources.get(key, f"Not set by {self.name}.")
 
@@ -122,14 +126,14 @@ class RuleSet(Section):
     @property
     def has_transitions(self) -> bool:
         """Whether any figure depends on the reference date."""
-        phased = [key for key in MEANINGS if key.startswith(("ccf_", "output_floor.share"))]
+        phased = [key for key in KEYS if key.startswith(("ccf_", "output_floor.share"))]
         return any(isinstance(self.figure(key), dict) for key in phased) or any(
             self.figure(f"output_floor.{name}") is not None for name in ("cap", "unrated_weight")
         )
 
     def loan_transitions(self, at: date | None) -> list[float]:
         """The phased figures that weigh loans, as they stand on a date."""
-        factors = (self.figure(key) for key in MEANINGS if key.startswith("ccf_"))
+        factors = (self.figure(key) for key in KEYS if key.startswith("ccf_"))
         return [in_force(figure, at) for figure in factors if isinstance(figure, dict)]
 
 
@@ -149,11 +153,25 @@ _NEEDS = {
     **dict.fromkeys(("collateral", "guarantees", "mismatch"), ("mitigation",)),
 }
 
-# Every key, in the order shown, with its meaning.
-MEANINGS: dict[str, str] = {
-    f"{section}.{name}": figure.description or ""
+_SECTIONS = {
+    section: model
     for section, field in RuleSet.model_fields.items()
     for model in get_args(field.annotation) or (field.annotation,)
     if isinstance(model, type) and issubclass(model, Section)
-    for name, figure in model.model_fields.items()
 }
+# In the order shown.
+KEYS = [f"{section}.{name}" for section, model in _SECTIONS.items() for name in model.model_fields]
+
+
+@cache
+def meanings() -> dict[str, str]:
+    """Each key's docstring. Pydantic could read them too, but would at the start of every run."""
+    found = dict.fromkeys(KEYS, "")
+    for section, model in _SECTIONS.items():
+        for owner in (each for each in reversed(model.__mro__) if issubclass(each, Section)):
+            [declared] = ast.parse(inspect.getsource(owner)).body
+            for pair in pairwise(ast.iter_child_nodes(declared)):
+                match pair:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                        found[f"{section}.{name}"] = inspect.cleandoc(text)
+    return found

@@ -7,7 +7,7 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
@@ -20,7 +20,7 @@ def phase_in(rules: RuleSet) -> list[int]:
     """The years from a floor's first to the first in which no transition is left."""
     if (floor := rules.output_floor) is None:
         return []
-    figures = (rules.figure(key) for key in MEANINGS)
+    figures = (rules.figure(key) for key in KEYS)
     years = [year for figure in figures if isinstance(figure, dict) for year in figure]
     years += [last + 1 for last in (floor.cap_until, floor.unrated_until) if last]
     years = [year for year in years if isinstance(year, int)]

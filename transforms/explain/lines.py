@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+from sme_impact.schemas.rules.rule_set import RuleSet, meanings
 
 _TEXT = ("text", "basis", "formula", "note", "source")
 _SCHEMA = pl.Schema(
@@ -45,7 +45,7 @@ class Lines:
             figure = self.rules.figure(key)
             if figure is not None and all(line["figure"] != key for line in self.written):
                 basis = "assumed" if key.startswith("assumptions.") else "rule"
-                self.put(key, figure, basis, note=MEANINGS[key], source=self.rules.cite(key))
+                self.put(key, figure, basis, note=meanings()[key], source=self.rules.cite(key))
 
     def keys(self, column: str) -> list[str]:
         return [key for cited, key in self.cited if cited == column]

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from sme_impact.schemas.analyses.impact import Provision
-from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Step:
 
 
 def keys_of(patterns: Iterable[str]) -> list[str]:
-    return [key for pattern in patterns for key in MEANINGS if fnmatchcase(key, pattern)]
+    return [key for pattern in patterns for key in KEYS if fnmatchcase(key, pattern)]
 
 
 def steps_between(
@@ -43,7 +43,7 @@ def steps_between(
 
 def _figures(rules: RuleSet) -> dict[str, Any]:
     """Those of the sections that it has."""
-    present = (key for key in MEANINGS if rules.figure(key.partition(".")[0]) is not None)
+    present = (key for key in KEYS if rules.figure(key.partition(".")[0]) is not None)
     return {key: rules.figure(key) for key in present}
 
 
@@ -57,7 +57,7 @@ def _changes(
             owners |= dict.fromkeys(keys_of(each.with_), name)
     before, after = _figures(opening), _figures(closing)
     changes: dict[str, list[str]] = {name: [] for name in provisions}
-    for key in MEANINGS:
+    for key in KEYS:
         if (key in before, before.get(key)) != (key in after, after.get(key)):
             changes[owners[key]].append(key)
     return {name: keys for name, keys in changes.items() if keys}

@@ -23,6 +23,7 @@ from sme_impact.transforms.mitigation.tables import cover_table, tally_cover
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.contradicted import tally_contradicted, warn_of_contradicted
 from sme_impact.transforms.validation.rejects import (
+    by_file,
     grounds_to_refuse,
     reconcile,
     reject_causes,
@@ -201,7 +202,8 @@ def conclude(
     """All that a run finds: its summary tables, its accounts, and its warnings."""
     kept = (sums for each in tallies for sums in (each.files, each.links))
     accepted = pl.concat(sums.select("file", "exposures", "drawn") for sums in kept)
-    reconciled = {each.name: reconcile(each, read, accepted, causes) for each in readings}
+    fates = [by_file(sums) for sums in (read, accepted, causes)]
+    reconciled = {each.name: reconcile(each, *fates) for each in readings}
     warnings = [
         warning if warning.startswith(each.name) else f"{each.name}: {warning}"
         for each in readings

@@ -71,8 +71,7 @@ def _failed_checks(read: dict[str, Cells], plan: Plan) -> dict[str, dict[str, pl
         return {}
     failed: dict[str, dict[str, pl.Series]] = {}
     for (name, check), rows in cases.group_by("column", "check", maintain_order=True):
-        code = "missing" if check == "not_nullable" else str(check)
-        failed.setdefault(str(name), {})[code] = rows["index"].cast(pl.UInt32)
+        failed.setdefault(str(name), {})[str(check)] = rows["index"].cast(pl.UInt32)
     return failed
 
 

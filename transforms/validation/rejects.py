@@ -1,5 +1,6 @@
 """What was rejected, whether it is too much, and whether every row is accounted for."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import polars as pl
@@ -10,6 +11,8 @@ from sme_impact.schemas.outputs.manifest import Accounts, Reconciliation
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.exact import MILLIONTHS, add_up, in_euros, sum_by
+
+ByFile = dict[str, Counter[str]]  # A tally's sums. Any other file has sums of 0.
 
 _CAUSE = ["file", "field", "code"]
 
@@ -68,10 +71,10 @@ def reject_causes(causes: pl.DataFrame) -> pl.DataFrame:
 
 def grounds_to_refuse(read: pl.DataFrame, causes: pl.DataFrame, limit: float) -> list[str]:
     """Why the run must be refused; empty if it need not be."""
-    grounds = []
-    for name in read["file"].unique().sort():
+    grounds, of_causes = [], by_file(causes)
+    for name, sums in sorted(by_file(read).items()):
         for column, what in (("exposures", "rows"), ("size", "readable amount")):
-            whole, rejected = _of_file(read, name, column), _of_file(causes, name, column)
+            whole, rejected = sums[column], of_causes[name][column]
             if whole and rejected / whole > limit:
                 counts = f" ({rejected:,} of {whole:,})" if what == "rows" else ""
                 grounds.append(f"{name} has {rejected / whole:.2%} of its {what} rejected{counts}")
@@ -81,11 +84,11 @@ def grounds_to_refuse(read: pl.DataFrame, causes: pl.DataFrame, limit: float) ->
 
 
 def reconcile(
-    reading: FileReading, read: pl.DataFrame, accepted: pl.DataFrame, causes: pl.DataFrame
+    reading: FileReading, read: ByFile, accepted: ByFile, causes: ByFile
 ) -> Reconciliation:
     """Prove that a file's rows and amounts all ended somewhere. Each step counted on its own."""
     rows, drawn = (
-        [_of_file(tally, reading.name, column) for tally in (read, accepted, causes)]
+        [tally[reading.name][column] for tally in (read, accepted, causes)]
         for column in ("exposures", "drawn")
     )
     if not (reading.rows == rows[0] == rows[1] + rows[2] and drawn[0] == drawn[1] + drawn[2]):
@@ -107,8 +110,11 @@ def _accounts(counted: Sequence[float], set_aside: float) -> Accounts:
     )
 
 
-def _of_file(tally: pl.DataFrame, name: str, column: str) -> int:
-    return sum(tally.filter(file=name)[column].to_list())
+def by_file(tally: pl.DataFrame) -> ByFile:
+    sums: ByFile = defaultdict(Counter)
+    for row in tally.select("^(file|exposures|drawn|size)$").iter_rows(named=True):
+        sums[row.pop("file")].update(row)
+    return sums
 
 
 def _first_examples(rows: pl.DataFrame) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 import polars as pl
 
@@ -75,6 +76,7 @@ BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 DEFAULT_STATUSES = dict.fromkeys(DEFAULT_WORDS, True) | dict.fromkeys(_PERFORMING, False)
 
 _DASHES = str.maketrans("−–—\u2011", "----")
+_REMEMBERED = 4096  # Files of one run share their headers and codes.
 
 
 def _unaccented(text: str) -> str:
@@ -82,11 +84,13 @@ def _unaccented(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+@lru_cache(_REMEMBERED)
 def header_key(header: str) -> str:
     """What is left of a header without its case, accents, spacing and punctuation."""
     return "".join(filter(str.isalnum, _unaccented(header.replace("º", ""))))
 
 
+@lru_cache(_REMEMBERED)
 def code_key(code: str) -> str:
     """The same for a cell, whose signs count: 3+ is not 3-, but 37.0 is 37."""
     key = _unaccented(code.strip(SPACES)).translate(_DASHES)

@@ -8,7 +8,7 @@ from sme_impact.flows.config.rule_sets import load_rules, with_overrides
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.reconcile import Candidate, Candidates
-from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.reconcile.changes import Trial
 from sme_impact.transforms.weigh import Context
 
@@ -49,7 +49,7 @@ def _changed(rules: RuleSet, candidate: Candidate) -> RuleSet | None:
     figures = {
         key: figure
         for pattern, figure in candidate.rules.items()
-        for key in MEANINGS
+        for key in KEYS
         if pattern in (key, f"{key.split('.')[0]}.*")
     }
     changed = with_overrides(rules, figures)

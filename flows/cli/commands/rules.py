@@ -29,7 +29,7 @@ def rules(
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.config.rule_sets import as_written, built_in_names, load_rules
     from sme_impact.schemas.errors import UsageError
-    from sme_impact.schemas.rules.rule_set import MEANINGS
+    from sme_impact.schemas.rules.rule_set import KEYS, meanings
 
     if name is None:
         if overrides:
@@ -41,7 +41,7 @@ def rules(
         return
 
     chosen = load_rules(name, overrides or ())
-    keys = [key for key in MEANINGS if key in chosen.sources]
+    keys = [key for key in KEYS if key in chosen.sources]
     keys = [key for key in keys if chosen.figure(key) is not None or key in chosen.overrides]
     if format == Format.table:
         _describe(chosen, keys)
@@ -53,7 +53,7 @@ def rules(
         "value": pl.Series(values, dtype=pl.Object)
         if format == Format.json
         else [as_written(value) for value in values],
-        "meaning": [MEANINGS[key] for key in keys],
+        "meaning": [meanings()[key] for key in keys],
         "source": [chosen.cite(key) for key in keys],
     }
     print_table(pl.DataFrame(figures), format)
@@ -62,7 +62,7 @@ def rules(
 def _describe(chosen: "RuleSet", keys: list[str]) -> None:
     """A table with sources would be too wide to read, so each section lists its own below it."""
     from sme_impact.flows.config.rule_sets import as_written
-    from sme_impact.schemas.rules.rule_set import MEANINGS
+    from sme_impact.schemas.rules.rule_set import meanings
 
     say(f"{chosen.name}: {chosen.title}" if chosen.title else chosen.name, "bold")
     for _, section in groupby(keys, lambda key: key.partition(".")[0]):
@@ -72,6 +72,6 @@ def _describe(chosen: "RuleSet", keys: list[str]) -> None:
             note = notes.setdefault(chosen.cite(key), len(notes) + 1)
             setting = f"{key} = {as_written(chosen.figure(key))}"
             style = "yellow" if key in chosen.overrides else ""
-            say(f"{setting:<42}  {MEANINGS[key]} [{note}]", style)
+            say(f"{setting:<42}  {meanings()[key]} [{note}]", style)
         for source, note in notes.items():
             say(f"  [{note}] {source}", "dim")

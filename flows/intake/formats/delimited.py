@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 import duckdb
@@ -113,7 +113,7 @@ class _Lines:
 
     def read(self) -> pl.DataFrame:
         data = self.text_part.bytes()
-        frame = self._regular(data)
+        frame = self._regular(data) if self.text_part.lines > raw.FEW_ROWS else None
         return raw.without_empty_rows(self._irregular(data) if frame is None else frame)
 
     def _regular(self, data: bytes) -> pl.DataFrame | None:
@@ -151,7 +151,7 @@ class _Lines:
         rows = self._rows(data.removesuffix(b"\x1a").decode())
         groups = iter(lambda: list(islice(rows, _PYTHON_ROWS)), [])
         ended = data.endswith((b"\n", b"\r"))
-        return pl.concat(self._frame(some, ended) for some in chain([[]], groups))
+        return pl.concat([self._frame(some, ended) for some in groups] or [self._frame([], ended)])
 
     def _frame(self, some: list[Row], ended: bool) -> pl.DataFrame:
         lines, rows, faults = [], [], []
@@ -172,7 +172,7 @@ class _Lines:
             rows.append(cells)
             faults.append(fault)
         frame = raw.rows_frame(lines, rows, self.width)
-        return frame.with_columns(pl.Series(MALFORMED, faults, pl.String))
+        return frame.hstack([pl.Series(MALFORMED, faults, pl.String)])
 
     def _is_cut_short(self, cells: list[str]) -> bool:
         is_note = len(cells) == 1 and " " in cells[0].strip()

@@ -21,6 +21,8 @@ LONGEST_LINE = 1_000_000
 MOST_PACKING, UNPACKED_FLOOR = 200, 200_000_000
 # The header is looked for among this many rows.
 HEAD_ROWS = 100
+# So few rows cost less to go through than any call to a library does.
+FEW_ROWS = 500
 
 Row = tuple[int, list[str]]
 
@@ -122,11 +124,9 @@ def common_type(dtypes: Sequence[pl.DataType]) -> pl.DataType:
 
 def rows_frame(lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
     """A raw frame from rows of `width` cells each."""
-    columns = zip(*rows, strict=True) if rows else [()] * width
-    texts = (pl.Series(str(place), cells, pl.String) for place, cells in enumerate(columns))
-    return pl.DataFrame(
-        [pl.Series(LINE, lines, pl.Int64), *(text.replace("", None) for text in texts)]
-    )
+    cells = [(line, *[cell or None for cell in row]) for line, row in zip(lines, rows, strict=True)]
+    schema = {LINE: pl.Int64()} | {str(place): pl.String() for place in range(width)}
+    return pl.DataFrame(cells, schema, orient="row")
 
 
 def filled(cells: Sequence[str]) -> int:

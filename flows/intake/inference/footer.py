@@ -23,6 +23,7 @@ _LABEL = rf"(?i)^\W*{_WORD}(?: g[ée]n[ée]rale?)?\W*$"
 _SURE_LABEL = rf"(?i)^\W*(?:(?:{_TOTALS['partial']})\b|(?:{_TOTALS['grand']})\W*$)"
 # "Total Bank A" is a total, but "Total Fitness" is a borrower: the rest of the row must tell.
 _LOOSE_LABEL = rf"(?i)^\W*{_WORD}\b|\b{_WORD}\W*$"
+_is_loose_label = re.compile(_LOOSE_LABEL).search
 _AVERAGE = rf"(?i)^\W*(?:{_TOTALS['averages']})\W*$"
 _HINTS = f"{_TOTALS['words']}|{_TOTALS['averages']}"
 # A subtotal may repeat these.
@@ -65,7 +66,7 @@ def find_footer(
     if not frame.height or not places:
         return footer
     at = {name: str(place) for name, place in places.items()}
-    main = main_place(places)
+    main = _main_place(places)
     figures = [at[name] for name in at if spec.columns[name].kind in UNITS]
     wordy = _wordy(spec, places)
 
@@ -76,25 +77,31 @@ def find_footer(
         footer.reasons |= dict.fromkeys(again, "repeated header")
     summed = [*figures, *(at[name] for name in ("currency",) if name in at)]
     totals, suspects = _totals(frame, at, figures, wordy)
-    footer.totals, footer.suspects = _copied(totals, summed), suspects[LINE].head(2).to_list()
-    footer.reasons |= dict.fromkeys(footer.totals[LINE], "total")
+    footer.suspects = suspects[LINE].head(2).to_list()
+    if totals.height:
+        footer.totals = _copied(totals, summed)
+        footer.reasons |= dict.fromkeys(totals[LINE], "total")
 
     foot = frame.tail(_FOOT_ROWS)
-    foot = foot.filter(~pl.col(LINE).is_in(list(footer.reasons)))
+    if footer.reasons:
+        foot = foot.filter(~pl.col(LINE).is_in(list(footer.reasons)))
+    kept, lines = _copied(foot, summed), foot[LINE].to_list()
+    ragged = foot[MALFORMED].to_list() if MALFORMED in foot.columns else [None] * foot.height
     for place, cells in enumerate(_cells(foot)):
         kind = _kind_at_foot(cells, at, main, len(headers))
-        is_ragged = MALFORMED in foot.columns and foot[MALFORMED][place]
-        if is_ragged and re.match(r"(?i)(sources?|notes?|nb)\s?: ", cells.get("0", "")):
+        if ragged[place] and re.match(r"(?i)(sources?|notes?|nb)\s?: ", cells.get("0", "")):
             kind = "note"  # Its commas have cut it into cells.
-        row = _copied(foot[place], summed)
-        footer.foot.append(FootRow(row[LINE][0], kind, " ".join(cells.values()), row))
+        text = " ".join(cells.values())
+        footer.foot.append(FootRow(lines[place], kind, text, kept.slice(place, 1)))
     return footer
 
 
 def _headers_again(frame: pl.DataFrame, main: str, headers: Sequence[str], name: str) -> list[int]:
     """Files joined end to end repeat their header. In another order, it would swap the cells."""
     spellings = [mark + text for text in headers if text for mark in ("", "\ufeff")]
-    again, lines = frame.filter(pl.col(main).is_in(spellings)), []
+    if not (found := frame[main].is_in(spellings)).any():
+        return []
+    again, lines = frame.filter(found), []
     for line, cells in zip(again[LINE], _cells(again), strict=True):
         if all(text == headers[int(place)] for place, text in cells.items()):
             lines.append(line)
@@ -108,9 +115,8 @@ def _headers_again(frame: pl.DataFrame, main: str, headers: Sequence[str], name:
 
 def _copied(rows: pl.DataFrame, places: list[str]) -> pl.DataFrame:
     """A slice would keep all of its part in memory, and so in the end all of the file."""
-    return pl.DataFrame(
-        [pl.Series(name, rows[name].to_list(), rows.schema[name]) for name in {LINE, *places}]
-    )
+    columns = map(rows.get_column, {LINE, *places})
+    return pl.DataFrame([pl.Series(each.name, each.to_list(), each.dtype) for each in columns])
 
 
 def _wordy(spec: TableSpec, places: dict[str, int]) -> list[str]:
@@ -122,17 +128,13 @@ def _wordy(spec: TableSpec, places: dict[str, int]) -> list[str]:
     ]
 
 
-def main_place(places: dict[str, int]) -> str:
+def _main_place(places: dict[str, int]) -> str:
     """The place that every row must fill."""
     return str(places.get("drawn", next(iter(places.values()))))
 
 
-def telling_place(spec: TableSpec, places: dict[str, int]) -> str | None:
-    """One place that shows most rows not to be totals: the identifier, if there is one."""
-    return next(iter(_wordy(spec, places)), None)
-
-
-def may_be_totals(frame: pl.DataFrame, telling: str) -> pl.DataFrame:
+def _may_be_totals(frame: pl.DataFrame, telling: str) -> pl.DataFrame:
+    """One place shows most rows not to be totals: the identifier, if there is one."""
     doubtful = pl.col(telling).is_null()
     if frame.schema[telling] == pl.String:
         doubtful |= pl.col(telling).str.contains(rf"(?i-u:{_HINTS})|^[{SPACES}]*$")
@@ -141,18 +143,15 @@ def may_be_totals(frame: pl.DataFrame, telling: str) -> pl.DataFrame:
 
 def _cells(frame: pl.DataFrame) -> list[dict[str, str]]:
     """For each of a few rows, the text of its filled cells."""
-    plain = [
-        place
-        for place in places_of(frame)
-        if frame.schema[place] == pl.String or frame.schema[place].is_numeric()
-    ]
+    types = frame.schema
+    plain = [at for at in places_of(frame) if types[at] == pl.String or types[at].is_numeric()]
     return [
         {
             place: text
-            for place, cell in row.items()
-            if place != LINE and cell is not None and (text := str(cell).strip(SPACES))
+            for place, cell in zip(plain, row, strict=True)
+            if cell is not None and (text := str(cell).strip(SPACES))
         }
-        for row in frame.select(LINE, *plain).iter_rows(named=True)
+        for _, *row in frame[[LINE, *plain]].rows()
     ]
 
 
@@ -166,7 +165,10 @@ def _totals(
     frame: pl.DataFrame, at: dict[str, str], figures: list[str], wordy: list[str]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Of the rows with a total's label and only figures: the sure totals, and the doubtful."""
-    texts = [place for place in places_of(frame) if frame.schema[place] == pl.String]
+    if wordy and (frame := _may_be_totals(frame, wordy[0])).is_empty():
+        return frame, frame
+    types = frame.schema
+    texts = [place for place in places_of(frame) if types[place] == pl.String]
     labels = [place for place in texts if place not in figures or place == "0"]
 
     def labelled(pattern: str, places: Sequence[str | None]) -> pl.Expr:
@@ -179,10 +181,8 @@ def _totals(
 
     key = at.get("exposure_id")
     named_total = labelled(_LABEL, [key]) | labelled(_AVERAGE, [key])
-    if wordy:
-        frame = may_be_totals(frame, wordy[0])
     hinted = labelled(_LOOSE_LABEL, labels) | named_total
-    if frame.is_empty() or (frame := frame.filter(hinted)).is_empty():
+    if (frame := frame.filter(hinted)).is_empty():
         return frame, frame
     grades = [at[name] for name in GRADES if name in at]
     # With no grade to miss, the label is all there is, and Somme is also a department.
@@ -206,7 +206,7 @@ def _kind_at_foot(cells: dict[str, str], at: dict[str, str], main: str, width: i
     labelled = {
         place
         for place, text in cells.items()
-        if re.search(_LOOSE_LABEL, text) or text.lower() in ("all", "tous", "toutes")
+        if _is_loose_label(text) or text.lower() in ("all", "tous", "toutes")
     }
     names = {at[name] for name in ("exposure_id", "borrower_id") if name in at}
     # Beside a label in the identifier's place, a borrower may be a count of the loans.

@@ -24,6 +24,7 @@ _NOTABLE = (
     rf"^[{SPACES}]*(?i:-?[01]|-9|-?9+[0-9]|10{{2,}}|0+|x{{2,}}|nd[0-9]{{1,2}}|nd,?4[-, ].*"
     rf"|{any_of(word for word in ABSENT if word not in NO_IDENTIFIER)})[{SPACES}]*$"
 )
+_IS_NOTABLE = pl.col("cell").str.contains(_NOTABLE)
 _SAMPLE, _LARGEST = 2_000, 5
 # So many rows, with so large a share of the file, are more than one group is likely to have.
 _IMPLAUSIBLE = ((10, 0.1), (100, 0.02), (1000, 0))
@@ -31,10 +32,10 @@ _IMPLAUSIBLE = ((10, 0.1), (100, 0.02), (1000, 0))
 
 def notable(cells: pl.Series) -> Counter[str]:
     """How many rows have each code that may be a placeholder, and each of the commonest."""
-    sample = cells.gather_every(len(cells) // _SAMPLE + 1).drop_nulls().rename("cell")
-    commonest = sample.value_counts(sort=True).head(_LARGEST)["cell"]
-    found = cells.filter(cells.str.contains(_NOTABLE) | cells.is_in(commonest.implode()))
-    return Counter(dict(found.rename("cell").value_counts().rows()))
+    sample = Counter(filter(None, cells.gather_every(len(cells) // _SAMPLE + 1).to_list()))
+    commonest = [code for code, _ in sample.most_common(_LARGEST)]
+    found = cells.to_frame("cell").filter(_IS_NOTABLE | pl.col("cell").is_in(commonest))
+    return Counter(found["cell"].to_list())
 
 
 def placeholders(rows: Counter[str], stated: Collection[str]) -> list[str]:

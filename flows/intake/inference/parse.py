@@ -59,7 +59,9 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
         name for name in spec.table.own if name in fields and name not in spec.table.also_carried
     )
     plan.carried |= {name: (name, spec.columns[name].dtype) for name in own}
-    parts = [Part(plan, each.raw_part(fields), each.rows, each.size) for each in surveys]
+    parts = [
+        Part(plan, each.raw_part(fields), each.rows, each.size, each.dtypes) for each in surveys
+    ]
     parts, set_aside, doubts = without_totals(parts, surveys, executor)
     if not (rows := sum(part.rows for part in parts)):
         raise _no_rows(spec.name)

@@ -1,10 +1,10 @@
 """What intake hands to a worker."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
-from sme_impact.flows.intake.formats.raw import RawPart
+from sme_impact.flows.intake.formats.raw import FEW_ROWS, RawPart
 from sme_impact.schemas.inputs.reading import LINE, Plan
 
 
@@ -16,8 +16,17 @@ class Part:
     raw_part: RawPart
     rows: int
     size: int  # In bytes.
+    dtypes: dict[str, pl.DataType]
     skipped: tuple[int, ...] = ()
 
     def read(self) -> pl.DataFrame:
         frame = self.raw_part.read()
         return frame.filter(~pl.col(LINE).is_in(self.skipped)) if self.skipped else frame
+
+    def goes_with(self, other: "Part") -> bool:
+        """Whether both are small, and are read in the very same way."""
+        return (
+            max(self.rows, other.rows) <= FEW_ROWS
+            and self.dtypes == other.dtypes
+            and self.plan == replace(other.plan, file=self.plan.file)
+        )

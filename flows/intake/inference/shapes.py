@@ -90,7 +90,7 @@ class Shapes:
 
     def first_cells(self, place: int) -> pl.Series:
         """Some that are filled, as text."""
-        cells = self._look(place, thorough=False)[1]
+        cells = _first(self._head, place, 2 * HEAD_ROWS)
         return cells if len(cells) else self._look(place, thorough=True)[1]
 
     def against(self, place: int, name: str, kind: Kind) -> Shape | None:
@@ -114,19 +114,22 @@ class Shapes:
 
     def are_periods(self, place: int) -> bool:
         """Dates, months, quarters or years."""
-        return _mostly(_first(self._head, place), _reads_as(parse_period))
+        return _mostly(_first(self._head, place, 20), _reads_as(parse_period))
 
 
-def _first(head: list[pl.DataFrame], place: int) -> pl.Series:
-    return _filled(head[0][str(place)].head(20)) if head else pl.Series([], dtype=pl.String)
+def _first(head: list[pl.DataFrame], place: int, rows: int) -> pl.Series:
+    return _filled(head[0][str(place)].head(rows)) if head else pl.Series([], dtype=pl.String)
 
 
 def _filled(cells: pl.Series) -> pl.Series:
     """A few cells as text. Zeros say little, so they come last."""
     if not is_plain(cells.dtype):
         return pl.Series([], dtype=pl.String)
-    text = words.as_text(cells).drop_nulls().str.strip_chars(words.SPACES)
-    text = text.filter(~words.is_absent(text))
+    text = words.as_text(cells).drop_nulls()
+    if len(text) <= 2 * HEAD_ROWS:
+        kept = [cell.strip(words.SPACES) for cell in text if not words.says_nothing(cell)]
+        return pl.Series(kept, dtype=pl.String)
+    text = text.filter(~words.is_absent(text)).str.strip_chars(words.SPACES)
     if len(text) <= 2 * HEAD_ROWS:
         return text
     is_bit = text.str.contains(r"^[01]([.,]0+)?(e0)?$")

@@ -1,17 +1,17 @@
 """Look at every row of one part of a file, and note what its cells show of how it is written."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import chain, groupby, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from sme_impact.flows.execution.budget import size_of
-from sme_impact.flows.execution.workers import Executor
-from sme_impact.flows.intake.formats.raw import RawPart, Ready, stage
+from sme_impact.flows.execution.workers import Executor, in_batches
+from sme_impact.flows.intake.formats.raw import FEW_ROWS, RawPart, Ready, stage
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.binding import OpenFile
 from sme_impact.flows.intake.inference.footer import (
@@ -20,22 +20,12 @@ from sme_impact.flows.intake.inference.footer import (
 )
 from sme_impact.flows.intake.inference.identifiers import POOLING, notable
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
-from sme_impact.schemas.inputs.reading import ISO, LINE, MALFORMED, Field
-from sme_impact.schemas.table import Kind
+from sme_impact.schemas.inputs.reading import LINE, MALFORMED, Field
 from sme_impact.transforms.validation import numbers
 from sme_impact.transforms.validation.cells import is_plain, recoded
-from sme_impact.transforms.validation.dates import (
-    DAY_FIRST,
-    LATE_EVENING,
-    MONTH_FIRST,
-    is_null_date,
-    parse_date,
-)
 from sme_impact.transforms.validation.numbers import finite
+from sme_impact.transforms.validation.traits import Traits, date_traits, size_traits, text_traits
 from sme_impact.transforms.validation.words import as_text, is_absent, is_among
-
-# For each trait, which cells have it.
-Traits = dict[str, pl.Series]
 
 _FIGURES = (*UNITS, "count")
 MOST_DATES = 400
@@ -75,87 +65,6 @@ class Evidence:
         return self.counts[trait] / max(self.counts[of], 1)
 
 
-def text_traits(
-    text: pl.Series, kind: Kind, stated: str | None, sign: int = 1
-) -> tuple[Traits, pl.Series, str]:
-    """The traits of figures held as text; and their values, by the likelier decimal mark."""
-    plain = text.cast(pl.Float64, strict=False)
-    is_plain = plain.null_count() == text.null_count()
-    traits = numbers.decimal_marks(text, plain if is_plain else None)
-    decimal = stated or max(".,", key=lambda mark: traits[mark].sum() if traits else 0)
-    values = (
-        numbers.finite(plain) if is_plain and decimal == "." else numbers.numbers(text, decimal)
-    )
-
-    # Sizes only show what is plausible, so for them each cell has the mark that suits it.
-    sizes = values
-    if traits:
-        traits["?,"] = traits["?"] & (traits["?"].any() and text.str.contains(",", literal=True))
-        suited = {",": traits["?,"], ".": traits["?"] & ~traits["?,"]}
-        other = "," if decimal == "." else "."
-        if len(rows := (suited[other] | traits[other]).arg_true()):
-            sizes = values.clone().scatter(rows, numbers.numbers(text.gather(rows), other))
-    if not is_plain:
-        is_number = sizes.is_not_null()
-        if (signed := text.str.contains("%", literal=True)).any():
-            traits["%"] = is_number & signed
-            sizes = sizes.set(traits["%"].fill_null(False), None)
-        if kind == "years" and sizes.null_count() > text.null_count():
-            traits |= date_traits(text.set(is_number, None))
-        if numbers.has_currency(text):
-            marks = numbers.currencies(text)
-            traits["$1,234"] = text.str.contains(r"[$£]\s*[1-9][0-9]{0,2},[0-9]{3}\s*$")
-            traits["marked"] = is_number & marks.is_not_null()
-            for code in marks.filter(is_number).drop_nulls().unique():
-                traits[f"in {code}"] = is_number & (marks == code)
-    return traits | size_traits(sizes if sign == 1 else -sizes, kind), values, decimal
-
-
-def size_traits(values: pl.Series, kind: Kind) -> Traits:
-    value = pl.col("value")
-    positive = value > 0
-    traits = {"positive": positive}
-    if kind == "rate":
-        traits["above one"] = (value > 1) & (value <= 100)
-        traits["high"] = (value > 0.3) & (value != 1)
-        traits["rather high"] = (value > 0.1) & (value != 1)
-    elif kind == "years":
-        traits["serial"] = value > 30_000
-        traits["days"] = value > 360
-        traits["long"] = value > 35
-        traits["over two years"] = value >= 24
-        traits["short"] = positive & (value <= 5)
-        traits["quarters"] = positive & (value % 3 == 0)
-        traits["several quarters"] = traits["quarters"] & (value >= 12)
-        traits["half-years"] = positive & (value % 6 == 0) & (value != 30)
-    elif kind == "amount":
-        cents = value * 100
-        traits["negative"] = value < 0
-        traits["small"] = positive & (value < 1000)
-        traits["modest"] = positive & (value < 100_000)
-        traits["sub-cent"] = (cents.round() - cents).abs() > 1e-4 + value.abs() * 1e-13
-    return values.to_frame("value").select(**traits).to_dict()
-
-
-def date_traits(text: pl.Series) -> Traits:
-    """Which cells are dates, and which of those only with the day, or the month, first."""
-    found: dict[str, list[str]] = {}
-    for cell in text.drop_nulls().unique():
-        plain, day, month = (parse_date(cell, order) for order in (ISO, DAY_FIRST, MONTH_FIRST))
-        if day or month:
-            found.setdefault("date", []).append(cell)
-        if is_null_date(cell):
-            found.setdefault("null date", []).append(cell)
-        elif re.search(LATE_EVENING, cell):
-            found.setdefault("late", []).append(cell)
-        if not plain and day and day == month:
-            found.setdefault("same in either order", []).append(cell)
-        if not plain and day != month:
-            trait = "either order" if day and month else DAY_FIRST if day else MONTH_FIRST
-            found.setdefault(trait, []).append(cell)
-    return {trait: text.is_in(cells) for trait, cells in found.items()}
-
-
 @dataclass(frozen=True)
 class Assignment:
     raw_part: RawPart
@@ -167,6 +76,11 @@ class Assignment:
     held_size: float  # A part may wait in memory if its rows take at most so many bytes each.
     first: bool
     last: bool
+    small: bool  # Its file has so few rows that it is worth examining beside others.
+
+    def goes_with(self, other: "Assignment") -> bool:
+        alike = (self.places, self.spec) == (other.places, replace(other.spec, name=self.spec.name))
+        return self.small and other.small and alike
 
     @property
     def telling_places(self) -> dict[str, int]:
@@ -219,25 +133,45 @@ def survey_files(
     held_size = held_bytes / max(1, sum(file.table.lines for file in files))
     jobs = [
         Assignment(
-            part,
-            file.spec,
-            file.places,
-            file.table.headers,
-            file.dated,
-            scratch,
-            held_size,
-            at == 1,
-            at == last,
+            *(part, file.spec, file.places, file.table.headers, file.dated, scratch, held_size),
+            first=at == 1,
+            last=at == len(file.table.parts),
+            small=0 < file.table.lines <= FEW_ROWS,
         )
         for file in files
-        for last in [len(file.table.parts)]
         for at, part in enumerate(file.table.parts, 1)
     ]
-    surveys = iter(executor(survey, jobs))
+    surveys = chain.from_iterable(executor(survey, in_batches(jobs, Assignment.goes_with)))
     return [[*islice(surveys, len(file.table.parts))] for file in files]
 
 
-def survey(job: Assignment) -> Survey:
+class _Read(NamedTuple):
+    """A part under survey. `sound` are its rows that are loans; `parsed` its columns of numbers."""
+
+    job: Assignment
+    frame: pl.DataFrame
+    sound: pl.DataFrame
+    found: Survey
+    parsed: dict[str, pl.Series]
+
+
+def survey(jobs: Sequence[Assignment]) -> list[Survey]:
+    """Of parts that go together. Each has the survey that it would have had alone."""
+    parts = [_read(job) for job in jobs]
+    for _, group in groupby(parts, lambda part: part.found.dtypes):
+        alike = list(group)
+        for name in jobs[0].places:
+            _examine(name, alike)
+    for job, frame, _, found, parsed in parts:
+        staged = frame.with_columns(**parsed) if parsed else frame
+        if size_of(staged) <= job.held_size * staged.height:
+            found.staged = Ready(staged.clone)
+        elif job.scratch and not job.raw_part.cheap:
+            found.staged = stage(staged, job.scratch)
+    return [part.found for part in parts]
+
+
+def _read(job: Assignment) -> _Read:
     frame = job.raw_part.read()
     footer = find_footer(frame, job.spec, job.telling_places, job.headers, first=job.first)
     found = Survey(
@@ -251,18 +185,7 @@ def survey(job: Assignment) -> Survey:
     }
     for place in _dated(job):
         found.dates[place] = _dates(frame, sound, place, job, footer)
-    staging, numbers = not job.raw_part.cheap, {}
-    for name, place in job.places.items():
-        parsed = _examine(name, sound, job, found)
-        alone = [*job.places.values()].count(place) == 1 and not job.spec.is_carried(name)
-        if parsed and staging and sound is frame and alone:
-            numbers[str(place)], found.parsed[name] = parsed
-    frame = frame.with_columns(**numbers)
-    if size_of(frame) <= job.held_size * frame.height:
-        found.staged = Ready(frame.clone)
-    elif staging and job.scratch:
-        found.staged = stage(frame, job.scratch)
-    return found
+    return _Read(job, frame, sound, found, {})
 
 
 def dates_at(place: int, surveys: Sequence[Survey]) -> list[str]:
@@ -299,41 +222,73 @@ def _is_examined(name: str, spec: TableSpec) -> bool:
     return name in (AS_OF, *POOLING) or spec.columns[name].kind in (*_FIGURES, "date", "boolean")
 
 
-def _examine(
-    name: str, rows: pl.DataFrame, job: Assignment, found: Survey
-) -> tuple[pl.Series, str] | None:
-    """Gather a column's evidence. Returns its numbers and decimal mark, if they say it all."""
-    if not _is_examined(name, job.spec) or not is_plain(rows.schema[str(job.places[name])]):
-        return None
-    layout, kind = job.spec.layout, job.spec.columns[name].kind
-    cells = recoded(rows[str(job.places[name])], layout.values.get(name))
-    evidence = found.evidence[name] = Evidence()
-    parsed = None
-    sign = layout.signs.get(name, 1)
+def _examine(name: str, parts: Sequence[_Read]) -> None:
+    """Gather a column's evidence. Its traits are found for all the parts at once."""
+    spec, place = parts[0].job.spec, str(parts[0].job.places[name])
+    if not _is_examined(name, spec) or not is_plain(parts[0].found.dtypes[place]):
+        return
+    stacked = pl.concat([part.sound[place] for part in parts], rechunk=True)
+    cells, traits, parsed = _traits(name, recoded(stacked, spec.layout.values.get(name)), spec)
+    start = 0
+    for part in parts:
+        job, found, lines = part.job, part.found, part.sound[LINE]
+        own = {trait: marks.slice(start, len(lines)) for trait, marks in traits.items()}
+        text = cells.slice(start, len(lines))
+        values = parsed[0].slice(start, len(lines)) if parsed else None
+        start += len(lines)
+        if job.last and (foot := found.footer.foot) and foot[-1].kind != "facility":
+            # What may be a total still shows how numbers are written, but not how large they are.
+            others = lines != foot[-1].line
+            own |= {trait: own[trait] & others for trait in _OUTLIERS if trait in own}
+        evidence = found.evidence[name] = Evidence(cells=_counted(name, text, values, spec))
+        evidence.note(own, text, lines)
+        if (
+            parsed
+            and _may_stage(name, part)
+            and _is_faultless(name, text, parsed[0], evidence, spec)
+        ):
+            part.parsed[place], found.parsed[name] = parsed
+
+
+def _traits(
+    name: str, cells: pl.Series, spec: TableSpec
+) -> tuple[pl.Series, Traits, tuple[pl.Series, str] | None]:
+    """The cells as they were judged; their traits; and for text, its numbers and decimal mark."""
+    kind, sign = spec.columns[name].kind, spec.layout.signs.get(name, 1)
     if name == AS_OF or kind == "date":
-        traits = date_traits(cells := as_text(cells))
-    elif name in POOLING:
-        traits, evidence.cells = {}, notable(as_text(cells))
-    elif kind == "boolean":
-        traits = {}
-        if cells.dtype != pl.Boolean:
-            evidence.cells = Counter(as_text(cells.unique().drop_nulls().head(20)))
-    elif cells.dtype.is_numeric():
+        return (text := as_text(cells)), date_traits(text), None
+    if name in POOLING or kind == "boolean":
+        return cells, {}, None
+    if cells.dtype.is_numeric():
         traits = size_traits(finite(cells.cast(pl.Float64)) * sign, kind)
         if cells.dtype == pl.Float32:
             traits["single"] = cells.is_not_null()
-    else:
-        cells = as_text(cells)
-        traits, values, decimal = text_traits(cells, kind, layout.file.decimal, sign)
-        parsed = values, decimal
-        if kind == "years" and values.null_count() > cells.null_count():
-            evidence.cells = Counter(cells.filter(cells.str.contains(SPAN)).unique())
-    if job.last and (foot := found.footer.foot) and foot[-1].kind != "facility":
-        # What may be a total still shows how numbers are written, but not how large they are.
-        others = rows[LINE] != foot[-1].line
-        traits |= {trait: traits[trait] & others for trait in _OUTLIERS if trait in traits}
-    evidence.note(traits, cells, rows[LINE])
-    return parsed if parsed and _is_faultless(name, cells, parsed[0], evidence, job.spec) else None
+        return cells, traits, None
+    text = as_text(cells)
+    traits, values, decimal = text_traits(text, kind, spec.layout.file.decimal, sign)
+    return text, traits, (values, decimal)
+
+
+def _counted(
+    name: str, cells: pl.Series, values: pl.Series | None, spec: TableSpec
+) -> Counter[str]:
+    """The cells that must be judged together. `values` are their numbers, if they are text."""
+    kind = spec.columns[name].kind
+    if name in POOLING:
+        return notable(as_text(cells))
+    if kind == "boolean" and cells.dtype != pl.Boolean:
+        return Counter(as_text(cells.unique().drop_nulls().head(20)))
+    if kind == "years" and values is not None and values.null_count() > cells.null_count():
+        return Counter(cells.filter(cells.str.contains(SPAN)).unique())
+    return Counter()
+
+
+def _may_stage(name: str, part: _Read) -> bool:
+    """Whether a column's numbers can stand for its text, and are worth it."""
+    job = part.job
+    alone = [*job.places.values()].count(job.places[name]) == 1 and not job.spec.is_carried(name)
+    is_large = not job.small and part.frame.height > FEW_ROWS
+    return alone and is_large and part.sound is part.frame and not job.raw_part.cheap
 
 
 def _is_faultless(

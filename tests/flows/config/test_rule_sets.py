@@ -8,7 +8,7 @@ import pytest
 import sme_impact
 from sme_impact.flows.config.rule_sets import as_written, built_in_names, load_rules, with_overrides
 from sme_impact.schemas.errors import UsageError
-from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 
 NAMES = ["basel1", "cp3", "cp3-annex", "cp3-ead", "basel2", "crr", "basel3", "crr3"]
 DOCS = Path(__file__).parents[3] / "docs" / "rules.md"
@@ -40,9 +40,7 @@ def test_a_rule_set_survives_json_and_every_figure_that_it_sets_is_cited(name):
 def test_a_figure_as_shown_can_be_given_back(name):
     rules = load_rules(name)
     again = load_rules(name, [f"{key}={as_written(rules.figure(key))}" for key in rules.sources])
-    assert {key: again.figure(key) for key in MEANINGS} == {
-        key: rules.figure(key) for key in MEANINGS
-    }
+    assert {key: again.figure(key) for key in KEYS} == {key: rules.figure(key) for key in KEYS}
 
 
 def test_what_the_pipeline_asks_of_a_rule_set():

@@ -13,7 +13,7 @@ import sme_impact
 from sme_impact.flows.run.study import sample
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.manifest import Accounts
-from sme_impact.transforms.validation.rejects import reconcile, tally_files
+from sme_impact.transforms.validation.rejects import by_file, reconcile, tally_files
 from support.small_runs import SUMMARY_TABLES, run_files, run_table
 
 QUICK = ("--direct", "--no-report")
@@ -241,15 +241,20 @@ def test_the_summary_shows_weights_with_and_without_defaults(cli, tmp_path):
 
 
 def test_a_lost_row_stops_the_run():
-    read = tally_files(pl.DataFrame({"file": ["a", "a"], "drawn": [1.0, 2.0]}))
-    reading, nothing = FileReading(name="a", rows=2), read.clear()
+    read, fewer, nothing = (
+        by_file(
+            tally_files(
+                pl.DataFrame({"drawn": drawn}, {"drawn": pl.Float64}).with_columns(file=pl.lit("a"))
+            )
+        )
+        for drawn in ([1.0, 2.0], [3.0], [])
+    )
+    reading = FileReading(name="a", rows=2)
     assert reconcile(reading, read, read, nothing).drawn == Accounts(
         read=3, accepted=3, rejected=0, set_aside=0
     )
     with pytest.raises(RuntimeError, match="does not reconcile"):
-        reconcile(
-            reading, read, tally_files(pl.DataFrame({"file": ["a"], "drawn": [3.0]})), nothing
-        )
+        reconcile(reading, read, fewer, nothing)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 
 from sme_impact.flows.config.rule_sets import built_in_names, load_provisions
 from sme_impact.reports.analyses.impact import articles
-from sme_impact.schemas.rules.rule_set import MEANINGS, RuleSet
+from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.calculation import Calculation, Context
 from sme_impact.transforms.credit.facts import read_facts, untreated
@@ -21,7 +21,7 @@ PROVISIONS = load_provisions()
 
 
 def figures(rules):
-    return {key: rules.figure(key) for key in MEANINGS}
+    return {key: rules.figure(key) for key in KEYS}
 
 
 def between(opening, closing, overrides=()):
@@ -31,7 +31,7 @@ def between(opening, closing, overrides=()):
 
 def test_every_key_has_one_provision_and_every_pattern_a_key():
     patterns = [pattern for each in PROVISIONS.values() for pattern in each.keys]
-    assert Counter(keys_of(patterns)) == Counter(list(MEANINGS))
+    assert Counter(keys_of(patterns)) == Counter(list(KEYS))
     assert all(keys_of([one]) for each in PROVISIONS.values() for one in (*each.keys, *each.with_))
 
 
