@@ -30,7 +30,7 @@ from sme_impact.transforms.mitigation.tables import Splits
 
 def weigh(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """The rows in order, with every column of RESULTS and the intermediate ones."""
-    return risk_weights(add_borrower_totals(rows, context), context)
+    return Reweigher(rows).weigh(context)
 
 
 def add_borrower_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -46,14 +46,22 @@ class Reweigher:
         self._last: list[tuple[object, Calculation]] = []
 
     def weigh(self, context: Context) -> pl.DataFrame:
-        return risk_weights(self.with_totals(context), context)
+        return self.in_parts(context)[0].rows
 
-    def with_totals(self, context: Context) -> pl.DataFrame:
+    def in_parts(self, context: Context) -> tuple[Calculation, Splits]:
+        """The whole calculation, and how protections split each loan."""
+        return finish(self.begin(context))
+
+    def begin(self, context: Context) -> Calculation:
+        """As far as the facts and BORROWER_TOTALS."""
         calc = self._totalled(context)
         if context.rules.needs_bank_totals:
             banks = self.bank_totals(context) if context.banks is None else context.banks
             borrowers.apply_bank_totals(calc, banks)
-        return self.rows.with_columns(calc.rows.select(borrowers.BORROWER_TOTALS))
+        return calc
+
+    def with_totals(self, context: Context) -> pl.DataFrame:
+        return self.rows.with_columns(self.begin(context).rows.select(borrowers.BORROWER_TOTALS))
 
     def bank_totals(self, context: Context) -> pl.DataFrame:
         """A row a bank, of whole numbers. Their sums over all partitions are `Context.banks`."""
@@ -63,8 +71,7 @@ class Reweigher:
         basis = borrowers.basis_of_totals(context)
         calc = next((calc for known, calc in self._last if known == basis), None)
         if calc is None:
-            calc = Calculation(self.rows, context)
-            read_facts(calc)
+            calc = with_facts(self.rows, context)
             borrowers.total_borrowers(calc)
             self._last = [(basis, calc), *self._last[:1]]  # Two, which bounds the memory.
         return calc.continued(context)
@@ -72,12 +79,18 @@ class Reweigher:
 
 def risk_weights(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """Weigh rows that have the columns of BORROWER_TOTALS, each without regard to the others."""
-    return in_parts(rows, context)[0].rows
+    return finish(with_facts(rows, context))[0].rows
 
 
-def in_parts(rows: pl.DataFrame, context: Context) -> tuple[Calculation, Splits]:
-    """The whole calculation behind `risk_weights`, and how protections split each loan."""
-    calc = before_cover(Calculation(rows, context))
+def with_facts(rows: pl.DataFrame, context: Context, *, citing: bool = False) -> Calculation:
+    calc = Calculation(rows, context, citing=citing)
+    read_facts(calc)
+    return calc
+
+
+def finish(calc: Calculation) -> tuple[Calculation, Splits]:
+    """From the facts and BORROWER_TOTALS to the results, and how protections split each loan."""
+    context = before_cover(calc).context
     splits = add_cover(calc, weigh)
     if context.actual:
         calc.add(**{name: under_own_approach(name.partition("_")[0]) for name in OF_ACTUAL})
@@ -99,7 +112,7 @@ def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     schema = pl.Schema({"row": pl.UInt32, "column": pl.String, "key": pl.String})
     uses = [
         (row, column, key)
-        for column, key, where in before_cover(Calculation(rows, context, citing=True)).cited
+        for column, key, where in before_cover(with_facts(rows, context, citing=True)).cited
         if key in context.rules.sources and context.rules.figure(key) is not None
         for row in where.arg_true()
     ]
@@ -108,7 +121,6 @@ def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 
 def before_cover(calc: Calculation) -> Calculation:
     """Each loan's weights, on its borrower and its property alone."""
-    read_facts(calc)
     add_segments(calc)
     add_supporting_factor(calc)
     add_basel1(calc)

@@ -19,10 +19,11 @@ def totals_by_version(
 ) -> Totals:
     """In one pass, for each version whose rules need them."""
     found = executor(lambda partition: _of_partition(versions(partition)), partitions)
-    return {
-        name: pl.concat(each[name] for each in found).group_by("bank_id").sum().sort("bank_id")
-        for name in found[0]
-    }
+    return {name: added_up(each[name] for each in found) for name in found[0]}
+
+
+def added_up(of_partitions: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(of_partitions).group_by("bank_id").sum().sort("bank_id")
 
 
 def with_bank_totals(

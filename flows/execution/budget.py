@@ -49,6 +49,10 @@ class Budget:
         sql_bytes = max(free // 2, _LEAST_FOR_SQL)
         return cls(min(rows // workers, _MOST_ROWS), workers, sql_bytes, free // 3)
 
+    def rows_beside(self, held_bytes: int) -> int:
+        """`max_rows`, in what is left of the memory while so much waits there."""
+        return max(self.max_rows // 2, self.max_rows - held_bytes // (self.workers * _ROW_BYTES))
+
 
 def narrowed(max_rows: int, row_size: float) -> int:
     """A part or a partition holds fewer rows if they are large: many columns, or long text."""

@@ -50,6 +50,17 @@ class Exchange:
         senders = sorted([*self._held, *(int(file.stem) for file in files)])
         return _stacked(self._share(sender, receiver) for sender in senders)
 
+    def take(self, receiver: int) -> pl.DataFrame | None:
+        """`gather`, once only if the rows are in memory, which they then leave."""
+        rows = self.gather(receiver)
+        for shares in self._held.values():
+            shares.pop(receiver, None)
+        return rows
+
+    def forget(self, sender: int) -> None:
+        """Free the memory that a sender's rows take. A file stays, in case the work is repeated."""
+        self._held.pop(sender, None)
+
     def sent_by(self, sender: int) -> pl.DataFrame | None:
         return _stacked(self._share(sender, receiver) for receiver in range(self.receivers))
 

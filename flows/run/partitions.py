@@ -28,7 +28,7 @@ from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
 from sme_impact.transforms.summaries.tables import Tally, tally
 from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, keys_of, settle
-from sme_impact.transforms.validation.links import PLACED, settle_links
+from sme_impact.transforms.validation.links import PLACED, claims_of, settle_links
 from sme_impact.transforms.validation.rejects import (
     as_rejects,
     take_unread,
@@ -37,10 +37,9 @@ from sme_impact.transforms.validation.rejects import (
 )
 from sme_impact.transforms.weigh import (
     Context,
-    add_borrower_totals,
+    Reweigher,
     as_results,
     carried_cells,
-    in_parts,
 )
 
 Stored = pl.DataFrame | Path  # Some columns of one part's rows, for DuckDB.
@@ -58,6 +57,12 @@ class Validated(NamedTuple):
     has_approaches: bool = False
 
 
+class _Settled(NamedTuple):
+    loans: Reweigher  # The accepted ones, with their protections.
+    faulty: pl.DataFrame
+    faulty_links: pl.DataFrame
+
+
 def plan_partitions(intake: Intake, budget: Budget, scratch: Path | None) -> "Partitions":
     """With no `scratch` there is one. A register that fits in memory stays there."""
     if scratch is None:
@@ -67,7 +72,7 @@ def plan_partitions(intake: Intake, budget: Budget, scratch: Path | None) -> "Pa
     # Every row gets the carried columns of all the files.
     size = max(sum(part.size for part in parts), CELL_BYTES * len(intake.carried) * rows)
     held = size <= budget.held_bytes
-    count = ceil(rows / narrowed(budget.max_rows // 2 if held else budget.max_rows, size / rows))
+    count = ceil(rows / narrowed(budget.rows_beside(size if held else 0), size / rows))
     if count > 1 or rows > _WORTH_SHARING:
         count += -count % budget.workers  # So that no worker idles through the last round.
     return Partitions(intake, count, None if held else scratch)
@@ -84,6 +89,11 @@ class Partitions:
         self.rows = Exchange(scratch and scratch / "rows", count)
         self.links = Exchange(scratch and scratch / "placed", count)
         self.conflicts = Exchange(scratch and scratch / "conflicts", len(intake.parts))
+        self.waiting = Exchange(
+            scratch and scratch / "waiting", 1
+        )  # Links, until they have a home.
+        self.homes = Exchange(scratch and scratch / "homes", len(intake.link_parts))
+        self._begun: dict[int, _Settled] = {}  # In memory, what `bank_totals` has done already.
 
     def validate_part(self, numbered: tuple[int, list[Part]]) -> Validated:
         """Send a part's rows to their partitions, and leave their keys."""
@@ -100,7 +110,9 @@ class Partitions:
         carried = {CARRIED + h: c for h, c in carried_cells(links, self.link_carried).items()}
         links = links.select(*columns, "file", "line", **carried)
         sums = tally_files(links.with_columns(drawn="value"))
-        return Validated(sums, self._leave("links", number, links), pl.DataFrame())
+        self.waiting.send(number, links, pl.lit(0))
+        claims = claims_of(links).with_row_index("row").with_columns(part=pl.lit(number))
+        return Validated(sums, self._leave("links", number, claims), pl.DataFrame())
 
     def find_conflicts(self, keys: Sequence[Stored], budget: Budget) -> list[int]:
         """Tell each part which of its rows conflict with others. Gives the parts that have any."""
@@ -119,24 +131,33 @@ class Partitions:
         marked = rows.drop(*CONFLICT, strict=False).join(found, "part_row", "left")
         return self._send(number, marked.sort("part_row"))
 
-    def place_links(self, keys: Sequence[Stored], links: Sequence[Stored], budget: Budget) -> None:
-        """Send each protection to its loan's partition. One with no loan may go anywhere."""
-        home = pl.coalesce("home", pl.col("line") % len(self.numbers))
+    def find_homes(self, keys: Sequence[Stored], links: Sequence[Stored], budget: Budget) -> None:
+        """Tell each part of the protections where the loan of each of its links went."""
         for number, found in enumerate(self._ask(PLACED, budget, loans=keys, links=links)):
-            self.links.send(number, found, home)
+            self.homes.send(number, found, pl.col("part"))
 
-    def accepted(self, number: int) -> pl.DataFrame:
-        loans, _, links, _ = self._settled(number)
-        return with_protections(loans, links)
+    def send_links(self, number: int) -> None:
+        """Send each link to its loan's partition. One with no loan may go anywhere."""
+        links, homes = self.waiting.sent_by(number), self.homes.gather(number)
+        assert links is not None
+        assert homes is not None
+        placed = links.hstack(homes.sort("row").drop("part", "row"))
+        self.links.send(number, placed, pl.coalesce("home", pl.col("line") % len(self.numbers)))
+        self.waiting.forget(number)
+
+    def bank_totals(self, context: Context, number: int) -> pl.DataFrame:
+        settled = self._settled(number)
+        if self.scratch is None:
+            self._begun[number] = settled
+        return settled.loans.bank_totals(context)
 
     def weigh_partition(
         self, context: Context, store: Store | None, number: int
     ) -> tuple[Tally, pl.DataFrame]:
         """Gives the partition's sums, and the causes of its rejects."""
-        loans, faulty, links, faulty_links = self._settled(number)
-        calc, splits = in_parts(
-            add_borrower_totals(with_protections(loans, links), context), context
-        )
+        begun = self._begun.pop(number, None)
+        loans, faulty, faulty_links = begun or self._settled(number)
+        calc, splits = loans.in_parts(context)
         protections = protections_table(calc, splits)
         rejects, lost_links = as_rejects(faulty), as_rejects(faulty_links)
         if store:
@@ -187,16 +208,13 @@ class Partitions:
                     duck.register(name, pl.concat(frames).to_arrow())
             yield from batches(duck.sql(sql))
 
-    def _settled(
-        self, number: int
-    ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame | None, pl.DataFrame]:
-        """The accepted loans and those at fault; then the same of their links."""
-        rows = self.rows.gather(number)
-        none = complete(pl.DataFrame(schema={"file": pl.String}), ORIGIN)
+    def _settled(self, number: int) -> _Settled:
+        rows = self.rows.take(number)
+        lost = none = complete(pl.DataFrame(schema={"file": pl.String}), ORIGIN)
         loans, faulty = settle(none if rows is None else rows.drop("part_row"))
         if self.approaches is not None:
             loans = with_approaches(complete(loans, LOAN), self.approaches)
-        if (links := self.links.gather(number)) is None:
-            return loans, faulty, None, none
-        links, lost = settle_links(links, loans)
-        return loans, faulty, links, lost.with_columns(drawn="value")
+        if (links := self.links.take(number)) is not None:
+            links, lost = settle_links(links, loans)
+            loans, lost = with_protections(loans, links), lost.with_columns(drawn="value")
+        return _Settled(Reweigher(loans), faulty, lost)

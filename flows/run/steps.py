@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.flows.config.doubts import Unsettled
-from sme_impact.flows.execution.bank_totals import with_bank_totals
+from sme_impact.flows.execution.bank_totals import added_up
 from sme_impact.flows.execution.workers import Executor, Runner, in_threads
 from sme_impact.flows.files import discard, make_folder_for, write_parquet
 from sme_impact.flows.intake import register
@@ -147,7 +147,9 @@ def check_across_rows(job: Job) -> None:
     for part, keys in zip(parts, job.executor(job.partitions.mark_conflicts, parts), strict=True):
         job.keys[part] = keys
     if job.links:
-        job.partitions.place_links(job.keys, job.links, job.request.budget)
+        job.partitions.find_homes(job.keys, job.links, job.request.budget)
+        job.executor(job.partitions.send_links, range(len(job.links)))
+    job.keys, job.links = [], []
 
 
 def weigh(job: Job) -> None:
@@ -156,7 +158,9 @@ def weigh(job: Job) -> None:
     scales = {source.scale.name: source.scale for source in request.sources}
     actual = partitions.approaches is not None
     context = Context(request.rules, scales, job.intake.as_of, None, request.rules_date, actual)
-    context = with_bank_totals(context, partitions.accepted, partitions.numbers, job.executor)
+    if request.rules.needs_bank_totals:
+        totals = job.executor(partial(partitions.bank_totals, context), partitions.numbers)
+        context = replace(context, banks=added_up(totals))
     done = job.executor(partial(partitions.weigh_partition, context, job.store), partitions.numbers)
     job.context = context
     job.tallies, job.causes = [sums for sums, _ in done], pl.concat(causes for _, causes in done)

@@ -9,7 +9,7 @@ from sme_impact.transforms.concentration.book import AT_BANK, KIND, POOL, in_gro
 from sme_impact.transforms.credit.facts import BANK, DRAWN, IN_SCOPE, PRIVATE, UNDRAWN
 from sme_impact.transforms.exact import add_up, at_most, in_euros, millionths, sum_by
 from sme_impact.transforms.mitigation.providers import GUARANTEED, PROVIDER
-from sme_impact.transforms.weigh import Context, add_borrower_totals, in_parts
+from sme_impact.transforms.weigh import Context, Reweigher
 
 _SUMS = ("before_mitigation", "covered", "indirect", "exempt", "on_banks", "in_doubt")
 
@@ -21,7 +21,7 @@ def tally_exposures(register: pl.DataFrame, context: Context) -> pl.DataFrame:
     What a guarantee or a bond covers moves to its provider (401(4)). Property takes nothing off:
     402 leaves that to the bank and to national law.
     """
-    calc, splits = in_parts(add_borrower_totals(register, context), context)
+    calc, splits = Reweigher(register).in_parts(context)
     provisions = col("provisions").fill_null(0.0) * bool(calc.rules.figure("sa.net_of_provisions"))
     calc.add(gross=(DRAWN + UNDRAWN - provisions).clip(lower_bound=0))
     parts = []

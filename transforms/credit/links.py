@@ -5,6 +5,7 @@ whatever picks, copies or moves a loan takes them along. `read_links` lays them 
 a row a link, beside the items that the loan's own columns give.
 """
 
+import numpy as np
 import polars as pl
 from polars import col
 
@@ -35,12 +36,25 @@ def with_protections(rows: pl.DataFrame, links: pl.DataFrame | None) -> pl.DataF
     """Put each loan's links on its row, in an order that does not depend on the file's."""
     if links is None:
         return rows
-    links = complete(links, LINK).pipe(_coded)
-    owners = rows.select(*LOAN).with_row_index("row")
-    placed = links.join(owners, list(LOAN)).drop(*LOAN).sort("row", "protection_id")
-    lists = placed.group_by("row").agg(pl.struct(pl.exclude("row")).alias(PROTECTIONS))
-    found = owners.select("row").join(lists, "row", "left", maintain_order="left")
-    return rows.with_columns(found[PROTECTIONS])
+    placed = links if "row" in links.columns else with_rows(links, rows).drop_nulls("row")
+    placed = complete(placed, LINK).pipe(_coded).drop(*LOAN)
+    # Most loans have one link, and text is slow to sort.
+    row = col("row")
+    order = placed.select(row, pl.when(row.is_duplicated()).then("protection_id"))
+    placed = placed[order.select(pl.arg_sort_by(order.columns)).to_series()]
+    lists = placed.select(row.set_sorted(), link=pl.struct(pl.exclude("row")))
+    lists = lists.group_by("row", maintain_order=True).agg("link")
+    places = (
+        lists["row"].clear(rows.height).scatter(lists["row"], pl.arange(lists.height, eager=True))
+    )
+    return rows.with_columns(lists["link"].gather(places).alias(PROTECTIONS))
+
+
+def with_rows(links: pl.DataFrame, loans: pl.DataFrame) -> pl.DataFrame:
+    """The links, each with its loan's `row`, or null if it is not among `loans`."""
+    owners = loans.select(*LOAN).with_row_index("row")
+    found = links.select(*LOAN).join(owners, list(LOAN), "left", maintain_order="left")
+    return links.with_columns(found["row"])
 
 
 def read_links(calc: Calculation) -> None:
@@ -48,7 +62,9 @@ def read_links(calc: Calculation) -> None:
     calc.add(value_used=col("property_value"), liens_used=pl.lit(0.0))
     if not (found := _from_file(calc) + _from_row(calc)):
         return
-    calc.links = pl.concat(found, how="diagonal").sort("row", maintain_order=True)
+    calc.links = pl.concat(found, how="diagonal")
+    if len(found) > 1:
+        calc.links = calc.links.sort("row", maintain_order=True)
     _count_property_once(calc)
     mitigation = calc.rules.mitigation
     # An allocated value is net of prior claims, and all that is known of an item with no other.
@@ -91,9 +107,10 @@ def _coded(links: pl.DataFrame) -> pl.DataFrame:
 def _from_file(calc: Calculation) -> list[pl.DataFrame]:
     if PROTECTIONS not in calc.rows.columns or not calc.gives(PROTECTIONS):
         return []
-    lists = calc.rows.select(PROTECTIONS).with_row_index("row").drop_nulls(PROTECTIONS)
-    links = lists.explode(PROTECTIONS).unnest(PROTECTIONS)
-    return [links.with_columns(on_row=False, of_register=False)]
+    lists = calc.rows[PROTECTIONS]
+    links = lists.explode(empty_as_null=False, keep_nulls=False).struct.unnest()
+    row = np.arange(len(lists), dtype=np.uint32).repeat(lists.list.len().fill_null(0))
+    return [links.with_columns(row=pl.Series(row), on_row=False, of_register=False)]
 
 
 def _from_row(calc: Calculation) -> list[pl.DataFrame]:

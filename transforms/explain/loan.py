@@ -23,9 +23,10 @@ from sme_impact.transforms.weigh import (
     Context,
     applied_rules,
     before_cover,
-    in_parts,
+    finish,
     register_of,
     risk_weights,
+    with_facts,
 )
 
 _LISTED = 20
@@ -48,8 +49,8 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.D
     totalled = register_of(party).with_columns(calc.rows.select(BORROWER_TOTALS)).filter(own)
     totalled = _with_bank_figures(totalled, party.filter(own).row(0, named=True), context)
     cited = applied_rules(totalled, context).select("column", "key").rows()
-    covered, splits = in_parts(totalled, context)
-    bare = before_cover(Calculation(totalled, context)).rows
+    covered, splits = finish(with_facts(totalled, context))
+    bare = before_cover(with_facts(totalled, context)).rows
     row = bare.with_columns(covered.rows["flags"]).row(0, named=True)
     pledged = [link for link in covered.links.to_dicts() if link["type"] in PROPERTY]
     row["one_first_lien"] = all(link["of_register"] and not link["liens"] for link in pledged)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import polars as pl
 from polars import col
 
@@ -59,13 +60,21 @@ def first_reason(reasons: Mapping[str, pl.Expr], before: pl.Expr = NO_REASON) ->
 def taken_before(links: pl.DataFrame, offered: pl.Expr, cost: pl.Expr) -> pl.Series:
     """For each link, the shares that its loan's lighter ones offer. Of equals, by type."""
     offers = links.select("row", offered=offered.fill_null(0.0), cost=cost, rank=TYPE.to_physical())
-    row = col("row")
-    rivals = offers.with_row_index("link").filter(col("offered") > 0)
-    rivals = rivals.filter((row == row.shift(1)) | (row == row.shift(-1)))
-    rivals = rivals.sort("row", "cost", "rank", maintain_order=True).select(
-        "link", before=col("offered").cum_sum().shift(fill_value=0.0).over("row")
-    )
-    return pl.zeros(links.height, eager=True).scatter(rivals["link"], rivals["before"])
+    rows, shares = offers["row"].to_numpy(), offers["offered"].to_numpy()
+    rivals = np.flatnonzero(shares > 0)
+    rivals = rivals[np.bincount(rows[rivals])[rows[rivals]] > 1]
+    rivals = rivals[
+        offers[rivals]
+        .select(pl.arg_sort_by("row", "cost", "rank", maintain_order=True))
+        .to_series()
+    ]
+    # Each loan's second links, then their third: a running sum that no other loan's bits enter.
+    before, follows = np.zeros(len(rows)), np.append(np.diff(rows[rivals]) == 0, False)
+    ahead = np.flatnonzero(follows & ~np.roll(follows, 1))
+    while len(ahead):
+        before[rivals[ahead + 1]] = before[rivals[ahead]] + shares[rivals[ahead]]
+        ahead = ahead[follows[ahead + 1]] + 1
+    return pl.Series(before)
 
 
 def allocate(calc: Calculation, offered: pl.Expr, cost: pl.Expr) -> None:

@@ -16,7 +16,12 @@ from sme_impact.schemas.inputs.register import REGISTER, USED
 from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
 from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.exact import sum_by
-from sme_impact.transforms.weigh import Context, add_borrower_totals, risk_weights
+from sme_impact.transforms.weigh import (
+    Context,
+    Reweigher,
+    add_borrower_totals,
+    finish,
+)
 
 RWA = r"^rwa_(actual|sa|irb_f|irb_a)$"  # Those that a frame has.
 # What a move is added up by. `mover` is the borrower's rank, if it is among those that moved most.
@@ -114,10 +119,10 @@ def levels(states: Iterable[State], banks: Banks) -> Iterator[tuple[str, pl.Data
     for state in states:
         if last is None or not _alike(last, state, banks):
             context = replace(state.context, banks=banks.get(state.step))
-            totalled = add_borrower_totals(state.rows, context)
+            calc = Reweigher(state.rows).begin(context)
             if state.held:
-                totalled = totalled.with_columns(col("held").struct.unnest())
-            found = level(risk_weights(totalled, context))
+                calc.add(**calc.rows["held"].struct.unnest().to_dict())
+            found = level(finish(calc)[0].rows)
         last = state
         yield state.step, found
 

@@ -10,20 +10,25 @@ from polars import col
 from sme_impact.schemas.inputs.protections import LOAN, PROTECTIONS_FILE
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN
 from sme_impact.transforms.credit.calculation import ratio
+from sme_impact.transforms.credit.links import with_rows
 from sme_impact.transforms.validation.across_rows import reject
 
+# `links` has `claims_of` each link, and its `part` and `row`.
 # `loans` has each row's `home` partition, and its drawn plus undrawn as `committed`. A rejected
 # loan or link keeps its claim on a shared item, so that the others are never covered too well.
 PLACED = """
     WITH known AS (
         SELECT bank_id, exposure_id, max(home) AS home, max(committed) AS committed
         FROM loans GROUP BY ALL
-    ), shared AS (
-        SELECT bank_id, protection_id FROM links GROUP BY ALL HAVING count(*) > 1
+    ), shared AS (  -- By hash, which only picks out the links that are worth comparing.
+        FROM links SEMI JOIN (SELECT item FROM links GROUP BY ALL HAVING count(*) > 1) USING (item)
     ), claims AS (
         SELECT DISTINCT bank_id, protection_id, exposure_id,
             type, value, prior_liens, allocated_value, committed
-        FROM links SEMI JOIN shared USING (bank_id, protection_id)
+        FROM shared
+        SEMI JOIN (
+            SELECT bank_id, protection_id FROM shared GROUP BY ALL HAVING count(*) > 1
+        ) USING (bank_id, protection_id)
         LEFT JOIN known USING (bank_id, exposure_id)
     ), items AS (  -- In decimals, whose sums do not depend on their order.
         SELECT bank_id, protection_id,
@@ -35,19 +40,27 @@ PLACED = """
             min(value) <> max(value) OR min(hash(type)) <> max(hash(type)) AS item_differs
         FROM claims GROUP BY ALL
     )
+    SELECT part, row, home, committed, COLUMNS('^item_')
     FROM links
     LEFT JOIN known USING (bank_id, exposure_id)
-    LEFT JOIN items USING (bank_id, protection_id)
+    LEFT JOIN (
+        SELECT part, row, COLUMNS('^item_') FROM shared JOIN items USING (bank_id, protection_id)
+    ) USING (part, row)
 """
 
 _KEY = PROTECTIONS_FILE.key
 _PLACING = ("home", "committed", "^item_.*$")
 
 
+def claims_of(links: pl.DataFrame) -> pl.DataFrame:
+    """All that `PLACED` compares."""
+    item = col("bank_id").hash(0) ^ col("protection_id").hash(1)
+    return links.select(*_KEY, "type", "value", "prior_liens", "allocated_value", item=item)
+
+
 def settle_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The accepted links, each with its `share`; and those at fault. `loans` are the accepted."""
-    accepted = loans.select(*LOAN, accepted=True)
-    links = links.join(accepted, list(LOAN), "left")
+    """The accepted links, with their `share` and their `row` in `loans`; and those at fault."""
+    links = with_rows(links, loans)
     named = col("exposure_id").is_not_null()
     faults = {
         ("exposure_id", "unknown_loan"): (
@@ -55,7 +68,7 @@ def settle_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame
             pl.format("no loan has bank_id {} and exposure_id {}: check both", *LOAN),
         ),
         ("exposure_id", "loan_rejected"): (
-            col("home").is_not_null() & col("accepted").is_null(),
+            col("home").is_not_null() & col("row").is_null(),
             pl.format("its loan {} was rejected: correct the register", "exposure_id"),
         ),
         ("protection_id", "conflicting_item"): (
@@ -81,10 +94,10 @@ def settle_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame
         if found[code].any():
             links = reject(links, field, code, pl.when(found[code]).then(reason))
     # Claims that rank ahead on an item do so for all its loans, though one link alone states them.
-    sound = links.filter(col("code").is_null())
+    sound = links.filter(col("code").is_null()) if links["code"].count() else links
     sound = sound.with_columns(col("prior_liens").fill_null(col("item_liens")))
     sound = sound.with_columns(share=_share())
-    return sound.drop(*_PLACING, "accepted", *FAULT), links.drop_nulls("code")
+    return sound.drop(*_PLACING, *FAULT), links.drop_nulls("code")
 
 
 def _share() -> pl.Expr:

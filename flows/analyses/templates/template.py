@@ -28,7 +28,7 @@ from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, tab
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.templates import cells as fill
 from sme_impact.transforms.templates.entries import entries
-from sme_impact.transforms.weigh import add_borrower_totals, in_parts, register_of
+from sme_impact.transforms.weigh import Reweigher, register_of
 
 
 @analysis("COREP and Pillar 3", keeps=TEMPLATE_TABLES, layout=layout, order=9)
@@ -100,7 +100,7 @@ def _with_entries(
     context, later = context_of(run), _version(run) == "crr3"
 
     def of_partition(results: pl.DataFrame) -> pl.DataFrame:
-        calc, splits = in_parts(add_borrower_totals(register_of(results), context), context)
+        calc, splits = Reweigher(register_of(results)).in_parts(context)
         return work(entries(calc, splits, under, later=later))
 
     return pl.concat(each_partition(run, of_partition))

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 from sme_impact.schemas.outputs.results import APPROACHES, OF_ACTUAL, RESULTS
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
-from sme_impact.transforms.weigh import add_borrower_totals, in_parts, weigh
+from sme_impact.transforms.weigh import Reweigher, weigh
 from support.loans import context, varied, varied_links
 
 RULES = {
@@ -72,7 +72,7 @@ def test_cover_leaves_the_class_and_the_retail_test_alone(rules):
 def test_the_parts_add_up_to_the_loan_and_each_link_counts_or_says_why(rules):
     loans, links = book()
     under = context(*RULES[rules])
-    calc, splits = in_parts(add_borrower_totals(with_protections(loans, links), under), under)
+    calc, splits = Reweigher(with_protections(loans, links)).in_parts(under)
     parts, outcomes = tranches_table(calc, splits), protections_table(calc, splits)
     assert outcomes.filter(~col("on_row")).height == links.height
     for approach in APPROACHES:
@@ -102,7 +102,7 @@ def test_the_rwa_saved_is_what_the_loans_would_weigh_more_without(rules):
     loans, links = book()
     loans, links = loans.with_columns(product=pl.lit("loan")), links.filter(~PROPERTY)
     under = context(*RULES[rules])
-    calc, splits = in_parts(add_borrower_totals(with_protections(loans, links), under), under)
+    calc, splits = Reweigher(with_protections(loans, links)).in_parts(under)
     saved, bare = protections_table(calc, splits), weigh(loans, under)
     for name in APPROACHES:
         fall = bare[f"rwa_{name}"].sum() - calc.rows[f"rwa_{name}"].sum()

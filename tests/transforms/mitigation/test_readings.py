@@ -5,7 +5,7 @@ import pytest
 
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.mitigation.tables import protections_table
-from sme_impact.transforms.weigh import add_borrower_totals, in_parts
+from sme_impact.transforms.weigh import Reweigher
 from support.loans import context, one, partition
 
 # An unrated firm too large for a supporting factor: 100% in SA.
@@ -38,7 +38,7 @@ def covered(rules, *items, overrides=(), **loan):
     )
     under = context(rules, overrides)
     rows = with_protections(partition([LOAN | loan]), links)
-    calc, splits = in_parts(add_borrower_totals(rows, under), under)
+    calc, splits = Reweigher(rows).in_parts(under)
     return calc.rows.row(0, named=True), protections_table(calc, splits).to_dicts()
 
 
