@@ -180,7 +180,8 @@ def as_parquet(frame: pl.DataFrame, **options: Any) -> memoryview:
 
 def write_parquet(frame: pl.DataFrame, path: Path) -> None:
     with replacing(path) as unfinished, unfinished.open("wb") as file:
-        file.write(as_parquet(frame, compression="zstd", compression_level=1))
+        whole = max(1, frame.height)  # One row group is smaller than several, and sooner written.
+        file.write(as_parquet(frame, compression="zstd", compression_level=1, row_group_size=whole))
         if hasattr(os, "posix_fadvise"):  # Starts the disk on it now, which `sync` would wait for.
             with suppress(OSError):
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

@@ -140,9 +140,9 @@ class Table:
         coded = {name: list(column.choices) for name, column in present.items() if column.choices}
         rules: dict[str, list[pl.Expr]] = {
             "not_empty": [pl.col(n).is_not_null() for n in present if n in self.required],
-            "finite": [pl.col(n).is_finite() for n in present if types[n] == pl.Float64],
+            "finite": [pl.col(n).sum().is_finite() for n in present if types[n] == pl.Float64],
             "not_negative": [
-                pl.col(name) >= 0
+                pl.col(name).min() >= 0
                 for name, column in present.items()
                 if column.kind in ("amount", "rate", "years", "count") and types[name].is_numeric()
             ],

@@ -29,7 +29,7 @@ def add_cover(calc: Calculation, weigh: Weigh) -> dict[str, Split]:
     for approach in APPROACHES[1:]:
         splits[approach] = splits["sa"]
         if irb:
-            modelled = split_irb(calc, irb, approach, weigh)
+            modelled = split_irb(calc, irb, approach)
             splits[approach] = modelled.except_for(calc, ~MODELLED, splits["sa"])
     for approach, split in splits.items():
         _add_up(calc, approach, split)

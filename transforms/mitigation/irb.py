@@ -16,12 +16,7 @@ from sme_impact.transforms.credit.links import ALLOCATED, IS_PROPERTY, TYPE, cov
 from sme_impact.transforms.exact import at_most
 from sme_impact.transforms.mitigation import values
 from sme_impact.transforms.mitigation.parts import Split, allocate, first_reason, taken_before
-from sme_impact.transforms.mitigation.providers import (
-    GUARANTEED,
-    Weigh,
-    may_guarantee,
-    provider_under_irb,
-)
+from sme_impact.transforms.mitigation.providers import GUARANTEED, may_guarantee, under_irb
 from sme_impact.transforms.mitigation.values import ADJUSTED, IS_FINANCIAL
 
 _GOODS = TYPE.eq("other_physical")
@@ -36,7 +31,7 @@ _OF_LOAN = ["wcdr", "el_deducted", "pd_used", "by_formula", "scaling", "supporti
 _OF_LOAN += ["in_default", "own", "bare_lgd", "lgd_given", "unsecured_floor", "lgd_add_on"]
 
 
-def split_irb(calc: Calculation, irb: Irb, approach: str, weigh: Weigh) -> Split:
+def split_irb(calc: Calculation, irb: Irb, approach: str) -> Split:
     calc.add(own=IRB_APPROACHES[approach][1])
     calc.add(
         bare_lgd=pl.when(_OWN).then(_floored(col("unsecured_floor"))).otherwise("unsecured_lgd")
@@ -44,7 +39,7 @@ def split_irb(calc: Calculation, irb: Irb, approach: str, weigh: Weigh) -> Split
     names = (*_OF_LOAN, f"maturity_adjustment_{approach}", f"elbe_{approach}")
     calc.add_to_links(**calc.rows.select(names)[calc.links["row"]].to_dict())
     _add_collateral(calc)
-    _add_guarantors(calc, irb, approach, weigh)
+    _add_guarantors(calc, approach)
     _add_offers(calc, irb, approach)
     allocate(calc, col("offered"), col("cost"))
     return _split(calc, approach)
@@ -80,19 +75,15 @@ def _add_collateral(calc: Calculation) -> None:
     calc.add_to_links(lgd=pl.when(_OWN).then(_floored(col("floor"))).otherwise(lgd))
 
 
-def _add_guarantors(calc: Calculation, irb: Irb, approach: str, weigh: Weigh) -> None:
+def _add_guarantors(calc: Calculation, approach: str) -> None:
     """With a PD, the guarantor's IRB weight. With none, its SA weight and no loss. CRR3 235a."""
-    own = col("maturity").fill_null(calc.rules.assumptions.maturity)
-    fixed = col("irb_a_barred") | (approach == "irb_f")
-    maturity = pl.coalesce(pl.when(fixed).then(pl.lit(irb.maturity, pl.Float64)), own)
-    found = provider_under_irb(calc, weigh, maturity)
-    modelled = pl.lit(found["lgd"].is_not_null())
-    weight = pl.when(modelled).then(found["rw"]).otherwise("provider_sa")
+    pd, lgd, rw = (under_irb(figure, approach) for figure in ("pd", "lgd", "rw"))
+    weight = pl.when(lgd.is_not_null()).then(rw).otherwise("provider_sa")
     calc.add_to_links(
-        guarantor_pd=found["pd"],
-        guarantor_lgd=found["lgd"],
+        guarantor_pd=pd,
+        guarantor_lgd=lgd,
         guarantor_rw=weight * col("supporting_factor"),
-        guarantor_loss=(found["pd"] * found["lgd"]).fill_null(0.0),
+        guarantor_loss=(pd * lgd).fill_null(0.0),
     )
 
 

@@ -9,11 +9,11 @@ from polars import col
 from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
-from sme_impact.schemas.outputs.results import INPUT_FLAGS, PUBLIC_AND_BANKS
+from sme_impact.schemas.outputs.results import APPROACHES, INPUT_FLAGS, PUBLIC_AND_BANKS
 from sme_impact.schemas.rules.credit import Bank, DevelopmentBank, Sovereign
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.calculation import Calculation, Context
+from sme_impact.transforms.credit.calculation import NULL, Calculation, Context
 from sme_impact.transforms.credit.links import TYPE, provider_of
 
 Weigh = Callable[[pl.DataFrame, Context], pl.DataFrame]
@@ -29,30 +29,47 @@ _AS_BORROWER = {
     "provider_rating": "external_rating",
     "zero_weight": "zero_weight_used",
 }
+_FIGURES = {
+    "provider_step": "step",
+    "provider_class": "exposure_class_sa",
+    "provider_basel1": "rw_basel1",
+    "provider_sa": "rw_sa",
+}
+_IRB_FIGURES = {"pd": "pd_used", "lgd": "lgd_irb_f", "rw": "rw_irb_f"}
 
 
 def add_providers(calc: Calculation, weigh: Weigh) -> None:
-    """Each provider's step, class, and weights under Basel I and SA. CRR 235."""
+    """Each provider's step, class, and weights under Basel I and SA. CRR 235.
+
+    A guarantor with a PD is also weighed on its own curve and LGD, at its loan's maturity: see
+    `under_irb`. CRR3 236.
+    """
     provider = provider_of(col("provider_type"), ZERO)
     calc.add_to_links(provider_used=pl.when(GUARANTEED | BOND).then(provider))
-    figures = {
-        "provider_step": "step",
-        "provider_class": "exposure_class_sa",
-        "provider_basel1": "rw_basel1",
-        "provider_sa": "rw_sa",
-    }
-    found = _as_borrowers(calc, weigh, PROVIDER.is_not_null(), {}, figures)
-    calc.add_to_links(**found.to_dict())
+    loans = {"sa": _as_borrowers(calc, PROVIDER.is_not_null(), NULL, NULL)}
+    if irb := calc.rules.irb:
+        rated = GUARANTEED & PROVIDER.is_not_null() & col("provider_pd").is_not_null()
+        own = col("maturity").fill_null(calc.rules.assumptions.maturity)
+        for approach in APPROACHES[1:]:
+            fixed = col("irb_a_barred") | (approach == "irb_f")
+            maturity = pl.coalesce(pl.when(fixed).then(pl.lit(irb.maturity, pl.Float64)), own)
+            loans[approach] = _as_borrowers(calc, rated, col("provider_pd"), calc.of_loan(maturity))
+    # Few providers differ, so each is weighed once.
+    distinct = pl.concat(each.drop("link").unique() for each in loans.values()).unique()
+    weighed, numbered = _weighed(calc, weigh, distinct), distinct.with_row_index("provider")
+    for approach, each in loans.items():
+        found = each.join(numbered, distinct.columns, nulls_equal=True)
+        places = (
+            found["provider"].clear(calc.links.height).scatter(found["link"], found["provider"])
+        )
+        names = {f"provider_{name}_{approach}": figure for name, figure in _IRB_FIGURES.items()}
+        figures = _FIGURES if approach == "sa" else names
+        calc.add_to_links(**{name: weighed[at].gather(places) for name, at in figures.items()})
 
 
-def provider_under_irb(calc: Calculation, weigh: Weigh, maturity: pl.Expr) -> pl.DataFrame:
-    """Each guarantor with a PD, on its own curve and LGD, at its loan's `maturity`. CRR3 236."""
-    terms = {"pd": col("provider_pd"), "maturity": calc.of_loan(maturity)}
-    rows = GUARANTEED & PROVIDER.is_not_null() & col("provider_pd").is_not_null()
-    figures = {"pd": "pd_used", "lgd": "lgd_irb_f", "rw": "rw_irb_f"}
-    if not calc.links.select(rows.any()).item():
-        return pl.DataFrame(schema=dict.fromkeys(figures, pl.Float64)).clear(calc.links.height)
-    return _as_borrowers(calc, weigh, rows, terms, figures)
+def under_irb(figure: str, approach: str) -> pl.Expr:
+    """A guarantor's `pd`, `lgd` or `rw`. Null unless it has a PD."""
+    return col(f"provider_{figure}_{approach}")
 
 
 def may_guarantee(calc: Calculation, *, in_irb: bool) -> pl.Expr:
@@ -65,35 +82,22 @@ def may_guarantee(calc: Calculation, *, in_irb: bool) -> pl.Expr:
     return (PROVIDER.is_in(PUBLIC_AND_BANKS) | (PROVIDER.eq("firm") & (rated | ZERO))) & sound
 
 
-def _as_borrowers(
-    calc: Calculation,
-    weigh: Weigh,
-    rows: pl.Expr,
-    terms: dict[str, pl.Expr],
-    figures: dict[str, str],
-) -> pl.DataFrame:
-    """A row a link. Few providers differ, so each is weighed once."""
-    described = calc.links.select(
-        **{ours: col(name) for name, ours in _AS_BORROWER.items()}, **terms
-    )
-    keys = described.columns
-    chosen = described.with_row_index("link").filter(calc.links.select(rows).to_series())
-    distinct = chosen.select(keys).unique()
-    loans = complete(
-        distinct.cast({"counterparty_type": pl.String}), REGISTER | ORIGIN
-    ).with_columns(
+def _as_borrowers(calc: Calculation, rows: pl.Expr, pd: pl.Expr, maturity: pl.Expr) -> pl.DataFrame:
+    """For some links, their `link` and the register's columns of a loan to their provider."""
+    described = {ours: col(name) for name, ours in _AS_BORROWER.items()}
+    loans = calc.links.select(**described, pd=pd, maturity=maturity).with_row_index("link")
+    return loans.filter(calc.links.select(rows).to_series())
+
+
+def _weighed(calc: Calculation, weigh: Weigh, described: pl.DataFrame) -> pl.DataFrame:
+    loans = complete(described.cast({"counterparty_type": pl.String}), REGISTER | ORIGIN)
+    loans = loans.with_columns(
         drawn=1.0,
         rating_scale=pl.lit(next(iter(calc.context.scales), DEFAULT_SCALE)),
         group_used="group_id",
         **dict.fromkeys(INPUT_FLAGS, False),
     )
-    context = replace(calc.context, rules=_for_providers(calc.rules), banks=None)
-    weighed = weigh(loans, context).select(
-        **{f"_{name}": col(figure) for name, figure in figures.items()}
-    )
-    found = chosen.join(distinct.with_row_index("provider"), keys, nulls_equal=True)
-    places = found["provider"].clear(calc.links.height).scatter(found["link"], found["provider"])
-    return weighed.select(pl.all().gather(places)).rename(lambda name: name[1:])
+    return weigh(loans, replace(calc.context, rules=_for_providers(calc.rules), banks=None))
 
 
 def _for_providers(rules: RuleSet) -> RuleSet:
