@@ -8,6 +8,7 @@ from pathlib import Path
 import duckdb
 
 from sme_impact.flows.duck import Connection, identifier, literal, scan
+from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.dates import corrections, last_of_each_date
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -28,15 +29,26 @@ def create_views(connection: Connection, runs: Sequence[StoredRun], shown: Store
     connection.execute("CREATE SCHEMA history; CREATE SCHEMA by_date")
     dated = last_of_each_date(runs)
     _create_runs(connection, runs, dated)
-    create_own_views(connection, shown, TABLES)
-    for name, table in TABLES.items():
-        if shapes := _by_shape(runs, name):
-            select, comments = _over_runs(shapes, table)
-            _create(connection, f"history.{name}", select, f"{table.meaning} {ALL_RUNS}", comments)
-            if last := _by_shape(dated, name):
-                _create_by_date(connection, name, last)
-            else:
-                connection.execute(_empty_by_date(name, next(iter(shapes))))
+
+    def create_all(name: str) -> None:
+        with connection.cursor() as own:
+            create_own_views(own, shown, [name])
+            _create_over_runs(own, name, runs, dated)
+
+    in_threads(create_all, list(TABLES))  # Each comment is a statement, and there are hundreds.
+
+
+def _create_over_runs(
+    connection: Connection, name: str, runs: Sequence[StoredRun], dated: Sequence[StoredRun]
+) -> None:
+    if shapes := _by_shape(runs, name):
+        select, comments = _over_runs(shapes, TABLES[name])
+        meaning = f"{TABLES[name].meaning} {ALL_RUNS}"
+        _create(connection, f"history.{name}", select, meaning, comments)
+        if last := _by_shape(dated, name):
+            _create_by_date(connection, name, last)
+        else:
+            connection.execute(_empty_by_date(name, next(iter(shapes))))
 
 
 def create_own_views(connection: Connection, run: StoredRun, names: Iterable[str]) -> None:

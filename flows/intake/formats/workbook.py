@@ -1,10 +1,9 @@
-"""A workbook: find the sheet and its header, and write each cell as text that cannot be misread."""
+"""A workbook: find the sheet and its header, and lay its cells out as a table."""
 
 import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from decimal import Decimal
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -15,9 +14,10 @@ import polars as pl
 
 from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.archives import open_zip
-from sme_impact.flows.intake.formats.books.cells import Book, Cell
+from sme_impact.flows.intake.formats.books.cells import Block, Book
 from sme_impact.flows.intake.formats.books.ods import Ods
 from sme_impact.flows.intake.formats.books.package import main_part
+from sme_impact.flows.intake.formats.books.texts import SheetColumn, shown
 from sme_impact.flows.intake.formats.books.xls import DAMAGE, Xls
 from sme_impact.flows.intake.formats.books.xlsb import Xlsb
 from sme_impact.flows.intake.formats.books.xlsx import Xlsx
@@ -27,11 +27,7 @@ from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE
 from sme_impact.schemas.table import Column, complete
-from sme_impact.transforms.validation.numbers import typed
 
-# Rows are held as Python objects until a part is full.
-_PART_CELLS = 1_000_000
-_POWERS: dict[str | None, int] = {"cents": -2, "thousands": 3, "millions": 6}
 _DAMAGE = (ParseError, LookupError, ValueError, RuntimeError, struct.error, *DAMAGE)
 _XLS, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 
@@ -95,7 +91,7 @@ def _heads(book: Book, spec: TableSpec) -> dict[str, list[Row]]:
     for sheet in book.sheets:
         first = islice(book.rows(sheet), raw.HEAD_ROWS + (spec.layout.file.header_row or 0))
         rows = [
-            (line, [_shown(cells.get(place, "")) for place in range(max(cells) + 1)])
+            (line, [shown(cells.get(place, "")) for place in range(max(cells) + 1)])
             for line, cells in first
         ]
         if (at := raw.find_header(rows, spec)) is not None:
@@ -108,38 +104,30 @@ def _read_sheet(
 ) -> RawTable:
     header_line, headers = head[-1][0], raw.tidy(head[-1][1])
     figures, unchanged = spec.figures(headers), spec.unchanged(headers)
-    rows = (row for row in book.rows(sheet) if row[0] > header_line)
     parts: list[RawPart] = []
     worded: set[int] = set()  # Places with anything but plain numbers.
     fractional: set[int] = set()
     formats: dict[int, str] = {}
     last = header_line
-    while some := list(islice(rows, max(1, min(max_rows, _PART_CELLS // len(headers))))):
-        width = max(len(headers), *(max(cells) + 1 for _, cells in some))
-        raw.limit_columns(spec.name, width)
-        headers += [""] * (width - len(headers))
-        last = some[-1][0]
-        columns = [pl.Series(LINE, [line for line, _ in some])]
-        for place in range(width):
-            cells = [row.get(place) for _, row in some]
+    for block in book.blocks(sheet):
+        lines, found = _columns(block, header_line, len(headers), spec.name)
+        headers += [""] * (len(found) - len(headers))
+        columns = {LINE: lines}
+        for place, column in enumerate(found):
             if place in figures:
-                unit = figures[place] or ("percent" if _all_percent(cells) else None)
-                texts = [cell and _figure(cell, unit) for cell in cells]
-                columns.append(pl.Series(str(place), texts, pl.String))
-                styles = (cell[1] for cell in cells if isinstance(cell, tuple))
-                if unknown := next((style.unknown for style in styles if style.unknown), None):
+                columns[str(place)] = column.as_figures(figures[place])
+                if unknown := next((each.unknown for each in column.used if each.unknown), None):
                     formats.setdefault(place, unknown)
             if place not in figures or place in unchanged:
                 name = AS_WRITTEN.format(place) if place in figures else str(place)
-                texts = [cell and _shown(cell) for cell in cells]
-                columns.append(pl.Series(name, texts, pl.String))
-                for cell in filter(None, cells):
-                    if isinstance(cell, str) or cell[1].digits > 1:
-                        worded.add(place)
-                        break
-                    if cell[0] % 1 or abs(cell[0]) >= 1e15:
-                        fractional.add(place)
-        parts.append(raw.stage(raw.without_empty_rows(pl.DataFrame(columns)), scratch))
+                columns[name] = column.as_shown()
+                if column.is_worded:
+                    worded.add(place)
+                elif column.is_fractional:
+                    fractional.add(place)
+        for rows in pl.DataFrame(columns).iter_slices(max_rows):
+            last = rows[LINE][-1]
+            parts.append(raw.stage(raw.without_empty_rows(rows), scratch))
     return RawTable(
         form=f'{book.form}, sheet "{sheet}", header on row {header_line}',
         headers=headers,
@@ -156,46 +144,27 @@ def _read_sheet(
     )
 
 
+def _columns(
+    block: Block, below: int, width: int, name: str
+) -> tuple[pl.Series, list[SheetColumn]]:
+    """The lines of the rows `below` the header, and at least `width` columns."""
+    cells = block.cells.filter(pl.col(LINE) > below).with_columns(pl.col("row").rle_id())
+    lines = cells.filter(pl.col("row").is_first_distinct())[LINE]
+    by_place = cells.drop(LINE).partition_by("place", as_dict=True)
+    raw.limit_columns(name, width := max([width, *(place + 1 for (place,) in by_place)]))
+    columns = []
+    for place in range(width):
+        own = by_place.get((place,), cells.clear())
+        at = own["row"].clear(len(lines)).scatter(own["row"], pl.arange(own.height, eager=True))
+        columns.append(
+            SheetColumn(own.select(pl.col("text", "number", "style").gather(at)), block.styles)
+        )
+    return lines, columns
+
+
 def _widened(part: RawPart, width: int) -> pl.DataFrame:
     """A sheet's later rows may have turned out to be wider."""
     return complete(part.read(), {str(place): Column("text", "") for place in range(width)})
-
-
-def _digits(value: float) -> str:
-    """Excel keeps 15 digits, so a longer whole number is written as the rounded one that it is."""
-    if abs(value) >= 1e15:
-        return f"{value:.14e}"
-    return str(int(value)) if value.is_integer() else repr(value)
-
-
-def _shown(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else _digits(cell[0]).zfill(cell[1].digits)
-
-
-def _all_percent(cells: list[Cell | None]) -> bool:
-    """Whether text such as "45%" stands among numbers that are all shown in the same way."""
-    return any(isinstance(cell, str) and "%" in cell for cell in cells) and all(
-        cell[1].percent for cell in cells if isinstance(cell, tuple)
-    )
-
-
-def _figure(cell: Cell, unit: str | None) -> str:
-    if isinstance(cell, str):
-        return cell
-    value, style = cell
-    # The cell holds a fraction, so it must not be divided again for being in a percent column.
-    if style.percent and unit == "percent":
-        return typed(f"{Decimal(repr(value)).scaleb(2):f}") + "%"
-    # A size, in the format or the header, is that of the figure as the sheet shows it.
-    size = style.unit or unit
-    if (style.unit or style.commas) and size in _POWERS:
-        power = _POWERS[size] - 3 * style.commas - _POWERS.get(unit, 0)
-        value = float(Decimal(repr(value)).scaleb(power))
-    elif style.unit == "basis_points":
-        return typed(f"{Decimal(repr(value)).scaleb(-2):f}") + "%"
-    elif style.unit:
-        return f"{_digits(value)} {style.unit}"
-    return style.currency + typed(_digits(value)) + "%" * style.percent_sign
 
 
 def _warnings(book: Book, header_line: int) -> Iterator[str]:

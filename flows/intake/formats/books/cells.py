@@ -5,8 +5,12 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
+
+import polars as pl
 
 from sme_impact.flows.intake.units import currency_in, units_in, without_units
+from sme_impact.schemas.inputs.reading import LINE
 from sme_impact.transforms.validation.dates import from_serial
 from sme_impact.transforms.validation.numbers import CURRENCY_MARKS
 
@@ -76,6 +80,35 @@ PLAIN = Style()
 Cell = str | tuple[float, Style]
 Rows = Iterator[tuple[int, dict[int, Cell]]]
 
+# Some whole rows, a cell a row: a `text`, or a `number` with its place in the block's styles.
+CELLS = pl.Schema(
+    {"row": pl.UInt32, LINE: pl.Int64, "place": pl.Int64}
+    | {"text": pl.String, "number": pl.Float64, "style": pl.UInt32}
+)
+_BLOCK_CELLS = 500_000
+
+
+class Block(NamedTuple):
+    cells: pl.DataFrame
+    styles: list[Style]
+
+
+def in_blocks(rows: Rows) -> Iterator[Block]:
+    for first in rows:
+        some, size = [first], 0
+        while size < _BLOCK_CELLS and (more := next(rows, None)):
+            some.append(more)
+            size += len(more[1])
+        styles: dict[Style, int] = {}
+        cells = [
+            (row, line, place, cell, None, None)
+            if isinstance(cell, str)
+            else (row, line, place, None, cell[0], styles.setdefault(cell[1], len(styles)))
+            for row, (line, found) in enumerate(some)
+            for place, cell in found.items()
+        ]
+        yield Block(pl.DataFrame(cells, CELLS, orient="row"), list(styles))
+
 
 class Book:
     """`hidden_rows` and `merged`, which has ranges, are of the last sheet read to its end."""
@@ -89,6 +122,10 @@ class Book:
     def rows(self, sheet: str) -> Rows:
         """The number of each row that holds something, and its cells by place."""
         raise NotImplementedError
+
+    def blocks(self, sheet: str) -> Iterator[Block]:
+        """The same cells, in tables."""
+        return in_blocks(self.rows(sheet))
 
     def number(self, value: float, style: Style) -> Cell:
         if style.date and 0 <= value < 2_958_466:  # Up to the year 9999.

@@ -1,20 +1,32 @@
 """The cells of an xlsx file."""
 
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
+from itertools import islice
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
+import polars as pl
+from polars import col
+
+from sme_impact.flows.intake.formats.books import plain_xml
 from sme_impact.flows.intake.formats.books.cells import (
     BUILT_IN_FORMATS,
     PLAIN,
+    Block,
     Book,
     Cell,
     Rows,
     Style,
+    in_blocks,
     style_of,
 )
 from sme_impact.flows.intake.formats.books.package import links_of, root_of
+from sme_impact.schemas.inputs.reading import LINE
+
+_BOOLEANS = {"0": "false", "1": "true"}
 
 
 class Xlsx(Book):
@@ -37,22 +49,24 @@ class Xlsx(Book):
         self._styles = self._number_styles(links.get("styles"))
 
     def _shared_strings(self, part: str | None) -> list[str]:
+        if part is None:
+            return []
+        with suppress(plain_xml.Unusual):
+            return list(map(_decoded, plain_xml.shared_texts(self._archive.read(part))))
         strings = []
-        if part is not None:
-            with self._archive.open(part) as file:
-                for _, element in iterparse(file):
-                    if element.tag == self._space + "si":
-                        strings.append(self._text(element))
-                        element.clear()
+        with self._archive.open(part) as file:
+            for _, element in iterparse(file):
+                if element.tag == self._space + "si":
+                    strings.append(self._text(element))
+                    element.clear()
         return strings
 
     def _text(self, element: Element) -> str:
         tag = self._space + "t"
-        runs = element.findall(self._space + "r")
-        text = "".join(run.findtext(tag) or "" for run in (element, *runs))
-        if "_x" in text:
-            text = re.sub("_x(00[0-9A-F]{2})_", lambda code: chr(int(code[1], 16)), text)
-        return text
+        text = element.findtext(tag) or ""
+        for run in element.findall(self._space + "r"):
+            text += run.findtext(tag) or ""
+        return _decoded(text)
 
     def _number_styles(self, part: str | None) -> dict[str | None, Style]:
         if part is None:
@@ -82,6 +96,66 @@ class Xlsx(Book):
                 elif element.tag == merge_tag:
                     self.merged.append(element.get("ref", ""))
 
+    def blocks(self, sheet: str) -> Iterator[Block]:
+        self.hidden_rows, self.merged, done, last = 0, [], 0, 0
+        strings = pl.Series(self._strings, dtype=pl.String)
+        try:
+            with self._archive.open(self.sheets[sheet]) as file:
+                for text in plain_xml.chunks(file):
+                    if text.startswith(plain_xml.END):
+                        self.merged = re.findall(r'<mergeCell ref="([^"]*)"', text)
+                    elif (
+                        block := self._block(plain_xml.cells_of(text), strings, last)
+                    ) is not None:
+                        lines = set(block.cells[LINE].unique())
+                        self.hidden_rows += len(lines & plain_xml.hidden_lines(text))
+                        done, last = done + len(lines), max(lines)
+                        yield block
+        except (plain_xml.Unusual, pl.exceptions.PolarsError):
+            yield from in_blocks(islice(self.rows(sheet), done, None))
+
+    def _block(self, found: pl.DataFrame, strings: pl.Series, after: int) -> Block | None:
+        """Plain cells, as `_cells` would read them. They must come in order, below line `after`."""
+        if found.is_empty():
+            return None
+        kind, value = col("kind"), col("value")
+        places = {letters: _place(letters) for letters in found["letters"].unique()}
+        styles = {key: self._styles.get(key, PLAIN) for key in found["style"].unique()}
+        coded = found["value"].filter(found["value"].str.contains("_x", literal=True)).unique()
+        cells = found.select(
+            LINE,
+            place=col("letters").replace_strict(places, return_dtype=pl.Int64),
+            text=pl.when(kind == "s")
+            .then(pl.lit(strings).gather(pl.when(kind == "s").then(value).cast(pl.UInt32)))
+            .when(kind == "inlineStr")
+            .then(value.replace({text: _decoded(text) for text in coded}))
+            .when(kind != "n")
+            .then(pl.when(kind == "b").then(value.replace(_BOOLEANS)).otherwise(value)),
+            number=pl.when(kind == "n").then(value).cast(pl.Float64),
+            style=col("style").replace_strict(
+                [*styles], range(len(styles)), return_dtype=pl.UInt32
+            ),
+        )
+        order = cells[LINE] * (max(places.values()) + 1) + cells["place"]
+        zeros = self._uncalculated and (found["value"].filter(found["formula"]) == "0").any()
+        if zeros or cells[LINE][0] <= after or (order.diff() <= 0).any():
+            raise plain_xml.Unusual
+        cells = self._with_dates(cells, [*styles.values()]).filter(col("text").ne_missing(""))
+        return (
+            Block(cells.with_columns(row=col(LINE).rle_id()), [*styles.values()])
+            if len(cells)
+            else None
+        )
+
+    def _with_dates(self, cells: pl.DataFrame, styles: list[Style]) -> pl.DataFrame:
+        for at in (at for at, style in enumerate(styles) if style.date):
+            serial = pl.when(col("style") == at).then("number")
+            serials = cells.select(serial).to_series().drop_nulls().unique()
+            days = {n: day for n in serials if isinstance(day := self.number(n, styles[at]), str)}
+            shown = serial.replace_strict(days, default=None, return_dtype=pl.String)
+            cells = cells.with_columns(text=pl.coalesce("text", shown))
+        return cells.with_columns(number=pl.when(col("text").is_null()).then("number"))
+
     def _cells(self, row: Element) -> dict[int, Cell]:
         cells: dict[int, Cell] = {}
         place, value_tag = -1, self._space + "v"
@@ -101,7 +175,7 @@ class Xlsx(Book):
             elif kind == "n":
                 cell = self.number(float(value), self._styles.get(element.get("s"), PLAIN))
             else:
-                cell = {"0": "false", "1": "true"}.get(value, value) if kind == "b" else value
+                cell = _BOOLEANS.get(value, value) if kind == "b" else value
             if cell:
                 cells[place] = cell
         return cells
@@ -110,6 +184,13 @@ class Xlsx(Book):
         """Only a formula that gives text may have given nothing, and then it has an empty value."""
         is_empty = value is None or (not value and kind != "str")
         return is_empty or (self._uncalculated and value == "0")
+
+
+def _decoded(text: str) -> str:
+    """Excel writes a control character as _x000D_."""
+    if "_x" not in text:
+        return text
+    return re.sub("_x(00[0-9A-F]{2})_", lambda code: chr(int(code[1], 16)), text)
 
 
 def _is_set(book: Element, tag: str, flag: str) -> bool:
