@@ -12,13 +12,15 @@ import pytest
 from polars.testing import assert_frame_equal
 from xlsxwriter import Workbook
 
+from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.formats import typed_files
 from sme_impact.flows.intake.formats.books import plain_xml
 from sme_impact.flows.intake.formats.books.cells import PLAIN, in_blocks
 from sme_impact.flows.intake.formats.books.texts import SheetColumn
 from sme_impact.flows.intake.formats.books.xlsx import Xlsx
-from sme_impact.flows.intake.register import in_bundles, validate
-from support.intake import read_files
+from sme_impact.flows.intake.register import in_bundles, load, validate
+from sme_impact.flows.intake.sources import find_sources
+from support.intake import one_by_one, read_files
 
 DAY = date(2025, 12, 31)
 CELLS = [12, -0.25, 1e-7, 3e17, True, DAY, "a < b & c", " two\nlines ", "_x000D_", "é€", None]
@@ -138,9 +140,12 @@ def test_small_files_read_together_as_each_does_alone(tmp_path):
     for path, body in zip(paths, bodies, strict=True):
         lines = (f"{line};A" for line in body.split("\n"))
         path.write_text("drawn;pd;maturity;bank_id\n" + "\n".join(lines) + "\n", "utf-8")
-    together, alone = read_files(*paths), [read_files(path) for path in paths]
-    assert together.intake.files == [each.intake.files[0] for each in alone]
-    bundles = in_bundles(together.intake.parts)
+    alone = [read_files(path) for path in paths]
+    together = load(
+        find_sources(paths, None), tmp_path, as_of=None, budget=Budget(), executor=one_by_one
+    )
+    assert together.files == [each.intake.files[0] for each in alone]
+    bundles = in_bundles(together.parts)
     assert 1 < len(bundles) < len(paths)
     rows = pl.concat((validate(*bundle) for bundle in bundles), how="diagonal")
     expected = pl.concat((each.rows for each in alone), how="diagonal")
