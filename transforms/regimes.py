@@ -9,16 +9,16 @@ from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.outputs.results import SEGMENTS, SME_SEGMENTS, approaches_in
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
 from sme_impact.transforms.slices import in_order
-from sme_impact.transforms.weigh import Context, Reweigher, register_of
+from sme_impact.transforms.weigh import Context, Reweigher
 
 
 def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.DataFrame:
-    """Exact sums of a partition of stored results, by their stored segment and any BY.
+    """Exact sums of the INPUTS of a stored partition, by its stored segment and any BY.
 
     A loan that any rule set leaves out is `out_of_scope` in all of them. It is weighed with the
     others all the same, since it counts towards its borrower's total.
     """
-    register = Reweigher(register_of(results))
+    register = Reweigher(results)
     figures = {
         name: _figures(register.weigh(context), context) for name, context in regimes.items()
     }
@@ -26,14 +26,14 @@ def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.D
     keys = results.select(
         *{BY} & set(results.columns),
         segment=pl.when(common)
-        .then(col("segment").cast(pl.String))
-        .otherwise(pl.lit(SEGMENTS[-1])),
+        .then(col("segment").cast(pl.Enum(SEGMENTS)))
+        .fill_null(SEGMENTS[-1]),
     )
     amounts = {name: col(name) for name in next(iter(figures.values())).drop("in_scope").columns}
     return pl.concat(
         sum_by(each.hstack(keys), keys.columns, amounts).with_columns(rules=pl.lit(name))
         for name, each in figures.items()
-    )
+    ).cast({"segment": pl.String})
 
 
 def regime_table(tallies: pl.DataFrame, names: Sequence[str], key: str) -> pl.DataFrame:

@@ -78,3 +78,9 @@ def _cells(results: pl.DataFrame, name: str) -> tuple[pl.Expr, pl.DataType]:
         raise UsageError(f"{name} holds values of type {dtype}. Slice on text or numbers.")
     cells = pl.col(column)
     return (cells.fill_null(_ABSENT[name]) if name in _ABSENT else cells), dtype
+
+
+def spread(rows: pl.DataFrame, places: pl.Series, height: int) -> pl.DataFrame:
+    """A taller table with each row at its place, and nulls between."""
+    sources = places.clear(height).scatter(places, pl.arange(len(places), eager=True))
+    return rows.select(pl.all().gather(sources))

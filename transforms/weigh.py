@@ -42,7 +42,7 @@ class Reweigher:
     """One partition under many rule sets. Those that total borrowers alike do so once."""
 
     def __init__(self, rows: pl.DataFrame) -> None:
-        self.rows = rows
+        self.rows = self._numbered = rows
         self._last: list[tuple[object, Calculation]] = []
 
     def weigh(self, context: Context) -> pl.DataFrame:
@@ -71,7 +71,8 @@ class Reweigher:
         basis = borrowers.basis_of_totals(context)
         calc = next((calc for known, calc in self._last if known == basis), None)
         if calc is None:
-            calc = with_facts(self.rows, context)
+            self._numbered = borrowers.with_parties(self._numbered)
+            calc = with_facts(self._numbered, context)
             borrowers.total_borrowers(calc)
             self._last = [(basis, calc), *self._last[:1]]  # Two, which bounds the memory.
         return calc.continued(context)
@@ -94,14 +95,20 @@ def finish(calc: Calculation) -> tuple[Calculation, Splits]:
     splits = add_cover(calc, weigh)
     if context.actual:
         calc.add(**{name: under_own_approach(name.partition("_")[0]) for name in OF_ACTUAL})
+    if context.labelled:
+        _add_flags(calc)
+    calc.add(as_of_used=pl.lit(context.as_of, pl.Date))
+    return calc, splits
+
+
+def _add_flags(calc: Calculation) -> None:
     bits = pl.lit(0, pl.UInt64)
     for place, code in enumerate(FLAGS):
         flagged = calc.where(col(code)) if code in INPUT_FLAGS else calc.flags.get(code)
         if flagged is not None and flagged.any():
             bits += pl.lit(flagged).cast(pl.UInt64) * (1 << place)
-    calc.add(flag_bits=bits, as_of_used=pl.lit(context.as_of, pl.Date))
+    calc.add(flag_bits=bits)
     calc.add(flags=_codes(calc.rows["flag_bits"]))
-    return calc, splits
 
 
 def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -174,6 +181,10 @@ def carried_cells(
         name: pl.lit(present.get(CARRIED + header), carried[header])
         for header, name in stored_names(carried, beside).items()
     }
+
+
+# All that a figure depends on, beside protections.
+INPUTS = (*REGISTER, *USED, "rating_scale", "group_used")
 
 
 def register_of(results: pl.DataFrame) -> pl.DataFrame:

@@ -1,5 +1,7 @@
 """A stored run's register under every rule set."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from sme_impact.flows.analyses.declaration import By, analysis
@@ -12,7 +14,9 @@ from sme_impact.schemas.outputs.results import APPROACH, RESULTS
 from sme_impact.schemas.outputs.tables import SIZE
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import Column, Table
+from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.regimes import left_out, regime_table, tally_regimes
+from sme_impact.transforms.weigh import INPUTS
 
 AS_RUN = "as_run"
 
@@ -38,8 +42,11 @@ def regimes(run: StoredRun, *, by: By = None) -> Outcome:
     It takes the loans that all of them weigh, each in the segment that the run gave it.
     """
     column, rule_sets = by_column(run, by), _rule_sets(run.rules)
-    contexts = {name: context_of(run, rules) for name, rules in rule_sets.items()}
-    sums = pl.concat(each_partition(run, lambda rows: tally_regimes(rows, contexts), by=column))
+    contexts = {
+        name: replace(context_of(run, rules), labelled=False) for name, rules in rule_sets.items()
+    }
+    read = [*INPUTS, PROTECTIONS, "segment"]
+    sums = pl.concat(each_partition(run, lambda rows: tally_regimes(rows, contexts), read, column))
     names = list(contexts)
     if AS_RUN in names and not run.rules.overrides and _same(sums, AS_RUN, run.rules.name):
         names.remove(AS_RUN)  # An earlier version of a built-in rule set, with the same figures.

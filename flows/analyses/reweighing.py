@@ -18,7 +18,7 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.credit.segments import stored_sme
-from sme_impact.transforms.weigh import Context, from_results, register_of
+from sme_impact.transforms.weigh import INPUTS, Context, from_results, register_of
 
 Edit = Callable[[pl.DataFrame], pl.DataFrame]  # From stored results to rows for `weigh`.
 
@@ -92,9 +92,12 @@ def context_of(run: StoredRun, rules: RuleSet | None = None, edit: Edit = regist
 
 
 def with_totals(run: StoredRun, context: Context, edit: Edit = register_of) -> Context:
-    return with_bank_totals(
-        context, lambda path: edit(read_partition(run, path)), run.paths("results")
-    )
+    def rows(path: Path) -> pl.DataFrame:
+        if edit is register_of:
+            return read_partition(run, path, [*INPUTS, PROTECTIONS])
+        return edit(read_partition(run, path))
+
+    return with_bank_totals(context, rows, run.paths("results"))
 
 
 def stored_column(run: StoredRun, name: str) -> str:

@@ -46,6 +46,6 @@ def _of_partition(versions: Versions) -> Totals:
         if context.rules.needs_bank_totals:
             if partition.rows is not rows or context is not last:
                 partition = partition if partition.rows is rows else Reweigher(rows)
-                found, last = partition.bank_totals(context), context
+                found, last = partition.bank_totals(replace(context, labelled=False)), context
             totals[name] = found
     return totals

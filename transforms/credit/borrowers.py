@@ -48,33 +48,49 @@ _BUILT_HOME = HOME & ~DEVELOPMENT
 LIMIT_TESTS = ("within_limit", "within_irb_limit")
 
 
-class _Parties:
-    """Rows gathered, at each bank, by the first of `names` that they have. With none, alone,
-    as a pool always is.
+_PARTY = "party_number"
 
-    The codes are hashed once, and NumPy does the totals: a Polars window hashes for each.
+
+def with_parties(rows: pl.DataFrame) -> pl.DataFrame:
+    """Number each row's group or borrower, unless that is done. Hashing their codes is slow.
+
+    The numbers hold for any of these rows, under any rules, until a code is changed.
+    """
+    if _PARTY in rows.columns:
+        return rows
+    return rows.with_columns(_numbers(rows, "group_used", "borrower_id").alias(_PARTY))
+
+
+def _numbers(rows: pl.DataFrame, *names: str) -> pl.Series:
+    """Rows share a number if, at one bank, the first of `names` that they have is the same."""
+    given = [name for name in names if rows[name].null_count() < rows.height]
+    row = pl.int_range(pl.len(), dtype=pl.Int32)
+    if not given:
+        return rows.select(row).to_series()
+    # The kind keeps a group apart from a borrower of the same code.
+    kinds = (pl.when(col(name).is_not_null()).then(-1 - n) for n, name in enumerate(given))
+    keys = rows.select("bank_id", row=row, kind=pl.coalesce(*kinds, row), code=pl.coalesce(given))
+    return keys.select(col("row").first().over("bank_id", "kind", "code")).to_series()
+
+
+class _Parties:
+    """Rows gathered by their `numbers`. A pool is always alone.
+
+    NumPy does the totals: a Polars window would hash the numbers for each.
     """
 
-    def __init__(self, calc: Calculation, *names: str) -> None:
-        self.calc = calc
-        given = [name for name in names if calc.gives(name)]
-        row = pl.int_range(pl.len(), dtype=pl.Int32)
-        # The kind keeps a group apart from a borrower of the same code.
-        named = (col(name).is_not_null() & ~POOL for name in given)
-        kinds = (pl.when(rows).then(-1 - n) for n, rows in enumerate(named))
-        keys = calc.rows.select("bank_id", row=row, kind=pl.coalesce(*kinds, row))
-        if given:
-            keys = keys.with_columns(code=calc.column(pl.coalesce(given)))
-            keys = keys.select(col("row").first().over("bank_id", "kind", "code"))
-        self.first_row = keys["row"].to_numpy().astype(np.intp)
+    def __init__(self, calc: Calculation, numbers: pl.Series) -> None:
+        self.calc, self.numbers = calc, numbers.to_numpy().astype(np.intp)
+        pools = calc.where(POOL).arg_true().to_numpy()
+        self.numbers[pools] = self.numbers.max(initial=0) + 1 + np.arange(len(pools))
 
     def total(self, amount: pl.Expr) -> pl.Series:
-        return total_of_own_group(self.calc.column(amount), self.first_row)
+        return total_of_own_group(self.calc.column(amount), self.numbers)
 
     def highest(self, value: pl.Expr) -> pl.Series:
-        highest = np.full(len(self.first_row), -1.0)
-        np.maximum.at(highest, self.first_row, self.calc.column(value.fill_null(-1.0)).to_numpy())
-        found = pl.Series(highest[self.first_row])
+        highest = np.full(self.numbers.max(initial=0) + 1, -1.0)
+        np.maximum.at(highest, self.numbers, self.calc.column(value.fill_null(-1.0)).to_numpy())
+        found = pl.Series(highest[self.numbers])
         return found.set(found < 0, None)
 
 
@@ -87,16 +103,17 @@ def basis_of_totals(context: Context) -> object:
         (rules.supporting_factor is None, rules.figure("irb.revolving_cancellable")),
         converts and (rules.ccf_sa, rules.ccf_basel1, context.transitions_at),
         untreated(rules),
-        context.scales,
+        (context.scales, context.labelled),
     )
 
 
 def total_borrowers(calc: Calculation) -> None:
-    """Fill in BORROWER_TOTALS, as if no rule looked at the whole bank."""
+    """Fill in BORROWER_TOTALS of rows `with_parties`, as if no rule looked at the whole bank."""
     retail = calc.rules.retail
     calc.add(owed=_owed(calc))
     calc.add(counted=_counted(retail))
-    party = _Parties(calc, "group_used", "borrower_id")
+    party = _Parties(calc, calc.rows[_PARTY])
+    calc.rows = calc.rows.drop(_PARTY)  # Results may be put beside those of other partitions.
     calc.add(
         borrower_total=party.total(col("counted")),
         granular=ALWAYS,
@@ -124,7 +141,8 @@ def total_borrowers(calc: Calculation) -> None:
     if calc.rules.figure("irb.revolving_cancellable"):
         lines &= ~COMMITTED
     if calc.any(lines):
-        granted = _Parties(calc, "borrower_id").total(pl.when(lines).then(DRAWN + UNDRAWN))
+        borrower = _Parties(calc, _numbers(calc.rows, "borrower_id"))
+        granted = borrower.total(pl.when(lines).then(DRAWN + UNDRAWN))
         calc.add(revolving_total=pl.when(lines).then(granted))
     if calc.gives("pool_class_used"):
         _total_pools(calc)

@@ -26,6 +26,7 @@ class Context:
     banks: pl.DataFrame | None = None
     rules_date: date | None = None
     actual: bool = False  # Whether each row has its `approach_used`.
+    labelled: bool = True  # Whether rows get their flags and buckets, which no figure depends on.
 
     @property
     def transitions_at(self) -> date | None:
@@ -97,8 +98,9 @@ class Calculation:
         return pl.lit(pl.Series(np.bincount(terms["row"], terms["term"], self.rows.height)))
 
     def flag(self, code: str, condition: pl.Expr) -> None:
-        rows = self.where(condition)
-        self.flags[code] = rows | self.flags[code] if code in self.flags else rows
+        if self.context.labelled:
+            rows = self.where(condition)
+            self.flags[code] = rows | self.flags[code] if code in self.flags else rows
 
     def cite(self, column: str, condition: pl.Expr, *keys: str) -> None:
         """Note that the figures under `keys` go into `column` where `condition` holds."""

@@ -5,7 +5,7 @@ from polars import col
 
 from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.rules.figures import in_force
-from sme_impact.transforms.credit.calculation import Calculation
+from sme_impact.transforms.credit.calculation import Calculation, look_up
 from sme_impact.transforms.credit.facts import DRAWN, IN_SCOPE, UNDRAWN
 
 COMMITMENT = col("commitment_used")
@@ -13,13 +13,14 @@ COMMITMENT = col("commitment_used")
 
 def choose_factor(calc: Calculation, column: str, section: str) -> None:
     """The supervisory factor of the row's commitment, as it then stands. CRR 111 and 166(8)."""
-
-    def at_date(figure: float | dict[int, float]) -> pl.Expr:
-        return pl.lit(in_force(figure, calc.context.transitions_at), pl.Float64)
-
-    kinds = REGISTER["commitment"].choices
-    cases = ((COMMITMENT.eq(kind), f"{section}.{kind}", at_date) for kind in kinds)
-    calc.choose(column, *cases, among=IN_SCOPE)
+    keys = {kind: f"{section}.{kind}" for kind in REGISTER["commitment"].choices}
+    figures = map(calc.rules.figure, keys.values())
+    day = calc.context.transitions_at
+    factors = [None if figure is None else in_force(figure, day) for figure in figures]
+    factor = look_up(factors, COMMITMENT.to_physical(), pl.Float64())
+    calc.add(**{column: pl.when(IN_SCOPE).then(factor)})
+    for kind, key in keys.items():
+        calc.cite(column, IN_SCOPE & COMMITMENT.eq(kind), key)
 
 
 def choose_sa_factor(calc: Calculation) -> None:

@@ -13,6 +13,7 @@ from sme_impact.schemas.inputs.protections import GUARANTEE, LINK, LOAN, TYPES
 from sme_impact.schemas.inputs.register import COUNTERPARTIES, PROPERTY
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import Calculation, covered, ratio
+from sme_impact.transforms.slices import spread
 
 PROTECTIONS = "protections"
 
@@ -42,12 +43,9 @@ def with_protections(rows: pl.DataFrame, links: pl.DataFrame | None) -> pl.DataF
     row = col("row")
     order = placed.select(row, pl.when(row.is_duplicated()).then("protection_id"))
     placed = placed[order.select(pl.arg_sort_by(order.columns)).to_series()]
-    lists = placed.select(row.set_sorted(), link=pl.struct(pl.exclude("row")))
-    lists = lists.group_by("row", maintain_order=True).agg("link")
-    places = (
-        lists["row"].clear(rows.height).scatter(lists["row"], pl.arange(lists.height, eager=True))
-    )
-    return rows.with_columns(lists["link"].gather(places).alias(PROTECTIONS))
+    lists = placed.select(row.set_sorted(), pl.struct(pl.exclude("row")).alias(PROTECTIONS))
+    lists = lists.group_by("row", maintain_order=True).agg(PROTECTIONS)
+    return rows.with_columns(spread(lists.select(PROTECTIONS), lists["row"], rows.height))
 
 
 def with_rows(links: pl.DataFrame, loans: pl.DataFrame) -> pl.DataFrame:

@@ -66,8 +66,10 @@ def add_segments(calc: Calculation) -> None:
     retail = calc.rules.retail
     classify(calc)
     spread_defaults(calc)
-    calc.add(segment=_segment(calc), risk_class=risk_class(calc), turnover_band=_band())
-    calc.add(counts_as_sme=SME | (FIRM & RETAIL))
+    calc.add(segment=_segment(calc), counts_as_sme=SME | (FIRM & RETAIL))
+    if not calc.context.labelled:
+        return
+    calc.add(risk_class=risk_class(calc), turnover_band=_band())
 
     tested = PRIVATE & IN_SCOPE
     sized = FIRM & IN_SCOPE & (~RETAIL | retail.smes_only)

@@ -9,7 +9,7 @@ from polars import col
 from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
-from sme_impact.schemas.outputs.results import APPROACHES, INPUT_FLAGS, PUBLIC_AND_BANKS
+from sme_impact.schemas.outputs.results import APPROACHES, PUBLIC_AND_BANKS
 from sme_impact.schemas.rules.credit import Bank, DevelopmentBank, Sovereign
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
@@ -95,9 +95,10 @@ def _weighed(calc: Calculation, weigh: Weigh, described: pl.DataFrame) -> pl.Dat
         drawn=1.0,
         rating_scale=pl.lit(next(iter(calc.context.scales), DEFAULT_SCALE)),
         group_used="group_id",
-        **dict.fromkeys(INPUT_FLAGS, False),
     )
-    return weigh(loans, replace(calc.context, rules=_for_providers(calc.rules), banks=None))
+    return weigh(
+        loans, replace(calc.context, rules=_for_providers(calc.rules), banks=None, labelled=False)
+    )
 
 
 def _for_providers(rules: RuleSet) -> RuleSet:

@@ -52,7 +52,7 @@ def movement(before: StoredRun, after: StoredRun, by: str | None = None, top: in
     column = None if by == "borrower" else by_column(before, by) and by_column(after, by)
     with scratch_folder() as scratch:
         pairing = pair(before, after, scratch, int(top))
-        ledger = Walk(before, after, pairing, scratch, column).ledger()
+        ledger = Walk(before, after, pairing, column).ledger()
     segments = steps_by(ledger, "bank_id", "segment")
     borrowers = pairing.movers.join(
         steps_by(ledger.drop_nulls("mover"), "mover"), on="mover", maintain_order="left_right"
@@ -72,7 +72,7 @@ def movement(before: StoredRun, after: StoredRun, by: str | None = None, top: in
 def steps_of_banks(before: StoredRun, after: StoredRun, column: str | None) -> pl.DataFrame:
     """The steps of each bank and, under BY, of each value of any `column`."""
     with scratch_folder() as scratch:
-        ledger = Walk(before, after, pair(before, after, scratch, 1), scratch, column).ledger()
+        ledger = Walk(before, after, pair(before, after, scratch, 1), column).ledger()
     return steps_by(ledger, "bank_id", *[BY] * bool(column))
 
 

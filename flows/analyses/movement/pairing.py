@@ -12,16 +12,17 @@ from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
 
-LOAN = ["bank_id", "exposure_id"]
 _LINK = pl.Schema(
-    dict.fromkeys([*LOAN, "fate", "closing_id"], pl.String())
-    | {"closing_home": pl.Int32(), "mover": pl.Int64()}
+    {"row": pl.Int64(), "fate": pl.String(), "mover": pl.Int64()}
+    | {"closing_home": pl.Int32(), "closing_row": pl.Int64()}
 )
+_LOAN_BYTES = 300  # What a loan's link and figures take, as they pass from one run to the other.
 
 # The views `opening` and `closing` have each run's loans. `loan` is an identifier that holds in
 # both runs, or else is null. `party` is the borrower, or the loan itself if it names none.
 _MOVERS = """
-    CREATE MACRO millionths(euros) AS round(euros * 1e6)::HUGEINT;  -- No change is exactly 0.
+    CREATE MACRO millionths(euros) AS  -- So that no change is exactly 0. The short cast is quicker.
+        coalesce(try_cast(euros * 1e6 AS BIGINT), (euros * 1e6)::HUGEINT);
     CREATE TABLE movers AS
     SELECT row_number() OVER (ORDER BY size DESC, bank_id, party) AS mover, *
     FROM (
@@ -51,9 +52,9 @@ _DOUBTFUL = """
 _LINKS = """
     WITH old AS (FROM opening LEFT JOIN movers USING (bank_id, party)),
         new AS (FROM closing LEFT JOIN movers USING (bank_id, party))
-    SELECT bank_id,
-        old.home AS opening_home, old.exposure_id AS opening_id, old.mover AS opening_mover,
-        new.home AS closing_home, new.exposure_id AS closing_id, new.mover AS closing_mover,
+    SELECT
+        old.home AS opening_home, old.row AS opening_row, old.mover AS opening_mover,
+        new.home AS closing_home, new.row AS closing_row, new.mover AS closing_mover,
         CASE
             WHEN old.home IS NOT NULL AND new.home IS NOT NULL THEN 'kept'
             WHEN if(new.home IS NULL, closing_rejects.loan, opening_rejects.loan) IS NOT NULL
@@ -76,6 +77,7 @@ class Pairing:
     """
 
     links: dict[str, Exchange]
+    figures: Exchange  # For the loans that stay, on their way to the closing partitions.
     doubtful: list[str]
     movers: pl.DataFrame
 
@@ -84,29 +86,34 @@ class Pairing:
         links = self.links[side].gather(number)
         if links is None:
             links = pl.DataFrame(schema=_LINK)
-        found = rows.select(LOAN).join(links, LOAN, "left", maintain_order="left", validate="1:1")
-        return rows.hstack(found.drop(LOAN))
+        return rows.hstack(links.sort("row").drop("row"))
 
 
 def pair(before: StoredRun, after: StoredRun, scratch: Path, top: int) -> Pairing:
     """Pair the loans, and find the `top` borrowers whose RWA moved most in any approach."""
     runs = {"opening": before, "closing": after}
-    links = {
-        side: Exchange(scratch / side, len(run.paths("results"))) for side, run in runs.items()
-    }
+    budget = Budget.of(None)
+    held = (
+        _LOAN_BYTES * max(run.manifest.rows.accepted for run in runs.values()) <= budget.held_bytes
+    )
+
+    def exchange(name: str, to: StoredRun) -> Exchange:
+        return Exchange(None if held else scratch / name, len(to.paths("results")))
+
+    links = {side: exchange(side, run) for side, run in runs.items()}
     try:
-        with spilling(scratch, Budget.of(None)) as duck:
+        with spilling(scratch, budget) as duck:
             _create_views(duck, "opening", before, _twins(before, after, after))
             _create_views(duck, "closing", after, _twins(after, before, after))
             duck.execute(f"{_MOVERS.format(top=top)}; {_DOUBTFUL}")
             for number, found in enumerate(batches(duck.sql(_LINKS))):
-                for side, exchange in links.items():
-                    own = found.drop_nulls(f"{side}_home").with_columns(
-                        exposure_id=f"{side}_id", mover=f"{side}_mover"
-                    )
-                    exchange.send(number, own.select(*_LINK), pl.lit(own[f"{side}_home"]))
+                for side in runs:
+                    own = found.drop_nulls(f"{side}_home")
+                    own = own.with_columns(row=f"{side}_row", mover=f"{side}_mover")
+                    links[side].send(number, own.select(*_LINK), pl.lit(own[f"{side}_home"]))
             doubtful = sorted(bank for (bank,) in duck.sql("FROM doubtful").fetchall())
-            return Pairing(links, doubtful, pl.DataFrame(duck.sql(_NAMED_MOVERS)))
+            movers = pl.DataFrame(duck.sql(_NAMED_MOVERS))
+            return Pairing(links, exchange("figures", after), doubtful, movers)
     except duckdb.Error as error:
         for run in runs.values():
             if lost := lost_files(run):
@@ -123,8 +130,8 @@ def _create_views(
     )
     loan = f"CASE {' '.join(renamed)} ELSE exposure_id END" if twins else "exposure_id"
     partitions = " UNION ALL ".join(
-        f"SELECT {number} AS home, bank_id, exposure_id, borrower_id, file, line,"
-        f" rwa_sa, rwa_irb_f, rwa_irb_a FROM {scan([path])}"
+        f"SELECT {number} AS home, row_number() OVER () - 1 AS row, bank_id, exposure_id,"
+        f" borrower_id, file, line, rwa_sa, rwa_irb_f, rwa_irb_a FROM {scan([path])}"
         for number, path in enumerate(run.paths("results"))
     )
     duck.execute(f"""

@@ -7,26 +7,26 @@ on the way is weighed with whole borrowers and groups, even if these differ betw
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 from polars import col
 
-from sme_impact.flows.analyses.movement.pairing import LOAN, Pairing
+from sme_impact.flows.analyses.movement.pairing import Pairing
 from sme_impact.flows.analyses.reweighing import own_context, read_partition
 from sme_impact.flows.execution.bank_totals import totals_by_version
-from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.movement import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import BY
+from sme_impact.schemas.inputs.protections import LOAN
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
-from sme_impact.schemas.outputs.results import INPUT_FLAGS, RESULTS
+from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
+from sme_impact.transforms.credit.borrowers import LIMIT_TESTS, with_parties
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.movement import steps
 from sme_impact.transforms.movement.steps import FIGURES, KEPT, WHO, Banks, State
+from sme_impact.transforms.slices import spread
 
 _SENT = [*FIGURES, "in_default"]
 _HELD = pl.Struct(dict.fromkeys(LIMIT_TESTS, pl.Boolean))
@@ -37,11 +37,10 @@ class Walk:
     """`closing` has both runs' rating scales: the opening one's, where they differ, `renamed`."""
 
     def __init__(
-        self, before: StoredRun, after: StoredRun, pairing: Pairing, scratch: Path, by: str | None
+        self, before: StoredRun, after: StoredRun, pairing: Pairing, by: str | None
     ) -> None:
         self.runs, self.pairing = {OPENING: before, CLOSING: after}, pairing
         self.by = None if by in ("bank_id", "segment") else by
-        self.figures = Exchange(scratch / "figures", len(after.paths("results")))
         self.renamed = {
             name: f"opening/{name}"
             for name, scale in before.scales.items()
@@ -50,7 +49,8 @@ class Walk:
         scales = after.scales | {new: before.scales[name] for name, new in self.renamed.items()}
         actual = before.manifest.actual and after.manifest.actual
         opening, self.closing = (
-            replace(own_context(run), scales=scales, actual=actual) for run in (before, after)
+            replace(own_context(run), scales=scales, actual=actual, labelled=False)
+            for run in (before, after)
         )
         self.opening = self.closing if opening == self.closing else opening
         # A column of the user's own may be numbers in one run and text in the other.
@@ -72,8 +72,8 @@ class Walk:
         rows = rows.with_columns(held=steps.within_limit(rows, self.closing, banks.get("rules")))
         given = [name for name in _SENT if rows[name].null_count() < rows.height]
         kept = rows.filter(fate=KEPT)
-        sent = kept.select(*given, *self._beside(), "held", "bank_id", exposure_id="closing_id")
-        self.figures.send(number, sent, pl.lit(kept["closing_home"]))
+        sent = kept.select(*given, *self._beside(), "held", "closing_row")
+        self.pairing.figures.send(number, sent, pl.lit(kept["closing_home"]))
         stored = steps.level(rows)
         levels = steps.levels(self._departures(rows), banks)
         # The closing run's partitions bring back, under `groups`, what is handed over here.
@@ -108,9 +108,9 @@ class Walk:
     def _new(self, number: int) -> tuple[pl.DataFrame, pl.DataFrame]:
         """A closing partition and, row for row, its opening figures."""
         rows = self._read(CLOSING, number)
-        if (sent := self.figures.gather(number)) is None:
-            sent = rows.clear().select(*LOAN, *self._beside(), held=pl.lit(None, _HELD))
-        old = rows.select(LOAN).join(sent, LOAN, "left", maintain_order="left")
+        if (sent := self.pairing.figures.gather(number)) is None:
+            sent = rows.clear().select(*self._beside(), "closing_row", held=pl.lit(None, _HELD))
+        old = spread(sent.drop("closing_row"), sent["closing_row"], rows.height)
         return rows, complete(old, {name: RESULTS[name] for name in _SENT})
 
     def _read(self, side: str, number: int) -> pl.DataFrame:
@@ -120,13 +120,11 @@ class Walk:
         if not self.closing.actual:
             rows = rows.drop("rwa_actual", strict=False)  # Which --by may have brought.
         if self.linked and PROTECTIONS not in rows.columns:
-            rows = with_protections(rows, rows.clear().select(LOAN))
+            rows = with_protections(rows, rows.clear().select(*LOAN))
         if self.by_as_text:
             rows = rows.cast({BY: pl.String})
-        # The input flags change no figure.
-        return self.pairing.linked(side, number, rows).with_columns(
-            col("rating_scale").fill_null(DEFAULT_SCALE), **dict.fromkeys(INPUT_FLAGS, False)
-        )
+        rows = self.pairing.linked(side, number, with_parties(rows))
+        return rows.with_columns(col("rating_scale").fill_null(DEFAULT_SCALE))
 
     def _banks(self, partitions: range, states: Callable[[int], Iterable[State]]) -> Banks:
         if not (self.opening.rules.needs_bank_totals or self.closing.rules.needs_bank_totals):

@@ -27,6 +27,7 @@ from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE
 from sme_impact.schemas.table import Column, complete
+from sme_impact.transforms.slices import spread
 
 _DAMAGE = (ParseError, LookupError, ValueError, RuntimeError, struct.error, *DAMAGE)
 _XLS, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
@@ -155,10 +156,8 @@ def _columns(
     columns = []
     for place in range(width):
         own = by_place.get((place,), cells.clear())
-        at = own["row"].clear(len(lines)).scatter(own["row"], pl.arange(own.height, eager=True))
-        columns.append(
-            SheetColumn(own.select(pl.col("text", "number", "style").gather(at)), block.styles)
-        )
+        rows = spread(own.select("text", "number", "style"), own["row"], len(lines))
+        columns.append(SheetColumn(rows, block.styles))
     return lines, columns
 
 
