@@ -9,7 +9,7 @@ from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.outputs.results import SEGMENTS, SME_SEGMENTS, approaches_in
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
 from sme_impact.transforms.slices import in_order
-from sme_impact.transforms.weigh import Context, Reweigher
+from sme_impact.transforms.weigh import Context, Reweigher, prepared
 
 
 def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.DataFrame:
@@ -18,7 +18,7 @@ def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.D
     A loan that any rule set leaves out is `out_of_scope` in all of them. It is weighed with the
     others all the same, since it counts towards its borrower's total.
     """
-    register = Reweigher(results)
+    register = Reweigher(prepared(results))
     figures = {
         name: _figures(register.weigh(context), context) for name, context in regimes.items()
     }

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import polars as pl
 from polars import col
 
+from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
 from sme_impact.schemas.inputs.register import CARRIED, ORIGIN, REGISTER, USED
 from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, OF_ACTUAL, RESULTS
 from sme_impact.transforms.approaches import under_own_approach
@@ -185,6 +186,13 @@ def carried_cells(
 
 # All that a figure depends on, beside protections.
 INPUTS = (*REGISTER, *USED, "rating_scale", "group_used")
+
+
+def prepared(rows: pl.DataFrame) -> pl.DataFrame:
+    """INPUTS that will be weighed many times, with their codes looked up once."""
+    codes = {name: REGISTER[name].choices for name in ("commitment", "seniority")}
+    codes["external_rating"] = tuple(AGENCY_STEPS)
+    return borrowers.with_parties(rows).cast({name: pl.Enum(codes[name]) for name in codes})
 
 
 def register_of(results: pl.DataFrame) -> pl.DataFrame:

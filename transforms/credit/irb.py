@@ -75,7 +75,11 @@ def add_irb(calc: Calculation) -> None:
 
 def falling_correlation(pd: pl.Expr, low: float, high: float, decay: float) -> pl.Expr:
     """From `high` at a PD of 0 to `low` at a PD of 1."""
-    return blend(ratio(1 - (-decay * pd).exp(), 1 - float(np.exp(-decay))), low, high)
+    return blend(_fallen(pd, decay), low, high)
+
+
+def _fallen(pd: pl.Expr, decay: float) -> pl.Expr:
+    return ratio(1 - (-decay * pd).exp(), 1 - float(np.exp(-decay)))
 
 
 def _add_correlation(calc: Calculation, curves: Correlations) -> None:
@@ -83,6 +87,10 @@ def _add_correlation(calc: Calculation, curves: Correlations) -> None:
     size = TURNOVER.clip(curves.size_min, curves.size_max) - curves.size_min
     relief = curves.size_relief * (1 - ratio(size, curves.size_max - curves.size_min))
     small = FIRM & TURNOVER.lt(curves.size_max)
+
+    def falling(low: float, high: float, decay: float) -> pl.Expr:
+        return blend(pl.lit(calc.column(_fallen(PD, decay))), low, high)  # Once, not twice.
+
     calc.choose(
         "correlation",
         (RETAIL_MORTGAGE, "correlation.mortgage"),
@@ -90,13 +98,13 @@ def _add_correlation(calc: Calculation, curves: Correlations) -> None:
         (
             IRB_RETAIL,
             "correlation.retail_min",
-            lambda low: falling_correlation(PD, low, curves.retail_max, curves.retail_decay),
+            lambda low: falling(low, curves.retail_max, curves.retail_decay),
         ),
         (
             ALWAYS,
             "correlation.corporate_min",
             lambda low: (
-                falling_correlation(PD, low, curves.corporate_max, curves.corporate_decay)
+                falling(low, curves.corporate_max, curves.corporate_decay)
                 - pl.when(small).then(relief).otherwise(0.0)
             ).clip(lower_bound=0),
         ),
@@ -123,7 +131,11 @@ def weight_and_loss(approach: str, lgd: pl.Expr) -> tuple[pl.Expr, pl.Expr, pl.E
     capital = lgd * (col("wcdr") - col("el_deducted") * PD) * adjustment
     k = pl.when("by_formula").then(capital).otherwise(lgd - best_estimate).clip(lower_bound=0)
     loss = pl.when("by_formula").then(PD * lgd).otherwise(best_estimate)
-    return k, 12.5 * k * col("scaling") * col("supporting_factor"), loss
+    return k, _weight(k), loss
+
+
+def _weight(k: pl.Expr) -> pl.Expr:
+    return 12.5 * k * col("scaling") * col("supporting_factor")
 
 
 def _add_capital(calc: Calculation, approach: str) -> None:
@@ -136,10 +148,11 @@ def _add_capital(calc: Calculation, approach: str) -> None:
             f"elbe_{approach}": pl.when(own_estimates).then("elbe"),
         }
     )
-    k, weight, loss = weight_and_loss(approach, col(f"lgd_{approach}"))
+    k, _, loss = weight_and_loss(approach, col(f"lgd_{approach}"))
+    calc.add(**{f"k_{approach}": k})
+    weight = _weight(col(f"k_{approach}"))
     calc.add(
         **{
-            f"k_{approach}": k,
             f"el_{approach}": loss * ead,
             f"rw_{approach}": pl.when(MODELLED).then(weight).otherwise("rw_sa"),
             f"ead_{approach}": pl.when(MODELLED).then(ead).otherwise("ead_sa"),

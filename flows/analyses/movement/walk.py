@@ -20,13 +20,12 @@ from sme_impact.schemas.analyses.movement import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.inputs.protections import LOAN
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
-from sme_impact.schemas.outputs.results import RESULTS
-from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.borrowers import LIMIT_TESTS, with_parties
+from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.movement import steps
 from sme_impact.transforms.movement.steps import FIGURES, KEPT, WHO, Banks, State
 from sme_impact.transforms.slices import spread
+from sme_impact.transforms.weigh import prepared
 
 _SENT = [*FIGURES, "in_default"]
 _HELD = pl.Struct(dict.fromkeys(LIMIT_TESTS, pl.Boolean))
@@ -111,7 +110,8 @@ class Walk:
         if (sent := self.pairing.figures.gather(number)) is None:
             sent = rows.clear().select(*self._beside(), "closing_row", held=pl.lit(None, _HELD))
         old = spread(sent.drop("closing_row"), sent["closing_row"], rows.height)
-        return rows, complete(old, {name: RESULTS[name] for name in _SENT})
+        unsent = rows.select(_SENT).drop(old.columns, strict=False)
+        return rows, old.with_columns(pl.lit(None, each.dtype).alias(each.name) for each in unsent)
 
     def _read(self, side: str, number: int) -> pl.DataFrame:
         run = self.runs[side]
@@ -123,7 +123,7 @@ class Walk:
             rows = with_protections(rows, rows.clear().select(*LOAN))
         if self.by_as_text:
             rows = rows.cast({BY: pl.String})
-        rows = self.pairing.linked(side, number, with_parties(rows))
+        rows = self.pairing.linked(side, number, prepared(rows))
         return rows.with_columns(col("rating_scale").fill_null(DEFAULT_SCALE))
 
     def _banks(self, partitions: range, states: Callable[[int], Iterable[State]]) -> Banks:
