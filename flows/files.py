@@ -194,4 +194,7 @@ def parquet_files(folder: Path) -> list[Path]:
 
 def read_parquet(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
     """A folder's name may hold `[`, `*` or `=`, which Polars would otherwise interpret."""
-    return pl.read_parquet(path, columns=columns, glob=False, hive_partitioning=False)
+    rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    if columns is not None:  # By place, since a name such as `^.*$` would be a pattern.
+        rows = rows.select(pl.nth(list(map(rows.collect_schema().names().index, columns))))
+    return rows.collect()

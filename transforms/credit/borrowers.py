@@ -108,12 +108,12 @@ def basis_of_totals(context: Context) -> object:
 
 
 def total_borrowers(calc: Calculation) -> None:
-    """Fill in BORROWER_TOTALS of rows `with_parties`, as if no rule looked at the whole bank."""
+    """Fill in BORROWER_TOTALS, as if no rule looked at the whole bank."""
     retail = calc.rules.retail
     calc.add(owed=_owed(calc))
     calc.add(counted=_counted(retail))
-    party = _Parties(calc, calc.rows[_PARTY])
-    calc.rows = calc.rows.drop(_PARTY)  # Results may be put beside those of other partitions.
+    party = _Parties(calc, with_parties(calc.rows)[_PARTY])
+    calc.rows = calc.rows.drop(_PARTY, strict=False)  # Other partitions have the same numbers.
     calc.add(
         borrower_total=party.total(col("counted")),
         granular=ALWAYS,

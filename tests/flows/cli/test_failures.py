@@ -127,7 +127,7 @@ def test_a_full_temporary_folder_is_named(cli, tmp_path, monkeypatch):
         publish(cli, range(1, 3000))
     with closing(duckdb.connect("loans.duckdb")) as duck:
         duck.execute("CREATE TABLE loans AS FROM 'loans.csv'")
-    calls = ["check loans.csv", "check loans.duckdb", "compare", "rerun 1 --direct"]
+    calls = ["check loans.csv", "check loans.duckdb", "rerun 1 --direct"]
     with small_disk_at(tmp_path / "temporary") as disk:
         monkeypatch.setattr(tempfile, "tempdir", str(disk))
         leave_free(disk, 4)
