@@ -44,7 +44,7 @@ def run_summary(
         performing = portfolio.weights_by_segment(tables, performing=True)
         yield Table(f"Without the defaulted loans ({size})", performing, columns)
     else:
-        yield "No loan is in default."
+        yield "No exposure is marked as in default."
     yield from cover.in_brief(tables)
     yield from reservations(tables, treated_by)
 
@@ -140,6 +140,8 @@ def check_summary(findings: Findings) -> Iterator[Block]:
 def _remarks(reading: FileReading) -> Iterator[str]:
     if carried := [f'"{each.header}"' for each in reading.columns if each.column is None]:
         yield f"Carried into the results, unread: {', '.join(carried)}."
+    if reading.holds == "register" and all(each.column != "currency" for each in reading.columns):
+        yield "Nothing gives a currency, so amounts are read as euros."
     if reading.generated_ids:
         yield "There is no exposure_id, so equal rows count as different loans."
     for row in reading.set_aside[:_MOST_SHOWN]:

@@ -73,9 +73,9 @@ def listed(items: Sequence[str], separator: str = ", ", most: int = 50) -> str:
     return separator.join([*items[:most], *more])
 
 
-def quoted(words: Sequence[str]) -> str:
+def quoted(words: Sequence[str], most: int = 40) -> str:
     """A list of a file's own headers or sheets."""
-    return listed([f'"{word[:60]}"' for word in words if word], most=40)
+    return listed([f'"{word[:60]}"' for word in words if word], most=most)
 
 
 def sentences(

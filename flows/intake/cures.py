@@ -45,7 +45,7 @@ def cures(cells: pl.DataFrame, plan: Plan, rows: int) -> Iterator[Doubt]:
             cure = setting("values.bank_id", "", "no bank", note="or the bank that they belong to")
             yield Doubt(f"{where} names no bank.", (cure,))
         elif code in _FAULTS and (lines := _lines(name, code, texts, plan, count > rows / 2)):
-            text = f"{where} is not {_FAULTS[code]}: it has {quoted(texts[:5])}."
+            text = f"{where} is not {_FAULTS[code]}: it has {quoted(texts, most=5)}."
             if code == "unknown_grade":
                 text += " A scale of your own is a file, named by rating_scale under [file]."
             yield Doubt(text, (*lines,))

@@ -202,8 +202,8 @@ def _warn_of_unread_cover(registers: Iterable[ParsedFile]) -> None:
             if headers and not {name, *others} & {*fields, *each.plan.layout.columns}:
                 each.reading.warnings.append(
                     f'Column "{headers[0]}" may hold a protection, and none was counted: weights '
-                    f"may be too high. If it does, name it as {' or '.join([name, *others])} "
-                    "under [columns] in the layout."
+                    f"may be too high. If it gives the protection's size, name it as "
+                    f"{' or '.join([name, *others])} under [columns] in the layout."
                 )
 
 

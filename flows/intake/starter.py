@@ -61,6 +61,8 @@ def _lines(file: OpenFile, answers: Answers) -> Iterator[str]:
 
     yield "# A line under CHECK is a guess that lets the file run. Make sure of each one."
     yield "# Remove the # from any other line that applies, and correct its value."
+    if "currency" in absent and not layout.rates:
+        yield "# Amounts are read as euros. If they are not, give the currency and its rate below."
     hints = dict.fromkeys(absent, "") | file.hints | found
     yield from _table("columns", columns, hints, answers)
     yield "# The file's other columns, which are carried into the results:"

@@ -64,7 +64,7 @@ def causes_table(causes: pl.DataFrame) -> Table:
         first_case=pl.format("{}, line {}: {}", "file", "line", "reason"),
         cause=pl.concat_str("field", "code", separator=": ", ignore_nulls=True),
     )
-    columns = headings("cause", "rows", drawn=("Amount", EUROS)) | headings("first_case")
+    columns = headings("cause", "rows", drawn=("Amount, unsigned", EUROS)) | headings("first_case")
     note = "A row counts under its first fault. A run's rejects.csv lists every rejected row."
     return Table("Rejects by cause", causes, columns, note, folded=causes.height > _UNFOLDED)
 

@@ -267,7 +267,16 @@ class _Binder:
             for name in self.spec.resembled(self.headers[place], absent):
                 if self._fits(place, name):
                     found.setdefault(self.headers[place], name)
+            if "defaulted" in absent and self._tells_defaults(place):
+                found.setdefault(self.headers[place], "defaulted")
         return found
+
+    def _tells_defaults(self, place: int) -> bool:
+        """A status under any header, or a flag under a word for default."""
+        words = VOCABULARY["words"]
+        if mentions(self.headers[place], words["of_default"]) and self._fits(place, "defaulted"):
+            return True
+        return any(mentions(code, words["of_statuses"]) for code in self.shapes.codes(place))
 
     def dated(self) -> list[int]:
         if AS_OF not in self.spec.columns or AS_OF in self.layout.columns:

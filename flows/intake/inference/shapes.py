@@ -58,6 +58,7 @@ _EXPECTED: dict[str, tuple[set[Shape], set[Shape]]] = {
 _FLAGS = {words.code_key(word) for word in (*words.BOOLEANS, *words.DEFAULT_STATUSES, "s")}
 # A total, or a row of units, may be among the cells.
 _MOST = 0.8
+_MOST_CODES = 12
 
 
 class Shapes:
@@ -111,6 +112,11 @@ class Shapes:
 
     def are_small(self, place: int) -> bool:
         return self._look(place, thorough=False)[0] is Shape.SMALL_NUMBERS
+
+    def codes(self, place: int) -> list[str]:
+        """The values of the first rows, if they are as few as statuses are."""
+        found = _first(self._head, place, 2 * HEAD_ROWS).unique(maintain_order=True)
+        return found.to_list() if len(found) <= _MOST_CODES else []
 
     def are_periods(self, place: int) -> bool:
         """Dates, months, quarters or years."""

@@ -79,3 +79,29 @@ def test_a_proposal_with_nothing_behind_it_says_so(cli):
     assert '"y" is a mere guess' in cli("check", "loans.csv").err
     Path("loans.csv").write_text("A14,4,2299,4\nA12,4,1239,2\n")
     assert "seems to have no header row" in cli("check", "loans.csv").err
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "is_hinted"),
+    [
+        ("loan_status", ["Current", "Charged Off"], True),
+        ("état", ["sain", "douteux"], True),
+        ("BAD", ["0", "1"], True),
+        ("town", ["Bonn", "Bad Ems"], False),
+        ("band", ["A", "D"], False),
+    ],
+)
+def test_a_column_of_defaults_is_not_passed_over_in_silence(cli, header, cells, is_hinted):
+    rows = "".join(f"100,0.01,{cell}\n" for cell in cells)
+    Path("loans.csv").write_text(f"drawn,pd,{header}\n{rows}", encoding="utf-8")
+    assert (f'defaulted = "{header}"' in cli("check", "loans.csv").err) == is_hinted
+
+
+@pytest.mark.parametrize(("more", "is_assumed"), [("", True), (",currency", False)])
+def test_check_and_its_draft_say_when_euros_are_assumed(cli, more, is_assumed):
+    Path("loans.csv").write_text(f"drawn,pd{more}\n100,0.01{more and ',EUR'}\n")
+    said = cli("check", "loans.csv").out
+    cli("check", "loans.csv", "--write-layout", "own.toml")
+    assert ["read as euros" in each for each in (said, Path("own.toml").read_text())] == [
+        is_assumed
+    ] * 2
