@@ -1,6 +1,7 @@
 """What the commands that make a run have in common."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,11 +26,13 @@ def carry_out(work: Callable[..., Output], direct: bool, **parameters: Any) -> O
         return work(Runner(progress), **parameters)
     from sme_impact.flows.orchestration.connection import connected
 
-    with connected(progress) as server:
+    # Dask and a night's analyses use Prefect themselves, so they cannot start ahead of it.
+    wait = parameters["settings"].dask is not None or work.__name__ == "nightly"
+    with connected(progress, wait=wait) as server:
         from sme_impact.flows.orchestration import flows, recording
 
-        flow = getattr(flows, work.__name__)
-        output: Output = recording.call_flow(flow, server.watch, progress, **parameters)
+        flow = partial(getattr(flows, work.__name__), **parameters)
+        output: Output = recording.call_flow(flow, partial(work, **parameters), server, progress)
         return output
 
 

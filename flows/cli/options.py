@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import ExitStack
 from enum import StrEnum
 from functools import partial, wraps
 from pathlib import Path
@@ -84,11 +85,16 @@ def with_settings(*names: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @wraps(command)
         def with_options(**given: Any) -> None:
-            from sme_impact.flows.run.request import Settings
-
             chosen = {name: given.pop(name) for name in shared}
             report = not chosen.pop("no_report", False)
-            command(Settings(report=report, **chosen), **given)
+            with ExitStack() as stack:
+                if given.get("direct") is False:
+                    from sme_impact.flows.orchestration.connection import launching
+
+                    stack.enter_context(launching())
+                from sme_impact.flows.run.request import Settings
+
+                command(Settings(report=report, **chosen), **given)
 
         return with_parameters(with_options, {**parameters_of(command), **shared})
 

@@ -4,20 +4,24 @@ The server learns the settings, file names, step times, the contributions and wh
 It gets no row: tasks take no arguments and return nothing, and errors are screened.
 """
 
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextvars import ContextVar, copy_context
+from contextlib import suppress
+from contextvars import Context, ContextVar, copy_context
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, update_wrapper
 from typing import Any
 
-from prefect import Flow, State, get_run_logger, task
+from prefect import State, get_client, get_run_logger, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.exceptions import ObjectNotFound
 
 from sme_impact.flows.execution.workers import Arguments, Output, Progress, Runner
 from sme_impact.flows.messages import warn
-from sme_impact.flows.orchestration.watch import Watch, in_background, send_unsent
+from sme_impact.flows.orchestration.connection import Connection
+from sme_impact.flows.orchestration.watch import in_background, send_unsent
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError, resume_interruption
@@ -51,11 +55,12 @@ class _Caller:
     """A thread that waits for a flow, and does its work for it."""
 
     screen: Screen
-    work: Future[Callable[[], None]] = field(default_factory=Future)
+    context: Future[Context] = field(default_factory=Future)  # The flow's, once it has started.
     done: Future[None] = field(default_factory=Future)
 
 
 _CALLER: ContextVar[_Caller | None] = ContextVar("caller", default=None)
+_STORING_SECONDS = 10
 
 
 class PrefectRunner(Runner):
@@ -76,6 +81,60 @@ class PrefectRunner(Runner):
         super().begin_again()
         self._last = None
 
+    def wait_until_stored(self) -> None:
+        """A server stores tasks in turn, and only after it has acknowledged them."""
+        task_run = self._last and self._last.state_details.task_run_id
+        deadline = time.monotonic() + _STORING_SECONDS
+        with get_client(sync_client=True) as client:
+            while task_run and time.monotonic() < deadline:
+                with suppress(ObjectNotFound):
+                    if (state := client.read_task_run(task_run).state) and state.is_final():
+                        return
+                time.sleep(0.05)
+
+
+class _AheadRunner(PrefectRunner):
+    """Takes the first steps while the embedded server starts, and records them once it has.
+
+    It does not publish ahead, so that a server which cannot start still stops the run.
+    """
+
+    def __init__(self, caller: _Caller, flow_started: Callable[[], bool]) -> None:
+        super().__init__(caller.screen.progress)
+        self._caller, self._flow_started = caller, flow_started  # Which waits until it is known.
+        self._unrecorded: list[tuple[Callable[..., Any], Screen]] = []
+
+    def do(self, work: Callable[[Runner], object]) -> None:
+        try:
+            self._caller.screen.do(lambda: work(self))
+        except SmeImpactError:
+            self._catch_up()  # A failure is recorded too.
+            raise
+        self._catch_up()
+
+    def call(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
+        def ahead(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+            self._unrecorded.append((work, screen := Screen()))
+            with suppress(SmeImpactError):
+                screen.do(lambda: work(*args, **kwargs))
+            return screen.output()
+
+        is_due = self._caller.context.done() or work.__name__ == "publish"
+        return self._in_flow(work) if is_due and self._catch_up() else ahead
+
+    def _in_flow(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
+        return partial(self._caller.context.result().run, super().call(work))
+
+    def _catch_up(self) -> bool:
+        """Give the flow a task for each step that was taken ahead, unless its server is lost."""
+        if not self._flow_started():
+            return False
+        while self._unrecorded:
+            work, screen = self._unrecorded.pop(0)
+            with suppress(Exception):  # The step's own error, which was raised in its time.
+                self._in_flow(update_wrapper(partial(screen.output), work))()
+        return True
+
 
 def quiet_task(work: Callable[[], None], name: str, **options: Any) -> Any:
     options |= {"cache_policy": NO_CACHE, "persist_result": False, "log_prints": False}
@@ -86,45 +145,66 @@ def record(work: Callable[[Runner], object]) -> str | None:
     """Do a flow's work. Gives the identifier of the run that it published, if any."""
     caller = _CALLER.get()
     screen = caller.screen if caller else Screen()
-    do = partial(screen.do, lambda: work(PrefectRunner(screen.progress)))
     if caller:
-        caller.work.set_result(partial(copy_context().run, do))
+        caller.context.set_result(copy_context())
         caller.done.result()
     else:
-        do()
+        screen.do(lambda: work(PrefectRunner()))
     return announce(screen.output())
 
 
-def call_flow(flow: Flow[..., Any], watch: Watch, progress: Progress, **parameters: Any) -> Any:
-    """For a caller in this process: the flow's whole output, or its unscreened error.
+def call_flow(
+    flow: Callable[[], object],
+    work: Callable[[Runner], object],
+    server: Connection,
+    progress: Progress,
+) -> Any:
+    """For a caller in this process: the output of a flow's `work`, or its unscreened error.
 
     The flow, which waits for the server, runs in the background. Its steps, which never do, run in
     this thread, where Ctrl-C arrives.
     """
-    caller = _Caller(Screen(progress))
+    caller, opened = _Caller(Screen(progress)), server.opened
+    fault: str | None = None
 
     def run_flow() -> None:
         _CALLER.set(caller)
+        if opened:
+            opened.result()
         try:
-            flow(**parameters)
+            flow()
         finally:
             send_unsent()
+            if server.embedded:  # It ends with this command.
+                runner.wait_until_stored()
 
-    recorded, fault = in_background(run_flow), None
+    def flow_started() -> bool:
+        nonlocal fault
+        if opened:
+            opened.result()
+        fault = fault or server.watch.wait(caller.context, recorded)
+        return not fault and caller.context.done()
+
+    runner = _AheadRunner(caller, flow_started) if opened else PrefectRunner(progress)
+    recorded = in_background(run_flow)
     try:
-        if (fault := watch.wait(caller.work, recorded)) or not caller.work.done():
+        if isinstance(runner, _AheadRunner):
+            runner.do(work)
+        elif flow_started():
+            caller.context.result().run(caller.screen.do, lambda: work(runner))
+        else:
             raise SmeImpactError(
                 f"The Prefect server could not start the flow ({fault or 'it was turned down'}). "
                 "Check the server, or add --direct."
             )
-        caller.work.result()()
         caller.done.set_result(None)
     except BaseException as error:
         caller.done.set_exception(error)
-        if not caller.screen.error:
+        if not (caller.screen.error and isinstance(error, Exception)):
             raise
     finally:
-        fault = fault or watch.wait(recorded)
+        if not opened or opened.done():  # Ctrl-C does not wait for a server to start.
+            fault = fault or server.watch.wait(recorded)
     if fault and caller.screen.outputs:  # The run is published, whatever became of the server.
         warn(f"Prefect could not record the end of this run ({fault}).")
     return caller.screen.output()

@@ -114,6 +114,16 @@ def stored(environment, sql):
         return database.execute(sql).fetchall()
 
 
+def wait_for_flow(environment):
+    """A command does not wait for its embedded server before its first steps."""
+
+    def has_started():
+        with suppress(sqlite3.Error):
+            return stored(environment, "SELECT 1 FROM flow_run WHERE state_type = 'RUNNING'")
+
+    wait_for(has_started)
+
+
 @contextmanager
 def running(*arguments, **environment):
     """The command, which writes to `log`. Whatever is left of it is killed at the end."""

@@ -10,7 +10,7 @@ import pytest
 from filelock import FileLock
 
 from sme_impact.flows.orchestration.local_server import LocalServer
-from support.prefect_server import own_server, running, stored  # noqa: F401
+from support.prefect_server import own_server, running, stored, wait_for_flow  # noqa: F401
 from support.processes import all_ended, children_of, wait_for, wait_for_words
 from support.stored import TOTAL, as_analyst, debris, register, run_folders
 
@@ -71,6 +71,7 @@ def test_a_run_publishes_and_ends_without_its_server(cli, own_server, request, w
     call = ("run", register("a.csv", [100]), "--no-report")
     with held_up() as lock, running(*call, **settings) as process:
         wait_for_words("Waiting for it to end", "log")
+        wait_for_flow(own_server)
         [server] = [psutil.Process(theirs._process.pid)] if theirs else children_of(process)
         with failed(server, fault):
             lock.release()

@@ -14,7 +14,14 @@ from filelock import FileLock
 from sme_impact.flows.orchestration.nightly import Night
 from sme_impact.flows.run import steps
 from sme_impact.flows.run.request import Settings
-from support.prefect_server import Server, own_server, prefect_server, running, stored  # noqa: F401
+from support.prefect_server import (  # noqa: F401
+    Server,
+    own_server,
+    prefect_server,
+    running,
+    stored,
+    wait_for_flow,
+)
 from support.processes import all_ended, children_of, wait_for, wait_for_words
 from support.stored import TOTAL, as_analyst, debris, register, run_folders
 
@@ -241,6 +248,7 @@ def test_sigterm_ends_the_flow_run_and_the_embedded_server(cli, own_server):
     Path("results").mkdir()
     with FileLock("results/.run.lock"), running("run", "a.csv", **own_server) as process:
         wait_for_words("Waiting for it to end", "log")
+        wait_for_flow(own_server)
         children = children_of(process)
         process.terminate()
         assert process.wait() == 128 + signal.SIGTERM
@@ -298,3 +306,12 @@ def test_the_flow_spreads_its_partitions_through_prefect_dask(cli, prefect_serve
     )
     assert (call.rows[0]["exposure"], call.rows[0]["rw_sa"]) == (400, 0.75)
     assert prefect_server.last_flow_run()["state_type"] == "COMPLETED"
+
+
+def test_steps_taken_while_the_embedded_server_starts_are_recorded_even_if_refused(cli, own_server):
+    with running("run", register("a.csv", ["plenty"]), "--no-report", **own_server) as process:
+        assert (process.wait(120), "plenty" in Path("log").read_text()) == (3, True)
+    assert stored(own_server, "SELECT state_type FROM flow_run") == [("FAILED",)]
+    tasks = stored(own_server, "SELECT name, state_type FROM task_run ORDER BY start_time")
+    expected = [*((step, "COMPLETED") for step in STEPS[:5]), ("reject", "FAILED")]
+    assert [(name.rpartition("-")[0], state) for name, state in tasks] == expected
