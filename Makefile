@@ -24,7 +24,7 @@ install: .venv/installed
 test: install
 	$(PYTEST) -m 'not slow'
 
-# The tests that wait on real servers, kills or clusters.
+# The tests that wait on real servers, kills, clusters or a browser.
 test-slow: install
 	$(PYTEST) -m slow
 

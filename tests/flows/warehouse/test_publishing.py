@@ -90,6 +90,7 @@ def test_ctrl_c_and_sigterm_publish_nothing_and_leave_nothing(cli, forker):
             assert (run_folders(), as_analyst(TOTAL), debris()) == ([good], [(300,)], [])
 
 
+@pytest.mark.slow
 def test_the_second_of_two_runs_waits_and_both_end_well(cli, forker):
     paused = {"at": f"{FLOWS}.run.steps:weigh", "send": signal.SIGSTOP}
     first = forker.start("run", register("a.csv", [100]), *QUICK, **paused)
@@ -105,6 +106,7 @@ def test_the_second_of_two_runs_waits_and_both_end_well(cli, forker):
     assert (total(cli), cli("verify").status) == (7, 0)
 
 
+@pytest.mark.slow
 def test_two_nights_racing_over_one_inbox_make_one_run(cli, forker):
     register("inbox/a.csv", [100])
     pids = [forker.start(*NIGHTLY, "--no-report", log=log) for log in "ab"]
@@ -117,6 +119,7 @@ def test_direct_does_not_import_prefect(cli, forker):
     assert forker.status(forker.start("rerun", 1, *QUICK)) == 0
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_query(cli, forker):
     publish(cli, [100])
     pid = forker.start("query", "SELECT sum(hash(i)) FROM range(1_000_000_000_000) t(i)")

@@ -20,6 +20,9 @@ from sme_impact.reports.render.page import as_page
 from sme_impact.schemas.analyses.outcome import Outcome
 from support.small_runs import run_table
 
+# They wait on Chromium, and on the server through which Playwright drives it.
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
+
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
