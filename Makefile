@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TYPING := .venv/typing/sme_impact
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
+# As flows/cli/launch.py tunes the command.
+TUNED := OPENBLAS_NUM_THREADS=1 POLARS_ENGINE_AFFINITY=in-memory
+PYTEST := $(TUNED) $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
 
 .PHONY: study install test test-slow check bench constraints
 

@@ -3,7 +3,7 @@
 Header matching, the two pandera checks, rejects, catalog comments and pseudonyms follow from it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from threading import Lock
 from typing import TYPE_CHECKING, Literal
@@ -125,20 +125,27 @@ class Table:
 
     def checked(self, frame: pl.DataFrame) -> pl.DataFrame:
         """For a table that we are about to store. It raises unless the frame is as declared."""
-        if (failures := _failures(self._stored_schema(frame.schema), frame)) is not None:
+        import pandera.polars as pa
+
+        def passes(tests: Iterable[pl.Expr]) -> bool:
+            return _failures(pa.DataFrameSchema(checks=[pa.Check(_all(tests))]), frame) is None
+
+        rules = self._stored_rules(frame.schema)
+        # All at once first, as above.
+        if not passes(test for tests in rules.values() for test in tests):
+            failed = next(name for name, tests in rules.items() if not passes(tests))
             raise SmeImpactError(
-                f"The table “{self.meaning}” fails its check {failures['check'][0]}, so it was "
-                "not stored. This is a fault of sme-impact, not of your data: please report it."
+                f"The table “{self.meaning}” fails its check {failed}, so it was not stored. "
+                "This is a fault of sme-impact, not of your data: please report it."
             )
         return frame
 
-    def _stored_schema(self, types: pl.Schema) -> "pa.DataFrameSchema":
-        """A few checks on all the columns at once. One on each would cost ten times as much."""
-        import pandera.polars as pa
-
+    def _stored_rules(self, types: pl.Schema) -> dict[str, list[pl.Expr]]:
+        if odd := self._undeclared(types):
+            return {f"declared_columns {odd}": [pl.lit(False)]}
         present = {name: column for name, column in self.columns.items() if name in types}
         coded = {name: list(column.choices) for name, column in present.items() if column.choices}
-        rules: dict[str, list[pl.Expr]] = {
+        return {
             "not_empty": [pl.col(n).is_not_null() for n in present if n in self.required],
             "finite": [pl.col(n).sum().is_finite() for n in present if types[n] == pl.Float64],
             "not_negative": [
@@ -147,11 +154,8 @@ class Table:
                 if column.kind in ("amount", "rate", "years", "count") and types[name].is_numeric()
             ],
             "known_code": [pl.col(n).is_in(coded[n]) for n in coded if types[n] == pl.String],
+            "unique_key": [pl.struct(self.key).is_unique()] if self.key else [],
         }
-        odd = self._undeclared(types)
-        checks = [pa.Check(lambda _: not odd, error=f"declared_columns {odd}")]
-        checks += [pa.Check(_all(tests), error=name) for name, tests in rules.items() if tests]
-        return pa.DataFrameSchema(checks=checks, unique=list(self.key) or None)
 
     def _undeclared(self, types: pl.Schema) -> list[str]:
         """The columns that are missing, of another type, or not ours. Codes may be an Enum."""
@@ -165,7 +169,7 @@ class Table:
         return odd
 
 
-def _all(tests: list[pl.Expr]) -> Callable[["pa.PolarsData"], bool]:
+def _all(tests: Iterable[pl.Expr]) -> Callable[["pa.PolarsData"], bool]:
     passed = pl.all_horizontal(True, *(test.all() for test in tests))
     return lambda data: bool(data.lazyframe.select(passed).collect().item())
 

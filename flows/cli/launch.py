@@ -27,6 +27,8 @@ def launch() -> None:
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:10000,narenas:1")
     if sys.platform == "linux":
         os.environ.setdefault("POLARS_THP", "1")  # In huge pages, which take far fewer still.
+    # Every frame here fits in memory, and the streaming engine is slow to start on a small one.
+    os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")
     # No step does linear algebra, and OpenBLAS's idle threads spin as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
