@@ -1,7 +1,7 @@
-"""Time whole processes side by side, with their peak memory: `make bench`.
+"""The benchmarks: `make bench`, or some of them by name.
 
 It keeps its registers and each contender's own environment under .bench/, and needs 40 GB there for
-50 million rows. This process stays small, since a child starts out counting its parent's memory.
+50 million rows.
 """
 
 import argparse
@@ -9,22 +9,28 @@ import json
 import os
 import platform
 import shutil
-import signal
-import statistics
 import subprocess
 import sys
-import threading
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
-HERE = Path(__file__).resolve().parent
-BENCH = HERE.parent / ".bench"
-OUT = BENCH / "results"
-COMMAND = str(BENCH / "ours" / "bin" / "sme-impact")
-MILLION = 1_000_000
+from registers import (
+    MILLION,
+    copied,
+    french,
+    in_duckdb,
+    lopsided,
+    register,
+    sample,
+    small_files,
+    with_notes,
+    workbook,
+)
+from timing import BENCH, COMMAND, HERE, OUT, Command, install, measure, side_by_side
+
+STUDY = 206_558  # The loans of the study of 2003.
+QUIET = ("--direct", "--no-report")
 
 # Each peer's requirements. It is stopped once it has taken half as long again as the best so far.
 PEERS = {
@@ -32,106 +38,9 @@ PEERS = {
     "creditriskengine": ["creditriskengine==0.31.0", "pyarrow"],
 }
 
-Command = Sequence[str | Path]
-
-
-@dataclass(frozen=True)
-class Measure:
-    seconds: float
-    megabytes: float
-    finished: bool = True
-
-
-def measure(command: Command, limit: float = 3600) -> Measure:
-    os.sync()  # Or this process would pay for the last one's writes.
-    start = time.perf_counter()
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    stopper = threading.Timer(limit, os.kill, (child.pid, signal.SIGKILL))
-    stopper.start()
-    _, status, usage = os.wait4(child.pid, 0)
-    seconds = time.perf_counter() - start
-    stopper.cancel()
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode and seconds < limit:
-        sys.exit(f"{command} ended with status {child.returncode}.")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Measure(seconds, usage.ru_maxrss * unit / 1e6, finished=not child.returncode)
-
-
-def side_by_side(commands: Mapping[str, Command], repeats: int) -> list[Measure]:
-    """Take turns, so that a slow spell of the machine falls on all alike. Print the medians."""
-    taken: dict[str, list[Measure]] = {name: [] for name in commands}
-    for _ in range(repeats):
-        for name, command in commands.items():
-            if command[0] == COMMAND:
-                shutil.rmtree(OUT, ignore_errors=True)
-            taken[name].append(measure(command))
-    medians = []
-    for name, runs in taken.items():
-        seconds = [run.seconds for run in runs]
-        medians.append(Measure(statistics.median(seconds), max(run.megabytes for run in runs)))
-        print(
-            f"{name:<44}{medians[-1].seconds:7.2f} s ({min(seconds):.2f} to {max(seconds):.2f})"
-            f"{medians[-1].megabytes:7.0f} MB",
-            flush=True,
-        )
-    return medians
-
-
-def sample(name: str, rows: int, *options: str) -> Path:
-    path = BENCH / name
-    if not path.exists():
-        subprocess.run([COMMAND, "sample", path, "--rows", str(rows), *options], check=True)
-    return path
-
-
-def register(rows: int, kind: str = "parquet") -> Path:
-    return sample(f"sample-{rows}.{kind}", rows)
-
-
-def in_duckdb(sql: str) -> Command:
-    script = "import duckdb, sys; duckdb.execute('SET enable_progress_bar = false;' + sys.argv[1])"
-    return [sys.executable, "-c", script, sql]
-
-
-def copied(source: Path, select: str, name: str, options: str = "") -> Path:
-    path = BENCH / name
-    if not path.exists():
-        sql = f"COPY (SELECT {select} FROM '{source}') TO '{path}' {options}"
-        subprocess.run(in_duckdb(sql), check=True)
-    return path
-
-
-def lopsided(rows: int) -> Path:
-    bank = "CASE WHEN hash(coalesce(group_id, borrower_id)) % 10 < 9 THEN 'BIG' ELSE bank_id END"
-    return copied(register(rows), f"* REPLACE ({bank} AS bank_id)", f"lopsided-{rows}.parquet")
-
-
-def french(rows: int) -> Path:
-    """1 234,56 between semicolons, with oui and non."""
-    amounts = ("drawn", "undrawn", "turnover", "provisions")
-    changed = [
-        *(f"translate(format('{{:,.2f}}', {name}), ',.', ' ,') AS {name}" for name in amounts),
-        *(
-            f"replace({name}::TEXT, '.', ',') AS {name}"
-            for name in ("pd", "lgd", "ccf", "maturity")
-        ),
-        "if(defaulted, 'oui', 'non') AS defaulted",
-    ]
-    select = f"* REPLACE ({', '.join(changed)})"
-    return copied(register(rows), select, f"french-{rows}.csv", "(DELIMITER ';')")
-
 
 def ours(path: Path, *options: str) -> Command:
-    return [COMMAND, "run", path, "--out", OUT, *(options or ("--direct", "--no-report"))]
-
-
-def install(environment: str, *requirements: str | Path) -> Path:
-    python = BENCH / environment / "bin" / "python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-    subprocess.run([python, "-m", "pip", "install", "-qq", *requirements], check=True)
-    return python
+    return [COMMAND, "run", path, "--out", OUT, *(options or QUIET)]
 
 
 def peer(name: str, path: Path) -> Command:
@@ -146,8 +55,30 @@ def against_peers(repeats: int) -> None:
     print(f"  {them.seconds / us.seconds:.1f} times as fast")
     for name in others:
         other = measure(peer(name, path), 1.5 * them.seconds)
-        ending = "" if other.finished else ", stopped unfinished"
-        print(f"{name:<44}{other.seconds:7.2f} s{other.megabytes:7.0f} MB{ending}")
+        other.show(name, "" if other.finished else "stopped unfinished")
+
+
+def against_rwa_calc(repeats: int) -> None:
+    """The varied loans on which peers/weights.py compares the figures, in each tool's layout."""
+    folder = BENCH / "varied"
+    if not folder.exists():
+        writer = [sys.executable, HERE / "peers/varied.py", folder, str(STUDY)]
+        if subprocess.run(writer).returncode:
+            print("  not timed")
+            return
+    python = BENCH / "peer-weights/bin/python"
+    commands = {
+        f"{STUDY:,} varied loans under crr": ours(
+            folder / "loans.parquet", *QUIET, "--rules", "crr", "--as-of", "2024-12-31"
+        ),
+        "rwa-calc, its three approaches": [
+            python,
+            HERE / "peers/call_rwa_calc.py",
+            *sorted(folder.glob("peer/*")),
+        ],
+    }
+    us, them = side_by_side(commands, repeats)
+    print(f"  {them.seconds / us.seconds:.1f} times as fast")
 
 
 def against_floor(repeats: int) -> None:
@@ -169,18 +100,28 @@ def against_floor(repeats: int) -> None:
     print(f"  steps: {json.loads(manifest.read_text())['seconds']}")
 
 
-def growth(repeats: int) -> None:
-    sizes = (1, 10, 50)
-    commands = {f"{size}m rows": ours(register(size * MILLION)) for size in sizes}
-    medians = side_by_side(commands, repeats)
-    each = (f"{m.seconds / size:.2f}" for m, size in zip(medians, sizes, strict=True))
-    print(f"  seconds a million rows: {', '.join(each)}")
-
-
 def memory(_: int) -> None:
-    small = ("--direct", "--no-report", "--memory", "1GB")
-    commands = {f"{n}m rows, 90% at one bank": ours(lopsided(n * MILLION)) for n in (10, 50)}
-    side_by_side({**commands, "10m rows, --memory 1GB": ours(register(10 * MILLION), *small)}, 1)
+    commands = {
+        "50m rows": ours(register(50 * MILLION)),
+        "10m rows, 90% at one bank": ours(lopsided(10 * MILLION)),
+        "10m rows, --memory 1GB": ours(register(10 * MILLION), *QUIET, "--memory", "1GB"),
+    }
+    side_by_side(commands, 1)
+
+
+def shapes(repeats: int) -> None:
+    commands = {
+        "1 row": ours(register(1)),
+        "1 file of 6,000 rows": ours(register(6_000, "csv")),
+        "300 files of 20 rows": ours(small_files(300, 20)),
+        "a workbook of 200,000 rows": ours(workbook(200_000)),
+    }
+    side_by_side(commands, repeats)
+    commands = {
+        "3,000 files of 20 rows": ours(small_files(3_000, 20)),
+        "1m rows, each with 2,000 characters": ours(with_notes(MILLION, 2_000)),
+    }
+    side_by_side(commands, 1)
 
 
 def secured(repeats: int) -> None:
@@ -195,30 +136,33 @@ def ask(name: str, run: Command, *questions: str) -> None:
     """Time a run, and then each question put to it, once."""
     side_by_side({name: run}, 1)
     for question in questions:
-        taken = measure([COMMAND, *question.split(), "--out", OUT])
-        print(f"  {question:<42}{taken.seconds:7.2f} s{taken.megabytes:7.0f} MB", flush=True)
+        measure([COMMAND, *question.split(), "--out", OUT]).show(f"  {question}")
 
 
 def analyses(_: int) -> None:
     ask("10m rows", ours(register(10 * MILLION)), "explain L005000000", "stress --scenario severe")
+    ask("1m rows", ours(register(MILLION)), "regimes")
+    changed = "* REPLACE (round(1.02 * drawn, 2) AS drawn, 0.9 * pd AS pd)"
+    measure(ours(copied(register(MILLION), changed, "next-quarter.parquet")))
+    measure([COMMAND, "compare", "--out", OUT]).show("  compare")
 
 
 def reform(_: int) -> None:
     # Hardly any loan has this RWA, so that every cause is tried on nearly all.
     path = copied(register(MILLION), "*, 0.7 * drawn AS reported_rwa", "reported.parquet")
-    run = ours(path, "--direct", "--no-report", "--rules", "crr")
+    run = ours(path, *QUIET, "--rules", "crr")
     ask("1m rows under crr", run, "impact --to crr3", "reconcile")
 
 
 def history(_: int) -> None:
-    questions, quiet = ("trend", "migration", "backtest"), ("--direct", "--no-report")
+    questions = ("trend", "migration", "backtest")
     system, plain = sample("system", MILLION, "--system"), BENCH / "plain"
     plain.mkdir(exist_ok=True)
     for quarter in (system / "quarters").iterdir():
         shutil.copy(register(MILLION), plain / f"{quarter.name}.parquet")
-    ask("8 dates of 1m rows", ours(plain, *quiet, "--each-date", "--rules", "crr3"), *questions)
+    ask("8 dates of 1m rows", ours(plain, *QUIET, "--each-date", "--rules", "crr3"), *questions)
     options = ("--each-date", "--rules", "crr", "--banks", str(system / "banks.csv"))
-    ask("8 dates of a system", ours(system / "quarters", *quiet, *options), *questions)
+    ask("8 dates of a system", ours(system / "quarters", *QUIET, *options), *questions)
 
 
 def concentration(_: int) -> None:
@@ -229,7 +173,7 @@ def concentration(_: int) -> None:
 
 
 def everyday(repeats: int) -> None:
-    study_size = register(206_558)
+    study_size = register(STUDY)
     commands = {
         "--help": [COMMAND, "--help"],
         "206,558 rows": ours(study_size),
@@ -251,29 +195,31 @@ def running_server() -> Iterator[None]:
         del os.environ["PREFECT_API_URL"]
 
 
+def against_direct(server: str, repeats: int) -> None:
+    for rows in (STUDY, MILLION):
+        commands = {
+            f"{rows:,} rows, direct": ours(register(rows)),
+            f"{rows:,} rows, {server}": ours(register(rows), "--no-report"),
+        }
+        direct, served = side_by_side(commands, repeats)
+        print(f"  Prefect adds {served.seconds - direct.seconds:.1f} s")
+
+
 def prefect(repeats: int) -> None:
     os.environ.pop("PREFECT_API_URL", None)
     os.environ["PREFECT_HOME"] = str(BENCH / "prefect")
-    small = register(206_558)
-    measure(ours(small, "--no-report"))  # The first start builds Prefect's database.
-    side_by_side({"206,558 rows, embedded server": ours(small, "--no-report")}, repeats)
+    measure(ours(register(1), "--no-report"))  # The first start builds Prefect's database.
+    against_direct("embedded server", repeats)
     with running_server():
-        for rows in (206_558, MILLION):
-            direct, served = side_by_side(
-                {
-                    f"{rows:,} rows, direct": ours(register(rows)),
-                    f"{rows:,} rows, running server": ours(register(rows), "--no-report"),
-                },
-                repeats,
-            )
-            print(f"  Prefect adds {served.seconds - direct.seconds:.1f} s")
+        against_direct("running server", repeats)
 
 
 PARTS = {
     "everyday": everyday,
+    "shapes": shapes,
     "peers": against_peers,
+    "rwa-calc": against_rwa_calc,
     "floor": against_floor,
-    "growth": growth,
     "memory": memory,
     "prefect": prefect,
     "secured": secured,

@@ -1,6 +1,6 @@
 """Compare 4,000 guaranteed or secured SME loans under `crr`, row by row, with rwa-calc.
 
-    python benchmarks/peers/cover.py [--python PATH_TO_PYTHON_3.13]
+    python benchmarks/peers/cover.py
 
 The script fails if any row differs for a cause that is not in CAUSES.
 """

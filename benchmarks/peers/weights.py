@@ -1,12 +1,12 @@
 """Compare 10,000 varied SME loans under `crr`, row by row, with the open calculator rwa-calc.
 
-    python benchmarks/peers/weights.py [--python PATH_TO_PYTHON_3.13]
+    python benchmarks/peers/weights.py
 
-The peer is installed in an environment of its own, under .bench/. The script fails if any row
-differs for a cause that is not in CAUSES. docs/coverage.md gives the findings.
+The peer needs python3.13 on the PATH, and is installed in an environment of its own, under .bench/.
+The script fails if any row differs for a cause that is not in CAUSES. docs/coverage.md gives the
+findings.
 """
 
-import argparse
 import shutil
 import subprocess
 import sys
@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from call_rwa_calc import AS_OF
 from polars import col, lit
 
 import sme_impact
@@ -24,25 +25,7 @@ from sme_impact.schemas.outputs.results import APPROACHES
 
 ENVIRONMENT = Path(__file__).resolve().parents[2] / ".bench" / "peer-weights"
 PEER = ("rwa-calc==0.3.34", "watchfire==0.3.1")
-AS_OF = date(2024, 12, 31)
-
-# Run by the peer's Python. A rate of 1 keeps its thresholds, which it holds in pounds, in euros.
-CALL = f"""
-import datetime, decimal, pathlib, sys
-from rwa_calc.contracts.config import CalculationConfig
-from rwa_calc.domain.enums import PermissionMode
-from rwa_calc.engine.loader import ParquetLoader
-from rwa_calc.engine.pipeline import PipelineOrchestrator
-
-folder = pathlib.Path(sys.argv[1])
-config = CalculationConfig.crr(
-    {AS_OF!r}, PermissionMode(sys.argv[2]), "EUR", decimal.Decimal(1),
-    firb_fixed_maturity=True, log_level="ERROR",
-)
-PipelineOrchestrator(ParquetLoader(folder)).run(config).results.collect().write_parquet(
-    folder / "results.parquet"
-)
-"""
+CALL = Path(__file__).with_name("call_rwa_calc.py")
 
 RISK_TYPES = {
     "over_one_year": "MR",
@@ -58,6 +41,7 @@ PARTY = pl.coalesce("group_id", "borrower_id")
 FACTOR_DIFFERS = (col("peer_factor") - col("supporting_factor")).abs() > 1e-9
 CLASS_DIFFERS = col("peer_retail") != (col("borrower_total") <= 1e6)
 SECURED = (0.5 * col("property_value") / col("ead")).clip(upper_bound=1)
+ON_HOME = 0.8 * col("property_value")
 AS_CORPORATE = col("step").replace_strict({1: 0.2, 2: 0.5, 5: 1.5, 6: 1.5}, default=1.0)
 REST_AS_CORPORATE = (0.5 * SECURED + AS_CORPORATE * (1 - SECURED)) * col("supporting_factor")
 
@@ -82,6 +66,13 @@ CAUSES = {
         & col("in_default")
         & (col("product") != "loan")
         & ((col("peer_rwa") / col("peer_ead") - 1.5).abs() < 1e-9)
+    ),
+    "the peer tests provisions against the whole of a home loan in default (article 127(1))": (
+        (col("approach") == "sa")
+        & col("in_default")
+        & HOME
+        & col("provisions").is_between(0.2 * (col("drawn") - ON_HOME), 0.2 * col("drawn"))
+        & ((col("peer_rwa") - ON_HOME - 1.5 * (col("ead") - ON_HOME)).abs() < 0.01)
     ),
     "the peer gives short trade credit one day's maturity under IRB-F (article 162(1))": (
         (col("approach") == "irb_f") & (col("commitment") == "trade") & (col("peer_maturity") < 1)
@@ -226,14 +217,19 @@ def peer_tables(loans: pl.DataFrame, approach: str) -> dict[str, pl.DataFrame]:
     }
 
 
+def write_tables(tables: dict[str, pl.DataFrame], folder: Path) -> None:
+    """The folder has the name of its approach."""
+    for path, table in tables.items():
+        if folder.name != "sa" or path != "config/model_permissions":
+            table.write_parquet(folder / f"{path}.parquet", mkdir=True)
+
+
 def peer_results(python: Path, tables: dict[str, pl.DataFrame], approach: str) -> pl.DataFrame:
     with tempfile.TemporaryDirectory() as name:
-        for path, table in tables.items():
-            if approach != "sa" or path != "config/model_permissions":
-                table.write_parquet(Path(name, f"{path}.parquet"), mkdir=True)
-        mode = "standardised" if approach == "sa" else "irb"
-        subprocess.run([python, "-c", CALL, name, mode], check=True)
-        return pl.read_parquet(Path(name, "results.parquet"))
+        folder = Path(name, approach)
+        write_tables(tables, folder)
+        subprocess.run([python, CALL, folder], check=True)
+        return pl.read_parquet(folder / "results.parquet")
 
 
 def side_by_side(
@@ -268,14 +264,11 @@ def side_by_side(
 
 
 def install_peer() -> Path:
-    parser = argparse.ArgumentParser()
-    parser.add_argument("--python", help="Python 3.13, to build the peer's environment with")
-    python = parser.parse_args().python
     peer_python = ENVIRONMENT / "bin" / "python"
     if not peer_python.exists():
-        found = python or shutil.which("python3.13")
+        found = shutil.which("python3.13")
         if not found or subprocess.run([found, "-m", "venv", ENVIRONMENT]).returncode:
-            sys.exit("The peer needs Python 3.13. Name one with --python.")
+            sys.exit("The peer needs Python 3.13. Put python3.13 on the PATH.")
     subprocess.run([peer_python, "-m", "pip", "install", "-qq", *PEER], check=True)
     return peer_python
 

@@ -1,0 +1,77 @@
+"""The registers that speed.py times. Each is written once, under .bench/, by a child process."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from timing import BENCH, COMMAND, Command
+
+MILLION = 1_000_000
+
+
+def sample(name: str, rows: int, *options: str) -> Path:
+    path = BENCH / name
+    if not path.exists():
+        subprocess.run([COMMAND, "sample", path, "--rows", str(rows), *options], check=True)
+    return path
+
+
+def register(rows: int, kind: str = "parquet") -> Path:
+    return sample(f"sample-{rows}.{kind}", rows)
+
+
+def in_duckdb(sql: str) -> Command:
+    script = "import duckdb, sys; duckdb.execute('SET enable_progress_bar = false;' + sys.argv[1])"
+    return [sys.executable, "-c", script, sql]
+
+
+def copied(source: Path, select: str, name: str, options: str = "") -> Path:
+    path = BENCH / name
+    if not path.exists():
+        sql = f"COPY (SELECT {select} FROM '{source}') TO '{path}' {options}"
+        subprocess.run(in_duckdb(sql), check=True)
+    return path
+
+
+def lopsided(rows: int) -> Path:
+    bank = "CASE WHEN hash(coalesce(group_id, borrower_id)) % 10 < 9 THEN 'BIG' ELSE bank_id END"
+    return copied(register(rows), f"* REPLACE ({bank} AS bank_id)", f"lopsided-{rows}.parquet")
+
+
+def french(rows: int) -> Path:
+    """1 234,56 between semicolons, with oui and non."""
+    amounts = ("drawn", "undrawn", "turnover", "provisions")
+    changed = [
+        *(f"translate(format('{{:,.2f}}', {name}), ',.', ' ,') AS {name}" for name in amounts),
+        *(
+            f"replace({name}::TEXT, '.', ',') AS {name}"
+            for name in ("pd", "lgd", "ccf", "maturity")
+        ),
+        "if(defaulted, 'oui', 'non') AS defaulted",
+    ]
+    select = f"* REPLACE ({', '.join(changed)})"
+    return copied(register(rows), select, f"french-{rows}.csv", "(DELIMITER ';')")
+
+
+def with_notes(rows: int, characters: int) -> Path:
+    note = f"left(repeat(md5(exposure_id), {characters // 32 + 1}), {characters})"
+    return copied(register(rows), f"*, {note} AS note", f"notes-{rows}.parquet")
+
+
+def small_files(count: int, rows: int) -> Path:
+    """A folder of `count` CSV files, of `rows` rows each."""
+    folder = BENCH / f"files-{count}"
+    if not folder.exists():
+        header, *lines = register(count * rows, "csv").read_text().splitlines(keepends=True)
+        folder.mkdir()
+        for n in range(count):
+            (folder / f"{n:04}.csv").write_text(header + "".join(lines[n * rows : (n + 1) * rows]))
+    return folder
+
+
+def workbook(rows: int) -> Path:
+    path = BENCH / f"sample-{rows}.xlsx"
+    if not path.exists():
+        script = "import polars, sys; polars.read_parquet(sys.argv[1]).write_excel(sys.argv[2])"
+        subprocess.run([sys.executable, "-c", script, register(rows), path], check=True)
+    return path
