@@ -16,6 +16,8 @@ from sme_impact.schemas.table import Column, Table
 from support.reports import all_bytes, page_text
 from support.small_runs import run_table
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 SECRETS = ("zephyr", "quokka", "xanadu", "wombat")
 
 

@@ -12,6 +12,8 @@ from support.loans import context, weighed
 from support.reports import Read, page_text
 from support.small_runs import run_table
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 
 def loan(bank, drawn, rating="47", **more):
     return {"bank_id": bank, "drawn": drawn, "rating": rating, "turnover": 10e6, **more}

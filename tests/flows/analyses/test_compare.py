@@ -16,6 +16,8 @@ from support.reports import page_of
 from support.small_runs import run_table
 from support.stored import restate
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 ENDS = ["opening", "closing"]
 LOAN = {"rating": "47", "lgd": 0.4, "maturity": 3.0, "turnover": 10e6}
 # A corporate group of two borrowers, above the supporting factor's threshold, and two retail ones.

@@ -8,7 +8,10 @@ from sme_impact.schemas.errors import UsageError
 from support.small_runs import run_table
 from support.stored import as_analyst
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_catalog"),
+]
 STATE = {"guaranteed_share": 0.5, "guarantor_type": "sovereign", "guarantor_zero_weight": True}
 LOANS = [
     {"borrower_id": "F1", "group_id": "G", "drawn": 4e6, "sector": "building"},
@@ -76,6 +79,7 @@ def test_a_guaranteed_part_is_not_lost_and_raroc_is_on_both_capitals(run):
     assert birch["raroc_regulatory"] == pytest.approx((income - 0.01 * loss) / (4e6 * K), rel=1e-4)
 
 
+@pytest.mark.catalog
 def test_both_are_in_duckdb_and_in_the_report(cli, run, tables):
     out = run.folder.parents[1]
     options = ("--by", "sector", "--sector-correlation", 0.5, "--out", out)

@@ -17,6 +17,8 @@ from support.reports import page_text
 from support.small_runs import run_table
 from support.stored import as_analyst
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 ROOT = Path(__file__).parents[3]
 LOANS = {
     "exposure_id": ["1", "2", "3", "4"],
@@ -37,6 +39,7 @@ main(["defaults", "--by", "sector", "--format", "json"])
 """
 
 
+@pytest.mark.catalog
 def test_the_manuals_analysis_is_a_command_a_method_a_table_and_a_section(tmp_path):
     package = tmp_path / "sme_impact"
     shutil.copytree(ROOT / "api", package)

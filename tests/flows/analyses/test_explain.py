@@ -7,6 +7,8 @@ import pytest
 from support.small_runs import run_table
 from support.stored import restate
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 COLUMNS = ["exposure_id", "bank_id", "borrower_id", "group_id", "drawn", "counterparty_type"]
 LOANS = [
     ("L001", "North", "F1", "G", 600_000.0, None),

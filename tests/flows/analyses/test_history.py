@@ -13,7 +13,10 @@ from sme_impact.schemas.errors import DataRefused, UsageError
 from support.small_runs import run_files, run_table
 from support.stored import as_analyst
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_catalog"),
+]
 
 
 def book(day):
@@ -84,6 +87,7 @@ def test_run_accepts_the_scale_that_is_written(run, tmp_path, name):
     assert results["pd_used"].to_list() == pytest.approx([0.0014, 0.065, 0.065])
 
 
+@pytest.mark.catalog
 def test_each_has_its_table_and_its_chart(run):
     run.trend(), run.migration(), run.backtest()
     page = run.report(pseudonyms=True).read_text()

@@ -11,7 +11,10 @@ from sme_impact.schemas.errors import UsageError
 from support.small_runs import run_table
 from support.stored import as_analyst
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_catalog"),
+]
 
 LOANS = pl.DataFrame(
     [
@@ -96,6 +99,7 @@ def test_each_provision_has_its_own_effect_in_sequence_and_alone(reform):
     assert "126(1)" in mortgage["source"]
 
 
+@pytest.mark.catalog
 def test_whole_banks_have_operational_risk_and_the_floor_year_by_year(reform, run):
     before, after = (
         reform.tables["impact_banks"].filter(bank_id="Alder", approach="actual").to_dicts()

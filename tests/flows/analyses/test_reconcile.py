@@ -12,7 +12,10 @@ from sme_impact.flows.warehouse.verify import reason_to_spare
 from sme_impact.schemas.errors import UsageError
 from support.small_runs import run_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_catalog"),
+]
 NORMAL = NormalDist()
 
 

@@ -10,6 +10,8 @@ from support.loans import context, partition
 from support.reports import page_of
 from support.small_runs import run_table
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 FIRM = {"bank_id": "B", "pd": 0.02, "lgd": 0.4, "turnover": 10e6}
 LOANS = [
     FIRM | {"exposure_id": "small", "borrower_id": "S", "drawn": 1e5},

@@ -46,9 +46,8 @@ def results(tmp_path_factory):
 
 
 @pytest.fixture
-def call(cli, results, monkeypatch):
+def call(cli, results, no_catalog):
     """Call a command on a run of LOANS, with a banks.csv of `banks`."""
-    monkeypatch.setattr(analyses, "write_catalog", lambda _: None)  # Slow, and tested once below.
 
     def called(rules, *arguments, banks=(BANK,), as_of=None):
         pl.DataFrame(list(banks)).write_csv("banks.csv")

@@ -12,7 +12,10 @@ from sme_impact.schemas.inputs.scenario import SHOCKS, Scenario
 from support.small_runs import run_table
 from support.stressed import assessed, edited, varied_register
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_catalog"),
+]
 
 RULES = {
     "cp3": {"rules": "cp3"},

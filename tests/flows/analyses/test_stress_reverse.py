@@ -12,6 +12,8 @@ from support.loans import context, partition
 from support.small_runs import run_table
 from support.stressed import varied_register
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 LOAN = {"drawn": 1e7, "pd": 0.05, "maturity": 5.0, "lgd": 0.45, "turnover": 1e8}
 
 

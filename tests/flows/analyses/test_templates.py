@@ -13,7 +13,10 @@ from sme_impact.flows.run.system import write_system
 from sme_impact.schemas.errors import UsageError
 from support.small_runs import run_files, run_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_catalog"),
+]
 STATE = {"guarantor_type": "sovereign", "guarantor_zero_weight": True}
 LOANS = [
     {"exposure_id": "G", "drawn": 2e6, "undrawn": 1e6, "guaranteed_share": 0.5, **STATE},

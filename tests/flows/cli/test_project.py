@@ -6,6 +6,8 @@ from sme_impact.flows.cli import main, project
 from sme_impact.flows.config.rule_sets import parse_overrides
 from sme_impact.flows.registry import analyses
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 
 @pytest.fixture
 def given(cli, monkeypatch):

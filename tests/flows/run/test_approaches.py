@@ -11,6 +11,8 @@ from sme_impact.flows.run.study import write_sample
 from support.small_runs import run_files, run_table
 from support.stored import QUICK, register
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 APPROACHES = ["actual", "sa", "irb_f", "irb_a"]
 OF_BANKS = {"BANK01": "irb_a", "BANK02": "irb_f", "BANK03": "sa"}
 

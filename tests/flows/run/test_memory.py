@@ -11,6 +11,8 @@ from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.run import pipeline, steps
 from sme_impact.flows.run.request import Settings
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 
 def publish(files, out, budget, **options):
     request = Settings(report=False, **options).request(files)

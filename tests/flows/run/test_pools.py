@@ -12,6 +12,8 @@ from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.study.registers import study_register
 from support.stored import QUICK
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 
 @pytest.fixture(scope="module")
 def pools(tmp_path_factory):

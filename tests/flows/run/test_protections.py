@@ -13,7 +13,10 @@ from support.reports import Read, page_of
 from support.small_runs import run_files
 from support.stored import QUICK, as_analyst, register
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_catalog"),
+]
 
 HEADER = "bank_id,exposure_id,protection_id,type,value,allocated_value,provider_type,zero_weight\n"
 STATE = "guarantee,{},,sovereign,true"
@@ -38,6 +41,7 @@ def sampled(tmp_path_factory):
     return run, *map(pl.read_parquet, files)
 
 
+@pytest.mark.catalog
 def test_a_bad_link_is_rejected_and_every_link_is_accounted_for(cli):
     register("loans.csv", [2e6, 2e6, -1, 2e6])
     cash = "cash,500000,,,"

@@ -9,7 +9,10 @@ import pytest
 
 from support.small_runs import run_files
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_catalog"),
+]
 
 STATE = 'guarantor_type = "sovereign"\nguarantor_rating = "AA+"\n'
 

@@ -8,6 +8,8 @@ from sme_impact.flows.report import sections_of
 from sme_impact.reports.render import workbook
 from support.small_runs import run_table
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 NAMES = ["=cmd|' /C calc'!A0", "{=1+1}", "https://example.invalid", "007", "<r>&</r>", "L" * 40_000]
 
 

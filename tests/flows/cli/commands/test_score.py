@@ -13,6 +13,8 @@ import pytest
 import sme_impact
 from support.stored import QUICK
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
+
 JSON = ("--format", "json")
 
 
