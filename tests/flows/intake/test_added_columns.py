@@ -12,8 +12,6 @@ from polars.testing import assert_frame_equal
 import sme_impact
 from support.small_runs import run_files
 
-pytestmark = pytest.mark.usefixtures("no_catalog")
-
 LOANS = {"exposure_id": ["A", "B"], "drawn": [2e6, 2e6], "pd": [0.01, 0.01]}
 
 

@@ -11,8 +11,6 @@ from sme_impact.flows.run import manifest, steps
 from sme_impact.flows.run.request import Settings
 from support.stored import QUICK, as_analyst, publish, register, run_folders, total
 
-pytestmark = pytest.mark.usefixtures("no_catalog")
-
 on_linux = pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="needs Linux's /proc")
 
 
@@ -30,7 +28,6 @@ def add_loan(path, number):
         file.write(f"A,M{number},G{number},1,0.01,9000000\n")
 
 
-@pytest.mark.catalog
 def test_every_register_makes_one_run_and_temporary_files_none(cli, nightly):
     register("inbox/a.csv", [100])
     register("inbox/sub/b.csv", [200], bank="B")
@@ -71,7 +68,6 @@ def test_only_a_change_makes_a_new_run(cli, nightly, monkeypatch):
     assert not makes_a_run("--set", "assumptions.maturity=3")
 
 
-@pytest.mark.catalog
 def test_a_missing_bank_and_a_large_move_are_warned_of(cli, nightly):
     for bank in "ABCD":
         register(f"inbox/{bank}.csv", [1000], bank=bank)

@@ -75,7 +75,7 @@ def test_every_row_ends_in_results_or_rejects(tmp_path_factory, seed):
     assert run.manifest.drawn.read == pytest.approx(ended["drawn"].sum(), abs=0.005)
 
 
-@settings(max_examples=5)
+@settings(max_examples=8)
 @given(seed=seeds, share=st.floats(0, 1))
 def test_splitting_every_loan_in_two_changes_no_total(seed, share):
     register = next(sample(200, seed))
@@ -92,7 +92,7 @@ def test_splitting_every_loan_in_two_changes_no_total(seed, share):
     assert_frame_equal(before[figures], after[figures], abs_tol=0.001, rel_tol=0)
 
 
-@settings(max_examples=5)
+@settings(max_examples=8)
 @given(seed=seeds, rules=st.sampled_from(["cp3", "cp3-ead", "basel2", "crr"]))
 def test_contributions_add_up_to_the_fall_in_the_rows(seed, rules):
     assessed = sme_impact.assess(next(sample(300, seed)), rules=rules, as_of="2026-06-30")

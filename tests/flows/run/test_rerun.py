@@ -14,12 +14,9 @@ from support.processes import COMMAND
 from support.small_runs import run_files
 from support.stored import QUICK, contents, publish, register, total
 
-pytestmark = pytest.mark.usefixtures("no_catalog")
-
 JSON = ("--format", "json")
 
 
-@pytest.mark.catalog
 def test_rerun_needs_only_the_runs_folder_and_changes_no_run(cli):
     register("inbox/a.csv", [1, 2, "many"])
     Path("inbox/b.csv").write_text("loan;owed;grade\n1;4,5;good\n")

@@ -69,7 +69,7 @@ def test_prune_spares_a_run_that_is_linked_or_holds_other_files(cli):
     linked, plain, annotated, analysed, _, latest = (publish(cli, [n]) for n in range(1, 7))
     linked.symlink_to(linked.rename(Path("archive").resolve()))
     for command in (
-        ["stress", "--sweep", "lgd=0.35,0.45"],
+        ["stress", "--sweep", "lgd=0.35:0.45:0.05"],
         ["report"],
         ["rerun", 2, "--direct"],
     ):
