@@ -15,7 +15,7 @@ from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, O
 from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.basel1 import add_basel1
-from sme_impact.transforms.credit.calculation import Calculation
+from sme_impact.transforms.credit.calculation import NO_LINKS, Calculation
 from sme_impact.transforms.credit.calculation import Context as Context
 from sme_impact.transforms.credit.facts import read_facts
 from sme_impact.transforms.credit.irb import add_irb
@@ -40,10 +40,14 @@ def add_borrower_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 
 
 class Reweigher:
-    """One partition under many rule sets. Those that total borrowers alike do so once."""
+    """One partition under many rule sets. Those that total borrowers alike do so once.
 
-    def __init__(self, rows: pl.DataFrame) -> None:
+    Its protections are on the rows, or else they are `links`: see credit/links.py.
+    """
+
+    def __init__(self, rows: pl.DataFrame, links: pl.DataFrame = NO_LINKS) -> None:
         self.rows = self._numbered = rows
+        self._links = links
         self._last: list[tuple[object, Calculation]] = []
 
     def weigh(self, context: Context) -> pl.DataFrame:
@@ -73,7 +77,7 @@ class Reweigher:
         calc = next((calc for known, calc in self._last if known == basis), None)
         if calc is None:
             self._numbered = borrowers.with_parties(self._numbered)
-            calc = with_facts(self._numbered, context)
+            calc = with_facts(self._numbered, context, self._links)
             borrowers.total_borrowers(calc)
             self._last = [(basis, calc), *self._last[:1]]  # Two, which bounds the memory.
         return calc.continued(context)
@@ -84,8 +88,10 @@ def risk_weights(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     return finish(with_facts(rows, context))[0].rows
 
 
-def with_facts(rows: pl.DataFrame, context: Context, *, citing: bool = False) -> Calculation:
-    calc = Calculation(rows, context, citing=citing)
+def with_facts(
+    rows: pl.DataFrame, context: Context, links: pl.DataFrame = NO_LINKS, *, citing: bool = False
+) -> Calculation:
+    calc = Calculation(rows, context, links, citing=citing)
     read_facts(calc)
     return calc
 

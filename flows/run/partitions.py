@@ -24,7 +24,7 @@ from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.approaches import with_approaches
 from sme_impact.transforms.credit.calculation import NULL
-from sme_impact.transforms.credit.links import with_protections
+from sme_impact.transforms.credit.links import coded, in_loan_order
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
 from sme_impact.transforms.summaries.tables import Tally, tally
 from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, keys_of, settle
@@ -105,10 +105,10 @@ class Partitions:
     def validate_links(self, numbered: tuple[int, list[Part]]) -> Validated:
         """Leave a part's protections. Only the whole register can tell where their loans went."""
         number, bundle = numbered
-        columns = LOAN | ITEM | FAULT
-        links = complete(validate(*bundle), columns)
+        links = coded(complete(validate(*bundle), LOAN | ITEM))
+        faults = [name for name in FAULT if name in links.columns]
         carried = {CARRIED + h: c for h, c in carried_cells(links, self.link_carried).items()}
-        links = links.select(*columns, "file", "line", **carried)
+        links = links.select(*LOAN, *ITEM, *faults, "file", "line", **carried)
         sums = tally_files(links.with_columns(drawn="value"))
         self.waiting.send(number, links, pl.lit(0))
         claims = claims_of(links).with_row_index("row").with_columns(part=pl.lit(number))
@@ -185,9 +185,9 @@ class Partitions:
         home = self.rows.receiver_of(pl.col("bank_id"), owner)
         self.rows.send(number, rows, home)
         committed = pl.col("drawn").abs() + pl.col("undrawn").abs().fill_null(0.0)
-        places = {"home": home, "committed": committed} if self.linked else {}
+        places = {"home": home, "committed": committed, "copies": "copies"} if self.linked else {}
         keys = keys_of(rows).with_columns(part=pl.lit(number), row=rows["part_row"])
-        keys = keys.hstack(complete(rows, REGISTER).select(**places))
+        keys = keys.hstack(complete(rows, REGISTER | CONFLICT).select(**places))
         return self._leave("keys", number, keys)
 
     def _leave(self, name: str, number: int, rows: pl.DataFrame) -> Stored:
@@ -210,11 +210,13 @@ class Partitions:
 
     def _settled(self, number: int) -> _Settled:
         rows = self.rows.take(number)
-        lost = none = complete(pl.DataFrame(schema={"file": pl.String}), ORIGIN)
+        none = complete(pl.DataFrame(schema={"file": pl.String}), ORIGIN)
         loans, faulty = settle(none if rows is None else rows.drop("part_row"))
         if self.approaches is not None:
             loans = with_approaches(complete(loans, LOAN), self.approaches)
         if (links := self.links.take(number)) is not None:
             links, lost = settle_links(links, loans)
-            loans, lost = with_protections(loans, links), lost.with_columns(drawn="value")
-        return _Settled(Reweigher(loans), faulty, lost)
+            return _Settled(
+                Reweigher(loans, in_loan_order(links)), faulty, lost.with_columns(drawn="value")
+            )
+        return _Settled(Reweigher(loans), faulty, none)

@@ -42,14 +42,22 @@ Case = tuple[pl.Expr, str] | tuple[pl.Expr, str, Callable[[Any], pl.Expr]]
 
 ALWAYS = pl.lit(True)
 NULL = pl.lit(None, pl.Float64)
+NO_LINKS = pl.DataFrame(schema={"row": pl.UInt32})
 _TRUE = pl.Series([True])
 
 
 class Calculation:
-    def __init__(self, rows: pl.DataFrame, context: Context, *, citing: bool = False) -> None:
+    def __init__(
+        self,
+        rows: pl.DataFrame,
+        context: Context,
+        links: pl.DataFrame = NO_LINKS,
+        *,
+        citing: bool = False,
+    ) -> None:
         self.citing = citing  # Only an explanation needs every citation.
         self.rows = complete(rows, USED)
-        self.links = pl.DataFrame(schema={"row": pl.UInt32})  # See links.py.
+        self.links = links  # See links.py.
         self.context = context
         self.rules = context.rules
         self.flags: dict[str, pl.Series] = {}
@@ -63,7 +71,8 @@ class Calculation:
         return calc
 
     def add(self, **columns: pl.Expr | pl.Series) -> None:
-        self.rows = self.rows.with_columns(**columns)
+        # In turn: the workers keep the cores busy, and handing a column to a thread takes time.
+        self.rows = self.rows.with_columns_seq(**columns)
 
     def column(self, value: pl.Expr) -> pl.Series:
         found = self.rows.select(value).to_series()
@@ -84,18 +93,31 @@ class Calculation:
         return self.rows[column].null_count() < self.rows.height
 
     def add_to_links(self, **columns: pl.Expr | pl.Series) -> None:
-        self.links = self.links.with_columns(**columns)
+        self.links = self.links.with_columns_seq(**columns)
+
+    def of_link(self, value: pl.Expr) -> pl.Expr:
+        """Computed now. Polars would compute it again at each place where it is used."""
+        return pl.lit(self.links.with_columns(found=value)["found"])
 
     def of_loan(self, value: pl.Expr) -> pl.Expr:
         """For each link, a value of its loan."""
         return pl.lit(self.column(value).gather(self.links["row"]))
 
+    def any_link(self, condition: pl.Expr) -> pl.Expr:
+        """For each loan, whether one of its links meets the condition."""
+        found = np.zeros(self.rows.height, bool)
+        if self.links.height:
+            found[self.links.select(pl.col("row").filter(condition)).to_series().to_numpy()] = True
+        return pl.lit(pl.Series(found))
+
     def over_links(self, value: pl.Expr) -> pl.Expr:
         """For each loan, the sum over its links."""
         if self.links.is_empty():
             return pl.lit(0.0)
-        terms = self.links.select("row", term=value.cast(pl.Float64).fill_null(0.0))
-        return pl.lit(pl.Series(np.bincount(terms["row"], terms["term"], self.rows.height)))
+        terms = self.links.select(value.cast(pl.Float64).fill_null(0.0)).to_series()
+        sums = np.zeros(self.rows.height)
+        np.add.at(sums, self.links["row"].to_numpy(), terms.to_numpy())
+        return pl.lit(pl.Series(sums))
 
     def flag(self, code: str, condition: pl.Expr) -> None:
         if self.context.labelled:

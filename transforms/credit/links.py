@@ -2,7 +2,8 @@
 
 Those of a protections file travel on the loan's row, as a list in the column PROTECTIONS, so that
 whatever picks, copies or moves a loan takes them along. `read_links` lays them out in `calc.links`,
-a row a link, beside the items that the loan's own columns give.
+a row a link, beside the items that the loan's own columns give. A run, which moves no loan once it
+has its links, starts the calculation with them instead.
 """
 
 import numpy as np
@@ -21,12 +22,14 @@ TYPE = col("type")
 IS_PROPERTY = TYPE.is_in(PROPERTY)
 WORTH = col("worth")  # The loan's share of the item's value.
 LIENS = col("liens")  # The loan's share of the claims that rank ahead.
-NET = (WORTH - LIENS).clip(lower_bound=0)
-ALLOCATED = NET.clip(upper_bound=col("allocated_value"))
+NET = col("net")  # WORTH less LIENS, or 0.
+ALLOCATED = col("allocated")  # NET, up to the link's allocated value.
 LASTING = col("lasting")  # The share that counts, given when it ends: from 0 to 1.
 OTHER_CURRENCY = col("currency_mismatch").fill_null(False)
 COUNTS = col("counts")  # The rules let protections count, and it has a value.
 OF_LOANS_KIND = col("of_loans_kind")  # Property of the kind that its loan is a mortgage of.
+
+LOAN_HASH = (col("bank_id").hash(0) ^ col("exposure_id").hash(1)).alias("loan")
 
 _PRIVATE = col("counterparty_used").is_in(["firm", "individual"])
 _KINDS = {name: name.removesuffix("_property") for name in PROPERTY}
@@ -34,25 +37,40 @@ _GUARANTOR = ("id", "type", "rating", "pd")
 
 
 def with_protections(rows: pl.DataFrame, links: pl.DataFrame | None) -> pl.DataFrame:
-    """Put each loan's links on its row, in an order that does not depend on the file's."""
+    """Put each loan's links on its row."""
     if links is None:
         return rows
-    placed = links if "row" in links.columns else with_rows(links, rows).drop_nulls("row")
-    placed = complete(placed, LINK).pipe(_coded).drop(*LOAN)
-    # Most loans have one link, and text is slow to sort.
-    row = col("row")
-    order = placed.select(row, pl.when(row.is_duplicated()).then("protection_id"))
-    placed = placed[order.select(pl.arg_sort_by(order.columns)).to_series()]
-    lists = placed.select(row.set_sorted(), pl.struct(pl.exclude("row")).alias(PROTECTIONS))
+    placed = in_loan_order(with_rows(links, rows).drop_nulls("row"))
+    lists = placed.select(col("row").set_sorted(), pl.struct(pl.exclude("row")).alias(PROTECTIONS))
     lists = lists.group_by("row", maintain_order=True).agg(PROTECTIONS)
     return rows.with_columns(spread(lists.select(PROTECTIONS), lists["row"], rows.height))
 
 
 def with_rows(links: pl.DataFrame, loans: pl.DataFrame) -> pl.DataFrame:
     """The links, each with its loan's `row`, or null if it is not among `loans`."""
-    owners = loans.select(*LOAN).with_row_index("row")
-    found = links.select(*LOAN).join(owners, list(LOAN), "left", maintain_order="left")
-    return links.with_columns(found["row"])
+    # Text is slow to join. The hashes only pick out the pairs that are worth comparing.
+    pairs = (
+        links.select(LOAN_HASH)
+        .with_row_index("link")
+        .join(loans.select(LOAN_HASH).with_row_index("row"), "loan")
+    )
+    same = (links[name].gather(pairs["link"]) == loans[name].gather(pairs["row"]) for name in LOAN)
+    pairs = pairs.filter(*same)
+    return links.with_columns(pairs["row"].clear(links.height).scatter(pairs["link"], pairs["row"]))
+
+
+def in_loan_order(links: pl.DataFrame) -> pl.DataFrame:
+    """Links that have their `row`, as a calculation takes them. Their file's order is lost."""
+    # Most loans have one link, and text is slow to sort.
+    row = col("row")
+    order = links.select(row, pl.when(row.is_duplicated()).then("protection_id"))
+    links = coded(links).drop(*LOAN)[order.select(pl.arg_sort_by(order.columns)).to_series()]
+    return complete(links, LINK)
+
+
+def coded(links: pl.DataFrame) -> pl.DataFrame:
+    codes = {name: column for name, column in LINK.items() if column.choices}
+    return complete(links, codes).cast({name: pl.Enum(codes[name].choices) for name in codes})
 
 
 def read_links(calc: Calculation) -> None:
@@ -73,6 +91,8 @@ def read_links(calc: Calculation) -> None:
         liens=liens if mitigation else pl.lit(0.0),
         lasting=_lasting(calc),
     )
+    calc.add_to_links(net=(WORTH - LIENS).clip(lower_bound=0))
+    calc.add_to_links(allocated=NET.clip(upper_bound=col("allocated_value")))
     recognised = col("of_register") | bool(mitigation and mitigation.method)
     calc.add_to_links(counts=(recognised & (WORTH > 0)).fill_null(False))
     _read_property(calc)
@@ -83,32 +103,32 @@ def provider_of(kind: pl.Expr, zero_weight: pl.Expr) -> pl.Expr:
     return kind.fill_null(pl.when(zero_weight).then(pl.lit("sovereign", pl.Enum(COUNTERPARTIES))))
 
 
-def cover_share(cover: pl.Expr, claim: pl.Expr, lasting: pl.Expr = LASTING) -> pl.Expr:
+def cover_share(
+    calc: Calculation, cover: pl.Expr, claim: pl.Expr, lasting: pl.Expr = LASTING
+) -> pl.Expr:
     """The share of its loan's `claim` that a link reaches. CRR 239(2)."""
-    capped = cover.clip(lower_bound=0).clip(upper_bound=col("allocated_value"))
-    return covered(pl.when(COUNTS).then(capped), claim) * lasting
+    reach = pl.when(COUNTS).then(cover).fill_null(0.0)
+    capped = pl.min_horizontal(pl.max_horizontal(reach, 0.0), col("allocated_value").fill_null(np.inf))
+    return covered(calc.of_link(capped), calc.of_loan(claim)) * lasting
 
 
 def secure(calc: Calculation, name: str, cover: pl.Expr, claim: pl.Expr, among: pl.Expr) -> pl.Expr:
     """Give the links `among` their share of the loan, as `name`. Returns each loan's sum."""
     if calc.links.is_empty():
         return pl.lit(0.0)
-    share = pl.when(among).then(cover_share(cover, calc.of_loan(claim))).otherwise(0.0)
+    share = pl.when(among).then(cover_share(calc, cover, claim)).otherwise(0.0)
     calc.add_to_links(**{name: share})
     return calc.over_links(pl.when(IS_PROPERTY).then(name)).clip(upper_bound=1)
 
 
-def _coded(links: pl.DataFrame) -> pl.DataFrame:
-    return links.cast({name: pl.Enum(LINK[name].choices) for name in ("type", "provider_type")})
-
-
 def _from_file(calc: Calculation) -> list[pl.DataFrame]:
-    if PROTECTIONS not in calc.rows.columns or not calc.gives(PROTECTIONS):
-        return []
-    lists = calc.rows[PROTECTIONS]
-    links = lists.explode(empty_as_null=False, keep_nulls=False).struct.unnest()
-    row = np.arange(len(lists), dtype=np.uint32).repeat(lists.list.len().fill_null(0))
-    return [links.with_columns(row=pl.Series(row), on_row=False, of_register=False)]
+    links = calc.links
+    if PROTECTIONS in calc.rows.columns and calc.gives(PROTECTIONS):
+        lists = calc.rows[PROTECTIONS]
+        links = lists.explode(empty_as_null=False, keep_nulls=False).struct.unnest()
+        row = np.arange(len(lists), dtype=np.uint32).repeat(lists.list.len().fill_null(0))
+        links = links.with_columns(row=pl.Series(row))
+    return [links.with_columns(on_row=False, of_register=False)] if links.height else []
 
 
 def _from_row(calc: Calculation) -> list[pl.DataFrame]:
@@ -120,7 +140,7 @@ def _from_row(calc: Calculation) -> list[pl.DataFrame]:
             on_row=True,
             of_register=name == "property",
         )
-        return complete(given, LINK).pipe(_coded)
+        return coded(complete(given, LINK))
 
     def stated(value: pl.Expr, kind: str) -> pl.Expr:
         return (value > 0).fill_null(col(kind).is_not_null())
@@ -162,10 +182,10 @@ def _count_property_once(calc: Calculation) -> None:
     """
     again = IS_PROPERTY & ~col("of_register") & bool(calc.rules.figure("mitigation.method"))
     if calc.gives("property_value"):
-        twins = calc.over_links(again & (col("value") == calc.of_loan(col("property_value"))))
-        calc.links = calc.links.filter(~(col("of_register") & calc.of_loan(twins > 0)))
+        twins = calc.any_link(again & (col("value") == calc.of_loan(col("property_value"))))
+        calc.links = calc.links.filter(~(col("of_register") & calc.of_loan(twins)))
     if calc.gives("prior_liens_used"):
-        liens = pl.when(calc.over_links(col("of_register")) == 0).then("prior_liens_used")
+        liens = pl.when(~calc.any_link(col("of_register"))).then("prior_liens_used")
         calc.add_to_links(
             prior_liens=pl.coalesce("prior_liens", pl.when(again).then(calc.of_loan(liens)))
         )
@@ -179,7 +199,7 @@ def _lasting(calc: Calculation) -> pl.Expr:
     assumed = calc.rules.assumptions.maturity or rule.longest
     loan = calc.of_loan(col("maturity").fill_null(assumed).clip(upper_bound=rule.longest))
     own = col("maturity")
-    calc.flag("assumed_maturity", col("maturity").is_null() & (calc.over_links(own >= 0) > 0))
+    calc.flag("assumed_maturity", col("maturity").is_null() & calc.any_link(own >= 0))
     scaled = ratio(own - rule.offset, loan - rule.offset).clip(lower_bound=0)
     return (
         pl.when(own < loan)

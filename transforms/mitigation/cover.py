@@ -18,7 +18,7 @@ from sme_impact.transforms.mitigation.values import add_values
 
 def add_cover(calc: Calculation, weigh: Weigh) -> dict[str, Split]:
     """Lower the figures of the loans that more than property covers. Gives every loan's parts."""
-    calc.add(guaranteed=calc.over_links(GUARANTEED & COUNTS) > 0)
+    calc.add(guaranteed=calc.any_link(GUARANTEED & COUNTS))
     if calc.links.is_empty():
         return {}
     add_providers(calc, weigh)
@@ -34,7 +34,7 @@ def add_cover(calc: Calculation, weigh: Weigh) -> dict[str, Split]:
     for approach, split in splits.items():
         _add_up(calc, approach, split)
     lacking = (pl.lit(splits[name].covered["reason"].is_in(list(LACKING))) for name in APPROACHES)
-    calc.flag("protection_incomplete", calc.over_links(pl.any_horizontal(lacking)) > 0)
+    calc.flag("protection_incomplete", calc.any_link(pl.any_horizontal(lacking)))
     if irb:
         raised = OWN_ESTIMATES & (col("lgd_irb_a") > col("lgd_given"))
         calc.flags["lgd_floored"] = calc.where(raised)
@@ -47,18 +47,18 @@ def _add_up(calc: Calculation, approach: str, split: Split) -> None:
     def mean(name: str) -> pl.Expr:
         return calc.over_links(covered["share"] * covered[name]) + rest["share"] * rest[name]
 
-    kept = rest["share"] + calc.over_links(pl.when(~covered["netted"]).then(covered["share"]))
-    netted = calc.over_links(pl.when(covered["netted"]).then(covered["share"])) > 0
-    gross = rest["gross"]
+    share, gross, weight = covered["share"], rest["gross"], mean("rw")
+    kept = rest["share"] + calc.over_links(pl.when(~covered["netted"]).then(share))
+    netted = calc.any_link(covered["netted"] & (share > 0))
     figures = {
         "ead": pl.when(netted).then(gross * kept).otherwise(gross),
-        "rw": pl.when(kept > 0).then(ratio(mean("rw"), kept)).otherwise(rest["rw"]),
-        "rwa": gross * mean("rw"),
+        "rw": pl.when(kept > 0).then(ratio(weight, kept)).otherwise(rest["rw"]),
+        "rwa": gross * weight,
     }
     if calc.rules.irb and approach in IRB_APPROACHES:
         lgd = pl.when(MODELLED).then(f"covered_lgd_{approach}")
         figures |= {"el": gross * mean("loss"), "lgd": lgd}
-    changed = calc.where(calc.over_links(pl.when(~IS_PROPERTY).then(covered["share"])) > 0)
+    changed = calc.any_link(~IS_PROPERTY & (share > 0))
     calc.add(
         **{
             f"{name}_{approach}": pl.when(changed).then(value).otherwise(f"{name}_{approach}")

@@ -89,7 +89,7 @@ def _add_guarantors(calc: Calculation, approach: str) -> None:
 
 def _add_offers(calc: Calculation, irb: Irb, approach: str) -> None:
     """What each link `offered`, at what `cost`; or the `reason` why it earns nothing."""
-    share = cover_share(ADJUSTED, values.claim(calc, f"ead_{approach}"))
+    share = cover_share(calc, ADJUSTED, values.claim(calc, f"ead_{approach}"))
     guarantee = _cost(col("guarantor_rw"), col("guarantor_loss"))
     calc.add_to_links(
         offered=pl.when(GUARANTEED | IS_FINANCIAL).then(share).otherwise(f"share_{approach}"),

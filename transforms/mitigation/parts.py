@@ -38,7 +38,7 @@ class Split:
         left = 1 - calc.over_links(covered["share"])
         rest = rest | {"share": pl.when(left > _DUST).then(left).otherwise(0.0)}
         links = _IRB_ONLY | {"netted": pl.lit(False)} | covered
-        return cls(calc.links.select(**links), calc.rows.select(**_IRB_ONLY | rest))
+        return cls(calc.links.select_seq(**links), calc.rows.select_seq(**_IRB_ONLY | rest))
 
     def except_for(self, calc: Calculation, loans: pl.Expr, other: Self) -> Self:
         """This split, but `other` for some loans."""
@@ -59,7 +59,7 @@ def first_reason(reasons: Mapping[str, pl.Expr], before: pl.Expr = NO_REASON) ->
 
 def taken_before(links: pl.DataFrame, offered: pl.Expr, cost: pl.Expr) -> pl.Series:
     """For each link, the shares that its loan's lighter ones offer. Of equals, by type."""
-    offers = links.select("row", offered=offered.fill_null(0.0), cost=cost, rank=TYPE.to_physical())
+    offers = links.select_seq("row", offered=offered.fill_null(0.0), cost=cost, rank=TYPE.to_physical())
     rows, shares = offers["row"].to_numpy(), offers["offered"].to_numpy()
     rivals = np.flatnonzero(shares > 0)
     rivals = rivals[np.bincount(rows[rivals])[rows[rivals]] > 1]

@@ -45,7 +45,7 @@ def split_basel1(calc: Calculation) -> Split:
         weight=pl.when(_CASH).then(0.0).when(IS_PROPERTY).then(weight).otherwise("provider_basel1"),
         reason=first_reason(reasons, col("fault")),
     )
-    others = cover_share(NET, calc.of_loan(col("ead_basel1")), lasting=pl.lit(1.0))
+    others = cover_share(calc, NET, col("ead_basel1"), lasting=pl.lit(1.0))
     offered = pl.when(IS_PROPERTY).then("share_basel1").otherwise(others)
     ceiling = pl.when(whole).then(weight).otherwise(unsecured)
     _share_out(calc, offered, ceiling)
@@ -90,7 +90,7 @@ def split_standardised(calc: Calculation, sa: Standardised) -> Split:
 
     provisions = col("provisions").fill_null(0.0) if sa.net_of_provisions else 0.0
     worth = pl.when(GUARANTEED).then(ADJUSTED).otherwise(value)
-    others = cover_share(worth, values.claim(calc, "ead_sa", provisions))
+    others = cover_share(calc, worth, values.claim(calc, "ead_sa", provisions))
     ceiling = pl.when(SHARE == 1).then(SECURED).otherwise(UNSECURED)
     _share_out(calc, pl.when(IS_PROPERTY).then("share_sa").otherwise(others), ceiling)
 
@@ -157,7 +157,7 @@ def _class(calc: Calculation, own: pl.Expr) -> pl.Expr:
 
 def _split(calc: Calculation, covered: dict[str, pl.Expr], rest: dict[str, pl.Expr]) -> Split:
     # Only where property takes a part of its own does the rest go back to the borrower's class.
-    split = calc.over_links(pl.when(IS_PROPERTY).then("part")) > 0
+    split = calc.any_link(IS_PROPERTY & (col("part") > 0))
     rest_class = pl.when(split).then("unsecured_class").otherwise("exposure_class_sa")
     shares = {"share": col("part"), "reason": col("reason")}
     return Split.of(calc, covered | shares, rest | {"exposure_class": rest_class})

@@ -11,7 +11,7 @@ from sme_impact.schemas.outputs.cover import COVER, PROTECTIONS, TRANCHES
 from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, approaches_in
 from sme_impact.schemas.table import Table, complete
 from sme_impact.transforms.approaches import under_own_approach
-from sme_impact.transforms.credit.calculation import Calculation, ratio
+from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, ratio
 from sme_impact.transforms.credit.links import WORTH
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
 from sme_impact.transforms.mitigation.parts import Split
@@ -52,7 +52,7 @@ def tranches_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
     """The parts that have a share, of each weighed loan that has any protection."""
     if not splits:
         return _empty(TRANCHES)
-    linked = calc.where((calc.over_links(pl.lit(1.0)) > 0) & col("in_scope"))
+    linked = calc.where(calc.any_link(ALWAYS) & col("in_scope"))
     loans, parts = calc.rows.select(*LOAN), []
     for approach in APPROACHES:
         covered, rest = splits[approach].covered, splits[approach].rest

@@ -38,9 +38,7 @@ def add_values(calc: Calculation) -> None:
 def claim(calc: Calculation, ead: str, provisions: pl.Expr | float = 0.0) -> pl.Expr:
     """What they are set against. In the EU, undrawn amounts are converted after cover."""
     committed = (DRAWN + UNDRAWN - provisions).clip(lower_bound=0)
-    return calc.of_loan(
-        committed if calc.rules.figure("mitigation.cover_of") == "committed" else col(ead)
-    )
+    return committed if calc.rules.figure("mitigation.cover_of") == "committed" else col(ead)
 
 
 def comprehensive_faults() -> dict[str, pl.Expr]:
@@ -69,9 +67,9 @@ def _haircut(rule: Collateral) -> pl.Expr:
         (STEP == 1, rule.other_step_1),
         (STEP <= 3, rule.other_step_2_3),
     )
-    by_bond = pl.coalesce(
-        pl.when(rows).then(look_up(each, band, pl.Float64())) for rows, each in tables
-    )
+    first = pl.coalesce(pl.when(rows).then(n * len(each)) for n, (rows, each) in enumerate(tables))
+    haircuts = [haircut for _, each in tables for haircut in each]
+    by_bond = look_up(haircuts, first + band, pl.Float64())
     flat = {"cash": 0.0, **rule.model_dump(include=set(FINANCIAL))}
     return pl.coalesce(
         pl.when(BOND & eligible_bond() & col("security_maturity").is_not_null()).then(by_bond),

@@ -68,7 +68,7 @@ def tally(weighed: pl.DataFrame, protections: pl.DataFrame, context: Context) ->
         files=add_up(cube, ["file"]),
         sizes=_tally_sizes(weighed, context),
         cover=tally_cover(protections, context.approaches),
-        links=tally_files(protections.filter(~pl.col("on_row")).with_columns(drawn="value")),
+        links=tally_files(protections.select("file", drawn="value").filter(~protections["on_row"])),
         contradicted=tally_contradicted(weighed),
     )
 

@@ -10,6 +10,7 @@ from polars import col
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER, REGISTER_FILE
 from sme_impact.schemas.outputs.results import INPUT_FLAGS
 from sme_impact.schemas.table import Column, complete
+from sme_impact.transforms.credit.links import LOAN_HASH
 
 IDENTITY = list(REGISTER_FILE.key)
 BORROWER = ["bank_id", "borrower_id"]
@@ -54,13 +55,12 @@ _INCOMPLETE = (
 
 def keys_of(rows: pl.DataFrame) -> pl.DataFrame:
     """All that `CONFLICTS` compares."""
-    bank = col("bank_id").hash(0)
     return complete(rows, REGISTER).select(
         *IDENTITY,
         "borrower_id",
         "group_id",
-        loan=bank ^ col("exposure_id").hash(1),
-        borrower=bank ^ col("borrower_id").hash(1),
+        LOAN_HASH,
+        borrower=col("bank_id").hash(0) ^ col("borrower_id").hash(1),
     )
 
 

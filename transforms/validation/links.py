@@ -9,19 +9,25 @@ from polars import col
 
 from sme_impact.schemas.inputs.protections import LOAN, PROTECTIONS_FILE
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN
+from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import ratio
 from sme_impact.transforms.credit.links import with_rows
 from sme_impact.transforms.validation.across_rows import reject
 
 # `links` has `claims_of` each link, and its `part` and `row`.
-# `loans` has each row's `home` partition, and its drawn plus undrawn as `committed`. A rejected
-# loan or link keeps its claim on a shared item, so that the others are never covered too well.
+# `loans` has each row's `home` partition, its drawn plus undrawn as `committed`, and its `copies`.
+# A rejected loan or link keeps its claim on a shared item, so that the others are never covered too
+# well.
 PLACED = """
-    WITH known AS (
-        SELECT bank_id, exposure_id, max(home) AS home, max(committed) AS committed
-        FROM loans GROUP BY ALL
+    WITH known AS (  -- A row a loan. Only the few repeated ones need grouping.
+        SELECT bank_id, exposure_id, home, committed FROM loans WHERE copies IS NULL
+        UNION ALL
+        SELECT bank_id, exposure_id, max(home), max(committed)
+        FROM loans WHERE copies IS NOT NULL GROUP BY ALL
+    ), placed AS MATERIALIZED (
+        FROM links LEFT JOIN known USING (bank_id, exposure_id)
     ), shared AS (  -- By hash, which only picks out the links that are worth comparing.
-        FROM links SEMI JOIN (SELECT item FROM links GROUP BY ALL HAVING count(*) > 1) USING (item)
+        FROM placed SEMI JOIN (SELECT item FROM links GROUP BY ALL HAVING count(*) > 1) USING (item)
     ), claims AS (
         SELECT DISTINCT bank_id, protection_id, exposure_id,
             type, value, prior_liens, allocated_value, committed
@@ -29,7 +35,6 @@ PLACED = """
         SEMI JOIN (
             SELECT bank_id, protection_id FROM shared GROUP BY ALL HAVING count(*) > 1
         ) USING (bank_id, protection_id)
-        LEFT JOIN known USING (bank_id, exposure_id)
     ), items AS (  -- In decimals, whose sums do not depend on their order.
         SELECT bank_id, protection_id,
             sum(try_cast(allocated_value AS DECIMAL(18, 2)))::DOUBLE AS item_allocated,
@@ -41,8 +46,7 @@ PLACED = """
         FROM claims GROUP BY ALL
     )
     SELECT part, row, home, committed, COLUMNS('^item_')
-    FROM links
-    LEFT JOIN known USING (bank_id, exposure_id)
+    FROM placed
     LEFT JOIN (
         SELECT part, row, COLUMNS('^item_') FROM shared JOIN items USING (bank_id, protection_id)
     ) USING (part, row)
@@ -55,12 +59,13 @@ _PLACING = ("home", "committed", "^item_.*$")
 def claims_of(links: pl.DataFrame) -> pl.DataFrame:
     """All that `PLACED` compares."""
     item = col("bank_id").hash(0) ^ col("protection_id").hash(1)
-    return links.select(*_KEY, "type", "value", "prior_liens", "allocated_value", item=item)
+    terms = (col("type").to_physical(), "value", "prior_liens", "allocated_value")
+    return links.select(*_KEY, *terms, item=item)
 
 
 def settle_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The accepted links, with their `share` and their `row` in `loans`; and those at fault."""
-    links = with_rows(links, loans)
+    links = with_rows(complete(links, FAULT), loans)
     named = col("exposure_id").is_not_null()
     faults = {
         ("exposure_id", "unknown_loan"): (
