@@ -155,30 +155,36 @@ class Partitions:
         self, context: Context, store: Store | None, number: int
     ) -> tuple[Tally, pl.DataFrame]:
         """Gives the partition's sums, and the causes of its rejects."""
-        begun = self._begun.pop(number, None)
-        loans, faulty, faulty_links = begun or self._settled(number)
+        # The calculation is several times the size of its tables, and is freed before they are stored.
+        tables, sums, causes = self._weighed(context, number, stored=store is not None)
+        if store:
+            store(number, tables)
+        return sums, causes
+
+    def _weighed(
+        self, context: Context, number: int, *, stored: bool
+    ) -> tuple[dict[str, pl.DataFrame], Tally, pl.DataFrame]:
+        loans, faulty, faulty_links = self._begun.pop(number, None) or self._settled(number)
         calc, splits = loans.in_parts(context)
         protections = protections_table(calc, splits)
         rejects, lost_links = as_rejects(faulty), as_rejects(faulty_links)
-        if store:
-            given = self.given - {"approach_used"} | (
-                {"approach_used"} if context.actual else set()
-            )
-            own = carried_cells(protections, self.link_carried, PROTECTIONS.columns)
-            tables = {
-                "results": as_results(calc.rows, self.carried, given),
-                "protections": protections.select(*PROTECTIONS.columns, **own),
-                "tranches": tranches_table(calc, splits),
-                "rejects": pl.concat([rejects, lost_links.with_columns(drawn=NULL)]),
-            }
-            # A carried column may have the name of one of ours that this run lacks.
-            ours = tables | {"results": as_results(calc.rows, {}, given)}
-            for name, table in ours.items():
-                if table.height:
-                    TABLES[name].checked(table)
-            store(number, tables)
+        sums = tally(calc.rows, protections, context)
         causes = tally_causes(pl.concat([rejects, lost_links]))
-        return tally(calc.rows, protections, context), causes
+        if not stored:
+            return {}, sums, causes
+        given = self.given - {"approach_used"} | ({"approach_used"} if context.actual else set())
+        own = carried_cells(protections, self.link_carried, PROTECTIONS.columns)
+        tables = {
+            "results": as_results(calc.rows, self.carried, given),
+            "protections": protections.select(*PROTECTIONS.columns, **own),
+            "tranches": tranches_table(calc, splits),
+            "rejects": pl.concat([rejects, lost_links.with_columns(drawn=NULL)]),
+        }
+        # A carried column may have the name of one of ours that this run lacks.
+        for name, table in (tables | {"results": as_results(calc.rows, {}, given)}).items():
+            if table.height:
+                TABLES[name].checked(table)
+        return tables, sums, causes
 
     def _send(self, number: int, rows: pl.DataFrame) -> Stored:
         owner = pl.coalesce(name for name in _OWNERS if name in rows.columns)

@@ -124,14 +124,24 @@ def _add_correlation(calc: Calculation, curves: Correlations) -> None:
         calc.cite("correlation", rows, *(f"correlation.{name}" for name in names))
 
 
-def weight_and_loss(approach: str, lgd: pl.Expr) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
-    """At this LGD: K, the weight, and expected loss as a share of EAD. CRR 153, 154 and 158(5)."""
-    adjustment = col(f"maturity_adjustment_{approach}").fill_null(1.0)
+def weight_and_loss(
+    approach: str, lgd: pl.Expr, maturity: pl.Expr | None = None
+) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
+    """At this LGD: K, the weight, and expected loss as a share of EAD. CRR 153, 154 and 158(5).
+
+    The maturity is the row's own, unless another is given.
+    """
+    own = col(f"maturity_adjustment_{approach}")
+    adjustment = (own if maturity is None else _adjustment(maturity)).fill_null(1.0)
     best_estimate = pl.coalesce(f"elbe_{approach}", lgd)
     capital = lgd * (col("wcdr") - col("el_deducted") * PD) * adjustment
     k = pl.when("by_formula").then(capital).otherwise(lgd - best_estimate).clip(lower_bound=0)
     loss = pl.when("by_formula").then(PD * lgd).otherwise(best_estimate)
     return k, _weight(k), loss
+
+
+def _adjustment(maturity: pl.Expr) -> pl.Expr:
+    return ratio(1 + (maturity - 2.5) * B, 1 - 1.5 * B).clip(lower_bound=0)
 
 
 def _weight(k: pl.Expr) -> pl.Expr:
@@ -141,10 +151,9 @@ def _weight(k: pl.Expr) -> pl.Expr:
 def _add_capital(calc: Calculation, approach: str) -> None:
     maturity, own_estimates = IRB_APPROACHES[approach]
     ead = col(f"ead_{approach}")
-    adjustment = ratio(1 + (maturity - 2.5) * B, 1 - 1.5 * B).clip(lower_bound=0)
     calc.add(
         **{
-            f"maturity_adjustment_{approach}": adjustment,
+            f"maturity_adjustment_{approach}": _adjustment(maturity),
             f"elbe_{approach}": pl.when(own_estimates).then("elbe"),
         }
     )

@@ -16,7 +16,7 @@ from sme_impact.transforms.credit.links import ALLOCATED, IS_PROPERTY, TYPE, cov
 from sme_impact.transforms.exact import at_most
 from sme_impact.transforms.mitigation import values
 from sme_impact.transforms.mitigation.parts import Split, allocate, first_reason, taken_before
-from sme_impact.transforms.mitigation.providers import GUARANTEED, may_guarantee, under_irb
+from sme_impact.transforms.mitigation.providers import GUARANTEED, may_guarantee
 from sme_impact.transforms.mitigation.values import ADJUSTED, IS_FINANCIAL
 
 _GOODS = TYPE.eq("other_physical")
@@ -77,11 +77,9 @@ def _add_collateral(calc: Calculation) -> None:
 
 def _add_guarantors(calc: Calculation, approach: str) -> None:
     """With a PD, the guarantor's IRB weight. With none, its SA weight and no loss. CRR3 235a."""
-    pd, lgd, rw = (under_irb(figure, approach) for figure in ("pd", "lgd", "rw"))
-    weight = pl.when(lgd.is_not_null()).then(rw).otherwise("provider_sa")
+    pd, lgd = col("guarantor_pd"), col("guarantor_lgd")
+    weight = pl.when(lgd.is_not_null()).then(f"guarantor_rw_{approach}").otherwise("provider_sa")
     calc.add_to_links(
-        guarantor_pd=pd,
-        guarantor_lgd=lgd,
         guarantor_rw=weight * col("supporting_factor"),
         guarantor_loss=(pd * lgd).fill_null(0.0),
     )

@@ -11,10 +11,13 @@ from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES, PUBLIC_AND_BANKS
 from sme_impact.schemas.rules.credit import Bank, DevelopmentBank, Sovereign
+from sme_impact.schemas.rules.irb import Irb
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import NULL, Calculation, Context
+from sme_impact.transforms.credit.irb import weight_and_loss
 from sme_impact.transforms.credit.links import TYPE, provider_of
+from sme_impact.transforms.slices import spread
 
 Weigh = Callable[[pl.DataFrame, Context], pl.DataFrame]
 
@@ -35,41 +38,44 @@ _FIGURES = {
     "provider_basel1": "rw_basel1",
     "provider_sa": "rw_sa",
 }
-_IRB_FIGURES = {"pd": "pd_used", "lgd": "lgd_irb_f", "rw": "rw_irb_f"}
 
 
 def add_providers(calc: Calculation, weigh: Weigh) -> None:
-    """Each provider's step, class, and weights under Basel I and SA. CRR 235.
-
-    A guarantor with a PD is also weighed on its own curve and LGD, at its loan's maturity: see
-    `under_irb`. CRR3 236.
-    """
+    """Each provider's step, class, and weights under Basel I and SA. CRR 235."""
     provider = provider_of(col("provider_type"), ZERO)
     calc.add_to_links(provider_used=pl.when(GUARANTEED | BOND).then(provider))
-    loans = {"sa": _as_borrowers(calc, PROVIDER.is_not_null(), NULL, NULL)}
+    terms = {ours: col(name) for name, ours in _AS_BORROWER.items()}
+    described = calc.links.select(**terms, pd=pl.when(GUARANTEED).then("provider_pd"))
+    described = described.with_row_index("link").drop_nulls("counterparty_type")
+    # Few providers differ, so each is weighed once without its PD, and once with it.
+    distinct = described.drop("link").unique()
+    found = described.join(distinct.with_row_index("provider"), distinct.columns, nulls_equal=True)
+    weighed = _weighed(calc, weigh, pl.concat([distinct.with_columns(pd=NULL), distinct]))
+    figures = weighed.select(**_FIGURES)[found["provider"]]
+    calc.add_to_links(**spread(figures, found["link"], calc.links.height).to_dict())
     if irb := calc.rules.irb:
-        rated = GUARANTEED & PROVIDER.is_not_null() & col("provider_pd").is_not_null()
-        own = col("maturity").fill_null(calc.rules.assumptions.maturity)
-        for approach in APPROACHES[1:]:
-            fixed = col("irb_a_barred") | (approach == "irb_f")
-            maturity = pl.coalesce(pl.when(fixed).then(pl.lit(irb.maturity, pl.Float64)), own)
-            loans[approach] = _as_borrowers(calc, rated, col("provider_pd"), calc.of_loan(maturity))
-    # Few providers differ, so each is weighed once.
-    distinct = pl.concat(each.drop("link").unique() for each in loans.values()).unique()
-    weighed, numbered = _weighed(calc, weigh, distinct), distinct.with_row_index("provider")
-    for approach, each in loans.items():
-        found = each.join(numbered, distinct.columns, nulls_equal=True)
-        places = (
-            found["provider"].clear(calc.links.height).scatter(found["link"], found["provider"])
-        )
-        names = {f"provider_{name}_{approach}": figure for name, figure in _IRB_FIGURES.items()}
-        figures = _FIGURES if approach == "sa" else names
-        calc.add_to_links(**{name: weighed[at].gather(places) for name, at in figures.items()})
+        _add_irb_figures(calc, irb, weighed.tail(distinct.height), found.drop_nulls("pd"))
 
 
-def under_irb(figure: str, approach: str) -> pl.Expr:
-    """A guarantor's `pd`, `lgd` or `rw`. Null unless it has a PD."""
-    return col(f"provider_{figure}_{approach}")
+def _add_irb_figures(
+    calc: Calculation, irb: Irb, weighed: pl.DataFrame, found: pl.DataFrame
+) -> None:
+    """A guarantor with a PD is weighed on its own curve and LGD, at its loan's maturity. CRR3 236.
+
+    `found` pairs each such `link` with its `provider`, a row of `weighed`.
+    """
+    figures = {"guarantor_pd": col("pd_used"), "guarantor_lgd": col("lgd_irb_f")}
+    own = col("maturity").fill_null(calc.rules.assumptions.maturity)
+    loans = calc.links["row"].gather(found["link"])
+    for approach in APPROACHES[1:]:
+        fixed = col("irb_a_barred") | (approach == "irb_f")
+        maturity = pl.coalesce(pl.when(fixed).then(pl.lit(irb.maturity, pl.Float64)), own)
+        years = calc.column(maturity).gather(loans).clip(irb.maturity_min, irb.maturity_max)
+        _, weight, _ = weight_and_loss("irb_f", col("lgd_irb_f"), pl.lit(years))
+        figures[f"guarantor_rw_{approach}"] = weight
+    read = {name for figure in figures.values() for name in figure.meta.root_names()}
+    guarantors = weighed.select(read)[found["provider"]].select(**figures)
+    calc.add_to_links(**spread(guarantors, found["link"], calc.links.height).to_dict())
 
 
 def may_guarantee(calc: Calculation, *, in_irb: bool) -> pl.Expr:
@@ -80,13 +86,6 @@ def may_guarantee(calc: Calculation, *, in_irb: bool) -> pl.Expr:
     rated = pl.coalesce(rule.firm_step >= STEP, (pd <= rule.firm_pd) & in_irb, False)
     sound = (pd < 1).fill_null(True)
     return (PROVIDER.is_in(PUBLIC_AND_BANKS) | (PROVIDER.eq("firm") & (rated | ZERO))) & sound
-
-
-def _as_borrowers(calc: Calculation, rows: pl.Expr, pd: pl.Expr, maturity: pl.Expr) -> pl.DataFrame:
-    """For some links, their `link` and the register's columns of a loan to their provider."""
-    described = {ours: col(name) for name, ours in _AS_BORROWER.items()}
-    loans = calc.links.select(**described, pd=pd, maturity=maturity).with_row_index("link")
-    return loans.filter(calc.links.select(rows).to_series())
 
 
 def _weighed(calc: Calculation, weigh: Weigh, described: pl.DataFrame) -> pl.DataFrame:
@@ -102,10 +101,9 @@ def _weighed(calc: Calculation, weigh: Weigh, described: pl.DataFrame) -> pl.Dat
 
 
 def _for_providers(rules: RuleSet) -> RuleSet:
-    """No provider is retail, and each counts at the maturity that it is given."""
+    """No provider is retail."""
     changes: dict[str, object] = {
-        "retail": rules.retail.model_copy(update={"limit": 0, "granularity": False}),
-        "irb": rules.irb and rules.irb.model_copy(update={"maturity": None}),
+        "retail": rules.retail.model_copy(update={"limit": 0, "granularity": False})
     }
     if rules.sovereign is None and (weights := rules.figure("guarantees.sovereign")):
         changes["sovereign"] = Sovereign(rated=weights[:-1], unrated=weights[-1])

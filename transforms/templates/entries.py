@@ -10,7 +10,7 @@ from polars import col
 from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.register import FINANCIAL
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.transforms.credit.calculation import NULL, Calculation
+from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation
 from sme_impact.transforms.credit.facts import DRAWN, INCOME_PRODUCING, UNDRAWN
 from sme_impact.transforms.credit.segments import IRB_RETAIL
 from sme_impact.transforms.mitigation.tables import Splits
@@ -41,7 +41,7 @@ def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
     rest = calc.rows.select(**whole, **(dict.fromkeys(irb, NULL) if in_sa else irb))
     parts = [rest.with_row_index("row")]
     if splits:
-        linked, split = calc.where(calc.over_links(pl.lit(1.0)) > 0), splits[approach]
+        linked, split = calc.where(calc.any_link(ALWAYS)), splits[approach]
         rest = pl.DataFrame(split.rest[each.name].zip_with(linked, each) for each in rest)
         covered = split.covered.select(*rest.columns, is_netted="netted")
         parts = [rest.with_row_index("row"), covered.hstack(calc.links.select("row", "type"))]
