@@ -15,7 +15,8 @@ DEFAULT_MEMORY = "2GB"
 # Measured by benchmarks/speed.py: the interpreter with its libraries, and one row in flight.
 _FIXED_BYTES = 400_000_000
 _ROW_BYTES = 2_000
-# That allows for a row of this size as it is read. Each further byte is copied a few times.
+_LINK_BYTES = 1_300  # A protection on a loan, with its tranches.
+# Those allow for a row of this size as it is read. Each further byte is copied a few times.
 _USUAL_SIZE, _COPIES = 400, 4
 CELL_BYTES = 16  # The most that Polars takes for a cell, besides its text.
 _FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 25_000, 250_000, 400_000
@@ -52,6 +53,11 @@ class Budget:
     def rows_beside(self, held_bytes: int) -> int:
         """`max_rows`, in what is left of the memory while so much waits there."""
         return max(self.max_rows // 2, self.max_rows - held_bytes // (self.workers * _ROW_BYTES))
+
+
+def as_rows(links: int) -> int:
+    """The rows that take as much memory as these links, while they are weighed."""
+    return links * _LINK_BYTES // _ROW_BYTES
 
 
 def narrowed(max_rows: int, row_size: float) -> int:

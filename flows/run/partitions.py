@@ -12,7 +12,7 @@ from typing import NamedTuple
 import polars as pl
 
 from sme_impact.flows.duck import batches, scan, spilling
-from sme_impact.flows.execution.budget import CELL_BYTES, Budget, narrowed
+from sme_impact.flows.execution.budget import CELL_BYTES, Budget, as_rows, narrowed
 from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.files import as_parquet, replacing
 from sme_impact.flows.intake.inference.part import Part
@@ -72,7 +72,9 @@ def plan_partitions(intake: Intake, budget: Budget, scratch: Path | None) -> "Pa
     # Every row gets the carried columns of all the files.
     size = max(sum(part.size for part in parts), CELL_BYTES * len(intake.carried) * rows)
     held = size <= budget.held_bytes
-    count = ceil(rows / narrowed(budget.rows_beside(size if held else 0), size / rows))
+    links = sum(part.rows for part in intake.link_parts)
+    work = rows - links + as_rows(links)
+    count = ceil(work / narrowed(budget.rows_beside(size if held else 0), size / rows))
     if count > 1 or rows > _WORTH_SHARING:
         count += -count % budget.workers  # So that no worker idles through the last round.
     return Partitions(intake, count, None if held else scratch)
@@ -95,16 +97,14 @@ class Partitions:
         self.homes = Exchange(scratch and scratch / "homes", len(intake.link_parts))
         self._begun: dict[int, _Settled] = {}  # In memory, what `bank_totals` has done already.
 
-    def validate_part(self, numbered: tuple[int, list[Part]]) -> Validated:
+    def validate_part(self, number: int, bundle: list[Part]) -> Validated:
         """Send a part's rows to their partitions, and leave their keys."""
-        number, bundle = numbered
         rows, unread = take_unread(validate(*bundle).with_row_index("part_row"))
         has_approaches = "approach_used" in rows.columns and rows["approach_used"].count() > 0
         return Validated(tally_files(rows), self._send(number, rows), unread, has_approaches)
 
-    def validate_links(self, numbered: tuple[int, list[Part]]) -> Validated:
+    def validate_links(self, number: int, bundle: list[Part]) -> Validated:
         """Leave a part's protections. Only the whole register can tell where their loans went."""
-        number, bundle = numbered
         links = coded(complete(validate(*bundle), LOAN | ITEM))
         faults = [name for name in FAULT if name in links.columns]
         carried = {CARRIED + h: c for h, c in carried_cells(links, self.link_carried).items()}
@@ -155,7 +155,7 @@ class Partitions:
         self, context: Context, store: Store | None, number: int
     ) -> tuple[Tally, pl.DataFrame]:
         """Gives the partition's sums, and the causes of its rejects."""
-        # The calculation is several times the size of its tables, and is freed before they are stored.
+        # In two calls, so that the calculation is freed before its tables are encoded.
         tables, sums, causes = self._weighed(context, number, stored=store is not None)
         if store:
             store(number, tables)

@@ -6,6 +6,7 @@ They hand each other paths and sums, never rows.
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
+from operator import call
 from pathlib import Path
 
 import polars as pl
@@ -18,7 +19,7 @@ from sme_impact.flows.intake import register
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.intake.register import in_bundles
 from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_banks, keep_source
-from sme_impact.flows.run.partitions import Partitions, Store, Stored, plan_partitions
+from sme_impact.flows.run.partitions import Partitions, Store, Stored, Validated, plan_partitions
 from sme_impact.flows.run.rejects import write_refused, write_rejects
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
@@ -123,10 +124,7 @@ def load(job: Job) -> None:
 def validate(job: Job) -> None:
     """Check each row on its own, and send it to the partition of its group or borrower."""
     job.partitions = plan_partitions(job.intake, job.request.budget, job.scratch)
-    done = job.executor(job.partitions.validate_part, [*enumerate(in_bundles(job.intake.parts))])
-    linked = job.executor(
-        job.partitions.validate_links, [*enumerate(in_bundles(job.intake.link_parts))]
-    )
+    done, linked = _validate_parts(job)
     job.read = pl.concat(each.sums for each in (*done, *linked))
     job.keys, job.links = [each.left for each in done], [each.left for each in linked]
     of_banks = (
@@ -139,6 +137,19 @@ def validate(job: Job) -> None:
     job.intake = replace(job.intake, parts=[], link_parts=[])
     if job.scratch:
         discard(job.scratch / "load")
+
+
+def _validate_parts(job: Job) -> tuple[list[Validated], list[Validated]]:
+    """Those of the registers and those of the protections, together so that no worker waits."""
+    loans, links = (
+        [partial(work, *numbered) for numbered in enumerate(in_bundles(parts))]
+        for work, parts in (
+            (job.partitions.validate_part, job.intake.parts),
+            (job.partitions.validate_links, job.intake.link_parts),
+        )
+    )
+    done = job.executor(call, loans + links)
+    return done[: len(loans)], done[len(loans) :]
 
 
 def check_across_rows(job: Job) -> None:

@@ -75,6 +75,8 @@ class Calculation:
         self.rows = self.rows.with_columns_seq(**columns)
 
     def column(self, value: pl.Expr) -> pl.Series:
+        if value.meta.is_column():
+            return self.rows[value.meta.output_name()]
         found = self.rows.select(value).to_series()
         height = self.rows.height
         return found if len(found) == height else found.new_from_index(0, height)

@@ -62,10 +62,12 @@ def with_rows(links: pl.DataFrame, loans: pl.DataFrame) -> pl.DataFrame:
 def in_loan_order(links: pl.DataFrame) -> pl.DataFrame:
     """Links that have their `row`, as a calculation takes them. Their file's order is lost."""
     # Most loans have one link, and text is slow to sort.
-    row = col("row")
-    order = links.select(row, pl.when(row.is_duplicated()).then("protection_id"))
-    links = coded(links).drop(*LOAN)[order.select(pl.arg_sort_by(order.columns)).to_series()]
-    return complete(links, LINK)
+    rows = links["row"].to_numpy()
+    order = np.argsort(rows, kind="stable")
+    several = np.bincount(rows)[rows[order]] > 1
+    tied = links["row", "protection_id"][order[several]]
+    order[several] = order[several][tied.select(pl.arg_sort_by(tied.columns)).to_series()]
+    return complete(coded(links).drop(*LOAN)[order], LINK)
 
 
 def coded(links: pl.DataFrame) -> pl.DataFrame:
