@@ -59,7 +59,7 @@ Columns = dict[str, Column]
 def complete(frame: pl.DataFrame, columns: Columns) -> pl.DataFrame:
     """Add, as nulls, those of `columns` that the frame lacks."""
     present = set(frame.columns)
-    return frame.with_columns(
+    return frame.with_columns_seq(
         pl.lit(None, column.dtype).alias(name)
         for name, column in columns.items()
         if name not in present

@@ -20,17 +20,17 @@ def millionths(euros: pl.Expr, whole: type[pl.Int64 | pl.Int128] = pl.Int128) ->
 
 def at_most(amount: pl.Expr, bound: pl.Expr) -> pl.Expr:
     """Compare amounts as they are written: 70% of 100,000 is 70,000, which floats can miss."""
-    return millionths(amount) <= millionths(bound)
+    return (amount * MILLIONTHS).round() <= (bound * MILLIONTHS).round()
 
 
 def sum_by(rows: pl.DataFrame, keys: Sequence[str], amounts: Mapping[str, pl.Expr]) -> pl.DataFrame:
     """Count the rows (`exposures`) and add up each amount, in millionths, for each key."""
-    values = rows.select(*keys, **amounts)
-    largest = max(values.select(pl.col(*amounts).abs().sum()).row(0))
+    values = rows.select_seq(*keys, **amounts)
+    largest = max(values.select_seq(pl.col(*amounts).abs().sum()).row(0))
     # 64 bits are three times as fast as 128, and give the same sums where they have room.
     whole: type[pl.Int64 | pl.Int128] = pl.Int64 if largest < _INT64_ROOM else pl.Int128
     return (
-        values.with_columns(millionths(pl.col(*amounts), whole))
+        values.with_columns_seq(millionths(pl.col(*amounts), whole))
         .group_by(keys)
         .agg(pl.len().cast(pl.Int64).alias("exposures"), pl.col(*amounts).sum())
         .with_columns(pl.col(*amounts).cast(pl.Int128))

@@ -79,11 +79,10 @@ class Exchange:
 
 
 def _split(rows: pl.DataFrame, to: NDArray[np.integer]) -> dict[int, pl.DataFrame]:
-    """One gather, then slices of it: twice as fast as `partition_by`."""
+    """Twice as fast as `partition_by`. Each share is a copy, so that it can be freed alone."""
     narrow = to.astype(np.min_scalar_type(to.max(initial=0)))  # NumPy then sorts by radix.
-    ordered, counts = rows[np.argsort(narrow, kind="stable")], np.bincount(narrow)
-    starts = counts.cumsum() - counts
-    return {int(at): ordered.slice(starts[at], counts[at]) for at in counts.nonzero()[0]}
+    shares = np.split(np.argsort(narrow, kind="stable"), np.bincount(narrow).cumsum())
+    return {receiver: rows[places] for receiver, places in enumerate(shares) if len(places)}
 
 
 def _stacked(shares: Iterable[pl.DataFrame | None]) -> pl.DataFrame | None:

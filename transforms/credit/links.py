@@ -49,11 +49,8 @@ def with_protections(rows: pl.DataFrame, links: pl.DataFrame | None) -> pl.DataF
 def with_rows(links: pl.DataFrame, loans: pl.DataFrame) -> pl.DataFrame:
     """The links, each with its loan's `row`, or null if it is not among `loans`."""
     # Text is slow to join. The hashes only pick out the pairs that are worth comparing.
-    pairs = (
-        links.select(LOAN_HASH)
-        .with_row_index("link")
-        .join(loans.select(LOAN_HASH).with_row_index("row"), "loan")
-    )
+    named, owners = (each.select(LOAN_HASH) for each in (links, loans))
+    pairs = named.with_row_index("link").join(owners.with_row_index("row"), "loan", "left")
     same = (links[name].gather(pairs["link"]) == loans[name].gather(pairs["row"]) for name in LOAN)
     pairs = pairs.filter(*same)
     return links.with_columns(pairs["row"].clear(links.height).scatter(pairs["link"], pairs["row"]))

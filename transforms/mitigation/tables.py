@@ -40,7 +40,7 @@ def protections_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
             f"rwa_saved_{approach}": pl.when(share > 0).then(recognised * lighter).otherwise(0.0),
             f"reason_{approach}": pl.lit(covered["reason"]),
         }
-    links = complete(calc.links, PROTECTIONS.columns).with_columns(
+    links = complete(calc.links, PROTECTIONS.columns).with_columns_seq(
         *(calc.of_loan(col(name)).alias(name) for name in (*LOAN, "approach_used")),
         *(pl.coalesce(name, calc.of_loan(col(name))) for name in ("file", "line")),
         **effects,
@@ -63,8 +63,8 @@ def tranches_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
         ead = pl.when(col("netted")).then(0.0).otherwise(col("share") * gross)
         parts.append(
             both.hstack(loans[both["row"]])
-            .with_columns(approach=pl.lit(approach, pl.Enum(APPROACHES)), ead=ead)
-            .with_columns(rwa=col("ead") * col("rw"), el=col("ead") * col("loss"))
+            .with_columns_seq(approach=pl.lit(approach, pl.Enum(APPROACHES)), ead=ead)
+            .with_columns_seq(rwa=col("ead") * col("rw"), el=col("ead") * col("loss"))
             .select(*TRANCHES.columns)
         )
     return pl.concat(parts)
