@@ -54,6 +54,9 @@ CAUSES = {
         0.6 * lasting(COVER_YEARS, LOAN_YEARS),
     ),
 }
+# It explains a row only if we give the peer's figure under IRB-A, with years by the calendar.
+# A retail loan's two IRB figures differ in nothing else.
+OWN_MATURITY = "the peer weighs a retail loan's guarantor at the loan's maturity (article 162(1))"
 
 
 def in_whole_days(years: pl.Expr) -> pl.Expr:
@@ -84,6 +87,7 @@ def covered_loans(size: int) -> tuple[pl.DataFrame, pl.DataFrame]:
         security_maturity=random.choice([0.5, 3.0, 8.0], size),
         currency_mismatch=random.random(size) < 0.15,
         short=random.random(size) < 0.2,
+        provider_pd=pl.Series([None, None, 1e-4, 1e-3, 5e-3]).gather(random.integers(5, size=size)),
     )
     ends = pl.when("short").then(in_whole_days(lit(loans["maturity"]).clip(upper_bound=5) * 0.6))
     # The peer has one maturity for a bond, both its redemption and the end of the pledge.
@@ -117,7 +121,21 @@ def with_cover(tables: dict[str, pl.DataFrame], links: pl.DataFrame) -> dict[str
         cqs=step,
         rating_date=lit(AS_OF),
     )
-    added = {"counterparty/counterparties": guarantors, "ratings/ratings": ratings}
+    internal = guarantees.drop_nulls("provider_pd").select(
+        counterparty_reference="protection_id",
+        rating_reference="I" + col("protection_id"),
+        rating_type=lit("internal"),
+        pd="provider_pd",
+        model_id=lit("model"),
+        rating_date=lit(AS_OF),
+    )
+    classes = pl.Series("exposure_class", ["institution", "central_govt_central_bank"])
+    permissions = tables["config/model_permissions"].head(2).with_columns(classes)  # As for firms.
+    added = {
+        "counterparty/counterparties": guarantors,
+        "ratings/ratings": pl.concat([ratings, internal], how="diagonal"),
+        "config/model_permissions": permissions,
+    }
     return tables | {
         **{name: pl.concat([tables[name], rows], how="diagonal") for name, rows in added.items()},
         "guarantee/guarantee": guarantees.select(
@@ -149,10 +167,14 @@ def with_cover(tables: dict[str, pl.DataFrame], links: pl.DataFrame) -> dict[str
     }
 
 
+def meets_peer(rwa: str) -> pl.Expr:
+    return (col(rwa) - col("peer_rwa")).abs() <= 0.02 + 1e-7 * col("peer_rwa")
+
+
 def main() -> None:
     python, (loans, links) = install_peer(), covered_loans(4_000)
 
-    def assessed(links: pl.DataFrame) -> pl.DataFrame:
+    def assessed(links: pl.DataFrame, loans: pl.DataFrame = loans) -> pl.DataFrame:
         return sme_impact.assess(loans, protections=links, rules="crr", as_of=AS_OF).results
 
     cases = links.with_columns(loan_years=loans["maturity"])
@@ -162,14 +184,19 @@ def main() -> None:
         value=(col("value") * share).round(2),
         maturity=lit(None, pl.Float64),
     )
+    dated = assessed(restated, loans.with_columns(maturity=by_calendar(col("maturity"))))
     as_peer = assessed(restated).select("exposure_id", col("^rwa_.*$").name.prefix("restated_"))
+    as_peer = as_peer.join(dated.select("exposure_id", dated_rwa="rwa_irb_a"), "exposure_id")
     ours = assessed(links).join(as_peer, "exposure_id")
-    ours = ours.join(restated.select("exposure_id", "cause"), "exposure_id")
+    ours = ours.join(restated.select("exposure_id", "cause", "type", "provider_pd"), "exposure_id")
     compared = []
     for name in APPROACHES:
         theirs = peer_results(python, with_cover(peer_tables(loans, name), links), name)
-        met = (col(f"restated_rwa_{name}") - col("peer_rwa")).abs() <= 0.02 + 1e-7 * col("peer_rwa")
+        met = meets_peer(f"restated_rwa_{name}")
         causes = {cause: met & (col("cause") == cause) for cause in CAUSES}
+        if name == "irb_f":
+            rated = (TYPE == "guarantee") & col("provider_pd").is_not_null()
+            causes[OWN_MATURITY] = rated & (col("segment") == "retail") & meets_peer("dated_rwa")
         compared.append(side_by_side(ours, theirs, name, causes))
     show(pl.concat(compared))
 

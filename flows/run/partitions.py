@@ -164,7 +164,8 @@ class Partitions:
     def _weighed(
         self, context: Context, number: int, *, stored: bool
     ) -> tuple[dict[str, pl.DataFrame], Tally, pl.DataFrame]:
-        loans, faulty, faulty_links = self._begun.pop(number, None) or self._settled(number)
+        begun = self._begun.pop(number, None)
+        loans, faulty, faulty_links = begun or self._settled(number)
         calc, splits = loans.in_parts(context)
         protections = protections_table(calc, splits)
         rejects, lost_links = as_rejects(faulty), as_rejects(faulty_links)
@@ -190,10 +191,14 @@ class Partitions:
         owner = pl.coalesce(name for name in _OWNERS if name in rows.columns)
         home = self.rows.receiver_of(pl.col("bank_id"), owner)
         self.rows.send(number, rows, home)
-        committed = pl.col("drawn").abs() + pl.col("undrawn").abs().fill_null(0.0)
-        places = {"home": home, "committed": committed, "copies": "copies"} if self.linked else {}
         keys = keys_of(rows).with_columns(part=pl.lit(number), row=rows["part_row"])
-        keys = keys.hstack(complete(rows, REGISTER | CONFLICT).select(**places))
+        if self.linked:
+            places = complete(rows, REGISTER | CONFLICT).select(
+                home=home,
+                committed=pl.col("drawn").abs() + pl.col("undrawn").abs().fill_null(0.0),
+                is_alone=pl.col("copies").is_null(),
+            )
+            keys = keys.hstack(places)
         return self._leave("keys", number, keys)
 
     def _leave(self, name: str, number: int, rows: pl.DataFrame) -> Stored:

@@ -59,17 +59,14 @@ def with_rows(links: pl.DataFrame, loans: pl.DataFrame) -> pl.DataFrame:
 def in_loan_order(links: pl.DataFrame) -> pl.DataFrame:
     """Links that have their `row`, as a calculation takes them. Their file's order is lost."""
     # Most loans have one link, and text is slow to sort.
-    rows = links["row"].to_numpy()
-    order = np.argsort(rows, kind="stable")
-    several = np.bincount(rows)[rows[order]] > 1
-    tied = links["row", "protection_id"][order[several]]
-    order[several] = order[several][tied.select(pl.arg_sort_by(tied.columns)).to_series()]
-    return complete(coded(links).drop(*LOAN)[order], LINK)
+    links, row = coded(complete(links, LINK)).drop(*LOAN), col("row")
+    keys = links.select(row, pl.when(row.is_duplicated()).then("protection_id"))
+    return links[keys.select(pl.arg_sort_by(keys.columns)).to_series()]
 
 
 def coded(links: pl.DataFrame) -> pl.DataFrame:
-    codes = {name: column for name, column in LINK.items() if column.choices}
-    return complete(links, codes).cast({name: pl.Enum(codes[name].choices) for name in codes})
+    """With their choices as enums, which are quick to move and to compare."""
+    return links.cast({name: pl.Enum(LINK[name].choices) for name in ("type", "provider_type")})
 
 
 def read_links(calc: Calculation) -> None:
@@ -106,8 +103,8 @@ def cover_share(
     calc: Calculation, cover: pl.Expr, claim: pl.Expr, lasting: pl.Expr = LASTING
 ) -> pl.Expr:
     """The share of its loan's `claim` that a link reaches. CRR 239(2)."""
-    reach = pl.when(COUNTS).then(cover).fill_null(0.0)
-    capped = pl.min_horizontal(pl.max_horizontal(reach, 0.0), col("allocated_value").fill_null(np.inf))
+    reach = pl.max_horizontal(pl.when(COUNTS).then(cover).fill_null(0.0), 0.0)
+    capped = pl.min_horizontal(reach, col("allocated_value").fill_null(np.inf))
     return covered(calc.of_link(capped), calc.of_loan(claim)) * lasting
 
 

@@ -59,7 +59,9 @@ def first_reason(reasons: Mapping[str, pl.Expr], before: pl.Expr = NO_REASON) ->
 
 def taken_before(links: pl.DataFrame, offered: pl.Expr, cost: pl.Expr) -> pl.Series:
     """For each link, the shares that its loan's lighter ones offer. Of equals, by type."""
-    offers = links.select_seq("row", offered=offered.fill_null(0.0), cost=cost, rank=TYPE.to_physical())
+    offers = links.select_seq(
+        "row", offered=offered.fill_null(0.0), cost=cost, rank=TYPE.to_physical()
+    )
     rows, shares = offers["row"].to_numpy(), offers["offered"].to_numpy()
     rivals = np.flatnonzero(shares > 0)
     rivals = rivals[np.bincount(rows[rivals])[rows[rivals]] > 1]

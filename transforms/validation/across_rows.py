@@ -21,7 +21,7 @@ CONFLICTS = """
     WITH alike AS (
         FROM loans SEMI JOIN (SELECT loan FROM loans GROUP BY ALL HAVING count(*) > 1) USING (loan)
     ), repeated AS (
-        SELECT bank_id, exposure_id, count(*) AS copies FROM alike GROUP BY ALL HAVING copies > 1
+        SELECT bank_id, exposure_id, count(*) AS copies FROM alike GROUP BY ALL HAVING count(*) > 1
     ), members AS (  -- The rows of the borrowers that name a group. One row may name none.
         SELECT part, row, bank_id, borrower_id, group_id
         FROM loans SEMI JOIN (FROM loans WHERE group_id IS NOT NULL) USING (borrower)

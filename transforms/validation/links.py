@@ -15,15 +15,15 @@ from sme_impact.transforms.credit.links import with_rows
 from sme_impact.transforms.validation.across_rows import reject
 
 # `links` has `claims_of` each link, and its `part` and `row`.
-# `loans` has each row's `home` partition, its drawn plus undrawn as `committed`, and its `copies`.
-# A rejected loan or link keeps its claim on a shared item, so that the others are never covered too
-# well.
+# `loans` has each row's `home` partition, its drawn plus undrawn as `committed`, and whether it
+# `is_alone` with its identifier. A rejected loan or link keeps its claim on a shared item, so that
+# the others are never covered too well.
 PLACED = """
     WITH known AS (  -- A row a loan. Only the few repeated ones need grouping.
-        SELECT bank_id, exposure_id, home, committed FROM loans WHERE copies IS NULL
+        SELECT bank_id, exposure_id, home, committed FROM loans WHERE is_alone
         UNION ALL
         SELECT bank_id, exposure_id, max(home), max(committed)
-        FROM loans WHERE copies IS NOT NULL GROUP BY ALL
+        FROM loans WHERE NOT is_alone GROUP BY ALL
     ), placed AS MATERIALIZED (
         FROM links LEFT JOIN known USING (bank_id, exposure_id)
     ), shared AS (  -- By hash, which only picks out the links that are worth comparing.

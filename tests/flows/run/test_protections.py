@@ -9,6 +9,7 @@ from polars.testing import assert_frame_equal
 
 import sme_impact
 from sme_impact.flows.run.study import write_sample
+from sme_impact.transforms.credit.links import with_rows
 from support.reports import Read, page_of
 from support.small_runs import run_files
 from support.stored import QUICK, as_analyst, register
@@ -81,6 +82,33 @@ def test_an_item_is_shared_among_loans_in_any_partition(cli, drawn, allocated, r
     assert run.table("protections").sort("exposure_id")["recognised_sa"].to_list() == pytest.approx(
         recognised
     )
+
+
+@pytest.mark.parametrize(
+    ("again", "recognised", "rejected"),
+    [
+        pytest.param("3000000", [1.5e6, 5e5], ["duplicate"], id="alike"),
+        pytest.param("5", [5e5], [*["conflicting_duplicate"] * 2, "loan_rejected"], id="differing"),
+    ],
+)
+def test_a_repeated_loan_takes_its_link_once(cli, again, recognised, rejected):
+    Path("loans.csv").write_text(
+        "bank_id,exposure_id,borrower_id,drawn,pd\n"
+        f"A,L0,F0,3000000,0.01\nA,L1,F1,1000000,0.01\nA,L0,F0,{again},0.01\n"
+    )
+    protections(*(f"A,L{n},P,cash,2000000,,," for n in range(2)))
+    run = run_files(["loans.csv"], Path("results"), max_rows=1, max_rejected=1)
+    assert run.table("protections").sort("exposure_id")["recognised_sa"].to_list() == recognised
+    assert sorted(run.table("rejects")["code"]) == rejected
+
+
+def test_a_link_finds_its_own_loan_among_those_of_the_same_hash(monkeypatch):
+    monkeypatch.setattr(
+        "sme_impact.transforms.credit.links.LOAN_HASH", pl.repeat(0, pl.len()).alias("loan")
+    )
+    loans = pl.DataFrame({"bank_id": ["A", "A", "B"], "exposure_id": ["L0", "L1", "L0"]})
+    links = pl.DataFrame({"bank_id": ["B", "B", "A", "A"], "exposure_id": ["L0", "L1", "L1", None]})
+    assert with_rows(links, loans)["row"].to_list() == [2, None, 1, None]
 
 
 def test_prior_liens_on_one_link_hold_for_the_items_other_loans(cli):

@@ -146,6 +146,16 @@ def test_a_guarantor_does_not_displace_lighter_property():
     assert (loan["segment"], loan["rwa_sa"]) == ("residential_mortgage", pytest.approx(3.35e6))
 
 
+@pytest.mark.parametrize(("years", "weight"), [(0.5, 0.18670), (3, 0.33315), (7, 0.47960)])
+def test_a_guarantor_with_a_pd_counts_at_its_loans_maturity(years, weight):
+    # CRR 153(1) at a PD of 0.1% and an LGD of 45%, before its 1.06. Maturities are from 1 to 5.
+    bank = {"type": "guarantee", "provider_type": "bank", "provider_pd": 0.001, "value": 1e7}
+    loan, _ = covered("crr", bank, maturity=years, lgd=0.45)
+    assert (loan["rw_irb_f"], loan["rw_irb_a"]) == pytest.approx(
+        (1.06 * 0.29654, 1.06 * weight), abs=1e-5
+    )
+
+
 def test_an_allocated_value_caps_the_cover_and_stands_in_for_a_missing_one():
     # CRR3 126(1): 55% of 10m would be secured, at 60%.
     assert covered("crr3", SHOP | {"allocated_value": 2e6})[0]["rwa_sa"] == pytest.approx(9.2e6)
