@@ -225,9 +225,8 @@ class Partitions:
         loans, faulty = settle(none if rows is None else rows.drop("part_row"))
         if self.approaches is not None:
             loans = with_approaches(complete(loans, LOAN), self.approaches)
-        if (links := self.links.take(number)) is not None:
-            links, lost = settle_links(links, loans)
-            return _Settled(
-                Reweigher(loans, in_loan_order(links)), faulty, lost.with_columns(drawn="value")
-            )
-        return _Settled(Reweigher(loans), faulty, none)
+        if (links := self.links.take(number)) is None:
+            return _Settled(Reweigher(loans), faulty, none)
+        links, lost = settle_links(links, loans)
+        linked = Reweigher(loans, in_loan_order(links))
+        return _Settled(linked, faulty, lost.with_columns(drawn="value"))
