@@ -20,7 +20,7 @@ def millionths(euros: pl.Expr, whole: type[pl.Int64 | pl.Int128] = pl.Int128) ->
 
 def at_most(amount: pl.Expr, bound: pl.Expr) -> pl.Expr:
     """Compare amounts as they are written: 70% of 100,000 is 70,000, which floats can miss."""
-    return (amount * MILLIONTHS).round() <= (bound * MILLIONTHS).round()
+    return millionths(amount) <= millionths(bound)
 
 
 def sum_by(rows: pl.DataFrame, keys: Sequence[str], amounts: Mapping[str, pl.Expr]) -> pl.DataFrame:

@@ -79,7 +79,7 @@ class Exchange:
 
 
 def _split(rows: pl.DataFrame, to: NDArray[np.integer]) -> dict[int, pl.DataFrame]:
-    """Twice as fast as `partition_by`. Each share is a copy, so that it can be freed alone."""
+    """Each share is a copy, so that it can be freed alone."""
     narrow = to.astype(np.min_scalar_type(to.max(initial=0)))  # NumPy then sorts by radix.
     shares = np.split(np.argsort(narrow, kind="stable"), np.bincount(narrow).cumsum())
     return {receiver: rows[places] for receiver, places in enumerate(shares) if len(places)}

@@ -132,7 +132,7 @@ def total_borrowers(calc: Calculation) -> None:
     _add_turnover(calc, party)
     provider = provider_of(col("provider_type"), col("zero_weight"))
     by_state = COUNTS & TYPE.eq(GUARANTEE) & provider.eq("sovereign")
-    calc.add(state_guaranteed=calc.over_links(by_state) > 0)
+    calc.add(state_guaranteed=calc.any_link(by_state))
     if calc.rules.supporting_factor:
         base = pl.lit(party.total(pl.when(~_BUILT_HOME).then(DRAWN)))
         homes = party.total(DRAWN) if calc.any(HOME) else 0.0

@@ -75,7 +75,7 @@ class Calculation:
         self.rows = self.rows.with_columns_seq(**columns)
 
     def column(self, value: pl.Expr) -> pl.Series:
-        if value.meta.is_column():
+        if value.meta.is_column():  # Spares a query.
             return self.rows[value.meta.output_name()]
         found = self.rows.select(value).to_series()
         height = self.rows.height
@@ -117,7 +117,7 @@ class Calculation:
         if self.links.is_empty():
             return pl.lit(0.0)
         terms = self.links.select(value.cast(pl.Float64).fill_null(0.0)).to_series()
-        sums = np.zeros(self.rows.height)
+        sums = np.zeros(self.rows.height)  # `add.at` is several times as fast as `bincount`.
         np.add.at(sums, self.links["row"].to_numpy(), terms.to_numpy())
         return pl.lit(pl.Series(sums))
 

@@ -53,7 +53,7 @@ def with_rows(links: pl.DataFrame, loans: pl.DataFrame) -> pl.DataFrame:
     pairs = named.with_row_index("link").join(owners.with_row_index("row"), "loan", "left")
     same = (links[name].gather(pairs["link"]) == loans[name].gather(pairs["row"]) for name in LOAN)
     pairs = pairs.filter(*same)
-    return links.with_columns(pairs["row"].clear(links.height).scatter(pairs["link"], pairs["row"]))
+    return links.with_columns(spread(pairs.select("row"), pairs["link"], links.height))
 
 
 def in_loan_order(links: pl.DataFrame) -> pl.DataFrame:

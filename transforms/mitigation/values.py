@@ -67,6 +67,7 @@ def _haircut(rule: Collateral) -> pl.Expr:
         (STEP == 1, rule.other_step_1),
         (STEP <= 3, rule.other_step_2_3),
     )
+    # The tables stand end to end, so that one look-up serves them all.
     first = pl.coalesce(pl.when(rows).then(n * len(each)) for n, (rows, each) in enumerate(tables))
     haircuts = [haircut for _, each in tables for haircut in each]
     by_bond = look_up(haircuts, first + band, pl.Float64())
