@@ -4,9 +4,7 @@ import struct
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from sme_impact.flows.files import replacing
 
@@ -32,7 +30,8 @@ class Exchange:
         """It replaces, in one step, whatever this sender sent before. So it is safe to repeat."""
         shares = {0: rows} if rows.height else {}
         if self.receivers > 1:
-            shares = _split(rows, rows.with_columns(_to=to)["_to"].to_numpy())
+            split = rows.with_columns(_to=to).partition_by("_to", as_dict=True, include_key=False)
+            shares = {receiver: share for (receiver,), share in split.items()}
         if self.folder is None:
             self._held[sender] = shares
             return
@@ -76,13 +75,6 @@ class Exchange:
             start, end = struct.unpack("<2q", file.read(2 * _OFFSET))
             file.seek(start)
             return pl.read_ipc_stream(file.read(end - start)) if end > start else None
-
-
-def _split(rows: pl.DataFrame, to: NDArray[np.integer]) -> dict[int, pl.DataFrame]:
-    """Each share is a copy, so that it can be freed alone."""
-    narrow = to.astype(np.min_scalar_type(to.max(initial=0)))  # NumPy then sorts by radix.
-    shares = np.split(np.argsort(narrow, kind="stable"), np.bincount(narrow).cumsum())
-    return {receiver: rows[places] for receiver, places in enumerate(shares) if len(places)}
 
 
 def _stacked(shares: Iterable[pl.DataFrame | None]) -> pl.DataFrame | None:
