@@ -62,10 +62,15 @@ def counted(number: int, noun: str) -> str:
 
 
 class Note(NamedTuple):
-    """What a reader must know of an analysis, with the banks that it concerns kept apart."""
+    """What a reader must know of an analysis. Its `text` shows under pseudonyms too.
+
+    So it quotes nothing that a user wrote, not even a rule set's name. The banks that it concerns
+    are kept apart, and so are columns, grades or borrowers, under their own `noun`.
+    """
 
     text: str
     banks: Sequence[str] = ()
+    noun: str = "bank"
 
 
 def listed(items: Sequence[str], separator: str = ", ", most: int = 50) -> str:
@@ -81,12 +86,12 @@ def quoted(words: Sequence[str], most: int = 40) -> str:
 def sentences(
     notes: Sequence[Sequence[Any]], *, anonymous: bool = False, most: int = 50
 ) -> list[str]:
-    """Notes in words. Stored ones come back as plain pairs."""
+    """Notes in words. Stored ones come back as plain lists."""
     return [
-        f"{text}: {counted(len(banks), 'bank') if anonymous else listed(banks, most=most)}."
-        if banks
+        f"{text}: {counted(len(names), noun) if anonymous else listed(names, most=most)}."
+        if names
         else f"{text}."
-        for text, banks in notes
+        for text, names, noun in (Note(*note) for note in notes)
     ]
 
 
