@@ -15,13 +15,12 @@ import polars as pl
 
 from sme_impact.reports.blocks import Report
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.inputs.register import ADDED, ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.manifest import Input, InputFile, Manifest
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import Column, Table
 
 WITHHELD = "withheld"
-_COLUMNS = REGISTER | ADDED
 _ANY_TEXT = Column("text", "What no declaration speaks of.")
 
 
@@ -115,11 +114,11 @@ class _Mask:
 
         layout = register.source["layout"]
         constants = {
-            name: self.text(str(value), _COLUMNS[name])
-            if _COLUMNS[name].reveals
+            name: self.text(str(value), REGISTER[name])
+            if REGISTER[name].reveals
             else self.plain(value)
             for name, value in layout["constants"].items()
-            if name in _COLUMNS
+            if name in REGISTER
         }
         return Input(
             name=name,

@@ -80,8 +80,8 @@ class Table:
     """No two rows share a `key`. The `required` columns are always there, with no empty cell.
 
     A stored table has all its other columns too, unless they are `optional`. It has no
-    undeclared one, unless it `carries` a register's own. For `also_carried`, see the
-    register's ADDED. A file's `own` columns are read, and then travel as carried ones do.
+    undeclared one, unless it `carries` a register's own. A file's `own` columns are read, and
+    then travel as carried ones do. Those `also_carried` are read, and travel as they were written.
     """
 
     meaning: str

@@ -5,23 +5,22 @@ from collections.abc import Mapping
 import polars as pl
 from polars import col
 
-APPROACH_USED = col("approach_used")
-
 
 def with_approaches(loans: pl.DataFrame, of_banks: Mapping[str, str]) -> pl.DataFrame:
     """A loan's own approach, or else its bank's. With neither, it counts as SA."""
-    own = loans.get_column("approach_used", default=None)
+    own = loans.get_column("approach", default=None)
     of_bank = col("bank_id").replace_strict(of_banks, default=None, return_dtype=pl.String)
-    given = of_bank if own is None else pl.coalesce(APPROACH_USED, of_bank)
+    given = of_bank if own is None else pl.coalesce("approach", of_bank)
     return loans.with_columns(approach_used=given.fill_null("sa"), assumed_approach=given.is_null())
 
 
 def under_own_approach(figure: str) -> pl.Expr:
     """From the columns FIGURE_sa, FIGURE_irb_f and FIGURE_irb_a. SA has no expected loss."""
+    approach = col("approach_used")
     return (
-        pl.when(APPROACH_USED == "irb_a")
+        pl.when(approach == "irb_a")
         .then(f"{figure}_irb_a")
-        .when(APPROACH_USED == "irb_f")
+        .when(approach == "irb_f")
         .then(f"{figure}_irb_f")
         .otherwise(None if figure == "el" else f"{figure}_sa")
     )

@@ -4,13 +4,13 @@ A partition must hold all the rows of each of its borrowers and groups. A row's 
 the same to the last bit in any partition and any order.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 
 import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
-from sme_impact.schemas.inputs.register import CARRIED, ORIGIN, REGISTER, USED
+from sme_impact.schemas.inputs.register import CARRIED, OPTIONAL, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, OF_ACTUAL, RESULTS
 from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit import borrowers
@@ -173,10 +173,11 @@ def stored_names(headers: Iterable[str], columns: Iterable[str]) -> dict[str, st
 def as_results(
     weighed: pl.DataFrame, carried: Mapping[str, pl.DataType], given: Collection[str] = ()
 ) -> pl.DataFrame:
-    """The run has the columns `carried`, and those of USED that were `given`."""
-    absent = {*USED, *(() if "approach_used" in given else OF_ACTUAL)} - {*given}
+    """The run has the columns `carried`, and those of OPTIONAL and `approach_used` if `given`."""
+    absent = {*OPTIONAL, *(() if "approach_used" in given else ("approach_used", *OF_ACTUAL))}
+    absent -= {*given}
     ours = [name for name in RESULTS if name not in absent]
-    return weighed.select(*ours, **carried_cells(weighed, carried, ours))
+    return weighed.select(*ours, **carried_cells(weighed, carried, RESULTS))
 
 
 def carried_cells(
@@ -191,7 +192,7 @@ def carried_cells(
 
 
 # All that a figure depends on, beside protections.
-INPUTS = (*REGISTER, *USED, "rating_scale", "group_used")
+INPUTS = (*REGISTER, "approach_used", "rating_scale", "group_used")
 
 
 def prepared(rows: pl.DataFrame) -> pl.DataFrame:
@@ -203,18 +204,8 @@ def prepared(rows: pl.DataFrame) -> pl.DataFrame:
 
 def register_of(results: pl.DataFrame) -> pl.DataFrame:
     """From stored results back to what `weigh` takes. Carried columns stay."""
-    given = {*REGISTER, *USED, *ORIGIN, "group_used"}
+    given = {*REGISTER, "approach_used", *ORIGIN, "group_used"}
     codes = col("flags").cast(pl.List(pl.String))
     return results.with_columns(codes.list.contains(code).alias(code) for code in INPUT_FLAGS).drop(
         [name for name in RESULTS if name not in given], strict=False
     )
-
-
-def from_results(results: pl.DataFrame, stored: Sequence[str] = ()) -> pl.DataFrame:
-    """Put carried columns behind their prefix again, out of the way of those that `weigh` adds.
-
-    `stored` names all the columns of the run, in order, if `results` has only some.
-    """
-    names = list(stored or results.columns)
-    carried = names[names.index("flags") + 1 :]
-    return results.rename({name: CARRIED + name for name in carried}, strict=False)

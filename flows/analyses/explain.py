@@ -9,7 +9,7 @@ from polars import col
 from typer import Argument, Option
 
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.reweighing import links_of, own_context
+from sme_impact.flows.analyses.reweighing import as_read, links_of, own_context
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -20,7 +20,6 @@ from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.explain.loan import explanation
-from sme_impact.transforms.weigh import from_results
 
 _PARTY = ("group_used", "borrower_id")
 _CHECKED = [f"{figure}_{approach}" for figure in ("rw", "rwa") for approach in APPROACHES]
@@ -39,7 +38,7 @@ def explain(
     path, loan = _locate(run, exposure_id, bank)
     name = next(n for n in (*_PARTY, "exposure_id") if loan[n] is not None)
     together = (col("bank_id") == loan["bank_id"]) & (col(name) == loan[name])
-    party = with_protections(from_results(_rows(run, path, together)), links_of(run, path))
+    party = with_protections(as_read(run, _rows(run, path, together)), links_of(run, path))
     stored = party.filter(exposure_id=exposure_id).row(0, named=True)
     lines = explanation(party, exposure_id, own_context(run))
 

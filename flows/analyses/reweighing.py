@@ -9,16 +9,22 @@ import polars as pl
 from sme_impact.flows.config.layouts import did_you_mean
 from sme_impact.flows.execution.bank_totals import with_bank_totals
 from sme_impact.flows.execution.workers import Output, in_threads
+from sme_impact.flows.warehouse.old_formats.results import (
+    as_today,
+    column_types,
+    link_columns,
+    stored_columns,
+)
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.protections import LINK, LOAN
+from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
-from sme_impact.transforms.credit.segments import stored_sme
-from sme_impact.transforms.weigh import INPUTS, Context, from_results, register_of
+from sme_impact.transforms.weigh import INPUTS, Context, register_of
 
 Edit = Callable[[pl.DataFrame], pl.DataFrame]  # From stored results to rows for `weigh`.
 
@@ -26,41 +32,33 @@ Edit = Callable[[pl.DataFrame], pl.DataFrame]  # From stored results to rows for
 def read_partition(
     run: StoredRun, path: Path, columns: Sequence[str] = (), by: str | None = None
 ) -> pl.DataFrame:
-    """All the stored columns, or only `columns`; and a copy of the column `by` as BY."""
-    names = list(run.listing.columns["results"])
-    wanted = [name for name in names if name in columns or name == by] if columns else None
-    derives_sme = "counts_as_sme" in (*columns, by) and not has_own(run, "counts_as_sme")
-    if wanted and derives_sme:
-        wanted = list({*wanted, *stored_sme(run.rules).meta.root_names()})
-    stored = run.read(path, wanted)
-    # A run lacks the columns that it was not given, and those that its version did not have.
-    results = complete(
-        from_results(stored, names), {name: RESULTS[name] for name in columns if name in RESULTS}
-    )
-    if derives_sme or not (columns or has_own(run, "counts_as_sme")):
-        results = results.with_columns(counts_as_sme=stored_sme(run.rules))
+    """All the run's columns, or only `columns`; and a copy of the column `by` as BY."""
+    wanted = stored_columns(run, [*columns, *filter(None, [by])]) if columns else None
+    results = as_read(run, run.read(path, wanted))
+    # A run lacks the columns that it was not given.
+    results = complete(results, {name: RESULTS[name] for name in columns if name in RESULTS})
     if not columns or PROTECTIONS in columns:
         results = with_protections(results, links_of(run, path))
     if by is None:
         return results
-    return results.with_columns((stored if by in stored else results)[by].alias(BY))
+    return results.with_columns(results[by if by in RESULTS else CARRIED + by].alias(BY))
 
 
-def has_own(run: StoredRun, column: str) -> bool:
-    """Whether the run's `results` have this column of ours, not one carried by that name."""
-    names = list(run.listing.columns["results"])
-    return column in names[: names.index("flags")]
+def as_read(run: StoredRun, stored: pl.DataFrame) -> pl.DataFrame:
+    """Stored results, with carried columns behind their prefix, clear of those `weigh` adds."""
+    return as_today(run, stored).rename(lambda name: name if name in RESULTS else CARRIED + name)
 
 
 def has_column(run: StoredRun, name: str) -> bool:
-    return name in run.listing.columns["results"] or name == "counts_as_sme"
+    return name in column_types(run)
 
 
 def links_of(run: StoredRun, results: Path) -> pl.DataFrame | None:
     """The links that files gave for a partition's loans."""
     if not run.manifest.protections.accepted or not (path := run.beside(results, "protections")):
         return None
-    return run.read(path, [*LOAN, *LINK, "on_row"]).filter(~pl.col("on_row")).drop("on_row")
+    links = run.read(path, [*link_columns(run), "on_row"]).filter(~pl.col("on_row"))
+    return complete(links, LINK).select(*LOAN, *LINK)
 
 
 def each_partition(
@@ -102,7 +100,7 @@ def with_totals(run: StoredRun, context: Context, edit: Edit = register_of) -> C
 
 def stored_column(run: StoredRun, name: str) -> str:
     """The DuckDB type of a column of `results` that a user named."""
-    columns = {"counts_as_sme": "BOOLEAN"} | run.manifest.columns["results"]
+    columns = column_types(run)
     if name not in columns:
         raise UsageError(
             f"Run {run.run_id} has no column {name!r}{did_you_mean(name, columns)}. "

@@ -39,7 +39,7 @@ def _read(path: Path, columns: Mapping[str, Column]) -> tuple[pl.DataFrame, pl.D
     )
     rows = read_table(path, table, layout_beside(path), headers | {"currency": ""})
     cells = rows.select(f"^{CARRIED}.*$").rename(lambda name: name.removeprefix(CARRIED))
-    return cells, pl.DataFrame({name: rows[f"{key}_used"] for key, name in headers.items()})
+    return cells, pl.DataFrame({name: rows[key] for key, name in headers.items()})
 
 
 def _read_named(

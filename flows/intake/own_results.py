@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import polars as pl
 
 from sme_impact.flows.config.doubts import setting, unsettled
+from sme_impact.flows.warehouse.old_formats.results import TWINNED
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS, Layout
 from sme_impact.schemas.inputs.reading import Plan
-from sme_impact.schemas.inputs.register import ADDED, CARRIED, REGISTER, REGISTER_FILE
+from sme_impact.schemas.inputs.register import CARRIED, REGISTER, REGISTER_FILE
 
 _MARKS = {"rating_scale", "group_used", "borrower_total", "rwa_basel1"}
 
@@ -24,7 +25,7 @@ def for_results(layout: Layout, headers: Sequence[str]) -> Layout:
     if not set(headers) >= _MARKS:
         return layout
     sources = {name: name for name in REGISTER if name != "currency"}
-    sources |= {name: f"{name}_used" for name in (*ADDED, AS_OF)}
+    sources |= {name: f"{name}_used" for name in (*TWINNED, AS_OF) if f"{name}_used" in headers}
     columns = {name: header for name, header in sources.items() if header in headers}
     kinds = {name: REGISTER_FILE.columns[name].kind for name in columns}
     return _OfResults(

@@ -70,9 +70,6 @@ def typed_rows(*parts: Part) -> pl.DataFrame:
         if found is not None:
             columns[name] = columns[name].clone().scatter(found["row"], None)
             columns[UNREAD + name] = _spread(found, "reason", raw.height)
-    for name in plan.table.also_carried:
-        if name in columns:
-            columns[f"{name}_used"] = columns.pop(name)
     if MALFORMED in raw.columns and "drawn" in read:  # Another cell may stand in its place.
         columns["drawn"] = read["drawn"].values.set(raw[MALFORMED].is_not_null(), None)
     undrawn = read.get("undrawn")

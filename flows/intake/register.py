@@ -26,7 +26,7 @@ from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Plan
-from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS, USED
+from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS, OPTIONAL
 from sme_impact.schemas.table import Table
 from sme_impact.transforms.scoring.scores import with_scored_pds
 from sme_impact.transforms.validation.cells import read_columns
@@ -65,8 +65,8 @@ class Intake:
 
     @property
     def given(self) -> set[str]:
-        """The columns of USED that any file has."""
-        return {f"{name}_used" for part in self.parts for name in part.plan.fields} & set(USED)
+        """The columns of OPTIONAL that any file has."""
+        return {name for part in self.parts for name in part.plan.fields} & set(OPTIONAL)
 
 
 def load(

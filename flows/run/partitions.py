@@ -100,7 +100,7 @@ class Partitions:
     def validate_part(self, number: int, bundle: list[Part]) -> Validated:
         """Send a part's rows to their partitions, and leave their keys."""
         rows, unread = take_unread(validate(*bundle).with_row_index("part_row"))
-        has_approaches = "approach_used" in rows.columns and rows["approach_used"].count() > 0
+        has_approaches = "approach" in rows.columns and rows["approach"].count() > 0
         return Validated(tally_files(rows), self._send(number, rows), unread, has_approaches)
 
     def validate_links(self, number: int, bundle: list[Part]) -> Validated:
@@ -173,7 +173,7 @@ class Partitions:
         causes = tally_causes(pl.concat([rejects, lost_links]))
         if not stored:
             return {}, sums, causes
-        given = self.given - {"approach_used"} | ({"approach_used"} if context.actual else set())
+        given = self.given | {"approach_used"} if context.actual else self.given
         own = carried_cells(protections, self.link_carried, PROTECTIONS.columns)
         tables = {
             "results": as_results(calc.rows, self.carried, given),
@@ -181,8 +181,7 @@ class Partitions:
             "tranches": tranches_table(calc, splits),
             "rejects": pl.concat([rejects, lost_links.with_columns(drawn=NULL)]),
         }
-        # A carried column may have the name of one of ours that this run lacks.
-        for name, table in (tables | {"results": as_results(calc.rows, {}, given)}).items():
+        for name, table in tables.items():
             if table.height:
                 TABLES[name].checked(table)
         return tables, sums, causes

@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from sme_impact.flows.analyses.regimes import regimes
+from sme_impact.flows.analyses.reweighing import read_partition
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.execution.workers import Runner
@@ -27,7 +28,7 @@ from sme_impact.transforms.samples.protections import sample_protections
 from sme_impact.transforms.samples.register import sample_parts
 from sme_impact.transforms.study import figures as study_figures
 from sme_impact.transforms.study.registers import study_pools, study_register
-from sme_impact.transforms.weigh import Context, from_results, register_of
+from sme_impact.transforms.weigh import Context, register_of
 
 
 def load_study() -> Study:
@@ -47,7 +48,7 @@ def study(runner: Runner, out: Path, settings: Settings) -> StoredRun:
 
 def _review(run: StoredRun) -> tuple[list[Outcome], list[str]]:
     paper = load_study()
-    rows = register_of(from_results(run.table("results")))
+    rows = register_of(pl.concat(read_partition(run, path) for path in run.paths("results")))
     # What the paper leaves unsaid is a matter of its own rules, whichever this run has.
     context = Context(load_rules("cp3"), run.scales)
     annex = load_rules("cp3-annex")

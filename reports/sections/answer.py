@@ -29,7 +29,7 @@ from sme_impact.reports.kinds import (
 from sme_impact.reports.sections import cover
 from sme_impact.reports.sections.study import SYNTHETIC
 from sme_impact.reports.wording import counted, euros, joined, listed, millions, percent
-from sme_impact.schemas.inputs.register import ADDED
+from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.transforms.summaries.portfolio import (
     Scope,
@@ -228,7 +228,7 @@ def _constants_of(report: Report) -> list[str]:
         "maturity",
         "defaulted",
     )
-    drivers += tuple(ADDED)
+    drivers += tuple(OPTIONAL)
     given = [
         f"{column} = {value:,}" if type(value) is int and value > 9999 else f"{column} = {value}"
         for each in report.manifest.inputs

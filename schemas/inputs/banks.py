@@ -1,6 +1,6 @@
 """The banks file: one row a bank, with what a register does not say of it."""
 
-from sme_impact.schemas.inputs.register import ADDED, REGISTER
+from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.rules.solvency import Operational
 from sme_impact.schemas.table import Column, Columns, Table
 
@@ -19,7 +19,7 @@ def _income(name: str) -> Columns:
 # A "number" may be negative, and an "amount" may not.
 BANKS: Columns = {
     "bank_id": REGISTER["bank_id"],
-    "approach": ADDED["approach"],
+    "approach": REGISTER["approach"],
     "own_funds": Column("number", "Total capital before any IRB shortfall, in euros."),
     "tier1": Column("number", "Tier 1 capital before any IRB shortfall, in euros."),
     "cet1": Column("number", "Common equity Tier 1 before any IRB shortfall, in euros."),

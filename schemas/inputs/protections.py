@@ -7,6 +7,7 @@ from sme_impact.schemas.inputs.register import (
     OTHER,
     REGISTER,
     REGISTER_FILE,
+    SCRA_GRADES,
 )
 from sme_impact.schemas.table import Column, Columns, Table
 
@@ -27,6 +28,8 @@ ITEM: Columns = {
     "provider_id": Column("text", "The guarantor or issuer.", reveals="guarantor"),
     "provider_type": Column("choice", "What the provider is.", COUNTERPARTIES),
     "provider_rating": Column("text", "The provider's S&P, Fitch or Moody's rating."),
+    "provider_sovereign_rating": Column("text", "The agency rating of the provider's country."),
+    "provider_scra_grade": Column("choice", "An unrated provider bank's grade.", SCRA_GRADES),
     "provider_pd": Column("rate", "The bank's own PD of the provider."),
     "zero_weight": Column("boolean", "Whether the provider weighs 0% by law."),
     "maturity": Column("years", "The years that the protection has left."),

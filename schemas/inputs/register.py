@@ -7,6 +7,7 @@ from sme_impact.schemas.rules.irb import Commitment
 from sme_impact.schemas.table import Column, Columns, Table
 
 COUNTERPARTIES = ("firm", "individual", "sovereign", "bank", "public_sector", "development_bank")
+SCRA_GRADES = ("A", "B", "C")
 _MORTGAGES = ("residential_mortgage", "commercial_mortgage")
 _PRODUCTS = ("loan", *_MORTGAGES, "revolving", "revolving_transactor")
 
@@ -15,7 +16,7 @@ PROPERTY = ("residential_property", "commercial_property")
 COLLATERAL = (*FINANCIAL, "receivables", *PROPERTY, "other_physical")
 OTHER = "other"  # A protection that no rule set recognises, such as a life policy.
 
-REGISTER: Columns = {
+_USUAL: Columns = {
     "exposure_id": Column("text", "The facility, unique within its bank.", reveals="loan"),
     "bank_id": Column("text", "The banking group.", reveals="bank"),
     "borrower_id": Column("text", "The borrower.", reveals="borrower"),
@@ -40,7 +41,7 @@ REGISTER: Columns = {
     "currency": Column("text", "The currency that the file's amounts were converted from."),
     "sovereign_rating": Column("text", "The agency rating of the borrower's country."),
     "original_maturity": Column("years", "Maturity when granted, in years."),
-    "scra_grade": Column("choice", "An unrated bank's Basel III grade.", ("A", "B", "C")),
+    "scra_grade": Column("choice", "An unrated bank's Basel III grade.", SCRA_GRADES),
     "oecd": Column("boolean", "Whether the borrower's country is in the OECD."),
     "financial_sector": Column(
         "choice",
@@ -50,16 +51,16 @@ REGISTER: Columns = {
     "qualifying_mdb": Column("boolean", "Whether a development bank is listed for a weight of 0."),
 }
 
-# Registers held these before they had a meaning here, and must still run. So a file's own cells
-# are also carried into the results, and the value as understood goes under NAME_used. A cell that
-# cannot be read is a warning and counts as empty, unless a layout names its column.
-ADDED: Columns = {
+# Most registers have none of these, so a run stores each only if one of its files gives it.
+OPTIONAL: Columns = {
     "group_turnover": Column("amount", "The group's consolidated annual sales, in euros."),
     "guaranteed_amount": Column("amount", "What a guarantor has undertaken to pay, in euros."),
     "guaranteed_share": Column("rate", "The same, as a share of drawn plus undrawn."),
     "guarantor_id": Column("text", "The guarantor.", reveals="guarantor"),
     "guarantor_type": Column("choice", "What the guarantor is.", COUNTERPARTIES),
     "guarantor_rating": Column("text", "The guarantor's S&P, Fitch or Moody's rating."),
+    "guarantor_sovereign_rating": Column("text", "The agency rating of the guarantor's country."),
+    "guarantor_scra_grade": Column("choice", "An unrated guarantor bank's grade.", SCRA_GRADES),
     "guarantor_pd": Column("rate", "The bank's own PD of the guarantor."),
     "guarantor_zero_weight": Column("boolean", "Whether the guarantor weighs 0% by law."),
     "collateral_type": Column("choice", "What is pledged.", (*COLLATERAL, OTHER)),
@@ -72,10 +73,11 @@ ADDED: Columns = {
         "choice", "What the property is for.", ("own", "income_producing", "development")
     ),
     "approach": Column("choice", "The approach that the bank uses.", ("sa", "irb_f", "irb_a")),
+    "managed_as": Column("choice", "How the bank manages the loan.", ("retail", "corporate")),
     "pool_class": Column("choice", "The class of a row that is a pool.", ("retail", "corporate")),
     "borrower_count": Column("count", "The borrowers that a pool stands for."),
 }
-USED: Columns = {f"{name}_used": column for name, column in ADDED.items()}
+REGISTER: Columns = _USUAL | OPTIONAL
 
 # A register needs at least one of these.
 GRADES = ("rating", "pd", "external_rating")
@@ -89,10 +91,9 @@ LABELS: Columns = {
 # As a file has it. The reference date may be a column, though no result holds it.
 REGISTER_FILE = Table(
     "One row for each facility.",
-    REGISTER | ADDED | LABELS | {AS_OF: Column("text", "The reference date.")},
+    REGISTER | LABELS | {AS_OF: Column("text", "The reference date.")},
     key=("bank_id", "exposure_id"),
     required=("drawn",),
-    also_carried=tuple(ADDED),
     own=tuple(LABELS),
     one_of=(GRADES,),
 )

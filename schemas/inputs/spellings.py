@@ -26,6 +26,8 @@ _USUAL = {
     },
 }
 
+_USUAL["managed_as"] = _USUAL["pool_class"]
+
 # By column, each spelling's code.
 SPELLINGS = {
     column: {spelling: code for code, spellings in codes.items() for spelling in (code, *spellings)}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
-from sme_impact.schemas.inputs.register import ORIGIN, REGISTER, USED
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.table import Column, Columns
 
 # Stored runs hold the codes, never their positions, so the order is free to change.
@@ -108,6 +108,9 @@ def each_approach(
 _IRB = APPROACHES[1:]
 
 # Only in a run that was given approaches.
+APPROACH_USED: Columns = {
+    "approach_used": Column("choice", "The loan's approach, or its bank's, or sa.", APPROACHES)
+}
 OF_ACTUAL: Columns = {
     "ead_actual": Column("amount", "Exposure at default under approach_used."),
     "rw_actual": Column("ratio", "The risk weight under approach_used."),
@@ -118,7 +121,7 @@ OF_ACTUAL: Columns = {
 RESULTS: Columns = {
     **REGISTER,
     **ORIGIN,
-    **USED,  # Each only in a run that was given its column.
+    **APPROACH_USED,
     "as_of_used": Column("date", "The run's reference date."),
     "group_used": Column(
         "text", "The row's group, or that of its borrower's other rows.", reveals="group"

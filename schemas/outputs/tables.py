@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER, USED
+from sme_impact.schemas.inputs.register import FAULT, OPTIONAL, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.cover import COVER, PROTECTIONS, TRANCHES
 from sme_impact.schemas.outputs.results import (
     APPROACH,
+    APPROACH_USED,
     FLAGS,
     OF_ACTUAL,
     RESULTS,
@@ -65,7 +66,7 @@ TABLES = {
         "One row for each accepted exposure.",
         RESULTS,
         required=("bank_id", "exposure_id", "drawn", "segment"),
-        optional=(*USED, *OF_ACTUAL),
+        optional=(*OPTIONAL, *APPROACH_USED, *OF_ACTUAL),
         carries=True,
     ),
     "rejects": Table(

@@ -13,11 +13,11 @@ KIND = pl.Enum(GROUP_KINDS)
 AT_BANK = ("bank_id", *GROUP)
 
 # What these functions read of `results`.
-READ = [*LOAN, "borrower_id", "group_used", "pool_class_used", "borrower_count_used", "segment"]
+READ = [*LOAN, "borrower_id", "group_used", "pool_class", "borrower_count", "segment"]
 READ += ["in_default", "exposure", "pd_used", "correlation", "supporting_factor"]
 READ += [f"{name}_irb_a" for name in ("ead", "lgd", "rw", "maturity_adjustment")]
 
-POOL = col("pool_class_used").is_not_null() | (col("borrower_count_used") > 1).fill_null(False)
+POOL = col("pool_class").is_not_null() | (col("borrower_count") > 1).fill_null(False)
 
 # Why a loan is left out. The first that applies is given.
 LEFT_OUT = {
@@ -36,7 +36,7 @@ def in_groups(results: pl.DataFrame) -> pl.DataFrame:
         "borrower": col("borrower_id"),
         "loan": col("exposure_id"),
     }
-    count = col("borrower_count_used").cast(pl.Float64).fill_null(float("inf"))
+    count = col("borrower_count").cast(pl.Float64).fill_null(float("inf"))
     return results.with_columns(
         group_kind=pl.coalesce(
             pl.when(name.is_not_null()).then(pl.lit(kind, KIND)) for kind, name in names.items()

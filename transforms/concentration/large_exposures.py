@@ -41,7 +41,7 @@ def tally_exposures(register: pl.DataFrame, context: Context) -> pl.DataFrame:
         )
     covered = calc.over_links(col("moved")) if splits else pl.lit(0.0)
     left = col("gross") - covered
-    weighs_zero = pl.coalesce(col("unsecured_weight") == 0, "zero_weight_used", False)
+    weighs_zero = pl.coalesce(col("unsecured_weight") == 0, "zero_weight", False)
     loans = in_groups(calc.rows.with_columns(covered=covered, left=left)).filter(~POOL)
     parts.append(
         _tally(

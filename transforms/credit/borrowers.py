@@ -144,13 +144,13 @@ def total_borrowers(calc: Calculation) -> None:
         borrower = _Parties(calc, _numbers(calc.rows, "borrower_id"))
         granted = borrower.total(pl.when(lines).then(DRAWN + UNDRAWN))
         calc.add(revolving_total=pl.when(lines).then(granted))
-    if calc.gives("pool_class_used"):
+    if calc.gives("pool_class"):
         _total_pools(calc)
 
 
 def _total_pools(calc: Calculation) -> None:
     """A pool comes classed. Where its size still counts, that of its mean borrower does."""
-    borrowers = col("borrower_count_used").replace(0, None).cast(pl.Float64)
+    borrowers = col("borrower_count").replace(0, None).cast(pl.Float64)
     # With no count, all that is known is that no borrower of a retail pool is above the limit.
     most = pl.when(RETAIL_POOL).then(calc.rules.retail.limit)
 
@@ -235,8 +235,8 @@ def _add_turnover(calc: Calculation, party: _Parties) -> None:
         highest = summed = pl.lit(party.highest(col("turnover")))
         if calc.gives("group_used"):
             summed = pl.coalesce(pl.lit(_members_turnover(calc)), highest)
-    if calc.rules.sme.consolidated and calc.gives("group_turnover_used"):
-        given = pl.lit(party.highest(col("group_turnover_used")))
+    if calc.rules.sme.consolidated and calc.gives("group_turnover"):
+        given = pl.lit(party.highest(col("group_turnover")))
     by_sum = calc.rules.assumptions.group_turnover == "sum"
     used, otherwise = (summed, highest) if by_sum else (highest, summed)
     calc.add(

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from sme_impact.schemas.inputs.ratings import RatingScale
-from sme_impact.schemas.inputs.register import USED
-from sme_impact.schemas.outputs.results import APPROACHES, WITH_ACTUAL
+from sme_impact.schemas.inputs.register import OPTIONAL
+from sme_impact.schemas.outputs.results import APPROACH_USED, APPROACHES, WITH_ACTUAL
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 
@@ -56,7 +56,7 @@ class Calculation:
         citing: bool = False,
     ) -> None:
         self.citing = citing  # Only an explanation needs every citation.
-        self.rows = complete(rows, USED)
+        self.rows = complete(rows, OPTIONAL | APPROACH_USED)
         self.links = links  # See links.py.
         self.context = context
         self.rules = context.rules

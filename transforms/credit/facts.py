@@ -5,7 +5,7 @@ from itertools import product
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import ADDED, REGISTER
+from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation
 from sme_impact.transforms.credit.grades import read_grades
@@ -39,8 +39,8 @@ VALUE = col("value_used")  # Of the property that makes the loan a mortgage.
 INCOME_PRODUCING = col("use") == "income_producing"
 DEVELOPMENT = col("use") == "development"
 ZERO_WEIGHT = col("weighs_zero")
-POOL = col("pool_class_used").is_not_null()
-RETAIL_POOL = col("pool_class_used").eq_missing("retail")
+POOL = col("pool_class").is_not_null()
+RETAIL_POOL = col("pool_class").eq_missing("retail")
 IN_SCOPE = col("in_scope")
 RATED = col("step").is_not_null()
 
@@ -54,13 +54,11 @@ def read_facts(calc: Calculation) -> None:
         seniority_used=_choice(calc, "seniority"),
         undrawn_used=col("undrawn").fill_null(0.0),
     )
-    uses = pl.Enum(ADDED["property_use"].choices)
-    zero = col("zero_weight_used").fill_null(False) & (calc.rules.mitigation is not None)
+    uses = pl.Enum(REGISTER["property_use"].choices)
+    zero = col("zero_weight").fill_null(False) & (calc.rules.mitigation is not None)
     calc.add(use=pl.lit("own", uses), weighs_zero=zero)
-    if calc.rules.mitigation and calc.gives("property_use_used"):
-        calc.add(
-            use=pl.when(PRIVATE).then(col("property_use_used").cast(uses)).fill_null(col("use"))
-        )
+    if calc.rules.mitigation and calc.gives("property_use"):
+        calc.add(use=pl.when(PRIVATE).then(col("property_use").cast(uses)).fill_null(col("use")))
     read_links(calc)
     certain = (col("pd") == 1) | (col("grade_pd") == 1)
     calc.add(

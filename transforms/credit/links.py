@@ -33,7 +33,7 @@ LOAN_HASH = (col("bank_id").hash(0) ^ col("exposure_id").hash(1)).alias("loan")
 
 _PRIVATE = col("counterparty_used").is_in(["firm", "individual"])
 _KINDS = {name: name.removesuffix("_property") for name in PROPERTY}
-_GUARANTOR = ("id", "type", "rating", "pd")
+_GUARANTOR = ("id", "type", "rating", "sovereign_rating", "scra_grade", "pd")
 
 
 def with_protections(rows: pl.DataFrame, links: pl.DataFrame | None) -> pl.DataFrame:
@@ -142,22 +142,20 @@ def _from_row(calc: Calculation) -> list[pl.DataFrame]:
         return (value > 0).fill_null(col(kind).is_not_null())
 
     links = []
-    if any(
-        map(calc.gives, ("guaranteed_amount_used", "guaranteed_share_used", "guarantor_type_used"))
-    ):
-        by_share = col("guaranteed_share_used") * (col("drawn") + col("undrawn_used"))
-        value = pl.min_horizontal("guaranteed_amount_used", by_share)
-        provider = {f"provider_{name}": col(f"guarantor_{name}_used") for name in _GUARANTOR}
-        provider["zero_weight"] = col("guarantor_zero_weight_used")
-        rows = stated(value, "guarantor_type_used")
+    if any(map(calc.gives, ("guaranteed_amount", "guaranteed_share", "guarantor_type"))):
+        by_share = col("guaranteed_share") * (col("drawn") + col("undrawn_used"))
+        value = pl.min_horizontal("guaranteed_amount", by_share)
+        provider = {f"provider_{name}": col(f"guarantor_{name}") for name in _GUARANTOR}
+        provider["zero_weight"] = col("guarantor_zero_weight")
+        rows = stated(value, "guarantor_type")
         links.append(link("guarantee", rows, type=pl.lit(GUARANTEE), value=value, **provider))
     mortgaged = _mortgage_of().is_not_null() & (col("property_value") > 0).fill_null(False)
-    if calc.gives("collateral_value_used") or calc.gives("collateral_type_used"):
-        value, liens = col("collateral_value_used"), pl.when(~mortgaged).then("prior_liens_used")
-        rows, kind = stated(value, "collateral_type_used"), col("collateral_type_used")
+    if calc.gives("collateral_value") or calc.gives("collateral_type"):
+        value, liens = col("collateral_value"), pl.when(~mortgaged).then("prior_liens")
+        rows, kind = stated(value, "collateral_type"), col("collateral_type")
         links.append(link("collateral", rows, type=kind, value=value, prior_liens=liens))
     if calc.gives("property_value"):
-        terms = {"value": col("property_value"), "prior_liens": col("prior_liens_used")}
+        terms = {"value": col("property_value"), "prior_liens": col("prior_liens")}
         links.append(link("property", mortgaged, type=_mortgage_of(), **terms))
     return [each for each in links if each.height]
 
@@ -180,8 +178,8 @@ def _count_property_once(calc: Calculation) -> None:
     if calc.gives("property_value"):
         twins = calc.any_link(again & (col("value") == calc.of_loan(col("property_value"))))
         calc.links = calc.links.filter(~(col("of_register") & calc.of_loan(twins)))
-    if calc.gives("prior_liens_used"):
-        liens = pl.when(~calc.any_link(col("of_register"))).then("prior_liens_used")
+    if calc.gives("prior_liens"):
+        liens = pl.when(~calc.any_link(col("of_register"))).then("prior_liens")
         calc.add_to_links(
             prior_liens=pl.coalesce("prior_liens", pl.when(again).then(calc.of_loan(liens)))
         )

@@ -83,7 +83,7 @@ def add_segments(calc: Calculation) -> None:
     calc.flag("not_granular", tested & ~col("granular"))
     calc.flag("no_borrower", col("borrower_id").is_null() & ~POOL)
     calc.flag("pool", POOL)
-    calc.flag("no_borrower_count", POOL & (col("borrower_count_used").fill_null(0) == 0))
+    calc.flag("no_borrower_count", POOL & (col("borrower_count").fill_null(0) == 0))
     calc.cite("segment", homes & VALUE.is_null(), "retail.counts_unvalued")
     calc.cite("segment", FIRM & tested & RETAIL & ~IRB_RETAIL, "retail.irb_counts_homes")
     calc.cite("segment", tested & ~RETAIL & IRB_RETAIL & FIRM, "retail.irb_granularity")

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import PROPERTY, REGISTER, USED
+from sme_impact.schemas.inputs.register import PROPERTY, REGISTER
 from sme_impact.schemas.outputs.results import ACTUAL, FLAGS, OF_ACTUAL
 from sme_impact.transforms.credit.borrowers import (
     BORROWER_TOTALS,
@@ -103,7 +103,9 @@ def _explain_loan(lines: Lines, context: Context) -> None:
         lines.put("rules_date", str(context.rules_date), "given", note="The date for transitions")
     if context.rules.has_transitions and not context.transitions_at:
         lines.put("as_of", "none", "assumed", note="No reference date: transitions count as over")
-    for name in ("file", "line", *REGISTER, *USED):
+    for name in ("file", "line", *REGISTER, "approach_used"):
+        if name == "approach_used" and row["approach"]:
+            continue
         if row[name] is not None:
             assumed = name == "approach_used" and row["assumed_approach"]
             lines.put(name, row[name], "assumed" if assumed else "given")
@@ -126,7 +128,7 @@ def _explain_borrower(lines: Lines, party: pl.DataFrame) -> None:
         lines.show("segment", note=f"{lines.rules.name} does not treat this class ({kind})")
         return
     lines.rule(*lines.keys("segment"))
-    if "retail.limit" in lines.keys("segment") and not row["pool_class_used"]:
+    if "retail.limit" in lines.keys("segment") and not row["pool_class"]:
         _list_loans(lines, party)
     if row["turnover_used"] is not None:
         lines.show("turnover_used", note=_why_turnover(lines, party))
@@ -136,7 +138,7 @@ def _explain_borrower(lines: Lines, party: pl.DataFrame) -> None:
 
 
 def _why_turnover(lines: Lines, party: pl.DataFrame) -> str:
-    if lines.rules.sme.consolidated and party["group_turnover_used"].count():
+    if lines.rules.sme.consolidated and party["group_turnover"].count():
         return "The highest group_turnover among its loans"
     if lines.row["group_used"] and lines.rules.assumptions.group_turnover == "sum":
         return "The sum over the group's borrowers"
@@ -162,7 +164,7 @@ def _why_segment(lines: Lines) -> str:
     row = lines.row
     if "retail.limit" not in lines.keys("segment"):
         return "By its counterparty_type"
-    if row["pool_class_used"]:
+    if row["pool_class"]:
         test = "A pool, classed by its pool_class"
     elif row["is_retail"]:
         test = "Retail: borrower_total is within retail.limit"
@@ -192,9 +194,7 @@ def _supporting_factor(lines: Lines) -> str:
     if not (support and lines.keys("supporting_factor")):
         return ""
     base = "Drawn on its loans at this bank, without residential mortgages unless they are all"
-    lines.show(
-        "supporting_base", note="Of its mean borrower" if lines.row["pool_class_used"] else base
-    )
+    lines.show("supporting_base", note="Of its mean borrower" if lines.row["pool_class"] else base)
     below, above, threshold = (f"supporting_factor.{n}" for n in ("below", "above", "threshold"))
     if lines.row["supporting_base"] <= support.threshold:
         return below

@@ -30,7 +30,7 @@ STEP = col("provider_step")
 _AS_BORROWER = {
     "provider_used": "counterparty_type",
     "provider_rating": "external_rating",
-    "zero_weight": "zero_weight_used",
+    "zero_weight": "zero_weight",
 }
 _FIGURES = {
     "provider_step": "step",

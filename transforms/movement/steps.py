@@ -12,7 +12,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.analyses.outcome import BY
-from sme_impact.schemas.inputs.register import REGISTER, USED
+from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
 from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.exact import sum_by
@@ -32,7 +32,7 @@ WHO = ("bank_id", "borrower_id", "group_used")
 
 _AMOUNTS = ("drawn", "undrawn", "commitment", "ccf")
 _GRADE = ("rating", "rating_scale", "pd", "external_rating", "defaulted")
-_TURNOVERS = ("turnover", "group_turnover_used")
+_TURNOVERS = ("turnover", "group_turnover")
 _NAMED = {
     "rating": (*_GRADE, "sovereign_rating", "scra_grade"),
     "lgd": ("lgd", "elbe"),
@@ -40,15 +40,15 @@ _NAMED = {
     "turnover": _TURNOVERS,
     "protections": (
         PROTECTIONS,
-        *(n for n in USED if n.startswith(("guarant", "collateral", "prior"))),
+        *(n for n in REGISTER if n.startswith(("guarant", "collateral", "prior"))),
     ),
-    "approach": ("approach_used",),
+    "approach": ("approach", "approach_used"),
 }
 # All that a loan says of itself. `other` takes whatever no earlier step has.
 FIGURES = [
     name
-    for name in (*REGISTER, *USED, "rating_scale")
-    if name not in (*WHO, "exposure_id", "group_id", "reported_rwa_used", "margin_used")
+    for name in (*REGISTER, "approach_used", "rating_scale")
+    if name not in (*WHO, "exposure_id", "group_id", "reported_rwa", "margin")
 ]
 
 Banks = Mapping[str, pl.DataFrame]  # By step, the `bank_totals`, where the rules need them.

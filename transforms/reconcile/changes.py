@@ -8,7 +8,7 @@ from polars import col
 
 from sme_impact.schemas.analyses.reconcile import Candidate
 from sme_impact.schemas.inputs.protections import GUARANTEE
-from sme_impact.schemas.inputs.register import PROPERTY, USED
+from sme_impact.schemas.inputs.register import OPTIONAL, PROPERTY
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.weigh import Context, risk_weights
@@ -20,8 +20,8 @@ _BATCH_ROWS = 100_000
 _LINKS = col(PROTECTIONS)
 # The protections that a loan's own row can give, each with the columns that say that it has one.
 _ON_ROW = {
-    "row:guarantee": ("guaranteed_amount_used", "guaranteed_share_used", "guarantor_type_used"),
-    "row:collateral": ("collateral_value_used", "collateral_type_used"),
+    "row:guarantee": ("guaranteed_amount", "guaranteed_share", "guarantor_type"),
+    "row:collateral": ("collateral_value", "collateral_type"),
     "row:property": ("property_value",),
 }
 
@@ -59,7 +59,7 @@ def rwa_after(trial: Trial, stored: pl.DataFrame, totalled: pl.DataFrame) -> pl.
         *(pl.sql_expr(sql).cast(totalled.schema[n]).alias(n) for n, sql in change.row.items()),
     )
     if change.without:
-        rows = complete(rows, USED)
+        rows = complete(rows, OPTIONAL)
         rows = _each_left_out(rows) if change.without == "each" else _without(rows, change.without)
     weighed = (
         risk_weights(batch, trial.context).select("protection_id", **figures)
@@ -95,7 +95,7 @@ def _without(rows: pl.DataFrame, types: Sequence[str]) -> pl.DataFrame:
     """
     gone = {
         "row:guarantee": pl.lit(GUARANTEE in types),
-        "row:collateral": col("collateral_type_used").cast(pl.String).is_in(types),
+        "row:collateral": col("collateral_type").cast(pl.String).is_in(types),
         "row:property": pl.lit(set(PROPERTY) <= set(types)),
     }
     counts = [(_has(item) & among).cast(pl.UInt32) for item, among in gone.items()]

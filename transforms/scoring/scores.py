@@ -52,7 +52,7 @@ def scores(firms: pl.DataFrame, model: ScoreModel) -> pl.DataFrame:
 
 def with_scored_pds(loans: pl.DataFrame, model: ScoreModel) -> pl.DataFrame:
     """A performing firm with no rating of any kind gets the model's PD, flagged `scored_pd`."""
-    read = {f"{INPUT}{name}_used": name for name in model.inputs}
+    read = {f"{INPUT}{name}": name for name in model.inputs}
     pd = pl.lit(scores(loans.select(*read).rename(read), model)["pd"])
     given = complete(loans, REGISTER)
     unrated = pl.all_horizontal(col(GRADES).is_null()) & ~col("defaulted").fill_null(False)

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.protections import GUARANTEE
-from sme_impact.schemas.inputs.register import USED
+from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.schemas.inputs.scenario import CUTS, Scenario
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.links import PROTECTIONS, provider_of
@@ -14,13 +14,13 @@ _MORTGAGED = col("product").str.replace("_mortgage$", "_property")
 
 def shock_cover(rows: pl.DataFrame, scenario: Scenario, hit: pl.Expr) -> pl.DataFrame:
     """Cut the values of the rows that are `hit`. Marks those that lose something."""
-    rows = complete(rows, USED)
-    guarantor = provider_of(col("guarantor_type_used"), col("guarantor_zero_weight_used"))
+    rows = complete(rows, OPTIONAL)
+    guarantor = provider_of(col("guarantor_type"), col("guarantor_zero_weight"))
     guarantee = _kept(scenario, pl.lit(GUARANTEE), guarantor)
     kept = {
-        "guaranteed_amount_used": guarantee,
-        "guaranteed_share_used": guarantee,
-        "collateral_value_used": _kept(scenario, col("collateral_type_used")),
+        "guaranteed_amount": guarantee,
+        "guaranteed_share": guarantee,
+        "collateral_value": _kept(scenario, col("collateral_type")),
         "property_value": _kept(scenario, _MORTGAGED),
     }
     shocked = {name: col(name) * share for name, share in kept.items()}

@@ -10,7 +10,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.ratings import RatingScale
-from sme_impact.schemas.inputs.register import USED
+from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import Calculation
@@ -27,7 +27,7 @@ SHOCKABLE_PD = col("shockable_pd")  # The PD before its floor, of a performing r
 
 # The stored columns that `rank_borrowers` reads, besides those of the slice.
 RANKED_BY = ["bank_id", "group_used", "borrower_id", "exposure_id"]
-RANKED_BY += ["exposure", "in_default", "segment", "pool_class_used"]
+RANKED_BY += ["exposure", "in_default", "segment", "pool_class"]
 
 _PERFORMING = IN_SLICE & ~col("in_default")
 _PARTY = {
@@ -43,7 +43,7 @@ _PARTY = {
 def rank_borrowers(results: pl.DataFrame, where: Where, count: int) -> pl.DataFrame:
     """Each bank's largest groups or borrowers, by their performing exposure in the slice."""
     rows = results.with_columns(in_slice=in_slice(results, where))
-    rows = complete(rows, USED).filter(_PERFORMING, col("segment") != "out_of_scope", ~POOL)
+    rows = complete(rows, OPTIONAL).filter(_PERFORMING, col("segment") != "out_of_scope", ~POOL)
     owed = rows.select(**_PARTY, owed=millionths(col("exposure"))).group_by(*_PARTY).sum()
     return largest(owed, count)
 

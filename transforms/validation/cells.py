@@ -17,7 +17,10 @@ from sme_impact.transforms.validation import numbers, words
 from sme_impact.transforms.validation.dates import from_serial, is_null_date, parse_date
 from sme_impact.transforms.validation.words import as_text, code_key, is_absent, says_nothing
 
-_AGENCY_RATED = ("external_rating", "sovereign_rating", "guarantor_rating", "provider_rating")
+_AGENCY_RATED = (
+    *("external_rating", "guarantor_rating", "provider_rating"),
+    *("sovereign_rating", "guarantor_sovereign_rating", "provider_sovereign_rating"),
+)
 _DOLLARS = ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN")
 _SHARES = ("rate", "ratio")
 _UNREADABLE = object()

@@ -59,13 +59,13 @@ def economic_capital(
         return loans.select(
             *READ,
             *[BY] * bool(column),
-            margin="margin_used",
-            income=col("margin_used") * col("drawn") * col("share"),
+            margin="margin",
+            income=col("margin") * col("drawn") * col("share"),
             regulatory_capital=run.rules.capital.ratio * col(rwa) * col("share"),
             sector=sector.cast(pl.String),
         ).cast({"segment": pl.String})
 
-    loans = pl.concat(book.read(read, ["drawn", "margin_used", rwa, "sector"], column))
+    loans = pl.concat(book.read(read, ["drawn", "margin", rwa, "sector"], column))
     notes = [*book.notes(), *_about_inputs(loans, has_sectors=sector_correlation is not None)]
     banks = [each for _, each in sorted(loans.partition_by("bank_id", as_dict=True).items())]
     del loans

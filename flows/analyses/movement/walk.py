@@ -15,6 +15,7 @@ from sme_impact.flows.analyses.movement.pairing import Pairing
 from sme_impact.flows.analyses.reweighing import own_context, read_partition
 from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.execution.workers import in_threads
+from sme_impact.flows.warehouse.old_formats.results import column_types
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.movement import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import BY
@@ -53,7 +54,7 @@ class Walk:
         )
         self.opening = self.closing if opening == self.closing else opening
         # A column of the user's own may be numbers in one run and text in the other.
-        types = {run.manifest.columns["results"].get(self.by or "") for run in (before, after)}
+        types = {column_types(run).get(self.by or "") for run in (before, after)}
         self.by_as_text = len(types) > 1
         self.linked = any(run.manifest.protections.accepted for run in (before, after))
 

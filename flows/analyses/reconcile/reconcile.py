@@ -12,7 +12,7 @@ from sme_impact.flows.analyses.approach import Approach, approach_notes, approac
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.reconcile.candidates import read_candidates, trials
 from sme_impact.flows.analyses.reconcile.lists import write_lists
-from sme_impact.flows.analyses.reweighing import context_of, has_own, read_partition
+from sme_impact.flows.analyses.reweighing import context_of, has_column, read_partition
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.files import scratch_folder, write_parquet
 from sme_impact.flows.messages import tell, warn
@@ -93,7 +93,7 @@ def _tolerance(share: float, euros: float) -> Tolerance:
 
 
 def _require_reported(run: StoredRun) -> None:
-    if not has_own(run, "reported_rwa_used"):
+    if not has_column(run, "reported_rwa"):
         raise UsageError(
             f"Run {run.run_id} read no reported_rwa, the bank's own RWA of each loan. Add that "
             "column to the register, or name yours under [columns] in its layout, and run it again."

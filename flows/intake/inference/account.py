@@ -8,6 +8,7 @@ from sme_impact.flows.intake.inference.identifiers import POOLING, pooling_doubt
 from sme_impact.flows.intake.inference.survey import Evidence
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import ColumnReading, Field, Plan
+from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.transforms.validation.words import header_key
 
 
@@ -108,17 +109,14 @@ def _column_doubts(name: str, seen: Evidence, plan: Plan) -> Iterator[str]:
 def _unit_warnings(plan: Plan) -> Iterator[str]:
     """A unit that is stated for the drawn amount alone was often meant for its fellows too."""
     unit = plan.fields.get("drawn", Field(None)).unit
-    for name in ("undrawn", "provisions", "property_value", *_added_amounts(plan)):
+    amounts = [name for name, column in OPTIONAL.items() if column.kind == "amount"]
+    for name in ("undrawn", "provisions", "property_value", *amounts):
         field = plan.fields.get(name)
         if unit not in (None, "units") and field and field.header and field.unit is None:
             yield (
                 f'Column "{field.header}" was read as euros, though drawn is in {unit}. Put '
                 f'{name} = "{unit}", or "units", under [units] in the layout.'
             )
-
-
-def _added_amounts(plan: Plan) -> list[str]:
-    return [name for name in plan.table.also_carried if plan.table.columns[name].kind == "amount"]
 
 
 def _header_warnings(plan: Plan) -> Iterator[str]:

@@ -34,7 +34,7 @@ def test_its_cells_are_carried_as_ever_and_understood_beside(tmp_path, suffix, c
     getattr(frame, f"write_{writer}")(path)
     results, _ = results_of(path)
     assert results["Group turnover"].to_list() == results["unknown"].to_list() == carried
-    assert results["group_turnover_used"].to_list() == values
+    assert results["group_turnover"].to_list() == values
     assert results["segment"].to_list() == ["other_corporate", "sme_corporate"]
 
 
@@ -43,7 +43,7 @@ def test_a_bad_cell_is_a_warning_unless_a_layout_names_the_column(tmp_path, cell
     path = tmp_path / "loans.csv"
     pl.DataFrame(LOANS | {"group_turnover": ["60000000", cell]}).write_csv(path)
     results, run = results_of(path)
-    assert results["group_turnover_used"].to_list() == [6e7, None]
+    assert results["group_turnover"].to_list() == [6e7, None]
     assert ["unread_cell" in flags for flags in results["flags"].to_list()] == [False, True]
     assert any(f'line 3: group_turnover "{cell}"' in text for text in run.manifest.warnings)
     path.with_suffix(".layout.toml").write_text('[columns]\ngroup_turnover = "group_turnover"')

@@ -98,10 +98,11 @@ def test_a_change_of_approach_is_a_step(cli):
 
 
 def test_a_column_that_names_no_approach_gives_none(cli):
-    loans = register("loans.csv", [100], approach="IRB", rwa_actual="7")
-    assert "IRB" in cli("run", loans, *QUICK).err
-    assert cli("query", "SELECT approach, rwa_actual FROM results", "--format", "json").rows == [
-        {"approach": "IRB", "rwa_actual": "7"}
+    loans = register("loans.csv", [100], approach="", rwa_actual="7")
+    assert cli("run", loans, *QUICK).status == 0
+    sql = "SELECT approach, input_rwa_actual FROM results"
+    assert cli("query", sql, "--format", "json").rows == [
+        {"approach": None, "input_rwa_actual": "7"}
     ]
     assert "actual" not in cli("regimes", "--format", "csv").out
 

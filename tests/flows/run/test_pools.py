@@ -26,7 +26,7 @@ def test_the_studys_pools_give_the_figures_of_its_loans(pools):
     pooled, loans = (sme_impact.assess(rows) for rows in (pools, study_register(load_study())))
     for name in ("exposure", "rwa"):
         assert pooled.summary[name].to_list() == pytest.approx(loans.summary[name].to_list())
-    assert pooled.results["borrower_count_used"].sum() == 206_558
+    assert pooled.results["borrower_count"].sum() == 206_558
     sa = pooled.summary.filter(approach="sa")
     assert sa["rwa"].sum() / sa["exposure"].sum() == pytest.approx(0.9037, abs=5e-4)  # Published.
 

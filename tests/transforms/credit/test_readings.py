@@ -102,9 +102,7 @@ def test_a_group_is_as_large_as_its_consolidated_sales():
     two, summed = {"A1": 30e6, "A2": 30e6, "B": 30e6}, ["assumptions.group_turnover=sum"]
     assert sisters("crr3", two) == {(30e6, "sme_corporate", True)}
     assert sisters("crr3", two, summed) == {(60e6, "other_corporate", True)}
-    assert sisters("crr3", two, summed, group_turnover_used=45e6) == {
-        (45e6, "sme_corporate", False)
-    }
+    assert sisters("crr3", two, summed, group_turnover=45e6) == {(45e6, "sme_corporate", False)}
 
 
 @pytest.mark.parametrize(

@@ -131,11 +131,11 @@ def test_the_rows_columns_give_the_same_figures_as_a_file(rules):
     on_row = plain.select(
         "exposure_id",
         col(provider).name.map(lambda name: name.replace("provider", "guarantor") + "_used"),
-        guarantor_zero_weight_used="zero_weight",
-        guaranteed_amount_used=pl.when(guarantee).then("value"),
-        collateral_type_used=pl.when(~guarantee).then("type"),
-        collateral_value_used=pl.when(~guarantee).then("value"),
-        prior_liens_used="prior_liens",
+        guarantor_zero_weight="zero_weight",
+        guaranteed_amount=pl.when(guarantee).then("value"),
+        collateral_type=pl.when(~guarantee).then("type"),
+        collateral_value=pl.when(~guarantee).then("value"),
+        prior_liens="prior_liens",
     )
     loans = loans.with_columns(property_value=pl.lit(None, pl.Float64))
     rows = loans.drop(on_row.columns[1:]).join(on_row, "exposure_id", "left", maintain_order="left")

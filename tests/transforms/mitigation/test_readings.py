@@ -28,7 +28,7 @@ BOND = {
 SHOP = {"type": "commercial_property", "value": 1e7}
 HOME = {"product": "residential_mortgage", "property_value": 1.25e7}
 OFFICES = {"product": "commercial_mortgage", "property_value": 1.25e7}
-LET, BUILT = {"property_use_used": "income_producing"}, {"property_use_used": "development"}
+LET, BUILT = {"property_use": "income_producing"}, {"property_use": "development"}
 
 
 def covered(rules, *items, overrides=(), **loan):
@@ -53,16 +53,16 @@ def case(rules, name, *values):
         case(
             "crr3",
             "124(6): prior liens raise that to 88%, and its 60% by a quarter",
-            HOME | LET | {"prior_liens_used": 1e6},
+            HOME | LET | {"prior_liens": 1e6},
             0.75,
         ),
         case(
             "crr3",
             "124(6): the lowest band is not raised",
-            HOME | LET | {"drawn": 5e6, "prior_liens_used": 1e6},
+            HOME | LET | {"drawn": 5e6, "prior_liens": 1e6},
             0.3,
         ),
-        case("crr3", "124(6): 110% × 1.25", OFFICES | LET | {"prior_liens_used": 1e6}, 1.375),
+        case("crr3", "124(6): 110% × 1.25", OFFICES | LET | {"prior_liens": 1e6}, 1.375),
         case("crr3", "126(2): let offices at 80%", OFFICES | LET, 0.9),
         case(
             "crr3", "124(1)(b): let, with no value", LET | {"product": "commercial_mortgage"}, 1.5
@@ -72,19 +72,17 @@ def case(rules, name, *values):
         case(
             "basel3",
             "a junior lien on a let home: 60% × 1.25",
-            HOME | LET | {"prior_liens_used": 1e6},
+            HOME | LET | {"prior_liens": 1e6},
             0.75,
         ),
         case("crr", "124(1): let offices", OFFICES | LET, 1),
         case("crr", "128(2)(c): speculative", OFFICES | BUILT | {"turnover": 1e6}, 1.5),
         case("basel2", "72: a building site is no home", HOME | BUILT, 1),
-        case(
-            "basel2", "72: 7.5m is left after the liens", HOME | {"prior_liens_used": 5e6}, 0.5125
-        ),
+        case("basel2", "72: 7.5m is left after the liens", HOME | {"prior_liens": 5e6}, 0.5125),
         case(
             "crr",
             "114(4): a state at 0%",
-            {"counterparty_type": "sovereign", "zero_weight_used": True},
+            {"counterparty_type": "sovereign", "zero_weight": True},
             0,
         ),
     ],
