@@ -27,7 +27,19 @@ Kind = Literal[
     "date",
 ]
 # What a column gives away, and a report under pseudonyms must hide. "text" quotes a register.
-Reveals = Literal["bank", "loan", "borrower", "group", "guarantor", "protection", "file", "text"]
+Reveals = Literal[
+    "bank",
+    "loan",
+    "borrower",
+    "group",
+    "guarantor",
+    "protection",
+    "file",
+    "text",
+    "grade",
+    "column",
+    "source",
+]
 
 _NOT_FLOATS: dict[Kind, pl.DataType] = {
     "text": pl.String(),

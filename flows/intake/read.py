@@ -22,9 +22,11 @@ from sme_impact.flows.intake.inference.parse import ParsedFile, parse_file
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.inference.snapshots import at_one_date, find_stack
 from sme_impact.flows.intake.inference.survey import Survey, survey_files
+from sme_impact.flows.intake.row_dates import with_row_dates
 from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED, UNREAD
 from sme_impact.schemas.inputs.register import CARRIED, FAULT
 from sme_impact.schemas.table import Column, Table, complete
@@ -96,6 +98,7 @@ def read_table(
     """A small file, whole: `line`, the table's columns that it has, and others behind CARRIED.
 
     Any bad cell refuses the file. `headers` names columns as a layout's [columns] would.
+    A table with AS_OF in its key keeps the rows of every date.
     """
     table = replace(table, columns=table.columns | {"currency": Column("text", "Of its amounts.")})
     settings = read_layout(layout, table.columns)
@@ -103,7 +106,8 @@ def read_table(
     spec = TableSpec(legible(path.name), table, settings)
     with scratch_folder() as scratch:
         file = open_table(path, spec, scratch, Budget())
-        [parsed] = parse_files([file], scratch, in_threads)
+        [surveys] = survey_files([file], scratch, in_threads)
+        parsed = parse_file(file, surveys, in_threads)
         rows = complete(pl.concat(map(typed_rows, parsed.parts), how="diagonal"), FAULT)
     faulty = rows.drop_nulls("reason").select(LINE, "reason")
     refuse_faults(path, [f"line {line}: {reason}" for line, reason in faulty.rows()])
@@ -111,7 +115,8 @@ def read_table(
         warn(f"{path.name}: {warning}")
     for row in parsed.reading.set_aside:
         warn(f"{path.name}: line {row.line} was set aside as a {row.reason}.")
-    return rows.drop(*FAULT)
+    rows = rows.drop(*FAULT)
+    return with_row_dates(rows, file, parsed) if AS_OF in table.key else rows
 
 
 def repeated_keys(rows: pl.DataFrame, table: Table) -> list[str]:

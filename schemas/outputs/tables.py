@@ -103,7 +103,8 @@ TABLES = {
     "risk_classes": replace(
         _BUCKETS,
         meaning="As buckets, but a loan with a PD and no grade is in a band of PDs.",
-        columns=_BUCKETS.columns | {"risk_class": Column("text", "The grade, or band of PDs.")},
+        columns=_BUCKETS.columns
+        | {"risk_class": Column("text", "The grade, or band of PDs.", reveals="grade")},
     ),
     "contributions": Table(
         "What each SME segment adds to the fall of the SME portfolio's weight from Basel I.",

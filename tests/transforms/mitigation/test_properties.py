@@ -130,7 +130,7 @@ def test_the_rows_columns_give_the_same_figures_as_a_file(rules):
     )
     on_row = plain.select(
         "exposure_id",
-        col(provider).name.map(lambda name: name.replace("provider", "guarantor") + "_used"),
+        col(provider).name.map(lambda name: name.replace("provider", "guarantor")),
         guarantor_zero_weight="zero_weight",
         guaranteed_amount=pl.when(guarantee).then("value"),
         collateral_type=pl.when(~guarantee).then("type"),
