@@ -17,7 +17,6 @@ from sme_impact.reports.blocks import Report
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.manifest import Input, InputFile, Manifest
-from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import Column, Table
 
 WITHHELD = "withheld"
@@ -40,7 +39,8 @@ def with_pseudonyms(report: Report, declared: Mapping[str, Table], *, own_rules:
         )
         for name, each in analyses.items()
     }
-    rules = RuleSet.model_validate(manifest.rules)
+    words = {name: manifest.rules[name] for name in ("name", "title", "sources")}
+    rules = report.rules.model_copy(update=words)
     return Report(manifest, rules, {**report.tables, **tables}, masked, True, report.baseline)
 
 

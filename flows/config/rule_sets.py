@@ -1,25 +1,33 @@
 """Find a rule set, lay it over the one that it extends, and apply overrides."""
 
 import json
+import shlex
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from difflib import get_close_matches
+from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
+
+from pydantic import ValidationError
 
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.analyses.impact import Provision
 from sme_impact.schemas.errors import UsageError
-from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
+from sme_impact.schemas.rules.rule_set import KEYS, RuleSet, may_be_none
 
 Overrides = Mapping[str, object] | Sequence[str]
 
 _BUILT_IN = DATA / "rules"
 _HEADER = ("name", "title", "extends", "source", "year")
 _CITED = {"value", "source"}
+_FROM_NEAREST = "Add these, whose figures are those of the nearest built-in rule set"
 _NO_RULE = "none"  # TOML has no null.
+# Without one of these, a file with `sa` would silently ignore a register's columns.
+_STATED = ("residential_income", "commercial_income", "collateral", "guarantees", "mismatch")
 
 
 def built_in_names() -> list[str]:
@@ -38,6 +46,25 @@ def load_provisions() -> dict[str, Provision]:
     return {name: Provision(**each) for name, each in read_toml(DATA / "provisions.toml").items()}
 
 
+def nearest_built_in(content: Mapping[str, Any], having: str | None = None) -> RuleSet:
+    """The one that shares most figures with a rule set's `content`, of those `having` a section."""
+    given = {
+        key: as_written(figure)
+        for key in KEYS
+        for section, name in [key.split(".")]
+        if (figure := (content.get(section) or {}).get(name)) is not None
+    }
+    return max(
+        (rules for rules in _built_ins() if having is None or rules.figure(having)),
+        key=lambda rules: sum(as_written(rules.figure(key)) == given[key] for key in given),
+    )
+
+
+@cache
+def _built_ins() -> tuple[RuleSet, ...]:
+    return tuple(map(load_rules, built_in_names()))
+
+
 def with_overrides(rules: RuleSet, overrides: Overrides) -> RuleSet:
     changes = parse_overrides(overrides)
     if not changes:
@@ -49,6 +76,9 @@ def with_overrides(rules: RuleSet, overrides: Overrides) -> RuleSet:
     new = sorted({key.split(".")[0] for key in changes if rules.figure(key.split(".")[0]) is None})
     if new:
         origin = f"{rules.name} has no {' or '.join(new)} rules, so give them in full. {origin}"
+    if lacking := _lacking(content):
+        options = (shlex.quote(f"{key}={as_written(figure)}") for key, figure in lacking.items())
+        raise UsageError(f"{origin} lacks keys. {_FROM_NEAREST}: --set {' --set '.join(options)}")
     changed = build(RuleSet, content, origin)
     stored = changed.model_dump(mode="json")
     for key in changes:
@@ -101,20 +131,59 @@ def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
     for section, table in written.items():
         if section not in _HEADER:
             _lay(content, section, table, source, path)
-    rules = build(
-        RuleSet, content, path if "extends" in written else f"{path}, which extends nothing,"
-    )
+    origin = path if "extends" in written else f"{path}, which extends nothing,"
+    if lacking := _lacking(content):
+        raise UsageError(
+            f"{origin} lacks keys. {_FROM_NEAREST}, each under its heading:\n{_as_toml(lacking)}"
+        )
+    rules = build(RuleSet, content, origin)
     if path.parent != _BUILT_IN and (_BUILT_IN / f"{rules.name}.toml") in _BUILT_IN.iterdir():
         # Its results would pass for those of the law.
         raise UsageError(f'{path} takes the name of a built-in rule set. Add name = "my-rules".')
     return rules
 
 
+def _lacking(content: Mapping[str, Any]) -> dict[str, object]:
+    """Each key or section that must be given and is not, with a figure that would do."""
+    missing = [name for name in _STATED if content.get("sa") and name not in content]
+    try:
+        RuleSet.model_validate(content)
+    except ValidationError as error:
+        missing += [".".join(map(str, e["loc"])) for e in error.errors() if e["type"] == "missing"]
+    found: dict[str, object] = {}
+    for key in missing:
+        section, _, name = key.partition(".")
+        nearest = nearest_built_in(content, section if name else None)
+        if name or nearest.figure(section) is None:
+            found[key] = nearest.figure(key)
+        else:
+            cited = (each for each in nearest.sources if each.startswith(f"{section}."))
+            found |= {each: nearest.figure(each) for each in cited}
+    return found
+
+
+def _as_toml(figures: Mapping[str, object]) -> str:
+    lines = []
+    for section, keys in groupby(sorted(figures, key=_section), _section):
+        lines.append(f"[{section}]" if section else "# Above the first heading")
+        for key in keys:
+            written = as_written(figures[key])
+            is_text = isinstance(figures[key], str | None)
+            lines.append(
+                f"{key.rpartition('.')[2]} = {json.dumps(written) if is_text else written}"
+            )
+    return "\n".join(lines)
+
+
+def _section(key: str) -> str:
+    return key.rpartition(".")[0]
+
+
 def _lay(content: dict[str, Any], section: str, table: Any, source: Any, path: Path) -> None:
     """A figure's source is its own, else its section's, else the file's."""
     keys = [key for key in KEYS if key.startswith(f"{section}.")]
     if keys and table == _NO_RULE:
-        content.pop(section, None)
+        _remove(content, section, section)
         content["sources"] = {k: cited for k, cited in content["sources"].items() if k not in keys}
     elif not isinstance(table, dict):
         known = [*_HEADER, *KEYS]
@@ -137,8 +206,15 @@ def _put(content: dict[str, Any], key: str, figure: object, source: Any, origin:
     section, name = key.split(".")
     table = content[section] = {**(content.get(section) or {}), name: figure}
     if figure is None or (isinstance(figure, str) and figure == _NO_RULE):
-        del table[name]
+        _remove(table, name, key)
     content["sources"][key] = source
+
+
+def _remove(table: dict[str, Any], name: str, key: str) -> None:
+    """To say that there is no such rule is to give the key."""
+    table[name] = None
+    if not may_be_none(key):
+        del table[name]
 
 
 def parse_overrides(overrides: Overrides) -> dict[str, object]:

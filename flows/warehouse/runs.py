@@ -15,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 
 from sme_impact.flows.files import portable, read_parquet, sha256
 from sme_impact.flows.messages import warn
+from sme_impact.flows.warehouse.old_formats.rules import stored_rules
 from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
@@ -99,7 +100,7 @@ class StoredRun:
     @cached_property
     def rules(self) -> RuleSet:
         try:
-            return RuleSet.model_validate(self.manifest.rules)
+            return stored_rules(self.manifest.rules)
         except ValidationError as error:
             raise SmeImpactError(
                 f"The rules stored in run {self.run_id} cannot be read. If `sme-impact verify` "

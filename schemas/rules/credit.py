@@ -1,6 +1,6 @@
 """The sections of a rule set that class a loan and give its standardised weight."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -25,11 +25,13 @@ class Retail(Section):
     """Undrawn counts: not (drawn), half (exposure), as in SA (converted), all (committed)"""
     counts_homes: bool
     """Residential mortgages count towards the limit"""
-    counts_above_value: bool = False
+    counts_above_value: bool
     """If they do not, what exceeds the property's value still does"""
-    counts_unvalued: bool = False
+    counts_unvalued: bool
     """If they do not, one with no property value still does"""
-    irb_counts_homes: bool = False
+    counts_unsecured: bool
+    """If they do not, in SA all that does not earn a home's weight still does"""
+    irb_counts_homes: bool
     """In IRB, a firm's residential mortgages count in any case"""
     smes_only: bool
     """A firm known to be larger than an SME is never retail"""
@@ -37,9 +39,9 @@ class Retail(Section):
     """Apply the granularity test"""
     granularity_share: Share = 0.002
     """The largest share of a bank's retail book that passes that test"""
-    irb_granularity: bool = True
+    irb_granularity: bool
     """That test decides the IRB class too"""
-    default_spreads: bool = False
+    default_spreads: bool
     """Outside retail, the default of one loan is that of all the borrower's loans"""
 
 
@@ -48,8 +50,6 @@ class Sme(Section):
     """The turnover that bounds an SME"""
     inclusive: bool
     """A firm exactly at that bound is an SME"""
-    consolidated: bool = False
-    """The register's group_turnover, where given, sets a firm's size"""
 
 
 class Conversion(Section):
@@ -71,9 +71,7 @@ class Basel1(Section):
     other: Weight
     """Firms, individuals and whatever has no lower weight"""
     residential: Weight
-    """Residential mortgages"""
-    fully_secured: bool = False
-    """Where the property's value is given, only the part within it earns that weight"""
+    """Residential mortgages, up to the property's value where that is given"""
     sovereign: Weight
     """OECD sovereigns"""
     bank: Weight
@@ -93,6 +91,8 @@ class Standardised(Section):
     """Retail lines that are repaid in full each period"""
     individual: Weight | None = None
     """Individuals above the retail limit. Without it, individuals are out of scope"""
+    individuals_are_retail: bool
+    """Those individuals stay in the retail class, at that weight"""
     corporate: Steps
     """Firms, by step 1 to 6"""
     unrated: Weight
@@ -103,12 +103,14 @@ class Standardised(Section):
     """Unrated borrowers that never weigh less than their country"""
     subordinated: Weight | None = None
     """Subordinated debt, which gets no supporting factor"""
-    zero_weight: Weight | None = None
+    zero_weight: Weight | None
     """Borrowers and guarantors that the register says weigh 0% by law, in IRB too"""
-    development: Weight | None = None
+    development: Weight | None
     """Loans for land and development, which get no supporting factor"""
-    income_producing: Weight | None = None
+    income_producing: Weight | None
     """Loans repaid from a property's rent, where that property earns no weight of its own"""
+    let_homes: Annotated[int, Field(ge=1, le=1000)] | None
+    """An individual's let home counts as its own, if it has mortgaged at most so many properties"""
     mortgage_individual: Weight | None = None
     """An individual's own weight, where a mortgage rule calls for it"""
     mortgage_sme: Weight | None = None
@@ -117,7 +119,7 @@ class Standardised(Section):
     """Specific provisions reduce the exposure"""
     default: Weight
     """In default"""
-    default_by_loan: bool = False
+    default_by_loan: bool
     """That weight is for the loan that is past due, and not for its borrower's others"""
     default_retail: Weight | None = None
     """Retail in default"""
@@ -125,8 +127,8 @@ class Standardised(Section):
     """In default and well provisioned"""
     provisioned_share: Share = 0.2
     """The provisions from which a loan is well provisioned"""
-    provisioned_of: Literal["drawn", "ead", "unsecured"] = "drawn"
-    """What that is a share of, before provisions: drawn, the EAD, or its unsecured part"""
+    provisioned_of: Literal["drawn", "unsecured"] = "drawn"
+    """What that is a share of, before provisions: drawn, or the EAD's unsecured part"""
 
 
 class Mortgage(Section):
@@ -136,20 +138,35 @@ class Mortgage(Section):
     """The secured weight. Under `whole`, the borrower's own if that is lower"""
     ltv: Share | None = None
     """The share of the property's value that earns the secured weight"""
-    fully_secured: bool = False
+    fully_secured: bool
     """Under `flat`, where the property's value is given, only the part within it is secured"""
     bands: tuple[Factor, ...] = ()
     """The upper edge of each loan-to-value band"""
     band_weights: tuple[Weight, ...] = ()
     """The weight of each band, then of loans above the last"""
-    junior: Factor | None = None
+    junior: Factor | None
     """Behind a prior lien, multiplies all but the first band's, up to the unsecured weight"""
     default: Weight | None = None
     """In default"""
-    default_split: bool = False
+    default_split: bool
     """Only the part within ltv earns that weight in default"""
-    default_needs_value: bool = False
+    default_needs_value: bool
     """Only a loan with a property value earns that weight in default"""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_where_they_apply(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """A file need not give a key that its method never reads."""
+        unread: dict[str, Any] = {}
+        if given.get("method") != "flat":
+            unread["fully_secured"] = False
+        if given.get("method") != "bands":
+            unread["junior"] = None
+        if given.get("default") is None or given.get("method") != "split":
+            unread["default_split"] = False
+        if given.get("default") is None or given.get("default_split"):
+            unread["default_needs_value"] = False
+        return unread | given
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -237,5 +254,5 @@ class SupportingFactor(Section):
     """The factor on the rest"""
     threshold: Euros
     """That threshold"""
-    development: bool = True
+    development: bool
     """In IRB, loans for land and development get it too"""

@@ -1,6 +1,6 @@
 """The sections of a rule set for the internal-ratings approaches."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -18,6 +18,7 @@ from sme_impact.schemas.rules.figures import (
 Commitment = Literal[
     "over_one_year", "up_to_one_year", "cancellable", "guarantee", "performance_bond", "trade"
 ]
+Mortgages = Literal["individuals_homes", "homes", "any_property"]
 
 
 class Irb(Section):
@@ -40,9 +41,9 @@ class Irb(Section):
     pd_floor_public_sector: Share | None = None
     """The lowest PD of public bodies"""
     revolving_limit: Euros | None = None
-    """The most that an individual's revolving lines may total and still qualify"""
-    revolving_cancellable: bool = False
-    """Only a line that the bank may cancel qualifies"""
+    """The most that an individual's cancellable revolving lines may total and still qualify"""
+    mortgage_class: Mortgages
+    """The retail loans that are in the class of mortgages, and have its floor on the LGD"""
     lgd: Share
     """IRB-F: senior claims"""
     lgd_financial: Share | None = None
@@ -53,17 +54,17 @@ class Irb(Section):
     """IRB-F: the part of a senior claim secured on property"""
     lgd_secured_subordinated: Share | None = None
     """IRB-F: the part of a subordinated claim secured on property"""
-    lgd_receivables: Share | None = None
+    lgd_receivables: Share | None
     """IRB-F: the part of a senior claim secured on receivables"""
-    lgd_receivables_subordinated: Share | None = None
+    lgd_receivables_subordinated: Share | None
     """IRB-F: the same part of a subordinated claim"""
-    lgd_physical: Share | None = None
+    lgd_physical: Share | None
     """IRB-F: the part of a senior claim secured on other physical goods"""
-    lgd_physical_subordinated: Share | None = None
+    lgd_physical_subordinated: Share | None
     """IRB-F: the same part of a subordinated claim"""
     haircut: Share = 0
     """Taken off the value of property, receivables and goods"""
-    receivables_cover: Factor = 1
+    receivables_cover: Factor
     """The receivables that secure one euro"""
     full_cover: Factor = 1
     """The value of property or goods that secures one euro"""
@@ -126,8 +127,8 @@ class Correlations(Section):
     """R of qualifying revolving lines"""
     mortgage: Correlation | None = None
     """R of retail mortgages"""
-    mortgage_for: Literal["individuals_homes", "homes", "any_property"] = "individuals_homes"
-    """The retail loans that count as such mortgages"""
+    mortgage_for: Mortgages = "individuals_homes"
+    """The retail loans that have that R"""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -150,11 +151,11 @@ class LgdFloor(Section):
     """The lowest own LGD of other unsecured retail loans"""
     secured: Share | None = None
     """The lowest own LGD of their part secured on property"""
-    financial: Share | None = None
+    financial: Share | None
     """The lowest own LGD of their part secured on financial collateral"""
-    receivables: Share | None = None
+    receivables: Share | None
     """The lowest own LGD of their part secured on receivables"""
-    physical: Share | None = None
+    physical: Share | None
     """The lowest own LGD of their part secured on other physical goods"""
     revolving: Share | None = None
     """The lowest own LGD of qualifying revolving lines"""
@@ -164,3 +165,13 @@ class LgdFloor(Section):
     """The lowest average LGD of a bank's retail residential mortgages"""
     commercial_average: Share | None = None
     """The lowest average LGD of a bank's retail commercial mortgages"""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_where_they_apply(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """A file whose floors take no account of collateral need not give one for each kind."""
+        kinds = ("financial", "receivables", "physical") if given.get("secured") is None else ()
+        return dict.fromkeys(kinds) | given
+
+
+NO_LGD_FLOOR = LgdFloor.model_validate({})

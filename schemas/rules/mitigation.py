@@ -13,14 +13,14 @@ ByStepOrUnrated = Annotated[tuple[Weight, ...], Field(min_length=7, max_length=7
 
 
 class Mitigation(Section):
-    """Without it, no column on protections, prior liens or a property's use has any effect."""
-
-    method: Literal["comprehensive", "simple"] | None = None
+    method: Literal["comprehensive", "simple"] | None
     """For financial collateral in SA. With none, no protection counts"""
-    cover_of: Literal["ead", "committed"] = "ead"
+    cover_of: Literal["ead", "committed"]
     """What guarantees and financial collateral are set against: the EAD, or drawn plus undrawn"""
-    liens_after_haircut: bool = False
+    liens_after_haircut: bool
     """In IRB, prior liens come off the value after its haircut"""
+    loss_test_passed: tuple[Literal["residential", "commercial"], ...] = ()
+    """The state's markets that pass the loss test: let property there counts as the owner's own"""
 
 
 class Collateral(Section):
@@ -28,7 +28,7 @@ class Collateral(Section):
     """The days to sell collateral. Haircuts are for ten, and grow with the square root"""
     currency: Share
     """The haircut for a currency mismatch"""
-    currency_on_physical: bool = False
+    currency_on_physical: bool
     """It applies to receivables, property and goods too"""
     gold: Share
     """The haircut on gold"""

@@ -1,8 +1,8 @@
 """A rule set: every figure of the law, the assumptions for missing data, and their sources.
 
 A figure's key is `section.name`, and its docstring is the meaning that `rules NAME` prints.
-Manifests store rule sets, so a figure added later needs a default that changes no result. A
-corrected reading of the law is such a figure too: its default is the earlier reading.
+A new key has no default, so that no rule file gets a reading that it did not choose. Manifests
+store rule sets: `flows/warehouse/old_formats/rules.py` supplies the key to earlier runs.
 """
 
 import ast
@@ -16,7 +16,7 @@ from pydantic import Field, model_validator
 
 from sme_impact.schemas.rules import credit
 from sme_impact.schemas.rules.figures import Section, Share, Years, in_force
-from sme_impact.schemas.rules.irb import Correlations, Irb, LgdFloor
+from sme_impact.schemas.rules.irb import NO_LGD_FLOOR, Correlations, Irb, LgdFloor
 from sme_impact.schemas.rules.mitigation import Collateral, Guarantees, Mismatch, Mitigation
 from sme_impact.schemas.rules.solvency import Capital, Operational, OutputFloor
 
@@ -59,9 +59,9 @@ class RuleSet(Section):
     irb: Irb | None = None
     correlation: Correlations | None = None
     ccf_irb: credit.Conversion | None = None
-    lgd_floor: LgdFloor = LgdFloor()
+    lgd_floor: LgdFloor = NO_LGD_FLOOR
     supporting_factor: credit.SupportingFactor | None = None
-    mitigation: Mitigation | None = None
+    mitigation: Mitigation
     collateral: Collateral | None = None
     guarantees: Guarantees | None = None
     mismatch: Mismatch | None = None
@@ -78,7 +78,7 @@ class RuleSet(Section):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         for section, needs in _NEEDS.items():
-            if self.figure(section) not in (None, LgdFloor()):
+            if self.figure(section) not in (None, NO_LGD_FLOOR):
                 lacking = [key for key in needs if self.figure(key) is None]
                 if lacking:
                     raise ValueError(f"`{section}` has no effect without {', '.join(lacking)}")
@@ -150,7 +150,6 @@ _NEEDS = {
     **dict.fromkeys(("ccf_sa", "residential", "commercial", "sovereign", "bank"), ("sa",)),
     **dict.fromkeys(("public_sector", "development_bank", "supporting_factor"), ("sa",)),
     **dict.fromkeys(("correlation", "ccf_irb", "lgd_floor"), ("irb",)),
-    **dict.fromkeys(("collateral", "guarantees", "mismatch"), ("mitigation",)),
 }
 
 _SECTIONS = {
@@ -161,6 +160,13 @@ _SECTIONS = {
 }
 # In the order shown.
 KEYS = [f"{section}.{name}" for section, model in _SECTIONS.items() for name in model.model_fields]
+
+
+def may_be_none(key: str) -> bool:
+    """Whether a rule set can be without this figure or section."""
+    section, _, name = key.partition(".")
+    field = _SECTIONS[section].model_fields[name] if name else RuleSet.model_fields[section]
+    return type(None) in get_args(field.annotation)
 
 
 @cache

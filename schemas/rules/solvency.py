@@ -21,23 +21,27 @@ class Capital(Section):
     """The minimum of own funds, as a share of RWA"""
     tier1_ratio: Share
     """The minimum of Tier 1, as a share of RWA"""
-    cet1_ratio: Share | None = None
+    cet1_ratio: Share | None
     """The minimum of common equity Tier 1, as a share of RWA"""
-    leverage_ratio: Share | None = None
+    conservation_buffer: Share | None
+    """The common equity Tier 1 that every bank holds above its minimums, as a share of RWA"""
+    leverage_ratio: Share | None
     """The minimum of Tier 1, as a share of the leverage exposure"""
-    pillar2_tier1: Share = 1
+    pillar2_tier1: Share
     """The share of a bank's Pillar 2 requirement that Tier 1 must meet"""
-    pillar2_cet1: Share = 1
+    pillar2_cet1: Share
     """The share of it that common equity Tier 1 must meet"""
     large_exposure: Share = 0.1
     """The share of Tier 1 from which an exposure to one group is large"""
     large_exposure_limit: Share = 0.25
     """The most that it may be"""
-    institution_limit: Euros = 0
+    institution_limit: Euros
     """An exposure to a bank may be this much, if that is more, up to all of Tier 1"""
     shortfall_tier1: Share | None = None
     """The share of the IRB shortfall that comes out of Tier 1. Without it, none is deducted"""
-    defaults_apart: bool = False
+    excess_provisions_cap: Share | None
+    """Provisions above expected loss count in Tier 2, up to this share of IRB RWA"""
+    defaults_apart: bool
     """Provisions on loans in default cannot cover the expected loss of other loans"""
 
     @model_validator(mode="after")

@@ -26,11 +26,9 @@ def add_basel1(calc: Calculation) -> None:
     choose_factor(calc, "ccf_basel1", "ccf_basel1")
     calc.add(ead_basel1=converted("ccf_basel1"))
     home = HOME & ~DEVELOPMENT
-    cover = NET if basel1.fully_secured else pl.lit(float("inf"))
     among = OF_LOANS_KIND & calc.of_loan(home)
-    share = secure(calc, "share_basel1", cover, col("ead_basel1"), among)
-    unknown = VALUE.is_null() | (not basel1.fully_secured)
-    calc.add(secured_share_basel1=pl.when(unknown).then(1.0).otherwise(share))
+    share = secure(calc, "share_basel1", NET, col("ead_basel1"), among)
+    calc.add(secured_share_basel1=pl.when(VALUE.is_null()).then(1.0).otherwise(share))
     secured = col("secured_share_basel1")
     calc.choose(
         "rw_basel1",
@@ -42,9 +40,7 @@ def add_basel1(calc: Calculation) -> None:
         (ALWAYS, "basel1.other"),
         among=IN_SCOPE,
     )
-    if basel1.fully_secured:
-        calc.cite("rw_basel1", home & IN_SCOPE, "basel1.fully_secured")
-        calc.flag("assumed_secured", home & VALUE.is_null() & (calc.rules.sa is None))
+    calc.flag("assumed_secured", home & VALUE.is_null() & (calc.rules.sa is None))
     calc.add(rwa_basel1=col("rw_basel1") * col("ead_basel1"))
 
     assumed = (

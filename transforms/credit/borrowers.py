@@ -100,7 +100,7 @@ def basis_of_totals(context: Context) -> object:
     converts = rules.retail.counts == "converted"
     return (
         (rules.retail, rules.sme, rules.assumptions, rules.mitigation, rules.mismatch),
-        (rules.supporting_factor is None, rules.figure("irb.revolving_cancellable")),
+        rules.supporting_factor is None,
         converts and (rules.ccf_sa, rules.ccf_basel1, context.transitions_at),
         untreated(rules),
         (context.scales, context.labelled),
@@ -137,9 +137,7 @@ def total_borrowers(calc: Calculation) -> None:
         base = pl.lit(party.total(pl.when(~_BUILT_HOME).then(DRAWN)))
         homes = party.total(DRAWN) if calc.any(HOME) else 0.0
         calc.add(supporting_base=pl.when(base > 0).then(base).otherwise(homes))
-    lines = INDIVIDUAL & REVOLVING
-    if calc.rules.figure("irb.revolving_cancellable"):
-        lines &= ~COMMITTED
+    lines = INDIVIDUAL & REVOLVING & ~COMMITTED
     if calc.any(lines):
         borrower = _Parties(calc, _numbers(calc.rows, "borrower_id"))
         granted = borrower.total(pl.when(lines).then(DRAWN + UNDRAWN))
@@ -235,7 +233,7 @@ def _add_turnover(calc: Calculation, party: _Parties) -> None:
         highest = summed = pl.lit(party.highest(col("turnover")))
         if calc.gives("group_used"):
             summed = pl.coalesce(pl.lit(_members_turnover(calc)), highest)
-    if calc.rules.sme.consolidated and calc.gives("group_turnover"):
+    if calc.gives("group_turnover"):
         given = pl.lit(party.highest(col("group_turnover")))
     by_sum = calc.rules.assumptions.group_turnover == "sum"
     used, otherwise = (summed, highest) if by_sum else (highest, summed)

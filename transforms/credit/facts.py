@@ -55,9 +55,9 @@ def read_facts(calc: Calculation) -> None:
         undrawn_used=col("undrawn").fill_null(0.0),
     )
     uses = pl.Enum(REGISTER["property_use"].choices)
-    zero = col("zero_weight").fill_null(False) & (calc.rules.mitigation is not None)
+    zero = col("zero_weight").fill_null(False)
     calc.add(use=pl.lit("own", uses), weighs_zero=zero)
-    if calc.rules.mitigation and calc.gives("property_use"):
+    if calc.gives("property_use"):
         calc.add(use=pl.when(PRIVATE).then(col("property_use").cast(uses)).fill_null(col("use")))
     read_links(calc)
     certain = (col("pd") == 1) | (col("grade_pd") == 1)

@@ -99,10 +99,7 @@ def _classify(calc: Calculation, irb: Irb) -> None:
     calc.cite("irb_a_barred", BARRED & listed, "irb.barred")
     calc.cite("irb_a_barred", BARRED & large, "irb.barred_turnover")
     calc.cite("correlation", MODELLED & INDIVIDUAL & REVOLVING, "irb.revolving_limit")
-    if irb.revolving_cancellable:
-        calc.cite("correlation", MODELLED & INDIVIDUAL & REVOLVING, "irb.revolving_cancellable")
-        unknown = col("commitment").is_null()
-        calc.flag("assumed_cancellable", MODELLED & QUALIFYING_REVOLVING & unknown)
+    calc.flag("assumed_cancellable", MODELLED & QUALIFYING_REVOLVING & col("commitment").is_null())
     calc.flag("irb_a_barred", BARRED)
     calc.flag("no_pd", IN_SCOPE & ~MODELLED & ~by_law)
 

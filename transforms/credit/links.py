@@ -78,18 +78,17 @@ def read_links(calc: Calculation) -> None:
     if len(found) > 1:
         calc.links = calc.links.sort("row", maintain_order=True)
     _count_property_once(calc)
-    mitigation = calc.rules.mitigation
     # An allocated value is net of prior claims, and all that is known of an item with no other.
     whole, share = col("value").is_not_null(), col("share")
     liens = pl.when(whole).then(col("prior_liens") * share).fill_null(0.0)
     calc.add_to_links(
         worth=pl.when(whole).then(col("value") * share).otherwise("allocated_value"),
-        liens=liens if mitigation else pl.lit(0.0),
+        liens=liens,
         lasting=_lasting(calc),
     )
     calc.add_to_links(net=(WORTH - LIENS).clip(lower_bound=0))
     calc.add_to_links(allocated=NET.clip(upper_bound=col("allocated_value")))
-    recognised = col("of_register") | bool(mitigation and mitigation.method)
+    recognised = col("of_register") | bool(calc.rules.mitigation.method)
     calc.add_to_links(counts=(recognised & (WORTH > 0)).fill_null(False))
     _read_property(calc)
 

@@ -137,9 +137,12 @@ def add_exposure_classes(calc: Calculation) -> None:
     mortgages = {f"{kind}_mortgage": rows for kind, rows in MORTGAGES.items()}
     in_sa = {name: rows & secured for name, rows in mortgages.items()}
     in_irb = {name: rows & col("irb_mortgage") for name, rows in mortgages.items()}
+    retail = RETAIL | INDIVIDUAL if calc.rules.figure("sa.individuals_are_retail") else RETAIL
+    borrower = public | {"retail": retail}
     classes = {
-        "exposure_class_sa": special | in_sa | public | {"retail": RETAIL},
-        "unsecured_class": special | public | {"retail": RETAIL},
+        "exposure_class_sa": special | in_sa | borrower,
+        "unsecured_class": special | borrower,
+        "borrower_class": borrower,
         "exposure_class_irb": in_irb
         | public
         | {"revolving": col("irb_revolving"), "retail": IRB_RETAIL},

@@ -109,9 +109,9 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
 
 def well_provisioned(sa: Standardised, secured: pl.Expr) -> pl.Expr:
     """Whether a default earns the lower weight, given the share that is `secured`. CRR 127(1)."""
-    amount = DRAWN if sa.provisioned_of == "drawn" else converted("ccf_sa")
-    if sa.provisioned_of == "unsecured":
-        amount -= secured * col("ead_sa")
+    amount = (
+        DRAWN if sa.provisioned_of == "drawn" else converted("ccf_sa") - secured * col("ead_sa")
+    )
     return col("provisions").gt(0) & at_most(sa.provisioned_share * amount, col("provisions"))
 
 

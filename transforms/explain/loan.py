@@ -138,7 +138,7 @@ def _explain_borrower(lines: Lines, party: pl.DataFrame) -> None:
 
 
 def _why_turnover(lines: Lines, party: pl.DataFrame) -> str:
-    if lines.rules.sme.consolidated and party["group_turnover"].count():
+    if party["group_turnover"].count():
         return "The highest group_turnover among its loans"
     if lines.row["group_used"] and lines.rules.assumptions.group_turnover == "sum":
         return "The sum over the group's borrowers"

@@ -8,7 +8,7 @@ def explain_basel1(lines: Lines) -> None:
     lines.part = "basel1"
     lines.chosen("ccf_basel1")
     lines.show("ead_basel1", "drawn + ccf_basel1 × undrawn")
-    if "basel1.fully_secured" in lines.keys("rw_basel1"):
+    if "basel1.residential" in lines.keys("rw_basel1"):
         explain_share(lines, "secured_share_basel1", "property_value / ead_basel1")
         weights = ("basel1.residential", "basel1.other")
         lines.show("rw_basel1", blended("secured_share_basel1", *weights))

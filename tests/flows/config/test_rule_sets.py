@@ -151,6 +151,56 @@ def test_a_bad_file_is_refused_with_the_cure(written, text, message):
         load_rules(written(text))
 
 
+def pasted(text, error):
+    """The file, with each line that the error gives under its heading."""
+    heading = None
+    for line in str(error).splitlines()[1:]:
+        if line.startswith("["):
+            heading = f"{line}\n"
+            text += "" if heading in text else f"\n{heading}"
+        elif not line.startswith("#"):
+            text = text.replace(heading, f"{heading}{line}\n") if heading else f"{line}\n{text}"
+    return text
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "retail.default_spreads",
+        "retail.counts_unsecured",
+        "sa.zero_weight",
+        "sa.let_homes",
+        "irb.mortgage_class",
+        "residential_income.junior",
+        "residential.default_needs_value",
+        "lgd_floor.physical",
+        "capital.conservation_buffer",
+        "mitigation",
+        "guarantees",
+    ],
+)
+def test_a_file_that_lacks_a_key_is_given_a_line_that_works(written, key):
+    law, text = load_rules("crr3"), ""
+    for section, figures in law.model_dump(exclude={"sources", "overrides"}).items():
+        if isinstance(figures, dict) and section != key:
+            text += f"[{section}]\n"
+            for name, figure in figures.items():
+                quoted = isinstance(figure, str | None)
+                value = f'"{as_written(figure)}"' if quoted else as_written(figure)
+                text += "" if f"{section}.{name}" == key else f"{name} = {value}\n"
+    with pytest.raises(UsageError, match=key.rpartition(".")[2]) as refusal:
+        load_rules(written(text))
+    assert load_rules(written(pasted(text, refusal.value))).has_figures_of(law)
+
+
+def test_an_override_that_needs_others_is_given_options_that_work():
+    given = ["residential.method=flat", "residential.weight=0.35"]
+    with pytest.raises(UsageError) as refusal:
+        load_rules("cp3", given)
+    more = str(refusal.value).split(" --set ")[1:]
+    assert load_rules("cp3", given + more).residential.fully_secured
+
+
 def test_the_command_lists_and_shows_rule_sets(cli):
     assert [row["name"] for row in cli("rules", "--format", "json").rows] == NAMES
     shown = {row["key"]: row for row in cli("rules", "crr3", "--format", "json").rows}

@@ -1,4 +1,4 @@
-"""Readings of the law that version 1.0.0 had wrong, and the keys that keep the earlier ones."""
+"""Fine points of the law, each with the article that settles it."""
 
 from pathlib import Path
 
@@ -9,32 +9,27 @@ import sme_impact
 from support.loans import one, weighed
 
 CASES = pl.read_csv(Path(__file__).parents[2] / "reference" / "law-cases.csv")
-# Each case's text, and the overrides that give the earlier reading.
 READINGS = {
-    "default-spreads": ("CRR 127(1), 178(1)", {"retail.default_spreads": False}),
-    "homes-count-in-irb": ("CRE30.20(3)", {"retail.irb_counts_homes": False}),
-    "no-value-no-relief": ("CRR3 123(1)(b)", {"retail.counts_unvalued": False}),
-    "no-value-in-default": ("CRR3 124, 127(3)", {"residential.default_needs_value": False}),
-    "fully-secured": ("Basel II 72", {"residential.fully_secured": False}),
-    "provisions-on-the-rest": ("CRR 127(1)", {"sa.provisioned_of": "ead"}),
-    "committed-revolving": ("CRR3 147(5a)(b)", {"irb.revolving_cancellable": False}),
+    "default-spreads": "CRR 127(1), 178(1)",
+    "homes-count-in-irb": "CRE30.20(3)",
+    "no-value-no-relief": "CRR3 123(1)(b)",
+    "no-value-in-default": "CRR3 124, 127(3)",
+    "fully-secured": "Basel II 72",
+    "provisions-on-the-rest": "CRR 127(1)",
+    "committed-revolving": "CRR3 147(5a)(b)",
 }
 FIRM = {"bank_id": "B", "drawn": 2e6, "pd": 0.02, "lgd": 0.4, "maturity": 2.5}
 LINE = {"counterparty_type": "individual", "product": "revolving", "drawn": 1e4, "lgd": 0.6}
 
 
-@pytest.mark.parametrize("name", READINGS, ids=[f"{n}: {t}" for n, (t, _) in READINGS.items()])
-def test_a_case_has_its_right_figure_and_its_key_gives_the_earlier_one(name):
+@pytest.mark.parametrize("name", READINGS, ids=[f"{n}: {t}" for n, t in READINGS.items()])
+def test_a_case_has_its_right_figure(name):
     loans = CASES.filter(case=name)
-    rules, column, right, got = loans.select("rules", "column", "right", "got").row(0)
-
-    def figure(overrides):
-        results = sme_impact.assess(loans, rules=rules, as_of="2026-06-30", overrides=overrides)
-        values = results.results.sort("exposure_id")[column.removeprefix("sum of ")]
-        return values.sum() if column.startswith("sum of ") else values[0]
-
-    assert figure({}) == pytest.approx(right, abs=1)
-    assert figure(READINGS[name][1]) == pytest.approx(got, abs=1)
+    rules, column, right = loans.select("rules", "column", "right").row(0)
+    results = sme_impact.assess(loans, rules=rules, as_of="2026-06-30").results
+    values = results.sort("exposure_id")[column.removeprefix("sum of ")]
+    figure = values.sum() if column.startswith("sum of ") else values[0]
+    assert figure == pytest.approx(right, abs=1)
 
 
 @pytest.mark.parametrize("rules", ["basel2", "crr", "basel3", "crr3"])
