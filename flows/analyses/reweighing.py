@@ -109,9 +109,18 @@ def stored_column(run: StoredRun, name: str) -> str:
     return columns[name]
 
 
-def by_column(run: StoredRun, by: str | None) -> str | None:
-    """The column of `results` that --by names."""
+def by_column(run: StoredRun, by: str | None, most: int | None = None) -> str | None:
+    """The column of `results` that --by names. It may have `most` distinct values."""
     column = "bank_id" if by == "bank" else by
-    if column is not None and re.search(r"]$|^STRUCT|^MAP", stored_column(run, column)):
+    if column is None:
+        return None
+    if re.search(r"]$|^STRUCT|^MAP", stored_column(run, column)):
         raise UsageError(f"{column} holds several values a loan. Give --by a plain column.")
+    if most is not None and run.manifest.rows.accepted > most:
+        found = each_partition(run, lambda rows: rows[BY].unique().head(most + 1), [column], column)
+        if pl.concat(found).n_unique() > most:
+            raise UsageError(
+                f"{column} has over {most:,} values, the most that --by takes here. Give a coarser "
+                "column, such as sector, or ask `sme-impact query` for single loans."
+            )
     return column

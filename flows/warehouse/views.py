@@ -11,11 +11,12 @@ from sme_impact.flows.duck import Connection, identifier, literal, scan
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.dates import corrections, last_of_each_date
+from sme_impact.flows.warehouse.old_formats.views import ViewColumn, own_view, shared_view
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.outputs.tables import RUN_DATE, RUN_ID, RUNS, TABLES
 from sme_impact.schemas.table import Columns, Table
 
-Shape = tuple[tuple[str, str], ...]  # Columns, with their types.
+Shape = tuple[ViewColumn, ...]
 
 ALL_RUNS = "All runs."  # By these words a catalog of any release is known as ours.
 _EACH_DATE = "The last run of each reference date."
@@ -53,20 +54,21 @@ def _create_over_runs(
 
 def create_own_views(connection: Connection, run: StoredRun, names: Iterable[str]) -> None:
     for name in (name for name in names if name in run.files):
-        select = f"SELECT * EXCLUDE (run_id) FROM {scan(_paths([run], name))}"
-        comments = _comments(run.listing.columns[name], TABLES[name].columns)
+        shape, meanings = own_view(name, run.listing.columns[name])
+        select = f"SELECT {_listed(shape)} FROM {scan(_paths([run], name))}"
+        comments = _comments((each.name for each in shape), TABLES[name].columns) | meanings
         _create(connection, name, select, TABLES[name].meaning, comments)
 
 
 def _over_runs(shapes: Mapping[Shape, list[str]], table: Table) -> tuple[str, dict[str, str]]:
-    names = ["run_id", *(column for shape in shapes for column, _ in shape)]
+    names = ["run_id", *(each.name for shape in shapes for each in shape)]
     return _UNION.join(_selects(shapes, _of_mixed_type(shapes))), _comments(names, table.columns)
 
 
 def _empty_by_date(name: str, shape: Shape) -> str:
     """It opens no file and has no comments, which would slow every run that has no date."""
     types = {"as_of": "DATE", "run_id": "VARCHAR"}
-    types |= {column: kind for column, kind in shape if column in TABLES[name].columns}
+    types |= {each.name: each.type for each in shape if each.name in TABLES[name].columns}
     columns = ", ".join(f"NULL::{kind} AS {identifier(column)}" for column, kind in types.items())
     return f"CREATE VIEW by_date.{name} AS SELECT {columns} LIMIT 0"
 
@@ -148,33 +150,43 @@ def _by_shape(runs: Sequence[StoredRun], table: str) -> dict[Shape, list[str]]:
     for run in reversed(runs):
         if table in run.files:
             alike[tuple(run.listing.columns[table].items())].append(run)
-    return {shape: _paths(group, table) for shape, group in alike.items()}
+    return {shared_view(table, dict(each)): _paths(group, table) for each, group in alike.items()}
 
 
 def _of_mixed_type(shapes: Iterable[Shape]) -> set[str]:
     types = defaultdict(set)
     for shape in shapes:
-        for name, kind in shape:
+        for name, kind, _ in shape:
             types[name.lower()].add(kind)
     return {name for name, kinds in types.items() if len(kinds - {'"NULL"'}) > 1}
 
 
 def _selects(shapes: Mapping[Shape, list[str]], as_text: Collection[str] = ()) -> list[str]:
-    def selected(name: str) -> str:
-        quoted = identifier(name)
-        return f"CAST({quoted} AS VARCHAR) AS {quoted}" if name.lower() in as_text else quoted
+    if len(shapes) <= _MOST_SHAPES:
+        return [
+            f"SELECT run_id, {_listed(shape, as_text)} FROM {scan(paths)}"
+            for shape, paths in shapes.items()
+        ]
+    # Only files whose columns are renamed alike may share a scan.
+    alike: dict[Shape, list[str]] = defaultdict(list)
+    for shape, paths in shapes.items():
+        alike[tuple(each for each in shape if each.sql != identifier(each.name))] += paths
+    return [_in_any_shape(paths, renamed) for renamed, paths in alike.items()]
 
-    if len(shapes) > _MOST_SHAPES:
-        return [_in_any_shape([path for paths in shapes.values() for path in paths])]
-    return [
-        f"SELECT run_id, {', '.join(selected(name) for name, _ in shape)} FROM {scan(paths)}"
-        for shape, paths in shapes.items()
-    ]
+
+def _listed(shape: Shape, as_text: Collection[str] = ()) -> str:
+    def selected(column: ViewColumn) -> str:
+        sql = f"CAST({column.sql} AS VARCHAR)" if column.name.lower() in as_text else column.sql
+        return sql if sql == identifier(column.name) else f"{sql} AS {identifier(column.name)}"
+
+    return ", ".join(map(selected, shape))
 
 
-def _in_any_shape(paths: Sequence[str | Path]) -> str:
+def _in_any_shape(paths: Sequence[str | Path], renamed: Shape = ()) -> str:
     files = scan(paths, ", union_by_name = true")
-    return f"SELECT run_id, * EXCLUDE (run_id) FROM {files}"
+    gone = ", ".join(["run_id", *(each.sql for each in renamed if each.is_stored)])
+    added = f", {_listed(renamed)}" if renamed else ""
+    return f"SELECT run_id, * EXCLUDE ({gone}){added} FROM {files}"
 
 
 def _analyses(runs: Sequence[StoredRun], out: Path) -> Iterator[tuple[str, str]]:

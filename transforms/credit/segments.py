@@ -7,7 +7,6 @@ from polars import col
 
 from sme_impact.schemas.outputs import results
 from sme_impact.schemas.rules.credit import Sme
-from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, look_up, ratio
 from sme_impact.transforms.credit.facts import (
     COUNTERPARTY,
@@ -39,17 +38,6 @@ def classify(calc: Calculation) -> None:
         is_sme=FIRM & small.fill_null(False), is_retail=PRIVATE & col("within_limit") & eligible
     )
     calc.add(irb_retail=INDIVIDUAL | (FIRM & col("within_irb_limit") & eligible))
-
-
-def stored_sme(rules: RuleSet) -> pl.Expr:
-    """`counts_as_sme`, for the results of a release that did not store it."""
-    small = _small(rules.sme, TURNOVER)
-    granular = ~col("flags").cast(pl.List(pl.String)).list.contains("not_granular")
-    retail = (col("borrower_total") <= rules.retail.limit) & granular
-    retail &= small.is_null() | (not rules.retail.smes_only)
-    return (col("counterparty_type").fill_null("firm") == "firm") & (
-        small.fill_null(False) | retail
-    )
 
 
 def spread_defaults(calc: Calculation) -> None:

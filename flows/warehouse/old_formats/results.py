@@ -5,14 +5,15 @@ meaning for the TWINNED names, and carried them as text. Release 1.1 carried the
 their values as NAME_used. Today a carried column with one of our names goes behind `input_`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import polars as pl
+from polars import col
 
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.inputs.protections import LINK, LOAN
 from sme_impact.schemas.outputs.results import RESULTS
-from sme_impact.transforms.credit.segments import stored_sme
+from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.weigh import stored_names
 
 TWINNED = (
@@ -36,37 +37,70 @@ def _names(run: StoredRun) -> dict[str, str]:
     return names_today(list(run.listing.columns["results"]))
 
 
-def _lacks_sme(run: StoredRun) -> bool:
-    return "counts_as_sme" not in _names(run).values()
+def has_approach_as_text(names: Mapping[str, str]) -> bool:
+    """Release 1.1 kept the value of a row's `approach` only in `approach_used`."""
+    return (
+        names.get("approach") == "input_approach" and names.get("approach_used") == "approach_used"
+    )
 
 
-def _sme_inputs(run: StoredRun) -> set[str]:
-    return set(stored_sme(run.rules).meta.root_names())
+def _derived(run: StoredRun) -> dict[str, pl.Expr]:
+    """The columns that the run's release did not store, from those that it did."""
+    names, derived = _names(run), {}
+    if "counts_as_sme" not in names.values():
+        derived["counts_as_sme"] = _counts_as_sme(run.rules)
+    if has_approach_as_text(names):
+        was_read = col("input_approach").is_not_null() & ~_flagged("assumed_approach")
+        derived["approach"] = pl.when(was_read).then("approach_used")
+    return derived
+
+
+def _flagged(code: str) -> pl.Expr:
+    return col("flags").cast(pl.List(pl.String)).list.contains(code)
+
+
+def _counts_as_sme(rules: RuleSet) -> pl.Expr:
+    turnover, limit = col("turnover_used"), rules.sme.turnover
+    small = turnover <= limit if rules.sme.inclusive else turnover < limit
+    retail = (col("borrower_total") <= rules.retail.limit) & ~_flagged("not_granular")
+    retail &= small.is_null() | (not rules.retail.smes_only)
+    is_firm = col("counterparty_type").fill_null("firm") == "firm"
+    return is_firm & (small.fill_null(False) | retail)
 
 
 def column_types(run: StoredRun) -> dict[str, str]:
     """The columns of `results` as they are today, with their DuckDB types."""
-    types = run.listing.columns["results"]
-    return {"counts_as_sme": "BOOLEAN"} | {new: types[old] for old, new in _names(run).items()}
+    stored, names = run.listing.columns["results"], _names(run)
+    types = {"counts_as_sme": "BOOLEAN"} | {new: stored[old] for old, new in names.items()}
+    return types | {"approach": "VARCHAR"} if has_approach_as_text(names) else types
 
 
 def stored_columns(run: StoredRun, wanted: Iterable[str]) -> list[str]:
     """What to read for `as_today` to give those of the columns `wanted` that the run has."""
     wanted = set(wanted)
-    if "counts_as_sme" in wanted and _lacks_sme(run):
-        wanted |= _sme_inputs(run)
+    for name, value in _derived(run).items():
+        if name in wanted:
+            wanted.update(value.meta.root_names())
     return [old for old, new in _names(run).items() if new in wanted]
 
 
 def as_today(run: StoredRun, stored: pl.DataFrame) -> pl.DataFrame:
     """Some or all of the columns of a run's `results`."""
     results = stored.rename(_names(run), strict=False)
-    if _lacks_sme(run) and _sme_inputs(run) <= {*results.columns}:
-        return results.with_columns(counts_as_sme=stored_sme(run.rules))
-    return results
+    return results.with_columns(
+        value.alias(name)
+        for name, value in _derived(run).items()
+        if {*value.meta.root_names()} <= {*results.columns}
+    )
+
+
+def link_names_today(stored: Sequence[str]) -> dict[str, str]:
+    """As `names_today`, for `protections`. A link's own columns come before `on_row`."""
+    end = stored.index("on_row")
+    return {name: name for name in stored[:end]} | stored_names(stored[end:], LINK)
 
 
 def link_columns(run: StoredRun) -> list[str]:
     """Those of LOAN and LINK that the run's `protections` have, and did not merely carry."""
-    stored = list(run.listing.columns["protections"])
-    return [name for name in stored[: stored.index("on_row")] if name in LOAN | LINK]
+    names = link_names_today(list(run.listing.columns["protections"]))
+    return [name for name in LOAN | LINK if names.get(name) == name]
