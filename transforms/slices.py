@@ -83,4 +83,5 @@ def _cells(results: pl.DataFrame, name: str) -> tuple[pl.Expr, pl.DataType]:
 def spread(rows: pl.DataFrame, places: pl.Series, height: int) -> pl.DataFrame:
     """A taller table with each row at its place, and nulls between."""
     sources = places.clear(height).scatter(places, pl.arange(len(places), eager=True))
-    return rows.select(pl.all().gather(sources))
+    # For each null index, Polars would copy the first row's lists, however long, and hide them.
+    return pl.concat([rows, rows.clear(1)], rechunk=True)[sources.fill_null(rows.height)]

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from sme_impact.transforms.slices import in_slice
+from sme_impact.transforms.slices import in_slice, spread
 
 RESULTS = pl.DataFrame(
     {
@@ -31,3 +31,10 @@ RESULTS = pl.DataFrame(
 )
 def test_the_rows_of_a_slice(where, rows):
     assert RESULTS.with_row_index().filter(in_slice(RESULTS, where))["index"].to_list() == rows
+
+
+def test_the_gaps_of_a_spread_table_hold_no_hidden_copies_of_a_list():
+    rows = pl.DataFrame({"links": [list(range(1000)), [7]]})
+    tall = spread(rows, pl.Series([1, 3], dtype=pl.UInt32), 5000)["links"]
+    assert tall.list.len().head(5).to_list() == [None, 1000, None, 1, None]
+    assert len(tall.to_arrow().values) == 1001
