@@ -17,12 +17,12 @@ from sme_impact.reports.kinds import (
     under,
 )
 from sme_impact.reports.wording import counted, fine_euros, joined, listed, percent
+from sme_impact.schemas.analyses.history import LEVEL
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import DEFAULT_CLASS
 from sme_impact.transforms.history.trend import over_banks
 from sme_impact.transforms.slices import in_order
 
-LEVEL = 0.05
 _MOST_OPEN, _MOST_BARS = 36, 24
 _FIGURES = headings("exposure", "rwa", "risk_weight", "capital") | {
     "default_share": ("In default", PERCENT)

@@ -5,7 +5,9 @@ from sme_impact.schemas.outputs.tables import SIZE
 from sme_impact.schemas.table import Column, Table
 
 EXIT = "exit"
+LEVEL = 0.05  # A test rejects below this p_value.
 
+_GRADE = Column("text", "The grade, or band of PD, at the start.", reveals="grade")
 _INTERVAL = {
     "low": Column("rate", "The low end of that rate's 95% Jeffreys interval."),
     "high": Column("rate", "Its high end."),
@@ -30,8 +32,8 @@ TREND = Table(
 MIGRATION = Table(
     "Where the borrowers of each grade were a year later, over all cohorts.",
     {
-        "from_grade": Column("text", "The grade, or band of PD, at the start."),
-        "to_grade": Column("text", "That at the end; or default, or exit."),
+        "from_grade": _GRADE,
+        "to_grade": Column("text", "That at the end; or default, or exit.", reveals="grade"),
         "borrowers": Column("count", "The borrowers that made this move, each at one bank."),
         "share": Column("rate", "Their share of those that started in the grade."),
         **_INTERVAL,
@@ -42,7 +44,7 @@ MIGRATION = Table(
 BACKTEST = Table(
     "Each grade's PD against its observed defaults, over cohorts that do not overlap.",
     {
-        "grade": Column("text", "The grade, or band of PD, at the start."),
+        "grade": _GRADE,
         "borrowers": Column("count", "Those performing at the start, each at one bank."),
         "defaults": Column("count", "Those of them that defaulted within the year."),
         "pd": Column("rate", "Their mean PD at the start."),

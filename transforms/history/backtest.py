@@ -60,12 +60,14 @@ def long_run_scale(members: pl.DataFrame, scale: RatingScale) -> dict[str, Grade
     sizes, rates = np.array([seen[name] for name in names]).T
     fitted = np.minimum(isotonic_regression(rates, weights=sizes).x, HIGHEST_PD)
     known = dict(zip(names, map(float, fitted), strict=True))
-    grades, better = {}, 0.0
-    for place, (name, grade) in enumerate(scale.grades.items()):
+    rates_to_come = iter(known.values())
+    grades, better, worse = {}, 0.0, next(rates_to_come)
+    for name, grade in scale.grades.items():
         pd = known.get(name, grade.pd)
-        if name not in known and pd is not None and not grade.defaulted:
-            worse = (known[each] for each in list(scale.grades)[place:] if each in known)
-            pd = min(max(pd, better), next(worse, HIGHEST_PD))
+        if name in known:
+            worse = next(rates_to_come, HIGHEST_PD)
+        elif pd is not None and not grade.defaulted:
+            pd = min(max(pd, better), worse)
         better = better if pd is None or grade.defaulted else pd
         grades[name] = Grade(pd=pd, step=grade.step)
     return grades

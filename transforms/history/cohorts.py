@@ -15,6 +15,7 @@ from sme_impact.transforms.credit.calculation import look_up
 
 WHO = ("bank_id", "borrower_id", "exposure_id", "in_default")
 GRADED = (*WHO, "exposure", "rating", "rating_scale", "external_rating", "pd", "pd_used")
+NO_GRADES = (DEFAULT_CLASS, EXIT)  # Where else a borrower may end.
 
 # A borrower at one bank. A loan that names none is its own.
 KEY = col("bank_id").hash(1) ^ (
@@ -88,12 +89,19 @@ def moves(members: pl.DataFrame, end: pl.DataFrame, grade: str) -> pl.DataFrame:
     return found.group_by(from_grade=grade, to_grade=state).agg(borrowers=pl.len().cast(pl.Int64))
 
 
-def migration_matrix(counts: pl.DataFrame, grades: Sequence[str]) -> pl.DataFrame:
-    """Every move between the states that occur, in the order of `grades`."""
-    starts = [each for each in grades if each in counts["from_grade"]]
-    ends = [each for each in grades if each in starts or each in counts["to_grade"]]
+def migration_matrix(
+    counts: pl.DataFrame, grades: Sequence[str], independent: float = 1
+) -> pl.DataFrame:
+    """Every move between the states that occur, in the order of `grades`.
+
+    Cohorts that overlap see one move several times, so the intervals rest on only the share of
+    the counts that is `independent`.
+    """
+    left, reached = set(counts["from_grade"]), set(counts["to_grade"])
+    starts = [each for each in grades if each in left]
+    ends = [each for each in grades if each in left or each in reached]
     cells = pl.DataFrame({"from_grade": starts}).join(
-        pl.DataFrame({"to_grade": list(dict.fromkeys([*ends, DEFAULT_CLASS, EXIT]))}),
+        pl.DataFrame({"to_grade": list(dict.fromkeys([*ends, *NO_GRADES]))}),
         how="cross",
         maintain_order="left_right",
     )
@@ -101,7 +109,8 @@ def migration_matrix(counts: pl.DataFrame, grades: Sequence[str]) -> pl.DataFram
     matrix = cells.join(summed, cells.columns, "left", maintain_order="left").fill_null(0)
     started = matrix.select(col("borrowers").sum().over("from_grade")).to_series()
     moved = matrix["borrowers"]
-    return matrix.with_columns(share=moved / started, **interval(moved, started))
+    bounds = interval(moved * independent, started * independent)
+    return matrix.with_columns(share=moved / started, **bounds)
 
 
 def interval(hits: pl.Series, trials: pl.Series) -> dict[str, pl.Series]:

@@ -18,7 +18,7 @@ from sme_impact.flows.messages import tell
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.history import backtest_layout
 from sme_impact.reports.wording import Note, counted, listed
-from sme_impact.schemas.analyses.history import BACKTEST
+from sme_impact.schemas.analyses.history import BACKTEST, LEVEL
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
@@ -52,7 +52,7 @@ def backtest(
     everyone = pl.concat(map(cohorts.members, starts), how="vertical_relaxed")
     grade, scale = cohorts.grading(bands)
     everyone = everyone.with_columns(grade=grade).cast({pl.Enum: pl.String})
-    members, notes = everyone.drop_nulls("pd"), [Note(_CORRELATED), *cohorts.notes]
+    members, notes = everyone.drop_nulls("pd"), [*cohorts.notes]
     if write_scale is not None:
         notes += _write_scale(Path(write_scale), everyone, scale, listed(list(map(str, starts))))
     else:
@@ -61,11 +61,13 @@ def backtest(
         text = f"{counted(len(unrated), 'borrower')} had no PD, and are not tested"
         notes.append(Note(f"{text}. Of them, {sum(unrated):,} defaulted"))
 
-    tests = {key: tested(members, key) for key in ("grade", *[BY] * bool(column))}
+    tests = {key: tested(members, key) for key in (["grade", BY] if column else ["grade"])}
     tables = _with_rwa(newest, tests, grade, column)
     table = kept = tables["grade"].sort(col("grade").cast(pl.Enum(grades_in_order(scale))))
     if column:
         table = tables[BY].sort(BY).insert_column(1, pl.lit("all").alias("grade"))
+    if any((each["p_value"] < LEVEL).any() for each in tables.values()):
+        notes.insert(0, Note(_CORRELATED))
     whole = tested(members.with_columns(grade=pl.lit("all")), "grade").to_dicts()
     about = {
         "cohorts": list(map(str, starts)),
@@ -149,6 +151,4 @@ def _write_scale(
             name for name, each in grades.items() if each.pd == 0
         ],
     }
-    return [
-        Note(f"In the scale, {listed(names)} {text}") for text, names in doubts.items() if names
-    ]
+    return [Note(f"These grades {text}", names, "grade") for text, names in doubts.items() if names]

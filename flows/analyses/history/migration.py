@@ -9,15 +9,18 @@ from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.history.cohorts import Cohorts, grades_in_order, require_members
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.history import migration_layout
-from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.history import MIGRATION
 from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.errors import DataRefused
 from sme_impact.transforms.history.cohorts import (
+    NO_GRADES,
     migration_matrix,
     moves,
     without_overlap,
     years_from,
 )
+
+MOST_GRADES = 100  # The matrix grows as their square.
 
 Bands = Annotated[
     bool, Option("--bands", help="Use bands of PD, even for loans that have a grade.")
@@ -34,11 +37,12 @@ def migration(run: StoredRun, *, bands: Bands = False) -> Outcome:
     require_members(sum(map(len, members.values())), starts)
     grade, scale = cohorts.grading(bands)
     counts = pl.concat(moves(members[start], ends[start], grade) for start in starts)
-    table = migration_matrix(counts, grades_in_order(scale))
-    if without_overlap(starts) != starts:
-        text = (
-            "The cohorts overlap, so one move counts in several, and the intervals are too narrow"
+    if (held := len({*counts["from_grade"], *counts["to_grade"]} - {*NO_GRADES})) > MOST_GRADES:
+        raise DataRefused(
+            f"The borrowers have {held:,} different grades, and a migration matrix takes up to "
+            f"{MOST_GRADES}. Give --bands, to follow them by band of PD."
         )
-        cohorts.notes.append(Note(text))
+    independent = len(without_overlap(starts)) / len(starts)
+    table = migration_matrix(counts, grades_in_order(scale), independent)
     about = {"cohorts": list(map(str, starts)), "notes": cohorts.notes}
     return Outcome(table, {"migration": table}, about)

@@ -9,9 +9,9 @@ from sme_impact.flows.analyses.reweighing import context_of, each_partition
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.history import peers_layout
 from sme_impact.reports.wording import Note, percent
-from sme_impact.schemas.analyses.history import PEER_BORROWERS, PEERS
+from sme_impact.schemas.analyses.history import LEVEL, PEER_BORROWERS, PEERS
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.transforms.exact import in_euros, sum_by
 from sme_impact.transforms.history.peers import (
     BORROWER,
@@ -23,6 +23,7 @@ from sme_impact.transforms.history.peers import (
 )
 
 MOST_BORROWERS = 1_000
+_MOST_UNLIKE = 0.25
 
 
 @analysis(
@@ -39,6 +40,12 @@ def peers(run: StoredRun) -> Outcome:
             f"No borrower of run {run.run_id} has a PD at two banks. This needs a borrower_id that "
             "all banks share, such as the SIREN or the LEI."
         )
+    if (unlike := unlike_share(shared)) > _MOST_UNLIKE:
+        raise DataRefused(
+            f"Equal borrower_ids seem to be different firms: for {percent(unlike, 0)} of those at "
+            "several banks, one bank gives over twice another's turnover. Give a borrower_id that "
+            "all banks share, such as the SIREN or the LEI, or correct the unit of turnover."
+        )
     context = context_of(run)
 
     def tally(results: pl.DataFrame) -> pl.DataFrame:
@@ -53,12 +60,9 @@ def peers(run: StoredRun) -> Outcome:
     borrowers = shared.join(sums, BORROWER, maintain_order="left").select(*PEER_BORROWERS.columns)
     worth = (col("rwa_at_peers") - col("rwa")).abs()
     largest = borrowers.sort(worth, descending=True, maintain_order=True).head(MOST_BORROWERS)
-    notes = [Note("A lower PD need not be wrong: `backtest --by bank` tests it against defaults")]
-    if (unlike := unlike_share(shared)) > 0.25:
-        text = (
-            f"THESE MAY NOT BE THE SAME FIRMS: the turnovers of {percent(unlike, 0)} differ widely"
-        )
-        notes.insert(0, Note(f"{text}. Check that borrower_id is not each bank's own number"))
-    table = by_bank(borrowers)
+    table, notes = by_bank(borrowers), []
+    if (table["p_value"] < LEVEL).any():
+        text = "A lower PD need not be wrong: `backtest --by bank` tests it against defaults"
+        notes.append(Note(text))
     about = {"approach": irb_approach(run), "notes": notes}
     return Outcome(table, {"peers": table, "peer_borrowers": largest}, about)
