@@ -23,6 +23,25 @@ def warn(message: str) -> None:
 
 
 @contextmanager
+def withheld() -> Iterator[None]:
+    """Under pseudonyms: what this thread says may name a bank, so its warnings are only counted."""
+    thread, warnings = threading.get_ident(), set()
+
+    def passes(record: logging.LogRecord) -> bool:
+        if record.thread == thread and record.levelno >= logging.WARNING:
+            warnings.add(record.msg)
+        return record.thread != thread
+
+    _LOGGER.addFilter(passes)
+    try:
+        yield
+    finally:
+        _LOGGER.removeFilter(passes)
+    if warnings:
+        warn(f"Warnings withheld: {len(warnings)}. To read them, leave out --pseudonyms.")
+
+
+@contextmanager
 def listening(hear: Callable[[str, bool], None]) -> Iterator[None]:
     """Call `hear(message, is_warning)` for what this thread says. A warning is heard once."""
     thread, warned = threading.get_ident(), set()

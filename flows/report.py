@@ -12,15 +12,14 @@ from altair.utils.schemapi import debug_mode
 from sme_impact.flows.analyses.declaration import Analysis
 from sme_impact.flows.analyses.impact.brief import write_brief_of
 from sme_impact.flows.analyses.reweighing import context_of, each_partition
-from sme_impact.flows.config.rule_sets import built_in_names, load_rules
+from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.files import needing_space, replacing
+from sme_impact.flows.masking import masked
 from sme_impact.flows.messages import warn
-from sme_impact.flows.registry import analyses, analysis_tables
+from sme_impact.flows.registry import analyses
 from sme_impact.flows.warehouse.analyses import analyses_of, later_folder
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.blocks import Block, Caveat, Report, Section
-from sme_impact.reports.kinds import BASEL1
-from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.reports.render import charts
 from sme_impact.reports.render.page import as_page
 from sme_impact.reports.render.workbook import write_workbook
@@ -38,7 +37,7 @@ from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.summaries.baseline import BASELINE, against_baseline, tally_baseline
+from sme_impact.transforms.summaries.baseline import against_baseline, tally_baseline
 from sme_impact.transforms.summaries.classes import curves
 from sme_impact.transforms.weigh import Context, register_of, weigh
 
@@ -105,13 +104,7 @@ def read_report(
     report = Report(run.manifest, run.rules, tables, analyses_of(run))
     if baseline not in (None, "basel1"):
         report = _with_baseline(report, run, load_rules(baseline or ""))
-    if pseudonyms:
-        if report.baseline not in (BASEL1, *built_in_names()):
-            report = replace(report, baseline="a user's baseline")
-        own_rules = run.rules.name not in built_in_names()
-        declared = {prefix + name: TABLES[name] for name in TABLES for prefix in ("", BASELINE)}
-        return with_pseudonyms(report, {**declared, **analysis_tables()}, own_rules=own_rules)
-    return report
+    return masked(report) if pseudonyms else report
 
 
 def _with_baseline(report: Report, run: StoredRun, rules: RuleSet) -> Report:

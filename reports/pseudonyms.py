@@ -1,4 +1,4 @@
-"""Take banks' names out of a report's data, before any section sees it.
+"""Take what users wrote out of a report's data, before any section sees it.
 
 Each column's declaration says what it `reveals`: a bank gets its pseudonym, an identifier a number,
 and a register's own text is withheld. Searching for names is only the last defence, for the rest.
@@ -6,48 +6,72 @@ and a register's own text is withheld. Searching for names is only the last defe
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from typing import Any
 
 import polars as pl
 
 from sme_impact.reports.blocks import Report
-from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
+from sme_impact.reports.kinds import BASEL1
+from sme_impact.reports.wording import Note
+from sme_impact.schemas.analyses.history import EXIT
+from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
+from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER, REGISTER_FILE
 from sme_impact.schemas.outputs.manifest import Input, InputFile, Manifest
+from sme_impact.schemas.outputs.results import DEFAULT_CLASS, PD_BANDS, RESULTS, UNGRADED
 from sme_impact.schemas.table import Column, Table
 
 WITHHELD = "withheld"
 _ANY_TEXT = Column("text", "What no declaration speaks of.")
+_OUR_COLUMNS = {*RESULTS, *REGISTER_FILE.columns, *PROTECTIONS_FILE.columns}
+_OUR_CLASSES = {DEFAULT_CLASS, UNGRADED, EXIT, *PD_BANDS}
+# Keys of `about` that hold our own codes, which a bank called "sme" must not change.
+_OUR_CODES = ("portfolio", "approach", "titles", "form", "withdraw_guarantees")
 
 
-def with_pseudonyms(report: Report, declared: Mapping[str, Table], *, own_rules: bool) -> Report:
-    """`declared` has the run's tables and the analyses'. An analysis that it lacks is left out.
+@dataclass(frozen=True)
+class BuiltIn:
+    """The names that come with the product, and so give nobody away."""
 
-    A user's `own_rules` may be named after a bank.
-    """
+    rule_sets: Collection[str]
+    grades: Collection[str]
+    business_lines: Collection[str]
+
+
+def with_pseudonyms(report: Report, declared: Mapping[str, Table], built_in: BuiltIn) -> Report:
+    """`declared` has the run's tables and the analyses'. An analysis that it lacks is left out."""
     analyses = {name: each for name, each in report.analyses.items() if name in declared}
     frames = {name: frame for name, frame in report.tables.items() if name in declared}
-    mask = _Mask(_pseudonyms(report, frames | {n: a.table for n, a in analyses.items()}, declared))
-    manifest = mask.manifest(report.manifest, own_rules)
-    tables = {name: mask.table(frame, declared[name]) for name, frame in frames.items()}
-    masked: dict[str, Outcome] = {
-        name: replace(
-            each, table=mask.table(each.table, declared[name]), about=mask.plain(each.about)
-        )
-        for name, each in analyses.items()
-    }
+    every = frames | {name: each.table for name, each in analyses.items()}
+    banks = _pseudonyms(report, set(_revealed("bank", every, declared)))
+    mask = _Mask(banks, set(_revealed("grade", every, declared)), built_in)
+    manifest = mask.manifest(report.manifest)
     words = {name: manifest.rules[name] for name in ("name", "title", "sources")}
-    rules = report.rules.model_copy(update=words)
-    return Report(manifest, rules, {**report.tables, **tables}, masked, True, report.baseline)
+    return replace(
+        report,
+        manifest=manifest,
+        rules=report.rules.model_copy(update=words),
+        tables={
+            **report.tables,
+            **{n: mask.table(each, declared[n]) for n, each in frames.items()},
+        },
+        analyses={name: mask.outcome(each, declared[name]) for name, each in analyses.items()},
+        pseudonyms=True,
+        baseline=BASEL1 if report.baseline == BASEL1 else mask.rule_set(report.baseline),
+    )
 
 
 class _Mask:
-    def __init__(self, banks: Mapping[str, str]) -> None:
-        self.banks = banks
+    def __init__(self, banks: Mapping[str, str], grades: set[str], built_in: BuiltIn) -> None:
+        self.banks, self.built_in = banks, built_in
         self.numbers: dict[str, dict[str, str]] = defaultdict(dict)
+        # A bank's own scale may share some grades with a public one. It is numbered whole.
+        public = {*_OUR_CLASSES, *AGENCY_STEPS, *built_in.grades}
+        self.ours = {"column": _OUR_COLUMNS, "grade": public if grades <= public else _OUR_CLASSES}
         # A short code or a number is no name inside a sentence, and neither is the word "bank".
         self.spellings = {
             _bare(name): pseudonym
@@ -58,36 +82,68 @@ class _Mask:
         names = "|".join(r"[\W_]*".join(map(re.escape, name)) for name in longest_first)
         self.pattern = re.compile(rf"(?<![^\W_])(?:{names or '(?!)'})(?![^\W_])", re.IGNORECASE)
 
-    def text(self, text: str, column: Column = _ANY_TEXT) -> str:
-        if column.kind in (
-            "choice",
-            "codes",
-        ):  # A bank that is called "retail" must not change these.
+    def numbered(self, text: str, noun: str) -> str:
+        if text in self.ours.get(noun, ()):
             return text
+        seen = self.numbers[noun]
+        return seen.setdefault(text, f"{noun.capitalize()} {len(seen) + 1}")
+
+    def rule_set(self, name: str) -> str:
+        return name if name in self.built_in.rule_sets else self.numbered(name, "user's rule set")
+
+    def text(self, text: str, column: Column = _ANY_TEXT) -> str:
         if column.reveals == "bank":
             return self.banks[text]
         if column.reveals == "text":
             return WITHHELD
-        if column.reveals:
-            seen = self.numbers[column.reveals]
-            return seen.setdefault(text, f"{column.reveals.capitalize()} {len(seen) + 1}")
+        if column.reveals and column.reveals != "source":
+            return self.numbered(text, column.reveals)
+        if column.kind in ("choice", "codes"):  # A bank called "retail" must not change these.
+            return text
         return self.pattern.sub(lambda found: self.spellings.get(_bare(found[0]), WITHHELD), text)
 
-    def plain(self, value: Any) -> Any:
-        """Plain JSON, searched for names."""
+    def plain(self, value: Any, key: str = "") -> Any:
+        """Plain JSON. A few keys are known to hold a user's words; the rest is searched."""
+        if key in _OUR_CODES or value is None:
+            return value
+        if key == "rules":
+            return self.rule_set(value)
+        if key == "title":
+            return ""
+        if key == "where":
+            return {self.numbered(column, "column"): [WITHHELD] for column in value}
+        if key == "notes":
+            notes = (Note(*note) for note in value)
+            return [Note(self.text(text), [WITHHELD] * len(of), noun) for text, of, noun in notes]
+        if key.endswith("betas"):
+            lines = self.built_in.business_lines
+            return {n if n in lines else self.numbered(n, "line"): x for n, x in value.items()}
         if isinstance(value, dict):
-            return {key: self.plain(item) for key, item in value.items()}
+            return {name: self.plain(item, name) for name, item in value.items()}
         if isinstance(value, list):
             return [self.plain(item) for item in value]
         return self.text(value) if isinstance(value, str) else value
 
+    def outcome(self, outcome: Outcome, declared: Table) -> Outcome:
+        table, by = outcome.table, outcome.by
+        if not set(_rule_sets_in(outcome.about)) <= set(self.built_in.rule_sets):
+            cited = (name for name, each in declared.columns.items() if each.reveals == "source")
+            table = table.with_columns(pl.lit(None, pl.String).alias(name) for name in cited)
+        if by is not None:
+            table = table.with_columns(self._values(table[BY], RESULTS.get(by, _ANY_TEXT)))
+            if by == "bank_id":
+                table = table.sort(BY, maintain_order=True)
+            by = self.numbered(by, "column")
+        about = self.plain(outcome.about)
+        return Outcome(self.table(table, declared), about=about, by=by, anonymous=True)
+
     def table(self, frame: pl.DataFrame, table: Table) -> pl.DataFrame:
         masked = frame.with_columns(
             self._column(cells, table.columns.get(cells.name, _ANY_TEXT))
-            for cells in frame.select(pl.selectors.string())
+            for cells in frame.select(pl.selectors.string() - pl.selectors.matches(f"^{BY}$"))
         )
-        first = table.key[0] if table.key else None
-        if first and table.columns[first].reveals == "bank" and frame[first].is_sorted():
+        first = next(iter(table.key), "")
+        if first in frame and table.columns[first].reveals == "bank" and frame[first].is_sorted():
             return masked.sort(first, maintain_order=True)  # The alphabet is a clue too.
         return masked
 
@@ -95,14 +151,30 @@ class _Mask:
         distinct = cells.drop_nulls().unique(maintain_order=True)
         return cells.replace({text: self.text(text, column) for text in distinct})
 
-    def manifest(self, manifest: Manifest, own_rules: bool) -> Manifest:
-        rules = manifest.rules
-        if own_rules:
-            rules = {**rules, "name": "a user's rules", "title": "", "sources": {}}
+    def _values(self, cells: pl.Series, column: Column) -> pl.Series:
+        """Those of the column that --by names, which may be any of a register's own."""
+        if column.kind != "text":
+            return cells
+        cells = cells.cast(pl.String)
+        if column.reveals not in (None, "grade"):
+            return self._column(cells, column)
+        distinct = cells.drop_nulls().unique(maintain_order=True)
+        return cells.replace({text: self.numbered(text, "value") for text in distinct})
+
+    def manifest(self, manifest: Manifest) -> Manifest:
+        rules = {**manifest.rules, "name": self.rule_set(manifest.rules["name"])}
+        if rules["name"] != manifest.rules["name"]:
+            rules |= {"title": "", "sources": {}}
+        rules |= {key: self.plain(rules.get(key)) for key in ("operational", "overrides")}
         count = len(manifest.warnings)
-        warnings = [f"Warnings withheld, since they may name banks: {count}."] if count else []
-        inputs = [self._input(each) for each in manifest.inputs]
-        masked = {"rules": rules, "warnings": warnings, "inputs": inputs}
+        masked = {
+            "rules": rules,
+            "overrides": self.plain(manifest.overrides),
+            "warnings": [f"Warnings withheld, since they may name banks: {count}."]
+            if count
+            else [],
+            "inputs": [self._input(each) for each in manifest.inputs],
+        }
         withheld: dict[str, object] = {"outputs": {}, "columns": {}, "bank_ids": [], "banks": []}
         return manifest.model_copy(update=masked | withheld)
 
@@ -114,18 +186,20 @@ class _Mask:
 
         layout = register.source["layout"]
         constants = {
-            name: self.text(str(value), REGISTER[name])
-            if REGISTER[name].reveals
-            else self.plain(value)
+            name: self._constant(value, REGISTER[name])
             for name, value in layout["constants"].items()
             if name in REGISTER
+        }
+        rates = {
+            code if len(code) == 3 else self.numbered(code, "currency"): rate
+            for code, rate in layout["rates"].items()
         }
         return Input(
             name=name,
             files=[renamed(file, name) for file in register.files],
             layout_file=register.layout_file and renamed(register.layout_file, f"Layout of {name}"),
             source={
-                "layout": {"constants": constants, "rates": layout["rates"]},
+                "layout": {"constants": constants, "rates": rates},
                 "scale": {"name": WITHHELD},
             },
             reading=type(register.reading)(
@@ -134,17 +208,22 @@ class _Mask:
             reconciliation=register.reconciliation,
         )
 
+    def _constant(self, value: object, column: Column) -> object:
+        if column.reveals:
+            return self.text(str(value), column)
+        if not isinstance(value, str) or value in (*column.choices, *self.ours["grade"]):
+            return value
+        return WITHHELD
 
-def _pseudonyms(
-    report: Report, frames: Mapping[str, pl.DataFrame], declared: Mapping[str, Table]
-) -> dict[str, str]:
+
+def _pseudonyms(report: Report, in_tables: set[str]) -> dict[str, str]:
     """Numbered by exposure, largest first. Equal banks are in no telling order."""
     sums = (
         report.tables["summary"].filter(approach="sa").group_by("bank_id").agg(pl.sum("exposure"))
     )
     exposure = dict(sums.iter_rows())
     names = sorted(
-        set(_bank_names(report, frames, declared)),
+        in_tables | set(_banks_in(report.manifest)),
         key=lambda name: (-round(exposure.get(name, -1), 2), sha256(name.encode()).digest()),
     )
     digits = len(str(len(names)))
@@ -156,16 +235,27 @@ def _pseudonyms(
     return {name: f"{prefix}{number:0{digits}}" for number, name in enumerate(names, 1)}
 
 
-def _bank_names(
-    report: Report, frames: Mapping[str, pl.DataFrame], declared: Mapping[str, Table]
+def _revealed(
+    what: str, frames: Mapping[str, pl.DataFrame], declared: Mapping[str, Table]
 ) -> Iterator[str]:
     for name, frame in frames.items():
         for cells in frame:
-            if declared[name].columns.get(cells.name, _ANY_TEXT).reveals == "bank":
+            if declared[name].columns.get(cells.name, _ANY_TEXT).reveals == what:
                 yield from cells.drop_nulls().unique()
-    for each in report.manifest.inputs:
+
+
+def _banks_in(manifest: Manifest) -> Iterator[str]:
+    for each in manifest.inputs:
         if (bank := each.source["layout"]["constants"].get("bank_id")) is not None:
             yield str(bank)
+
+
+def _rule_sets_in(about: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in about.items():
+        if key == "rules":
+            yield value
+        elif isinstance(value, dict):
+            yield from _rule_sets_in(value)
 
 
 def _bare(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -59,6 +60,13 @@ def millions(amount: float) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def rules_date_in_words(as_of: date | None, rules_date: date | None) -> str:
+    """Where transitions stand. Empty if that is as at the loans' own date."""
+    if rules_date not in (None, as_of):
+        return f"under the rules of {rules_date}"
+    return "" if as_of else "with transitions over"
 
 
 class Note(NamedTuple):

@@ -9,6 +9,7 @@ from sme_impact.flows.analyses.reweighing import by_column, context_of, each_par
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.regimes import layout
+from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import APPROACH, RESULTS
 from sme_impact.schemas.outputs.tables import SIZE
@@ -19,6 +20,7 @@ from sme_impact.transforms.regimes import left_out, regime_table, tally_regimes
 from sme_impact.transforms.weigh import INPUTS
 
 AS_RUN = "as_run"
+MOST_VALUES = 10_000  # Of --by. Each has a row for every rule set and approach.
 
 REGIMES = Table(
     "The run's loans under each rule set, in the segments that the run gave them.",
@@ -41,19 +43,17 @@ def regimes(run: StoredRun, *, by: By = None) -> Outcome:
 
     It takes the loans that all of them weigh, each in the segment that the run gave it.
     """
-    column, rule_sets = by_column(run, by), _rule_sets(run.rules)
+    column, rule_sets = by_column(run, by, MOST_VALUES), _rule_sets(run.rules)
     contexts = {
         name: replace(context_of(run, rules), labelled=False) for name, rules in rule_sets.items()
     }
     read = [*INPUTS, PROTECTIONS, "segment"]
     sums = pl.concat(each_partition(run, lambda rows: tally_regimes(rows, contexts), read, column))
     names = list(contexts)
-    if AS_RUN in names and not run.rules.overrides and _same(sums, AS_RUN, run.rules.name):
-        names.remove(AS_RUN)  # An earlier version of a built-in rule set, with the same figures.
-        sums = sums.filter(pl.col("rules") != AS_RUN)
     number, exposure = left_out(sums, names[0])
     about = {
         "with_el": [n for n, rules in rule_sets.items() if rules.irb and rules.irb.covers_el],
+        "when": rules_date_in_words(run.manifest.as_of, run.manifest.rules_date),
         "left_out": {"exposures": number, "exposure": exposure},
     }
     table = regime_table(sums, names, "segment")
@@ -62,14 +62,10 @@ def regimes(run: StoredRun, *, by: By = None) -> Outcome:
     )
 
 
-def _same(sums: pl.DataFrame, *names: str) -> bool:
-    one, other = (sums.filter(rules=name).drop("rules").sort(pl.all()) for name in names)
-    return one.equals(other)
-
-
 def _rule_sets(own: RuleSet) -> dict[str, RuleSet]:
     """The built-in ones in the order of history, then the run's own if it is none of them."""
     rule_sets = {name: load_rules(name) for name in built_in_names()}
-    if not any(map(own.has_figures_of, rule_sets.values())):
+    as_written = own.name in rule_sets and not own.overrides  # If perhaps by an earlier release.
+    if not as_written and not any(map(own.has_figures_of, rule_sets.values())):
         rule_sets[AS_RUN] = own
     return rule_sets

@@ -32,6 +32,7 @@ def brief_of(report: Report) -> Brief:
     if len(notes) > _MOST_CAVEATS:
         more = counted(len(notes) - _MOST_CAVEATS + 1, "more caveat")
         notes[_MOST_CAVEATS - 1 :] = [f"The full report has {more}."]
+    notes = notes or ["Nothing that the register or the rules leave open."]
     return Brief(
         impact.answer(),
         [*impact.drivers(), *impact.about_banks()],

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -25,7 +26,7 @@ from sme_impact.schemas.analyses.impact import CLOSING, OPENING, PORTFOLIOS, SCO
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.solvency import first_bound, floor_by_year
-from sme_impact.transforms.impact.tables import end_to_end, over_banks, whole_banks
+from sme_impact.transforms.impact.tables import end_to_end, over_banks, unlike_sa, whole_banks
 
 _MOST_OPEN = 36
 _BASIS_POINTS = Kind(lambda points: f"{points:+z.1f}".replace("+0.0", "0.0"), "+0.0;-0.0;0.0")
@@ -55,9 +56,11 @@ class Impact:
     def answer(self) -> str:
         about, ends = self.about, end_to_end(self.whole, "approach").to_dicts()
         lead, banks = ends[0], counted(self.steps["bank_id"].n_unique(), "bank")
-        reform = f"Going from {about['from']} to {about['to']}"
+        reform = f"Going from {_named(about['from'])} to {_named(about['to'])}"
         capital = f"the minimum capital of {banks} against {PORTFOLIOS[about['portfolio']]}"
-        apart = ", before the output floor" * about["has_floor"]
+        apart = f", {about['when']}" if about["when"] else ""
+        if about["has_floor"]:
+            apart += ", before the output floor"
         if all(end["driver"] is None for end in ends[: 1 if self.lead == ACTUAL else None]):
             return f"{reform} leaves {capital} as it is{apart}."
         if self.lead != ACTUAL:
@@ -96,8 +99,9 @@ class Impact:
             short = sides.filter(col("overall_surplus") < 0, side=CLOSING).height
             lack = f", by {fine_euros(whole['short_after'])}" if short else ""
             where = "" if self.lead == ACTUAL else f" {under(self.lead)}"
+            when = self.about["when"] or "at once"
             yield (
-                f"Counting all risks, the capital ratio goes at once from "
+                f"Counting all risks, the capital ratio goes {when} from "
                 f"{percent(whole['ratio_before'])} to {percent(whole['ratio_after'])}{where}, and "
                 f"{counted(short, 'bank') if short else 'no bank'} {'are' if short > 1 else 'is'} "
                 f"then short of the requirement{lack}."
@@ -143,20 +147,31 @@ class Impact:
             **headings("article"),
         }
         note = "Each provision acts on top of those above it. “Alone” is its effect with no other."
+        note = note if moves.height > 1 else ""
         name = approach_name(approach)
         title = "By provision" if approach == ACTUAL else f"By provision, {name}"
         table = Table(title, rows, columns, note, f"Impact, {name}", totals=[0, -1])
         return Chart(drawing, table)
 
-    def ends(self, title: str, rows: pl.DataFrame, keys: Headings, *, total: bool = False) -> Table:
+    def ends(self, title: str, rows: pl.DataFrame, keys: Headings) -> Table:
         """For rows of `end_to_end`."""
         columns = keys | all_of(FINE_EUROS, opening="Before", closing="After")
         columns |= {**headings("change"), **self.cost, "driver": ("Largest effect", self.step)}
-        return Table(title, rows, columns, totals=[-1] * total, folded=rows.height > _MOST_OPEN)
+        return Table(title, rows, columns, folded=rows.height > _MOST_OPEN)
 
     def by_approach(self) -> Table:
-        title = "Minimum capital under each approach"
-        return self.ends(title, end_to_end(self.whole, "approach"), headings("approach"))
+        title, rows = "Minimum capital under each approach", end_to_end(self.whole, "approach")
+        if self.lead != ACTUAL:
+            return self.ends(title, rows, headings("approach"))
+        # With no PD, an IRB what-if would only repeat SA under another name.
+        rows = rows.filter(col("approach").is_in([ACTUAL, "sa", *unlike_sa(self.whole)]))
+        note = (
+            "Below Actual are what-ifs, with every loan on one approach. They assume whatever a "
+            "bank does not report for it."
+        )
+        return replace(
+            self.ends(title, rows, headings("approach")), note=note if rows.height > 2 else ""
+        )
 
     def by_bank(self) -> Table:
         rows = end_to_end(self.steps.filter(approach=self.lead), "bank_id")
@@ -181,6 +196,8 @@ class Impact:
             "Changes are shares of the bank's total RWA before. The shortfall is that of the "
             "tightest tier, with any Pillar 2 and buffers."
         )
+        if self.about["when"]:
+            note += f" Both sides are {self.about['when']}."
         title = self._titled("Whole banks")
         return Table(title, rows, columns, note, folded=rows.height > _MOST_OPEN)
 
@@ -232,6 +249,11 @@ def articles(source: str) -> str:
     return short or re.split(r" \(text|[.:] ", source)[0].rstrip(".")
 
 
+def _named(side: Mapping[str, Any]) -> str:
+    changes = ", ".join(f"{key}={figure}" for key, figure in side["overrides"].items())
+    return f"{side['rules']} with {changes}" if changes else str(side["rules"])
+
+
 def _about_floor(years: pl.DataFrame, where: str) -> str:
     firsts, end = (
         first_bound(years)["floor_from"].drop_nulls(),
@@ -245,7 +267,7 @@ def _about_floor(years: pl.DataFrame, where: str) -> str:
     return (
         f"The output floor first binds in {firsts.min()!s}{where}. In {end['year']}, with "
         f"transitions over, it binds {counted(end['bound'], 'bank')} and adds "
-        f"{percent(end['added'] or 0, 1)} to all banks' RWA{short * bool(end['short'])}."
+        f"{percent(end['added'] or 0, 1)} to all banks' RWA{short if end['short'] else ''}."
     )
 
 

@@ -15,26 +15,42 @@ from sme_impact.transforms.regimes import side_by_side, sme_weights, with_weight
 from sme_impact.transforms.slices import in_order
 
 _RULES = headings("rules")
+_NO_PD = "No loan has a PD, so IRB-F and IRB-A repeat SA."
 
 
 def layout(outcome: Outcome) -> Iterator[Block]:
     names = {key: approach_name(key) for key in approaches_in(outcome.table["approach"])}
     as_written = {f"weight_{key}": (name, PERCENT) for key, name in names.items()}
     alike = {f"weight_with_el_{k}": (f"{names[k]} with EL", PERCENT) for k in names if k != "sa"}
+    if not (in_irb := _has_irb_weights(outcome.tables["regimes"])):
+        alike = {}
+    if when := outcome.about["when"]:
+        yield f"Weights that are phased in stand {when}."
     if (weights := sme_weights(outcome.tables["regimes"])).height:
         wide = side_by_side(weights)
         yield _chart(weights, "weight", Table("SME weight by rule set", wide, _RULES | as_written))
-        with_el = Table("SME weight with expected loss", wide, _RULES | alike)
-        yield _chart(weights.filter(col("approach") != "sa"), "weight_with_el", with_el)
+        if in_irb:
+            with_el = Table("SME weight with expected loss", wide, _RULES | alike)
+            yield _chart(weights.filter(col("approach") != "sa"), "weight_with_el", with_el)
     if outcome.table.height:
         key, heading = (
             (BY, by_heading(outcome.by)) if outcome.by else ("segment", headings("segment"))
         )
         each = side_by_side(with_weights(outcome.table), key)
         title = f"Each {outcome.by or 'segment'} by rule set"
-        yield Table(title, each, {**heading, **_RULES, **as_written, **alike}, folded=True)
-        yield Caveat(_like_basis(outcome.about))
-    yield Caveat(_population(outcome.about))
+        columns = {**heading, **_RULES, **as_written, **alike}
+        yield Table(title, each, columns, "Each loan stays where the run put it.", folded=True)
+        yield Caveat(_like_basis(outcome.about)) if in_irb else _NO_PD
+    if loans := outcome.about["left_out"]["exposures"]:
+        yield Caveat(
+            f"Left out, because not every rule set weighs them: {counted(loans, 'loan')}, with "
+            f"{euros(outcome.about['left_out']['exposure'])} of exposure."
+        )
+
+
+def _has_irb_weights(regimes: pl.DataFrame) -> bool:
+    """Only a loan with a PD has an expected loss."""
+    return bool((regimes["rwa_with_el"] != regimes["rwa"]).any())
 
 
 def _chart(weights: pl.DataFrame, value: str, table: Table) -> Chart:
@@ -49,15 +65,4 @@ def _like_basis(about: Mapping[str, Any]) -> str:
         "cp3-annex's retail curve leaves out 90% of it. The later rule sets leave it all to "
         "provisions and own funds. The like basis, “with EL”, adds 12.5 times the expected loss "
         "that a weight leaves out. No output floor is applied."
-    )
-
-
-def _population(about: Mapping[str, Any]) -> str:
-    number, exposure = about["left_out"]["exposures"], about["left_out"]["exposure"]
-    kept = "Each loan stays in the segment that the run gave it."
-    if not number:
-        return f"Every rule set weighs every loan. {kept}"
-    return (
-        f"Left out, because not every rule set weighs them: {counted(number, 'loan')}, with "
-        f"{euros(exposure)} of exposure. {kept}"
     )

@@ -34,7 +34,7 @@ IMPACT = Table(
         "rwa_alone": Column("signed_amount", "The provision's effect if no other is applied."),
         "drawn": Column("amount", "What is drawn on the loans, the same at every step."),
         "basis_points": Column("number", "The yearly cost of that capital, over drawn."),
-        "source": Column("text", "The articles behind the figures that change."),
+        "source": Column("text", "The articles behind the figures that change.", reveals="source"),
     },
     key=("bank_id", "approach", "step"),
 )

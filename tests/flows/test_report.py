@@ -6,12 +6,11 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from sme_impact.flows.masking import masked
 from sme_impact.flows.report import read_report, report_again
 from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.runs import open_run
-from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.table import Column, Table
 from support.reports import all_bytes, page_text
 from support.small_runs import run_table
@@ -76,13 +75,13 @@ def test_pseudonyms_follow_what_each_column_declares(run):
     )
     report = replace(read_report(run), analyses={"new": table, "undeclared": table})
 
-    masked = with_pseudonyms(report, TABLES | {"new": Table("", columns)}, own_rules=False).analyses
-    assert list(masked) == ["new"]
-    assert masked["new"].table.rows() == [
+    shown = masked(report, {"new": Table("", columns)}).analyses
+    assert list(shown) == ["new"]
+    assert shown["new"].table.rows() == [
         ("Bank P3", "Borrower 1", "withheld", "retail", "see Bank P3"),
         ("Bank P4", "Borrower 1", None, None, None),
     ]
-    assert masked["new"].about == {"file": "Bank P3.csv"}
+    assert shown["new"].about == {"file": "Bank P3.csv"}
 
 
 def test_pseudonyms_follow_size_and_spare_the_reports_own_words(run):

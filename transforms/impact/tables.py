@@ -7,12 +7,13 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.analyses.impact import CLOSING, OPENING, SCOPE
-from sme_impact.schemas.outputs.results import approaches_in
+from sme_impact.schemas.outputs.results import ACTUAL, FLAGS, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null
 from sme_impact.transforms.impact.reform import Step
 from sme_impact.transforms.impact.tally import alone
 from sme_impact.transforms.slices import in_order
+from sme_impact.transforms.summaries.relevance import has_flag
 
 _SCOPE_SOURCE = "Loans that only one of the two rule sets weighs."
 
@@ -57,7 +58,8 @@ def step_table(
     for step, (since, _) in zip(steps, moves, strict=True):
         rows.append(row(step.name, step.source, step.name, since, alone(step)))
     scope = row(SCOPE, _SCOPE_SOURCE, CLOSING, last, "").with_columns(rwa_alone="rwa")
-    rows += [scope] * (scope["rwa"] != 0).any()
+    if (scope["rwa"] != 0).any():
+        rows.append(scope)
     rows.append(row(CLOSING, closing.title or closing.name, CLOSING, None, ""))
     cost = pl.lit(cost_of_capital, pl.Float64) * col("capital")
     return in_order(pl.concat(rows), *keys, "approach").select(
@@ -125,6 +127,28 @@ def whole_banks(sides: pl.DataFrame, *keys: str) -> pl.DataFrame:
 def flagged_shares(flags: pl.DataFrame) -> dict[str, float]:
     """The share of the portfolio's exposure that carries each flag, the largest first."""
     whole = flags["exposure"].sum()
-    each = add_up(flags.explode("flags").drop_nulls("flags"), ["flags"])
-    ranked = each.sort("exposure", "flags", descending=[True, False]).select("flags", "exposure")
-    return {flag: exposure / whole for flag, exposure in ranked.iter_rows() if whole}
+    sums = {flag: flags.filter(has_flag(col("bits"), flag))["exposure"].sum() for flag in FLAGS}
+    ranked = sorted(sums.items(), key=lambda each: -each[1])
+    return {flag: float(exposure) / float(whole) for flag, exposure in ranked if exposure}
+
+
+def _of_answer(steps: pl.DataFrame) -> pl.DataFrame:
+    """Beside the approaches in use, the others are only what-ifs."""
+    return steps.filter(approach=ACTUAL) if ACTUAL in steps["approach"] else steps
+
+
+def moving_steps(steps: pl.DataFrame) -> set[str]:
+    """Those that move the answer by a cent."""
+    moves = _of_answer(steps).filter(col("capital").abs() >= 0.005)
+    return set(moves["step"]) - {OPENING, CLOSING}
+
+
+def unlike_sa(steps: pl.DataFrame) -> set[str]:
+    """The approaches under which some loan has an IRB weight, from the steps over all banks."""
+    ends = steps.filter(col("step").is_in([OPENING, CLOSING]))
+    both = ends.join(ends.filter(approach="sa"), "step", suffix="_sa")
+    return set(both.filter((col("rwa") - col("rwa_sa")).abs() >= 0.005)["approach"])
+
+
+def uses_irb(steps: pl.DataFrame) -> bool:
+    return not unlike_sa(steps).isdisjoint(_of_answer(steps)["approach"])

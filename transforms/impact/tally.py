@@ -1,7 +1,8 @@
 """A partition's RWA at each point on the way from one rule set to another."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 
 import polars as pl
 from polars import col
@@ -12,6 +13,7 @@ from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.exact import sum_by
 from sme_impact.transforms.impact.reform import Step
+from sme_impact.transforms.summaries.relevance import relevant_bits
 from sme_impact.transforms.weigh import Context, Reweigher, register_of
 
 IN_PORTFOLIO = {
@@ -30,7 +32,8 @@ class Tally:
     """Exact sums of a partition."""
 
     points: pl.DataFrame  # The portfolio's RWA at each `point`, by bank and any BY.
-    flags: pl.DataFrame  # Its exposure under each set of `flags`, as the closing side has them.
+    flags: pl.DataFrame  # Its exposure under each set of flags that matter, as `bits`.
+    in_transition: bool  # Whether its RWA would differ once transitions are over.
     whole: Mapping[str, pl.DataFrame]  # `tally_credit` of all the loans, at either end.
 
 
@@ -47,7 +50,9 @@ def tally_reform(
     for side in (OPENING, CLOSING):
         weighed = register.weigh(contexts[side])
         wholes[side] = tally_credit(weighed, contexts[side])
-        ends[side] = weighed.select(*names, "in_scope", "flags", "exposure")
+        ends[side] = weighed.select(
+            *names, "in_scope", "exposure", bits=relevant_bits(contexts[side])
+        )
     del weighed  # It is wide, and many more are to come.
     before, after = (each["in_scope"] for each in ends.values())
     held = results.select(IN_PORTFOLIO[portfolio] & pl.lit(before | after)).to_series()
@@ -77,5 +82,16 @@ def tally_reform(
         count(step.name, latest)
         if by_itself := contexts.get(alone(step)):
             count(alone(step), latest if by_itself is last else moved(alone(step), ends[OPENING]))
-    flags = sum_by(ends[CLOSING].filter(held), ["flags"], {"exposure": col("exposure")})
-    return Tally(pl.concat(sums), flags, wholes)
+
+    def in_transition(side: str) -> bool:
+        context = contexts[side]
+        phased = context.rules.loan_transitions
+        if phased(context.transitions_at) == phased(None) or not results["undrawn"].sum():
+            return False
+        in_full = register.weigh(replace(context, rules_date=date.max))
+        answer = names[:1] if context.actual else names
+        return any((in_full[name] != ends[side][name]).filter(held).any() for name in answer)
+
+    flagged = ends[CLOSING].with_columns(col("bits") | ends[OPENING]["bits"]).filter(held)
+    flags = sum_by(flagged, ["bits"], {"exposure": col("exposure")})
+    return Tally(pl.concat(sums), flags, any(map(in_transition, ends)), wholes)

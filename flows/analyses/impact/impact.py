@@ -1,6 +1,7 @@
 """What a reform does to a stored run's capital, provision by provision."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -12,7 +13,7 @@ from typer import Option
 from sme_impact.flows.analyses.banks import BanksFile
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.impact.brief import write_brief
-from sme_impact.flows.analyses.impact.caveats import about_loans, about_rules
+from sme_impact.flows.analyses.impact.caveats import Study
 from sme_impact.flows.analyses.impact.whole_banks import whole_banks
 from sme_impact.flows.analyses.reweighing import (
     by_column,
@@ -22,15 +23,17 @@ from sme_impact.flows.analyses.reweighing import (
 )
 from sme_impact.flows.config.rule_sets import (
     Overrides,
+    built_in_names,
     load_provisions,
     load_rules,
     read_date,
     with_overrides,
 )
 from sme_impact.flows.execution.bank_totals import totals_by_version
-from sme_impact.flows.messages import tell, warn
+from sme_impact.flows.messages import tell, warn, withheld
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.impact import layout
+from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.impact import (
     CLOSING,
     IMPACT,
@@ -43,11 +46,12 @@ from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.impact.reform import Step, steps_between
-from sme_impact.transforms.impact.tables import step_table
+from sme_impact.transforms.impact.tables import step_table, uses_irb
 from sme_impact.transforms.impact.tally import alone, tally_reform
 from sme_impact.transforms.weigh import Context, register_of
 
 KEPT = {"impact": IMPACT, "impact_banks": IMPACT_BANKS, "impact_years": IMPACT_YEARS}
+MOST_VALUES = 10_000  # Of --by. Each has a row for every step and approach.
 
 
 @analysis("The impact of a reform", keeps=KEPT, layout=layout, order=5)
@@ -85,11 +89,11 @@ def impact(
     pseudonyms: Annotated[bool, Option("--pseudonyms", help="Name no bank in the brief.")] = False,
 ) -> Outcome:
     """Split a reform's effect on capital by provision, and write a two-page brief."""
-    column = by_column(run, by)
+    column = by_column(run, by, MOST_VALUES)
     _check(portfolio, cost_of_capital)
     if to is None and not overrides:
         raise UsageError("Name the reform: --to RULES, such as crr3, or --set KEY=VALUE.")
-    opening = run.rules if from_ is None else load_rules(from_)
+    opening = _own_rules(run) if from_ is None else load_rules(from_)
     closing = with_overrides(opening if to is None else load_rules(to), overrides or ())
     provisions = load_provisions()
     every_step = steps_between(opening, closing, provisions)
@@ -114,24 +118,23 @@ def impact(
         return step_table(points, keys, (opening, closing), steps, cost_of_capital)
 
     credit = {side: pl.concat(each.whole[side] for each in tallies) for side in (OPENING, CLOSING)}
-    whole = whole_banks(run, banks, contexts, credit)
+    with withheld() if pseudonyms else nullcontext():
+        whole = whole_banks(run, banks, contexts, credit)
     tables = {"impact": table("bank_id"), "impact_banks": whole.sides, "impact_years": whole.years}
+    study = Study(run, contexts, every_step, tallies, table())
     about = {
-        "from": _named(opening),
-        "to": _named(closing),
-        "has_floor": bool(opening.output_floor or closing.output_floor),
+        "from": {"rules": opening.name, "overrides": opening.overrides},
+        "to": {"rules": closing.name, "overrides": closing.overrides},
+        "when": rules_date_in_words(dated.as_of, dated.rules_date)
+        if opening.has_transitions or closing.has_transitions
+        else "",
+        "has_floor": bool(opening.output_floor or closing.output_floor) and uses_irb(study.table),
         "portfolio": portfolio,
         "cost_of_capital": cost_of_capital,
         "titles": {step.name: step.provision.title for step in steps},
-        "notes": [
-            *about_loans(run, pl.concat(each.flags for each in tallies)),
-            *whole.notes,
-            *about_rules(
-                opening, closing, every_step, dated.transitions_at, whole.sides.height > 0
-            ),
-        ],
+        "notes": [*study.about_loans(), *whole.notes, *study.about_rules(whole.sides.height > 0)],
     }
-    outcome = Outcome(table(BY) if column else table(), tables, about, column)
+    outcome = Outcome(table(BY) if column else study.table, tables, about, column)
     try:
         tell(f"The brief: {write_brief(run, outcome, KEPT, pseudonyms=pseudonyms)}")
     except OSError as error:  # A reader with no right to write still gets the answer.
@@ -146,9 +149,10 @@ def _check(portfolio: str, cost_of_capital: float | None) -> None:
         raise UsageError("--cost-of-capital is a fraction from 0 to 1, such as 0.1 for 10%.")
 
 
-def _named(rules: RuleSet) -> str:
-    changes = ", ".join(f"{key}={figure}" for key, figure in rules.overrides.items())
-    return f"{rules.name} with {changes}" if changes else rules.name
+def _own_rules(run: StoredRun) -> RuleSet:
+    """A built-in set as it is today, or our corrections since the run would pass for the reform."""
+    own = run.rules
+    return load_rules(own.name, own.overrides) if own.name in built_in_names() else own
 
 
 def _contexts(
