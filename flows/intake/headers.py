@@ -25,18 +25,14 @@ class Guess(NamedTuple):
 
     @property
     def rank(self) -> int:
-        return int(VOCABULARY.get(f"ranks_of_{self.name}", VOCABULARY["ranks"]).index(self.tier))
-
-    @property
-    def is_added(self) -> bool:
-        return self.tier.startswith("added")
+        return int(VOCABULARY["ranks"].index(self.tier))
 
 
 @cache
 def _guesses(names: tuple[str, ...]) -> dict[str, Guess]:
     listed = {
         key: Guess(name, tier)
-        for tier in reversed(VOCABULARY["ranks_of_drawn"])
+        for tier in reversed(VOCABULARY["ranks"])
         for name in names
         for alias in VOCABULARY[tier].get(name, ())
         for key in (header_key(alias), header_key(alias.translate(_UMLAUTS)))
@@ -68,14 +64,12 @@ def proposal(header: str, name: str) -> dict[str, Any] | None:
 class TableSpec:
     """What to look for in a file. `name` is the file's, for messages.
 
-    `table` gains the user's own columns. `added` are those found under a header that was once
-    carried, and so still is.
+    `table` gains the user's own columns.
     """
 
     name: str
     table: Table
     layout: Layout
-    added: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         if own := own_columns(self.layout, self.columns):
@@ -95,15 +89,13 @@ class TableSpec:
         tables = (layout.columns, layout.types, layout.units, layout.signs, layout.values)
         return any(name in table for table in (*tables, layout.constants))
 
+    def is_label(self, name: str) -> bool:
+        """Whether it is a column such as `sector`, on which no weight rests, and nobody named."""
+        return name in self.table.own and not self.is_named(name)
+
     def is_carried(self, name: str) -> bool:
         """Whether a column that is read also keeps its own cells."""
-        is_own = name in self.table.own and not self.is_named(name)
-        return is_own or name in self.table.also_carried or name in self.added
-
-    def is_lenient(self, name: str) -> bool:
-        """Whether a doubt about this column is only a warning: nobody asked for it to be read."""
-        is_needed = name in (*self.table.key, *self.table.required, "currency", "as_of")
-        return self.is_carried(name) and not self.is_named(name) and not is_needed
+        return self.is_label(name) or name in self.table.also_carried
 
     @cached_property
     def _known(self) -> dict[str, Guess]:
@@ -173,7 +165,7 @@ class TableSpec:
             place
             for name, found in self.candidates(headers).items()
             for place, guess in found.items()
-            if self.is_carried(name) or guess.is_added or len(found) > 1
+            if self.is_carried(name) or len(found) > 1
         ]
 
     def stated_unit(self, name: str, header: str) -> str | None:
@@ -186,7 +178,7 @@ class TableSpec:
         known = {
             key: guess.name
             for key, guess in self._known.items()
-            if guess.name in absent and guess.tier.endswith("usual")
+            if guess.name in absent and guess.tier == "usual"
         }
         key = header_key(header)
         close = get_close_matches(key, known, n=1, cutoff=0.8) if len(key) > 3 else []

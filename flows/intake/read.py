@@ -27,7 +27,7 @@ from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF
-from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED, UNREAD
+from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
 from sme_impact.schemas.inputs.register import CARRIED, FAULT
 from sme_impact.schemas.table import Column, Table, complete
 from sme_impact.transforms.validation.cells import read_columns
@@ -61,17 +61,11 @@ def parse_files(
 def typed_rows(*parts: Part) -> pl.DataFrame:
     """All the rows of a part, or of several that go together, in file order.
 
-    The FAULT columns are there only if a row is at fault, and UNREAD if a lenient column's cell is.
+    The FAULT columns are there only if a row is at fault.
     """
     plan, raw = parts[0].plan, pl.concat([part.read() for part in parts], rechunk=True)
     read = read_columns(raw, plan)
     columns = {LINE: raw[LINE]} | {name: cells.values for name, cells in read.items()}
-    for name in (name for name in plan.lenient if name in read):
-        alone = {name: read.pop(name)}
-        found = find_faults(raw.select(LINE), alone, replace(plan, needs_grade=False))
-        if found is not None:
-            columns[name] = columns[name].clone().scatter(found["row"], None)
-            columns[UNREAD + name] = _spread(found, "reason", raw.height)
     if MALFORMED in raw.columns and "drawn" in read:  # Another cell may stand in its place.
         columns["drawn"] = read["drawn"].values.set(raw[MALFORMED].is_not_null(), None)
     undrawn = read.get("undrawn")

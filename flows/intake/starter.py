@@ -55,7 +55,7 @@ def _answers(doubts: Sequence[Doubt]) -> Answers:
 def _lines(file: OpenFile, answers: Answers) -> Iterator[str]:
     spec, layout, headers = file.spec, file.spec.layout, file.table.headers
     found = {name: headers[place] for name, place in file.places.items()}
-    # To name one that is also carried would turn its warnings into rejects.
+    # To name one that is also carried would take its own header out of the results.
     columns = {name: found[name] for name in found if not spec.is_carried(name)} | layout.columns
     absent = [name for name in REGISTER if name not in {*found, *layout.constants}]
 

@@ -31,7 +31,6 @@ from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, ke
 from sme_impact.transforms.validation.links import PLACED, claims_of, settle_links
 from sme_impact.transforms.validation.rejects import (
     as_rejects,
-    take_unread,
     tally_causes,
     tally_files,
 )
@@ -53,7 +52,6 @@ _WORTH_SHARING = 50_000  # Fewer rows than these are weighed sooner by one worke
 class Validated(NamedTuple):
     sums: pl.DataFrame
     left: Stored
-    unread: pl.DataFrame
     has_approaches: bool = False
 
 
@@ -99,9 +97,9 @@ class Partitions:
 
     def validate_part(self, number: int, bundle: list[Part]) -> Validated:
         """Send a part's rows to their partitions, and leave their keys."""
-        rows, unread = take_unread(validate(*bundle).with_row_index("part_row"))
+        rows = validate(*bundle).with_row_index("part_row")
         has_approaches = "approach" in rows.columns and rows["approach"].count() > 0
-        return Validated(tally_files(rows), self._send(number, rows), unread, has_approaches)
+        return Validated(tally_files(rows), self._send(number, rows), has_approaches)
 
     def validate_links(self, number: int, bundle: list[Part]) -> Validated:
         """Leave a part's protections. Only the whole register can tell where their loans went."""
@@ -112,7 +110,7 @@ class Partitions:
         sums = tally_files(links.with_columns(drawn="value"))
         self.waiting.send(number, links, pl.lit(0))
         claims = claims_of(links).with_row_index("row").with_columns(part=pl.lit(number))
-        return Validated(sums, self._leave("links", number, claims), pl.DataFrame())
+        return Validated(sums, self._leave("links", number, claims))
 
     def find_conflicts(self, keys: Sequence[Stored], budget: Budget) -> list[int]:
         """Tell each part which of its rows conflict with others. Gives the parts that have any."""

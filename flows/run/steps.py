@@ -35,7 +35,6 @@ from sme_impact.transforms.summaries.tables import Tally, conclude
 from sme_impact.transforms.validation.rejects import (
     grounds_to_refuse,
     reject_causes,
-    warn_of_unread,
 )
 from sme_impact.transforms.weigh import Context
 
@@ -132,7 +131,6 @@ def validate(job: Job) -> None:
     )
     if of_banks or any(each.has_approaches for each in done):
         job.partitions.approaches = of_banks
-    warn_of_unread(job.intake.files, [each.unread for each in done])
     # Free the memory and the disk as soon as they have served.
     job.intake = replace(job.intake, parts=[], link_parts=[])
     if job.scratch:

@@ -19,9 +19,6 @@ LINE, MALFORMED = "line", "malformed"
 # frame has the cells as they are under this name.
 AS_WRITTEN = "written {}"
 
-# Ahead of a lenient column's name: why its cell was not read.
-UNREAD = "unread:"
-
 Holds = Literal["register", "protections"]
 
 ISO = "%Y-%m-%d"
@@ -57,7 +54,6 @@ class Plan:
     scale: RatingScale | None = None
     score_model: ScoreModel | None = None
     as_of: date | None = None
-    lenient: tuple[str, ...] = ()  # Columns in which a bad cell is only a warning.
     needs_grade: bool = False  # Whether a firm with no rating of any kind is at fault.
 
     @property

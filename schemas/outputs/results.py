@@ -34,7 +34,6 @@ FLAGS: dict[str, str] = {
     "assumed_approach": "No approach on the loan or for its bank: it counts as SA in `actual`",
     "pool": "A pool: its class is as given, and its borrowers count as equal in size",
     "no_borrower_count": "A pool with no borrower_count: it counts as one borrower",
-    "unread_cell": "A cell could not be read, and counts as empty: see the run's warnings",
     "tiny_pd": "A PD below about 0.001%, where the law's maturity adjustment is erratic",
     "assumed_oecd": "Country unknown: the rule set's assumption sets the Basel I weight",
     "no_sovereign_rating": "Weighted by its country's rating, which is absent: counted as unrated",
@@ -47,7 +46,6 @@ INPUT_FLAGS = (
     "assumed_undrawn",
     "assumed_group",
     "borrower_incomplete",
-    "unread_cell",
     "assumed_approach",
     "scored_pd",
 )

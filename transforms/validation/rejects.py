@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from sme_impact.schemas.inputs.reading import UNREAD, FileReading
+from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.inputs.register import FAULT
 from sme_impact.schemas.outputs.manifest import Accounts, Reconciliation
 from sme_impact.schemas.outputs.tables import TABLES
@@ -25,32 +25,6 @@ def as_rejects(rows: pl.DataFrame) -> pl.DataFrame:
 def tally_files(rows: pl.DataFrame) -> pl.DataFrame:
     """Rows and drawn amount by file. `size` ignores signs, so that bad amounts cannot cancel."""
     return sum_by(rows, ["file"], {"drawn": pl.col("drawn"), "size": pl.col("drawn").abs()})
-
-
-def take_unread(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rows with a flag in place of their UNREAD columns; and those cells, counted."""
-    names = [name for name in rows.columns if name.startswith(UNREAD)]
-    if not names:
-        return rows, pl.DataFrame()
-    cells = rows.unpivot(names, index=["file", "line"], variable_name="field", value_name="reason")
-    counted = _first_unread(cells.drop_nulls("reason").with_columns(cells=1))
-    flagged = rows.with_columns(unread_cell=pl.any_horizontal(pl.col(names).is_not_null()))
-    return flagged.drop(names), counted
-
-
-def warn_of_unread(readings: Sequence[FileReading], unread: Sequence[pl.DataFrame]) -> None:
-    found = [each for each in unread if each.height]
-    by_name = {reading.name: reading for reading in readings}
-    for each in _first_unread(pl.concat(found)).to_dicts() if found else ():
-        by_name[each["file"]].warnings.append(
-            f"Cells of {each['field'].removeprefix(UNREAD)} that cannot be read, and count as "
-            f"empty: {each['cells']:,}. The first is on line {each['line']}: {each['reason']}."
-        )
-
-
-def _first_unread(cells: pl.DataFrame) -> pl.DataFrame:
-    by_column = cells.group_by("file", "field", maintain_order=True)
-    return by_column.agg(pl.first("line", "reason"), pl.sum("cells"))
 
 
 def tally_causes(rejects: pl.DataFrame) -> pl.DataFrame:

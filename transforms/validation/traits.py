@@ -63,6 +63,11 @@ def size_traits(values: pl.Series, kind: Kind) -> Traits:
         traits["above one"] = (value > 1) & (value <= 100)
         traits["high"] = (value > 0.3) & (value != 1)
         traits["rather high"] = (value > 0.1) & (value != 1)
+    elif kind == "ratio":
+        traits["above one"] = value > 1
+        traits["high"] = value > 0.25
+        traits["above 25"] = value > 25
+        traits["thousands"] = value > 2500
     elif kind == "years":
         traits["serial"] = value > 30_000
         traits["days"] = value > 360
@@ -75,6 +80,7 @@ def size_traits(values: pl.Series, kind: Kind) -> Traits:
     elif kind == "amount":
         cents = value * 100
         traits["negative"] = value < 0
+        traits["tiny"] = positive & (value <= 10)
         traits["small"] = positive & (value < 1000)
         traits["modest"] = positive & (value < 100_000)
         traits["sub-cent"] = (cents.round() - cents).abs() > 1e-4 + value.abs() * 1e-13

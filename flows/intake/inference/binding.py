@@ -1,6 +1,6 @@
 """Decide which of a file's columns is which. A header is a guess until its cells agree."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from sme_impact.flows.config.doubts import Doubt, Unsettled, setting, toml_line
 from sme_impact.flows.config.layouts import did_you_mean
@@ -47,9 +47,8 @@ def bound(spec: TableSpec, table: RawTable, scale: RatingScale | None = None) ->
         if header_key(header) in map(header_key, VOCABULARY["words"]["of_units"])
     ]
     places = {name: binder.places[name] for name in spec.columns if name in binder.places}
-    added = frozenset(binder.spec.added & places.keys())
     nearest = {name: header for header, name in reversed(hints.items())}
-    return OpenFile(replace(spec, added=added), table, places, binder.dated(), nearest)
+    return OpenFile(spec, table, places, binder.dated(), nearest)
 
 
 class _Binder:
@@ -73,14 +72,9 @@ class _Binder:
 
     def bind(self) -> None:
         mapped, candidates = self.spec.mapped(self.headers), self.spec.candidates(self.headers)
-        older = {
-            name for name, at in candidates.items() if not all(g.is_added for g in at.values())
-        }
-        older |= {*mapped, *self.layout.constants}
-        once_ran = all(older & set(names) for names in self.needs)
         self.places = {name: places[0] for name, places in mapped.items() if len(places) == 1}
         for name, found in candidates.items():
-            self._choose(name, found, once_ran)
+            self._choose(name, found)
         for name, places in mapped.items():
             if len(places) != 1:
                 self._not_mapped(name, places)
@@ -105,29 +99,25 @@ class _Binder:
             "Give them different headers."
         )
 
-    def _choose(self, name: str, found: dict[int, Guess], once_ran: bool) -> None:
-        if name in self.spec.table.own and not self.spec.is_named(name):
+    def _choose(self, name: str, found: dict[int, Guess]) -> None:
+        if self.spec.is_label(name):
             if any(self.headers[place].lower() == name for place in found):
                 return None  # It is carried under that name already.
-            once_ran = True
+            found = {place: guess for place, guess in found.items() if self._fits(place, name)}
         against = {at: shape for at in found if (shape := self._against(at, name, len(found)))}
         if len(against) == len(found):  # A column's own name gives way only to a better header.
             against = {at: against[at] for at in against if not self._is_name(at, name)}
         fitting = {place: guess for place, guess in found.items() if place not in against}
         if not fitting:
-            return self._rule_out(name, against, all(guess.is_added for guess in found.values()))
+            return self._rule_out(name, against)
         self.ruled_out |= against.keys()
         rank = min(guess.rank for guess in fitting.values())
         best = [place for place, guess in fitting.items() if guess.rank == rank]
-        if once_ran and fitting[best[0]].is_added:
-            if name in self.spec.table.key and not self._serves_as_key(best[0], name):
-                return None
-            self.spec = replace(self.spec, added=self.spec.added | {name})
         headers = [self.headers[place] for place in best]
         if len(best) == 1:
             self.places[name] = best[0]
-        elif self.spec.is_lenient(name):
-            return None
+        elif self.spec.is_label(name):
+            return None  # Each is carried under its own header.
         elif len(set(headers)) < len(headers):
             raise self._twins(name, headers)
         else:
@@ -144,16 +134,11 @@ class _Binder:
         has_unit = name in self.layout.units or units_in(self.headers[place])
         return None if shape is Shape.BITS and has_unit else shape
 
-    def _serves_as_key(self, place: int, name: str) -> bool:
-        """An identifier that nobody asked for must not get rows rejected."""
-        cells = self.shapes.first_cells(place)
-        return len(cells) > 0 and (name != "exposure_id" or cells.is_unique().all())
-
-    def _rule_out(self, name: str, against: dict[int, Shape], is_added: bool) -> None:
+    def _rule_out(self, name: str, against: dict[int, Shape]) -> None:
         self.ruled_out |= against.keys()
         for place, shape in against.items():
             words = f'olumn "{self.headers[place]}" holds {DESCRIBED[shape]}, so it is not {name}.'
-            if name == "defaulted" and not is_added:  # To pass over it would hide the defaults.
+            if name == "defaulted":  # To pass over it would hide the defaults.
                 cure = "Add a column of true and false, or else no loan is marked as in default."
                 return self._doubt(name, f"c{words} {cure}", *self._proposed(name), "")
             self.warnings.append(f"C{words}")

@@ -14,6 +14,7 @@ from sme_impact.flows.intake.units import currency_in, speaks_of_size, units_in
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.layout import AS_OF, MONEY, UNITS
 from sme_impact.schemas.inputs.reading import ISO, Field
+from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date, parse_period
 from sme_impact.transforms.validation.numbers import typed
 from sme_impact.transforms.validation.words import code_key
@@ -165,7 +166,10 @@ class Conventions:
             doubt = f'is shown with "{shown[:40]}", a format that we do not understand'
             doubt += ". If that is a currency, give it under [constants] too" * (kind in MONEY)
             choices = [*dict.fromkeys([*filter(None, [unit]), *UNITS[kind]])]
-        elif kind == "rate":
+        elif name == "margin" and not unit:
+            self._require_fractions(header)
+            return None
+        elif kind == "rate" or name == "margin":
             doubt, choices = self._percent_doubt(name, unit), ["percent", "fraction"]
         elif kind == "years":
             doubt = None if unit else self._maturity_doubt(seen)
@@ -173,6 +177,10 @@ class Conventions:
                 "date" if seen.counts["serial"] else "days" if seen.counts["days"] else "months"
             )
             choices = [*dict.fromkeys([likeliest, *UNITS["years"]])]
+        elif name in OPTIONAL and not unit and self._is_tiny(name) and not self._is_tiny("drawn"):
+            doubt = f'column "{header}" does not look like euros: it has {seen.example("tiny")}.'
+            note = "to carry it, unread; or give its unit under [units]"
+            raise self._refuse(doubt, setting("columns", name, "", note=note))
         else:
             doubt = None if unit or kind not in MONEY else self._title_doubt()
             stated = [each for title in self.titles for each in units_in(title) if each != "units"]
@@ -181,6 +189,28 @@ class Conventions:
         if doubt:
             raise self._refuse(f'column "{header}" {doubt}.', setting("units", name, *choices))
         return unit
+
+    def _is_tiny(self, name: str) -> bool:
+        """Whether all of a column's amounts could be marks, counts or shares."""
+        return name in self.evidence and self.evidence[name].share("tiny") == 1
+
+    def _require_fractions(self, header: str) -> None:
+        """Nothing bounds a margin, so one in another unit would pass every check."""
+        seen = self.evidence["margin"]
+        counts, column = seen.counts, f'column "{header}"'
+        if counts["thousands"]:
+            doubt = f"{column} is no share of the drawn amount: it has {seen.example('thousands')}."
+            raise self._refuse(doubt, setting("columns", "margin", "", note="to carry it, unread"))
+        if counts["high"] or (counts["%"] and counts["positive"]):
+            units = ["percent", "basis_points"]
+            if seen.share("above 25") > 0.5:
+                units.reverse()
+            example = seen.example("high" if counts["high"] else "positive")
+            raise self._refuse(
+                f"{column} does not look like fractions: it has {example}. If it is not a year's "
+                'net income as a share of drawn, put margin = "" under [columns].',
+                setting("units", "margin", *units, "fraction"),
+            )
 
     def _percent_doubt(self, name: str, unit: str | None) -> str | None:
         seen = self.evidence[name]
@@ -193,11 +223,10 @@ class Conventions:
             return None
         if counts["%"] and counts["positive"]:
             return f"has both {seen.example('%')} and {seen.example('positive')}, with no sign"
-        high_pds = name == "pd" and seen.share("rather high") > 0.5
+        is_pd = name in ("pd", "guarantor_pd", "provider_pd")
+        high_pds = is_pd and seen.share("rather high") > 0.5
         # A lone stray value is a bad row. More, and the others may be percentages below 1.
-        several = counts["above one"] > 1 and seen.share("above one") > (
-            0.02 if name == "pd" else 0.2
-        )
+        several = counts["above one"] > 1 and seen.share("above one") > (0.02 if is_pd else 0.2)
         if counts["above one"] and (several or high_pds or seen.share("above one") >= 0.5):
             return f"looks like percentages: it has {seen.example('above one')}"
         if high_pds and seen.share("high") > 0.5 and counts["positive"] >= ENOUGH:

@@ -5,7 +5,6 @@ from datetime import date
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import Unsettled
 from sme_impact.flows.execution.workers import Executor
 from sme_impact.flows.intake.formats.raw import common_type
 from sme_impact.flows.intake.inference.account import column_readings, warnings
@@ -17,7 +16,6 @@ from sme_impact.flows.intake.inference.totals import without_totals
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import FileReading, Plan
-from sme_impact.transforms.validation.cells import is_plain
 
 
 @dataclass
@@ -39,22 +37,9 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
     notes = [row.text for each in surveys[-2:] for row in each.footer.foot if row.kind == "note"]
     units = surveys[0].footer.units
     headers = [f"{text} {units.get(str(at), '')}".strip() for at, text in enumerate(table.headers)]
-    lenient = {name: at for name, at in file.places.items() if spec.is_lenient(name)}
-    strict = {name: at for name, at in file.places.items() if name not in lenient}
-    titles = [*table.titles, *notes]
-    of_strict = {name: seen for name, seen in evidence.items() if name in strict}
-    conventions = Conventions(spec, of_strict, titles, table.formats)
-    fields, unread = conventions.fields(strict, headers), []
-    for name, place in lenient.items():
-        try:
-            if is_plain(surveys[-1].dtypes[str(place)]):
-                of_all = Conventions(spec, evidence, titles, table.formats)
-                fields[name] = of_all.field(name, place, headers)
-        except Unsettled as doubt:
-            unread.append(f"{doubt}\nUntil then, {name} is carried and not read.")
-    evidence = {name: seen for name, seen in evidence.items() if name in fields}
+    conventions = Conventions(spec, evidence, [*table.titles, *notes], table.formats)
+    fields = conventions.fields(file.places, headers)
     plan = Plan(spec.name, spec.table, spec.layout, fields, _carried(file, surveys))
-    plan.lenient = tuple(lenient)
     own = (
         name for name in spec.table.own if name in fields and name not in spec.table.also_carried
     )
@@ -71,7 +56,7 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
         rows=rows,
         set_aside=[*table.set_aside, *set_aside],
         columns=list(column_readings(plan)),
-        warnings=[*table.warnings, *warnings(plan, evidence, rows), *unread, *doubts],
+        warnings=[*table.warnings, *warnings(plan, evidence, rows), *doubts],
     )
     own_date = conventions.own_date(fields, dates_at(file.places.get(AS_OF, -1), surveys))
     return ParsedFile(plan, [part for part in parts if part.rows], reading, own_date)

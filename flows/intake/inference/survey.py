@@ -31,7 +31,7 @@ _FIGURES = (*UNITS, "count")
 MOST_DATES = 400
 # Such as "36 months".
 SPAN = r"^\s*([0-9]+(?:[.,][0-9]{1,2})?)\s*([^\W\d]+)\s*$"
-_OUTLIERS = ("above one", "long", "over two years")
+_OUTLIERS = ("above one", "high", "above 25", "thousands", "long", "over two years")
 
 
 @dataclass
