@@ -6,8 +6,9 @@ from typing import Annotated
 import polars as pl
 from typer import Option
 
+from sme_impact.flows.analyses.one_bank import flag_notes
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.wording import Note, counted
+from sme_impact.reports.wording import Note
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.results import APPROACH_NAMES
 
@@ -27,7 +28,7 @@ def approach_of(run: StoredRun, given: str | None) -> pl.Expr:
     return pl.col("approach_used") if run.manifest.actual and not given else pl.lit(given or "sa")
 
 
-def approach_notes(run: StoredRun, given: str | None) -> Iterator[Note]:
+def approach_notes(run: StoredRun, given: str | None, bank: str | None = None) -> Iterator[Note]:
     if given:
         yield Note(f"Every loan is taken under {APPROACH_NAMES[given]}, as --approach asks")
     elif not run.manifest.actual:
@@ -35,5 +36,5 @@ def approach_notes(run: StoredRun, given: str | None) -> Iterator[Note]:
             "THE RUN WAS GIVEN NO APPROACHES, so every loan counts as SA. For a bank that uses IRB,"
             " give --approach, or run again with a column `approach` in the register or in --banks"
         )
-    elif rows := run.table("assumptions").filter(flag="assumed_approach")["exposures"].sum():
-        yield Note(f"With no approach, and so counted as SA: {counted(int(rows), 'loan')}")
+    else:
+        yield from flag_notes(run, "assumed_approach", "SA stands in for {} with no approach", bank)

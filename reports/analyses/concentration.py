@@ -58,7 +58,7 @@ def concentration_layout(outcome: Outcome) -> Iterator[Block]:
         "Concentration by bank",
         banks,
         columns,
-        "Effective: so many equal borrowers have the same HHI.",
+        "Of performing loans. Effective: so many equal borrowers have the same HHI.",
     )
     title = "Granularity adjustment, as a share of IRB capital"
     yield Chart(Bars(worst.head(_MOST_BARS), "bank_id", "granularity_share", PERCENT, title), table)
@@ -73,7 +73,11 @@ def concentration_layout(outcome: Outcome) -> Iterator[Block]:
         columns |= all_of(FINE_EUROS, after_mitigation="Counts")
         columns |= all_of(PERCENT, tier1_share="Of Tier 1")
         columns |= all_of(FINE_EUROS, excess="Over the limit")
-        note = "What counts is what it owes and backs, less its own cover and what weighs 0%."
+        columns |= all_of(TEXT, breach="Breach")
+        words = {True: "yes", False: "no", None: "cannot tell"}
+        large = large.with_columns(col("breach").replace_strict(words))
+        note = "What counts is what it owes and backs in this register, less its own cover and"
+        note += " what weighs 0%."
         yield _table("Large exposures", large, columns, note)
     if (system := tables["system_groups"]).height and banks.height > 1:
         columns = _GROUP | all_of(COUNT, banks="Banks") | _EAD | headings("share")
@@ -101,7 +105,8 @@ def capital_layout(outcome: Outcome) -> Iterator[Block]:
     )
     raroc = all_of(PERCENT, raroc="RAROC", raroc_regulatory="On regulatory")
     columns = _BANK | all_of(FINE_EUROS, el="EL", var="VaR", es="ES") | _CAPITAL | raroc
-    note = "The like basis is one year, with no expected loss, scaling or supporting factor."
+    note = "Of performing loans. The like basis is one year, with no expected loss, scaling or"
+    note += " supporting factor."
     yield _table("Economic capital by bank", banks, columns, note)
     parts = _EAD | _CAPITAL | raroc
     if outcome.by not in (None, "segment"):

@@ -19,7 +19,7 @@ _FIGURE = Kind(
 
 def layout(outcome: Outcome) -> Iterator[Block]:
     rows = outcome.table
-    more = " --format csv lists them all." * (rows.height > _MOST_SHOWN)
+    more = " --format csv lists them all." if rows.height > _MOST_SHOWN else ""
     if "form" not in outcome.about:
         yield f"{counted(rows.height, 'loan')} in this cell, the largest first.{more}"
         shown = rows.head(_MOST_SHOWN)
@@ -32,12 +32,11 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         yield f"{counted(rows.height, 'filed cell')} of {name} differ from ours.{more}"
         columns = headings("bank_id", "sheet", "row", "column")
         columns |= all_of(_FIGURE, filed="Filed", value="Ours", difference="Difference")
-        yield from [Table("The largest differences", rows.head(_MOST_SHOWN), columns)] * bool(
-            rows.height
-        )
+        if rows.height:
+            yield Table("The largest differences", rows.head(_MOST_SHOWN), columns)
         return
     if rows.is_empty():
-        yield f"No loan of this run belongs in {name}."
+        yield f"No loan belongs in {name}."
         return
     [column] = (each for each in form.columns if each.code == form.headline)
     labels = {each.code: each.label for each in form.sheets}

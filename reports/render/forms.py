@@ -1,6 +1,8 @@
 """A template as a workbook in the official look: a worksheet a bank, with its sheets stacked."""
 
 import re
+from collections.abc import Sequence
+from datetime import datetime
 from functools import cache
 from io import BytesIO
 
@@ -8,18 +10,24 @@ import polars as pl
 from xlsxwriter import Workbook
 
 from sme_impact.reports.render.workbook import fitted
-from sme_impact.schemas.analyses.templates import Line, Template
-from sme_impact.schemas.outputs.manifest import Manifest
+from sme_impact.schemas.analyses.templates import Line, Template, has_row
 
 _HEAD = {"bold": True, "bg_color": "#dde7f0", "border": 1, "text_wrap": True, "valign": "vcenter"}
 _GREY = {"bg_color": "#bfbfbf", "border": 1}
 
 
-def as_workbook(name: str, form: Template, cells: pl.DataFrame, manifest: Manifest) -> bytes:
+def as_workbook(
+    name: str,
+    form: Template,
+    cells: pl.DataFrame,
+    made: datetime,
+    heading: str,
+    notes: Sequence[str],
+) -> bytes:
     """Text goes through `write_string` alone, so that none is taken for a formula."""
     content = BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
-        book.set_properties({"created": manifest.started_at.replace(tzinfo=None)})
+        book.set_properties({"created": made.replace(tzinfo=None)})
         style = cache(lambda **look: book.add_format(look))
         for number, ((bank,), own) in enumerate(cells.group_by("bank_id", maintain_order=True), 1):
             page = book.add_worksheet(
@@ -32,10 +40,8 @@ def as_workbook(name: str, form: Template, cells: pl.DataFrame, manifest: Manife
             page.write_string(
                 0, 0, fitted(f"{name}. {form.title}: {bank}"), style(bold=True, font_size=14)
             )
-            about = f"Run {manifest.run_id}, at {manifest.as_of or 'no date'}."
-            about += " For comparison, not for filing."
-            page.write_string(1, 0, f"{about} Our inputs cannot fill the grey cells.")
-            page.write_string(2, 0, f"The layout is that of {form.version}.")
+            page.write_string(1, 0, fitted(f"{heading}. We do not fill the grey cells."))
+            page.write_string(2, 0, fitted(" ".join(notes)))
             values = {(sheet, row, column): value for _, sheet, row, column, value in own.rows()}
             top = 4
             for sheet in (each for each in form.sheets if each.code in own["sheet"]):
@@ -48,10 +54,14 @@ def as_workbook(name: str, form: Template, cells: pl.DataFrame, manifest: Manife
                     page.write_string(line, 0, row.code, style(**_HEAD))
                     page.write_string(line, 1, row.label, style(border=1))
                     for place, column in enumerate(form.columns, 2):
-                        look = _GREY if row.unfilled or column.unfilled else _look(column)
+                        filled = has_row(sheet, row) and not (row.unfilled or column.unfilled)
+                        look = _look(column) if filled else _GREY
                         value = values.get((sheet.code, row.code, column.code))
                         page.write(line, place, value, style(**look))
                 top += len(form.rows) + 5
+        if cells.is_empty():
+            said = f"No loan belongs in {name}. {heading}. {' '.join(notes)}"
+            book.add_worksheet().write_string(0, 0, fitted(said))
     return content.getvalue()
 
 

@@ -3,17 +3,23 @@
 from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.table import Column, Columns, Table
 
-GROUP_KINDS = ("group", "borrower", "loan", "pool", "provider")
+GROUP_KINDS = ("group", "borrower", "loan", "pool", "provider", "unnamed")
 
 _BANK: Columns = {"bank_id": RESULTS["bank_id"]}
 GROUP: Columns = {
     "group_kind": Column("choice", "What `group_id` names.", GROUP_KINDS),
-    "group_id": Column("text", "The group, or whatever stands alone as one.", reveals="group"),
+    "group_id": Column(
+        "text",
+        "The group, or whatever stands alone as one. For unnamed providers, their type and rating.",
+        reveals="group",
+    ),
 }
-_COLUMN = Column("text", "A column of `results`.")
-_EAD = Column("amount", "Exposure at default under IRB-A, of performing loans with a PD.")
+_COLUMN = Column("text", "A column of `results`.", reveals="column")
+_EAD = Column("amount", "Exposure at default under IRB-A, of the loans that are not left out.")
 _LEFT_OUT: Columns = {
-    "left_out": Column("count", "Loans that are in default, have no PD or are out of scope."),
+    "left_out": Column(
+        "count", "Loans in default or out of scope; for economic capital, also those with no PD."
+    ),
     "left_out_exposure": Column("amount", "Their exposure."),
 }
 
@@ -83,7 +89,9 @@ LARGE_EXPOSURES = Table(
         "limit": Column("amount", "The most that it may be."),
         "excess": Column("amount", "By how much it is over."),
         "breach": Column(
-            "boolean", "Whether it is. Null if the rules cannot tell if it is exempt."
+            "boolean",
+            "Whether it is. Null if the rules cannot tell if it is exempt, or if unnamed providers"
+            " are over the limit only together.",
         ),
     },
     key=(*_BANK, *GROUP),

@@ -22,6 +22,8 @@ class Line(_Entry):
     over: str | None = None
     obligors: bool = False
     total: bool = False
+    memo: bool = False
+    memo_where: str | None = None
     unfilled: bool = False
     percent: bool = False
     steps: tuple[str, ...] = ()
@@ -34,11 +36,18 @@ class Line(_Entry):
 class Template(_Entry):
     title: str
     version: str
+    under_crr3: str | None = None
+    by_borrower: bool = False
     headline: str  # The column that sums a sheet up,
     total_rows: tuple[str, ...]  # over these rows.
     sheets: tuple[Line, ...]
     rows: tuple[Line, ...]
     columns: tuple[Line, ...]
+
+
+def has_row(sheet: Line, row: Line) -> bool:
+    """Memorandum rows are on some sheets only."""
+    return not row.memo or sheet.total or sheet.memo_where is not None
 
 
 CELL: Columns = {

@@ -6,7 +6,7 @@ from polars import col
 from sme_impact.schemas.analyses.concentration import GROUP, GROUP_KINDS
 from sme_impact.schemas.inputs.protections import GUARANTEE, LOAN
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.credit.irb import falling_correlation
+from sme_impact.transforms.credit.irb import conditional_pd, falling_correlation
 from sme_impact.transforms.exact import sum_by
 
 KIND = pl.Enum(GROUP_KINDS)
@@ -18,14 +18,17 @@ READ += ["in_default", "exposure", "pd_used", "correlation", "supporting_factor"
 READ += [f"{name}_irb_a" for name in ("ead", "lgd", "rw", "maturity_adjustment")]
 
 POOL = col("pool_class").is_not_null() | (col("borrower_count") > 1).fill_null(False)
+NO_WEIGHT, NO_PD = "out of the rules' scope", "with no PD"
 
-# Why a loan is left out. The first that applies is given.
-LEFT_OUT = {
-    "out of the rules' scope": col("segment") == "out_of_scope",
-    "in default": col("in_default"),
-    "with no PD": col("pd_used").is_null(),
-}
-_REASON = pl.coalesce(pl.when(rows).then(pl.lit(why)) for why, rows in LEFT_OUT.items())
+
+def why_left_out(*, needs_pd: bool) -> pl.Expr:
+    """The first reason that applies to a loan. Null if it counts."""
+    reasons = {
+        NO_WEIGHT: col("segment") == "out_of_scope",
+        "in default": col("in_default"),
+        NO_PD: col("pd_used").is_null() & needs_pd,
+    }
+    return pl.coalesce(pl.when(rows).then(pl.lit(why)) for why, rows in reasons.items())
 
 
 def in_groups(results: pl.DataFrame) -> pl.DataFrame:
@@ -46,9 +49,9 @@ def in_groups(results: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def tally_left_out(results: pl.DataFrame) -> pl.DataFrame:
+def tally_left_out(results: pl.DataFrame, reason: pl.Expr) -> pl.DataFrame:
     """Exact sums by bank and `reason`, which is null for the loans that count."""
-    rows = results.with_columns(reason=_REASON)
+    rows = results.with_columns(reason=reason)
     return sum_by(rows, ["bank_id", "reason"], {"exposure": col("exposure")})
 
 
@@ -65,11 +68,13 @@ def guaranteed_parts(tranches: pl.DataFrame, protections: pl.DataFrame) -> pl.Da
 
 
 def performing(results: pl.DataFrame, parts: pl.DataFrame | None, rules: RuleSet) -> pl.DataFrame:
-    """A row for each loan that counts, or for each of its `guaranteed_parts`.
+    """A row for each of the loans that count, or for each of its `guaranteed_parts`.
 
     Each has its `share` of the loan, `ead`, `pd`, `correlation`, the `loss` that its default costs,
     and `irb_capital`: without expected loss, scaling or supporting factor. As in IRB, a guaranteed
-    part has its guarantor's figures. If that has no PD, it is `outside_irb` and loses nothing.
+    part has its guarantor's figures. If that has no PD and weighs 0%, the part is `outside_irb` and
+    loses nothing, like a loan with no PD. If it weighs more, the part is `unrelieved`: it keeps its
+    borrower's figures.
     """
     irb, curve = rules.figure("irb"), rules.figure("correlation")
     whole = {
@@ -79,11 +84,17 @@ def performing(results: pl.DataFrame, parts: pl.DataFrame | None, rules: RuleSet
         "pd": col("pd_used"),
         **{name: col(f"{name}_irb_a") for name in ("lgd", "ead", "rw")},
     }
-    loans = in_groups(results.filter(_REASON.is_null()))
+    loans = in_groups(results)
     rows = loans.with_columns(**whole)
     if parts is not None:
         cut = loans.join(parts, list(LOAN)).select(rows.columns)
         rows = pl.concat([rows.join(parts, list(LOAN), "anti"), cut])
+    unrelieved = col("guaranteed") & col("pd").is_null() & (col("rw") > 0)
+    rows = rows.with_columns(unrelieved=unrelieved & col("pd_used").is_not_null())
+    rows = rows.with_columns(
+        pl.when("unrelieved").then(whole[name]).otherwise(name).alias(name)
+        for name in ("guaranteed", "pd", "lgd")
+    )
 
     pd, loss = col("pd").fill_null(0.0), (col("ead") * col("lgd")).fill_null(0.0)
     of_guarantor = falling_correlation(
@@ -92,12 +103,16 @@ def performing(results: pl.DataFrame, parts: pl.DataFrame | None, rules: RuleSet
     retail = col("maturity_adjustment_irb_a").is_null() & ~col("guaranteed")
     el_in_capital = irb.covers_el * (1 - retail * irb.retail_el_offset) * pd * loss
     plain = col("ead") * col("rw") / (12.5 * irb.scaling * col("supporting_factor"))
-    outside = col("lgd").is_null()
+    capital, outside = plain - el_in_capital, col("lgd").is_null()
+    if rows["unrelieved"].any():  # No table holds the weight that such a part would have.
+        worst = pl.lit(conditional_pd(rows["pd"], rows["correlation"], irb.confidence))
+        own = loss * (worst - pd) * col("maturity_adjustment_irb_a").fill_null(1.0)
+        capital = pl.when("unrelieved").then(own).otherwise(capital)
     return rows.with_columns(
         pd=pd,
         loss=loss,
         correlation=pl.when("guaranteed").then(of_guarantor).otherwise("correlation"),
-        irb_capital=pl.when(outside).then(0.0).otherwise(plain - el_in_capital).clip(lower_bound=0),
+        irb_capital=pl.when(outside).then(0.0).otherwise(capital).clip(lower_bound=0),
         outside_irb=outside,
     )
 

@@ -58,7 +58,6 @@ def reconciled(
     loans = results.with_columns(
         col("flags").cast(pl.List(pl.String)),
         *(under(col("approach"), name).alias(name) for name in ("ead", "rwa")),
-        reported_rwa="reported_rwa",
     )
     differs = loans.select(~tolerance.agree(col("rwa"), _REPORTED)).to_series().fill_null(False)
     stored = loans.filter(differs)

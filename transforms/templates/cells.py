@@ -9,15 +9,32 @@ from sme_impact.schemas.analyses.templates import CELL, Line, Template
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
 
 _PLACE = ["bank_id", "sheet", "row"]
-_OBLIGOR = pl.struct("borrower_id", pl.when(col("borrower_id").is_null()).then("exposure_id"))
+# A borrower that has two PDs counts twice. A pool, and a loan with no borrower, stand alone.
+_ALONE = col("borrower_id").is_null() | (col("borrowers") > 1)
+_OBLIGOR = pl.struct("borrower_id", pl.when(_ALONE).then("exposure_id"), "pd")
 
 
-def _on_sheets(entries: pl.DataFrame, template: Template) -> Iterator[pl.DataFrame]:
-    """Each entry on the sheet of its class; and again, on any total."""
+def _on_sheets(
+    entries: pl.DataFrame, template: Template
+) -> Iterator[tuple[pl.DataFrame, list[Line]]]:
+    """Entries with their `sheet`, and the rows that they may be in there.
+
+    Each is on the sheet of its class; again on any total; and again in any memorandum rows.
+    """
+    rows = [each for each in template.rows if not each.unfilled]
+    plain, memos = [each for each in rows if not each.memo], [each for each in rows if each.memo]
     for total in (False, True):
         if sheets := [each for each in template.sheets if each.total == total]:
             code = pl.coalesce(pl.when(pl.sql_expr(s.where)).then(pl.lit(s.code)) for s in sheets)
-            yield entries.with_columns(sheet=code).drop_nulls("sheet")
+            yield entries.with_columns(sheet=code).drop_nulls("sheet"), rows if total else plain
+    if memos:
+        noted = entries.filter(pl.any_horizontal(pl.sql_expr(each.where) for each in memos))
+        copies = (
+            noted.filter(pl.sql_expr(each.memo_where)).with_columns(sheet=pl.lit(each.code))
+            for each in template.sheets
+            if each.memo_where
+        )
+        yield pl.concat(copies), memos
 
 
 def _terms(column: Line) -> dict[str, pl.Expr]:
@@ -30,11 +47,12 @@ def tally_cells(entries: pl.DataFrame, template: Template) -> pl.DataFrame:
     """Exact sums by bank, sheet and row. A partition's obligors are in no other."""
     terms = {name: term for each in template.columns for name, term in _terms(each).items()}
     counted = [each.code for each in template.columns if each.obligors]
-    rows = {f"in {each.code}": each for each in template.rows if not each.unfilled}
     sums = []
-    for placed in _on_sheets(entries, template):
+    for placed, its_rows in _on_sheets(entries, template):
+        rows = {f"in {each.code}": each for each in its_rows}
         figures = placed.select(
             *_PLACE[:2],
+            "borrowers",
             **terms,
             **{name: pl.sql_expr(each.where).fill_null(False) for name, each in rows.items()},
             obligor=pl.when(col("gross") > 0).then(_OBLIGOR.hash() if counted else 0),
@@ -46,7 +64,7 @@ def tally_cells(entries: pl.DataFrame, template: Template) -> pl.DataFrame:
             own = figures.filter(name).with_columns(row=pl.lit(row.code))
             if counted:
                 first = pl.struct("bank_id", "sheet", "obligor").is_first_distinct()
-                once = (first & col("obligor").is_not_null()).cast(pl.Float64)
+                once = (first & col("obligor").is_not_null()) * col("borrowers")
                 own = sum_by(own, _PLACE, amounts | dict.fromkeys(counted, once))
             sums.append(add_up(own, _PLACE))
     return pl.concat(sums)
@@ -84,21 +102,17 @@ def loans_behind(
     entries: pl.DataFrame, template: Template, sheet: Line, row: Line, column: Line
 ) -> pl.DataFrame:
     """Each loan's `value` in a cell. In a mean, it also has its `weight`."""
-    placed = pl.concat(_on_sheets(entries, template)).filter(
-        pl.sql_expr(row.where), sheet=sheet.code
-    )
-    terms = _terms(column) or {column.code: (col("gross") > 0).cast(pl.Float64)}
+    placed = pl.concat(each for each, rows in _on_sheets(entries, template) if row in rows)
+    placed = placed.filter(pl.sql_expr(row.where), sheet=sheet.code)
+    sums = [term.sum() for term in _terms(column).values()]
+    if column.obligors:
+        sums = [((col("gross") > 0) * col("borrowers")).max()]
     loans = placed.group_by("bank_id", "exposure_id", "borrower_id").agg(
-        **{
-            name: term.sum()
-            for name, term in zip(("value", "weight"), terms.values(), strict=False)
-        }
+        **dict(zip(("value", "weight"), sums, strict=False))
     )
     if column.over:
         return loans.filter(col("weight") != 0).with_columns(col("value") / col("weight"))
-    return loans.filter(col("value") != 0).with_columns(
-        col("value").sign() if column.obligors else "value"
-    )
+    return loans.filter(col("value") != 0)
 
 
 def against_filed(cells: pl.DataFrame, filed: pl.DataFrame, template: Template) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.register import FINANCIAL
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation
-from sme_impact.transforms.credit.facts import DRAWN, INCOME_PRODUCING, UNDRAWN
+from sme_impact.transforms.credit.facts import DRAWN, INCOME_PRODUCING, RATED, SOVEREIGN, UNDRAWN
 from sme_impact.transforms.credit.segments import IRB_RETAIL
 from sme_impact.transforms.mitigation.tables import Splits
 
@@ -20,11 +20,15 @@ _OF_DESTINATION = ("inflow", "netted", "adjusted", "ead", "rwa_before", "rwa", "
 _IN_SA, _MOVED = col("approach") == "sa", col("moved")
 
 
-def entries(calc: Calculation, splits: Splits, approach: pl.Expr, *, later: bool) -> pl.DataFrame:
+def entries(
+    calc: Calculation, splits: Splits, approach: pl.Expr, *, later: bool, by_borrower: bool
+) -> pl.DataFrame:
     """For each weighed loan under its `approach`. `later` rules keep a mortgage's rest with it."""
     # A loan that IRB cannot weigh has its SA figures, and is reported there.
     calc.add(approach=pl.when("modelled").then(approach).otherwise(pl.lit("sa")))
     parts = pl.concat(_parts(calc, splits, name) for name in APPROACHES)
+    if by_borrower:
+        parts = _left_with_borrower(parts)
     sides = pl.concat([_side(parts, off=False), _side(parts, off=True)]).filter(col("gross") > 0)
     return pl.concat(_ends(sides, later), how="diagonal").with_columns(
         col(*_OF_ORIGIN, *_OF_DESTINATION).fill_null(0.0), later=later
@@ -44,9 +48,12 @@ def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
         linked, split = calc.where(calc.any_link(ALWAYS)), splits[approach]
         rest = pl.DataFrame(split.rest[each.name].zip_with(linked, each) for each in rest)
         covered = split.covered.select(*rest.columns, is_netted="netted")
-        parts = [rest.with_row_index("row"), covered.hstack(calc.links.select("row", "type"))]
+        links = calc.links.select("row", "type", provider_rated=col("provider_step").is_not_null())
+        parts = [rest.with_row_index("row"), covered.hstack(links)]
     loans = calc.rows.select(
         *("bank_id", "exposure_id", "borrower_id", "approach", "counts_as_sme", "in_scope"),
+        borrowers=col("borrower_count").cast(pl.Float64).fill_null(1).clip(lower_bound=1),
+        borrower_class=col("borrower_class").cast(pl.String),
         drawn=DRAWN,
         undrawn=UNDRAWN,
         provided=col("provisions").fill_null(0.0),
@@ -62,7 +69,7 @@ def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
         else col("maturity_used" if approach == "irb_a" else "maturity_irb_f"),
         own_estimates=IRB_RETAIL | (~col("irb_a_barred") & (approach == "irb_a")),
         income_producing=INCOME_PRODUCING,
-        rated=col("step").is_not_null() & col("external_rating").is_not_null(),
+        rated=RATED | (SOVEREIGN & col("sovereign_rating").is_not_null()),
         financial=col("financial_sector").is_in(["large", "unregulated"]).fill_null(False),
     )
     found = pl.concat(parts, how="diagonal").filter(col("share") > 0)
@@ -78,6 +85,20 @@ def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
         guaranteed=guaranteed,
         is_netted=netted,
         moved=guaranteed | by_simple_method,
+        provider_rated=col("provider_rated") if splits else pl.lit(False),
+    )
+
+
+def _left_with_borrower(parts: pl.DataFrame) -> pl.DataFrame:
+    """A part that stays in IRB keeps its borrower's class and PD, whoever guarantees it.
+
+    Regulation 2021/637, Annex XXII, on columns a and f of CR6.
+    """
+    stays = col("guaranteed") & col("pd").is_not_null()
+    return parts.with_columns(
+        col("guaranteed", "moved") & ~stays,
+        part_class=pl.when(stays).then("loan_class").otherwise("part_class"),
+        pd=pl.when(stays).then("loan_pd").otherwise("pd"),
     )
 
 
@@ -99,10 +120,11 @@ def _ends(sides: pl.DataFrame, later: bool) -> list[pl.DataFrame]:
     net, factor = col("net"), col("factor")
     modelled = pl.when("own_estimates").then(pl.lit("irb_a")).otherwise(pl.lit("irb_f"))
     regime = pl.when(_IN_SA).then(pl.lit("sa")).otherwise(modelled)
-    kind = col("loan_class").str.extract("(.*)_mortgage")
+    kind = pl.coalesce(col("part_class", "loan_class").str.extract("(.*)_mortgage"))
     stays = pl.when(_IN_SA & later & (col("part_class") != "default")).then(kind)
     apart = _MOVED | col("is_netted")
-    both = ["bank_id", "exposure_id", "borrower_id", "off", "ccf", "guaranteed", "income_producing"]
+    both = ["bank_id", "exposure_id", "borrower_id", "borrowers", "borrower_class"]
+    both += ["off", "ccf", "guaranteed", "income_producing"]
     origin = sides.select(
         *(*both, "gross", "provisions", "rated", "financial"),
         outflow=net * _MOVED,
@@ -131,7 +153,7 @@ def _ends(sides: pl.DataFrame, later: bool) -> list[pl.DataFrame]:
         **{"class": col("part_class")},
         property=pl.when(~_MOVED).then(stays),
         weight=(pl.when("is_netted").then("rest_rw").otherwise("rw") / factor).round(6),
-        rated=col("rated") & ~_MOVED,
+        rated=pl.when(_MOVED).then("provider_rated").otherwise("rated"),
         financial=col("financial") & ~_MOVED,
         sme=col("counts_as_sme") & ~_MOVED,
         supported=factor < 1,

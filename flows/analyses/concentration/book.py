@@ -1,11 +1,13 @@
 """Read the loans that can still default, and say which were left out."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
 from polars import col
 
+from sme_impact.flows.analyses.one_bank import flag_notes, rejected_notes
 from sme_impact.flows.analyses.reweighing import read_partition
 from sme_impact.flows.execution.workers import Output, in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -13,21 +15,21 @@ from sme_impact.reports.wording import Note, counted, euros
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.protections import LOAN
 from sme_impact.transforms.concentration import book
-from sme_impact.transforms.exact import add_up, in_euros
+from sme_impact.transforms.exact import add_up, in_euros, sum_by
 
 
 class Book:
     """Once it has been read, `left_out` has a row for each bank."""
 
-    def __init__(self, run: StoredRun) -> None:
+    def __init__(self, run: StoredRun, *, needs_pd: bool) -> None:
         if run.rules.irb is None:
             raise UsageError(
                 f"This needs PDs and LGDs, and {run.rules.name} has no IRB. "
                 "Run the register under other --rules, such as crr3."
             )
-        self.run = run
+        self.run, self._needs_pd = run, needs_pd
         self._tallies: list[pl.DataFrame] = []
-        self._outside: list[float] = []
+        self._unrelieved: list[pl.DataFrame] = []
 
     def read(
         self,
@@ -36,19 +38,21 @@ class Book:
         by: str | None,
     ) -> list[Output]:
         """Call `work` on each partition's `performing` loans, and on all of its results."""
+        reason = book.why_left_out(needs_pd=self._needs_pd)
 
         def of_partition(path: Path) -> Output:
             results = read_partition(self.run, path, [*book.READ, *columns], by)
-            loans = book.performing(results, self._guaranteed(path), self.run.rules)
-            self._tallies.append(book.tally_left_out(results))
-            self._outside.append(float(loans.filter("outside_irb")["ead"].sum()))
+            counting = results.filter(reason.is_null())
+            loans = book.performing(counting, self._guaranteed(path), self.run.rules)
+            self._tallies.append(book.tally_left_out(results, reason))
+            parts = loans.filter("unrelieved")
+            self._unrelieved.append(sum_by(parts, ["bank_id"], {"ead": col("ead")}))
             return work(loans, results)
 
         found = in_threads(of_partition, self.run.paths("results"))
         if pl.concat(self._tallies)["reason"].null_count() == 0:
-            raise UsageError(
-                f"Run {self.run.run_id} has no performing loan with a PD. Give the loans PDs."
-            )
+            cure = " with a PD. Give the loans PDs" if self._needs_pd else " that its rules weigh"
+            raise UsageError(f"Run {self.run.run_id} has no performing loan{cure}.")
         return found
 
     def _guaranteed(self, results: Path) -> pl.DataFrame | None:
@@ -65,20 +69,20 @@ class Book:
         return banks.rename({"exposures": "left_out", "exposure": "left_out_exposure"})
 
     def notes(self) -> Iterator[Note]:
-        reasons = in_euros(add_up(pl.concat(self._tallies), ["reason"])).drop_nulls("reason")
-        for reason, loans, exposure in reasons.sort("reason").rows():
+        yield from rejected_notes(self.run)
+        sums = in_euros(add_up(pl.concat(self._tallies), ["reason", "bank_id"]))
+        for reason in (book.NO_WEIGHT, book.NO_PD):  # Defaults are no part of what is measured.
+            if (rows := sums.filter(reason=reason).sort("bank_id")).height:
+                loans, exposure = rows["exposures", "exposure"].sum().row(0)
+                text = f"{counted(loans, 'loan')} {reason}, with {euros(exposure)} of exposure"
+                yield Note(f"Left out: {text}", rows["bank_id"].to_list())
+        if (parts := in_euros(add_up(pl.concat(self._unrelieved), ["bank_id"]))).height:
             yield Note(
-                f"Left out: {counted(loans, 'loan')} {reason}, with {euros(exposure)} of exposure"
+                f"{euros(math.fsum(parts['ead']))} keeps its borrowers' risk, since its guarantors"
+                " have no PD and weigh more than 0%. Give them PDs to count their cover",
+                sorted(parts["bank_id"]),
             )
-        if outside := sum(self._outside):
-            yield Note(f"{euros(outside)} has a guarantor with no PD, and is taken to lose nothing")
-        flags = dict(self.run.table("assumptions").group_by("flag").agg(pl.sum("exposures")).rows())
-        if loans := flags.get("no_borrower"):
-            text = (
-                f"With no borrower_id, and so each a borrower of its own: {counted(loans, 'loan')}"
-            )
-            yield Note(f"{text}. Concentration may be understated")
-        if pools := flags.get("no_borrower_count"):
-            yield Note(
-                f"With no borrower_count, and so taken as infinitely fine: {counted(pools, 'pool')}"
-            )
+        says = "Concentration may be understated by {} with no borrower_id, each counted alone"
+        yield from flag_notes(self.run, "no_borrower", says)
+        says = "Concentration may be understated by {} with no borrower_count, each endlessly fine"
+        yield from flag_notes(self.run, "no_borrower_count", says, noun="pool")

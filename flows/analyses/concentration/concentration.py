@@ -1,6 +1,6 @@
 """How much of each bank's book rests on few borrowers."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
 
 import polars as pl
@@ -9,6 +9,7 @@ from polars import col
 from sme_impact.flows.analyses.banks import BanksFile, banks_file
 from sme_impact.flows.analyses.concentration.book import Book
 from sme_impact.flows.analyses.declaration import By, analysis
+from sme_impact.flows.analyses.one_bank import flag_notes
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition, has_column
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -30,12 +31,13 @@ KEPT = {
     "system_groups": declared.SYSTEM_GROUPS,
     "large_exposures": declared.LARGE_EXPOSURES,
 }
+_FEW_BORROWERS = 50
 
 
 @analysis("Concentration", keeps=KEPT, layout=concentration_layout, order=60)
 def concentration(run: StoredRun, *, by: By = None, banks: BanksFile = None) -> Outcome:
     """Give each bank's HHI, granularity adjustment, largest groups and large exposures."""
-    book, column = Book(run), by_column(run, by)
+    book, column = Book(run, needs_pd=False), by_column(run, by)
     values = {name: col(CARRIED + name) for name in LABELS if has_column(run, name)}
     labels = list(values)
     values |= {column: col(BY)} if column and column != "bank_id" else {}
@@ -47,10 +49,8 @@ def concentration(run: StoredRun, *, by: By = None, banks: BanksFile = None) -> 
 
     groups, grouped, sums = map(pl.concat, zip(*book.read(tally, labels, column), strict=True))
     each_bank = indices.bank_indices(groups, run.rules.figure("irb.confidence"))
-    table, notes = (
-        book.left_out.join(each_bank, "bank_id", "left", maintain_order="left"),
-        [*book.notes()],
-    )
+    table = book.left_out.join(each_bank, "bank_id", "left", maintain_order="left")
+    notes = [*book.notes(), *_index_notes(run, each_bank)]
     large = pl.DataFrame(schema={"bank_id": pl.String})
     if path := banks_file(run, banks):
         table, large = _with_large_exposures(run, path, table, grouped, notes)
@@ -72,6 +72,31 @@ def concentration(run: StoredRun, *, by: By = None, banks: BanksFile = None) -> 
     return Outcome(answer, tables, {"notes": notes})
 
 
+def _index_notes(run: StoredRun, banks: pl.DataFrame) -> Iterator[Note]:
+    yield from flag_notes(run, "no_pd", "The granularity adjustment leaves out {} with no PD")
+    if few := sorted(banks.filter(col("effective_borrowers") < _FEW_BORROWERS)["bank_id"]):
+        yield Note(
+            f"With under {_FEW_BORROWERS} effective borrowers the granularity adjustment is rough."
+            " Use `economic-capital`",
+            few,
+        )
+
+
+def _limit_notes(large: pl.DataFrame) -> Iterator[Note]:
+    unnamed, unknown = col("group_kind") == "unnamed", col("breach").is_null()
+    cases = {
+        "Guarantors and issuers with no id are added up by type and rating, and to nothing that"
+        " they owe. Give their guarantor_id or provider_id": unnamed,
+        "These rules do not weigh a public borrower that is over the limit, so cannot tell if it is"
+        " exempt. Give it zero_weight if so": unknown & ~unnamed,
+        "A group in breach has pledged property. CRR article 402 may let its bank take a part of"
+        " that off, which is not done here": col("breach") & (col("mortgaged") > 0),
+    }
+    for text, rows in cases.items():
+        if banks := sorted(set(large.filter(rows)["bank_id"])):
+            yield Note(text, banks)
+
+
 def _with_large_exposures(
     run: StoredRun, path: Path, table: pl.DataFrame, grouped: pl.DataFrame, notes: list[Note]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -79,12 +104,9 @@ def _with_large_exposures(
     if lacking := sorted(run.bank_ids - set(banks["bank_id"])):
         notes.append(Note("No tier1 in the banks file, so no large exposures", lacking))
     context = context_of(run)
-    if mitigation := run.rules.mitigation:
-        in_full = {"mitigation": mitigation.model_copy(update={"cover_of": "committed"})}
-        context = replace(context, rules=run.rules.model_copy(update=in_full))
     sums = pl.concat(each_partition(run, lambda rows: tally_exposures(register_of(rows), context)))
     large = large_exposures(sums, grouped, banks, run.rules.capital)
     counts = large.group_by("bank_id").agg(large_exposures=pl.len(), breaches=pl.sum("breach"))
     counts = banks.select("bank_id").join(counts, "bank_id", "left").fill_null(0)
-    notes.append(Note("Large exposures are those of this register alone. Property lowers none"))
+    notes += _limit_notes(large)
     return table.join(counts, "bank_id", "left", maintain_order="left"), large

@@ -49,7 +49,7 @@ def economic_capital(
     by: By = None,
 ) -> Outcome:
     """Simulate each bank's one-year loss: VaR, ES and capital beside IRB's, and RAROC."""
-    book, column = Book(run), by_column(run, by)
+    book, column = Book(run, needs_pd=True), by_column(run, by)
     column = None if column == "bank_id" else column
     model = _model(run, quantile, correlation, sector_correlation, seed)
     rwa = f"rwa_{irb_approach(run)}"
@@ -58,8 +58,8 @@ def economic_capital(
         sector = pl.lit(None) if sector_correlation is None else col(f"{CARRIED}sector")
         return loans.select(
             *READ,
-            *[BY] * bool(column),
-            margin="margin",
+            *([BY] if column else []),
+            "margin",
             income=col("margin") * col("drawn") * col("share"),
             regulatory_capital=run.rules.capital.ratio * col(rwa) * col("share"),
             sector=sector.cast(pl.String),
@@ -80,9 +80,8 @@ def economic_capital(
         name: each.conform(complete(frame, each.columns))
         for (name, each), frame in zip(KEPT.items(), frames, strict=True)
     }
-    if rough := whole.filter(col("standard_error") > 0.01 * col("capital").abs())[
-        "bank_id"
-    ].to_list():
+    is_rough = col("standard_error") > 0.01 * col("capital").abs()
+    if rough := whole.filter(is_rough)["bank_id"].to_list():
         notes.append(
             Note("The error is over 1% of capital, since few borrowers decide the tail", rough)
         )

@@ -6,9 +6,10 @@ from pathlib import Path
 import polars as pl
 from polars import col
 
+from sme_impact.flows.analyses.one_bank import bank_file_name
 from sme_impact.flows.duck import batches, scan, spilling
 from sme_impact.flows.execution.budget import Budget
-from sme_impact.flows.warehouse.lists import append_list, list_name
+from sme_impact.flows.warehouse.lists import append_list
 from sme_impact.schemas.analyses.reconcile import EQUAL
 
 
@@ -25,4 +26,4 @@ def write_lists(parts: Sequence[Path], banks: Sequence[str], folder: Path) -> No
         for batch in batches(loans):
             in_cents = batch.with_columns(col(pl.Float64).round(2) + 0.0)
             for (bank,), own in in_cents.partition_by("bank_id", as_dict=True).items():
-                append_list(folder / list_name(bank, banks), own)
+                append_list(folder / f"{bank_file_name(bank)}.csv", own)

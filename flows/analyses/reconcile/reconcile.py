@@ -10,6 +10,7 @@ from typer import Option
 
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
 from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.one_bank import rejected_notes
 from sme_impact.flows.analyses.reconcile.candidates import read_candidates, trials
 from sme_impact.flows.analyses.reconcile.lists import write_lists
 from sme_impact.flows.analyses.reweighing import context_of, has_column, read_partition
@@ -20,9 +21,15 @@ from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.lists import RECONCILED, replace_lists
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.reconcile import layout
-from sme_impact.reports.wording import Note, counted
+from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.analyses.reconcile import LOANS, NOT_REPORTED, OUT_OF_SCOPE, TOTALS
+from sme_impact.schemas.analyses.reconcile import (
+    LOANS,
+    NOT_REPORTED,
+    OUT_OF_SCOPE,
+    TOTALS,
+    UNEXPLAINED,
+)
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.reconcile.causes import (
     Tolerance,
@@ -75,9 +82,9 @@ def reconcile(
             tell(f"Each bank's list of the loans that differ: {record.parent}")
         except OSError as error:  # A reader with no right to write still gets the answer.
             warn(f"The lists were not kept in {record.parent}: {error.strerror or error}.")
-    notes = [*approach_notes(run, approach), *_notes(run, totals, reporting)]
-    if run.rules.name not in candidates.previous:
-        notes.append(Note(f"No rule set is known to precede {run.rules.name}, so none was tried"))
+    notes = [*approach_notes(run, approach), *rejected_notes(run), *_notes(totals, reporting)]
+    if run.rules.name not in candidates.previous and UNEXPLAINED in totals["cause"]:
+        notes.append(Note("No rule set is known to precede these rules, so none was tried"))
     about = {"tolerance": tolerance, "rounding": rounding, "notes": notes}
     return Outcome(totals, {"reconciliation": totals}, about)
 
@@ -100,15 +107,12 @@ def _require_reported(run: StoredRun) -> None:
         )
 
 
-def _notes(run: StoredRun, totals: pl.DataFrame, reporting: pl.Series) -> Iterator[Note]:
+def _notes(totals: pl.DataFrame, reporting: pl.Series) -> Iterator[Note]:
     if silent := sorted(set(totals["bank_id"]) - set(reporting)):
         yield Note("These banks gave no reported_rwa that could be compared", silent)
-    if run.manifest.rejected:
-        rejected = counted(run.manifest.rejected, "row")
-        yield Note(f"The run rejected {rejected}, whose RWA is in neither total")
     if lost := shares(totals).filter(col("unexplained") > 0.5)["bank_id"].to_list():
         yield Note(
-            f"Most of the RWA is unexplained at some banks. Check that they apply {run.rules.name}"
+            "Most of the RWA is unexplained at some banks. Check that they apply these rules"
             " and these approaches, and that their PDs and LGDs were not rounded for the register"
             " (if so, widen --tolerance)",
             lost,

@@ -22,15 +22,17 @@ def read_filed(
     if not path.is_file():
         raise UsageError(f"There is no file {path}. Check the path.")
     rows = complete(read_table(path, FILED, layout_beside(path)), FILED.columns)
-    bank = bank or (min(run.bank_ids) if len(run.bank_ids) == 1 else None)
+    sole = min(run.bank_ids) if len(run.bank_ids) == 1 else None
     sheet = template.sheets[0].code if len(template.sheets) == 1 else None
     rows = rows.with_columns(
-        col("bank_id").fill_null(pl.lit(bank, pl.String)),
+        col("bank_id").fill_null(pl.lit(bank or sole, pl.String)),
         col("sheet").fill_null(pl.lit(sheet, pl.String)),
     )
     for name, cure in (("bank_id", "or give --bank"), ("sheet", "with the class's code")):
         if rows[name].has_nulls():
             raise DataRefused(f"{path.name} has cells with no {name}. Add that column, {cure}.")
+    if bank is not None and (rows := rows.filter(col("bank_id") == bank)).is_empty():
+        raise DataRefused(f"{path.name} has no cell of {bank}. Check its bank_id, and --bank.")
     if strangers := sorted(set(rows["bank_id"]) - run.bank_ids):
         raise DataRefused(
             f"The run has no bank {listed(strangers)}. Write it as the register does."

@@ -1,10 +1,10 @@
 """COREP and Pillar 3 credit templates, for comparison with the banks' own."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import polars as pl
 from polars import col
@@ -13,6 +13,7 @@ from typer import Argument, Option
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.movement.compare import steps_of_banks
+from sme_impact.flows.analyses.one_bank import bank_file_name, of_bank, rejected_notes
 from sme_impact.flows.analyses.reweighing import context_of, each_partition
 from sme_impact.flows.analyses.templates.filed import read_filed
 from sme_impact.flows.analyses.templates.layouts import find_line, load_template, template_name
@@ -22,13 +23,16 @@ from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.dates import date_before
 from sme_impact.flows.warehouse.runs import StoredRun, open_run
 from sme_impact.reports.analyses.templates import layout
-from sme_impact.reports.wording import Note, listed
+from sme_impact.reports.commands import heading
+from sme_impact.reports.wording import Note, fine_euros, listed, sentences
 from sme_impact.schemas.analyses.outcome import BY, Outcome
-from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, table_name
+from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, has_row, table_name
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.templates import cells as fill
 from sme_impact.transforms.templates.entries import entries
 from sme_impact.transforms.weigh import Reweigher, register_of
+
+Work = Callable[[pl.DataFrame], pl.DataFrame]  # From a partition's entries to something small.
 
 
 @analysis("COREP and Pillar 3", keeps=TEMPLATE_TABLES, layout=layout, order=9)
@@ -45,7 +49,10 @@ def template(
     cell: Annotated[
         str | None, Option(metavar="SHEET:ROW:COLUMN", help="List the loans behind this cell.")
     ] = None,
-    bank: Annotated[str | None, Option(metavar="BANK", help="Show this bank alone.")] = None,
+    bank: Annotated[
+        str | None,
+        Option(metavar="BANK", help="This bank alone, in a workbook of its own. No table is kept."),
+    ] = None,
     approach: Approach = None,
     opening: Annotated[
         str | int | date | None,
@@ -53,35 +60,37 @@ def template(
     ] = None,
 ) -> Outcome:
     """Fill a COREP or Pillar 3 template for each bank, and write it as a workbook."""
-    name, version = template_name(name), _version(run)
-    form, under = load_template(name, version), approach_of(run, approach)
+    name = template_name(name)
+    form, under = load_template(name, _version(run)), approach_of(run, approach)
     is_flow = any(row.steps for row in form.rows)
     if bank is not None and bank not in run.bank_ids:
         raise UsageError(f"The run has no bank {bank!r}. It has {listed(sorted(run.bank_ids))}.")
-    own = pl.lit(True) if bank is None else col("bank_id") == bank
-    notes = list(approach_notes(run, approach))
+    read = partial(_with_entries, run, form, under, bank)
+    notes = [*approach_notes(run, approach, bank), *rejected_notes(run, bank)]
+    about: dict[str, Any] = {"bank": bank, "notes": notes}
     if cell is not None:
         if is_flow or filed:
             raise UsageError(
                 "--cell takes no --filed, and not CR8: `compare --by borrower` has its loans."
             )
-        return Outcome(_loans_behind(run, form, under, cell).filter(own), about={"notes": notes})
-    notes += _notes(run, form, version)
+        return Outcome(_loans_behind(read, form, cell), about=about)
     theirs = None if filed is None else read_filed(Path(filed), form, run, bank)
     if is_flow:
-        cells = _flow(run, form, approach, opening, notes)
+        before = _opening_run(run, approach, opening)
+        cells = _flow(before, run, form, approach).filter(of_bank(bank))
+        notes += _flow_notes(before, cells, form, read)
     else:
-        tallies = _with_entries(run, under, lambda each: fill.tally_cells(each, form))
-        cells = fill.cells_of(tallies, form)
-    _write_workbook(run, name, form, cells)
+        cells = fill.cells_of(read(lambda each: fill.tally_cells(each, form)), form)
+    notes += _layout_notes(run, form)
+    about |= {"name": name, "form": form.model_dump(exclude_defaults=True)}
+    if theirs is not None:
+        notes += theirs[1]
+        return Outcome(fill.against_filed(cells, theirs[0], form), about=about)
+    _write_workbook(run, name, form, cells, bank, notes)
     # With its totals, a sum over the sheets would count each loan twice.
-    kept = cells.filter(~col("sheet").is_in([each.code for each in form.sheets if each.total]))
-    about = {"name": name, "form": form.model_dump(exclude_defaults=True), "notes": notes}
-    outcome = Outcome(kept.filter(own), {table_name(name): kept}, about)
-    if theirs is None:
-        return outcome
-    notes += theirs[1]
-    return replace(outcome, table=fill.against_filed(cells, theirs[0], form).filter(own))
+    table = cells.filter(~col("sheet").is_in([each.code for each in form.sheets if each.total]))
+    # What is kept stands for all the banks, in the report and in DuckDB.
+    return Outcome(table, {table_name(name): table} if bank is None else {}, about)
 
 
 def _version(run: StoredRun) -> str:
@@ -95,18 +104,19 @@ def _version(run: StoredRun) -> str:
 
 
 def _with_entries(
-    run: StoredRun, under: pl.Expr, work: Callable[[pl.DataFrame], pl.DataFrame]
+    run: StoredRun, form: Template, under: pl.Expr, bank: str | None, work: Work
 ) -> pl.DataFrame:
     context, later = context_of(run), _version(run) == "crr3"
 
     def of_partition(results: pl.DataFrame) -> pl.DataFrame:
         calc, splits = Reweigher(register_of(results)).in_parts(context)
-        return work(entries(calc, splits, under, later=later))
+        found = entries(calc, splits, under, later=later, by_borrower=form.by_borrower)
+        return work(found.filter(of_bank(bank)))
 
     return pl.concat(each_partition(run, of_partition))
 
 
-def _loans_behind(run: StoredRun, form: Template, under: pl.Expr, cell: str) -> pl.DataFrame:
+def _loans_behind(read: Callable[[Work], pl.DataFrame], form: Template, cell: str) -> pl.DataFrame:
     codes = [form.sheets[0].code, *cell.split(":")] if len(form.sheets) == 1 else cell.split(":")
     if len(codes) < 3:
         raise UsageError(f"--cell takes SHEET:ROW:COLUMN, not {cell!r}.")
@@ -117,17 +127,17 @@ def _loans_behind(run: StoredRun, form: Template, under: pl.Expr, cell: str) -> 
             filled = listed([each.code for each in known if not each.unfilled])
             raise UsageError(f"We fill no {kind} {code!r}. We fill {filled}.")
         lines.append(line)
-    loans = _with_entries(run, under, lambda each: fill.loans_behind(each, form, *lines))
-    return loans.sort(-col("weight" if lines[2].over else "value").abs(), "bank_id", "exposure_id")
+    sheet, row, column = lines
+    if not has_row(sheet, row):
+        sheets = listed([each.code for each in form.sheets if has_row(each, row)])
+        raise UsageError(f"Row {row.code} is on the sheets {sheets} alone.")
+    loans = read(lambda each: fill.loans_behind(each, form, sheet, row, column))
+    return loans.sort(-col("weight" if column.over else "value").abs(), "bank_id", "exposure_id")
 
 
-def _flow(
-    run: StoredRun,
-    form: Template,
-    approach: str | None,
-    opening: str | int | date | None,
-    notes: list[Note],
-) -> pl.DataFrame:
+def _opening_run(
+    run: StoredRun, approach: str | None, opening: str | int | date | None
+) -> StoredRun:
     before = date_before(run) if opening is None else open_run(run.out, opening)
     if before is None:
         raise UsageError("CR8 needs a run of an earlier date. Load one, or name it with --opening.")
@@ -135,33 +145,54 @@ def _flow(
         raise UsageError(
             "CR8 is of IRB loans. Give both runs their approaches, or --approach irb_f or irb_a."
         )
-    steps = steps_of_banks(before, run, None if approach else "approach_used")
-    steps = (
-        steps.filter(approach=approach)
-        if approach
-        else steps.filter(col(BY) != "sa", approach="actual")
-    )
-    text = f"The flow is from run {before.run_id}. It holds all the RWA of IRB loans"
-    notes.insert(0, Note(f"{text}, though C 07.00 has any part of them that takes an SA weight"))
+    return before
+
+
+def _flow(before: StoredRun, run: StoredRun, form: Template, approach: str | None) -> pl.DataFrame:
+    if approach:
+        steps = steps_of_banks(before, run, None).filter(approach=approach)
+    else:
+        steps = steps_of_banks(before, run, "approach_used")
+        steps = steps.filter(col(BY) != "sa", approach="actual")
     return fill.flow_cells(steps, form)
 
 
-def _notes(run: StoredRun, form: Template, version: str) -> Iterator[Note]:
-    if run.manifest.rejected:
-        yield Note(f"The {run.manifest.rejected:,} rows that the run rejected are in no cell")
-    yield Note(f"For comparison, not for filing. The classes are those of {version}")
-    yield Note(f"The layout is that of {form.version}")
-    lines = {"rows": form.rows, "columns": form.columns}
-    codes = {kind: [each.code for each in lines[kind] if each.unfilled] for kind in lines}
-    if unfilled := "; ".join(f"{kind} {listed(each)}" for kind, each in codes.items() if each):
-        yield Note(f"Our inputs cannot fill {unfilled}")
+def _flow_notes(
+    before: StoredRun, cells: pl.DataFrame, form: Template, read: Callable[[Work], pl.DataFrame]
+) -> Iterator[Note]:
+    yield Note(f"The flow is from run {before.run_id}")
+    if absent := sorted(set(cells["bank_id"]) - before.bank_ids):
+        yield Note("That run lacks these banks, so all their RWA shows as growth", absent)
+    closing = float(cells.filter(col("row").is_in(form.total_rows))["value"].sum())
+    in_irb = read(lambda each: each.filter(col("regime") != "sa").select(pl.sum("rwa")))
+    if (in_sa := closing - float(in_irb["rwa"].sum())) > 1 + 1e-9 * closing:
+        yield Note(
+            f"{fine_euros(in_sa)} of the closing RWA takes an SA weight, for want of a borrower's"
+            " or a guarantor's PD. C 08.01 leaves that to C 07.00"
+        )
 
 
-def _write_workbook(run: StoredRun, name: str, form: Template, cells: pl.DataFrame) -> None:
+def _layout_notes(run: StoredRun, form: Template) -> Iterator[Note]:
+    version = _version(run)
+    yield Note(f"Not for filing: the layout is that of {form.version}, with {version}'s classes")
+    if version == "crr3" and form.under_crr3:
+        yield Note(form.under_crr3)
+
+
+def _write_workbook(
+    run: StoredRun,
+    name: str,
+    form: Template,
+    cells: pl.DataFrame,
+    bank: str | None,
+    notes: list[Note],
+) -> None:
     from sme_impact.reports.render.forms import as_workbook  # XlsxWriter is slow to import.
 
-    path = later_folder(run) / f"{name}.xlsx"
-    content = as_workbook(name, form, cells, run.manifest)
+    stem = name if bank is None else f"{name}-{bank_file_name(bank)}"
+    path = later_folder(run) / f"{stem}.xlsx"
+    made = run.manifest.started_at
+    content = as_workbook(name, form, cells, made, heading(run.manifest), sentences(notes))
     try:
         with replacing(path) as unfinished:
             unfinished.write_bytes(content)

@@ -94,3 +94,29 @@ def test_both_are_in_duckdb_and_in_the_report(cli, run, tables):
 def test_a_figure_out_of_range_is_refused(run, options):
     with pytest.raises(UsageError, match=f"--{next(iter(options))} is a"):
         run.economic_capital(**options)
+
+
+def small_run(folder, *loans):
+    plain = {"pd": 0.01, "lgd": 0.45, "maturity": 1, "turnover": 9e7}
+    frame = pl.DataFrame([plain | loan for loan in loans], infer_schema_length=None)
+    return sme_impact.open(run_table(frame, folder, rules="crr3").out)
+
+
+def test_a_borrower_with_no_pd_counts_in_the_index_and_a_rejected_loan_is_named(tmp_path):
+    rated = {"borrower_id": "A", "drawn": 8e6, "pd": None, "external_rating": "BBB"}
+    others = [{"borrower_id": "B", "drawn": 2e6}, {"borrower_id": "C", "drawn": 9e6, "lgd": -1.0}]
+    run = small_run(tmp_path, rated, *others)
+    result = run.concentration()
+    assert result.table["hhi", "irb_capital"].row(0) == pytest.approx((0.68, 2e6 * K), rel=1e-4)
+    assert result.tables["largest_groups"]["group_id"].to_list() == ["A", "B"]
+    assert any("leave out 1 rejected loan" in note for note in result.notes)
+    assert run.economic_capital().table["ead", "left_out"].row(0) == (2e6, 1)
+
+
+def test_a_guarantor_with_no_pd_that_is_not_free_of_risk_takes_none_away(tmp_path):
+    guarantee = {"guaranteed_share": 1, "guarantor_type": "firm", "guarantor_rating": "BBB"}
+    run = small_run(tmp_path, {"borrower_id": "A", "drawn": 8e6, "lgd": 0.9, **guarantee})
+    assert run.concentration().table["irb_capital"].item() == pytest.approx(16e6 * K, rel=1e-4)
+    result = run.economic_capital()
+    assert result.table["el"].item() == pytest.approx(8e6 * 0.9 * 0.01)
+    assert any("keeps its borrowers' risk" in note for note in result.notes)

@@ -1,0 +1,51 @@
+"""A bank's own rows, file names and notes. What is made for it tells nothing of the others."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+
+import polars as pl
+from polars import col
+
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.wording import Note, counted
+
+
+def of_bank(bank: str | None) -> pl.Expr:
+    """The rows of one bank, or of all."""
+    return pl.lit(True) if bank is None else col("bank_id") == bank
+
+
+def bank_file_name(bank: str) -> str:
+    """The hash keeps apart names that differ only in case, or in what no file name can hold."""
+    plain = re.sub(r"[^\w.-]+", "_", bank)[:50]
+    return f"{hashlib.sha256(bank.encode()).hexdigest()[:8]}-{plain}"
+
+
+def flag_notes(
+    run: StoredRun, flag: str, says: str, bank: str | None = None, noun: str = "loan"
+) -> Iterator[Note]:
+    """`says` has a {} for the number of rows with the flag."""
+    if flag not in run.table("assumptions")["flag"]:
+        return
+    has_flag = col("flags").cast(pl.List(pl.String)).list.contains(flag)
+    loans = pl.concat(
+        each.filter(has_flag, of_bank(bank)).group_by("bank_id").len()
+        for each in run.partitions(["bank_id", "flags"])
+    )
+    if loans.height:
+        number = counted(int(loans["len"].sum()), noun)
+        yield Note(says.format(number), sorted(set(loans["bank_id"])))
+
+
+def rejected_notes(run: StoredRun, bank: str | None = None) -> Iterator[Note]:
+    if not run.manifest.rejected:
+        return
+    rejects = pl.concat(run.read(path, ["bank_id", "file"]) for path in run.paths("rejects"))
+    if bank is not None and rejects["bank_id"].has_nulls():
+        yield Note("The run rejected rows that name no bank, and some may be this bank's")
+    is_loan = col("file").is_in(run.manifest.registers)
+    for noun, rows in (("rejected loan", is_loan), ("rejected protection", ~is_loan)):
+        if (found := rejects.filter(rows, of_bank(bank))).height:
+            banks = sorted(run.bank_ids & set(found["bank_id"].unique()))
+            yield Note(f"These figures leave out {counted(found.height, noun)}", banks)
