@@ -6,12 +6,13 @@ their values as NAME_used. Today a carried column with one of our names goes beh
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol
 
 import polars as pl
 from polars import col
 
-from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.inputs.protections import LINK, LOAN
+from sme_impact.schemas.outputs.manifest import Listing
 from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.weigh import stored_names
@@ -26,6 +27,15 @@ TWINNED = (
 _TWINS = {f"{name}_used": name for name in TWINNED if name != "approach"}
 
 
+class Run(Protocol):
+    """A `StoredRun`, whose module imports this folder."""
+
+    @property
+    def listing(self) -> Listing: ...
+    @property
+    def rules(self) -> RuleSet: ...
+
+
 def names_today(stored: Sequence[str]) -> dict[str, str]:
     """For each column of a run's `results`, the name that it has today."""
     end = stored.index("flags") + 1
@@ -33,7 +43,7 @@ def names_today(stored: Sequence[str]) -> dict[str, str]:
     return ours | stored_names(stored[end:], RESULTS)
 
 
-def _names(run: StoredRun) -> dict[str, str]:
+def _names(run: Run) -> dict[str, str]:
     return names_today(list(run.listing.columns["results"]))
 
 
@@ -44,7 +54,7 @@ def has_approach_as_text(names: Mapping[str, str]) -> bool:
     )
 
 
-def _derived(run: StoredRun) -> dict[str, pl.Expr]:
+def _derived(run: Run) -> dict[str, pl.Expr]:
     """The columns that the run's release did not store, from those that it did."""
     names, derived = _names(run), {}
     if "counts_as_sme" not in names.values():
@@ -68,14 +78,14 @@ def _counts_as_sme(rules: RuleSet) -> pl.Expr:
     return is_firm & (small.fill_null(False) | retail)
 
 
-def column_types(run: StoredRun) -> dict[str, str]:
+def column_types(run: Run) -> dict[str, str]:
     """The columns of `results` as they are today, with their DuckDB types."""
     stored, names = run.listing.columns["results"], _names(run)
     types = {"counts_as_sme": "BOOLEAN"} | {new: stored[old] for old, new in names.items()}
     return types | {"approach": "VARCHAR"} if has_approach_as_text(names) else types
 
 
-def stored_columns(run: StoredRun, wanted: Iterable[str]) -> list[str]:
+def stored_columns(run: Run, wanted: Iterable[str]) -> list[str]:
     """What to read for `as_today` to give those of the columns `wanted` that the run has."""
     wanted = set(wanted)
     for name, value in _derived(run).items():
@@ -84,7 +94,7 @@ def stored_columns(run: StoredRun, wanted: Iterable[str]) -> list[str]:
     return [old for old, new in _names(run).items() if new in wanted]
 
 
-def as_today(run: StoredRun, stored: pl.DataFrame) -> pl.DataFrame:
+def as_today(run: Run, stored: pl.DataFrame) -> pl.DataFrame:
     """Some or all of the columns of a run's `results`."""
     results = stored.rename(_names(run), strict=False)
     return results.with_columns(
@@ -100,7 +110,7 @@ def link_names_today(stored: Sequence[str]) -> dict[str, str]:
     return {name: name for name in stored[:end]} | stored_names(stored[end:], LINK)
 
 
-def link_columns(run: StoredRun) -> list[str]:
+def link_columns(run: Run) -> list[str]:
     """Those of LOAN and LINK that the run's `protections` have, and did not merely carry."""
     names = link_names_today(list(run.listing.columns["protections"]))
     return [name for name in LOAN | LINK if names.get(name) == name]
