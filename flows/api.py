@@ -13,7 +13,7 @@ import polars as pl
 
 from sme_impact.flows.analyses.concentration.concentration import concentration
 from sme_impact.flows.analyses.concentration.economic_capital import economic_capital
-from sme_impact.flows.analyses.declaration import Analysis, Options
+from sme_impact.flows.analyses.declaration import Analysis, Options, opening
 from sme_impact.flows.analyses.explain import explain
 from sme_impact.flows.analyses.history.backtest import backtest
 from sme_impact.flows.analyses.history.migration import migration
@@ -33,11 +33,13 @@ from sme_impact.flows.registry import analyses
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.run.rerun import rerun
+from sme_impact.flows.warehouse.dates.records import open_run, records_with
 from sme_impact.flows.warehouse.query import query
-from sme_impact.flows.warehouse.runs import StoredRun, open_run
+from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.flows.warehouse.verify import verify
 from sme_impact.reports.blocks import Block, Caveat, declared_table
 from sme_impact.reports.commands import describe_causes
+from sme_impact.reports.notices import missing_warning
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.outputs.tables import TABLES
 
@@ -87,8 +89,14 @@ def _method(analysis: Analysis[Options]) -> Callable[Concatenate["Run", Options]
     @wraps(analysis.work)
     def method(run: "Run", /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
         with _python_warnings():
-            outcome = analysis(StoredRun(run.folder), *args, **kwargs)
-        blocks = [*analysis.blocks(outcome), *map(Caveat, analysis.notes(outcome))]
+            stored = StoredRun(run.folder)
+            outcome = analysis(stored, *args, **kwargs)
+            notices, _ = opening(stored, outcome)
+        blocks = [
+            *map(Caveat, notices),
+            *analysis.blocks(outcome),
+            *map(Caveat, analysis.notes(outcome)),
+        ]
         notes = [block.text for block in blocks if isinstance(block, Caveat)]
         return Result(outcome.printed, outcome.tables, notes, blocks)
 
@@ -126,7 +134,10 @@ class Run:
     def query(self, sql: str) -> pl.DataFrame:
         """The answer to one SELECT. The tables show this run, and schema `history` all runs."""
         with _python_warnings():
-            return pl.concat(query(sql, StoredRun(self.folder).out, self.run_id))
+            stored = open_run(StoredRun(self.folder).out, self.run_id)
+            if missing := records_with(stored).missing_banks(stored):
+                warn(missing_warning(missing))
+            return pl.concat(query(sql, stored))
 
     def report(
         self,
@@ -223,6 +234,8 @@ def run(
     banks: str | Path | None = None,
     rules_date: date | str | None = None,
     each_date: bool = False,
+    of_record: bool = False,
+    drop_banks: str | Sequence[str] = (),
 ) -> Run:
     """Assess register files and publish the run in the results folder `out`.
 
@@ -240,6 +253,8 @@ def run(
         protections=linked,
         banks=banks,
         each_date=each_date,
+        of_record=of_record,
+        drop_banks=[drop_banks] if isinstance(drop_banks, str) else drop_banks,
         rules_date=rules_date,
     )
     with _python_warnings():

@@ -22,6 +22,8 @@ from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import SmeImpactError, UsageError, is_disk_full
 
+ANYONE = 0o044  # As readers: the read bits for group and others.
+
 _BLOCK = 4 * 2**20
 _SCRATCH = "sme-impact-"
 _TEMPORARY = re.compile(
@@ -46,9 +48,26 @@ def is_temporary(path: Path) -> bool:
     return _TEMPORARY.search(path.name) is not None
 
 
+def files_in(folder: Path) -> list[str]:
+    """At any depth, named from the folder."""
+    # On a share, macOS gives each file a twin named `._NAME`.
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name[:2] != "._")
+    return sorted(path.relative_to(folder).as_posix() for path in files)
+
+
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_fault(path: Path, digest: str) -> str | None:
+    """Whether a file that had this hash is `missing`, `unreadable` or `altered`."""
+    try:
+        if not path.is_file():
+            return "missing"
+        return None if sha256(path) == digest else "altered"
+    except OSError:
+        return "unreadable"
 
 
 def portable(name: str) -> str:
@@ -70,20 +89,25 @@ def copy_hashed(original: Path, copy: Path) -> str:
 
 def _readers(original: Path, folder: Path) -> int:
     """The read bits, for group and others, that a copy in `folder` may have."""
-    readers, group = 0o044, folder.stat().st_gid
+    readers, group = ANYONE, folder.stat().st_gid
     # A closed folder guards the original too, unless it guards the copy as well.
     for path in (original, *(each for each in original.parents if each not in folder.parents)):
         status = path.stat()
-        allowed = (status.st_mode if path == original else status.st_mode << 2) & 0o044
-        if allowed != 0o044:
+        allowed = (status.st_mode if path == original else status.st_mode << 2) & ANYONE
+        if allowed != ANYONE:
             readers &= allowed & 0o040 if status.st_gid == group else 0
     return readers
 
 
-def make_folder_for(files: Iterable[Path], folder: Path) -> None:
-    """A new folder for these files' rows, closed to whoever may not read them all."""
-    readers = reduce(and_, (file.stat().st_mode for file in files), 0o044)
-    folder.mkdir(mode=0o700 | readers | readers >> 1 | readers >> 2)
+def readers_of(files: Iterable[Path]) -> int:
+    """The read bits, for group and others, that all these files have."""
+    return reduce(and_, (file.stat().st_mode for file in files), ANYONE)
+
+
+def close_to_others(path: Path, readers: int) -> None:
+    """Take all rights to a file or folder from whoever is not among the `readers`."""
+    if readers != ANYONE:
+        path.chmod(path.stat().st_mode & (0o7700 | readers | readers >> 1 | readers >> 2))
 
 
 def discard(path: Path) -> bool:
@@ -148,11 +172,13 @@ def scratch_folder() -> Iterator[Path]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, readers: int = ANYONE) -> Iterator[Path]:
     """Give a path to write, which then becomes `path` in one step: no reader sees half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{uuid4().hex}.unfinished")
     try:
+        if readers != ANYONE:
+            unfinished.touch(mode=0o600 | readers)
         yield unfinished
         try:
             unfinished.replace(path)

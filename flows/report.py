@@ -10,14 +10,16 @@ import polars as pl
 from altair.utils.schemapi import debug_mode
 
 from sme_impact.flows.analyses.declaration import Analysis
-from sme_impact.flows.analyses.impact.brief import write_brief_of
+from sme_impact.flows.analyses.impact.brief import BRIEF, brief_page
 from sme_impact.flows.analyses.reweighing import context_of, each_partition
 from sme_impact.flows.config.rule_sets import load_rules
-from sme_impact.flows.files import needing_space, replacing
+from sme_impact.flows.files import ANYONE, needing_space, readers_of, replacing
 from sme_impact.flows.masking import masked
 from sme_impact.flows.messages import warn
+from sme_impact.flows.refresh import current_analyses, refresh
 from sme_impact.flows.registry import analyses
-from sme_impact.flows.warehouse.analyses import analyses_of, later_folder
+from sme_impact.flows.warehouse.analyses import MASKED, changing_analyses, kept_files, later_folder
+from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.blocks import Block, Caveat, Report, Section
 from sme_impact.reports.render import charts
@@ -60,18 +62,24 @@ def report_again(
     """Write a published run's reports, with the analyses made since. Gives the page's path."""
     if chart and chart.suffix.lower() != ".svg":
         raise UsageError(f"The chart is SVG, so {chart} must end in .svg.")
-    report = read_report(run, pseudonyms=pseudonyms, baseline=baseline)
+    with run.unless_pruned():
+        refresh(run, records_with(run))
+        report = read_report(run, pseudonyms=pseudonyms, baseline=baseline)
+        readers = run.readers & readers_of(kept_files(run).values())
     if chart:
         with needing_space(chart, "no chart was written"):
             _write_contribution_chart(report, chart)
-    with needing_space(run.out, "no report was written"):
-        write_reports(report, later_folder(run))
-        if "impact" in report.analyses:  # Or a brief with names would lie beside pseudonyms.
-            write_brief_of(report, later_folder(run))
-    return later_folder(run) / PAGE
+    folder = later_folder(run) / MASKED if pseudonyms else later_folder(run)
+    with needing_space(run.out, "no report was written"), changing_analyses(run.out):
+        run.require_unpruned()
+        write_reports(report, folder, readers)
+        if "impact" in report.analyses:
+            with replacing(folder / BRIEF, readers) as unfinished:
+                unfinished.write_bytes(brief_page(report))
+    return folder / PAGE
 
 
-def write_reports(report: Report, folder: Path) -> None:
+def write_reports(report: Report, folder: Path, readers: int = ANYONE) -> None:
     """Write report.html and report.xlsx into `folder`."""
     # Charts are drawn outside Python, so the rest of the work can go on meanwhile.
     with ThreadPoolExecutor(1) as drawing:
@@ -80,7 +88,10 @@ def write_reports(report: Report, folder: Path) -> None:
         html = drawing.submit(as_page, report, sections)
         content = BytesIO()  # On a full disk, XlsxWriter would leave its archive open.
         write_workbook(report, sections, content)
-        with replacing(folder / PAGE) as page, replacing(folder / WORKBOOK) as workbook:
+        with (
+            replacing(folder / PAGE, readers) as page,
+            replacing(folder / WORKBOOK, readers) as workbook,
+        ):
             workbook.write_bytes(content.getbuffer())
             page.write_text(html.result(), encoding="utf-8")
 
@@ -101,7 +112,11 @@ def read_report(
     tables = {name: run.table(name) for name in small}
     tables["rejects"] = _first_rejects(run)
     tables["curves"] = curves(Context(run.rules, run.scales, run.manifest.transitions_at))
-    report = Report(run.manifest, run.rules, tables, analyses_of(run))
+    records = records_with(run)
+    kept, remarks = current_analyses(run, records, masked=pseudonyms)
+    report = Report(
+        run.manifest, run.rules, tables, kept, position=records.position(run), remarks=remarks
+    )
     if baseline not in (None, "basel1"):
         report = _with_baseline(report, run, load_rules(baseline or ""))
     return masked(report) if pseudonyms else report
@@ -118,7 +133,8 @@ def _with_baseline(report: Report, run: StoredRun, rules: RuleSet) -> Report:
 
 def sections_of(report: Report) -> list[Section]:
     """Those that apply to this run: its own figures, the analyses that were kept, its data."""
-    kept = [entry.load() for entry in analyses().values()] if report.analyses else []
+    any_kept = report.analyses or report.remarks  # They are slow to import.
+    kept = [entry.load() for entry in analyses().values()] if any_kept else []
     with debug_mode(False):  # Altair would check each part of a chart against its whole schema.
         sections = [
             *(section(report) for section in (*_FIRST, *_NEXT)),
@@ -129,7 +145,8 @@ def sections_of(report: Report) -> list[Section]:
 
 
 def _section_of(analysis: Analysis[...], report: Report) -> Section:
-    blocks: list[Block] = []
+    remarks = (report.remarks[name] for name in analysis.keeps if name in report.remarks)
+    blocks: list[Block] = [*map(Caveat, dict.fromkeys(remarks))]
     names = [name for name in analysis.keeps if name in report.analyses]
     # Tables that one call made were kept with the same `about`.
     for about, together in groupby(names, lambda name: report.analyses[name].about):

@@ -19,6 +19,7 @@ from sme_impact.reports.kinds import (
     Kind,
     approach_name,
 )
+from sme_impact.reports.notices import Position, notices
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.manifest import Manifest
 from sme_impact.schemas.outputs.results import approaches_in
@@ -40,6 +41,12 @@ class Report:
     analyses: Mapping[str, Outcome]
     pseudonyms: bool = False
     baseline: str = BASEL1
+    position: Position = field(default_factory=Position)
+    remarks: Mapping[str, str] = field(default_factory=dict)  # On analyses' tables, by name.
+
+    @property
+    def notices(self) -> list[str]:
+        return notices(self.manifest, self.position, anonymous=self.pseudonyms)
 
     @property
     def approaches(self) -> tuple[str, ...]:

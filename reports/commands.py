@@ -100,7 +100,6 @@ def refusal(grounds: Sequence[str], causes: pl.DataFrame, limit: float, listed: 
 
 def _accounts(manifest: Manifest) -> Iterator[str]:
     rows, drawn = manifest.rows, manifest.drawn
-    yield from (f"Overridden: {key} = {value}" for key, value in manifest.overrides.items())
     aside = f", {rows.set_aside:,} set aside" if rows.set_aside else ""
     lost = f" ({euros(drawn.rejected)})" if drawn.rejected else ""
     yield (

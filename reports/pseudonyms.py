@@ -176,7 +176,7 @@ class _Mask:
             "inputs": [self._input(each) for each in manifest.inputs],
         }
         withheld: dict[str, object] = {"outputs": {}, "columns": {}, "bank_ids": [], "banks": []}
-        return manifest.model_copy(update=masked | withheld)
+        return manifest.model_copy(update=masked | withheld | {"standing": None})
 
     def _input(self, register: Input) -> Input:
         name = self.text(register.name, ORIGIN["file"])

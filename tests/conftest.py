@@ -35,7 +35,7 @@ def shared():
 def no_catalog(request, monkeypatch):
     """For tests of figures, unless marked `catalog`: impact.duckdb is a third of a tiny run."""
     if not request.node.get_closest_marker("catalog"):
-        for module in ("analyses", "catalog", "publishing"):
+        for module in ("keeping", "catalog", "publishing"):
             monkeypatch.setattr(
                 f"sme_impact.flows.warehouse.{module}.write_catalog", lambda _: None
             )

@@ -4,15 +4,25 @@ The command, the Python method, the tables in DuckDB, the report's section, the 
 terminal's tables all follow from one function that is marked `@analysis`.
 """
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Annotated, Concatenate, Generic, ParamSpec
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any, Concatenate, Generic, ParamSpec, get_args
 
+from pydantic_core import to_jsonable_python
 from typer import Option
 
+from sme_impact.flows.basis import note_file, noting
+from sme_impact.flows.masking import masked_manifest
+from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.blocks import Block, declared_table
+from sme_impact.reports.commands import heading
+from sme_impact.reports.notices import notices
 from sme_impact.reports.wording import sentences
+from sme_impact.schemas.analyses.basis import Basis
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.table import Table
 
@@ -34,13 +44,37 @@ class Analysis(Generic[Options]):
     order: int
 
     def __call__(self, run: StoredRun, *args: Options.args, **kwargs: Options.kwargs) -> Outcome:
-        """Do the work, and keep its tables with the run."""
-        outcome = self.work(run, *args, **kwargs)
-        if outcome.tables:
-            from sme_impact.flows.warehouse.analyses import keep_analysis  # DuckDB is slow to load.
+        """Do the work, and keep its tables and documents with the run."""
+        outcome = self.worked_out(run, *args, **kwargs)
+        with outcome.scratch:
+            if outcome.tables or outcome.documents:
+                from sme_impact.flows.warehouse.keeping import keep_analysis  # DuckDB is slow.
 
-            keep_analysis(run, outcome)
-        return outcome
+                keep_analysis(run, outcome)
+        return outcome.masked or outcome
+
+    def worked_out(self, run: StoredRun, *args: Options.args, **kwargs: Options.kwargs) -> Outcome:
+        """The outcome, with what it rests on. Nothing is kept."""
+        basis = self.basis(*args, **kwargs)
+        with noting(basis), run.unless_pruned():
+            return replace(self.work(run, *args, **kwargs), basis=basis)
+
+    def basis(self, *args: Options.args, **kwargs: Options.kwargs) -> Basis:
+        """What a call rests on, as far as its options show."""
+        basis = Basis(analysis=self.work.__name__, version=version("sme-impact"))
+        signature = inspect.signature(self.work)
+        _, *given = signature.bind(None, *args, **kwargs).arguments.items()
+        for name, value in given:
+            parameter = signature.parameters[name]
+            # An option `write_…` names a file to make, which no figure depends on.
+            if value in (parameter.default, [], ()) or name.startswith("write_"):
+                continue
+            if _takes_path(parameter.annotation) and Path(value).is_file():
+                value = Path(value).absolute()
+                with noting(basis):
+                    note_file(value)
+            basis.options[name] = to_jsonable_python(value, fallback=_plain)
+        return basis
 
     def blocks(self, outcome: Outcome) -> list[Block]:
         if self.layout:
@@ -52,6 +86,23 @@ class Analysis(Generic[Options]):
 
     def notes(self, outcome: Outcome) -> list[str]:
         return sentences(outcome.about.get("notes", ()), anonymous=outcome.anonymous)
+
+
+def opening(run: StoredRun, outcome: Outcome) -> tuple[list[str], str]:
+    """The notices and the heading above an answer. One made for one bank names no other."""
+    manifest = masked_manifest(run) if outcome.anonymous else run.manifest
+    anonymous = outcome.anonymous or bool(outcome.about.get("bank"))
+    return notices(manifest, records_with(run).position(run), anonymous=anonymous), heading(
+        manifest
+    )
+
+
+def _takes_path(annotation: Any) -> bool:
+    return annotation is Path or any(map(_takes_path, get_args(annotation)))
+
+
+def _plain(value: object) -> object:
+    return list(value) if isinstance(value, range) else str(value)
 
 
 def analysis(

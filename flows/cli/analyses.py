@@ -33,10 +33,10 @@ def analysis_commands(asked: Sequence[str]) -> typer.Typer:
 
 def _command(analysis: "Analysis[...]") -> Command:
     def command(out: Path, run: str | None, format: Format, **given: Any) -> None:
-        from sme_impact.flows.cli.tables import print_blocks, print_table
-        from sme_impact.flows.warehouse.runs import open_run
+        from sme_impact.flows.analyses.declaration import opening
+        from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
+        from sme_impact.flows.warehouse.dates.records import open_run
         from sme_impact.reports.blocks import Caveat
-        from sme_impact.reports.commands import heading
 
         if runs := given.pop("runs", None):
             if len(runs) != 2 or run or given["before"]:
@@ -45,8 +45,10 @@ def _command(analysis: "Analysis[...]") -> Command:
         stored = open_run(out, run)
         outcome = analysis(stored, **given)
         blocks, notes = analysis.blocks(outcome), analysis.notes(outcome)
+        notices, heading = opening(stored, outcome)
+        print_notices(notices, format)
         if format is Format.table:
-            print_blocks(blocks, heading(stored.manifest) if analysis.keeps else "")
+            print_blocks(blocks, heading if analysis.keeps else "")
         else:
             print_table(outcome.printed, format)
             notes = [block.text for block in blocks if isinstance(block, Caveat)] + notes

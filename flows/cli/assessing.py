@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 import polars as pl
 
 from sme_impact.flows.cli.options import Format
-from sme_impact.flows.cli.tables import print_blocks, print_table
+from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
 from sme_impact.flows.cli.terminal import ProgressBar, say, tell, warn
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.execution.workers import Runner
+from sme_impact.flows.warehouse.dates.records import notices_of
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.commands import heading, run_summary
 from sme_impact.transforms.summaries.portfolio import weights_by_segment
@@ -37,6 +38,7 @@ def carry_out(work: Callable[..., Output], direct: bool, **parameters: Any) -> O
 
 
 def show_run(run: StoredRun, out: Path, format: Format) -> None:
+    print_notices(notices_of(run), format)
     for warning in run.manifest.warnings:
         warn(warning)
     names = ("summary", "sme_summary", "buckets", "assumptions", "reject_causes", "cover")

@@ -28,7 +28,7 @@ class Format(StrEnum):
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Run = Annotated[
     str | None,
-    Option("--run", metavar="RUN", help="A run, or its date. Default: the latest."),
+    Option("--run", metavar="RUN", help="A run, or its date. Default: the latest date."),
 ]
 Files = Annotated[
     list[str], Argument(metavar="FILE...", help="Registers: files, folders or globs.")
@@ -67,6 +67,20 @@ _SETTINGS = {
             bool, Option("--each-date", help="One run for each reference date of the input.")
         ],
         False,
+    ),
+    "of_record": (
+        Annotated[
+            bool,
+            Option("--of-record", help="Replace its date's run of record, whatever it changes."),
+        ],
+        False,
+    ),
+    "drop_banks": (
+        Annotated[
+            list[str] | None,
+            Option("--drop-bank", metavar="BANK", help="A bank that has left, and is not missing."),
+        ],
+        None,
     ),
     "rules_date": _setting(
         "DATE", "The date for the rules' transitions. Default: the reference date."

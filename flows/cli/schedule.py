@@ -23,13 +23,14 @@ from sme_impact.flows.files import sha256
 from sme_impact.flows.messages import listening
 from sme_impact.flows.orchestration.connection import connected
 from sme_impact.flows.orchestration.deployment import Deployment
-from sme_impact.flows.orchestration.nightly import KIND, Night, nightly
+from sme_impact.flows.orchestration.nightly import Night, nightly
 from sme_impact.flows.orchestration.recording import PrefectRunner, Screen, announce, quiet_task
 from sme_impact.flows.orchestration.watch import in_background
 from sme_impact.flows.run.manifest import StillWritten
 from sme_impact.flows.warehouse.runs import NewerFormat, StoredRun
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError
+from sme_impact.schemas.outputs.manifest import NIGHTLY
 
 RETRY_SECONDS = [10.0, 60.0, 600.0]
 # Not parameters of the flow: whoever can reach the server may start a night, but not redirect it.
@@ -40,7 +41,7 @@ PROJECT_VARIABLE = (
 )
 
 
-@flow(name=f"sme-impact-{KIND}", persist_result=False, log_prints=False)
+@flow(name=f"sme-impact-{NIGHTLY}", persist_result=False, log_prints=False)
 def scheduled_night() -> None:
     """Assess the registers in an inbox under SA, IRB-F and IRB-A."""
     in_background(_end_with_schedule)
@@ -56,7 +57,7 @@ def scheduled_night() -> None:
 
     quiet_task(
         attempt,
-        KIND,
+        NIGHTLY,
         retries=len(RETRY_SECONDS),
         retry_delay_seconds=RETRY_SECONDS,
         retry_condition_fn=lambda *_: _is_transient(screen.error),

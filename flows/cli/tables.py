@@ -22,7 +22,14 @@ from sme_impact.reports.wording import printable
 
 _UNLIMITED = 100_000
 _TABLE_ROWS = 1000
+_CUT = f"These are the first {_TABLE_ROWS:,} rows. --format csv or json prints them all."
 _WIDEST_TEXT, _NARROWEST_TEXT = 80, 40
+
+
+def print_notices(notices: Iterable[str], format: str) -> None:
+    """Ahead of an answer. They must not spoil CSV or JSON."""
+    for notice in notices:
+        (say if format == "table" else tell)(notice, "yellow")
 
 
 def print_blocks(blocks: Iterable[Block], heading: str = "") -> None:
@@ -37,7 +44,9 @@ def print_blocks(blocks: Iterable[Block], heading: str = "") -> None:
             say()
         if isinstance(last := block, Table):
             filled = {name: how for name, how in last.columns.items() if last.frame[name].count()}
-            _draw(replace(last, columns=filled))
+            _draw(replace(last, frame=last.frame.head(_TABLE_ROWS), columns=filled))
+            if last.frame.height > _TABLE_ROWS:
+                tell(_CUT)
         else:
             say(last if isinstance(last, str) else last.text)
 
@@ -77,7 +86,7 @@ def print_batches(batches: Iterable[pl.DataFrame], format: str) -> None:
                 break
         print_table(pl.concat(shown).head(_TABLE_ROWS))
         if cut:
-            tell(f"These are the first {_TABLE_ROWS:,} rows. --format csv or json prints them all.")
+            tell(_CUT)
 
 
 def _as_json(batches: Iterable[pl.DataFrame]) -> Iterator[str]:

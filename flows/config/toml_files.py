@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from sme_impact import data
+from sme_impact.flows.basis import note_file
 from sme_impact.schemas.errors import UsageError
 
 DATA = Path(data.__file__).parent
@@ -17,6 +18,8 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def read_toml(path: Path, parse: Callable[[str], dict[str, Any]] = tomllib.loads) -> dict[str, Any]:
     try:
+        if not path.is_relative_to(DATA):  # Our own change only with the version.
+            note_file(path)
         # Windows editors start a UTF-8 file with a mark, which tomllib refuses.
         return parse(path.read_text(encoding="utf-8-sig"))
     except OSError as error:

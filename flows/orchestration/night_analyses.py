@@ -11,7 +11,8 @@ from pydantic import TypeAdapter, ValidationError
 from sme_impact.flows import registry
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.messages import tell, warn
-from sme_impact.flows.warehouse.analyses import analyses_of
+from sme_impact.flows.refresh import is_kept, refresh, replaced_bases
+from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.errors import SmeImpactError, UsageError, resume_interruption
 
@@ -54,18 +55,23 @@ def _keywords(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def add_analyses(
-    runner: Runner, run: StoredRun, analyses: Analyses, *, report: bool, again: bool = False
+    runner: Runner, run: StoredRun, records: Records, analyses: Analyses, *, report: bool
 ) -> None:
-    """Those that the run lacks, so that a night makes up for one that failed; or all `again`."""
-    kept = analyses_of(run).keys() if analyses and not again else set()
-    due = [name for name in analyses if not kept & registry.analyses()[name].load().keeps.keys()]
+    """Add to `run` those that it lacks as they are asked for, and mend every date's stale ones."""
     added = [
-        name for name in due if _attempt(runner, run, name, partial(_add, name, analyses[name]))
+        name
+        for name, options in analyses.items()
+        if not is_kept(run, name, _keywords(name, options), records)
+        and _attempt(runner, run, name, partial(_add, name, options))
     ]
     if added:
         tell(f"Added to {run.run_id}: {', '.join(added)}.")
-        if report:
-            _attempt(runner, run, "report", _report)
+    for each in dict.fromkeys([*records.by_date, run]):
+        is_stale = bool(replaced_bases(each, records))
+        if is_stale:
+            _attempt(runner, each, "refresh", partial(refresh, records=records))
+        if report and (is_stale or (added and each == run)):
+            _attempt(runner, each, "report", _report)
 
 
 def _add(name: str, options: Mapping[str, Any], run: StoredRun) -> None:

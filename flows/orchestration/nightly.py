@@ -1,7 +1,7 @@
 """Assess an inbox unattended: once it is at rest, and only if something has changed."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,20 +14,20 @@ from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.orchestration import inbox as arrivals
 from sme_impact.flows.orchestration.night_analyses import Analyses, add_analyses, check_analyses
 from sme_impact.flows.run import pipeline
-from sme_impact.flows.run.archive import assess_each_date
-from sme_impact.flows.run.manifest import fingerprint, hashes_of
+from sme_impact.flows.run.announce import announce
+from sme_impact.flows.run.archive import assess_each_date, is_unchanged
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse.catalog import mend_catalog
-from sme_impact.flows.warehouse.dates import date_before, last_of_each_date
+from sme_impact.flows.warehouse.dates.records import read_records, records_with
 from sme_impact.flows.warehouse.publishing import exclusive
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, all_runs, open_run, readable_runs
+from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, all_runs, run_number
 from sme_impact.flows.warehouse.verify import lost_files
+from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError, resume_interruption
+from sme_impact.schemas.outputs.manifest import NIGHTLY
 from sme_impact.schemas.outputs.results import APPROACHES
-
-KIND = "nightly"
 
 
 class Night(TypedDict):
@@ -67,12 +67,9 @@ def nightly(
     """The new run, or None if the latest run already has these figures."""
     check_night(inbox, out, settings, settle, warn_move, analyses)
     run = _assess(runner, inbox, out, settings, settle, warn_move)
-    if analyses:
-        # A correction of an earlier date changes what the last date's history shows.
-        again = settings.each_date and run is not None
-        dated = last_of_each_date(readable_runs(out)) if settings.each_date else []
-        last = dated[-1] if dated else run or open_run(out)
-        add_analyses(runner, last, analyses, report=settings.report, again=again)
+    records = read_records(out)
+    shown = records.latest if settings.each_date else records.last_night or records.latest
+    add_analyses(runner, records.holder(shown) or shown, records, analyses, report=settings.report)
     return run
 
 
@@ -85,7 +82,7 @@ def _assess(
         settled, warnings = runner.step(arrivals.settle, inbox, out, settle)
 
         def review(draft: StoredRun) -> tuple[list[Outcome], list[str]]:
-            analyses, movements = _since_last_night(draft, warn_move, settings.each_date)
+            analyses, movements = _since_before(draft, warn_move, settings.each_date)
             arrivals.require_unchanged(settled, inbox)
             return analyses, warnings + movements
 
@@ -93,70 +90,68 @@ def _assess(
             return pipeline.build(replace(request, review=review), out, runner)
 
         try:
-            request = settings.request([inbox], KIND)
+            request = settings.request([inbox], NIGHTLY)
             arrivals.require_nothing_new(settled, inbox, out)
             if settings.each_date:
-                last, is_new = assess_each_date(runner, [inbox], out, settings, KIND, build)
+                last, is_new = assess_each_date(runner, [inbox], out, settings, NIGHTLY, build)
                 return last if is_new else None
-            if not runner.step(unchanged, request, out):
-                return build(request)
+            if (same := runner.step(unchanged, request, out)) is None:
+                published = build(request)
+                announce(published, records_with(published))
+                return published
         except (DataRefused, UsageError):
             arrivals.require_unchanged(settled, inbox)  # Half a file would explain the refusal.
             raise
         mend_catalog(out)
+        if missing := records_with(same).missing_banks(same):
+            warnings.append(missing_warning(missing))
         for warning in warnings:
             warn(warning)
-        latest = open_run(out).run_id
-        tell(f"Inputs, layouts, rules and version are unchanged since {latest}: no new run.")
+        tell(f"Inputs, layouts, rules and version are unchanged since {same.run_id}: no new run.")
         return None
 
 
-def unchanged(request: Request, out: Path) -> bool:
-    """Analysts see the latest run, so a night that follows another command's run makes its own."""
+def unchanged(request: Request, out: Path) -> StoredRun | None:
+    """Last night's run, if it serves. Not if a later run has taken its place before analysts."""
+    records = read_records(out)
+    if (last := records.last_night) is None or not all_runs(out)[-1].is_readable:
+        return None
+    shown = records.holder(last) or records.latest
     with suppress(DamagedRun):
-        for latest in all_runs(out)[-1:]:
-            now = (KIND, fingerprint(request, hashes_of(request.sources)))
-            if now == (latest.manifest.kind, latest.manifest.fingerprint):
-                return not lost_files(latest)
-    return False
+        if run_number(shown.run_id) <= run_number(last.run_id):
+            return last if is_unchanged(last, request, records) else None
+    return None
 
 
-def _since_last_night(
+def _since_before(
     draft: StoredRun, warn_move: float, each_date: bool
 ) -> tuple[list[Outcome], list[str]]:
-    from sme_impact.flows.analyses.movement.compare import movement
+    """Against the date before or, if the date is the same or there is none, against last night."""
+    from sme_impact.flows.analyses.movement.compare import compare
 
-    analyses: list[Outcome] = []
+    records, day = read_records(draft.out), draft.listing.as_of
+    before, night = records.date_before(draft), records.last_night
+    is_by_date = each_date or (before and not (night and night.listing.as_of == day))
+    if (before := before if is_by_date else night) is None:
+        return [], []
     warnings: list[str] = []
-    if before := date_before(draft) if each_date else _last_night(draft.out, warnings.append):
-        try:
-            warnings.extend(_bank_warnings(before, draft, warn_move))
-            if lost := lost_files(before):
-                raise DamagedRun(before.folder, lost[0])
-            analyses = [movement(before, draft)]
-        except Exception as error:  # Whatever ails the comparison, tonight's figures stand.
-            resume_interruption(error)
-            warnings.append(f"This run could not be compared with {before.run_id}: {error}")
-    return analyses, warnings
-
-
-def _last_night(out: Path, complain: Callable[[str], None]) -> StoredRun | None:
-    for run in reversed(all_runs(out)):
-        try:
-            if run.listing.kind == KIND:
-                return run
-        except DamagedRun as damage:
-            complain(f"{damage} This run is not compared with it.")
-    return None
+    try:
+        warnings.extend(_bank_warnings(before, draft, warn_move))
+        if lost := lost_files(before):
+            raise DamagedRun(before.folder, lost[0])
+        # With no `before`, it follows the date before through any correction.
+        is_default = is_by_date and records_with(draft).holder(draft) == draft
+        return [compare.worked_out(draft, before=None if is_default else before.run_id)], warnings
+    except Exception as error:  # Whatever ails the comparison, tonight's figures stand.
+        resume_interruption(error)
+        return [], [*warnings, f"This run could not be compared with {before.run_id}: {error}"]
 
 
 def _bank_warnings(before: StoredRun, after: StoredRun, warn_move: float) -> Iterator[str]:
     exposures = _exposures(after)
     for bank, then in _exposures(before).items():
-        now = exposures.get(bank)
-        if now is None:
-            yield f"Bank {bank} is missing. It had {euros(then)} of exposure in {before.run_id}."
-        elif abs(now - then) > warn_move * then + 0.005:  # Half a cent: exactly the share is fine.
+        now = exposures.get(bank, then)  # A missing bank has a warning of its own.
+        if abs(now - then) > warn_move * then + 0.005:  # Half a cent: exactly the share is fine.
             share = f" by {percent(abs(now - then) / then, 1)}" if then else ""
             yield (
                 f"The exposure of bank {bank} {'rose' if now > then else 'fell'}{share}, from "

@@ -11,13 +11,15 @@ from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.intake.reference_dates import reference_dates
 from sme_impact.flows.intake.sources import Source
 from sme_impact.flows.messages import tell, warn
+from sme_impact.flows.run.announce import announce
 from sme_impact.flows.run.manifest import StillWritten, fingerprint, hashes_of
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse import staging
 from sme_impact.flows.warehouse.catalog import mend_catalog
-from sme_impact.flows.warehouse.dates import last_of_each_date
-from sme_impact.flows.warehouse.runs import StoredRun, readable_runs
+from sme_impact.flows.warehouse.dates.records import Records, read_records
+from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
+from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import counted, listed
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import ISO
@@ -42,11 +44,11 @@ def assess_each_date(
     A date that is refused does not hold up the others. It is raised once they are done.
     """
     requests = dict(_requests(registers, settings, kind))
-    current = {run.listing.as_of: run for run in last_of_each_date(readable_runs(out))}
+    records = read_records(out)
     runs: dict[date, StoredRun] = {}
     made, refusals = [], {}
     for day, request in requests.items():
-        if (last := current.get(day)) and _unchanged(last, request):
+        if (last := records.last_load(day)) and is_unchanged(last, request, records):
             runs[day] = last
             continue
         try:
@@ -59,9 +61,9 @@ def assess_each_date(
             staging.clear(out)  # The next date takes its number, and may start in the same second.
             continue
         made.append(day)
-        rows, again = run.manifest.rows, f", in place of {last.run_id}" if last else ""
+        rows = run.manifest.rows
         counts = f"{counted(int(rows.read), 'row')}, {rows.rejected:,} rejected"
-        tell(f"{day}: run {run.run_id}{again}: {counts}.")
+        tell(f"{day}: run {run.run_id}: {counts}.")
         if day != max(requests):  # Whoever called shows the last date's.
             for warning in run.manifest.warnings:
                 warn(f"{day}: {warning}")
@@ -69,11 +71,12 @@ def assess_each_date(
     if same := [str(day) for day in runs if day not in made]:
         tell(f"Unchanged, so not run again: {listed(same, most=12)}.")
         mend_catalog(out)
-    banks = frozenset().union(*(run.bank_ids for run in runs.values()))
+    records = read_records(out)
     for day, run in runs.items():
-        if lacking := sorted(banks - run.bank_ids):
-            some = counted(len(lacking), "bank")
-            warn(f"{day} still lacks {some} that other dates have: {listed(lacking)}.")
+        if day in made:
+            announce(run, records)
+        elif missing := records.missing_banks(run):
+            warn(f"{day}: {missing_warning(missing)}")
     if refusals:
         each = (f"At {day}: {refusal}" for day, refusal in refusals.items())
         done = f"{counted(len(refusals), 'date')} of {len(requests)} refused. The others stand."
@@ -82,9 +85,13 @@ def assess_each_date(
     return runs[max(runs)], bool(made)
 
 
-def _unchanged(run: StoredRun, request: Request) -> bool:
-    same = run.manifest.fingerprint == fingerprint(request, hashes_of(request.sources))
-    return same and not lost_files(run)
+def is_unchanged(run: StoredRun, request: Request, records: Records) -> bool:
+    """Whether a new run would give the same figures, and have the same standing."""
+    if run.manifest.fingerprint != fingerprint(request, hashes_of(request.sources)):
+        return False
+    if request.of_record and records.holder(run) not in (run, None):
+        return False
+    return not (set(request.drop_banks).intersection(records.missing_banks(run)) or lost_files(run))
 
 
 def _requests(
@@ -106,7 +113,7 @@ def _requests(
             warn(f"{sources[0].name} has protections at {day}, a date that no register has.")
             continue
         dated = replace(settings, as_of=day, protections=linked, each_date=False)
-        yield day, dated.request(loans, kind)
+        yield day, replace(dated.request(loans, kind), each_date=True)
 
 
 def _named_date(source: Source) -> date:

@@ -9,10 +9,12 @@ import polars as pl
 
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import scratch_folder, write_parquet
+from sme_impact.flows.run.announce import announce
 from sme_impact.flows.run.archive import assess_each_date
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.run.steps import Job, take_steps
 from sme_impact.flows.warehouse import publishing, staging
+from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.outputs.manifest import Findings
 from sme_impact.schemas.outputs.tables import PARTITIONED
@@ -23,7 +25,9 @@ def run(
 ) -> StoredRun:
     """Assess the registers and publish the run in `out`, or raise and publish nothing."""
     if not settings.each_date:
-        return publish(settings.request(registers), out, runner)
+        published = publish(settings.request(registers), out, runner)
+        announce(published, records_with(published))
+        return published
     settings.request(registers)  # A wrong call must not create a folder.
     with publishing.exclusive(out):
         one = partial(build, out=out, runner=runner)

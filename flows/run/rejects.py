@@ -7,10 +7,10 @@ import polars as pl
 
 from sme_impact.flows.duck import literal, scan, spilling
 from sme_impact.flows.execution.budget import Budget
-from sme_impact.flows.files import parquet_files, write_parquet
+from sme_impact.flows.files import files_in, parquet_files, readers_of, write_parquet
+from sme_impact.flows.lists import append_list, list_name
 from sme_impact.flows.messages import warn
-from sme_impact.flows.warehouse.lists import append_list, list_name, replace_lists
-from sme_impact.flows.warehouse.publishing import files_of
+from sme_impact.flows.warehouse.file_sets import replace_set
 from sme_impact.transforms.validation.rejects import as_rejects
 
 _BATCH_ROWS = 100_000
@@ -45,9 +45,10 @@ def write_refused(scratch: Path, out: Path, files: Sequence[str], budget: Budget
     """Put a refused run's lists in `refused/`, in place of the last one's. Gives the main list."""
     new, folder = scratch / "refused", out / "refused"
     write_rejects(scratch, new, files, budget)
-    names = files_of(new)
-    replace_lists(new, folder / "rejects.sha256")
-    for name in files_of(folder):
+    names = files_in(new)
+    readers = readers_of([scratch])  # It is as closed as the inputs.
+    replace_set(folder / "rejects.sha256", {name: new / name for name in names}, readers)
+    for name in files_in(folder):
         if name.startswith("rejects-by-file/") and name not in names:
             warn(f"{folder / name} is not one of this run's lists, and is left there.")
     return folder / "rejects.csv"

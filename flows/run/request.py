@@ -34,6 +34,9 @@ class Request:
     review: Review | None = None
     banks: Sequence[Path] = ()  # The banks file, then any layout of it.
     rules_date: date | None = None
+    each_date: bool = False  # Whether it is one date of an archive.
+    of_record: bool = False
+    drop_banks: Sequence[str] = ()
 
     @property
     def adviser(self) -> Adviser:
@@ -56,6 +59,8 @@ class Settings:
     banks: str | Path | None = None
     rules_date: date | str | None = None
     each_date: bool = False
+    of_record: bool = False
+    drop_banks: Sequence[str] | None = None
 
     def check(self) -> None:
         """Raise now what `request` would, whatever the registers."""
@@ -81,4 +86,6 @@ class Settings:
             *(sources, rules, kind, as_of, self.max_rejected, self.report, budget, self.dask),
             banks=banks,
             rules_date=rules_date,
+            of_record=self.of_record,
+            drop_banks=self.drop_banks or (),
         )

@@ -15,8 +15,9 @@ from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.manifest import kept_sources
 from sme_impact.flows.run.request import Request, Settings
-from sme_impact.flows.warehouse.analyses import later_folder
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, open_run
+from sme_impact.flows.warehouse.analyses import changing_analyses, later_folder
+from sme_impact.flows.warehouse.dates.records import open_run
+from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.schemas.errors import CheckFailed
 from sme_impact.schemas.outputs.tables import TABLES
@@ -53,7 +54,7 @@ def rerun(runner: Runner, run: str, out: Path, settings: Settings) -> pl.DataFra
     with TemporaryDirectory(prefix="sme-impact-") as scratch:
         again = pipeline.publish(request, Path(scratch), runner)
         _tell_versions(stored, again)
-        _keep_reports(again, later_folder(stored) / "rerun")
+        _keep_reports(again, stored)
         tables = runner.step(agreement, stored, again, Path(scratch), request.budget)
     if different := ", ".join(tables.filter(outcome=DIFFERENT)["table"]):
         then, now = stored.manifest.version, again.manifest.version
@@ -75,12 +76,14 @@ def _tell_versions(run: StoredRun, again: StoredRun) -> None:
         tell(f"The run was made with {'; '.join(changed)}.")
 
 
-def _keep_reports(again: StoredRun, folder: Path) -> None:
-    reports = sorted(again.folder.glob("report.*"))
+def _keep_reports(again: StoredRun, stored: StoredRun) -> None:
+    reports, folder = sorted(again.folder.glob("report.*")), later_folder(stored) / "rerun"
     try:
         for report in reports:
-            with replacing(folder / report.name) as unfinished:
-                shutil.copyfile(report, unfinished)
+            with changing_analyses(stored.out):
+                stored.require_unpruned()
+                with replacing(folder / report.name, stored.readers) as unfinished:
+                    shutil.copyfile(report, unfinished)
     except OSError as error:
         warn(f"The reports were not kept in {folder}: {error.strerror or error}.")
     else:

@@ -14,7 +14,7 @@ import polars as pl
 from sme_impact.flows.config.doubts import Unsettled
 from sme_impact.flows.execution.bank_totals import added_up
 from sme_impact.flows.execution.workers import Executor, Runner, in_threads
-from sme_impact.flows.files import discard, make_folder_for, write_parquet
+from sme_impact.flows.files import close_to_others, discard, write_parquet
 from sme_impact.flows.intake import register
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.intake.register import in_bundles
@@ -23,10 +23,13 @@ from sme_impact.flows.run.partitions import Partitions, Store, Stored, Validated
 from sme_impact.flows.run.rejects import write_refused, write_rejects
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
-from sme_impact.flows.warehouse.analyses import analysis_columns, write_analysis
+from sme_impact.flows.warehouse.dates.records import read_records
+from sme_impact.flows.warehouse.dates.standing import judge
+from sme_impact.flows.warehouse.keeping import analysis_columns, write_analysis
 from sme_impact.flows.warehouse.proof import inconsistencies
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.commands import refusal
+from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import DataRefused, SmeImpactError
 from sme_impact.schemas.outputs.manifest import Findings, InputFile
@@ -98,7 +101,9 @@ def keep(job: Job) -> None:
     job.kept_banks = keep_banks(job.folder, job.request.banks)
     banks = [job.folder / file.kept for file in job.kept_banks]
     job.request = replace(job.request, sources=[each.source for each in job.kept], banks=banks)
-    make_folder_for((path for each in job.kept for path in each.source.paths), job.scratch)
+    job.scratch.mkdir()
+    for folder in (job.folder, job.scratch):
+        close_to_others(folder, StoredRun(job.folder).readers)
 
 
 def load(job: Job) -> None:
@@ -208,7 +213,23 @@ def summarise(job: Job) -> None:
         manifest = draft_manifest(
             request, job.folder, job.started_at, job.kept, job.kept_banks, job.findings
         )
-        job.run = publishing.write_manifest(job.folder, manifest)
+        job.run = _with_standing(publishing.write_manifest(job.folder, manifest), request)
+
+
+def _with_standing(draft: StoredRun, request: Request) -> StoredRun:
+    standing = judge(
+        draft,
+        read_records(draft.out),
+        each_date=request.each_date,
+        insist=request.of_record,
+        drop=request.drop_banks,
+    )
+    warnings = list(draft.manifest.warnings)
+    if standing.missing_banks:
+        warnings.append(missing_warning(standing.missing_banks))
+    if not request.each_date and (kept := sorted(draft.bank_ids.intersection(request.drop_banks))):
+        warnings.append(f"--drop-bank removes no rows: the files still hold {listed(kept)}.")
+    return publishing.amend_manifest(draft, standing=standing, warnings=warnings)
 
 
 def review(job: Job) -> None:
@@ -216,7 +237,7 @@ def review(job: Job) -> None:
     assert job.request.review
     outcomes, warnings = job.request.review(job.run)
     for outcome in outcomes:
-        write_analysis(job.run, outcome, job.run.folder / "analyses")
+        write_analysis(job.run, outcome)
     job.run = publishing.amend_manifest(job.run, warnings=[*job.run.manifest.warnings, *warnings])
 
 

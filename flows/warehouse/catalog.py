@@ -11,7 +11,9 @@ from filelock import FileLock
 from sme_impact.flows.duck import Connection, connect, cursor, literal, scan
 from sme_impact.flows.files import discard, scratch_folder, set_aside, sync
 from sme_impact.flows.messages import warn
-from sme_impact.flows.warehouse.runs import StoredRun, all_runs, open_run, readable_runs
+from sme_impact.flows.warehouse.analyses import finish_interrupted
+from sme_impact.flows.warehouse.dates.records import open_records
+from sme_impact.flows.warehouse.runs import StoredRun, all_runs
 from sme_impact.flows.warehouse.views import ALL_RUNS, create_analysis_views, create_views
 from sme_impact.schemas.errors import SmeImpactError
 from sme_impact.schemas.outputs.tables import RUNS
@@ -46,11 +48,10 @@ def write_catalog(out: Path) -> Path:
 
 def _build(new: Path, out: Path) -> None:
     stamp = _stamp(all_runs(out))  # First, so that a run published meanwhile shows as a change.
-    shown = open_run(out)
+    records = open_records(out)
     with _creating(new) as connection:
-        runs = readable_runs(out)
-        create_views(connection, runs, shown)
-        create_analysis_views(connection, runs, shown.out)
+        create_views(connection, records, records.latest)
+        create_analysis_views(connection, records)
         connection.execute(f"COMMENT ON TABLE runs IS {literal(stamp)}; CHECKPOINT")
 
 
@@ -92,7 +93,7 @@ def mend_catalog(out: Path) -> None:
         if not (runs := all_runs(out)):
             if _is_ours(out / CATALOG):
                 _remove(out / CATALOG)
-        elif not _bears(out / CATALOG, _stamp(runs)):
+        elif finish_interrupted(out) or not _bears(out / CATALOG, _stamp(runs)):
             write_catalog(out)
 
 

@@ -1,76 +1,90 @@
-"""Remove the oldest runs, or the superseded ones, when asked to."""
+"""Remove the oldest dates, or the superseded runs, when asked to."""
 
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import takewhile
 from pathlib import Path
 
 from sme_impact.flows.files import discard
 from sme_impact.flows.messages import warn
-from sme_impact.flows.warehouse.analyses import later_folder
+from sme_impact.flows.warehouse.analyses import changing_analyses, later_folder
 from sme_impact.flows.warehouse.catalog import write_catalog
-from sme_impact.flows.warehouse.dates import corrections, last_of_each_date
+from sme_impact.flows.warehouse.dates.books import books_lacking
+from sme_impact.flows.warehouse.dates.records import Records, find_run, read_records
 from sme_impact.flows.warehouse.publishing import exclusive
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, existing_runs, run_date
+from sme_impact.flows.warehouse.runs import PRUNED_LIST, StoredRun, existing_runs, run_date
 from sme_impact.flows.warehouse.staging import PRUNED
-from sme_impact.flows.warehouse.verify import PRUNED_LIST, lost_files, reason_to_spare
+from sme_impact.flows.warehouse.verify import lost_files, reason_to_spare
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import SmeImpactError
 
 
 def prunable(
-    out: Path, keep: int, before: date | None, *, superseded: bool = False
+    out: Path, keep: int | None, before: date | None, *, superseded: bool = False
 ) -> list[StoredRun]:
-    """The oldest runs that are neither among the last `keep` nor as recent as `before`.
+    """The runs that each given condition allows to go, but never the latest.
 
-    With `superseded`, only those of them that a later run has corrected.
+    `keep` spares the last dates, `before` the runs begun since, and `superseded` all that are not.
     """
-    runs = existing_runs(out)
-    old = runs[: -max(keep, 1)]
-    old = list(takewhile(lambda run: before is None or run_date(run.run_id) < before, old))
-    if old and (lost := lost_files(runs[-1])):
+    latest, records = find_run(out, None), read_records(out)
+    if (lost := lost_files(latest)) and len(existing_runs(out)) > 1:
         raise SmeImpactError(
-            f"Nothing is pruned while the latest run, {runs[-1].run_id}, is damaged ({lost[0]}): "
+            f"Nothing is pruned while the latest run, {latest.run_id}, is damaged ({lost[0]}): "
             "an older one may be the last that is whole. Restore it, or make a new run."
         )
-    readable = [run for run in runs if _is_readable(run)]
-    if superseded:
-        corrected = corrections(readable)
-        old = [run for run in old if run in corrected]
-        damaged = {later for later in {corrected[run] for run in old} if lost_files(later)}
-        for run in (run for run in old if corrected[run] in damaged):
-            warn(f"Run {run.run_id} stays: its correction {corrected[run].run_id} is damaged.")
-        old = [run for run in old if corrected[run] not in damaged]
-    spared = {run: reason for run in old if (reason := reason_to_spare(run))}
+    old = [
+        run
+        for run in (_older_than_last(keep, records) if keep else records.runs.values())
+        if run != latest
+        and (before is None or run_date(run.run_id) < before)
+        and (not superseded or run.run_id in records.superseded)
+    ]
+    spared = dict(_needed(old, records, superseded=superseded))
     for run, reason in spared.items():
-        warn(f"Run {run.run_id} is not pruned, since {reason}. Move or remove that by hand.")
+        warn(f"Run {run.run_id} is not pruned, since {reason}.")
     old = [run for run in old if run not in spared]
-    _warn_of_lost_dates(readable, set(old))
+    if lost := [str(run.listing.as_of) for run in records.by_date if run in old]:
+        warn(
+            f"This takes the run of record of {listed(lost)}. `trend`, `migration` and "
+            "`backtest` need past dates: `prune --superseded` takes none."
+        )
     return old
 
 
-def _is_readable(run: StoredRun) -> bool:
-    with suppress(DamagedRun):
-        return bool(run.listing)
-    return False
+def _older_than_last(keep: int, records: Records) -> list[StoredRun]:
+    """Those before the last `keep` dates. The last `keep` runs that have no date stay too."""
+    runs = records.runs.values()
+    days = sorted({run.listing.as_of for run in runs if run.listing.as_of})[-keep:]
+    undated = [run for run in runs if not run.listing.as_of][-keep:]
+    return [run for run in runs if run.listing.as_of not in days and run not in undated]
 
 
-def _warn_of_lost_dates(runs: Sequence[StoredRun], going: Collection[StoredRun]) -> None:
-    """Runs go in the order in which they were made, which need not be that of their dates."""
-    if lost := [str(run.listing.as_of) for run in last_of_each_date(runs) if run in going]:
-        warn(
-            f"This takes the only run that is left for {listed(lost)}. `trend`, `migration` and "
-            "`backtest` need past dates: `prune --superseded` takes none."
-        )
+def _needed(
+    old: Sequence[StoredRun], records: Records, *, superseded: bool
+) -> Iterator[tuple[StoredRun, str]]:
+    """Those that must stay all the same, each with the reason."""
+    going = set(old)
+    after = Records([run for run in records.runs.values() if run not in going])
+    unseated = {
+        run.run_id for run in records.by_date if run not in going and after.holder(run) != run
+    }
+    for run in old:
+        later = records.superseded.get(run.run_id) if superseded else None
+        if reason := reason_to_spare(run):
+            yield run, f"{reason}. Move or remove that by hand"
+        elif later and lost_files(later):
+            yield run, f"its correction {later.run_id} is damaged"
+        elif later and not later.listing.standing and books_lacking(later, run):
+            yield run, f"{later.run_id} has files of the same names, but other loans"
+        elif unseated.intersection(records.standings[run.run_id].of_record):
+            yield run, "it completed the load that makes other dates' runs those of record"
 
 
 def prune(
-    out: Path, keep: int, before: date | None, *, superseded: bool = False
+    out: Path, keep: int | None, before: date | None, *, superseded: bool = False
 ) -> list[StoredRun]:
     """It frees space before it needs any, so it works on a full disk."""
     existing_runs(out)  # A mistyped --out must not create a folder.
-    with exclusive(out):
+    with exclusive(out), changing_analyses(out):
         old = prunable(out, keep, before, superseded=superseded)
         try:
             for run in old:
@@ -80,9 +94,8 @@ def prune(
                         f"Pruning stopped at run {run.run_id}, which could not be removed in full. "
                         "Mend what the warning names, and prune again."
                     )
-                if superseded:
-                    with (out / PRUNED_LIST).open("a", encoding="utf-8") as pruned:
-                        pruned.write(f"{run.run_id}\n")
+                with (out / PRUNED_LIST).open("a", encoding="utf-8") as pruned:
+                    pruned.write(f"{run.run_id}\n")
         finally:
             if old:
                 _update_catalog(out)

@@ -10,7 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from sme_impact.flows.execution.workers import Executor
-from sme_impact.flows.files import needing_space, sha256, sync
+from sme_impact.flows.files import close_to_others, files_in, needing_space, sha256, sync
 from sme_impact.flows.messages import tell
 from sme_impact.flows.warehouse import staging
 from sme_impact.flows.warehouse.catalog import mend_catalog, write_catalog
@@ -47,10 +47,7 @@ def exclusive(out: Path) -> Iterator[None]:
 
 def files_of(folder: Path) -> list[str]:
     """A run's files other than its manifest, named from its folder."""
-    # On a share, macOS gives each file a twin named `._NAME`.
-    files = (path for path in folder.rglob("*") if path.is_file() and path.name[:2] != "._")
-    names = (path.relative_to(folder).as_posix() for path in files)
-    return sorted(name for name in names if name != MANIFEST)
+    return [name for name in files_in(folder) if name != MANIFEST]
 
 
 def as_stored(record: dict[str, Any]) -> bytes:
@@ -86,6 +83,9 @@ def _seal_file(file: tuple[Path, str | None]) -> str:
 def rename_into_place(staged: StoredRun) -> StoredRun:
     published = staged.out / "runs" / staged.run_id
     published.parent.mkdir(exist_ok=True)
+    readers = staged.readers
+    for path in (staged.folder, *staged.folder.rglob("*")):
+        close_to_others(path, readers)
     for path in (staged.folder / MANIFEST, staged.folder, *staged.folder.rglob("*/")):
         sync(path)
     if published.parent.stat().st_dev != staged.folder.stat().st_dev:

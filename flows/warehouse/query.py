@@ -12,9 +12,13 @@ import duckdb
 import polars as pl
 
 from sme_impact.flows.duck import Connection, batches, connect, file_literal, identifier, literal
+from sme_impact.flows.messages import warn
+from sme_impact.flows.warehouse.analyses import out_of_date
 from sme_impact.flows.warehouse.catalog import mend_catalog
-from sme_impact.flows.warehouse.runs import StoredRun, open_run, readable_runs
+from sme_impact.flows.warehouse.dates.records import records_with
+from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.flows.warehouse.views import create_analysis_views, create_own_views, create_views
+from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.tables import TABLES
 
@@ -44,17 +48,23 @@ _AS_TEXT = (
 _OUT_OF_RANGE = r"infinity|\(BC\)|\d{5}-\d\d-\d\d|24:00:00"
 
 
-def query(sql: str, out: Path, run: str | None = None) -> Iterator[pl.DataFrame]:
+def query(sql: str, shown: StoredRun) -> Iterator[pl.DataFrame]:
     """The answer, in one batch or more. Views are built afresh, so a moved folder works at once."""
-    shown = open_run(out, run)
-    mend_catalog(out)
+    mend_catalog(shown.out)
     with closing(connect(temp_directory="")) as connection:
         try:
             spans_runs = any(map(_spans_runs, _parts_of_reading(connection, sql)))
-            runs = readable_runs(out) if spans_runs else [shown]
+            runs = [shown]
             if spans_runs:
-                create_views(connection, runs, shown)
-                create_analysis_views(connection, runs, shown.out)
+                records = records_with(shown)
+                runs = list(records.runs.values())
+                create_views(connection, records, shown)
+                create_analysis_views(connection, records)
+                if stale := [name for name in out_of_date(shown, records) if name in sql.lower()]:
+                    warn(
+                        f"This run's {listed(stale)} is out of date, and so in schema `outdated`, "
+                        "not `analyses`. Repeat the command that made it."
+                    )
             else:
                 create_own_views(connection, shown, [n for n in TABLES if n in sql.lower()])
             _confine(connection, shown.out, runs)

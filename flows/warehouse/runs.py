@@ -1,9 +1,10 @@
 """Reading stored runs. Parquet files and manifests are the record; all else derives from them."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -13,10 +14,10 @@ from typing import Any, TypeVar
 import polars as pl
 from pydantic import BaseModel, ValidationError
 
-from sme_impact.flows.files import portable, read_parquet, sha256
+from sme_impact.flows.files import file_fault, portable, read_parquet, readers_of
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.old_formats.rules import stored_rules
-from sme_impact.reports.wording import legible, listed
+from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest
@@ -25,8 +26,8 @@ from sme_impact.schemas.outputs.tables import PARTITIONED
 from sme_impact.schemas.rules.rule_set import RuleSet
 
 MANIFEST = "manifest.json"
+PRUNED_LIST = "pruned.txt"  # It explains gaps, and keeps a number from being used twice.
 RUN_ID = re.compile(r"\d{6,}-\d{8}T\d{6}Z")
-_DATE = re.compile(r"\d{4}-\d\d-\d\d( 00:00:00)?")
 _INPUTS = b',\n "inputs": ['
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -34,10 +35,16 @@ Model = TypeVar("Model", bound=BaseModel)
 
 class DamagedRun(SmeImpactError):
     def __init__(self, folder: Path, fault: str) -> None:
-        super().__init__(
-            f"Run {folder.name} is damaged: {fault}. Restore {folder} from a backup; "
-            "`sme-impact verify` lists what differs."
-        )
+        if not os.path.lexists(folder):
+            words = "was pruned while it was being read. `sme-impact runs` lists the others."
+        elif not os.access(folder, os.X_OK):
+            words = "is closed to you, as its inputs were. Ask its owner."
+        else:
+            words = (
+                f"is damaged: {fault}. Restore {folder} from a backup; "
+                "`sme-impact verify` lists what differs."
+            )
+        super().__init__(f"Run {folder.name} {words}")
 
 
 class NewerFormat(SmeImpactError):
@@ -58,6 +65,29 @@ class StoredRun:
     @property
     def out(self) -> Path:
         return self.folder.parent.parent
+
+    @property
+    def is_published(self) -> bool:
+        return self.folder.parent.name == "runs"
+
+    @property
+    def is_readable(self) -> bool:
+        with suppress(DamagedRun):
+            return bool(self.listing)
+        return False
+
+    def require_unpruned(self) -> None:
+        if not os.path.lexists(self.folder):
+            raise DamagedRun(self.folder, "it is gone")
+
+    @contextmanager
+    def unless_pruned(self) -> Iterator[None]:
+        """Around work on a run. A file that vanishes may fail in any way, so say what happened."""
+        try:
+            yield
+        except Exception:
+            self.require_unpruned()
+            raise
 
     @cached_property
     def listing(self) -> Listing:
@@ -84,6 +114,8 @@ class StoredRun:
             return (self.folder / MANIFEST).read_bytes()
         except (FileNotFoundError, NotADirectoryError) as error:
             raise DamagedRun(self.folder, f"its {MANIFEST} is missing") from error
+        except PermissionError as error:
+            raise DamagedRun(self.folder, f"its {MANIFEST} is unreadable") from error
 
     def _parsed(self, model: type[Model]) -> Model:
         text = self.manifest_text()
@@ -122,6 +154,12 @@ class StoredRun:
         """The first leads: it is `actual` if the run was given approaches."""
         return WITH_ACTUAL if self.manifest.actual else APPROACHES
 
+    @cached_property
+    def readers(self) -> int:
+        """Who else may read what holds the run's rows: those who may read all that it was given."""
+        given = [*self.folder.glob("inputs/**/*"), *self.folder.glob("analyses/*")]
+        return readers_of(filter(Path.is_file, given))
+
     @property
     def banks(self) -> list[Path]:
         """The copy of any banks file, then of its layout."""
@@ -154,21 +192,21 @@ class StoredRun:
     def fault(self, name: str) -> str | None:
         """Whether a listed file is `missing`, `unreadable` or `altered`. It is hashed once."""
         if name not in self._faults:
-            self._faults[name] = _fault(self.folder / name, self.listing.outputs[name])
+            self._faults[name] = file_fault(self.folder / name, self.listing.outputs[name])
         return self._faults[name]
 
     def require_intact(self, path: Path) -> None:
         """A damaged Parquet file may fail in any way, or give other figures without failing."""
         name = path.relative_to(self.folder).as_posix()
-        is_published = self.folder.parent.name == "runs"  # A draft has no hashes yet.
-        if is_published and (
+        if self.is_published and (  # A draft has no hashes yet.
             fault := self.fault(name) if name in self.listing.outputs else "added"
         ):
             raise DamagedRun(self.folder, f"{name} is {fault}")
 
     def read(self, path: Path, columns: list[str] | None = None) -> pl.DataFrame:
         self.require_intact(path)
-        return read_parquet(path, columns).drop("run_id", strict=False)
+        with self.unless_pruned():
+            return read_parquet(path, columns).drop("run_id", strict=False)
 
     def table(self, name: str) -> pl.DataFrame:
         """A whole table. For `results`, which may not fit in memory, use `partitions`."""
@@ -182,15 +220,6 @@ class StoredRun:
     def partitions(self, columns: list[str] | None = None) -> Iterator[pl.DataFrame]:
         """The results, a file at a time. Each holds all the rows of its borrowers and groups."""
         return (self.read(path, columns) for path in self.paths("results"))
-
-
-def _fault(path: Path, digest: str) -> str | None:
-    try:
-        if not path.is_file():
-            return "missing"
-        return None if sha256(path) == digest else "altered"
-    except OSError:
-        return "unreadable"
 
 
 def refuse_odd_name(out: Path) -> None:
@@ -217,6 +246,12 @@ def all_runs(out: Path) -> list[StoredRun]:
     return [StoredRun(folder / run_id) for run_id in ids]
 
 
+def pruned_numbers(out: Path) -> set[int]:
+    path = out / PRUNED_LIST
+    text = path.read_text("utf-8", "replace") if path.is_file() else ""
+    return set(map(run_number, RUN_ID.findall(text)))
+
+
 def readable_runs(out: Path) -> list[StoredRun]:
     """One damaged run must not stop tonight's, nor hide the others."""
     runs = []
@@ -232,8 +267,7 @@ def readable_runs(out: Path) -> list[StoredRun]:
 def refuse_newer_format(runs: Sequence[StoredRun]) -> None:
     """No release adds to a newer one's folder, so the last run that can be read tells."""
     for run in reversed(runs):
-        with suppress(DamagedRun):
-            _ = run.listing
+        if run.is_readable:  # Which raises for a newer format.
             return
 
 
@@ -248,38 +282,3 @@ def existing_runs(out: Path) -> list[StoredRun]:
         f"There is no run in {out}. Make one with `sme-impact run FILE`, "
         f"or name another results folder with --out.{hint}"
     )
-
-
-def open_run(out: Path, wanted: str | int | date | None = None) -> StoredRun:
-    """The latest run, the one with this identifier or number, or the last of this date."""
-    run = find_run(out, None if wanted is None else str(wanted))
-    _ = run.manifest  # Damage is an error: no older run may pass for the latest.
-    return run
-
-
-def find_run(out: Path, wanted: str | None) -> StoredRun:
-    """`open_run`, whatever state the run is in."""
-    runs = existing_runs(out)
-    if wanted and _DATE.fullmatch(wanted):
-        return _last_at(out, wanted[:10])
-    if wanted not in (None, "latest"):
-        number = int(wanted) if wanted and wanted.isdecimal() else None
-        found = [run for run in runs if run.run_id == wanted or run_number(run.run_id) == number]
-        if len(found) != 1:
-            raise UsageError(
-                f"{wanted!r} does not name one run in {out}. The latest is {runs[-1].run_id}; "
-                "`sme-impact runs` lists them all."
-            )
-        runs = found
-    return runs[-1]
-
-
-def _last_at(out: Path, day: str) -> StoredRun:
-    last = {str(run.listing.as_of): run for run in readable_runs(out) if run.listing.as_of}
-    if day not in last:
-        dates = f"Its dates are {listed(sorted(last, reverse=True), most=12)}."
-        undated = "None of its runs has one: give `run` the date with --as-of."
-        raise UsageError(
-            f"No run in {out} has the reference date {day}. {dates if last else undated}"
-        )
-    return last[day]

@@ -7,7 +7,13 @@ from uuid import uuid4
 
 from sme_impact.flows.files import discard, is_temporary
 from sme_impact.flows.messages import warn
-from sme_impact.flows.warehouse.runs import RUN_ID, all_runs, refuse_newer_format, run_number
+from sme_impact.flows.warehouse.runs import (
+    RUN_ID,
+    all_runs,
+    pruned_numbers,
+    refuse_newer_format,
+    run_number,
+)
 from sme_impact.schemas.errors import SmeImpactError
 
 STAGING = ".staging"
@@ -19,7 +25,7 @@ def stage(out: Path, started_at: datetime) -> Path:
     """A new folder, in which to build the next run."""
     runs = all_runs(out)
     refuse_newer_format(runs)
-    number = run_number(runs[-1].run_id) + 1 if runs else 1
+    number = max([0, *pruned_numbers(out), *(run_number(run.run_id) for run in runs)]) + 1
     folder = _staging(out) / f"{number:06}-{started_at.astimezone(UTC):%Y%m%dT%H%M%SZ}"
     folder.mkdir()
     return folder

@@ -1,4 +1,4 @@
-"""Find what has been altered, lost or added in a published run."""
+"""Find what has been altered, lost or added in a published run and its analyses."""
 
 import json
 import re
@@ -9,48 +9,65 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.flows.execution.workers import in_threads
-from sme_impact.flows.files import is_temporary
+from sme_impact.flows.files import files_in, is_temporary
 from sme_impact.flows.messages import warn
 from sme_impact.flows.registry import analysis_tables
-from sme_impact.flows.warehouse.analyses import later_folder
-from sme_impact.flows.warehouse.lists import RECONCILED, own_lists
+from sme_impact.flows.warehouse.analyses import (
+    MASKED,
+    finish_interrupted,
+    later_faults,
+    later_folder,
+)
+from sme_impact.flows.warehouse.file_sets import (
+    DRAFT,
+    HASHES,
+    READY,
+    hashes_in,
+    is_edited,
+    listed_in,
+)
+from sme_impact.flows.warehouse.old_formats.analyses import UNLISTED_DOCUMENTS
 from sme_impact.flows.warehouse.proof import inconsistencies
 from sme_impact.flows.warehouse.publishing import as_stored, files_of
-from sme_impact.flows.warehouse.runs import MANIFEST, RUN_ID, DamagedRun, StoredRun, run_number
+from sme_impact.flows.warehouse.runs import (
+    MANIFEST,
+    DamagedRun,
+    StoredRun,
+    pruned_numbers,
+    run_number,
+)
 from sme_impact.reports.wording import counted, legible
-from sme_impact.schemas.analyses.templates import TEMPLATE_NAMES
 from sme_impact.schemas.errors import CheckFailed
-
-PRUNED_LIST = "pruned.txt"  # The superseded runs that were pruned, which explain gaps.
 
 _CURES = {
     "inconsistent": "Do not use its figures: run its inputs again.",
     "unreadable": "Have its owner verify it: a copy of an input has only the original's readers.",
 }
 _RESTORE = "Restore the files from a backup, and move added ones elsewhere."
+_REPEAT = "Repeat the command that made it."
 # What the system, Excel or a killed write leaves. It is nobody's work.
 _LITTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|(~\$|\._).+|\.\w{32}\.unfinished")
-_SHOWN = (
-    "report.html",
-    "report.xlsx",
-    "brief.html",
-    "rerun/report.html",
-    "rerun/report.xlsx",
-    "stress_sweep.svg",
-)
+# Written again at will, so no hash of them is kept.
+_PAGES = re.compile(rf"((rerun|{MASKED})/)?(report\.(html|xlsx)|brief\.html)|({DRAFT}|{READY})/.+")
 
 
 def verify(runs: Sequence[StoredRun]) -> pl.DataFrame:
     """The runs' faults, which is no row at all: any fault raises `CheckFailed`."""
-    for earlier, later in _gaps(runs):
-        warn(f"A run is missing between {earlier} and {later}. `prune` leaves no such gap.")
-    faults = [(run.run_id, *fault) for run in runs for fault in faults_of(run).items()]
+    for before, after in _gaps(runs):
+        warn(f"A run is missing between {before} and {after}. `prune` leaves no such gap.")
+    faults = []
+    for run in runs:
+        finish_interrupted(run.out, run.run_id)
+        later = {f"analyses/{run.run_id}/{n}": fault for n, fault in later_faults(run).items()}
+        faults += [(run.run_id, *fault) for fault in (faults_of(run) | later).items()]
     table = pl.DataFrame(faults, dict.fromkeys(("run_id", "file", "fault"), str), orient="row")
     if faults:
+        run_id, file, fault = faults[0]
+        is_later = file.startswith(f"analyses/{run_id}/")
         raise CheckFailed(
             f"The check failed for {table['run_id'].n_unique()} of {counted(len(runs), 'run')}, "
-            f"first where {faults[0][1]} is {faults[0][2]}. "
-            + _CURES.get(faults[0][2].split()[0], _RESTORE),
+            f"first where {file} is {fault}. "
+            + (_REPEAT if is_later else _CURES.get(fault.split()[0], _RESTORE)),
             table,
         )
     return table
@@ -85,10 +102,7 @@ def reason_to_spare(run: StoredRun) -> str | None:
         listed = {MANIFEST, *run.listing.outputs}
     except DamagedRun:
         return f"its {MANIFEST} cannot tell which files are its own"
-    kept = {*_SHOWN, *(f"{name}.parquet" for name in analysis_tables())}
-    kept |= {RECONCILED, *(f"reconcile/{name}" for name in own_lists(later / RECONCILED))}
-    kept |= {f"{name}.xlsx" for name in TEMPLATE_NAMES}
-    for folder, ours in ((run.folder, listed), (later, kept)):
+    for folder, ours in ((run.folder, listed), (later, _own_later_files(later))):
         for path in (folder, *folder.rglob("*")):
             if path.resolve() != path.parent.resolve() / path.name:  # Windows' junctions too.
                 return f"{path} is a link to {path.resolve()}"
@@ -98,11 +112,22 @@ def reason_to_spare(run: StoredRun) -> str | None:
     return None
 
 
+def _own_later_files(folder: Path) -> set[str]:
+    hashes = listed_in(folder)
+    unlisted = {*UNLISTED_DOCUMENTS, *(f"{name}.parquet" for name in analysis_tables())}
+
+    def is_ours(name: str) -> bool:
+        if name in hashes:
+            return not is_edited(folder / name, hashes[name])
+        is_listing = name.endswith(HASHES) and hashes_in(folder / name)
+        return bool(name in unlisted or is_listing or _PAGES.fullmatch(name))
+
+    return set(filter(is_ours, files_in(folder)))
+
+
 def _gaps(runs: Sequence[StoredRun]) -> list[tuple[str, str]]:
     """Neighbours with a run missing between them, which pruning would not explain."""
-    lists = (run.out / PRUNED_LIST for run in runs[:1])
-    text = "".join(path.read_text("utf-8", "replace") for path in lists if path.is_file())
-    pruned = set(map(run_number, RUN_ID.findall(text)))
+    pruned = pruned_numbers(runs[0].out) if runs else set()
     return [
         (earlier.run_id, later.run_id)
         for earlier, later in pairwise(runs)

@@ -10,26 +10,28 @@ import duckdb
 from sme_impact.flows.duck import Connection, identifier, literal, scan
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.registry import analysis_tables
-from sme_impact.flows.warehouse.dates import corrections, last_of_each_date
+from sme_impact.flows.warehouse.analyses import later_tables, out_of_date
+from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.old_formats.views import ViewColumn, own_view, shared_view
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.outputs.tables import RUN_DATE, RUN_ID, RUNS, TABLES
 from sme_impact.schemas.table import Columns, Table
 
 Shape = tuple[ViewColumn, ...]
+Kept = dict[StoredRun, Path | None]  # Each run's later file of a table, or None for its own.
 
 ALL_RUNS = "All runs."  # By these words a catalog of any release is known as ours.
-_EACH_DATE = "The last run of each reference date."
+_EACH_DATE = "The run of record of each reference date."
 _UNION = " UNION ALL BY NAME "
 # A union costs the square of its parts. A column named after its date makes one every night.
 _MOST_SHAPES = 20
 
 
-def create_views(connection: Connection, runs: Sequence[StoredRun], shown: StoredRun) -> None:
-    """Schema `main` shows one run; `history` shows them all, and `by_date` each date's last."""
+def create_views(connection: Connection, records: Records, shown: StoredRun) -> None:
+    """Schema `main` shows one run; `history` shows them all, and `by_date` those of record."""
     connection.execute("CREATE SCHEMA history; CREATE SCHEMA by_date")
-    dated = last_of_each_date(runs)
-    _create_runs(connection, runs, dated)
+    runs, dated = list(records.runs.values()), records.by_date
+    _create_runs(connection, records)
 
     def create_all(name: str) -> None:
         with connection.cursor() as own:
@@ -87,15 +89,21 @@ def _create_by_date(connection: Connection, name: str, shapes: Mapping[Shape, li
     _create(connection, view, select, meaning, comments)
 
 
-def create_analysis_views(connection: Connection, runs: Sequence[StoredRun], out: Path) -> None:
-    """Schema `analyses`: for each run, the last table that was kept under each name."""
-    connection.execute("CREATE SCHEMA analyses")
-    for name, select in _analyses(runs, out):
+def create_analysis_views(connection: Connection, records: Records) -> None:
+    """For each run, the last table kept under each name: in `analyses`, or else in `outdated`."""
+    connection.execute("CREATE SCHEMA analyses; CREATE SCHEMA outdated")
+    for name, (current, outdated) in _kept(records).items():
         table = analysis_tables().get(name, Table("Kept by another release.", {}))
-        meaning = f"{table.meaning} The last that was kept for each run."
-        view = f"analyses.{identifier(name)}"
         comments = _comments(["run_id", *table.columns], table.columns)
-        _create(connection, view, select, meaning, comments, optional=True)
+        select = _of_kept(name, current) or f"FROM ({_of_kept(name, outdated)}) LIMIT 0"
+        meaning = f"{table.meaning} The last that was kept for each run, if it is up to date."
+        _create(
+            connection, f"analyses.{identifier(name)}", select, meaning, comments, optional=True
+        )
+        if outdated:
+            meaning = f"{table.meaning} A run or a file that it rests on has changed."
+            view, select = f"outdated.{identifier(name)}", _of_kept(name, outdated)
+            _create(connection, view, select, meaning, comments, optional=True)
 
 
 def _create(
@@ -189,31 +197,34 @@ def _in_any_shape(paths: Sequence[str | Path], renamed: Shape = ()) -> str:
     return f"SELECT run_id, * EXCLUDE ({gone}){added} FROM {files}"
 
 
-def _analyses(runs: Sequence[StoredRun], out: Path) -> Iterator[tuple[str, str]]:
-    """One made later takes the place of the run's own of the same name."""
-    published = {run.run_id for run in runs}
-    later: dict[str, dict[str, Path]] = defaultdict(dict)
-    for path in sorted((out / "analyses").glob("*/[!.]*.parquet")):
-        if path.parent.name in published:
-            later[path.stem][path.parent.name] = path
-    own = {table for run in runs for table in run.files if table.startswith("analyses/")}
-    for name in sorted(later.keys() | {table.removeprefix("analyses/") for table in own}):
-        standing = [run for run in runs if run.run_id not in later[name]]
-        selects = _selects(_by_shape(standing, f"analyses/{name}"))
-        if paths := list(later[name].values()):
-            selects.append(_in_any_shape(paths))
-        yield name, _UNION.join(selects)
+def _kept(records: Records) -> dict[str, tuple[Kept, Kept]]:
+    """By table: those that are up to date, and the others."""
+    found: dict[str, tuple[Kept, Kept]] = defaultdict(lambda: ({}, {}))
+    for run in records.runs.values():
+        own = (name.removeprefix("analyses/") for name in run.files if "analyses/" in name)
+        stale = out_of_date(run, records)
+        for name, path in (dict.fromkeys(own) | later_tables(run)).items():
+            current, outdated = found[name]
+            (outdated if name in stale else current)[run] = path
+    return found
 
 
-def _create_runs(
-    connection: Connection, runs: Sequence[StoredRun], dated: Sequence[StoredRun]
-) -> None:
-    types = {"started_at": "TIMESTAMP", "as_of": "DATE", "superseded": "BOOLEAN"}
+def _of_kept(name: str, kept: Kept) -> str:
+    own = [run for run, path in kept.items() if path is None]
+    selects = _selects(_by_shape(own, f"analyses/{name}"))
+    if later := [path for path in kept.values() if path]:
+        selects.append(_in_any_shape(later))
+    return _UNION.join(selects)
+
+
+def _create_runs(connection: Connection, records: Records) -> None:
+    types = {"started_at": "TIMESTAMP", "as_of": "DATE"}
+    types |= dict.fromkeys(("superseded", "of_record"), "BOOLEAN")
     columns = {
         name: types.get(name, "BIGINT" if column.kind == "count" else "VARCHAR")
         for name, column in RUNS.columns.items()
     }
-    rows = literal(json.dumps(runs_rows(runs)))
+    rows = literal(json.dumps(runs_rows(records)))
     comments = _comments(columns, RUNS.columns)
     parsed = f"from_json({rows}, {literal(json.dumps([columns]))})"
     create = f"CREATE TABLE runs AS SELECT unnest({parsed}, recursive := true)"
@@ -222,17 +233,15 @@ def _create_runs(
         ";".join(["BEGIN", create, described, *_commenting("runs", comments), "COMMIT"])
     )
     _create(connection, "history.runs", "SELECT * FROM main.runs", RUNS.meaning, comments)
-    listed = literal(" ".join(run.run_id for run in dated))
-    last = f"FROM main.runs WHERE run_id IN string_split({listed}, ' ') ORDER BY as_of"
+    last = "FROM main.runs WHERE of_record ORDER BY as_of"
     _create(connection, "by_date.runs", last, _EACH_DATE, comments)
 
 
-def runs_rows(runs: Sequence[StoredRun]) -> list[dict[str, object]]:
-    superseded = corrections(runs)
-    return [{**_described(run), "superseded": run in superseded} for run in runs]
+def runs_rows(records: Records) -> list[dict[str, object]]:
+    return [_described(run, records) for run in records.runs.values()]
 
 
-def _described(run: StoredRun) -> dict[str, object]:
+def _described(run: StoredRun, records: Records) -> dict[str, object]:
     listing = run.listing
     return {
         "run_id": run.run_id,
@@ -242,4 +251,7 @@ def _described(run: StoredRun) -> dict[str, object]:
         "rules": listing.rules.name,
         "overrides": json.dumps(listing.overrides, ensure_ascii=False),
         **{f"rows_{fate}": count for fate, count in listing.rows},
+        "superseded": run.run_id in records.superseded,
+        "of_record": records.holder(run) == run,
+        "missing_banks": ", ".join(records.missing_banks(run)) or None,
     }

@@ -30,6 +30,8 @@ def write_workbook(report: Report, sections: Sequence[Section], file: IO[bytes])
         writer = _Writer(book, report.manifest.run_id)
         writer.say("Capital against loans to small and medium firms", bold=True, font_size=16)
         writer.say(f"Run {report.manifest.run_id} under {report.rules.name}")
+        for notice in report.notices:
+            writer.say(notice, bold=True)
         stored = Section("The run's tables, as `sme-impact query` has them", _stored(report))
         writer.reserve(stored)
         for section in (*sections, stored):

@@ -1,13 +1,25 @@
 """The outcome of an analysis of a run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from sme_impact.schemas.analyses.basis import Basis
+
 # While an analysis works, the column that --by names goes under this name, which no other has.
 BY = "by"
+
+
+class Document(NamedTuple):
+    """A page, workbook, chart or list that is kept with an analysis's tables."""
+
+    label: str  # Shown before its path.
+    name: str  # From the folder of the run's later analyses.
+    content: bytes | Path | None  # None removes a file that would mislead.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +34,10 @@ class Outcome:
     about: dict[str, Any] = field(default_factory=dict)
     by: str | None = None  # The column of `results` that BY stands for in `table`.
     anonymous: bool = False  # Under pseudonyms, nothing that a user wrote in `about` may show.
+    masked: "Outcome | None" = None  # What the caller gets in its place, under pseudonyms.
+    documents: Sequence[Document] = ()
+    scratch: ExitStack = field(default_factory=ExitStack)  # Closed once the documents are kept.
+    basis: Basis | None = None
 
     @property
     def printed(self) -> pl.DataFrame:

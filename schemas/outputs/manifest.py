@@ -14,6 +14,7 @@ from pydantic import BaseModel
 from sme_impact.schemas.inputs.reading import FileReading
 
 FORMAT_VERSION = 1
+NIGHTLY = "nightly"  # A kind of run.
 
 _FIRST_FLAGS = """
     no_pd assumed_lgd assumed_maturity assumed_ccf assumed_elbe assumed_undrawn no_turnover
@@ -59,6 +60,17 @@ class Input(BaseModel):
     reconciliation: Reconciliation
 
 
+class Standing(BaseModel):
+    """A run's place among those before it. It is decided once, so that pruning cannot change it."""
+
+    whole_folder: bool = False  # Whether it read an inbox or an archive, not chosen files.
+    of_record: list[str] = []  # The runs that it makes of record: as a rule itself, or none.
+    why_not: str = ""  # Why it is not of record.
+    supersedes: list[str] = []
+    missing_banks: list[str] = []
+    dropped_banks: list[str] = []
+
+
 class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     run_id: str
@@ -77,6 +89,7 @@ class Manifest(BaseModel):
     drawn: Accounts
     protections: Accounts = NO_ROWS  # Those of files. `rows` and `drawn` are the registers'.
     bank_ids: list[str] | None = None  # Those in `summary`. The first release did not list them.
+    standing: Standing | None = None
     warnings: list[str]
     seconds: dict[str, float]
     columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
@@ -116,7 +129,9 @@ class Listing(Format):
     kind: str
     started_at: datetime
     as_of: date | None
+    rules_date: date | None = None
     overrides: dict[str, Any]
+    standing: Standing | None = None
     rows: Accounts
     bank_ids: list[str] | None = None
     columns: dict[str, dict[str, str]]

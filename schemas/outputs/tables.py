@@ -162,9 +162,8 @@ RUNS = Table(
         "rows_accepted": Column("count", "Rows in results."),
         "rows_rejected": Column("count", "The registers' rows in rejects."),
         "rows_set_aside": Column("count", "Rows that are no loans, such as a total at the foot."),
-        "superseded": Column(
-            "boolean",
-            "Whether a later run has the same date, rules and overrides, and all its banks.",
-        ),
+        "superseded": Column("boolean", "Whether a later run has corrected it."),
+        "of_record": Column("boolean", "Whether it stands for its reference date."),
+        "missing_banks": Column("text", "The banks that earlier runs had, and it lacks."),
     },
 )

@@ -8,8 +8,8 @@ import pytest
 
 from sme_impact.flows.masking import masked
 from sme_impact.flows.report import read_report, report_again
-from sme_impact.flows.warehouse.analyses import later_folder
-from sme_impact.flows.warehouse.runs import open_run
+from sme_impact.flows.warehouse.analyses import MASKED, later_folder
+from sme_impact.flows.warehouse.dates.records import open_run
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.table import Column, Table
 from support.reports import all_bytes, page_text
@@ -45,8 +45,12 @@ def test_pseudonyms_leave_no_name_in_either_file(cli, tmp_path):
     assert all(secret in named.lower() for secret in SECRETS)
 
     assert cli("report", "--pseudonyms").status == 0
-    assert not re.findall("|".join([*SECRETS, "zéphyr"]), all_bytes(later_folder(run)).lower())
-    assert re.search(r"Bank 1\s+€3,000\s+−30.0%.*Bank 2\s+€900", page_text(later_folder(run)), re.S)
+    assert not re.findall(
+        "|".join([*SECRETS, "zéphyr"]), all_bytes(later_folder(run) / MASKED).lower()
+    )
+    assert re.search(
+        r"Bank 1\s+€3,000\s+−30.0%.*Bank 2\s+€900", page_text(later_folder(run) / MASKED), re.S
+    )
     assert all_bytes(run.folder) == named
 
 

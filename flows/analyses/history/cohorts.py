@@ -6,9 +6,9 @@ from datetime import date
 import polars as pl
 from polars import col
 
+from sme_impact.flows.analyses.other_runs import dated_runs
 from sme_impact.flows.analyses.reweighing import each_partition, has_column
-from sme_impact.flows.warehouse.dates import last_of_each_date
-from sme_impact.flows.warehouse.runs import StoredRun, readable_runs
+from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, counted, listed
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import DataRefused, UsageError
@@ -16,17 +16,6 @@ from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.outputs.results import PD_BANDS, UNGRADED
 from sme_impact.transforms.history import cohorts
 from sme_impact.transforms.history.cohorts import years_from
-
-
-def dated_runs(run: StoredRun) -> dict[date, StoredRun]:
-    """The last run of each date in this run's folder, the oldest date first."""
-    runs = last_of_each_date(readable_runs(run.out))
-    if not runs:
-        raise UsageError(
-            f"No run in {run.out} has a reference date. Load an archive with "
-            "`sme-impact run FOLDER --each-date`, or give each run --as-of."
-        )
-    return {each.listing.as_of: each for each in runs if each.listing.as_of}
 
 
 def with_by(run: StoredRun, rows: pl.DataFrame, column: str | None) -> pl.DataFrame:

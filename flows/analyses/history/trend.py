@@ -10,7 +10,8 @@ import polars as pl
 from typer import Option
 
 from sme_impact.flows.analyses.declaration import By, analysis
-from sme_impact.flows.analyses.history.cohorts import dated_runs, with_by
+from sme_impact.flows.analyses.history.cohorts import with_by
+from sme_impact.flows.analyses.other_runs import dated_runs
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition, has_column
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -80,8 +81,8 @@ def _notes(
         if new := sorted(after.bank_ids - before.bank_ids):
             yield Note(f"The set of banks changes at {day}. It adds", new)
     doubts: dict[str, Callable[[StoredRun], object]] = {
-        f"Weighed again under {rules.name}:": lambda run: not rules.has_figures_of(run.rules),
-        f"No column {column} at": lambda run: column and not has_column(run, column),
+        "Weighed again under these rules:": lambda run: not rules.has_figures_of(run.rules),
+        "The column of --by is absent at": lambda run: column and not has_column(run, column),
     }
     if any(run.manifest.actual for run in runs.values()):
         doubts["`actual` is left out, as no approaches were given at"] = lambda run: (
@@ -94,6 +95,4 @@ def _notes(
         yield Note("There is only one reference date. Load more with `run --each-date`")
     outside = tallies.filter(~pl.col("weighed"), as_of=max(runs))
     if exposure := in_euros(outside.select(pl.sum("exposure"))).item():
-        yield Note(
-            f"{rules.name} does not weigh {euros(exposure)} at {max(runs)}, which is left out"
-        )
+        yield Note(f"These rules do not weigh {euros(exposure)} at {max(runs)}, which is left out")

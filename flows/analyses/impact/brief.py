@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
-from sme_impact.flows.files import replacing
 from sme_impact.flows.masking import masked
-from sme_impact.flows.warehouse.analyses import later_folder
+from sme_impact.flows.warehouse.analyses import MASKED
+from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.brief import brief_of
 from sme_impact.reports.blocks import Report
-from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.analyses.outcome import Document, Outcome
 from sme_impact.schemas.table import Table
 
 BRIEF = "brief.html"
@@ -20,7 +19,8 @@ _ANSWER = "answer"
 def report_of(run: StoredRun, outcome: Outcome) -> Report:
     """All that the brief is made from."""
     kept = {name: Outcome(table, about=outcome.about) for name, table in outcome.tables.items()}
-    return Report(run.manifest, run.rules, {"summary": run.table("summary")}, kept)
+    tables, position = {"summary": run.table("summary")}, records_with(run).position(run)
+    return Report(run.manifest, run.rules, tables, kept, position=position)
 
 
 def under_pseudonyms(
@@ -33,19 +33,16 @@ def under_pseudonyms(
     return report, replace(report.analyses[_ANSWER], tables=tables)
 
 
-def write_brief(
+def with_brief(
     run: StoredRun, outcome: Outcome, declared: Mapping[str, Table], *, pseudonyms: bool
-) -> Path:
-    report = report_of(run, outcome)
+) -> Outcome:
+    """The named brief or the masked one. The other goes, as it may be of another reform."""
+    report, written, removed = report_of(run, outcome), BRIEF, f"{MASKED}/{BRIEF}"
     if pseudonyms:
-        report, _ = under_pseudonyms(report, outcome, declared)
-    return write_brief_of(report, later_folder(run))
-
-
-def write_brief_of(report: Report, folder: Path) -> Path:
-    with replacing(folder / BRIEF) as unfinished:
-        unfinished.write_bytes(brief_page(report))
-    return folder / BRIEF
+        report, answer = under_pseudonyms(report, outcome, declared)
+        outcome, written, removed = replace(outcome, masked=answer), removed, written
+    briefs = [Document("The brief", written, brief_page(report)), Document("", removed, None)]
+    return replace(outcome, documents=briefs)
 
 
 def brief_page(report: Report) -> bytes:

@@ -12,7 +12,7 @@ from typer import Option
 
 from sme_impact.flows.analyses.banks import BanksFile
 from sme_impact.flows.analyses.declaration import By, analysis
-from sme_impact.flows.analyses.impact.brief import write_brief
+from sme_impact.flows.analyses.impact.brief import with_brief
 from sme_impact.flows.analyses.impact.caveats import Study
 from sme_impact.flows.analyses.impact.whole_banks import whole_banks
 from sme_impact.flows.analyses.reweighing import (
@@ -30,7 +30,7 @@ from sme_impact.flows.config.rule_sets import (
     with_overrides,
 )
 from sme_impact.flows.execution.bank_totals import totals_by_version
-from sme_impact.flows.messages import tell, warn, withheld
+from sme_impact.flows.messages import withheld
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.impact import layout
 from sme_impact.reports.wording import rules_date_in_words
@@ -135,11 +135,7 @@ def impact(
         "notes": [*study.about_loans(), *whole.notes, *study.about_rules(whole.sides.height > 0)],
     }
     outcome = Outcome(table(BY) if column else study.table, tables, about, column)
-    try:
-        tell(f"The brief: {write_brief(run, outcome, KEPT, pseudonyms=pseudonyms)}")
-    except OSError as error:  # A reader with no right to write still gets the answer.
-        warn(f"The brief was not written: {error.strerror or error}.")
-    return outcome
+    return with_brief(run, outcome, KEPT, pseudonyms=pseudonyms)
 
 
 def _check(portfolio: str, cost_of_capital: float | None) -> None:

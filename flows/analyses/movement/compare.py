@@ -11,9 +11,11 @@ from typer import Option
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.movement.pairing import pair
 from sme_impact.flows.analyses.movement.walk import Walk
+from sme_impact.flows.analyses.other_runs import date_before, named_run
 from sme_impact.flows.analyses.reweighing import by_column
 from sme_impact.flows.files import scratch_folder
-from sme_impact.flows.warehouse.runs import StoredRun, all_runs, open_run, run_number
+from sme_impact.flows.warehouse.dates.records import records_with
+from sme_impact.flows.warehouse.runs import StoredRun, run_number
 from sme_impact.reports.analyses.movement import layout
 from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.movement import BORROWER, CLOSING, MOVEMENT_TABLES, OPENING
@@ -22,6 +24,7 @@ from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.movement.tables import steps_by
 
 _MOST_MOVERS = 10_000
+_MOST_VALUES = 50_000  # Of --by.
 
 
 @analysis("Why RWA moved", keeps=MOVEMENT_TABLES, layout=layout, order=10)
@@ -30,7 +33,7 @@ def compare(
     *,
     before: Annotated[
         str | int | date | None,
-        Option(metavar="RUN", help="The opening run.", show_default="the one before --run"),
+        Option(metavar="RUN", help="The opening run.", show_default="the date before"),
     ] = None,
     by: Annotated[
         str | None,
@@ -45,11 +48,13 @@ def compare(
     """Say why RWA moved between two runs, one change at a time."""
     if not 1 <= top <= _MOST_MOVERS:
         raise UsageError(f"--top takes a number from 1 to {_MOST_MOVERS:,}, not {top}.")
-    return movement(open_run(run.out, _previous(run) if before is None else before), run, by, top)
+    return movement(_previous(run) if before is None else named_run(run, before), run, by, top)
 
 
 def movement(before: StoredRun, after: StoredRun, by: str | None = None, top: int = 10) -> Outcome:
-    column = None if by == "borrower" else by_column(before, by) and by_column(after, by)
+    column = (
+        None if by == "borrower" else by_column(before, by) and by_column(after, by, _MOST_VALUES)
+    )
     with scratch_folder() as scratch:
         pairing = pair(before, after, scratch, int(top))
         ledger = Walk(before, after, pairing, column).ledger()
@@ -76,16 +81,22 @@ def steps_of_banks(before: StoredRun, after: StoredRun, column: str | None) -> p
     return steps_by(ledger, "bank_id", *[BY] * bool(column))
 
 
-def _previous(run: StoredRun) -> str:
-    earlier = [
-        each for each in all_runs(run.out) if run_number(each.run_id) < run_number(run.run_id)
-    ]
-    if not earlier:
-        raise UsageError(
-            f"There is only one run in {run.out} up to {run.run_id}. Make another, or name the "
-            "opening run with --before."
-        )
-    return earlier[-1].run_id
+def _previous(run: StoredRun) -> StoredRun:
+    """A what-if opens with its date's run of record, and that with the date before."""
+    records = records_with(run)
+    if (holder := records.holder(run)) and holder != run:
+        return named_run(run, holder.run_id)
+    if before := date_before(run):
+        return before
+    run_ids, day = list(records.runs), run.listing.as_of
+    for run_id in reversed(run_ids[: run_ids.index(run.run_id)]):
+        if records.runs[run_id].listing.as_of in (None, day) or not day:
+            return named_run(run, run_id)
+    later = f" To compare a later run with it, give --run {run_number(run_ids[-1])}."
+    raise UsageError(
+        f"There is only one run in {run.out} up to {run.run_id}. Make another, or name the "
+        f"opening run with --before.{later if run_ids[-1] != run.run_id else ''}"
+    )
 
 
 def _described(run: StoredRun) -> Mapping[str, object]:

@@ -9,7 +9,7 @@ from polars import col
 from sme_impact.flows.analyses.one_bank import bank_file_name
 from sme_impact.flows.duck import batches, scan, spilling
 from sme_impact.flows.execution.budget import Budget
-from sme_impact.flows.warehouse.lists import append_list
+from sme_impact.flows.lists import append_list
 from sme_impact.schemas.analyses.reconcile import EQUAL
 
 

@@ -1,6 +1,7 @@
 """The banks' own RWA beside ours, loan by loan, with the cause of each difference."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -16,13 +17,10 @@ from sme_impact.flows.analyses.reconcile.lists import write_lists
 from sme_impact.flows.analyses.reweighing import context_of, has_column, read_partition
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.files import scratch_folder, write_parquet
-from sme_impact.flows.messages import tell, warn
-from sme_impact.flows.warehouse.analyses import later_folder
-from sme_impact.flows.warehouse.lists import RECONCILED, replace_lists
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.reconcile import layout
 from sme_impact.reports.wording import Note
-from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.analyses.outcome import Document, Outcome
 from sme_impact.schemas.analyses.reconcile import (
     LOANS,
     NOT_REPORTED,
@@ -65,7 +63,8 @@ def reconcile(
     _require_reported(run)
     context, candidates = context_of(run), read_candidates()
     tried = list(trials(run, context, candidates))
-    with scratch_folder() as scratch:
+    with ExitStack() as stack:
+        scratch = stack.enter_context(scratch_folder())
 
         def work(path: Path) -> pl.DataFrame:
             loans = reconciled(read_partition(run, path), compared, context, tried, within)
@@ -76,17 +75,16 @@ def reconcile(
         parts = [scratch / path.name for path in run.paths("results")]
         reporting = totals.filter(~col("cause").is_in([NOT_REPORTED, OUT_OF_SCOPE]))["bank_id"]
         write_lists(parts, sorted(set(reporting)), scratch / "lists")
-        record = later_folder(run) / RECONCILED
-        try:
-            replace_lists(scratch / "lists", record)
-            tell(f"Each bank's list of the loans that differ: {record.parent}")
-        except OSError as error:  # A reader with no right to write still gets the answer.
-            warn(f"The lists were not kept in {record.parent}: {error.strerror or error}.")
+        lists = [
+            Document("Each bank's list of the loans that differ", f"reconcile/{path.name}", path)
+            for path in sorted((scratch / "lists").iterdir())
+        ]
+        until_kept = stack.pop_all()
     notes = [*approach_notes(run, approach), *rejected_notes(run), *_notes(totals, reporting)]
     if run.rules.name not in candidates.previous and UNEXPLAINED in totals["cause"]:
         notes.append(Note("No rule set is known to precede these rules, so none was tried"))
     about = {"tolerance": tolerance, "rounding": rounding, "notes": notes}
-    return Outcome(totals, {"reconciliation": totals}, about)
+    return Outcome(totals, {"reconciliation": totals}, about, documents=lists, scratch=until_kept)
 
 
 def _tolerance(share: float, euros: float) -> Tolerance:

@@ -14,14 +14,14 @@ from sme_impact.flows.analyses.approach import Approach, approach_notes, approac
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.movement.compare import steps_of_banks
 from sme_impact.flows.analyses.one_bank import bank_file_name, of_bank, rejected_notes
+from sme_impact.flows.analyses.other_runs import date_before, named_run
 from sme_impact.flows.analyses.reweighing import context_of, each_partition
 from sme_impact.flows.analyses.templates.filed import read_filed
 from sme_impact.flows.analyses.templates.layouts import find_line, load_template, template_name
 from sme_impact.flows.files import replacing
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.warehouse.analyses import later_folder
-from sme_impact.flows.warehouse.dates import date_before
-from sme_impact.flows.warehouse.runs import StoredRun, open_run
+from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.templates import layout
 from sme_impact.reports.commands import heading
 from sme_impact.reports.wording import Note, fine_euros, listed, sentences
@@ -138,7 +138,7 @@ def _loans_behind(read: Callable[[Work], pl.DataFrame], form: Template, cell: st
 def _opening_run(
     run: StoredRun, approach: str | None, opening: str | int | date | None
 ) -> StoredRun:
-    before = date_before(run) if opening is None else open_run(run.out, opening)
+    before = date_before(run) if opening is None else named_run(run, opening)
     if before is None:
         raise UsageError("CR8 needs a run of an earlier date. Load one, or name it with --opening.")
     if approach == "sa" or not (approach or (run.manifest.actual and before.manifest.actual)):

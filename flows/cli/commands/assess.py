@@ -49,9 +49,9 @@ def study(
     It builds a synthetic register from the study's tables and assesses it like any other.
     """
     from sme_impact.flows.cli.assessing import carry_out, show_files
-    from sme_impact.flows.cli.tables import print_blocks, print_table
+    from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
     from sme_impact.flows.run.study import study, write_pools
-    from sme_impact.flows.warehouse.analyses import analyses_of
+    from sme_impact.flows.warehouse.dates.records import notices_of
     from sme_impact.reports.commands import heading, study_summary
     from sme_impact.reports.sections.study import SYNTHETIC
 
@@ -62,7 +62,8 @@ def study(
     run = carry_out(study, direct, out=out, settings=settings)
     for warning in run.manifest.warnings:
         warn(warning)
-    figures = analyses_of(run)["study_figures"].table
+    print_notices(notices_of(run), format)
+    figures = run.table("analyses/study_figures")
     if format is Format.table:
         blocks = study_summary(run.manifest, figures, run.table("contributions"))
         print_blocks(blocks, heading(run.manifest))
@@ -195,8 +196,9 @@ def nightly(
     It waits for files that are being written, and compares the run with the last nightly one.
     """
     from sme_impact.flows.cli.assessing import carry_out, show_files, show_run
+    from sme_impact.flows.cli.tables import print_notices
     from sme_impact.flows.orchestration.nightly import Night, check_night, nightly
-    from sme_impact.flows.warehouse.runs import open_run
+    from sme_impact.flows.warehouse.dates.records import notices_of, open_run
 
     night = Night(
         inbox=inbox,
@@ -208,8 +210,12 @@ def nightly(
     )
     check_night(**night)
     run = carry_out(nightly, direct, **night)
-    show = show_files if run is None and format is Format.table else show_run
-    show(run or open_run(out), out, format)
+    shown = run or open_run(out)
+    if run is None and format is Format.table:
+        print_notices(notices_of(shown), format)
+        show_files(shown, out, format)
+    else:
+        show_run(shown, out, format)
 
 
 @app.command(rich_help_panel=options.ASSESS)

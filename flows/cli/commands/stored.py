@@ -29,13 +29,17 @@ def query(
 ) -> None:
     """Query the results. It cannot change them.
 
-    The tables show one run; schema `history` has all runs, and `by_date` the last of each date.
+    The tables show one run; schema `history` has all runs, and `by_date` those of record.
     Try "SHOW TABLES" or "FROM summary".
     """
     from sme_impact.flows.cli.tables import print_batches
+    from sme_impact.flows.warehouse.dates.records import notices_of, open_run
     from sme_impact.flows.warehouse.query import query as answer
 
-    print_batches(answer(sql, out, run), format)
+    stored = open_run(out, run)
+    for notice in notices_of(stored):
+        tell(notice, "yellow")
+    print_batches(answer(sql, stored), format)
 
 
 @app.command(rich_help_panel=options.ANALYSE)
@@ -55,12 +59,16 @@ def report(
 ) -> None:
     """Write a stored run's report again, with the analyses made since.
 
-    The page and the workbook go to analyses/RUN_ID in the results folder.
+    The page and the workbook go to analyses/RUN_ID in the results folder; masked ones, to
+    its folder pseudonyms.
     """
     from sme_impact.flows.report import WORKBOOK, report_again
-    from sme_impact.flows.warehouse.runs import open_run
+    from sme_impact.flows.warehouse.dates.records import notices_of, open_run
 
-    page = report_again(open_run(out, run), pseudonyms=pseudonyms, chart=chart, baseline=baseline)
+    stored = open_run(out, run)
+    for notice in notices_of(stored):
+        say(notice, "yellow")
+    page = report_again(stored, pseudonyms=pseudonyms, chart=chart, baseline=baseline)
     if chart:
         say(f"Chart:    {chart}")
     say(f"Report:   {page}")
@@ -74,16 +82,20 @@ def runs(out: options.Out = options.RESULTS, format: options.Formatted = Format.
 
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.warehouse.catalog import mend_catalog
-    from sme_impact.flows.warehouse.runs import existing_runs, readable_runs
+    from sme_impact.flows.warehouse.dates.records import read_records
+    from sme_impact.flows.warehouse.runs import existing_runs
     from sme_impact.flows.warehouse.views import runs_rows
 
     existing_runs(out)
     mend_catalog(out)
-    table = pl.DataFrame(runs_rows(readable_runs(out)), infer_schema_length=None)
+    table = pl.DataFrame(runs_rows(read_records(out)), infer_schema_length=None)
     if format is Format.table:  # The identifier holds the time, and the rest is seldom needed.
         table = table.drop("started_at", "rows_accepted", "rows_set_aside", strict=False)
+        if table.height and not table["missing_banks"].count():
+            table = table.drop("missing_banks")
     show = {"overrides": lambda text: text[1:-1], "rows_read": count, "rows_rejected": count}
-    print_table(table, format, show=show | {"superseded": lambda is_so: "yes" * is_so})
+    show |= dict.fromkeys(("of_record", "superseded"), lambda is_so: "yes" if is_so else "")
+    print_table(table, format, show=show)
 
 
 @app.command(rich_help_panel=options.KEEP)
@@ -94,10 +106,11 @@ def verify(
     out: options.Out = options.RESULTS,
     format: options.Formatted = Format.table,
 ) -> None:
-    """Check stored runs against their hashes and totals, and list what is at fault."""
+    """Check runs and their analyses against their hashes and totals, and list what is at fault."""
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.warehouse.catalog import mend_catalog
-    from sme_impact.flows.warehouse.runs import existing_runs, find_run
+    from sme_impact.flows.warehouse.dates.records import find_run
+    from sme_impact.flows.warehouse.runs import existing_runs
     from sme_impact.flows.warehouse.verify import verify
 
     checked = existing_runs(out) if run is None else [find_run(out, run)]
@@ -127,7 +140,7 @@ def rerun(
     from sme_impact.flows.cli.assessing import carry_out
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.run.rerun import rerun
-    from sme_impact.flows.warehouse.runs import open_run
+    from sme_impact.flows.warehouse.dates.records import open_run
 
     stored = open_run(out, run)
     settings.check()
@@ -139,7 +152,10 @@ def rerun(
 
 @app.command(rich_help_panel=options.KEEP)
 def prune(
-    keep: Annotated[int | None, Option(metavar="N", min=1, help="Keep the last N runs.")] = None,
+    keep: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Keep the last N reference dates, and N undated runs."),
+    ] = None,
     before: Annotated[
         datetime | None,
         Option(metavar="DATE", formats=["%Y-%m-%d"], help="Only runs begun before this UTC day."),
@@ -156,7 +172,7 @@ def prune(
     if keep is None and before is None and not superseded:
         raise UsageError("Say what to prune: --keep N, --before DATE, --superseded, or several.")
     day = before.date() if before else None
-    old = (prunable if dry_run else prune)(out, keep or 1, day, superseded=superseded)
+    old = (prunable if dry_run else prune)(out, keep, day, superseded=superseded)
     for run in old:
         say(run.run_id)
     tell(f"{'Would remove' if dry_run else 'Removed'} {counted(len(old), 'run')}.")
@@ -166,7 +182,7 @@ def prune(
 def catalog(out: options.Out = options.RESULTS) -> None:
     """Rebuild impact.duckdb from the stored runs, as after moving the folder."""
     from sme_impact.flows.warehouse.catalog import CATALOG, write_catalog
-    from sme_impact.flows.warehouse.runs import open_run
+    from sme_impact.flows.warehouse.dates.records import open_run
 
     latest = open_run(out)
     write_catalog(out)

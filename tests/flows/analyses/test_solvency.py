@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from sme_impact.flows.warehouse import analyses
-from sme_impact.flows.warehouse.runs import open_run
+from sme_impact.flows.warehouse.dates.records import open_run
 from sme_impact.schemas.analyses.solvency import CHANGES
 from support.small_runs import run_table
 from support.stored import QUICK, register

@@ -7,7 +7,7 @@ import pytest
 
 import sme_impact
 from sme_impact.flows.analyses.one_bank import bank_file_name
-from sme_impact.flows.warehouse.analyses import analyses_of, later_folder
+from sme_impact.flows.warehouse.analyses import later_folder, later_tables, read_kept
 from sme_impact.schemas.errors import DataRefused
 from support.small_runs import run_table
 
@@ -54,7 +54,7 @@ def test_its_workbook_is_its_own_and_that_of_all_banks_stays(stored, name):
     assert about_birch(f"{own} {result!r} {result.tables} {result._repr_html_()}") == []
     assert "1 rejected loan: Birch" in text_of(folder / f"{name}.xlsx")
     assert (folder / f"{name}.xlsx").read_bytes() == before
-    assert analyses_of(stored)[table].table.equals(whole)
+    assert read_kept(later_tables(stored)[table]).table.equals(whole)
 
 
 @pytest.mark.parametrize("options", [(), ("--format", "csv"), ("--cell", "0008:0010:0010")])

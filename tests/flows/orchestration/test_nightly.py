@@ -79,7 +79,8 @@ def test_a_missing_bank_and_a_large_move_are_warned_of(cli, nightly):
 
     call, first = nightly(), run_folders()[0].name
     assert warnings() == [
-        f"Bank A is missing. It had €1,000 of exposure in {first}.",
+        "Bank A is missing. Add the file and run again; or, if a bank has left, say so: "
+        "--drop-bank A",
         f"The exposure of bank C rose by 20.1%, from €1,000 in {first} to €1,201.",
         f"The exposure of bank D fell by 50.0%, from €1,000 in {first} to €500.",
     ]
@@ -103,9 +104,9 @@ def test_a_failure_to_compare_does_not_lose_the_night(cli, nightly, monkeypatch,
     else:
         monkeypatch.setattr(compare, "movement", lambda *_: 1 / 0)
     register("inbox/a.csv", [101])
-    assert (nightly().status, total(cli)) == (0, 101)
-    [warning] = warnings()
-    assert "compared with" in warning
+    call = nightly()
+    assert (call.status, total(cli), call.err.count("Warning")) == (0, 101, 1)
+    assert ("It is left out" if lost == "manifest.json" else "compared with") in call.err
 
 
 def test_a_file_that_is_growing_is_waited_for(cli, nightly):

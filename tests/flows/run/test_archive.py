@@ -37,10 +37,7 @@ def test_a_night_assesses_what_is_there_and_says_what_is_lacking(cli):
         register(f"inbox/{name}{day[:4]}.csv", [100], name, as_of=day)
     night = ("nightly", "inbox", "--each-date", "--settle", 0, "--analyses", "trend", *QUICK)
     call = cli(*night)
-    assert (call.status, "2025-12-31 still lacks 1 bank that other dates have: B" in call.err) == (
-        0,
-        True,
-    )
+    assert (call.status, "Bank B is missing" in call.err) == (0, True)
     register("inbox/B2024.csv", [700], "B", as_of="2024-12-31")
     assert cli(*night).status == 0
     trend = "SELECT max(exposure) FROM analyses.trend"

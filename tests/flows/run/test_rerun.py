@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from sme_impact.flows.run import partitions
-from sme_impact.flows.warehouse.runs import open_run
+from sme_impact.flows.warehouse.dates.records import open_run
 from support.processes import COMMAND
 from support.small_runs import run_files
 from support.stored import QUICK, contents, publish, register, total

@@ -5,7 +5,6 @@ from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.run.study import load_study
 from sme_impact.flows.run.study import study as study_flow
-from sme_impact.flows.warehouse.analyses import analyses_of
 from sme_impact.transforms.study.registers import study_register
 
 pytestmark = pytest.mark.xdist_group("study")
@@ -32,7 +31,7 @@ def run(tmp_path_factory):
 
 
 def test_every_figure_is_reproduced(run):
-    figures = analyses_of(run)["study_figures"].table
+    figures = run.table("analyses/study_figures")
     reproduced = {name: 100 * value for name, value in figures["figure", "reproduced"].rows()}
     assert reproduced == pytest.approx(FROM_THE_TABLES, abs=0.0051)
 
@@ -74,13 +73,13 @@ def test_the_register_is_seeded():
     ],
 )
 def test_what_the_unstated_assumptions_move(run, assumption, figure, percent):
-    moved = analyses_of(run)["study_sensitivities"].table
+    moved = run.table("analyses/study_sensitivities")
     row = moved.filter(pl.col("assumption").str.contains(assumption), figure=figure)
     assert 100 * row["changed"].item() == pytest.approx(percent, abs=0.0051)
 
 
 def test_the_papers_own_inconsistencies(run):
-    implied = analyses_of(run)["study_inconsistencies"].table["implied"]
+    implied = run.table("analyses/study_inconsistencies")["implied"]
     assert implied.to_list() == pytest.approx([0.7088, 0.6698, 0.7196], abs=0.000051)
 
 

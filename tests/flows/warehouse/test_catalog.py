@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 from sme_impact.flows.warehouse import views
-from sme_impact.flows.warehouse.analyses import analyses_of, keep_analysis
+from sme_impact.flows.warehouse.keeping import keep_analysis
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
 from support.processes import COMMAND
@@ -203,8 +203,6 @@ def test_a_later_analysis_takes_the_place_of_the_runs_own(cli):
     )
     keep_analysis(last, Outcome(later, {"movement": later}, {"note": "later"}))
     assert as_analyst(closing) == [(150,), (1,)]
-    assert analyses_of(last)["movement"].about == {"note": "later"}
 
     Path("results/analyses", last.run_id, "movement.parquet").write_text("ruined")
-    assert "before" in analyses_of(last)["movement"].about
     assert total(cli) == 400

@@ -1,0 +1,94 @@
+"""A run's kept analyses as they hold today: worked out again, or left out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from sme_impact.flows.messages import tell, warn
+from sme_impact.flows.registry import analyses, analysis_tables
+from sme_impact.flows.warehouse import analyses as kept
+from sme_impact.flows.warehouse.dates.records import Records
+from sme_impact.flows.warehouse.old_formats.analyses import OLD_VERSION, in_todays_shape
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.wording import listed
+from sme_impact.schemas.analyses.basis import Basis
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.errors import SmeImpactError
+
+
+class Current(NamedTuple):
+    tables: dict[str, Outcome]
+    remarks: dict[str, str]  # By table: why it is left out, or is not as today's would be.
+
+
+def replaced_bases(run: StoredRun, records: Records) -> list[Basis]:
+    """One for each call whose kept answer rests on a run that has been replaced."""
+    found: list[Basis] = []
+    for basis in kept.out_of_date(run, records).values():
+        if basis not in found and kept.runs_replaced(run, basis, records):
+            found.append(basis)
+    return found
+
+
+def refresh(run: StoredRun, records: Records) -> None:
+    """Work those out again. Not one whose file has changed, which may now be of another date."""
+    for basis in replaced_bases(run, records):
+        why = kept.runs_replaced(run, basis, records)
+        try:
+            analyses()[basis.analysis].load()(run, **basis.options)
+        except SmeImpactError as error:
+            warn(f"The {basis.analysis} of run {run.run_id} is out of date, and failed: {error}")
+        else:
+            tell(f"Worked out the {basis.analysis} of run {run.run_id} again, as {why}.")
+
+
+def is_kept(run: StoredRun, name: str, options: Mapping[str, Any], records: Records) -> bool:
+    """Whether this very call's answer is kept, whole and up to date."""
+    analysis = analyses()[name].load()
+    wanted, files = analysis.basis(**options), kept.kept_files(run)
+    if any(file.removesuffix(".parquet") in analysis.keeps for file in kept.later_faults(run)):
+        return False
+    found = (
+        kept.basis_of(run, files[table], records) for table in analysis.keeps if table in files
+    )
+    return any(
+        basis
+        and (basis.analysis, basis.version) == (wanted.analysis, wanted.version)
+        and basis.options == wanted.options
+        and not (kept.files_changed(basis) or kept.runs_replaced(run, basis, records))
+        for basis in found
+    )
+
+
+def current_analyses(run: StoredRun, records: Records, *, masked: bool = False) -> Current:
+    """The tables that a report may show. Its remarks name no file, as they may be masked."""
+    current, declared = Current({}, {}), analysis_tables()
+    kept.finish_interrupted(run.out, run.run_id)
+    for file, fault in kept.later_faults(run).items():
+        warn(f"{kept.later_folder(run) / file} is {fault}. Repeat the command that made it.")
+        siblings = kept.kept_with(run, file)
+        current.remarks.update(dict.fromkeys(siblings, "Left out, since a file of it is damaged."))
+    for table, path in kept.kept_files(run).items():
+        if table in current.remarks or table not in declared:
+            continue
+        if path.is_relative_to(run.folder):
+            run.require_intact(path)
+        if (basis := kept.basis_of(run, path, records)) is None:
+            warn(f"{path} is unreadable, and is left out. Repeat the command that made it.")
+        elif why := kept.why_out_of_date(run, basis, records):
+            names = listed(kept.files_changed(basis))
+            cause = f"{why}: {names}" if names else why
+            warn(f"The {basis.analysis} is left out, since {cause}. Repeat that command.")
+            current.remarks[table] = f"Left out as out of date, since {why}."
+        else:
+            outcome = replace(kept.read_kept(path), basis=basis)
+            if basis.version == OLD_VERSION:
+                outcome = in_todays_shape(outcome, declared[table], masked=masked)
+            if basis.version != version("sme-impact"):
+                current.remarks[table] = (
+                    "An earlier release worked this out, and it lacks the corrections made since. "
+                    "Repeat its command for today's figures."
+                )
+            current.tables[table] = outcome
+    return current

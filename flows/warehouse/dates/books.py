@@ -1,0 +1,64 @@
+"""Whether a run holds the same book of loans as an earlier one, as a correction does."""
+
+from collections.abc import Collection
+
+import polars as pl
+from polars import col
+
+from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
+
+_SAMPLE = 200  # Loans of each bank and file, from each partition.
+_READ = ["bank_id", "exposure_id", "borrower_id", "drawn", "file"]
+
+
+def books_lacking(
+    run: StoredRun, earlier: StoredRun, *, same_folder: bool = False, dropped: Collection[str] = ()
+) -> list[str]:
+    """The registers of `earlier` of which `run` lacks more than half of some bank's loans.
+
+    In the `same_folder`, such as an inbox, a file corrects whatever had its name before.
+    """
+    try:
+        doubtful = _registers_not_sent_again(run, earlier, same_folder)
+        return _mostly_absent(run, earlier, doubtful, dropped) if doubtful else []
+    except DamagedRun:  # A damaged run must not keep its place from a whole one.
+        return []
+
+
+def _registers_not_sent_again(
+    run: StoredRun, earlier: StoredRun, same_folder: bool
+) -> dict[str, bool]:
+    """Each one's name, with whether its loans have identifiers of their own."""
+    files = [file for each in run.manifest.inputs for file in each.files]
+    hashes, paths = {file.sha256 for file in files}, {file.original for file in files}
+    registers = {}
+    for each in (each for each in earlier.manifest.inputs if each.reading.holds == "register"):
+        has_ids = not each.reading.generated_ids
+        by_name = same_folder or not has_ids
+        if not all(f.sha256 in hashes or (by_name and f.original in paths) for f in each.files):
+            registers[each.name] = has_ids
+    return registers
+
+
+def _mostly_absent(
+    run: StoredRun, earlier: StoredRun, registers: dict[str, bool], dropped: Collection[str]
+) -> list[str]:
+    wanted = col("file").is_in(list(registers)) & ~col("bank_id").is_in(list(dropped))
+    sample = pl.concat(
+        _loans(rows).filter(wanted).group_by("bank_id", "file").head(_SAMPLE)
+        for rows in earlier.partitions(_READ)
+    ).with_row_index()
+    has_id = col("file").replace_strict(registers, return_dtype=pl.Boolean)
+    # Two books may both number their loans from 1, but not for the same borrowers.
+    same_borrower = (col("borrower_id") == col("borrower_id_right")).fill_null(True)
+    found: set[int] = set()
+    for loans in map(_loans, run.partitions(_READ)):
+        by_id = sample.filter(has_id).join(loans, ["bank_id", "exposure_id"]).filter(same_borrower)
+        by_amount = sample.filter(~has_id).join(loans, ["bank_id", "drawn"], "semi")
+        found.update(by_id["index"], by_amount["index"])
+    shares = sample.group_by("bank_id", "file").agg(share=col("index").is_in(found).mean())
+    return sorted(set(shares.filter(col("share") < 0.5)["file"]))
+
+
+def _loans(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.cast({pl.Enum: pl.String})
