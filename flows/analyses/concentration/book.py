@@ -82,7 +82,8 @@ class Book:
                 " have no PD and weigh more than 0%. Give them PDs to count their cover",
                 sorted(parts["bank_id"]),
             )
+        yield from flag_notes(self.run, "assumed_lgd", "An assumed LGD stands in for {} with none")
         says = "Concentration may be understated by {} with no borrower_id, each counted alone"
         yield from flag_notes(self.run, "no_borrower", says)
-        says = "Concentration may be understated by {} with no borrower_count, each endlessly fine"
+        says = "Concentration may be understated by {} with no borrower_count, each infinitely fine"
         yield from flag_notes(self.run, "no_borrower_count", says, noun="pool")

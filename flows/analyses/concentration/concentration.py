@@ -52,7 +52,8 @@ def concentration(run: StoredRun, *, by: By = None, banks: BanksFile = None) -> 
     table = book.left_out.join(each_bank, "bank_id", "left", maintain_order="left")
     notes = [*book.notes(), *_index_notes(run, each_bank)]
     large = pl.DataFrame(schema={"bank_id": pl.String})
-    if path := banks_file(run, banks):
+    # A file with no own funds gives no ratios, but its Tier 1 is enough here.
+    if path := banks_file(run, banks) or next(iter(run.banks), None):
         table, large = _with_large_exposures(run, path, table, grouped, notes)
     else:
         notes.append(Note("Large exposures need each bank's tier1: give --banks"))
@@ -82,11 +83,15 @@ def _index_notes(run: StoredRun, banks: pl.DataFrame) -> Iterator[Note]:
         )
 
 
-def _limit_notes(large: pl.DataFrame) -> Iterator[Note]:
+def _limit_notes(large: pl.DataFrame, sums: pl.DataFrame) -> Iterator[Note]:
     unnamed, unknown = col("group_kind") == "unnamed", col("breach").is_null()
+    if banks := sorted(set(sums.filter(unnamed)["bank_id"])):
+        yield Note(
+            "Guarantors and issuers with no id are added up by type and rating, and to nothing that"
+            " they owe. Give their guarantor_id or provider_id",
+            banks,
+        )
     cases = {
-        "Guarantors and issuers with no id are added up by type and rating, and to nothing that"
-        " they owe. Give their guarantor_id or provider_id": unnamed,
         "These rules do not weigh a public borrower that is over the limit, so cannot tell if it is"
         " exempt. Give it zero_weight if so": unknown & ~unnamed,
         "A group in breach has pledged property. CRR article 402 may let its bank take a part of"
@@ -108,5 +113,5 @@ def _with_large_exposures(
     large = large_exposures(sums, grouped, banks, run.rules.capital)
     counts = large.group_by("bank_id").agg(large_exposures=pl.len(), breaches=pl.sum("breach"))
     counts = banks.select("bank_id").join(counts, "bank_id", "left").fill_null(0)
-    notes += _limit_notes(large)
+    notes += _limit_notes(large, sums.join(banks, "bank_id", "semi"))
     return table.join(counts, "bank_id", "left", maintain_order="left"), large

@@ -77,8 +77,9 @@ def template(
     theirs = None if filed is None else read_filed(Path(filed), form, run, bank)
     if is_flow:
         before = _opening_run(run, approach, opening)
-        cells = _flow(before, run, form, approach).filter(of_bank(bank))
-        notes += _flow_notes(before, cells, form, read)
+        steps = _steps(before, run, approach).filter(of_bank(bank))
+        cells = fill.flow_cells(steps, form)
+        notes += _flow_notes(before, steps, read)
     else:
         cells = fill.cells_of(read(lambda each: fill.tally_cells(each, form)), form)
     notes += _layout_notes(run, form)
@@ -148,22 +149,22 @@ def _opening_run(
     return before
 
 
-def _flow(before: StoredRun, run: StoredRun, form: Template, approach: str | None) -> pl.DataFrame:
+def _steps(before: StoredRun, run: StoredRun, approach: str | None) -> pl.DataFrame:
+    """Each bank's steps of `compare`, for its IRB loans."""
     if approach:
-        steps = steps_of_banks(before, run, None).filter(approach=approach)
-    else:
-        steps = steps_of_banks(before, run, "approach_used")
-        steps = steps.filter(col(BY) != "sa", approach="actual")
-    return fill.flow_cells(steps, form)
+        return steps_of_banks(before, run, None).filter(approach=approach)
+    return steps_of_banks(before, run, "approach_used").filter(col(BY) != "sa", approach="actual")
 
 
 def _flow_notes(
-    before: StoredRun, cells: pl.DataFrame, form: Template, read: Callable[[Work], pl.DataFrame]
+    before: StoredRun, steps: pl.DataFrame, read: Callable[[Work], pl.DataFrame]
 ) -> Iterator[Note]:
     yield Note(f"The flow is from run {before.run_id}")
-    if absent := sorted(set(cells["bank_id"]) - before.bank_ids):
+    if absent := sorted(set(steps["bank_id"]) - before.bank_ids):
         yield Note("That run lacks these banks, so all their RWA shows as growth", absent)
-    closing = float(cells.filter(col("row").is_in(form.total_rows))["value"].sum())
+    if banks := sorted(set(steps.filter(col("rwa") != 0, step="unmatched")["bank_id"])):
+        yield Note("Loans with no exposure_id cannot be followed: their change is in row 8", banks)
+    closing = float(steps.filter(step="closing")["rwa"].sum())
     in_irb = read(lambda each: each.filter(col("regime") != "sa").select(pl.sum("rwa")))
     if (in_sa := closing - float(in_irb["rwa"].sum())) > 1 + 1e-9 * closing:
         yield Note(
@@ -174,7 +175,9 @@ def _flow_notes(
 
 def _layout_notes(run: StoredRun, form: Template) -> Iterator[Note]:
     version = _version(run)
-    yield Note(f"Not for filing: the layout is that of {form.version}, with {version}'s classes")
+    yield Note(
+        f"Not for filing: the layout is that of {form.version}, and the classes those of {version}"
+    )
     if version == "crr3" and form.under_crr3:
         yield Note(form.under_crr3)
 

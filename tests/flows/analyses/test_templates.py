@@ -102,6 +102,14 @@ def test_a_filed_return_and_the_loans_behind_a_cell(run, tmp_path):
         run.template("C07.00", cell="0008:0010:0060")
 
 
+def test_the_change_of_loans_that_cannot_be_followed_is_not_put_down_to_size(tmp_path):
+    stored_run(tmp_path, [{"drawn": 4e6, "approach": "irb_f"}])
+    run = stored_run(tmp_path, [{"drawn": 4e6, "approach": "irb_f", "pd": 0.05}], "2025-03-31")
+    result = run.template("CR8")
+    assert set(result.table.filter(col("value") != 0)["row"]) == {"1", "8", "9"}
+    assert any("cannot be followed" in note for note in result.notes)
+
+
 def test_the_flow_of_irb_rwa(tmp_path):
     before = stored_run(tmp_path).table("results").filter(exposure_id="I")["rwa_irb_f"].item()
     run = stored_run(tmp_path, [LOANS[0], LOANS[3] | {"drawn": 6e6}], "2025-03-31")
