@@ -21,7 +21,7 @@ def as_workbook(
     form: Template,
     cells: pl.DataFrame,
     made: datetime,
-    heading: str,
+    head: str,
     notes: Sequence[str],
 ) -> bytes:
     """Text goes through `write_string` alone, so that none is taken for a formula."""
@@ -40,7 +40,7 @@ def as_workbook(
             page.write_string(
                 0, 0, fitted(f"{name}. {form.title}: {bank}"), style(bold=True, font_size=14)
             )
-            page.write_string(1, 0, fitted(f"{heading}. We do not fill the grey cells."))
+            page.write_string(1, 0, fitted(f"{head} We do not fill the grey cells."))
             page.write_string(2, 0, fitted(" ".join(notes)))
             values = {(sheet, row, column): value for _, sheet, row, column, value in own.rows()}
             top = 4
@@ -60,7 +60,7 @@ def as_workbook(
                         page.write(line, place, value, style(**look))
                 top += len(form.rows) + 5
         if cells.is_empty():
-            said = f"No loan belongs in {name}. {heading}. {' '.join(notes)}"
+            said = f"No loan belongs in {name}. {head} {' '.join(notes)}"
             book.add_worksheet().write_string(0, 0, fitted(said))
     return content.getvalue()
 

@@ -10,6 +10,7 @@ import polars as pl
 from polars import col
 from typer import Argument, Option
 
+from sme_impact.flows.analyses import declaration
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.movement.compare import steps_of_banks
@@ -18,14 +19,10 @@ from sme_impact.flows.analyses.other_runs import date_before, named_run
 from sme_impact.flows.analyses.reweighing import context_of, each_partition
 from sme_impact.flows.analyses.templates.filed import read_filed
 from sme_impact.flows.analyses.templates.layouts import find_line, load_template, template_name
-from sme_impact.flows.files import replacing
-from sme_impact.flows.messages import tell, warn
-from sme_impact.flows.warehouse.analyses import later_folder
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.templates import layout
-from sme_impact.reports.commands import heading
 from sme_impact.reports.wording import Note, fine_euros, listed, sentences
-from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
 from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, has_row, table_name
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.templates import cells as fill
@@ -87,11 +84,12 @@ def template(
     if theirs is not None:
         notes += theirs[1]
         return Outcome(fill.against_filed(cells, theirs[0], form), about=about)
-    _write_workbook(run, name, form, cells, bank, notes)
+    workbook = _workbook(run, form, Outcome(cells, about=about))
     # With its totals, a sum over the sheets would count each loan twice.
     table = cells.filter(~col("sheet").is_in([each.code for each in form.sheets if each.total]))
     # What is kept stands for all the banks, in the report and in DuckDB.
-    return Outcome(table, {table_name(name): table} if bank is None else {}, about)
+    tables = {table_name(name): table} if bank is None else {}
+    return Outcome(table, tables, about, documents=[workbook])
 
 
 def _version(run: StoredRun) -> str:
@@ -182,23 +180,12 @@ def _layout_notes(run: StoredRun, form: Template) -> Iterator[Note]:
         yield Note(form.under_crr3)
 
 
-def _write_workbook(
-    run: StoredRun,
-    name: str,
-    form: Template,
-    cells: pl.DataFrame,
-    bank: str | None,
-    notes: list[Note],
-) -> None:
+def _workbook(run: StoredRun, form: Template, filled: Outcome) -> Document:
     from sme_impact.reports.render.forms import as_workbook  # XlsxWriter is slow to import.
 
+    name, bank = filled.about["name"], filled.about["bank"]
+    notices, heading = declaration.opening(run, filled)
+    head, notes = " ".join([*notices, f"{heading}."]), sentences(filled.about["notes"])
+    content = as_workbook(name, form, filled.table, run.manifest.started_at, head, notes)
     stem = name if bank is None else f"{name}-{bank_file_name(bank)}"
-    path = later_folder(run) / f"{stem}.xlsx"
-    made = run.manifest.started_at
-    content = as_workbook(name, form, cells, made, heading(run.manifest), sentences(notes))
-    try:
-        with replacing(path) as unfinished:
-            unfinished.write_bytes(content)
-        tell(f"The workbook: {path}")
-    except OSError as error:  # A reader with no right to write still gets the answer.
-        warn(f"{path} was not written: {error.strerror or error}.")
+    return Document("The workbook", f"{stem}.xlsx", content)

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 import sme_impact
+from sme_impact.flows.analyses.one_bank import bank_file_name
 from sme_impact.flows.warehouse.verify import reason_to_spare
 from sme_impact.schemas.errors import UsageError
 from support.small_runs import run_table
@@ -98,6 +99,7 @@ def test_each_planted_error_is_named_and_no_untouched_loan_has_a_cause(result, c
 def test_each_bank_gets_its_own_list_and_prune_spares_one_that_was_edited(stored, result):
     lists = sorted((stored.out / "analyses" / stored.run_id / "reconcile").glob("*.csv"))
     [own] = (path for path in lists if path.name.endswith("-units.csv"))
+    assert own.stem == bank_file_name("units")  # Not its place among the banks.
     loans = pl.read_csv(own)
     assert (len(lists), loans["bank_id"].to_list()) == (len(PLANTED), ["units"] * 3)
     assert set(loans["explanation"]) == {"The figure is in thousands."}

@@ -8,6 +8,7 @@ import pytest
 import sme_impact
 from sme_impact.flows.analyses.one_bank import bank_file_name
 from sme_impact.flows.warehouse.analyses import later_folder, later_tables, read_kept
+from sme_impact.flows.warehouse.verify import reason_to_spare
 from sme_impact.schemas.errors import DataRefused
 from support.small_runs import run_table
 
@@ -73,6 +74,19 @@ def test_other_banks_filed_cells_are_not_even_counted(stored, tmp_path):
     pl.read_csv(path, infer_schema=False).tail(1).write_csv(path)
     with pytest.raises(DataRefused, match="has no cell of Alder"):
         run.template("C07.00", filed=path, bank="Alder")
+
+
+def test_a_workbook_names_overrides_and_only_that_of_all_banks_names_a_missing_one(tmp_path):
+    options = {"rules": "crr", "overrides": {"sa.retail": 0.5}}
+    run_table(LOANS, tmp_path, as_of="2024-09-30", **options)
+    stored = run_table(pl.DataFrame(LOANS).head(2), tmp_path, as_of="2024-12-31", **options)
+    run, folder = sme_impact.open(stored.out), later_folder(stored)
+    run.template("CR4")
+    result = run.template("CR4", bank="Alder")
+    whole, own = (text_of(folder / f"CR4{end}.xlsx") for end in ("", f"-{bank_file_name('Alder')}"))
+    assert ("Bank Birch is missing" in whole, "sa.retail = 0.5" in whole) == (True, True)
+    assert (about_birch(f"{own} {result!r}"), "sa.retail = 0.5" in own) == ([], True)
+    assert reason_to_spare(stored) is None
 
 
 def test_an_unknown_bank_is_an_error(cli, stored):
