@@ -39,7 +39,7 @@ RISK_TYPES = {
 HOME = col("product") == "residential_mortgage"
 PARTY = pl.coalesce("group_id", "borrower_id")
 FACTOR_DIFFERS = (col("peer_factor") - col("supporting_factor")).abs() > 1e-9
-CLASS_DIFFERS = col("peer_retail") != (col("borrower_total") <= 1e6)
+IRB_RETAIL = col("exposure_class_irb") != "corporate"
 SECURED = (0.5 * col("property_value") / col("ead")).clip(upper_bound=1)
 ON_HOME = 0.8 * col("property_value")
 AS_CORPORATE = col("step").replace_strict({1: 0.2, 2: 0.5, 5: 1.5, 6: 1.5}, default=1.0)
@@ -49,8 +49,13 @@ REST_AS_CORPORATE = (0.5 * SECURED + AS_CORPORATE * (1 - SECURED)) * col("suppor
 CAUSES = {
     "the peer counts a home loan's unsecured part (articles 147(5)(a), 501(1)(a))": (
         (HOME & (col("drawn") > 0.8 * col("property_value"))).any().over(PARTY)
-        & (col("peer_owed") > col("borrower_total") + 0.01)
-        & (FACTOR_DIFFERS | CLASS_DIFFERS)
+        & (FACTOR_DIFFERS | ((col("approach") != "sa") & (col("peer_retail") != IRB_RETAIL)))
+    ),
+    "the peer lets property raise a strong borrower's weight (article 193(1))": (
+        (col("approach") == "sa")
+        & (col("product") != "loan")
+        & (col("step") == 1)
+        & (col("peer_rwa") > col("rwa"))
     ),
     "the peer lacks the factor's fallback on home loans (article 501(1)(b))": (
         HOME.all().over(PARTY) & (col("peer_owed") == 0) & FACTOR_DIFFERS

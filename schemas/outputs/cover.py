@@ -21,11 +21,11 @@ REASONS = {
     "ineligible": "This approach does not recognise its type",
     "ineligible_provider": "Its guarantor or issuer is an individual, unrated or too weak",
     "rent_dependent": "The loan depends on the property's rent or sale",
-    "second_property": "SA takes one kind of property for each loan",
+    "second_property": "The release that made this run took one kind of property for each loan",
     "loan_ineligible": "Property does not count on this loan: subordinated, in default or at 0%",
     "too_thin": "It is too small a share of the loan",
     "in_own_lgd": "The bank's own LGD already reflects it",
-    "not_lighter": "It weighs no less than the loan. A state needs its rating, or zero_weight",
+    "not_lighter": "It weighs no less than the loan. If unrated, it needs its country or grade",
     "not_needed": "Lighter protections cover the whole loan",
 }
 

@@ -13,6 +13,7 @@ FLAGS: dict[str, str] = {
     "scored_pd": "No rating: the PD is that of the layout's scoring model",
     "assumed_lgd": "No own LGD: the rule set's assumption stands in",
     "assumed_maturity": "No maturity: the rule set's assumption stands in",
+    "assumed_loan_end": "No maturity: an assumption says whether a protection ends before the loan",
     "assumed_ccf": "No own conversion factor: the foundation factor stands in",
     "assumed_elbe": "In default with no best estimate of loss: the LGD stands in",
     "assumed_undrawn": "Undrawn amount unknown: counted as 0",
@@ -24,6 +25,8 @@ FLAGS: dict[str, str] = {
     "borrower_in_default": "Not marked as in default, though another loan of the borrower is",
     "default_spread": "In default for that reason: outside retail, default is by borrower",
     "not_granular": "Within the retail limit, but too large a share of the bank's retail book",
+    "assumed_retail": "No managed_as: retail in IRB, whose limit leaves out all loans on homes",
+    "property_value_unused": "A property_value, but the product is no mortgage: it earns no relief",
     "no_property_value": "A mortgage with no property value: the property earns no relief",
     "assumed_secured": "A mortgage with no property value, at a flat weight: counted as secured",
     "irb_a_barred": "IRB-A is not allowed for this borrower: IRB-F stands in",
@@ -39,6 +42,9 @@ FLAGS: dict[str, str] = {
     "no_sovereign_rating": "Weighted by its country's rating, which is absent: counted as unrated",
     "no_original_maturity": "A claim on a bank with no original maturity: counted as long term",
     "assumed_scra_grade": "An unrated bank with no grade: the rule set's assumption stands in",
+    "assumed_guarantor_country": "An unrated guarantor: the loan's sovereign_rating stands in",
+    "no_guarantor_rating": "No rating of a guarantor or of its country: counted as unrated",
+    "assumed_guarantor_grade": "An unrated guarantor bank with no grade: the assumption stands in",
 }
 
 # Those that only the reading of the files can tell. Each reaches `weigh` as a Boolean column.
@@ -130,7 +136,9 @@ RESULTS: Columns = {
     ),
     "exposure_class_sa": Column("choice", "The loan's class under SA.", EXPOSURE_CLASSES),
     "exposure_class_irb": Column("choice", "The loan's class under IRB.", EXPOSURE_CLASSES),
-    "risk_class": Column("text", "The grade; without one, the grade nearest in log PD."),
+    "risk_class": Column(
+        "text", "The grade; without one, the grade nearest in log PD.", reveals="grade"
+    ),
     "turnover_band": Column("choice", "The band of `turnover_used`.", TURNOVER_BANDS),
     "exposure": Column("amount", "Drawn plus half of undrawn: the base common to all approaches."),
     "borrower_total": Column("amount", "The amount tested against the retail limit."),

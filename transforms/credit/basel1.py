@@ -9,14 +9,14 @@ from sme_impact.transforms.credit.facts import (
     BANK,
     DEVELOPMENT,
     DEVELOPMENT_BANK,
-    HOME,
+    HOME_VALUE,
     IN_SCOPE,
+    ON_HOME,
     PUBLIC_SECTOR,
     SOVEREIGN,
-    VALUE,
     ZERO_WEIGHT,
 )
-from sme_impact.transforms.credit.links import NET, OF_LOANS_KIND, secure
+from sme_impact.transforms.credit.links import MORTGAGED, NET, secure
 
 
 def add_basel1(calc: Calculation) -> None:
@@ -25,10 +25,10 @@ def add_basel1(calc: Calculation) -> None:
     basel1 = calc.rules.basel1
     choose_factor(calc, "ccf_basel1", "ccf_basel1")
     calc.add(ead_basel1=converted("ccf_basel1"))
-    home = HOME & ~DEVELOPMENT
-    among = OF_LOANS_KIND & calc.of_loan(home)
+    home = ON_HOME & ~DEVELOPMENT
+    among = MORTGAGED["residential"] & calc.of_loan(home)
     share = secure(calc, "share_basel1", NET, col("ead_basel1"), among)
-    calc.add(secured_share_basel1=pl.when(VALUE.is_null()).then(1.0).otherwise(share))
+    calc.add(secured_share_basel1=pl.when(HOME_VALUE.is_null()).then(1.0).otherwise(share))
     secured = col("secured_share_basel1")
     calc.choose(
         "rw_basel1",
@@ -40,7 +40,7 @@ def add_basel1(calc: Calculation) -> None:
         (ALWAYS, "basel1.other"),
         among=IN_SCOPE,
     )
-    calc.flag("assumed_secured", home & VALUE.is_null() & (calc.rules.sa is None))
+    calc.flag("assumed_secured", home & HOME_VALUE.is_null() & (calc.rules.sa is None))
     calc.add(rwa_basel1=col("rw_basel1") * col("ead_basel1"))
 
     assumed = (

@@ -14,10 +14,13 @@ from sme_impact.transforms.credit.facts import (
     DEFAULTED,
     DEVELOPMENT,
     DRAWN,
-    HOME,
+    HOME_VALUE,
     IN_SCOPE,
+    INCOME_PRODUCING,
     INDIVIDUAL,
+    MORTGAGE,
     MORTGAGES,
+    ON_HOME,
     POOL,
     PRIVATE,
     RETAIL_POOL,
@@ -26,7 +29,16 @@ from sme_impact.transforms.credit.facts import (
     VALUE,
     untreated,
 )
-from sme_impact.transforms.credit.links import COUNTS, TYPE, provider_of
+from sme_impact.transforms.credit.links import (
+    COUNTS,
+    IS_PROPERTY,
+    LIENS,
+    MORTGAGED,
+    TYPE,
+    WORTH,
+    cover_share,
+    provider_of,
+)
 from sme_impact.transforms.credit.segments import RETAIL, classify
 from sme_impact.transforms.exact import MILLIONTHS, millionths, total_of_own_group
 
@@ -39,12 +51,13 @@ BORROWER_TOTALS = (
     "turnover_otherwise",  # What the other assumption on a group's turnover would make it.
     "borrower_defaulted",  # Whether any row of the borrower is in default.
     "revolving_total",  # An individual's revolving lines, drawn or not.
+    "properties_mortgaged",  # How many, where an individual has let a home.
     "supporting_base",  # The amount that sets the supporting factor.
     "lgd_add_on",  # What lifts the bank's retail mortgages to their lowest average LGD.
 )
 
 
-_BUILT_HOME = HOME & ~DEVELOPMENT
+_BUILT_HOME = ON_HOME & ~DEVELOPMENT
 LIMIT_TESTS = ("within_limit", "within_irb_limit")
 
 
@@ -102,6 +115,7 @@ def basis_of_totals(context: Context) -> object:
         (rules.retail, rules.sme, rules.assumptions, rules.mitigation, rules.mismatch),
         rules.supporting_factor is None,
         converts and (rules.ccf_sa, rules.ccf_basel1, context.transitions_at),
+        rules.retail.counts_unsecured and (rules.residential, rules.residential_income is None),
         untreated(rules),
         (context.scales, context.labelled),
     )
@@ -112,6 +126,10 @@ def total_borrowers(calc: Calculation) -> None:
     retail = calc.rules.retail
     calc.add(owed=_owed(calc))
     calc.add(counted=_counted(retail))
+    has_homes = calc.any(ON_HOME)
+    calc.add(counted_in_irb=col("owed" if retail.irb_counts_homes else "counted"))
+    if retail.counts_unsecured and has_homes and not retail.counts_homes:
+        calc.add(counted=_not_secured_on_homes(calc))
     party = _Parties(calc, with_parties(calc.rows)[_PARTY])
     calc.rows = calc.rows.drop(_PARTY, strict=False)  # Other partitions have the same numbers.
     calc.add(
@@ -119,12 +137,13 @@ def total_borrowers(calc: Calculation) -> None:
         granular=ALWAYS,
         borrower_defaulted=_borrower_defaulted(calc),
         revolving_total=NULL,
+        properties_mortgaged=_properties_mortgaged(calc),
         supporting_base=NULL,
         lgd_add_on=NULL,
     )
     irb_total = col("borrower_total")
-    if retail.irb_counts_homes and calc.any(HOME):
-        irb_total = pl.lit(party.total(col("owed")))
+    if has_homes and (retail.irb_counts_homes or retail.counts_unsecured):
+        irb_total = pl.lit(party.total(col("counted_in_irb")))
     calc.add(
         within_limit=col("borrower_total") <= retail.limit,
         within_irb_limit=irb_total <= retail.limit,
@@ -135,7 +154,7 @@ def total_borrowers(calc: Calculation) -> None:
     calc.add(state_guaranteed=calc.any_link(by_state))
     if calc.rules.supporting_factor:
         base = pl.lit(party.total(pl.when(~_BUILT_HOME).then(DRAWN)))
-        homes = party.total(DRAWN) if calc.any(HOME) else 0.0
+        homes = party.total(DRAWN) if has_homes else 0.0
         calc.add(supporting_base=pl.when(base > 0).then(base).otherwise(homes))
     lines = INDIVIDUAL & REVOLVING & ~COMMITTED
     if calc.any(lines):
@@ -217,13 +236,40 @@ def _owed(calc: Calculation) -> pl.Expr:
 
 
 def _counted(retail: Retail) -> pl.Expr:
-    """What the row adds to the amount tested against the retail limit. CRR 123(c)."""
+    """What the row adds to the amount tested against the retail limit. CRR 147(5); CRR3 123(1)."""
     owed = col("owed")
     if retail.counts_homes:
         return owed
-    secured = _BUILT_HOME & ((VALUE > 0).fill_null(False) | (not retail.counts_unvalued))
-    above_value = (owed - VALUE).clip(lower_bound=0).fill_null(0.0)
+    secured = _BUILT_HOME & ((HOME_VALUE > 0).fill_null(False) | (not retail.counts_unvalued))
+    above_value = (owed - HOME_VALUE).clip(lower_bound=0).fill_null(0.0)
     return pl.when(secured).then(above_value if retail.counts_above_value else 0.0).otherwise(owed)
+
+
+def _not_secured_on_homes(calc: Calculation) -> pl.Expr:
+    """SA leaves out only the part that is in the class of mortgages. CRR 123(c)."""
+    rules, owed = calc.rules, col("owed")
+    if rules.residential is None or calc.links.is_empty():
+        return owed
+    secured = _BUILT_HOME & ~col("own_default")
+    if rules.residential_income and "residential" not in rules.mitigation.loss_test_passed:
+        secured &= ~INCOME_PRODUCING
+    share = cover_share(calc, (rules.residential.ltv or 1) * WORTH - LIENS, owed)
+    shares = calc.over_links(pl.when(MORTGAGED["residential"]).then(share)).clip(upper_bound=1)
+    return pl.when(secured).then(owed * (1 - shares)).otherwise(owed)
+
+
+def _properties_mortgaged(calc: Calculation) -> pl.Expr:
+    """A borrower's properties of any kind, each once however many loans it secures. CRR3 124(2)."""
+    landlord = INDIVIDUAL & INCOME_PRODUCING & ON_HOME
+    if not calc.any(landlord):
+        return NULL
+    borrowers = _Parties(calc, _numbers(calc.rows, "borrower_id"))
+    count = (MORTGAGE & (VALUE > 0).ne_missing(True)).cast(pl.Float64)  # It has no link.
+    if calc.links.height:
+        whose = calc.of_loan(pl.lit(pl.Series(borrowers.numbers))).alias("borrower")
+        item = pl.struct(whose, "protection_id", pl.when("on_row").then("row"), COUNTS)
+        count += calc.over_links(IS_PROPERTY & COUNTS & item.is_first_distinct())
+    return pl.when(landlord).then(borrowers.total(count))
 
 
 def _add_turnover(calc: Calculation, party: _Parties) -> None:

@@ -9,7 +9,7 @@ from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation
 from sme_impact.transforms.credit.grades import read_grades
-from sme_impact.transforms.credit.links import read_links
+from sme_impact.transforms.credit.links import VALUES, read_links
 
 COUNTERPARTY = col("counterparty_used")
 FIRM = COUNTERPARTY == "firm"
@@ -27,15 +27,21 @@ MORTGAGES = {
 }
 HOME = MORTGAGES["residential"]
 MORTGAGE = HOME | MORTGAGES["commercial"]
-TRANSACTOR = PRODUCT == "revolving_transactor"
-REVOLVING = (PRODUCT == "revolving") | TRANSACTOR
+# A mortgage is of one kind, but may be secured on both.
+SECURED_ON = {kind: rows | (VALUES[kind] > 0).fill_null(False) for kind, rows in MORTGAGES.items()}
+ON_HOME = SECURED_ON["residential"]
+HOME_VALUE = VALUES["residential"]
+VALUE = pl.when(HOME).then(HOME_VALUE).otherwise(VALUES["commercial"])  # Of the loan's own kind.
+# Property makes a line a mortgage, and it still revolves.
+TRANSACTOR = col("product").eq_missing("revolving_transactor")
+REVOLVES = col("product").eq_missing("revolving") | TRANSACTOR
+REVOLVING = (PRODUCT == "revolving") | (PRODUCT == "revolving_transactor")  # With no property.
 COMMITTED = (col("commitment") != "cancellable").fill_null(False)  # As the row itself says.
 SUBORDINATED = col("seniority_used") == "subordinated"
 
 DRAWN = col("drawn")
 UNDRAWN = col("undrawn_used")
 DEFAULTED = col("in_default")
-VALUE = col("value_used")  # Of the property that makes the loan a mortgage.
 INCOME_PRODUCING = col("use") == "income_producing"
 DEVELOPMENT = col("use") == "development"
 ZERO_WEIGHT = col("weighs_zero")
@@ -60,6 +66,9 @@ def read_facts(calc: Calculation) -> None:
     if calc.gives("property_use"):
         calc.add(use=pl.when(PRIVATE).then(col("property_use").cast(uses)).fill_null(col("use")))
     read_links(calc)
+    if calc.gives("property_value"):
+        ignored = PRIVATE & ~MORTGAGE & (col("property_value") > 0)
+        calc.flag("property_value_unused", ignored)
     certain = (col("pd") == 1) | (col("grade_pd") == 1)
     calc.add(
         exposure=DRAWN + 0.5 * UNDRAWN,

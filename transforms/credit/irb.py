@@ -11,9 +11,9 @@ from sme_impact.transforms.credit.facts import DEFAULTED, FIRM, IN_SCOPE
 from sme_impact.transforms.credit.irb_inputs import (
     CORPORATE,
     MODELLED,
+    MORTGAGE_CURVE,
     OWN_ESTIMATES,
     QUALIFYING_REVOLVING,
-    RETAIL_MORTGAGE,
     add_inputs,
 )
 from sme_impact.transforms.credit.segments import IRB_RETAIL, TURNOVER
@@ -93,7 +93,7 @@ def _add_correlation(calc: Calculation, curves: Correlations) -> None:
 
     calc.choose(
         "correlation",
-        (RETAIL_MORTGAGE, "correlation.mortgage"),
+        (MORTGAGE_CURVE, "correlation.mortgage"),
         (QUALIFYING_REVOLVING, "correlation.revolving"),
         (
             IRB_RETAIL,

@@ -18,14 +18,16 @@ from sme_impact.transforms.credit.facts import (
     DEVELOPMENT,
     DRAWN,
     FIRM,
-    HOME,
     IN_SCOPE,
     INCOME_PRODUCING,
     INDIVIDUAL,
     MORTGAGE,
     MORTGAGES,
+    ON_HOME,
+    PRIVATE,
     PUBLIC_SECTOR,
     QUALIFYING_MDB,
+    REVOLVES,
     REVOLVING,
     SOVEREIGN,
     SUBORDINATED,
@@ -52,12 +54,13 @@ from sme_impact.transforms.exact import at_most
 MODELLED = col("modelled")  # In scope, with a PD.
 BARRED = col("irb_a_barred")
 QUALIFYING_REVOLVING = col("irb_revolving")
-RETAIL_MORTGAGE = col("irb_mortgage")
+RETAIL_MORTGAGE = col("irb_mortgage")  # In the class of that name.
+MORTGAGE_CURVE = col("mortgage_curve")  # With its correlation, which more loans may have.
 CORPORATE = MODELLED & ~IRB_RETAIL  # Sovereigns and banks too: they share its formula.
 OWN_ESTIMATES = MODELLED & ~BARRED
 
 FLOOR_VARIES = col("unsecured_floor").is_not_null() & ~RETAIL_MORTGAGE & ~QUALIFYING_REVOLVING
-RENT_DEPENDENT = INCOME_PRODUCING | DEVELOPMENT  # Such property is no collateral. CRR 199(2).
+RENT_DEPENDENT = col("rent_dependent")  # Of a link. Such property is no collateral.
 
 _ON_PROPERTY = col("on_property")
 _AS_SOVEREIGN = SOVEREIGN | QUALIFYING_MDB
@@ -81,15 +84,19 @@ def add_inputs(calc: Calculation) -> None:
 
 def _classify(calc: Calculation, irb: Irb) -> None:
     """The IRB class, and who may not use own estimates. CRR 147 and 154; CRR3 151(8)."""
-    secured = {"individuals_homes": HOME & INDIVIDUAL, "homes": HOME, "any_property": MORTGAGE}
+    secured = {
+        "individuals_homes": ON_HOME & INDIVIDUAL,
+        "homes": ON_HOME,
+        "any_property": MORTGAGE,
+    }
     small = col("revolving_total") <= pl.lit(irb.revolving_limit, pl.Float64)
+    built = IRB_RETAIL & ~DEVELOPMENT
     by_law = ZERO_WEIGHT & ~DEFAULTED & (calc.rules.figure("sa.zero_weight") is not None)
     calc.add(
         modelled=IN_SCOPE & col("pd_given").is_not_null() & ~by_law,
-        irb_revolving=INDIVIDUAL & REVOLVING & small.fill_null(False),
-        irb_mortgage=IRB_RETAIL
-        & ~DEVELOPMENT
-        & secured[calc.rules.figure("correlation.mortgage_for")],
+        irb_revolving=IRB_RETAIL & INDIVIDUAL & REVOLVING & small.fill_null(False),
+        irb_mortgage=built & secured[irb.mortgage_class],
+        mortgage_curve=built & secured[calc.rules.figure("correlation.mortgage_for")],
     )
     listed = pl.any_horizontal(
         ~ALWAYS, *(_FINANCIAL if who == "financial" else COUNTERPARTY.eq(who) for who in irb.barred)
@@ -123,7 +130,7 @@ def _add_ead(calc: Calculation, irb: Irb) -> None:
     choose_factor(calc, "supervisory_ccf", "ccf_irb")
     allowed = OWN_ESTIMATES & COMMITMENT.is_in(irb.own_ccf)
     if irb.own_ccf_revolving_only:
-        allowed &= REVOLVING
+        allowed &= REVOLVES
     floor = pl.when(_AS_SOVEREIGN).then(0.0).otherwise(irb.own_ccf_floor * col("ccf_sa"))
     own = allowed & col("ccf").is_not_null()
     calc.choose(
@@ -150,9 +157,15 @@ def _add_secured_shares(calc: Calculation, irb: Irb) -> None:
         kept -= OTHER_CURRENCY * rules.collateral.currency * rules.collateral.scaling
     after = WORTH * kept - LIENS if rules.figure("mitigation.liens_after_haircut") else NET * kept
     full = pl.when(TYPE == "receivables").then(irb.receivables_cover).otherwise(irb.full_cover)
-    eligible = IS_PROPERTY & ~calc.of_loan(RENT_DEPENDENT) & COUNTS & (LASTING > 0)
+    # CRR 199(2), unless the market passes the loss test of 199(3) or (4).
+    let = [kind for kind in MORTGAGES if kind not in rules.mitigation.loss_test_passed]
+    if calc.links.height:
+        rented = calc.of_loan(INCOME_PRODUCING) & TYPE.is_in([f"{kind}_property" for kind in let])
+        calc.add_to_links(rent_dependent=IS_PROPERTY & (rented | calc.of_loan(DEVELOPMENT)))
+    eligible = IS_PROPERTY & ~RENT_DEPENDENT & COUNTS & (LASTING > 0)
     value = calc.over_links(pl.when(eligible).then(ALLOCATED))
-    calc.add(on_property=(MORTGAGE & ~RENT_DEPENDENT) | (value > 0))
+    on_rent = INCOME_PRODUCING & pl.any_horizontal(~ALWAYS, *(MORTGAGES[kind] for kind in let))
+    calc.add(on_property=(MORTGAGE & ~DEVELOPMENT & ~on_rent) | (value > 0))
     among = eligible | TYPE.is_in(["receivables", "other_physical"])
     for approach in APPROACHES[1:]:
         claim = physical_claim(irb, approach)
@@ -165,6 +178,7 @@ def _add_secured_shares(calc: Calculation, irb: Irb) -> None:
 def _use_property(calc: Calculation, column: str, key: str) -> None:
     rows = calc.applied(key)
     calc.cite(column, rows, "irb.haircut", "irb.full_cover", "irb.min_cover", "irb.cover_of")
+    calc.cite(column, rows & INCOME_PRODUCING, "mitigation.loss_test_passed")
     calc.flag("no_property_value", rows & MORTGAGE & VALUE.is_null())
 
 
@@ -174,7 +188,7 @@ def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
     calc.choose(
         "supervisory_lgd",
         (SUBORDINATED, "irb.lgd_subordinated"),
-        (_FINANCIAL | ~FIRM, "irb.lgd_financial"),
+        (_FINANCIAL | ~PRIVATE, "irb.lgd_financial"),
         (ALWAYS, "irb.lgd"),
         among=CORPORATE,
     )
@@ -209,10 +223,15 @@ def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
     )
     floor = col("lgd_floor")
     calc.add(unsecured_floor=floor)
+    calc.cite("own_lgd", OWN_ESTIMATES & IRB_RETAIL & MORTGAGE, "irb.mortgage_class")
     partly_secured = _ON_PROPERTY & FLOOR_VARIES
     if calc.any(partly_secured):
         share = col("secured_share_irb_a")
-        case = (partly_secured, "lgd_floor.secured", lambda low: blend(share, low, floor))
+        case = (
+            partly_secured,
+            "lgd_floor.secured",
+            lambda low: blend(share, floor.clip(None, low), floor),
+        )
         calc.choose("lgd_floor", case, otherwise=floor)
         _use_property(calc, "lgd_floor", "lgd_floor.secured")
 

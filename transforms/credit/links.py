@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.protections import GUARANTEE, LINK, LOAN, TYPES
+from sme_impact.schemas.inputs.protections import GUARANTEE, LINK, LOAN
 from sme_impact.schemas.inputs.register import COUNTERPARTIES, PROPERTY
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.calculation import Calculation, covered, ratio
+from sme_impact.transforms.credit.calculation import NULL, Calculation, covered, ratio
 from sme_impact.transforms.slices import spread
 
 PROTECTIONS = "protections"
@@ -27,12 +27,15 @@ ALLOCATED = col("allocated")  # NET, up to the link's allocated value.
 LASTING = col("lasting")  # The share that counts, given when it ends: from 0 to 1.
 OTHER_CURRENCY = col("currency_mismatch").fill_null(False)
 COUNTS = col("counts")  # The rules let protections count, and it has a value.
-OF_LOANS_KIND = col("of_loans_kind")  # Property of the kind that its loan is a mortgage of.
+
+_KINDS = {name: name.removesuffix("_property") for name in PROPERTY}
+# By kind of property: the links that secure a mortgage, and what a loan's are worth, if known.
+MORTGAGED = {kind: col("mortgaged") & TYPE.eq_missing(name) for name, kind in _KINDS.items()}
+VALUES = {kind: col(f"{kind}_value") for kind in _KINDS.values()}
 
 LOAN_HASH = (col("bank_id").hash(0) ^ col("exposure_id").hash(1)).alias("loan")
 
 _PRIVATE = col("counterparty_used").is_in(["firm", "individual"])
-_KINDS = {name: name.removesuffix("_property") for name in PROPERTY}
 _GUARANTOR = ("id", "type", "rating", "sovereign_rating", "scra_grade", "pd")
 
 
@@ -70,8 +73,10 @@ def coded(links: pl.DataFrame) -> pl.DataFrame:
 
 
 def read_links(calc: Calculation) -> None:
-    """Fill `calc.links`, and each loan's `value_used` and `liens_used`: those of its property."""
-    calc.add(value_used=col("property_value"), liens_used=pl.lit(0.0))
+    """Fill `calc.links`, and each loan's VALUES."""
+    for name, kind in _KINDS.items():
+        given = pl.when(_mortgage_of() == name).then("property_value")
+        calc.add(**{f"{kind}_value": given if calc.gives("property_value") else NULL})
     if not (found := _from_file(calc) + _from_row(calc)):
         return
     calc.links = pl.concat(found, how="diagonal")
@@ -137,22 +142,18 @@ def _from_row(calc: Calculation) -> list[pl.DataFrame]:
         )
         return coded(complete(given, LINK))
 
-    def stated(value: pl.Expr, kind: str) -> pl.Expr:
-        return (value > 0).fill_null(col(kind).is_not_null())
-
     links = []
-    if any(map(calc.gives, ("guaranteed_amount", "guaranteed_share", "guarantor_type"))):
+    if calc.gives("guaranteed_amount") or calc.gives("guaranteed_share"):
         by_share = col("guaranteed_share") * (col("drawn") + col("undrawn_used"))
         value = pl.min_horizontal("guaranteed_amount", by_share)
         provider = {f"provider_{name}": col(f"guarantor_{name}") for name in _GUARANTOR}
         provider["zero_weight"] = col("guarantor_zero_weight")
-        rows = stated(value, "guarantor_type")
-        links.append(link("guarantee", rows, type=pl.lit(GUARANTEE), value=value, **provider))
+        links.append(link("guarantee", value > 0, type=pl.lit(GUARANTEE), value=value, **provider))
     mortgaged = _mortgage_of().is_not_null() & (col("property_value") > 0).fill_null(False)
-    if calc.gives("collateral_value") or calc.gives("collateral_type"):
+    if calc.gives("collateral_value"):
         value, liens = col("collateral_value"), pl.when(~mortgaged).then("prior_liens")
-        rows, kind = stated(value, "collateral_type"), col("collateral_type")
-        links.append(link("collateral", rows, type=kind, value=value, prior_liens=liens))
+        terms = {"type": col("collateral_type"), "value": value, "prior_liens": liens}
+        links.append(link("collateral", value > 0, **terms))
     if calc.gives("property_value"):
         terms = {"value": col("property_value"), "prior_liens": col("prior_liens")}
         links.append(link("property", mortgaged, type=_mortgage_of(), **terms))
@@ -192,7 +193,7 @@ def _lasting(calc: Calculation) -> pl.Expr:
     assumed = calc.rules.assumptions.maturity or rule.longest
     loan = calc.of_loan(col("maturity").fill_null(assumed).clip(upper_bound=rule.longest))
     own = col("maturity")
-    calc.flag("assumed_maturity", col("maturity").is_null() & calc.any_link(own >= 0))
+    calc.flag("assumed_loan_end", col("maturity").is_null() & calc.any_link(own >= 0))
     scaled = ratio(own - rule.offset, loan - rule.offset).clip(lower_bound=0)
     return (
         pl.when(own < loan)
@@ -214,7 +215,8 @@ def _read_property(calc: Calculation) -> None:
                 product = pl.when(plain & (worth > most)).then(mortgage).otherwise(product)
                 most = worth
         calc.add(product_used=product)
-    mortgaged = calc.of_loan(_mortgage_of().cast(pl.Enum(TYPES)))
-    calc.add_to_links(of_loans_kind=(pledged & TYPE.eq(mortgaged)).fill_null(False))
-    value, liens = (calc.over_links(pl.when(OF_LOANS_KIND).then(each)) for each in (WORTH, LIENS))
-    calc.add(value_used=pl.when(value > 0).then(value).otherwise("value_used"), liens_used=liens)
+    of_mortgage = calc.of_loan(_mortgage_of().is_not_null())
+    calc.add_to_links(mortgaged=(pledged & IS_PROPERTY & of_mortgage).fill_null(False))
+    for kind, items in MORTGAGED.items():
+        value = calc.over_links(pl.when(items).then(WORTH))
+        calc.add(**{f"{kind}_value": pl.when(value > 0).then(value).otherwise(VALUES[kind])})

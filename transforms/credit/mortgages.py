@@ -1,4 +1,7 @@
-"""Mortgages in the standardised approach. CRR 124 to 126, and 127(3) in default."""
+"""Mortgages in the standardised approach. CRR 124 to 126, and 127(3) in default.
+
+Each kind of property has its own weight, on its own share of the loan.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,13 +9,15 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.rules.credit import Mortgage
-from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, Case, blend, look_up
+from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, Case, look_up
 from sme_impact.transforms.credit.facts import (
     DEVELOPMENT,
     DRAWN,
     IN_SCOPE,
     INCOME_PRODUCING,
+    INDIVIDUAL,
     MORTGAGES,
+    SECURED_ON,
     SUBORDINATED,
     UNDRAWN,
     VALUE,
@@ -22,9 +27,10 @@ from sme_impact.transforms.credit.links import (
     COUNTS,
     LASTING,
     LIENS,
+    MORTGAGED,
     NET,
-    OF_LOANS_KIND,
     TYPE,
+    VALUES,
     WORTH,
     secure,
 )
@@ -32,78 +38,147 @@ from sme_impact.transforms.exact import at_most
 
 DEFAULTED = col("default_sa")
 UNSECURED = col("unsecured_weight")  # The weight that the row would have with no property.
-SECURED = col("secured_weight")  # Null if its property earns it nothing.
-SHARE = col("secured_share_sa")
+WEIGHTS = {kind: col(f"{kind}_weight") for kind in MORTGAGES}  # Null if it earns nothing.
+SHARES = {kind: col(f"{kind}_share") for kind in MORTGAGES}  # What may take that weight.
+AS_OWN = {kind: col(f"{kind}_as_own") for kind in MORTGAGES}  # Let, but weighed as if it were not.
 
 
-def add_secured_share(calc: Calculation) -> None:
-    """The share of each mortgage that may take the secured weight."""
+def add_secured_shares(calc: Calculation) -> None:
+    """The share of each mortgage that each kind of property reaches."""
+    _spare_let_property(calc)
     reach = NULL  # As a multiple of the property's value. Some rules weigh the whole loan.
-    for _, rule, rows in _sections(calc):
+    for kind, _, rule, rows in _sections(calc):
         split = pl.when(DEFAULTED).then(rule.default_split).otherwise(rule.method == "split")
         whole = 1.0 if rule.fully_secured else float("inf")
         earns = rows & (~DEFAULTED | (rule.default is not None))
-        reach = pl.when(earns).then(pl.when(split).then(rule.ltv).otherwise(whole)).otherwise(reach)
-    cover = calc.of_loan(reach) * WORTH - LIENS
-    calc.add(secured_share_sa=secure(calc, "share_sa", cover, col("ead_sa"), OF_LOANS_KIND))
+        of_loan = pl.when(earns).then(pl.when(split).then(rule.ltv).otherwise(whole))
+        if calc.links.height:
+            reach = pl.coalesce(pl.when(MORTGAGED[kind]).then(calc.of_loan(of_loan)), reach)
+    share = secure(calc, "share_sa", reach * WORTH - LIENS, col("ead_sa"), NET > 0)
+    calc.add(secured_share_sa=share)
 
 
 def weigh_mortgages(calc: Calculation) -> None:
-    calc.add(secured_weight=NULL, sa_weight=UNSECURED)
+    calc.add(sa_weight=UNSECURED, **{f"{kind}_weight": NULL for kind in MORTGAGES})
+    calc.add(**{f"{kind}_share": pl.lit(0.0) for kind in MORTGAGES})
     calc.flag("no_property_value", calc.applied("sa.income_producing") & VALUE.is_null())
     if not (sections := list(_sections(calc))):
         return
     # A deposit that is pledged for the loan's whole life lowers its LTV. CRR3 124(6)(b).
     deposits = calc.over_links(pl.when(COUNTS & TYPE.eq("cash") & (LASTING == 1)).then(NET))
-    calc.add(ltv_amount=DRAWN + UNDRAWN + col("liens_used") - deposits)
-    for section, rule, rows in sections:
-        _choose_weight(calc, section, rule, rows)
-        if rule.method == "flat" or not (rule.default_split or rule.default_needs_value):
-            unvalued = VALUE.is_null() if rule.fully_secured else (VALUE > 0).ne_missing(True)
-            calc.add(secured_share_sa=pl.when(rows & unvalued).then(1.0).otherwise(SHARE))
-    calc.add(secured_share_sa=pl.when(SECURED.is_null()).then(0.0).otherwise(SHARE))
-    calc.add(sa_weight=pl.coalesce(blend(SHARE, SECURED, UNSECURED), UNSECURED))
+    calc.add(ltv_amount=DRAWN + UNDRAWN - deposits)
+    for kind, section, rule, rows in sections:
+        _choose_weight(calc, kind, section, rule, rows)
+        _add_share(calc, kind, section, rule, rows)
+    # Where both kinds reach for the same part of the loan, the lighter takes it.
+    (home, other), (on_home, on_other) = WEIGHTS.values(), SHARES.values()
+    calc.add(
+        residential_part=pl.when(other < home)
+        .then(on_home.clip(None, 1 - on_other))
+        .otherwise(on_home)
+    )
+    calc.add(commercial_part=on_other.clip(None, 1 - col("residential_part")))
+    first, second = col("residential_part"), col("commercial_part")
+    secured = first * home.fill_null(0.0) + second * other.fill_null(0.0)
+    calc.add(sa_weight=secured + (1 - first - second) * UNSECURED)
 
 
-def _sections(calc: Calculation) -> Iterator[tuple[str, Mortgage, pl.Expr]]:
-    """Each section of the rules that has any mortgage, with its rows."""
+def _spare_let_property(calc: Calculation) -> None:
+    """A small landlord's home, or a market that passes the loss test. CRR3 124(2), 125(2)."""
+    calc.add(**{f"{kind}_as_own": ~ALWAYS for kind in MORTGAGES})
+    if not calc.gives("property_use"):
+        return
+    most = pl.lit(calc.rules.figure("sa.let_homes"), pl.Float64)
+    small_landlord = INDIVIDUAL & (col("properties_mortgaged") <= most)
+    for kind, rows in SECURED_ON.items():
+        let = rows & INCOME_PRODUCING
+        if calc.rules.figure("sa.income_producing") is not None:
+            let &= ~DEFAULTED & (VALUES[kind] > 0)  # CRR3 124(1)(b) and 127(3) spare none.
+        if kind in calc.rules.mitigation.loss_test_passed:
+            calc.cite("unsecured_weight", let, "mitigation.loss_test_passed")
+            calc.add(**{f"{kind}_as_own": calc.where(let)})
+        elif kind == "residential":
+            calc.cite("unsecured_weight", let & INDIVIDUAL, "sa.let_homes")
+            calc.add(residential_as_own=calc.where(let & small_landlord))
+
+
+def _sections(calc: Calculation) -> Iterator[tuple[str, str, Mortgage, pl.Expr]]:
+    """Each section of the rules that has any mortgage, with its kind of property and its rows."""
     ranked = SUBORDINATED & (calc.rules.figure("sa.subordinated") is not None)
     eligible = IN_SCOPE & ~DEVELOPMENT & (DEFAULTED | ~(ranked | ZERO_WEIGHT))
-    for kind, mortgages in MORTGAGES.items():
-        let = INCOME_PRODUCING & (calc.rules.figure(f"{kind}_income") is not None)
-        for section, rows in ((kind, mortgages & ~let), (f"{kind}_income", mortgages & let)):
+    for kind, secured in SECURED_ON.items():
+        let = INCOME_PRODUCING & ~AS_OWN[kind] & (calc.rules.figure(f"{kind}_income") is not None)
+        for section, rows in ((kind, secured & ~let), (f"{kind}_income", secured & let)):
             if (rule := calc.rules.figure(section)) and calc.any(rows & eligible):
-                yield section, rule, rows & eligible
+                yield kind, section, rule, rows & eligible
 
 
-def _choose_weight(calc: Calculation, section: str, rule: Mortgage, rows: pl.Expr) -> None:
-    def within(ltv: float) -> pl.Expr:
-        return at_most(col("ltv_amount"), ltv * VALUE)
+def _choose_weight(
+    calc: Calculation, kind: str, section: str, rule: Mortgage, rows: pl.Expr
+) -> None:
+    column, value, items = f"{kind}_weight", VALUES[kind], MORTGAGED[kind]
+
+    def within(ltv: float, among: pl.Expr = items) -> pl.Expr:
+        """A property whose prior liens would only raise the loan-to-value is left out of it."""
+        room = pl.when(among).then((ltv * WORTH - LIENS).clip(lower_bound=0))
+        return at_most(col("ltv_amount"), calc.over_links(room))
+
+    def band(among: pl.Expr) -> pl.Expr:
+        return pl.sum_horizontal(~within(edge, among) for edge in rule.bands)
 
     def banded(weights: Sequence[float]) -> pl.Expr:
-        band = pl.sum_horizontal(~within(edge) for edge in rule.bands)
-        weight = look_up(weights, band, pl.Float64())
-        if rule.junior is None:
+        place = pl.lit(calc.column(band(items)))
+        weight = look_up(weights, place, pl.Float64())
+        if rule.junior is None or not calc.any(behind := calc.any_link(items & (LIENS > 0))):
             return weight
-        raised = (weight * rule.junior).clip(upper_bound=UNSECURED)
-        return pl.when((band > 0) & (col("liens_used") > 0)).then(raised).otherwise(weight)
+        unsecured = UNSECURED if section == kind else calc.rules.figure("sa.income_producing")
+        raised = (weight * rule.junior).clip(upper_bound=pl.coalesce(unsecured, UNSECURED))
+        first = items & (LIENS == 0)
+        alone = pl.when(calc.any_link(first)).then(look_up(weights, band(first), pl.Float64()))
+        calc.cite(column, rows & behind, f"{section}.junior")
+        return (
+            pl.when(behind & (place > 0)).then(pl.min_horizontal(raised, alone)).otherwise(weight)
+        )
 
-    performing: dict[str, Case] = {
-        "flat": (ALWAYS, f"{section}.weight"),
-        "split": (VALUE > 0, f"{section}.weight"),
-        "whole": (within(rule.ltv or 0), f"{section}.weight", lambda w: UNSECURED.clip(None, w)),
-        "bands": (VALUE > 0, f"{section}.band_weights", banded),
-    }
+    performing: Case = (ALWAYS if rule.method == "flat" else value > 0, f"{section}.weight")
+    if rule.method == "whole":
+        performing = ((value > 0) & within(rule.ltv or 0), f"{section}.weight")
+    elif rule.method == "bands":
+        performing = (value > 0, f"{section}.band_weights", banded)
     needs_value = rule.default_split or rule.default_needs_value
-    defaulted: Case = (VALUE > 0 if needs_value else ALWAYS, f"{section}.default")
-    for case, among in ((performing[rule.method], ~DEFAULTED), (defaulted, DEFAULTED)):
-        calc.choose("secured_weight", case, among=rows & among, otherwise=SECURED)
+    defaulted: Case = (value > 0 if needs_value else ALWAYS, f"{section}.default")
+    for case, among in ((performing, ~DEFAULTED), (defaulted, DEFAULTED)):
+        calc.choose(column, case, among=rows & among, otherwise=WEIGHTS[kind])
 
     valued = rows & pl.when(DEFAULTED).then(needs_value).otherwise(rule.method != "flat")
-    calc.flag("no_property_value", valued & VALUE.is_null())
+    calc.flag("no_property_value", valued & value.is_null())
     edges = "bands" if rule.method == "bands" else "ltv"
-    calc.cite("secured_weight", valued, f"{section}.method", f"{section}.{edges}")
-    calc.cite("secured_weight", valued & (col("liens_used") > 0), f"{section}.junior")
+    calc.cite(column, valued, f"{section}.method", f"{section}.{edges}")
     if rule.fully_secured:
-        calc.flag("assumed_secured", rows & SECURED.is_not_null() & VALUE.is_null())
-        calc.cite("secured_weight", rows & ~valued, f"{section}.fully_secured")
+        calc.flag("assumed_secured", rows & WEIGHTS[kind].is_not_null() & value.is_null())
+        calc.cite(column, rows & ~valued, f"{section}.fully_secured")
+
+
+def _add_share(calc: Calculation, kind: str, section: str, rule: Mortgage, rows: pl.Expr) -> None:
+    """Property is relief, so its part never weighs more than the borrower. CRR 193(1).
+
+    But a loan's own kind may set its weight: that of the whole loan, or that of let property.
+    """
+    weight, value = WEIGHTS[kind], VALUES[kind]
+    whole_loan = rule.method == "bands" or (rule.method == "flat" and not rule.fully_secured)
+    imposed = MORTGAGES[kind] & (whole_loan or section != kind)
+    in_full = imposed & whole_loan & (weight > UNSECURED)
+    if rule.method == "flat" or not (rule.default_split or rule.default_needs_value):
+        in_full |= value.is_null() if rule.fully_secured else (value > 0).ne_missing(True)
+    reached = calc.over_links(pl.when(MORTGAGED[kind]).then("share_sa")).clip(upper_bound=1)
+    share = pl.when(in_full).then(1.0).otherwise(reached)
+    calc.add(
+        **{
+            f"{kind}_share": pl.when(rows & weight.is_not_null())
+            .then(share)
+            .otherwise(SHARES[kind]),
+            f"{kind}_weight": pl.when(rows & ~imposed)
+            .then(weight.clip(None, UNSECURED))
+            .otherwise(weight),
+        }
+    )

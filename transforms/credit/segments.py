@@ -13,9 +13,11 @@ from sme_impact.transforms.credit.facts import (
     DEFAULTED,
     DEVELOPMENT,
     FIRM,
+    HOME_VALUE,
     IN_SCOPE,
     INDIVIDUAL,
     MORTGAGES,
+    ON_HOME,
     POOL,
     PRIVATE,
     REVOLVING,
@@ -28,16 +30,20 @@ TURNOVER = col("turnover_used")
 SME = col("is_sme")  # A firm known to be one.
 RETAIL = col("is_retail")  # Passes the retail test.
 IRB_RETAIL = col("irb_retail")  # An individual is retail in IRB whatever it owes.
+HOMES_IN_THE_LIMIT = ("retail.counts_homes", "retail.counts_above_value", "retail.counts_unsecured")
+AS_CORPORATE = col("managed_as").eq_missing("corporate")
 
 
 def classify(calc: Calculation) -> None:
     """Whether a firm is an SME, and whether a loan is retail. CRR 123 and 147(5)."""
     retail, small = calc.rules.retail, _small(calc.rules.sme, TURNOVER)
     eligible = (INDIVIDUAL | POOL | small.fill_null(True)) if retail.smes_only else ALWAYS
+    if calc.gives("managed_as"):
+        eligible &= ~AS_CORPORATE
     calc.add(
         is_sme=FIRM & small.fill_null(False), is_retail=PRIVATE & col("within_limit") & eligible
     )
-    calc.add(irb_retail=INDIVIDUAL | (FIRM & col("within_irb_limit") & eligible))
+    calc.add(irb_retail=(INDIVIDUAL | (FIRM & col("within_irb_limit"))) & eligible)
 
 
 def spread_defaults(calc: Calculation) -> None:
@@ -62,8 +68,8 @@ def add_segments(calc: Calculation) -> None:
     tested = PRIVATE & IN_SCOPE
     sized = FIRM & IN_SCOPE & (~RETAIL | retail.smes_only)
     calc.cite("segment", tested, "retail.limit", "retail.counts")
-    homes = tested & MORTGAGES["residential"]
-    calc.cite("segment", homes, "retail.counts_homes", "retail.counts_above_value")
+    homes = tested & ON_HOME
+    calc.cite("segment", homes, *HOMES_IN_THE_LIMIT)
     calc.cite("segment", tested & retail.granularity, "retail.granularity_share")
     calc.cite("segment", FIRM & tested & col("within_limit"), "retail.smes_only")
     calc.cite("segment", sized, "sme.turnover", "sme.inclusive")
@@ -72,9 +78,11 @@ def add_segments(calc: Calculation) -> None:
     calc.flag("no_borrower", col("borrower_id").is_null() & ~POOL)
     calc.flag("pool", POOL)
     calc.flag("no_borrower_count", POOL & (col("borrower_count").fill_null(0) == 0))
-    calc.cite("segment", homes & VALUE.is_null(), "retail.counts_unvalued")
+    calc.cite("segment", homes & HOME_VALUE.is_null(), "retail.counts_unvalued")
     calc.cite("segment", FIRM & tested & RETAIL & ~IRB_RETAIL, "retail.irb_counts_homes")
-    calc.cite("segment", tested & ~RETAIL & IRB_RETAIL & FIRM, "retail.irb_granularity")
+    in_irb_alone = FIRM & tested & ~RETAIL & IRB_RETAIL
+    calc.cite("segment", in_irb_alone & ~col("granular"), "retail.irb_granularity")
+    calc.flag("assumed_retail", in_irb_alone & col("granular") & col("managed_as").is_null())
     if calc.any(col("turnover_otherwise") != TURNOVER):
         doubtful = sized & _size_is_in_doubt(calc)
         calc.flag("assumed_group_turnover", doubtful)
@@ -119,12 +127,12 @@ def add_exposure_classes(calc: Calculation) -> None:
         "default": col("default_sa"),
         **{name: calc.applied(f"sa.{name}") for name in ("development", "subordinated")},
     }
-    secured = (
-        col("secured_weight").is_not_null() | (VALUE > 0) | calc.applied("sa.income_producing")
-    )
+    secured = col("weighed_on_property") | (VALUE > 0) | calc.applied("sa.income_producing")
     mortgages = {f"{kind}_mortgage": rows for kind, rows in MORTGAGES.items()}
     in_sa = {name: rows & secured for name, rows in mortgages.items()}
     in_irb = {name: rows & col("irb_mortgage") for name, rows in mortgages.items()}
+    if calc.rules.irb and calc.rules.irb.mortgage_class != "any_property":
+        in_irb = {"residential_mortgage": col("irb_mortgage")}
     retail = RETAIL | INDIVIDUAL if calc.rules.figure("sa.individuals_are_retail") else RETAIL
     borrower = public | {"retail": retail}
     classes = {

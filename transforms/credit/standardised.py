@@ -34,9 +34,11 @@ from sme_impact.transforms.credit.facts import (
 )
 from sme_impact.transforms.credit.grades import agency_step
 from sme_impact.transforms.credit.mortgages import (
+    AS_OWN,
     DEFAULTED,
     UNSECURED,
-    add_secured_share,
+    WEIGHTS,
+    add_secured_shares,
     weigh_mortgages,
 )
 from sme_impact.transforms.credit.segments import RETAIL, SME
@@ -50,9 +52,10 @@ _INSTITUTIONS = ("bank", "public_sector", "development_bank")
 def add_standardised(calc: Calculation) -> None:
     sa = calc.rules.sa
     choose_sa_factor(calc)
+    calc.add(weighed_by_country=~ALWAYS, weighed_by_grade=~ALWAYS)
     if sa is None:
         calc.add(ead_sa=col("ead_basel1"), rw_sa=col("rw_basel1"), default_sa=~ALWAYS)
-        calc.add(secured_weight=pl.when(calc.applied("basel1.residential")).then("rw_basel1"))
+        calc.add(weighed_on_property=calc.applied("basel1.residential"))
         return
     net = sa.net_of_provisions and calc.gives("provisions")
     calc.add(
@@ -62,10 +65,17 @@ def add_standardised(calc: Calculation) -> None:
     )
     calc.cite("unsecured_weight", col("in_default") & ~DEFAULTED, "sa.default_by_loan")
     calc.cite("ead_sa", IN_SCOPE & (col("provisions") > 0), "sa.net_of_provisions")
-    add_secured_share(calc)
+    if calc.rules.retail.default_spreads and not sa.default_by_loan:
+        # A firm may be retail in IRB alone, and SA then takes its default by borrower. CRR 127(1).
+        spread = FIRM & ~RETAIL & col("borrower_defaulted") & ~DEFAULTED
+        calc.flag("default_spread", spread)
+        calc.cite("unsecured_weight", spread, "retail.default_spreads")
+        calc.add(default_sa=DEFAULTED | spread)
+    add_secured_shares(calc)
     _weigh_unsecured(calc, sa)
     weigh_mortgages(calc)
-    unsupported = calc.applied("sa.subordinated") | calc.applied("sa.development")
+    calc.add(weighed_on_property=pl.coalesce(*WEIGHTS.values()).is_not_null())
+    unsupported = DEFAULTED | calc.applied("sa.subordinated") | calc.applied("sa.development")
     supported = pl.when(unsupported).then(1.0).otherwise("supporting_factor")
     calc.add(supporting_factor_sa=supported)
     calc.add(rw_sa=col("sa_weight") * col("supporting_factor_sa"))
@@ -82,7 +92,7 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
         (ZERO_WEIGHT, "sa.zero_weight"),
         (DEVELOPMENT, "sa.development"),
         (SUBORDINATED & (PRIVATE | BANK), "sa.subordinated"),
-        (INCOME_PRODUCING, "sa.income_producing"),
+        (INCOME_PRODUCING & ~pl.any_horizontal(AS_OWN.values()), "sa.income_producing"),
         (MORTGAGE & INDIVIDUAL, "sa.mortgage_individual"),
         (MORTGAGE & FIRM & (SME | RETAIL), "sa.mortgage_sme"),
         (RETAIL & TRANSACTOR, "sa.transactor"),
@@ -154,6 +164,15 @@ def _flag_institutions(calc: Calculation) -> None:
         calc.flag("no_sovereign_rating", calc.applied(f"{section}.country_unrated"))
         calc.cite("unsecured_weight", COUNTERPARTY.eq(section) & ~DEFAULTED, f"{section}.option")
     graded = calc.applied("bank.scra") | calc.applied("bank.short_scra")
+    by_country = (
+        calc.applied(f"{section}.{name}")
+        for section in _INSTITUTIONS
+        for name in ("by_country", "country_unrated")
+    )
+    unrated_state = ~RATED & (calc.applied("sovereign.rated") | calc.applied("sovereign.unrated"))
+    calc.add(
+        weighed_by_country=pl.any_horizontal(unrated_state, *by_country), weighed_by_grade=graded
+    )
     calc.flag("assumed_scra_grade", graded & col("scra_grade").is_null())
     calc.cite("unsecured_weight", graded & col("scra_grade").is_null(), "assumptions.scra_grade")
     bank = calc.rules.bank
@@ -175,3 +194,4 @@ def _floor_at_country(calc: Calculation, sa: Standardised) -> None:
         )
         case = (floored & (country > UNSECURED), "sa.sovereign_floor", lambda _: country)
         calc.choose("unsecured_weight", case, otherwise=UNSECURED)
+        calc.add(weighed_by_country=col("weighed_by_country") | calc.applied("sa.sovereign_floor"))

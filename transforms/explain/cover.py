@@ -86,6 +86,8 @@ def _keys(link: Row, *, simple: bool) -> Iterator[str]:
         yield "mitigation.cover_of"
     if kind == GUARANTEE:
         yield from ["sa.zero_weight"] * bool(link["zero_weight"])
+        if link["by_grade"] and link["provider_scra_grade"] is None:
+            yield "assumptions.scra_grade"
         yield from ["guarantees.currency"] * bool(link["currency_mismatch"])
         yield from ["guarantees.firm_step", "guarantees.firm_pd"] * (
             link["provider_type"] == "firm"
@@ -104,6 +106,8 @@ def _keys(link: Row, *, simple: bool) -> Iterator[str]:
 
 def _described(link: Row) -> str:
     given = [f"{name} {_figure(link[name])}" for name in list(ITEM)[1:] if link[name] is not None]
+    if link["by_country"] and link["provider_country"] != link["provider_sovereign_rating"]:
+        given.append(f"taken to be in the borrower's country, rated {link['provider_country']}")
     if link["share"] < 1:
         given.append(f"of which this loan has {link['share']:.4%}")
     if link["haircut"]:

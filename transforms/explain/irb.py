@@ -99,7 +99,8 @@ def _partly_secured(lines: Lines, column: str, approach: str) -> str:
     claim = f"ead_{approach}" if by_ead else "(drawn + undrawn)"
     lines.rule(*others)
     explain_share(lines, share, f"property_value × (1 − irb.haircut) / irb.full_cover / {claim}")
-    return blended(share, others[0], unsecured)
+    secured = min(others[0], unsecured, key=lines.rules.figure)
+    return blended(share, secured if column == "lgd_floor" else others[0], unsecured)
 
 
 def _explain_supervisory_lgd(lines: Lines) -> None:

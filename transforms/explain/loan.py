@@ -14,7 +14,8 @@ from sme_impact.transforms.credit.borrowers import (
     total_borrowers,
 )
 from sme_impact.transforms.credit.calculation import Calculation
-from sme_impact.transforms.credit.facts import read_facts
+from sme_impact.transforms.credit.facts import ON_HOME, read_facts
+from sme_impact.transforms.credit.segments import HOMES_IN_THE_LIMIT
 from sme_impact.transforms.explain.cover import explain_cover
 from sme_impact.transforms.explain.irb import explain_irb
 from sme_impact.transforms.explain.lines import Lines
@@ -54,6 +55,7 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.D
     row = bare.with_columns(covered.rows["flags"]).row(0, named=True)
     pledged = [link for link in covered.links.to_dicts() if link["type"] in PROPERTY]
     row["one_first_lien"] = all(link["of_register"] and not link["liens"] for link in pledged)
+    row["behind_liens"] = any(link["liens"] for link in pledged)
     lines = Lines(row, context.rules, cited)
 
     _explain_loan(lines, context)
@@ -148,8 +150,8 @@ def _why_turnover(lines: Lines, party: pl.DataFrame) -> str:
 
 def _list_loans(lines: Lines, party: pl.DataFrame) -> None:
     row = lines.row
-    if party["product_used"].eq("residential_mortgage").any():
-        lines.rule("retail.counts_homes", "retail.counts_above_value")
+    if party.select(ON_HOME.any()).item():
+        lines.rule(*HOMES_IN_THE_LIMIT)
     loans = party.sort(col("exposure_id") != row["exposure_id"], -col("counted"), "exposure_id")
     for loan in loans.head(_LISTED).iter_rows(named=True):
         amounts = f"{loan['drawn']:,.2f} drawn, {loan['undrawn_used']:,.2f} undrawn"
@@ -164,6 +166,8 @@ def _why_segment(lines: Lines) -> str:
     row = lines.row
     if "retail.limit" not in lines.keys("segment"):
         return "By its counterparty_type"
+    if row["managed_as"] == "corporate":
+        return "Not retail: the bank manages it as corporate"
     if row["pool_class"]:
         test = "A pool, classed by its pool_class"
     elif row["is_retail"]:
@@ -178,7 +182,8 @@ def _why_segment(lines: Lines) -> str:
     if row["counterparty_used"] == "individual":
         reasons.append("An individual is always retail in IRB")
     elif row["is_retail"] != row["irb_retail"]:
-        irb = "no such test" if row["irb_retail"] else "residential mortgages count too"
+        irb = "loans on homes are left out whole" if row["granular"] else "no such test"
+        irb = irb if row["irb_retail"] else "residential mortgages count too"
         reasons.append(f"In IRB it is {'' if row['irb_retail'] else 'not '}retail: {irb}")
     elif row["turnover_used"] is None:
         reasons.append("Its turnover is unknown")

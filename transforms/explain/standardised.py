@@ -1,6 +1,7 @@
 """The part of an explanation that leads to the Basel I and standardised weights."""
 
 from sme_impact.schemas.rules.credit import Mortgage
+from sme_impact.transforms.credit.facts import MORTGAGES
 from sme_impact.transforms.explain.lines import Lines, blended, explain_share
 
 
@@ -53,21 +54,45 @@ def carry(lines: Lines, approach: str, simpler: str, why: str) -> None:
 
 
 def _explain_property(lines: Lines) -> None:
-    row, keys = lines.row, lines.keys("secured_weight")
-    if row["secured_weight"] is None:
+    row = lines.row
+    lines.show("properties_mortgaged", note="By the borrower, at this bank")
+    kinds = [kind for kind in MORTGAGES if _explain_kind(lines, kind)]
+    if not kinds:
+        tried = any(lines.keys(f"{kind}_weight") for kind in MORTGAGES)
+        lines.show("sa_weight", "unsecured_weight", "The property earns no relief" if tried else "")
+    elif len(kinds) == 1:
+        weight, share = f"{kinds[0]}_weight", f"{kinds[0]}_share"
+        lines.show("sa_weight", blended(share, weight, "unsecured_weight"))
+    else:
+        first, second = sorted(kinds, key=lambda kind: row[f"{kind}_weight"])
+        note = f"What the lighter {first} property leaves"
+        lines.show(f"{second}_part", f"min({second}_share, 1 − {first}_share)", note)
+        lines.show(
+            "sa_weight",
+            f"{first}_share × {first}_weight + {second}_part × {second}_weight"
+            f" + (1 − {first}_share − {second}_part) × unsecured_weight",
+        )
+
+
+def _explain_kind(lines: Lines, kind: str) -> bool:
+    """The weight and share of one kind of property, if it earns any."""
+    row, column = lines.row, f"{kind}_weight"
+    keys = [key for key in lines.keys(column) if not key.endswith(".junior")]
+    if row[column] is None:
         lines.rule(*keys)
-        lines.show("sa_weight", "unsecured_weight", "The property earns no relief" * bool(keys))
-        return
+        return False
     section = keys[0].partition(".")[0]
     rule: Mortgage = lines.rules.figure(section)
+    note = "It is let, but counts as the owner's own" if row[f"{kind}_as_own"] else ""
     if keys[0].endswith("band_weights"):
-        ltv = row["ltv_amount"] / row["value_used"]
-        lines.show("secured_weight", note=f"From {keys[0]}, at a loan-to-value of {ltv:.6g}")
+        ltv = row["ltv_amount"] / row[f"{kind}_value"]
+        liens = " before prior liens" if row["behind_liens"] else ""
+        lines.show(column, note=f"From {keys[0]}, at a loan-to-value of {ltv:.6g}{liens}")
+    elif row[column] < lines.rules.figure(keys[0]):
+        lines.show(column, f"min({keys[0]}, unsecured_weight)", note)
     else:
-        lower = rule.method == "whole" and not row["default_sa"]
-        lines.show("secured_weight", f"min({keys[0]}, unsecured_weight)" if lower else keys[0])
+        lines.show(column, keys[0], note)
     split = rule.default_split if row["default_sa"] else rule.method == "split"
-    explain_share(
-        lines, "secured_share_sa", f"{section}.ltv × " * split + "property_value / ead_sa"
-    )
-    lines.show("sa_weight", blended("secured_share_sa", "secured_weight", "unsecured_weight"))
+    reach = f"{section}.ltv × property_value" if split else "property_value"
+    explain_share(lines, f"{kind}_share", f"{reach} / ead_sa")
+    return True

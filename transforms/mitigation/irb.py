@@ -71,6 +71,7 @@ def _add_collateral(calc: Calculation) -> None:
         senior, subordinated = figure(f"irb.lgd_{word}"), figure(f"irb.lgd_{word}_subordinated")
         lgd = pl.when(rows & junior).then(subordinated).when(rows).then(senior).otherwise(lgd)
         floor = pl.when(rows).then(figure(f"lgd_floor.{word}")).otherwise(floor)
+    floor = floor.clip(upper_bound=col("unsecured_floor"))  # A public body's is the lower.
     calc.add_to_links(floor=pl.when(_OWN & calc.of_loan(FLOOR_VARIES)).then(floor))
     calc.add_to_links(lgd=pl.when(_OWN).then(_floored(col("floor"))).otherwise(lgd))
 
@@ -102,7 +103,7 @@ def _add_offers(calc: Calculation, irb: Irb, approach: str) -> None:
         "ineligible": faults["ineligible"] | unlisted,
         "ineligible_provider": faults["ineligible_provider"]
         | (GUARANTEED & ~(may_guarantee(calc, in_irb=True) & col("guarantor_rw").is_not_null())),
-        "rent_dependent": IS_PROPERTY & calc.of_loan(RENT_DEPENDENT),
+        "rent_dependent": RENT_DEPENDENT,
         "in_own_lgd": ~GUARANTEED & _OWN & col("floor").is_null(),
         "not_lighter": GUARANTEED & heavier,
     }

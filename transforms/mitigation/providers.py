@@ -16,7 +16,7 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import NULL, Calculation, Context
 from sme_impact.transforms.credit.irb import weight_and_loss
-from sme_impact.transforms.credit.links import TYPE, provider_of
+from sme_impact.transforms.credit.links import COUNTS, TYPE, provider_of
 from sme_impact.transforms.slices import spread
 
 Weigh = Callable[[pl.DataFrame, Context], pl.DataFrame]
@@ -26,10 +26,13 @@ BOND = TYPE.eq_missing("debt_security")
 ZERO = col("zero_weight").fill_null(False)
 PROVIDER = col("provider_used")
 STEP = col("provider_step")
+_COUNTRY = col("provider_sovereign_rating")
 
 _AS_BORROWER = {
     "provider_used": "counterparty_type",
     "provider_rating": "external_rating",
+    "provider_country": "sovereign_rating",
+    "provider_scra_grade": "scra_grade",
     "zero_weight": "zero_weight",
 }
 _FIGURES = {
@@ -37,13 +40,18 @@ _FIGURES = {
     "provider_class": "exposure_class_sa",
     "provider_basel1": "rw_basel1",
     "provider_sa": "rw_sa",
+    "by_country": "weighed_by_country",
+    "by_grade": "weighed_by_grade",
 }
 
 
 def add_providers(calc: Calculation, weigh: Weigh) -> None:
     """Each provider's step, class, and weights under Basel I and SA. CRR 235."""
     provider = provider_of(col("provider_type"), ZERO)
-    calc.add_to_links(provider_used=pl.when(GUARANTEED | BOND).then(provider))
+    calc.add_to_links(
+        provider_used=pl.when(GUARANTEED | BOND).then(provider),
+        provider_country=pl.coalesce(_COUNTRY, calc.of_loan(col("sovereign_rating"))),
+    )
     terms = {ours: col(name) for name, ours in _AS_BORROWER.items()}
     described = calc.links.select(**terms, pd=pl.when(GUARANTEED).then("provider_pd"))
     described = described.with_row_index("link").drop_nulls("counterparty_type")
@@ -53,8 +61,21 @@ def add_providers(calc: Calculation, weigh: Weigh) -> None:
     weighed = _weighed(calc, weigh, pl.concat([distinct.with_columns(pd=NULL), distinct]))
     figures = weighed.select(**_FIGURES)[found["provider"]]
     calc.add_to_links(**spread(figures, found["link"], calc.links.height).to_dict())
+    _flag_guarantors(calc)
     if irb := calc.rules.irb:
         _add_irb_figures(calc, irb, weighed.tail(distinct.height), found.drop_nulls("pd"))
+
+
+def _flag_guarantors(calc: Calculation) -> None:
+    """An unrated guarantor weighs by its country's rating, or by its grade. CRR 116(1) and 121."""
+    unknown = col("provider_country").is_null()
+    lacking = {
+        "assumed_guarantor_country": col("by_country") & _COUNTRY.is_null() & ~unknown,
+        "no_guarantor_rating": col("by_country") & unknown,
+        "assumed_guarantor_grade": col("by_grade") & col("provider_scra_grade").is_null(),
+    }
+    for code, links in lacking.items():
+        calc.flag(code, calc.any_link(GUARANTEED & COUNTS & PROVIDER.ne("firm") & links))
 
 
 def _add_irb_figures(

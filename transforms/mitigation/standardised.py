@@ -8,17 +8,17 @@ from sme_impact.schemas.outputs.results import PUBLIC_AND_BANKS
 from sme_impact.schemas.rules.credit import Standardised
 from sme_impact.schemas.rules.mitigation import Collateral
 from sme_impact.transforms.credit.calculation import Calculation
-from sme_impact.transforms.credit.facts import DEVELOPMENT, MORTGAGES
+from sme_impact.transforms.credit.facts import DEVELOPMENT
 from sme_impact.transforms.credit.links import (
     IS_PROPERTY,
     LASTING,
+    MORTGAGED,
     NET,
-    OF_LOANS_KIND,
     OTHER_CURRENCY,
     TYPE,
     cover_share,
 )
-from sme_impact.transforms.credit.mortgages import DEFAULTED, SECURED, SHARE, UNSECURED
+from sme_impact.transforms.credit.mortgages import DEFAULTED, SHARES, UNSECURED, WEIGHTS
 from sme_impact.transforms.credit.standardised import well_provisioned
 from sme_impact.transforms.mitigation import values
 from sme_impact.transforms.mitigation.parts import CLASS, Split, allocate, first_reason
@@ -38,7 +38,9 @@ def split_basel1(calc: Calculation) -> Split:
     unsecured = pl.when(homes).then(calc.rules.basel1.other).otherwise("rw_basel1")
     public = PROVIDER.is_in(PUBLIC_AND_BANKS) & (GUARANTEED | PROVIDER.ne("bank"))
     reasons = {
-        "ineligible": ~(_CASH | GUARANTEED | BOND | (OF_LOANS_KIND & calc.of_loan(homes))),
+        "ineligible": ~(
+            _CASH | GUARANTEED | BOND | (MORTGAGED["residential"] & calc.of_loan(homes))
+        ),
         "ineligible_provider": (GUARANTEED | BOND) & ~public,
     }
     calc.add_to_links(
@@ -66,11 +68,10 @@ def split_standardised(calc: Calculation, sa: Standardised) -> Split:
         "ineligible_provider": faults["ineligible_provider"]
         | (GUARANTEED & ~may_guarantee(calc, in_irb=False)),
         "rent_dependent": IS_PROPERTY & calc.of_loan(DEVELOPMENT),
-        "second_property": IS_PROPERTY
-        & ~OF_LOANS_KIND
-        & calc.of_loan(pl.any_horizontal(MORTGAGES.values())),
     }
-    secured = calc.of_loan(SECURED)
+    secured = pl.coalesce(
+        pl.when(items).then(calc.of_loan(WEIGHTS[kind])) for kind, items in MORTGAGED.items()
+    )
     calc.add_to_links(
         weight=pl.when(IS_PROPERTY)
         .then(secured)
@@ -82,8 +83,8 @@ def split_standardised(calc: Calculation, sa: Standardised) -> Split:
     no_weight = _WEIGHT.is_null()
     apart = DEFAULTED | calc.applied("sa.subordinated") | calc.applied("sa.zero_weight")
     mortgage = {
-        "loan_ineligible": no_weight & OF_LOANS_KIND & calc.of_loan(apart),
-        "too_thin": no_weight & OF_LOANS_KIND,
+        "loan_ineligible": no_weight & col("mortgaged") & calc.of_loan(apart),
+        "too_thin": no_weight & col("mortgaged"),
         "ineligible": no_weight,
     }
     calc.add_to_links(reason=first_reason(mortgage, col("reason")))
@@ -91,7 +92,13 @@ def split_standardised(calc: Calculation, sa: Standardised) -> Split:
     provisions = col("provisions").fill_null(0.0) if sa.net_of_provisions else 0.0
     worth = pl.when(GUARANTEED).then(ADJUSTED).otherwise(value)
     others = cover_share(calc, worth, values.claim(calc, "ead_sa", provisions))
-    ceiling = pl.when(SHARE == 1).then(SECURED).otherwise(UNSECURED)
+    whole = pl.min_horizontal(pl.when(SHARES[kind] == 1).then(WEIGHTS[kind]) for kind in WEIGHTS)
+    calc.add_to_links(
+        reason=first_reason(
+            {"not_needed": IS_PROPERTY & (calc.of_loan(whole) < _WEIGHT)}, col("reason")
+        )
+    )
+    ceiling = pl.coalesce(whole, UNSECURED)
     _share_out(calc, pl.when(IS_PROPERTY).then("share_sa").otherwise(others), ceiling)
 
     rest = ceiling
@@ -141,16 +148,22 @@ def _share_out(calc: Calculation, offered: pl.Expr, ceiling: pl.Expr) -> None:
     most = calc.of_loan(ceiling)
     heavy = {"not_lighter": ~IS_PROPERTY & (most <= _WEIGHT)}
     calc.add_to_links(reason=first_reason(heavy, col("reason")))
-    allocate(calc, offered, _WEIGHT.clip(upper_bound=most))
+    allocate(calc, offered, _WEIGHT)
 
 
 def _class(calc: Calculation, own: pl.Expr) -> pl.Expr:
     """A guaranteed part moves to its guarantor's class, and some collateral to its `own`."""
+    of_loan = calc.of_loan(col("exposure_class_sa"))
+    kinds = {f"{kind}_mortgage": items for kind, items in MORTGAGED.items()}
+    of_kind = (
+        pl.when(items & of_loan.is_in(list(kinds))).then(pl.lit(name, CLASS))
+        for name, items in kinds.items()
+    )
     return (
         pl.when(GUARANTEED | own)
         .then(col("provider_class").fill_null(_PLAIN))
         .when(IS_PROPERTY)
-        .then(calc.of_loan(col("exposure_class_sa")))
+        .then(pl.coalesce(*of_kind, of_loan))
         .otherwise(calc.of_loan(col("unsecured_class")))
     )
 

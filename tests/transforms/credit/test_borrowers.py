@@ -44,7 +44,7 @@ def test_a_group_is_not_a_borrower_of_the_same_code_and_unnamed_rows_stand_alone
         # By hand: 100 + 0.5 × 100 + the home's 1,000.
         pytest.param("cp3", 1150, id="cp3 study, section 1: exposure, homes too"),
         pytest.param("basel2", 500, id="basel2 70: drawn and undrawn, and 300 above the value"),
-        pytest.param("crr", 100, id="crr 123(c), 147(5)(a): drawn"),
+        pytest.param("crr", 540, id="crr 123(c): drawn, and 440 above 80% of the value"),
         pytest.param("basel3", 140, id="basel3 CRE20.65: drawn and 40% of undrawn"),
         pytest.param("crr3", 400, id="crr3 123(1)(b): drawn, and 300 above the home's value"),
     ],

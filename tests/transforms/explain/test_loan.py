@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from polars import col
 
+from sme_impact.schemas.inputs.register import OPTIONAL, PROPERTY
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.explain.loan import explanation
@@ -26,7 +27,7 @@ CALCULATOR = {
 
 def explained(weighed, loan, under):
     name = next(n for n in ("group_used", "borrower_id", "exposure_id") if loan[n] is not None)
-    party = as_results(weighed, {}).hstack(weighed.select(f"^{PROTECTIONS}$"))
+    party = as_results(weighed, {}, OPTIONAL).hstack(weighed.select(f"^{PROTECTIONS}$"))
     party = party.filter(col(name) == loan[name], bank_id=loan["bank_id"])
     return explanation(party, loan["exposure_id"], under)
 
@@ -78,6 +79,17 @@ def test_so_does_that_of_a_loan_with_protections(rules):
     check(weigh(with_protections(loans, varied_links(loans, 2, 3)), under), range(8), under)
 
 
+@pytest.mark.parametrize("rules", ["basel2", "crr", "basel3", "crr3"])
+def test_so_does_that_of_a_loan_with_both_kinds_of_property(rules):
+    loan = {"bank_id": "B", "drawn": 2e6, "pd": 0.02, "lgd": 0.05}
+    let = {"counterparty_type": "individual", "property_use": "income_producing"}
+    loans = partition([loan | {"exposure_id": str(n)} | x for n, x in enumerate([{}, let])])
+    items = pl.DataFrame({"type": PROPERTY, "value": [1.5e6, 3.4e6], "prior_liens": [1e5, None]})
+    links = loans.select("bank_id", "exposure_id").join(items, how="cross")
+    links, under = links.with_columns(protection_id="type", share=1.0), context(rules)
+    check(weigh(with_protections(loans, links), under), range(2), under)
+
+
 def test_a_floor_that_collateral_lowers_is_worked_out():
     loan = {"exposure_id": "1", "bank_id": "B", "drawn": 2e6, "pd": 0.02, "lgd": 0.1}
     links = pl.DataFrame({"type": ["cash", "guarantee"], "value": [4e5, 1e6], "share": 1.0})
@@ -98,6 +110,7 @@ def test_a_floor_that_collateral_lowers_is_worked_out():
 
 def test_figures_that_rest_on_the_whole_bank_are_explained_from_the_borrower_alone():
     home = {"product": "residential_mortgage", "pd": 0.01, "drawn": 1e5, "bank_id": "B"}
+    home["property_value"] = 2e5
     loans = [home | {"exposure_id": str(n), "lgd": lgd} for n, lgd in enumerate([0.02, 0.12])]
     loans += [home | {"exposure_id": str(n), "product": "loan", "drawn": n} for n in (10, 900)]
     under = context("crr", {"retail.granularity": True, "retail.granularity_share": 0.5})
