@@ -27,6 +27,7 @@ from sme_impact.flows.analyses.solvency import solvency
 from sme_impact.flows.analyses.stress.stress import stress
 from sme_impact.flows.analyses.templates.template import template
 from sme_impact.flows.execution.workers import Runner
+from sme_impact.flows.intake.own_results import are_results
 from sme_impact.flows.intake.sources import protections_source
 from sme_impact.flows.messages import listening, warn
 from sme_impact.flows.registry import analyses
@@ -183,7 +184,7 @@ def open(out: str | Path = "results", run: str | int | date | None = None) -> Ru
 def assess(
     table: ArrowTable,
     *,
-    rules: str | Path = "cp3",
+    rules: str | Path | None = None,
     overrides: Mapping[str, object] | None = None,
     layout: str | Path | None = None,
     as_of: date | str | None = None,
@@ -191,14 +192,17 @@ def assess(
     protections: ArrowTable | None = None,
     rules_date: date | str | None = None,
 ) -> Assessment:
-    """Assess a register in memory. Nothing is written.
+    """Assess a register in memory. Nothing is written. `rules` are cp3 by default.
 
     Raises `DataRefused` if more than `max_rejected` of the rows or of the drawn amount is rejected.
     """
     settings = Settings(rules, overrides, layout, as_of, max_rejected, rules_date=rules_date)
     with _python_warnings():
-        request = settings.request(_as_polars(table))
-        if protections is not None and (frame := _as_polars(protections)).height:
+        loans, frame = _as_polars(table), None if protections is None else _as_polars(protections)
+        if frame is not None and frame.is_empty() and are_results(loans.columns):
+            loans = loans.with_columns(file_protections=0)  # The caller says that there are none.
+        request = settings.request(loans)
+        if frame is not None and frame.height:
             [register] = request.sources
             linked = protections_source(register, name="protections", paths=(), frame=frame)
             request = replace(request, sources=[register, linked])
@@ -224,7 +228,7 @@ def run(
     files: str | Path | Sequence[str | Path],
     *,
     out: str | Path = "results",
-    rules: str | Path = "cp3",
+    rules: str | Path | None = None,
     overrides: Mapping[str, object] | None = None,
     layout: str | Path | None = None,
     as_of: date | str | None = None,

@@ -11,7 +11,7 @@ from altair.utils.schemapi import debug_mode
 
 from sme_impact.flows.analyses.declaration import Analysis
 from sme_impact.flows.analyses.impact.brief import BRIEF, brief_page
-from sme_impact.flows.analyses.reweighing import context_of, each_partition
+from sme_impact.flows.analyses.reweighing import context_of, correction, each_partition
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.files import ANYONE, needing_space, readers_of, replacing
 from sme_impact.flows.masking import masked
@@ -123,6 +123,11 @@ def read_report(
 
 
 def _with_baseline(report: Report, run: StoredRun, rules: RuleSet) -> Report:
+    if correction(run):
+        raise UsageError(
+            f"Figures of run {run.run_id} have since been corrected, which would pass for a "
+            "difference from the baseline. Run its files again, or use `sme-impact impact`."
+        )
     context = context_of(run, rules)
     sums = each_partition(run, lambda rows: tally_baseline(rows, weigh(register_of(rows), context)))
     tables = {**report.tables, **against_baseline(report.tables, pl.concat(sums))}

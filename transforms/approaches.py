@@ -7,10 +7,12 @@ from polars import col
 
 
 def with_approaches(loans: pl.DataFrame, of_banks: Mapping[str, str]) -> pl.DataFrame:
-    """A loan's own approach, or else its bank's. With neither, it counts as SA."""
-    own = loans.get_column("approach", default=None)
+    """A loan's own approach, or else its bank's. With neither, it counts as SA.
+
+    Results that are given back bring, as `approach_used`, what their bank was given before.
+    """
     of_bank = col("bank_id").replace_strict(of_banks, default=None, return_dtype=pl.String)
-    given = of_bank if own is None else pl.coalesce("approach", of_bank)
+    given = pl.coalesce("^approach$", of_bank, "^approach_used$")
     return loans.with_columns(approach_used=given.fill_null("sa"), assumed_approach=given.is_null())
 
 

@@ -176,6 +176,7 @@ def as_results(
     """The run has the columns `carried`, and those of OPTIONAL and `approach_used` if `given`."""
     absent = {*OPTIONAL, *(() if "approach_used" in given else ("approach_used", *OF_ACTUAL))}
     absent -= {*given}
+    absent |= {"rules_used", "file_protections"} - {*weighed.columns}  # A run adds these.
     ours = [name for name in RESULTS if name not in absent]
     return weighed.select(*ours, **carried_cells(weighed, carried, RESULTS))
 

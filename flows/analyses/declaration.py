@@ -14,6 +14,7 @@ from typing import Annotated, Any, Concatenate, Generic, ParamSpec, get_args
 from pydantic_core import to_jsonable_python
 from typer import Option
 
+from sme_impact.flows.analyses.reweighing import correction_notes
 from sme_impact.flows.basis import note_file, noting
 from sme_impact.flows.masking import masked_manifest
 from sme_impact.flows.warehouse.dates.records import records_with
@@ -57,7 +58,11 @@ class Analysis(Generic[Options]):
         """The outcome, with what it rests on. Nothing is kept."""
         basis = self.basis(*args, **kwargs)
         with noting(basis), run.unless_pruned():
-            return replace(self.work(run, *args, **kwargs), basis=basis)
+            outcome = replace(self.work(run, *args, **kwargs), basis=basis)
+        notes = outcome.about.get("notes", [])
+        if added := [note for note in correction_notes(run) if note not in notes]:
+            return replace(outcome, about=outcome.about | {"notes": [*added, *notes]})
+        return outcome
 
     def basis(self, *args: Options.args, **kwargs: Options.kwargs) -> Basis:
         """What a call rests on, as far as its options show."""

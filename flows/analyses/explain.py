@@ -9,7 +9,13 @@ from polars import col
 from typer import Argument, Option
 
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.reweighing import as_read, links_of, own_context
+from sme_impact.flows.analyses.reweighing import (
+    as_read,
+    correction,
+    links_of,
+    own_context,
+    read_partition,
+)
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -38,7 +44,10 @@ def explain(
     path, loan = _locate(run, exposure_id, bank)
     name = next(n for n in (*_PARTY, "exposure_id") if loan[n] is not None)
     together = (col("bank_id") == loan["bank_id"]) & (col(name) == loan[name])
-    party = with_protections(as_read(run, _rows(run, path, together)), links_of(run, path))
+    if correction(run):
+        party = read_partition(run, path).filter(together)
+    else:
+        party = with_protections(as_read(run, _rows(run, path, together)), links_of(run, path))
     stored = party.filter(exposure_id=exposure_id).row(0, named=True)
     lines = explanation(party, exposure_id, own_context(run))
 

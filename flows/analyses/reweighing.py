@@ -1,8 +1,11 @@
 """Go through a stored run's results, a partition at a time, to weigh or add them up again."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
+from threading import Lock
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import polars as pl
 
@@ -12,36 +15,125 @@ from sme_impact.flows.execution.workers import Output, in_threads
 from sme_impact.flows.warehouse.old_formats.results import (
     as_today,
     column_types,
+    is_of_this_release,
     link_columns,
     stored_columns,
 )
 from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.wording import Note, counted
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.protections import LINK, LOAN
-from sme_impact.schemas.inputs.register import CARRIED
+from sme_impact.schemas.inputs.register import CARRIED, ORIGIN
 from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
-from sme_impact.transforms.weigh import INPUTS, Context, register_of
+from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
+from sme_impact.transforms.weigh import INPUTS, Context, Reweigher, register_of, weigh
 
 Edit = Callable[[pl.DataFrame], pl.DataFrame]  # From stored results to rows for `weigh`.
 
+# What weighing adds to a register; and among it, what a correction is known by.
+_WORKED_OUT = [
+    name for name in RESULTS if name not in (*INPUTS, *ORIGIN, "rules_used", "file_protections")
+]
+_FIGURES = r"^((rwa|ead|el)_.*|segment|counts_as_sme|exposure_class_.*|in_default)$"
+
+
+class Correction(NamedTuple):
+    """Today's reading of the law gives so many `loans` of a stored run other figures."""
+
+    loans: int
+    context: Context
+
+
+_CORRECTIONS: WeakKeyDictionary[StoredRun, Correction | None] = WeakKeyDictionary()
+_CORRECTING = Lock()
+
 
 def read_partition(
-    run: StoredRun, path: Path, columns: Sequence[str] = (), by: str | None = None
+    run: StoredRun,
+    path: Path,
+    columns: Sequence[str] = (),
+    by: str | None = None,
+    *,
+    as_stored: bool = False,
 ) -> pl.DataFrame:
-    """All the run's columns, or only `columns`; and a copy of the column `by` as BY."""
-    wanted = stored_columns(run, [*columns, *filter(None, [by])]) if columns else None
-    results = as_read(run, run.read(path, wanted))
+    """All the run's columns, or only `columns`; and a copy of the column `by` as BY.
+
+    A run that has a `correction` is weighed again, unless it is wanted `as_stored`. Else the
+    correction would pass for the effect of whatever an analysis changes.
+    """
+    wanted = {*columns, *filter(None, [by])}
+    needs_figures = not (as_stored or (columns and wanted.isdisjoint(_WORKED_OUT)))
+    if needs_figures and (corrected := correction(run)):
+        results = _stored(run, path, ())
+        results = results.with_columns(_weighed_again(results, corrected.context))
+        if columns:
+            results = results.select(
+                n for n in results.columns if n.removeprefix(CARRIED) in wanted
+            )
+    else:
+        results = _stored(run, path, wanted if columns else ())
     # A run lacks the columns that it was not given.
     results = complete(results, {name: RESULTS[name] for name in columns if name in RESULTS})
-    if not columns or PROTECTIONS in columns:
-        results = with_protections(results, links_of(run, path))
     if by is None:
         return results
     return results.with_columns(results[by if by in RESULTS else CARRIED + by].alias(BY))
+
+
+def _stored(run: StoredRun, path: Path, columns: Collection[str]) -> pl.DataFrame:
+    results = as_read(run, run.read(path, stored_columns(run, columns) if columns else None))
+    if not columns or PROTECTIONS in columns:
+        return with_protections(results, links_of(run, path))
+    return results
+
+
+def _weighed_again(results: pl.DataFrame, context: Context) -> pl.DataFrame:
+    weighed = weigh(register_of(results), context)
+    return weighed.select(name for name in _WORKED_OUT if name in weighed.columns)
+
+
+def correction(run: StoredRun) -> Correction | None:
+    """None if the stored figures stand. Only another release's run is weighed to find out."""
+    with _CORRECTING:
+        if run not in _CORRECTIONS:
+            _CORRECTIONS[run] = None if is_of_this_release(run) else _find_correction(run)
+        return _CORRECTIONS[run]
+
+
+def _find_correction(run: StoredRun) -> Correction | None:
+    context = context_of(run)
+
+    def moved(path: Path) -> int:
+        stored = _stored(run, path, ())
+        again = _weighed_again(stored, context)
+        tests = [_differ(each, again[each.name]) for each in stored.select(_FIGURES)]
+        return int(pl.select(pl.any_horizontal(tests)).to_series().sum())
+
+    loans = sum(in_threads(moved, run.paths("results")))
+    return Correction(loans, context) if loans else None
+
+
+def _differ(stored: pl.Series, again: pl.Series) -> pl.Series:
+    if not stored.dtype.is_float():
+        return stored.cast(pl.String).ne_missing(again.cast(pl.String))
+    close = stored.is_close(again, rel_tol=1e-9, abs_tol=1e-9)
+    return ~close.fill_null(stored.is_null() & again.is_null())
+
+
+def correction_notes(run: StoredRun) -> list[Note]:
+    """For an analysis that is done, if it read corrected figures of this run."""
+    if (corrected := _CORRECTIONS.get(run)) is None:
+        return []
+    return [
+        Note(
+            f"Release {run.manifest.version} made run {run.run_id}, and the figures of "
+            f"{counted(corrected.loans, 'loan')} have since been corrected. This uses the "
+            "corrected ones, not those of the run's stored tables: `sme-impact rerun` says why"
+        )
+    ]
 
 
 def as_read(run: StoredRun, stored: pl.DataFrame) -> pl.DataFrame:
@@ -61,6 +153,15 @@ def links_of(run: StoredRun, results: Path) -> pl.DataFrame | None:
     return complete(links, LINK).select(*LOAN, *LINK)
 
 
+def cover_of(run: StoredRun, results: Path) -> tuple[pl.DataFrame, pl.DataFrame] | None:
+    """The `tranches` and `protections` that go with `read_partition`, if it has any."""
+    tranches, links = (run.beside(results, name) for name in ("tranches", "protections"))
+    if links and (corrected := correction(run)):
+        calc, splits = Reweigher(register_of(_stored(run, results, ()))).in_parts(corrected.context)
+        return tranches_table(calc, splits), protections_table(calc, splits)
+    return (run.read(tranches), run.read(links)) if tranches and links else None
+
+
 def each_partition(
     run: StoredRun,
     work: Callable[[pl.DataFrame], Output],
@@ -72,7 +173,8 @@ def each_partition(
     A partition holds whole borrowers and groups, and `register_of` makes it fit for `weigh`.
     """
     return in_threads(
-        lambda path: work(read_partition(run, path, columns, by)), run.paths("results")
+        lambda path: work(read_partition(run, path, columns, by)),
+        run.paths("results"),
     )
 
 

@@ -59,7 +59,7 @@ _SETTINGS = {
     "layout": _setting("NAME|FILE", "How to read files that have no NAME.layout.toml beside."),
     "protections": (_Protections, None),
     "banks": _setting("FILE", "One row a bank: its approach and own figures. The run keeps it."),
-    "rules": _setting("NAME|FILE", "A rule set: `sme-impact rules` lists them.", "cp3"),
+    "rules": _setting("NAME|FILE", "A rule set: `sme-impact rules` lists them. Default: cp3."),
     "overrides": (Overrides, None),
     "as_of": _setting("DATE", "The reference date, as YYYY-MM-DD. Default: the register's own."),
     "each_date": (

@@ -27,6 +27,7 @@ from sme_impact.flows.orchestration.nightly import Night, nightly
 from sme_impact.flows.orchestration.recording import PrefectRunner, Screen, announce, quiet_task
 from sme_impact.flows.orchestration.watch import in_background
 from sme_impact.flows.run.manifest import StillWritten
+from sme_impact.flows.run.request import DEFAULT_RULES
 from sme_impact.flows.warehouse.runs import NewerFormat, StoredRun
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError
@@ -113,7 +114,8 @@ def serve(night: Night, cron: str, timezone: str, project: Path | None = None) -
             f"Another schedule already serves {out}. Stop it, or give another --out."
         ) from None
     name = _deployment_name(out)
-    about = f"Assesses {night['inbox']} into {out}, under {night['settings'].rules}."
+    rules = night["settings"].rules or DEFAULT_RULES
+    about = f"Assesses {night['inbox']} into {out}, under {rules}."
     # Prefect prints tracebacks there when it gives up on a server.
     with lock, connected(Progress(), services=True) as server, redirect_stdout(None):
         deployment = Deployment(server, scheduled_night, name, Cron(cron, timezone=timezone), about)

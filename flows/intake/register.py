@@ -19,7 +19,12 @@ from sme_impact.flows.intake.formats.typed_files import open_frame
 from sme_impact.flows.intake.inference.binding import OpenFile, bound
 from sme_impact.flows.intake.inference.parse import ParsedFile
 from sme_impact.flows.intake.inference.part import Part
-from sme_impact.flows.intake.own_results import for_results, is_results, require_own_scale
+from sme_impact.flows.intake.own_results import (
+    as_register,
+    for_results,
+    is_results,
+    set_aside_links_on_rows,
+)
 from sme_impact.flows.intake.read import parse_files, typed_rows
 from sme_impact.flows.intake.sources import Source
 from sme_impact.schemas.errors import DataRefused, UsageError
@@ -102,6 +107,8 @@ def load(
             plan.needs_grade = not (is_results(plan.layout) or source.score_model)
         else:
             each.reading.holds = "protections"
+            if is_results(plan.layout):
+                set_aside_links_on_rows(each)
             _take_bank(plan, registers.get(source.beside or source.name), list(registers.values()))
         plan.as_of = as_of
         _require_date(plan)
@@ -143,7 +150,7 @@ def validate(*parts: Part) -> pl.DataFrame:
         rows = with_scored_pds(rows, plan.score_model)
     scale = pl.lit(plan.scale.name if plan.scale else None, pl.String)
     if is_results(plan.layout):
-        require_own_scale(rows, plan)
+        rows = as_register(rows, plan)
     return rows.with_columns(file=file, rating_scale=scale)
 
 
@@ -151,13 +158,13 @@ def open_source(
     source: Source, scratch: Path | None, as_of: date | None, budget: Budget
 ) -> list[OpenFile]:
     """The source's own table. A register's files may hold its protections too, which come next."""
-    if source.layout.file.format == "anacredit" and source.frame is None:
+    if source.layout.file.format == "anacredit":
         from sme_impact.flows.intake.anacredit.register import open_anacredit
 
         assert scratch
         return open_anacredit(source.paths, source.spec, scratch, as_of, budget)
     spec, table = source.spec, raw_table(source, scratch, budget)
-    spec = replace(spec, layout=for_results(spec.layout, table.headers))
+    spec = replace(spec, layout=for_results(spec, table.headers))
     return [bound(spec, table, None if is_results(spec.layout) else source.scale)]
 
 

@@ -27,7 +27,6 @@ from sme_impact.flows.files import is_companion, is_temporary
 from sme_impact.flows.intake.formats.datasets import column_folders, is_part
 from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
-from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.layout import FileOptions, Layout
@@ -106,7 +105,7 @@ def find_sources(
     common = layout_file(layout) if layout is not None else None
     read_layout(common)  # A faulty layout is an error even if no file needs it.
     files = _distinct([file for path in paths for file in _expand(Path(path))])
-    named = _distinct([file for path in protections for file in _expand(Path(path))])
+    named = _distinct([file for path in protections for file in _protections_in(Path(path))])
     files = [file for file in files if not any(map(file.samefile, besides))]
     files, linked = _split_off_protections(files, named)
     layout_paths = {file: _layout_for(file) or common for file in files}
@@ -117,7 +116,10 @@ def find_sources(
         raise UsageError(f"There is no register in {', '.join(map(str, paths)) or 'the call'}.")
     if common and not any(path and path.samefile(common) for path in layouts):
         own = layout_paths[files[0]]
-        warn(f"The layout {layout} was not used: each file has its own beside it, such as {own}.")
+        raise UsageError(
+            f"The layout {layout} would not be used: each file has its own beside it, such as "
+            f"{own}. Give no other layout, or remove that one."
+        )
 
     groups: dict[tuple[Path, str], list[Path]] = {}
     for file in (*files, *linked):
@@ -144,6 +146,12 @@ def find_sources(
         else:
             sources.append(protections_source(sources[0], **found, beside=owners.get(_stem(home))))
     return sources
+
+
+def _protections_in(path: Path) -> list[Path]:
+    if files := list(_expand(path)):
+        return files
+    raise UsageError(f"There is no file of protections in {path}. Check the path.")
 
 
 def _home(file: Path) -> Path:
@@ -203,6 +211,8 @@ def frame_source(frame: pl.DataFrame, layout: str | Path | None = None) -> Sourc
     """A register that is a table in memory."""
     path = None if layout is None else layout_file(layout)
     read = read_layout(path)
+    if read.file.format:
+        raise UsageError(f"The layout {layout} is for AnaCredit's files. Give those to `run`.")
     if path is None and frame.schema.get("rating_scale") == pl.String:  # A run's own results.
         names = frame["rating_scale"].unique().to_list()
         if (

@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+from sme_impact.flows.config.layouts import layout_file
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.intake.reference_dates import reference_dates
 from sme_impact.flows.intake.sources import Source
@@ -113,6 +114,8 @@ def _requests(
             warn(f"{sources[0].name} has protections at {day}, a date that no register has.")
             continue
         dated = replace(settings, as_of=day, protections=linked, each_date=False)
+        if settings.layout and layout_file(settings.layout) not in {s.layout_path for s in sources}:
+            dated = replace(dated, layout=None)  # It is for the files of other dates.
         yield day, replace(dated.request(loans, kind), each_date=True)
 
 

@@ -24,7 +24,7 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.manifest import Findings, Input, InputFile, Manifest
-from sme_impact.schemas.outputs.results import ACTUAL, FLAGS
+from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 
 _PATHS = {"paths", "layout_path"}
@@ -168,7 +168,6 @@ def draft_manifest(
         bank_ids=sorted(findings.tables["summary"]["bank_id"].unique()),
         warnings=findings.warnings,
         seconds={},
-        flags=list(FLAGS),
         columns=column_types(first_files),
         outputs=dict.fromkeys(publishing.files_of(folder), ""),
     )

@@ -17,13 +17,14 @@ from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.files import as_parquet, replacing
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.register import Intake, validate
+from sme_impact.flows.run.given_back import rules_used
 from sme_impact.schemas.inputs.protections import ITEM, LOAN
 from sme_impact.schemas.inputs.register import CARRIED, FAULT, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.cover import PROTECTIONS
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.approaches import with_approaches
-from sme_impact.transforms.credit.calculation import NULL
+from sme_impact.transforms.credit.calculation import NULL, Calculation
 from sme_impact.transforms.credit.links import coded, in_loan_order
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
 from sme_impact.transforms.summaries.tables import Tally, tally
@@ -98,7 +99,7 @@ class Partitions:
     def validate_part(self, number: int, bundle: list[Part]) -> Validated:
         """Send a part's rows to their partitions, and leave their keys."""
         rows = validate(*bundle).with_row_index("part_row")
-        has_approaches = "approach" in rows.columns and rows["approach"].count() > 0
+        has_approaches = any(each.count() for each in rows.select("^approach(_used)?$"))
         return Validated(tally_files(rows), self._send(number, rows), has_approaches)
 
     def validate_links(self, number: int, bundle: list[Part]) -> Validated:
@@ -174,7 +175,7 @@ class Partitions:
         given = self.given | {"approach_used"} if context.actual else self.given
         own = carried_cells(protections, self.link_carried, PROTECTIONS.columns)
         tables = {
-            "results": as_results(calc.rows, self.carried, given),
+            "results": as_results(self._with_basis(calc), self.carried, given),
             "protections": protections.select(*PROTECTIONS.columns, **own),
             "tranches": tranches_table(calc, splits),
             "rejects": pl.concat([rejects, lost_links.with_columns(drawn=NULL)]),
@@ -183,6 +184,13 @@ class Partitions:
             if table.height:
                 TABLES[name].checked(table)
         return tables, sums, causes
+
+    def _with_basis(self, calc: Calculation) -> pl.DataFrame:
+        """What must be given again, if the results are: see given_back.py."""
+        basis = {"rules_used": pl.lit(rules_used(calc.rules, calc.context.rules_date))}
+        if self.linked:
+            basis["file_protections"] = calc.over_links(~pl.col("on_row")).cast(pl.Int64)
+        return calc.rows.with_columns_seq(**basis)
 
     def _send(self, number: int, rows: pl.DataFrame) -> Stored:
         owner = pl.coalesce(name for name in _OWNERS if name in rows.columns)

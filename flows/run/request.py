@@ -17,6 +17,8 @@ from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import RuleSet
 
+DEFAULT_RULES = "cp3"
+
 # From a run that is about to be published: analyses to keep in it, and warnings.
 Review = Callable[[StoredRun], tuple[Sequence[Outcome], Sequence[str]]]
 
@@ -37,6 +39,7 @@ class Request:
     each_date: bool = False  # Whether it is one date of an archive.
     of_record: bool = False
     drop_banks: Sequence[str] = ()
+    rules_named: bool = True  # By the user, and not by default.
 
     @property
     def adviser(self) -> Adviser:
@@ -47,7 +50,7 @@ class Request:
 class Settings:
     """The options that commands, Python functions and Prefect flows share, as a user gives them."""
 
-    rules: str | Path = "cp3"
+    rules: str | Path | None = None
     overrides: Overrides | None = None
     layout: str | Path | None = None
     as_of: date | str | None = None
@@ -72,7 +75,8 @@ class Settings:
             raise UsageError(f"--max-rejected is a fraction from 0 to 1, not {self.max_rejected}.")
         if self.each_date and self.as_of:
             raise UsageError("--each-date takes every date, and --as-of one. Drop either.")
-        rules, budget = load_rules(self.rules, self.overrides or ()), Budget.of(self.memory)
+        named = DEFAULT_RULES if self.rules is None else self.rules
+        rules, budget = load_rules(named, self.overrides or ()), Budget.of(self.memory)
         if self.dask is not None:  # Its workers do not share this process's memory.
             budget = replace(budget, held_bytes=0)
         as_of = read_date(self.as_of, "--as-of")
@@ -88,4 +92,5 @@ class Settings:
             rules_date=rules_date,
             of_record=self.of_record,
             drop_banks=self.drop_banks or (),
+            rules_named=self.rules is not None,
         )

@@ -2,6 +2,8 @@
 
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,15 +13,21 @@ from sme_impact.flows.duck import Connection, identifier, literal, scan, spillin
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import replacing
+from sme_impact.flows.intake.sources import Source
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.manifest import kept_sources
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse.analyses import changing_analyses, later_folder
 from sme_impact.flows.warehouse.dates.records import open_run
+from sme_impact.flows.warehouse.old_formats.corrections import reasons
+from sme_impact.flows.warehouse.old_formats.results import is_of_this_release
+from sme_impact.flows.warehouse.old_formats.views import comparable
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
-from sme_impact.schemas.errors import CheckFailed
+from sme_impact.schemas.errors import CheckFailed, DataRefused, SmeImpactError, UsageError
+from sme_impact.schemas.inputs.reading import FileReading
+from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.outputs.tables import TABLES
 
 # Another processor or a later library may round a logarithm's last digit the other way.
@@ -44,7 +52,8 @@ def rerun(runner: Runner, run: str, out: Path, settings: Settings) -> pl.DataFra
         rules=stored.rules,
         kind="rerun",
         as_of=stored.manifest.as_of_given,
-        max_rejected=stored.manifest.max_rejected,
+        # Rows that only this release rejects are a difference to show, not a ground to refuse.
+        max_rejected=stored.manifest.max_rejected if is_of_this_release(stored) else 1,
         report=settings.report,
         budget=Budget.of(settings.memory),
         banks=stored.banks,
@@ -52,19 +61,59 @@ def rerun(runner: Runner, run: str, out: Path, settings: Settings) -> pl.DataFra
         review=lambda _: ([], [note]),
     )
     with TemporaryDirectory(prefix="sme-impact-") as scratch:
-        again = pipeline.publish(request, Path(scratch), runner)
+        again = _repeat(stored, request, Path(scratch), runner)
         _tell_versions(stored, again)
         _keep_reports(again, stored)
         tables = runner.step(agreement, stored, again, Path(scratch), request.budget)
-    if different := ", ".join(tables.filter(outcome=DIFFERENT)["table"]):
-        then, now = stored.manifest.version, again.manifest.version
-        release = f"The release differs too: {then} made it, and this is {now}. " * (then != now)
-        raise CheckFailed(
-            f"The repeat differs from run {stored.run_id} in {different}. {release}"
-            "Its manifest lists the versions that made it: repeat it with those.",
-            tables,
-        )
+        if different := ", ".join(tables.filter(outcome=DIFFERENT)["table"]):
+            lines = [f"The repeat differs from run {stored.run_id} in {different}."]
+            raise CheckFailed(
+                "\n".join(lines + _why(stored, again, Path(scratch), request)), tables
+            )
     return tables
+
+
+def _repeat(stored: StoredRun, request: Request, scratch: Path, runner: Runner) -> StoredRun:
+    if is_of_this_release(stored):
+        return pipeline.publish(request, scratch, runner)
+    with suppress(DataRefused, UsageError):
+        return pipeline.publish(request, scratch / "first", runner)
+    runner.begin_again()
+    readings = {each.name: each.reading for each in stored.manifest.inputs}
+    sources = [_as_then(source, readings[source.name]) for source in request.sources]
+    try:
+        again = pipeline.publish(replace(request, sources=sources), scratch / "second", runner)
+    except (DataRefused, UsageError) as refusal:
+        raise SmeImpactError(
+            f"Run {stored.run_id} cannot be repeated: release {stored.manifest.version} let pass "
+            "what this one refuses, so its figures may be wrong. Its files are in "
+            f"{stored.folder / 'inputs'}: settle this, and run them again.\n{refusal}"
+        ) from refusal
+    tell("This release has doubts about the run's files, so it took the columns that the run did.")
+    return again
+
+
+def _as_then(source: Source, reading: FileReading) -> Source:
+    """With a layout that names the columns which the run read, and no other."""
+    if source.layout.file.format:
+        return source
+    spec, read = source.spec, {each.column: each.header or "" for each in reading.columns}
+    columns = {name: read.get(name, "") for name in spec.columns if name not in spec.table.own}
+    layout = source.layout.model_copy(update={"columns": columns | source.layout.columns})
+    return source.model_copy(update={"layout": layout})
+
+
+def _why(stored: StoredRun, again: StoredRun, scratch: Path, request: Request) -> list[str]:
+    if is_of_this_release(stored):
+        return ["Its manifest lists the versions that made it: repeat it with those."]
+    with spilling(scratch, request.budget) as connection:
+        found = [f"- {reason}" for reason in reasons(connection, stored, again)]
+    return [
+        f"Release {stored.manifest.version} made it, and this is {again.manifest.version}.",
+        *found,
+        "CHANGELOG.md lists every correction. The stored run stays as it is: to replace it, run "
+        f"its files again, which are in {stored.folder / 'inputs'}.",
+    ]
 
 
 def _tell_versions(run: StoredRun, again: StoredRun) -> None:
@@ -92,39 +141,36 @@ def _keep_reports(again: StoredRun, stored: StoredRun) -> None:
 
 
 def agreement(stored: StoredRun, again: StoredRun, scratch: Path, budget: Budget) -> pl.DataFrame:
-    """One row for each table of `stored`. Columns and flags that it lacks are not compared."""
+    """One row for each table of `stored`. Each release has its own flags, which are no figures."""
+    names = [name for name in TABLES if name in stored.files]
+    if not is_of_this_release(stored):
+        names.remove("assumptions")
     with spilling(scratch, budget) as connection:
-        rows = [
-            (name, *_compare(connection, name, stored, again))
-            for name in TABLES
-            if name in stored.files
-        ]
+        rows = [(name, *_compare(connection, name, stored, again)) for name in names]
     return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
 
 
 def _compare(
     connection: Connection, table: str, stored: StoredRun, again: StoredRun
 ) -> tuple[int, int, int, str]:
-    types = dict(stored.listing.columns[table])
+    types, repeated = dict(stored.listing.columns[table]), again.listing.columns[table]
+    scans = [scan(run.paths(table)) for run in (stored, again)]
+    if not is_of_this_release(stored):
+        columns = comparable(table, types, repeated)
+        types = {each.name: each.type for each in columns}
+        renamed = ", ".join(f"{each.sql} AS {identifier(each.name)}" for each in columns)
+        scans[0] = f"(SELECT {renamed} FROM {scans[0]})"
+        if not stored.manifest.actual and table != "results" and "approach" in types:
+            scans[1] = f"(FROM {scans[1]} WHERE approach <> {literal(ACTUAL)})"
     types.pop(_WORDING.get(table, ""), None)
-    scans = [scan(stored.paths(table)), _as_known(again, table, stored.manifest.flags)]
     rows, rows_again = (_number(connection, f"SELECT count(*) FROM {each}") for each in scans)
-    if not types.items() <= again.listing.columns[table].items():
+    if not types.items() <= repeated.items():
         return rows, rows_again, rows, DIFFERENT
     digest = f"SELECT coalesce(sum({_hash(list(types))}), 0) FROM "
     if _number(connection, digest + scans[0]) == _number(connection, digest + scans[1]):
         return rows, rows_again, 0, IDENTICAL
     differing = _number(connection, _count_differing(scans, types))
     return rows, rows_again, differing, DIFFERENT if differing else EQUAL
-
-
-def _as_known(run: StoredRun, table: str, flags: Sequence[str]) -> str:
-    """A table of the repeat, with only the flags that the stored run's version had."""
-    rows, known = scan(run.paths(table)), f"[{', '.join(map(literal, flags))}]"
-    if table == "results":
-        kept = f"list_filter(flags, lambda flag: flag IN {known})"
-        return f"(SELECT * REPLACE ({kept} AS flags) FROM {rows})"
-    return f"(FROM {rows} WHERE flag IN {known})" if table == "assumptions" else rows
 
 
 def _count_differing(scans: Sequence[str], types: dict[str, str]) -> str:

@@ -18,6 +18,7 @@ from sme_impact.flows.files import close_to_others, discard, write_parquet
 from sme_impact.flows.intake import register
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.intake.register import in_bundles
+from sme_impact.flows.run.given_back import require_all_given
 from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_banks, keep_source
 from sme_impact.flows.run.partitions import Partitions, Store, Stored, Validated, plan_partitions
 from sme_impact.flows.run.rejects import write_refused, write_rejects
@@ -123,6 +124,7 @@ def load(job: Job) -> None:
         )
     except Unsettled as first:
         raise request.adviser.all_doubts(first) from None
+    require_all_given(job.intake, request)
 
 
 def validate(job: Job) -> None:

@@ -146,8 +146,7 @@ class StoredRun:
 
     @cached_property
     def bank_ids(self) -> frozenset[str]:
-        named = self.listing.bank_ids
-        return frozenset(self.table("summary")["bank_id"] if named is None else named)
+        return frozenset(self.listing.bank_ids or self.table("summary")["bank_id"])
 
     @property
     def approaches(self) -> tuple[str, ...]:

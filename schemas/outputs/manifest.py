@@ -16,12 +16,6 @@ from sme_impact.schemas.inputs.reading import FileReading
 FORMAT_VERSION = 1
 NIGHTLY = "nightly"  # A kind of run.
 
-_FIRST_FLAGS = """
-    no_pd assumed_lgd assumed_maturity assumed_ccf assumed_elbe assumed_undrawn no_turnover
-    no_borrower assumed_group borrower_incomplete borrower_in_default not_granular no_property_value
-    irb_a_barred tiny_pd assumed_oecd no_sovereign_rating no_original_maturity assumed_scra_grade
-"""
-
 
 class Accounts(BaseModel):
     """read = accepted + rejected + set aside."""
@@ -88,12 +82,11 @@ class Manifest(BaseModel):
     rows: Accounts
     drawn: Accounts
     protections: Accounts = NO_ROWS  # Those of files. `rows` and `drawn` are the registers'.
-    bank_ids: list[str] | None = None  # Those in `summary`. The first release did not list them.
+    bank_ids: list[str] = []  # Those in `summary`, to spare reading it.
     standing: Standing | None = None
     warnings: list[str]
     seconds: dict[str, float]
     columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
-    flags: list[str] = _FIRST_FLAGS.split()  # Those that its version could raise.
     outputs: dict[str, str] = {}  # SHA-256 of every other file in the run's folder.
     banks: list[InputFile] = []  # The banks file, then any layout of it.
     rules: dict[str, Any]
@@ -133,7 +126,7 @@ class Listing(Format):
     overrides: dict[str, Any]
     standing: Standing | None = None
     rows: Accounts
-    bank_ids: list[str] | None = None
+    bank_ids: list[str] = []
     columns: dict[str, dict[str, str]]
     outputs: dict[str, str]
     rules: _Named

@@ -127,6 +127,12 @@ RESULTS: Columns = {
     **ORIGIN,
     **APPROACH_USED,
     "as_of_used": Column("date", "The run's reference date."),
+    "rules_used": Column(
+        "text", "The run's rule set, with any overrides and date for transitions."
+    ),
+    "file_protections": Column(
+        "count", "The loan's links in protections files, if the run has any."
+    ),
     "group_used": Column(
         "text", "The row's group, or that of its borrower's other rows.", reveals="group"
     ),

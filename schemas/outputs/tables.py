@@ -66,7 +66,7 @@ TABLES = {
         "One row for each accepted exposure.",
         RESULTS,
         required=("bank_id", "exposure_id", "drawn", "segment"),
-        optional=(*OPTIONAL, *APPROACH_USED, *OF_ACTUAL),
+        optional=(*OPTIONAL, *APPROACH_USED, *OF_ACTUAL, "file_protections"),
         carries=True,
     ),
     "rejects": Table(

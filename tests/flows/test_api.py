@@ -139,13 +139,12 @@ def test_a_run_is_opened_queried_and_reported(two_runs):
 
 
 def test_a_warning_is_pythons_own_and_comes_once_the_run_is_published(cli, capsys):
-    for name in ("a.layout.toml", "other.toml"):
-        Path(name).touch()
+    Path("a.layout.toml").write_text("[constants]\nturnover = 1000000")
     with warnings.catch_warnings(), pytest.raises(UserWarning, match="was not used"):  # noqa: PT012
         warnings.simplefilter("error")
-        sme_impact.run(register("a.csv", [100]), layout="other.toml", report=False)
+        sme_impact.run(register("a.csv", [100]), report=False)
     with pytest.warns(UserWarning, match="was not used") as caught:
-        sme_impact.run("a.csv", layout="other.toml", report=False)
+        sme_impact.run("a.csv", report=False)
     assert (len(run_folders()), caught[0].filename) == (2, __file__)
     assert capsys.readouterr() == ("", "")
 

@@ -12,7 +12,13 @@ from typer import Option
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.history.cohorts import with_by
 from sme_impact.flows.analyses.other_runs import dated_runs
-from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition, has_column
+from sme_impact.flows.analyses.reweighing import (
+    by_column,
+    context_of,
+    correction,
+    each_partition,
+    has_column,
+)
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.history import trend_layout
@@ -82,6 +88,7 @@ def _notes(
             yield Note(f"The set of banks changes at {day}. It adds", new)
     doubts: dict[str, Callable[[StoredRun], object]] = {
         "Weighed again under these rules:": lambda run: not rules.has_figures_of(run.rules),
+        "Weighed again, as stored figures have since been corrected, at": correction,
         "The column of --by is absent at": lambda run: column and not has_column(run, column),
     }
     if any(run.manifest.actual for run in runs.values()):

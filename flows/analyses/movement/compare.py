@@ -129,7 +129,8 @@ def _notes(
         yield Note(
             "Weighing the stored registers again does not give the stored RWA: the difference is "
             f"the step `restated`. The runs were made by versions {before.manifest.version} and "
-            f"{after.manifest.version}. If both are this one, check them with `sme-impact verify`"
+            f"{after.manifest.version}. For an earlier one, `sme-impact rerun` says what has been "
+            "corrected since; else check them with `sme-impact verify`"
         )
     if len(given := [name for name, run in runs.items() if run.manifest.actual]) == 1:
         yield Note(f"Only the {given[0]} run was given approaches, so `actual` is left out")

@@ -117,7 +117,9 @@ class Walk:
     def _read(self, side: str, number: int) -> pl.DataFrame:
         run = self.runs[side]
         rwa = (f"rwa_{approach}" for approach in self.closing.approaches)
-        rows = read_partition(run, run.paths("results")[number], [*_READ, *rwa], self.by)
+        # A correction of the stored figures shows as a step of its own.
+        path = run.paths("results")[number]
+        rows = read_partition(run, path, [*_READ, *rwa], self.by, as_stored=True)
         if not self.closing.actual:
             rows = rows.drop("rwa_actual", strict=False)  # Which --by may have brought.
         if self.linked and PROTECTIONS not in rows.columns:

@@ -6,25 +6,21 @@ their values as NAME_used. Today a carried column with one of our names goes beh
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
 from typing import Protocol
 
 import polars as pl
 from polars import col
 
+from sme_impact.flows.warehouse.old_formats.twins import TWINNED
 from sme_impact.schemas.inputs.protections import LINK, LOAN
-from sme_impact.schemas.outputs.manifest import Listing
+from sme_impact.schemas.outputs.manifest import Listing, Manifest
 from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.weigh import stored_names
 
-TWINNED = (
-    *("group_turnover", "guaranteed_amount", "guaranteed_share", "guarantor_id", "guarantor_type"),
-    *("guarantor_rating", "guarantor_pd", "guarantor_zero_weight", "collateral_type"),
-    *("collateral_value", "prior_liens", "reported_rwa", "margin", "zero_weight", "property_use"),
-    *("approach", "pool_class", "borrower_count"),
-)
-# `approach_used` is a result, and keeps its name.
-_TWINS = {f"{name}_used": name for name in TWINNED if name != "approach"}
+_TWINS = {f"{name}_used": name for name in TWINNED}
 
 
 class Run(Protocol):
@@ -33,7 +29,15 @@ class Run(Protocol):
     @property
     def listing(self) -> Listing: ...
     @property
+    def manifest(self) -> Manifest: ...
+    @property
     def rules(self) -> RuleSet: ...
+    def paths(self, table: str) -> list[Path]: ...
+
+
+def is_of_this_release(run: Run) -> bool:
+    has_todays_shape = _names(run).get("rules_used") == "rules_used"
+    return has_todays_shape and run.manifest.version == version("sme-impact")
 
 
 def names_today(stored: Sequence[str]) -> dict[str, str]:

@@ -9,6 +9,7 @@ from sme_impact.flows.warehouse.old_formats.results import (
     link_names_today,
     names_today,
 )
+from sme_impact.schemas.outputs.tables import TABLES
 
 _APPROACH = (
     "CASE WHEN approach IS NOT NULL AND NOT list_contains(flags, 'assumed_approach')"
@@ -52,3 +53,15 @@ def own_view(
         (*shared, *(ViewColumn(name, stored[name], identifier(name)) for name in free)),
         {name: f"As this run's release named {today[identifier(name)]}." for name in free},
     )
+
+
+def comparable(
+    table: str, stored: Mapping[str, str], repeated: Mapping[str, str]
+) -> list[ViewColumn]:
+    """What a repeat must agree with. A column that was carried then may be read now."""
+    ours = TABLES[table].columns
+    return [
+        each
+        for each in shared_view(table, stored)
+        if each.is_stored and each.name != "flags" and (each.name in ours or each.name in repeated)
+    ]

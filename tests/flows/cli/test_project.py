@@ -65,14 +65,14 @@ def test_the_command_line_wins_and_overrides_are_merged_by_key(given):
     assert parse_overrides(run["overrides"]) == expected
     assert ["inputs" in run["said"], "overrides" in run["said"]] == [False, True]
     alone = given(TOP, "run c.csv --config none")
-    assert (alone["rules"], alone["no_report"], alone["said"]) == ("cp3", False, "")
+    assert (alone["rules"], alone["no_report"], alone["said"]) == (None, False, "")
 
 
 @pytest.mark.parametrize("line", ["stress", "solvency b.csv", "rules crr", "study", "sample a.csv"])
 def test_a_runs_options_reach_no_other_command(given, line):
     options = given(TOP, line)
     assert not any(options.get(name) for name in ("overrides", "protections", "no_report"))
-    assert options.get("rules", "cp3") == "cp3"
+    assert options.get("rules") is None
     reads_results = line.startswith(("stress", "solvency"))
     assert (options.get("out") == Path("kept")) == reads_results
     assert options["said"] == "Using sme-impact.toml for out.\n" * reads_results

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from sme_impact.flows.intake.sources import Source, find_sources
+from sme_impact.flows.intake.sources import Source, find_sources, frame_source
 from sme_impact.schemas.errors import DataRefused, UsageError
 from support.intake import read_files
 
@@ -10,7 +10,7 @@ LOAN = "bank_id,drawn,rating\nA,1,37\n"
 
 def save(folder, files):
     for name, text in files.items():
-        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
 
 
@@ -71,12 +71,27 @@ def test_a_file_sent_twice_is_warned_of(tmp_path):
     assert "a copy of a.csv" in warnings[2][0]
 
 
-def test_a_layout_that_serves_no_file_is_warned_of(tmp_path, caplog):
+def test_a_layout_that_serves_no_file_is_a_wrong_call(tmp_path):
     save(tmp_path, {"a.csv": LOAN, "a.layout.toml": "", "other.toml": ""})
-    find_sources([tmp_path / "a.csv"], tmp_path / "a.layout.toml")
-    assert caplog.text == ""
-    find_sources([tmp_path / "a.csv"], tmp_path / "other.toml")
-    assert "other.toml was not used" in caplog.text
+    assert len(find_sources([tmp_path / "a.csv"], tmp_path / "a.layout.toml")) == 1
+    with pytest.raises(UsageError, match=r"other\.toml would not be used: each file has its own"):
+        find_sources([tmp_path / "a.csv"], tmp_path / "other.toml")
+
+
+def test_a_layout_may_serve_only_some_dates(cli, tmp_path):
+    files = {"q/2024Q4/a.csv": "owed,pd\n100,0.01\n", "q/2025Q4/a.csv": "drawn,pd\n200,0.01\n"}
+    layouts = {"q/2025Q4/a.layout.toml": "", "old.toml": '[columns]\ndrawn = "owed"'}
+    save(tmp_path, files | layouts)
+    call = cli("run", "q", "--each-date", "--layout", "old.toml", "--direct", "--no-report")
+    assert (call.status, len(list(tmp_path.glob("results/runs/*")))) == (0, 2)
+
+
+def test_other_options_that_would_be_ignored_are_wrong_calls(tmp_path):
+    save(tmp_path, {"a.csv": LOAN, "cover/README": ""})
+    with pytest.raises(UsageError, match="no file of protections"):
+        find_sources([tmp_path / "a.csv"], protections=[tmp_path / "cover"])
+    with pytest.raises(UsageError, match="for AnaCredit's files"):
+        frame_source(pl.DataFrame({"drawn": [1], "pd": [0.01]}), "anacredit")
 
 
 def test_a_broken_link_or_an_empty_name_is_a_wrong_call(tmp_path):
