@@ -28,6 +28,14 @@ _FROM_NEAREST = "Add these, whose figures are those of the nearest built-in rule
 _NO_RULE = "none"  # TOML has no null.
 # Without one of these, a file with `sa` would silently ignore a register's columns.
 _STATED = ("residential_income", "commercial_income", "collateral", "guarantees", "mismatch")
+# A file that adds the section, or changes the figure, leaves its parent's regime on that subject.
+# So it does not inherit the sections and keys that go with it.
+_GOES_WITH = {
+    "sa": ("retail", "mitigation", "capital", *_STATED),
+    "sa.income_producing": ("sa.let_homes", "sa.individuals_are_retail"),
+    "correlation.mortgage_for": ("irb.mortgage_class",),
+    "retail.counts_above_value": ("retail.counts_unsecured",),
+}
 
 
 def built_in_names() -> list[str]:
@@ -125,7 +133,7 @@ def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
     content: dict[str, Any] = {"sources": {}}
     if "extends" in written:
         parent = _find(str(written["extends"]), path.parent)
-        content = _load(parent, (*extended_by, path.resolve())).model_dump()
+        content = _inherited(_load(parent, (*extended_by, path.resolve())), written)
     content |= {"name": written.get("name", legible(path.stem)), "title": written.get("title", "")}
     source = written.get("source", f"Set in {legible(path.name)}, which gives no source.")
     for section, table in written.items():
@@ -141,6 +149,34 @@ def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
         # Its results would pass for those of the law.
         raise UsageError(f'{path} takes the name of a built-in rule set. Add name = "my-rules".')
     return rules
+
+
+def _inherited(parent: RuleSet, written: Mapping[str, Any]) -> dict[str, Any]:
+    content = parent.model_dump()
+    leads = [lead for lead in _GOES_WITH if _departs(parent, written, lead)]
+    dropped = {key for lead in leads for key in _GOES_WITH[lead]}
+    for key in dropped:
+        section, _, name = key.partition(".")
+        if not name:
+            del content[section]
+        elif content.get(section):
+            del content[section][name]
+    sources = content["sources"]
+    content["sources"] = {
+        key: sources[key] for key in sources if not {key, _section(key)} & dropped
+    }
+    return content
+
+
+def _departs(parent: RuleSet, written: Mapping[str, Any], key: str) -> bool:
+    section, _, name = key.partition(".")
+    if not isinstance(table := written.get(section), dict):
+        return False
+    if not name:
+        return parent.figure(section) is None
+    figure = table.get(name)
+    figure = figure.get("value") if isinstance(figure, dict) else figure
+    return figure is not None and as_written(figure) != as_written(parent.figure(key))
 
 
 def _lacking(content: Mapping[str, Any]) -> dict[str, object]:

@@ -135,7 +135,7 @@ class Mortgage(Section):
     method: Literal["flat", "split", "whole", "bands"]
     """flat: any loan; split: the part within ltv; whole: a loan within ltv; bands: by LTV"""
     weight: Weight | None = None
-    """The secured weight. Under `whole`, the borrower's own if that is lower"""
+    """The secured weight. As a rule, the borrower's own if that is lower"""
     ltv: Share | None = None
     """The share of the property's value that earns the secured weight"""
     fully_secured: bool

@@ -3,13 +3,23 @@
 from math import sqrt
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from sme_impact.schemas.rules.figures import Number, Section, Share, Weight, Years
 
 BOND_YEARS = (1, 3, 5, 10)  # The upper edges of the haircuts' bands.
 Haircuts = Annotated[tuple[Share, ...], Field(min_length=5, max_length=5)]
 ByStepOrUnrated = Annotated[tuple[Weight, ...], Field(min_length=7, max_length=7)]
+
+
+def _markets(given: object) -> object:
+    """One may be named alone, and `true` is both."""
+    if isinstance(given, bool):
+        return ("residential", "commercial") if given else ()
+    return (given,) if isinstance(given, str) else given
+
+
+Markets = Annotated[tuple[Literal["residential", "commercial"], ...], BeforeValidator(_markets)]
 
 
 class Mitigation(Section):
@@ -19,8 +29,8 @@ class Mitigation(Section):
     """What guarantees and financial collateral are set against: the EAD, or drawn plus undrawn"""
     liens_after_haircut: bool
     """In IRB, prior liens come off the value after its haircut"""
-    loss_test_passed: tuple[Literal["residential", "commercial"], ...] = ()
-    """The state's markets that pass the loss test: let property there counts as the owner's own"""
+    loss_test_passed: Markets = ()
+    """Let property counts as its owner's own: residential, commercial, or true for both"""
 
 
 class Collateral(Section):

@@ -7,6 +7,7 @@ import pytest
 
 import sme_impact
 from sme_impact.flows.config.rule_sets import as_written, built_in_names, load_rules, with_overrides
+from sme_impact.flows.config.toml_files import DATA
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 
@@ -191,6 +192,24 @@ def test_a_file_that_lacks_a_key_is_given_a_line_that_works(written, key):
     with pytest.raises(UsageError, match=key.rpartition(".")[2]) as refusal:
         load_rules(written(text))
     assert load_rules(written(pasted(text, refusal.value))).has_figures_of(law)
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [
+        ("crr", "default_spreads"),
+        ("crr", "conservation_buffer"),
+        ("basel2", "residential_income"),
+        ("crr3", "mortgage_class"),
+        ("crr3", "let_homes"),
+        ("crr3", "counts_unsecured"),
+    ],
+)
+def test_nor_does_a_copy_of_a_built_in_file_take_it_from_an_earlier_regime(written, name, key):
+    text = re.sub(rf"(?m)^{key} = .*\n", "", (DATA / "rules" / f"{name}.toml").read_text("utf-8"))
+    with pytest.raises(UsageError, match=key) as refusal:
+        load_rules(written(text))
+    assert load_rules(written(pasted(text, refusal.value))).has_figures_of(load_rules(name))
 
 
 def test_an_override_that_needs_others_is_given_options_that_work():

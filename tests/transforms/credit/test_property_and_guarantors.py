@@ -18,7 +18,7 @@ HOME = {"product": "residential_mortgage", "drawn": 2e5, "property_value": 4e5}
 OFFICES = {"product": "commercial_mortgage", "drawn": 2e6, "property_value": 4e6, "turnover": 1e8}
 LET = {"property_use": "income_producing"}
 LARGE = {"turnover": 1e8}
-PASSED = {"mitigation.loss_test_passed": ["residential", "commercial"]}
+PASSED = {"mitigation.loss_test_passed": True}
 
 
 @cache
@@ -165,7 +165,7 @@ def test_where_the_loss_test_is_passed_let_property_counts_as_the_owners(rules, 
 
 
 def test_each_market_has_its_own_loss_test():
-    row = one("crr3", {"mitigation.loss_test_passed": ["residential"]}, **OFFICES | LET)
+    row = one("crr3", {"mitigation.loss_test_passed": "residential"}, **OFFICES | LET)
     assert (row["rw_sa"], row["lgd_irb_f"]) == (0.7, 0.4)  # CRR3 126(2) and 161(1).
 
 
