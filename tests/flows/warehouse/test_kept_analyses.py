@@ -170,7 +170,7 @@ def test_verify_names_a_damaged_table_and_no_report_shows_the_rest_of_it(cli, na
 
 
 @pytest.mark.usefixtures("no_catalog")
-@pytest.mark.parametrize("when", ["each_partition", "regimes_table"])
+@pytest.mark.parametrize("when", ["each_partition", "regime_table"])
 def test_a_run_that_is_pruned_while_it_is_analysed_leaves_nothing(cli, monkeypatch, when):
     first = publish(cli, [100])
     publish(cli, [200])

@@ -15,7 +15,7 @@ from support.stored import QUICK, as_analyst, register, total
 ANSWERS = Path(__file__).parents[2] / "faults/answers"
 FIRST, MIDDLE, LAST = "2024-12-31", "2025-06-30", "2025-12-31"
 CRR = ("--rules", "crr", *QUICK)
-NO_FACTOR = ("--set", "supporting_factor.rate=1")
+NO_FACTOR = ("--set", "supporting_factor.below=1")
 
 pytestmark = pytest.mark.usefixtures("no_catalog")
 
@@ -145,7 +145,7 @@ def test_a_what_if_that_came_first_gives_way_and_a_later_one_must_insist(cli):
     cli(*run, *NO_FACTOR, "--of-record")
     assert of_record() == [4]
     for command in (["query", "FROM summary"], ["regimes", "--format", "csv"]):
-        assert cli(*command).err.startswith("Overridden: supporting_factor.rate = 1")
+        assert cli(*command).err.startswith("Overridden: supporting_factor.below = 1")
 
 
 @pytest.mark.usefixtures("quarters")
