@@ -9,7 +9,7 @@ from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.registry import analyses, analysis_tables
 from sme_impact.flows.warehouse import analyses as kept
 from sme_impact.flows.warehouse.dates.records import Records
-from sme_impact.flows.warehouse.old_formats.analyses import OLD_VERSION, in_todays_shape
+from sme_impact.flows.warehouse.old_formats.analyses import OLD_VERSION, as_plain_table
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.basis import Basis
@@ -84,7 +84,7 @@ def current_analyses(run: StoredRun, records: Records, *, masked: bool = False) 
         else:
             outcome = replace(kept.read_kept(path), basis=basis)
             if basis.version == OLD_VERSION:
-                outcome = in_todays_shape(outcome, declared[table], masked=masked)
+                outcome = as_plain_table(table, outcome, masked=masked)
             if basis.version != version("sme-impact"):
                 current.remarks[table] = (
                     "An earlier release worked this out, and it lacks the corrections made since. "

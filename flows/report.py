@@ -35,7 +35,7 @@ from sme_impact.reports.sections import (
     study,
     weights,
 )
-from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 from sme_impact.schemas.rules.rule_set import RuleSet
@@ -73,7 +73,7 @@ def report_again(
     with needing_space(run.out, "no report was written"), changing_analyses(run.out):
         run.require_unpruned()
         write_reports(report, folder, readers)
-        if "impact" in report.analyses:
+        if (impact := report.analyses.get("impact")) and not impact.about.get(PLAIN):
             with replacing(folder / BRIEF, readers) as unfinished:
                 unfinished.write_bytes(brief_page(report))
     return folder / PAGE

@@ -24,7 +24,7 @@ from sme_impact.reports.commands import heading
 from sme_impact.reports.notices import notices
 from sme_impact.reports.wording import sentences
 from sme_impact.schemas.analyses.basis import Basis
-from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
 from sme_impact.schemas.table import Table
 
 Options = ParamSpec("Options")
@@ -82,6 +82,11 @@ class Analysis(Generic[Options]):
         return basis
 
     def blocks(self, outcome: Outcome) -> list[Block]:
+        if outcome.about.get(PLAIN):
+            return [
+                replace(declared_table(name, table, self.keeps[name].columns), folded=True)
+                for name, table in outcome.tables.items()
+            ]
         if self.layout:
             return list(self.layout(outcome))
         columns = {
@@ -96,10 +101,11 @@ class Analysis(Generic[Options]):
 def opening(run: StoredRun, outcome: Outcome) -> tuple[list[str], str]:
     """The notices and the heading above an answer. One made for one bank names no other."""
     manifest = masked_manifest(run) if outcome.anonymous else run.manifest
-    anonymous = outcome.anonymous or bool(outcome.about.get("bank"))
-    return notices(manifest, records_with(run).position(run), anonymous=anonymous), heading(
-        manifest
-    )
+    position = records_with(run).position(run)
+    if bank := outcome.about.get("bank"):
+        withdrawn = [each for each in position.withdrawn_banks if each == bank]
+        position = position._replace(missing_banks=(), withdrawn_banks=withdrawn)
+    return notices(manifest, position, anonymous=outcome.anonymous), heading(manifest)
 
 
 def _takes_path(annotation: Any) -> bool:

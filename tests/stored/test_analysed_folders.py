@@ -36,8 +36,8 @@ def later():
 @pytest.mark.usefixtures("release")
 def test_every_kept_table_opens_whole_in_the_catalog(cli):
     assert cli("verify").status == cli("catalog").status == 0
-    # North: 2,000,000, 600,000, 1,500,000 and 40% of 100,000. South: 4,600,000.
-    assert total(cli) == 8_740_000
+    # North: 2,000,000, 600,000, 1,500,000 and half of 100,000. South: 4,600,000.
+    assert total(cli) == 8_750_000
     assert [row["of_record"] for row in cli("runs", "--format", "json").rows] == [True] * 3
     for path in later().glob("*.parquet"):
         stored = pl.read_parquet(path)

@@ -66,7 +66,7 @@ def report(
     from sme_impact.flows.warehouse.dates.records import notices_of, open_run
 
     stored = open_run(out, run)
-    for notice in notices_of(stored):
+    for notice in () if pseudonyms else notices_of(stored):
         say(notice, "yellow")
     page = report_again(stored, pseudonyms=pseudonyms, chart=chart, baseline=baseline)
     if chart:

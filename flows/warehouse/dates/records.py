@@ -115,8 +115,8 @@ def records_with(run: StoredRun) -> Records:
     return Records(runs if run in runs else [*runs, run])
 
 
-def notices_of(run: StoredRun, *, anonymous: bool = False) -> list[str]:
-    return notices(run.manifest, records_with(run).position(run), anonymous=anonymous)
+def notices_of(run: StoredRun) -> list[str]:
+    return notices(run.manifest, records_with(run).position(run))
 
 
 def open_run(out: Path, wanted: str | int | date | None = None) -> StoredRun:

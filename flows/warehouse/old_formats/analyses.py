@@ -1,18 +1,18 @@
 """The analyses that releases 1.0 and 1.1 kept, which do not say what they rest on."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from sme_impact.schemas.analyses.basis import DATE_BEFORE, DATES_SO_FAR, Basis
-from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
+from sme_impact.schemas.analyses.study import STUDY_TABLES
 from sme_impact.schemas.analyses.templates import TEMPLATE_NAMES
-from sme_impact.schemas.table import Table, complete
 
 OLD_VERSION = "1"
 # They listed no hash of these.
 UNLISTED_DOCUMENTS = ("stress_sweep.svg", *(f"{name}.xlsx" for name in TEMPLATE_NAMES))
-_ADDED_ABOUT: dict[str, Any] = {"cet1_minimum": None}
 
 
 def basis_of_old(table: str, about: Mapping[str, Any], up_to_its_run: Iterable[str]) -> Basis:
@@ -30,9 +30,16 @@ def basis_of_old(table: str, about: Mapping[str, Any], up_to_its_run: Iterable[s
     return Basis(version=OLD_VERSION)
 
 
-def in_todays_shape(kept: Outcome, declared: Table, *, masked: bool) -> Outcome:
-    """With the columns that were added since, empty. Their notes may quote a user's words."""
-    about = _ADDED_ABOUT | kept.about
-    if masked and about.get("notes"):
-        about["notes"] = [["Its notes are withheld, since they may name banks", []]]
-    return replace(kept, table=complete(kept.table, declared.columns), about=about)
+def as_plain_table(table: str, kept: Outcome, *, masked: bool) -> Outcome:
+    """Today's sentences and charts would not be true of it, so it shows as it was stored."""
+    if table in STUDY_TABLES:  # These have not changed.
+        return kept
+    if masked:  # Its words may quote the user's, and its sources be of the user's rules.
+        return replace(kept, about={PLAIN: True, "rules": "not known"})
+    settings = ", ".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        for key, value in kept.about.items()
+        if key not in ("notes", "form", "titles")
+    )
+    notes = [[f"It was kept with {settings}", []]] if settings else []
+    return replace(kept, about={PLAIN: True, "notes": notes + kept.about.get("notes", [])})

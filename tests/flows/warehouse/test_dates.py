@@ -57,7 +57,8 @@ def test_a_what_if_or_one_bank_alone_is_not_of_record_and_supersedes_nothing(cli
 def test_by_date_counts_each_date_once(made):
     sql = "SELECT as_of, sum(drawn) FROM by_date.results GROUP BY ALL ORDER BY ALL"
     expected = [(date(2025, 3, 31), 330), (date(2025, 6, 30), 400)]
-    assert as_analyst(sql, made) == sme_impact.open(made).query(sql).rows() == expected
+    with pytest.warns(UserWarning, match="Bank C is missing"):
+        assert as_analyst(sql, made) == sme_impact.open(made).query(sql).rows() == expected
     assert as_analyst("SELECT run_id[6] FROM by_date.runs", made) == [("6",), ("2",)]
 
 
@@ -91,7 +92,9 @@ def test_compare_sets_a_what_if_against_the_run_of_record(cli, out):
 
 
 def test_prune_can_take_the_superseded_alone_and_leaves_no_unexplained_gap(cli, out):
-    run_table({"bank_id": ["A", "B"], "exposure_id": "L", "drawn": 1, "pd": 0.01}, Path(), as_of=JUNE)
+    run_table(
+        {"bank_id": ["A", "B"], "exposure_id": "L", "drawn": 1, "pd": 0.01}, Path(), as_of=JUNE
+    )
     call = cli("prune", "--superseded")
     assert (numbers(), "Warning" in call.err, cli("verify").err) == ([3, 4, 6, 7], False, "")
     shutil.rmtree(run_folders()[1])

@@ -104,7 +104,7 @@ class Killed(BaseException):
 def reforms():
     """Of each kept table, and of the brief."""
     brief = later_folder(latest()) / "brief.html"
-    found = [read_kept(path).about["to"] for path in later_tables(latest()).values()]
+    found = [read_kept(path).about["to"]["rules"] for path in later_tables(latest()).values()]
     return found + (["crr3" if "crr3" in brief.read_text() else "crr"] if brief.exists() else [])
 
 
@@ -206,9 +206,9 @@ def test_masked_files_have_a_folder_of_their_own(cli):
 def test_whatever_holds_a_closed_inputs_rows_is_as_closed(cli):
     previous = os.umask(0o022)
     try:
-        closed = register(f"q/{FIRST}/a.csv", [100], reported_rwa="1")
+        closed = register(f"q/{FIRST}/a.csv", [100], reported_rwa="80")
         closed.chmod(0o600)
-        register(f"q/{LAST}/a.csv", [200], reported_rwa="1")
+        register(f"q/{LAST}/a.csv", [200])
         assert cli(*NIGHT).status == 0  # The last run's movement holds the first's borrowers.
         for command in (["reconcile"], ["impact", "--to", "crr"], ["report"]):
             assert cli(*command, "--run", 1).status == 0
