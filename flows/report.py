@@ -102,7 +102,7 @@ def _write_contribution_chart(report: Report, path: Path) -> None:
             f"Run {report.manifest.run_id} has no SME exposure, so it has no contribution chart."
         )
     with replacing(path) as unfinished:
-        unfinished.write_text(charts.standalone(chart), encoding="utf-8")
+        unfinished.write_text(charts.standalone(chart, report.notices), encoding="utf-8")
 
 
 def read_report(

@@ -23,7 +23,7 @@ from sme_impact.reports.blocks import Block, declared_table
 from sme_impact.reports.commands import heading
 from sme_impact.reports.notices import notices
 from sme_impact.reports.wording import sentences
-from sme_impact.schemas.analyses.basis import Basis
+from sme_impact.schemas.analyses.basis import DATES_SO_FAR, Basis
 from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
 from sme_impact.schemas.table import Table
 
@@ -100,8 +100,11 @@ class Analysis(Generic[Options]):
 
 def opening(run: StoredRun, outcome: Outcome) -> tuple[list[str], str]:
     """The notices and the heading above an answer. One made for one bank names no other."""
+    records = records_with(run)
+    if outcome.basis and DATES_SO_FAR in outcome.basis.runs:
+        run = records.by_date[-1]  # It is of the runs of record, whichever run was named.
     manifest = masked_manifest(run) if outcome.anonymous else run.manifest
-    position = records_with(run).position(run)
+    position = records.position(run)
     if bank := outcome.about.get("bank"):
         withdrawn = [each for each in position.withdrawn_banks if each == bank]
         position = position._replace(missing_banks=(), withdrawn_banks=withdrawn)

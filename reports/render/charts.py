@@ -5,6 +5,7 @@ Each is drawn as wide as a phone, so that its text stays legible there; a laptop
 
 import math
 from collections.abc import Sequence
+from textwrap import wrap
 from typing import Any
 
 import altair as alt
@@ -63,12 +64,14 @@ def _layers(drawing: Bars | Lines | alt.LayerChart) -> alt.LayerChart:
         return _lines(drawing) if isinstance(drawing, Lines) else drawing
 
 
-def standalone(chart: Chart) -> str:
+def standalone(chart: Chart, notices: Sequence[str] = ()) -> str:
     """For use away from the page: with its title, and a margin all round."""
     drawing = _layers(chart.drawing)
     padding = {side: size + 16 for side, size in drawing.padding.items()}
     title = alt.Title(chart.table.title, fontSize=13, color=INK, anchor="start", frame="bounds")
-    top = {"top": padding["top"] + 14}
+    if lines := [line for notice in notices for line in wrap(notice, 70)]:
+        title.subtitle = lines
+    top = {"top": padding["top"] + 14 * (1 + len(lines))}
     return as_svg(drawing.properties(title=title, padding=padding | top))
 
 

@@ -117,6 +117,7 @@ def test_a_what_if_or_one_bank_moves_neither_by_date_nor_the_trend(cli, again, w
     assert [(row["exposure"], round(row["risk_weight"], 4)) for row in trend] == [
         (exposure, 0.5714) for exposure in (200_000, 400_000, 600_000)
     ]
+    assert cli("trend", "--run", 4).out.startswith("Run 000003")
     cli("prune", "--keep", 1)
     assert (of_record(), numbers()) == ([3], [3, 4])
 
@@ -167,13 +168,15 @@ def test_a_bank_that_stops_sending_heads_every_output_until_it_is_dropped(cli):
         register(f"q/{day}/a.csv", [100])
         assert night(cli, "q", "--each-date").out.startswith("Bank B is missing")
     assert "Warning: 2026-06-30: Bank B is missing" in night(cli, "q", "--each-date").err
-    for command in (["regimes"], ["explain", "L0"], ["impact", "--to", "crr3"], ["report"]):
+    report = ["report", "--chart", "chart.svg"]
+    for command in (["regimes"], ["explain", "L0"], ["impact", "--to", "crr3"], report):
         assert cli(*command).out.startswith("Bank B is missing"), command
     run = sme_impact.open()
     assert run.regimes().notes[0].startswith("Bank B is missing")
     later = Path("results/analyses", run.run_id)
     assert all_bytes(later).count("Bank B is missing: these") == 2
-    assert "Bank B is missing" in (later / "brief.html").read_text()
+    for path in (later / "brief.html", Path("chart.svg")):
+        assert "Bank B is missing" in path.read_text()
 
     night(cli, "q", "--each-date", "--drop-bank", "B")
     register("q/2026-06-30/a.csv", [200])
