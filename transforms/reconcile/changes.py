@@ -20,8 +20,8 @@ _BATCH_ROWS = 100_000
 _LINKS = col(PROTECTIONS)
 # The protections that a loan's own row can give, each with the columns that say that it has one.
 _ON_ROW = {
-    "row:guarantee": ("guaranteed_amount", "guaranteed_share", "guarantor_type"),
-    "row:collateral": ("collateral_value", "collateral_type"),
+    "row:guarantee": ("guaranteed_amount", "guaranteed_share"),
+    "row:collateral": ("collateral_value",),
     "row:property": ("property_value",),
 }
 
@@ -54,12 +54,11 @@ def rwa_after(trial: Trial, stored: pl.DataFrame, totalled: pl.DataFrame) -> pl.
     nameless = pl.lit(None, pl.String).alias("protection_id")
     if trial.context is None:
         return stored.filter(picked).select(nameless, **figures)
-    rows = totalled.filter(picked).with_columns(
-        nameless,
-        *(pl.sql_expr(sql).cast(totalled.schema[n]).alias(n) for n, sql in change.row.items()),
+    rows = complete(totalled.filter(picked), OPTIONAL)
+    rows = rows.with_columns(
+        nameless, *(pl.sql_expr(sql).cast(rows.schema[n]).alias(n) for n, sql in change.row.items())
     )
     if change.without:
-        rows = complete(rows, OPTIONAL)
         rows = _each_left_out(rows) if change.without == "each" else _without(rows, change.without)
     weighed = (
         risk_weights(batch, trial.context).select("protection_id", **figures)

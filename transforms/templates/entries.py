@@ -11,7 +11,7 @@ from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.register import FINANCIAL
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation
-from sme_impact.transforms.credit.facts import DRAWN, INCOME_PRODUCING, RATED, SOVEREIGN, UNDRAWN
+from sme_impact.transforms.credit.facts import DRAWN, INCOME_PRODUCING, UNDRAWN
 from sme_impact.transforms.credit.segments import IRB_RETAIL
 from sme_impact.transforms.mitigation.tables import Splits
 
@@ -48,7 +48,8 @@ def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
         linked, split = calc.where(calc.any_link(ALWAYS)), splits[approach]
         rest = pl.DataFrame(split.rest[each.name].zip_with(linked, each) for each in rest)
         covered = split.covered.select(*rest.columns, is_netted="netted")
-        links = calc.links.select("row", "type", provider_rated=col("provider_step").is_not_null())
+        rated_by = _rated_by("provider_step", "provider_used", "by_country", "provider_country")
+        links = calc.links.select("row", "type", provider_rated_by=rated_by)
         parts = [rest.with_row_index("row"), covered.hstack(links)]
     loans = calc.rows.select(
         *("bank_id", "exposure_id", "borrower_id", "approach", "counts_as_sme", "in_scope"),
@@ -69,7 +70,7 @@ def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
         else col("maturity_used" if approach == "irb_a" else "maturity_irb_f"),
         own_estimates=IRB_RETAIL | (~col("irb_a_barred") & (approach == "irb_a")),
         income_producing=INCOME_PRODUCING,
-        rated=RATED | (SOVEREIGN & col("sovereign_rating").is_not_null()),
+        rated_by=_rated_by("step", "counterparty_used", "weighed_by_country", "sovereign_rating"),
         financial=col("financial_sector").is_in(["large", "unregulated"]).fill_null(False),
     )
     found = pl.concat(parts, how="diagonal").filter(col("share") > 0)
@@ -85,8 +86,16 @@ def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
         guaranteed=guaranteed,
         is_netted=netted,
         moved=guaranteed | by_simple_method,
-        provider_rated=col("provider_rated") if splits else pl.lit(False),
+        provider_rated_by=col("provider_rated_by" if splits else "rated_by"),
     )
+
+
+def _rated_by(step: str, kind: str, by_country: str, country: str) -> pl.Expr:
+    """Whose rating a borrower or provider has: its `own`, its `state`'s, or `none`."""
+    through_state = col(by_country) & col(country).is_not_null()
+    own = col(step).is_not_null() | (through_state & (col(kind) == "sovereign"))
+    state = pl.when(through_state).then(pl.lit("state")).otherwise(pl.lit("none"))
+    return pl.when(own).then(pl.lit("own")).otherwise(state)
 
 
 def _left_with_borrower(parts: pl.DataFrame) -> pl.DataFrame:
@@ -126,7 +135,7 @@ def _ends(sides: pl.DataFrame, later: bool) -> list[pl.DataFrame]:
     both = ["bank_id", "exposure_id", "borrower_id", "borrowers", "borrower_class"]
     both += ["off", "ccf", "guaranteed", "income_producing"]
     origin = sides.select(
-        *(*both, "gross", "provisions", "rated", "financial"),
+        *(*both, "gross", "provisions", "rated_by", "financial"),
         outflow=net * _MOVED,
         regime=regime,
         **{"class": pl.when(_MOVED).then("rest_class").otherwise("part_class")},
@@ -153,7 +162,7 @@ def _ends(sides: pl.DataFrame, later: bool) -> list[pl.DataFrame]:
         **{"class": col("part_class")},
         property=pl.when(~_MOVED).then(stays),
         weight=(pl.when("is_netted").then("rest_rw").otherwise("rw") / factor).round(6),
-        rated=pl.when(_MOVED).then("provider_rated").otherwise("rated"),
+        rated_by=pl.when(_MOVED).then("provider_rated_by").otherwise("rated_by"),
         financial=col("financial") & ~_MOVED,
         sme=col("counts_as_sme") & ~_MOVED,
         supported=factor < 1,

@@ -112,6 +112,21 @@ def test_the_report_has_each_banks_shares(stored, result):
     assert "matched, explained and unexplained" in sme_impact.open(stored.out).report().read_text()
 
 
+def test_a_loan_that_is_managed_as_corporate_and_reported_as_retail(tmp_path):
+    loan = {"drawn": [4e5], "pd": 0.01, "turnover": 1e6, "managed_as": "corporate"}
+    stored = run_table(loan | {"reported_rwa": 4e5 * 0.75 * 0.7619}, tmp_path, rules="crr3")
+    assert "retail_for_corporate" in sme_impact.open(stored.out).reconcile().table["cause"].item()
+
+
+def test_a_firms_home_loan_that_is_reported_with_the_lgd_floor_of_a_person(tmp_path):
+    worst = NORMAL.cdf((NORMAL.inv_cdf(0.01) + 0.15**0.5 * NORMAL.inv_cdf(0.999)) / 0.85**0.5)
+    loan = {"drawn": [4e5], "pd": 0.01, "lgd": 0.02, "turnover": 1e6, "approach": "irb_a"}
+    loan |= {"product": "residential_mortgage", "property_value": 9e5}
+    loan["reported_rwa"] = 4e5 * 12.5 * 0.05 * (worst - 0.01) * 0.7619
+    stored = run_table(loan, tmp_path, rules="crr3")
+    assert sme_impact.open(stored.out).reconcile().table["cause"].item() == "lgd_floor_skipped"
+
+
 def test_a_run_with_no_reported_figure_is_told_how_to_give_one(tmp_path):
     run = sme_impact.open(run_table({"drawn": [1.0], "pd": 0.01}, tmp_path).out)
     with pytest.raises(UsageError, match="read no reported_rwa"):

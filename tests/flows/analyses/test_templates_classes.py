@@ -91,3 +91,33 @@ def test_a_default_is_noted_on_its_borrowers_sheet_its_own_and_the_total(tmp_pat
         assert run.template("C07.00", cell=cell).table["value"].to_list() == pytest.approx([value])
     with pytest.raises(UsageError, match="Row 0310 is on the sheets 0001, "):
         run.template("C07.00", cell="0010:0310:0010")
+
+
+def test_a_part_is_rated_by_its_own_agency_or_through_its_state(tmp_path):
+    guarantee = {"guaranteed_share": 1, "guarantor_sovereign_rating": "A"}
+    run = stored(
+        tmp_path,
+        "crr",
+        {"drawn": 2e6, "guarantor_type": "public_sector", **guarantee},
+        {"drawn": 3e6, "guarantor_type": "sovereign", **guarantee},
+        {"drawn": 5e6, "external_rating": "BBB"},
+    )
+    table = run.template("C07.00").table
+    assert column(table, "0230", ["0010"]) == {("0002", "0010"): 6e5, ("0008", "0010"): 5e6}
+    assert column(table, "0240", ["0010"]) == {("0004", "0010"): 1e6}
+
+
+def test_each_kind_of_property_has_its_part_on_its_own_sheet(tmp_path):
+    loan = {"exposure_id": "L", "drawn": 3e6, "pd": 0.01, "turnover": 9e7}
+    pl.DataFrame([loan]).write_csv(tmp_path / "loans.csv")
+    items = {"type": ["residential_property", "commercial_property"], "value": [2e6, 1e6]}
+    pl.DataFrame(items | {"exposure_id": "L"}).write_csv(tmp_path / "items.csv")
+    given = {"protections": [tmp_path / "items.csv"], "rules": "crr3"}
+    run = sme_impact.open(run_files([tmp_path / "loans.csv"], tmp_path / "out", **given).out)
+    assert column(run.template("C07.00").table, "0200", ["0010", *MEMOS]) == {
+        ("qx2039", "0010"): 1.1e6,  # 55% of each value.
+        ("qx2060", "0010"): 5.5e5,
+        ("qx2040", "0010"): 1.35e6,
+        ("qx2036", "0310"): 2.45e6,
+        ("qx2036", "0290"): 5.5e5,
+    }
