@@ -8,12 +8,11 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.analyses.one_bank import flag_notes, rejected_notes
-from sme_impact.flows.analyses.reweighing import read_partition
+from sme_impact.flows.analyses.reweighing import cover_of, read_partition
 from sme_impact.flows.execution.workers import Output, in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, counted, euros
 from sme_impact.schemas.errors import UsageError
-from sme_impact.schemas.inputs.protections import LOAN
 from sme_impact.transforms.concentration import book
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
 
@@ -43,7 +42,9 @@ class Book:
         def of_partition(path: Path) -> Output:
             results = read_partition(self.run, path, [*book.READ, *columns], by)
             counting = results.filter(reason.is_null())
-            loans = book.performing(counting, self._guaranteed(path), self.run.rules)
+            cover = cover_of(self.run, path)
+            guaranteed = book.guaranteed_parts(*cover) if cover else None
+            loans = book.performing(counting, guaranteed, self.run.rules)
             self._tallies.append(book.tally_left_out(results, reason))
             parts = loans.filter("unrelieved")
             self._unrelieved.append(sum_by(parts, ["bank_id"], {"ead": col("ead")}))
@@ -54,13 +55,6 @@ class Book:
             cure = " with a PD. Give the loans PDs" if self._needs_pd else " that its rules weigh"
             raise UsageError(f"Run {self.run.run_id} has no performing loan{cure}.")
         return found
-
-    def _guaranteed(self, results: Path) -> pl.DataFrame | None:
-        tranches, links = (self.run.beside(results, name) for name in ("tranches", "protections"))
-        if not (tranches and links):
-            return None
-        types = self.run.read(links, [*LOAN, "protection_id", "type"])
-        return book.guaranteed_parts(self.run.read(tranches), types)
 
     @property
     def left_out(self) -> pl.DataFrame:

@@ -16,7 +16,7 @@ from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.movement.compare import steps_of_banks
 from sme_impact.flows.analyses.one_bank import bank_file_name, of_bank, rejected_notes
 from sme_impact.flows.analyses.other_runs import date_before, named_run
-from sme_impact.flows.analyses.reweighing import context_of, each_partition
+from sme_impact.flows.analyses.reweighing import context_of, correction_notes, each_partition
 from sme_impact.flows.analyses.templates.filed import read_filed
 from sme_impact.flows.analyses.templates.layouts import find_line, load_template, template_name
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -57,8 +57,8 @@ def template(
     ] = None,
 ) -> Outcome:
     """Fill a COREP or Pillar 3 template for each bank, and write it as a workbook."""
-    name = template_name(name)
-    form, under = load_template(name, _version(run)), approach_of(run, approach)
+    name, version = template_name(name), _version(run)
+    form, under = load_template(name, version), approach_of(run, approach)
     is_flow = any(row.steps for row in form.rows)
     if bank is not None and bank not in run.bank_ids:
         raise UsageError(f"The run has no bank {bank!r}. It has {listed(sorted(run.bank_ids))}.")
@@ -79,10 +79,13 @@ def template(
         notes += _flow_notes(before, steps, read)
     else:
         cells = fill.cells_of(read(lambda each: fill.tally_cells(each, form)), form)
-    notes += _layout_notes(run, form)
+    layout_is = f"the layout is that of {form.version}, and the classes those of {version}"
+    notes += [*correction_notes(run), Note(f"Not for filing: {layout_is}")]
     about |= {"name": name, "form": form.model_dump(exclude_defaults=True)}
     if theirs is not None:
         notes += theirs[1]
+        if version == "crr3" and form.under_crr3:
+            notes.append(Note(f"A return in CRR3's layout differs for that: {form.under_crr3}"))
         return Outcome(fill.against_filed(cells, theirs[0], form), about=about)
     workbook = _workbook(run, form, Outcome(cells, about=about))
     # With its totals, a sum over the sheets would count each loan twice.
@@ -169,15 +172,6 @@ def _flow_notes(
             f"{fine_euros(in_sa)} of the closing RWA takes an SA weight, for want of a borrower's"
             " or a guarantor's PD. C 08.01 leaves that to C 07.00"
         )
-
-
-def _layout_notes(run: StoredRun, form: Template) -> Iterator[Note]:
-    version = _version(run)
-    yield Note(
-        f"Not for filing: the layout is that of {form.version}, and the classes those of {version}"
-    )
-    if version == "crr3" and form.under_crr3:
-        yield Note(form.under_crr3)
 
 
 def _workbook(run: StoredRun, form: Template, filled: Outcome) -> Document:
