@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from threading import Lock
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import polars as pl
@@ -20,7 +19,7 @@ from sme_impact.flows.warehouse.old_formats.results import (
     stored_columns,
 )
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.wording import Note, counted
+from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.protections import LINK, LOAN
@@ -41,14 +40,7 @@ _WORKED_OUT = [
 _FIGURES = r"^((rwa|ead|el)_.*|segment|counts_as_sme|exposure_class_.*|in_default)$"
 
 
-class Correction(NamedTuple):
-    """Today's reading of the law gives so many `loans` of a stored run other figures."""
-
-    loans: int
-    context: Context
-
-
-_CORRECTIONS: WeakKeyDictionary[StoredRun, Correction | None] = WeakKeyDictionary()
+_CORRECTIONS: WeakKeyDictionary[StoredRun, Context | None] = WeakKeyDictionary()
 _CORRECTING = Lock()
 
 
@@ -69,7 +61,7 @@ def read_partition(
     needs_figures = not (as_stored or (columns and wanted.isdisjoint(_WORKED_OUT)))
     if needs_figures and (corrected := correction(run)):
         results = _stored(run, path, ())
-        results = results.with_columns(_weighed_again(results, corrected.context))
+        results = results.with_columns(_weighed_again(results, corrected))
         if columns:
             results = results.select(
                 n for n in results.columns if n.removeprefix(CARRIED) in wanted
@@ -95,25 +87,26 @@ def _weighed_again(results: pl.DataFrame, context: Context) -> pl.DataFrame:
     return weighed.select(name for name in _WORKED_OUT if name in weighed.columns)
 
 
-def correction(run: StoredRun) -> Correction | None:
-    """None if the stored figures stand. Only another release's run is weighed to find out."""
+def correction(run: StoredRun) -> Context | None:
+    """The context in which to weigh the run again, if today's law gives a loan other figures.
+
+    Only another release's run is weighed to find out.
+    """
     with _CORRECTING:
         if run not in _CORRECTIONS:
             _CORRECTIONS[run] = None if is_of_this_release(run) else _find_correction(run)
         return _CORRECTIONS[run]
 
 
-def _find_correction(run: StoredRun) -> Correction | None:
+def _find_correction(run: StoredRun) -> Context | None:
     context = context_of(run)
 
-    def moved(path: Path) -> int:
+    def moved(path: Path) -> bool:
         stored = _stored(run, path, ())
         again = _weighed_again(stored, context)
-        tests = [_differ(each, again[each.name]) for each in stored.select(_FIGURES)]
-        return int(pl.select(pl.any_horizontal(tests)).to_series().sum())
+        return any(_differ(each, again[each.name]).any() for each in stored.select(_FIGURES))
 
-    loans = sum(in_threads(moved, run.paths("results")))
-    return Correction(loans, context) if loans else None
+    return context if any(map(moved, run.paths("results"))) else None
 
 
 def _differ(stored: pl.Series, again: pl.Series) -> pl.Series:
@@ -125,13 +118,13 @@ def _differ(stored: pl.Series, again: pl.Series) -> pl.Series:
 
 def correction_notes(run: StoredRun) -> list[Note]:
     """For an analysis that is done, if it read corrected figures of this run."""
-    if (corrected := _CORRECTIONS.get(run)) is None:
+    if _CORRECTIONS.get(run) is None:
         return []
     return [
         Note(
-            f"Release {run.manifest.version} made run {run.run_id}, and the figures of "
-            f"{counted(corrected.loans, 'loan')} have since been corrected. This uses the "
-            "corrected ones, not those of the run's stored tables: `sme-impact rerun` says why"
+            f"Release {run.manifest.version} made run {run.run_id}, and some of its figures have "
+            "since been corrected. This uses the corrected ones, not those of the run's stored "
+            "tables: `sme-impact rerun` says why"
         )
     ]
 
@@ -157,7 +150,7 @@ def cover_of(run: StoredRun, results: Path) -> tuple[pl.DataFrame, pl.DataFrame]
     """The `tranches` and `protections` that go with `read_partition`, if it has any."""
     tranches, links = (run.beside(results, name) for name in ("tranches", "protections"))
     if links and (corrected := correction(run)):
-        calc, splits = Reweigher(register_of(_stored(run, results, ()))).in_parts(corrected.context)
+        calc, splits = Reweigher(register_of(_stored(run, results, ()))).in_parts(corrected)
         return tranches_table(calc, splits), protections_table(calc, splits)
     return (run.read(tranches), run.read(links)) if tranches and links else None
 

@@ -81,7 +81,7 @@ def test_every_analysis_reads_the_corrected_figures_and_says_so(cli, as_earlier)
     assert stressed.table.filter(approach="sa")["rwa_before", "rwa_after"].row(0) == (2e6, 2e6)
     assert explained.table.filter(figure="rwa_sa")["value"].item() == 2e6
     for result in (stressed, explained):
-        assert any("1 loan have since been corrected" in note for note in result.notes)
+        assert any("have since been corrected" in note for note in result.notes)
     with pytest.raises(UsageError, match="would pass for a difference from the baseline"):
         run.report(baseline="crr")
 

@@ -69,7 +69,7 @@ def in_loan_order(links: pl.DataFrame) -> pl.DataFrame:
 
 def coded(links: pl.DataFrame) -> pl.DataFrame:
     """With their choices as enums, which are quick to move and to compare."""
-    return links.cast({name: pl.Enum(LINK[name].choices) for name in ("type", "provider_type")})
+    return links.cast({name: pl.Enum(each.choices) for name, each in LINK.items() if each.choices})
 
 
 def read_links(calc: Calculation) -> None:

@@ -50,7 +50,7 @@ def test_a_run_shows_one_task_a_step_and_its_contributions(cli, prefect_server):
     flow_run = prefect_server.last_flow_run()
     assert flow_run["state_type"] == "COMPLETED"
     given = flow_run["parameters"]
-    assert (given["registers"], given["settings"]["rules"]) == (["loans.csv"], "cp3")
+    assert (given["registers"], given["settings"]["rules"]) == (["loans.csv"], None)
     tasks = prefect_server.ended_tasks(flow_run, len(STEPS))
     assert (names(tasks), {task["state_type"] for task in tasks}) == (STEPS, {"COMPLETED"})
     [artifact] = prefect_server.of(flow_run, "artifacts")
