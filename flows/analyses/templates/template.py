@@ -85,7 +85,7 @@ def template(
     if theirs is not None:
         notes += theirs[1]
         if version == "crr3" and form.under_crr3:
-            notes.append(Note(f"A return in CRR3's layout differs for that: {form.under_crr3}"))
+            notes.append(Note(f"A return in CRR3's layout may differ, since {form.under_crr3}"))
         return Outcome(fill.against_filed(cells, theirs[0], form), about=about)
     workbook = _workbook(run, form, Outcome(cells, about=about))
     # With its totals, a sum over the sheets would count each loan twice.
