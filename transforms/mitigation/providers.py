@@ -110,7 +110,7 @@ def may_guarantee(calc: Calculation, *, in_irb: bool) -> pl.Expr:
 
 
 def _weighed(calc: Calculation, weigh: Weigh, described: pl.DataFrame) -> pl.DataFrame:
-    loans = complete(described.cast({"counterparty_type": pl.String}), REGISTER | ORIGIN)
+    loans = complete(described.cast({pl.Enum: pl.String}), REGISTER | ORIGIN)
     loans = loans.with_columns(
         drawn=1.0,
         rating_scale=pl.lit(next(iter(calc.context.scales), DEFAULT_SCALE)),
