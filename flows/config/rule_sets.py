@@ -84,7 +84,7 @@ def with_overrides(rules: RuleSet, overrides: Overrides) -> RuleSet:
     new = sorted({key.split(".")[0] for key in changes if rules.figure(key.split(".")[0]) is None})
     if new:
         origin = f"{rules.name} has no {' or '.join(new)} rules, so give them in full. {origin}"
-    if lacking := _lacking(content):
+    if lacking := lacking_keys(content):
         options = (shlex.quote(f"{key}={as_written(figure)}") for key, figure in lacking.items())
         raise UsageError(f"{origin} lacks keys. {_FROM_NEAREST}: --set {' --set '.join(options)}")
     changed = build(RuleSet, content, origin)
@@ -140,7 +140,7 @@ def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
         if section not in _HEADER:
             _lay(content, section, table, source, path)
     origin = path if "extends" in written else f"{path}, which extends nothing,"
-    if lacking := _lacking(content):
+    if lacking := lacking_keys(content):
         raise UsageError(
             f"{origin} lacks keys. {_FROM_NEAREST}, each under its heading:\n{_as_toml(lacking)}"
         )
@@ -179,7 +179,7 @@ def _departs(parent: RuleSet, written: Mapping[str, Any], key: str) -> bool:
     return figure is not None and as_written(figure) != as_written(parent.figure(key))
 
 
-def _lacking(content: Mapping[str, Any]) -> dict[str, object]:
+def lacking_keys(content: Mapping[str, Any]) -> dict[str, object]:
     """Each key or section that must be given and is not, with a figure that would do."""
     missing = [name for name in _STATED if content.get("sa") and name not in content]
     try:

@@ -23,14 +23,16 @@ def test_todays_rules_are_read_as_they_were_stored(name):
 
 @pytest.mark.parametrize("folder", ["format-1-v1.0", "format-1-v1.1"])
 @pytest.mark.parametrize("name", ["crr3", "mine"])
-def test_an_old_run_keeps_its_weights_and_gets_the_laws_buffer(folder, name):
+def test_an_old_run_gets_what_it_lacks_from_the_law(folder, name):
     rules = stored_rules(rules_in(folder) | {"name": name})
-    assert (rules.irb.mortgage_class, rules.sa.let_homes) == ("homes", None)
-    assert (rules.capital.conservation_buffer, rules.capital.excess_provisions_cap) == (
-        0.025,
-        0.006,
-    )
+    assert rules.has_figures_of(load_rules("crr3"))
     assert rules.cite("capital.excess_provisions_cap") == "CRR, article 62(d)."
+
+
+def test_it_keeps_the_figures_that_it_has():
+    stored = rules_in("format-1-v1.0")
+    stored["retail"]["limit"] = 2e6
+    assert stored_rules(stored).has_figures_of(load_rules("crr3", {"retail.limit": 2e6}))
 
 
 def test_an_old_run_under_the_studys_rules_gets_no_buffer():
