@@ -1,27 +1,29 @@
 """Each bank's own figures, from the banks file that is given or that the run kept."""
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import polars as pl
 from polars import col
 from typer import Option
 
+from sme_impact.flows.analyses.reweighing import each_partition
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.intake.read import refuse_faults, unused_columns
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.wording import Note, counted, euros, listed, percent
+from sme_impact.reports.wording import Note, euros, listed, percent
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.banks import BANKS
+from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.capital.credit_totals import by_approach
-from sme_impact.transforms.capital.operational_charge import lacking, lines_miss_total
+from sme_impact.transforms.capital.credit_totals import by_approach, with_actual
+from sme_impact.transforms.capital.operational_charge import Bank, lacking, lines_miss_total
 from sme_impact.transforms.capital.output_floor import floor_cap, floor_share, unrated_weight
-from sme_impact.transforms.capital.solvency import capital_ratios, own_figures
+from sme_impact.transforms.capital.solvency import compares_provisions, own_figures
 
 BanksFile = Annotated[
     Path | str | None,
@@ -30,19 +32,10 @@ BanksFile = Annotated[
     ),
 ]
 
-FLOOR_HIDDEN = (
-    "THE OUTPUT FLOOR MAY BE UNDERSTATED. With no other_rwa_sa, other_rwa stands on both sides of "
-    "it, which is right only if the rest of the bank is under SA"
-)
-# A ratio outside these more likely comes from a wrong unit than from a real bank.
-_PLAUSIBLE = (0.01, 1.0)
-# What follows for a bank that lacks a figure which others give.
-_OPTIONAL = {
-    "cet1": "no CET1 ratio",
-    "pillar2": "it counts as 0",
-    "buffers": "they count as 0",
-    "leverage_exposure": "no leverage ratio",
-}
+Read = TypeVar("Read")
+
+# No bank has own funds this thin, and a file in thousands gives a tenth of it or less.
+_THINNEST = 0.001
 
 
 @dataclass(frozen=True)
@@ -51,6 +44,8 @@ class Banks:
 
     figures: pl.DataFrame
     notes: list[Note]
+    approaches: Mapping[str, str]  # For `with_actual`: the file's, if the run has none.
+    floored: bool  # Whether an output floor can bind any of them.
 
 
 def banks_file(run: StoredRun, given: Path | str | None) -> Path | None:
@@ -58,142 +53,196 @@ def banks_file(run: StoredRun, given: Path | str | None) -> Path | None:
     if given is not None:
         return Path(given)
     kept = run.banks
-    return kept[0] if kept and read_banks_file(kept[0], run.rules)["own_funds"].count() else None
+    return kept[0] if kept and _at_date(kept[0], run, run.rules)["own_funds"].count() else None
 
 
-def optional_banks_file(
-    run: StoredRun, given: Path | str | None, *rule_sets: RuleSet
-) -> Path | None:
-    """For an analysis that can do without: the run's own file only if it has all that it needs."""
-    if (path := banks_file(run, given)) and given is None:
-        for rules in rule_sets:
-            if faults := _faults(read_banks_file(path, rules), rules):
-                warn(f"The run's banks file gives no ratios here. Its {faults[0]}")
-                return None
-    return path
+def optional_banks(
+    run: StoredRun, given: Path | str | None, read: Callable[[Path], Read]
+) -> Read | None:
+    """For an analysis that can do without: a fault in the run's own file does not stop it."""
+    try:
+        path = banks_file(run, given)
+        return read(path) if path else None
+    except DataRefused as refusal:
+        if given is not None:
+            raise
+        warn(f"The run's banks file gives no ratios here. {refusal}")
+        return None
 
 
 def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -> Banks:
     """`sums` are the tallies of the run's credit under `rules`."""
-    given = read_banks_file(path, rules)
-    credit = by_approach(sums, ["bank_id"], rules)
-    in_run, in_file = set(credit["bank_id"]), set(given["bank_id"])
+    given = _at_date(path, run, rules)
+    in_run, in_file = set(sums["bank_id"]), set(given["bank_id"])
     if not in_run & in_file:
         raise DataRefused(
             f"{path.name} has none of the run's banks. It has {listed(sorted(in_file)) or 'no row'}"
             f"; the run has {listed(sorted(in_run))}. Write each bank_id as the register does."
         )
     banks = given.filter(col("bank_id").is_in(in_run))
-    refuse_faults(path, _faults(banks, rules))
-    figures = own_figures(banks, rules)
-    ratios = capital_ratios(credit, figures, rules, run.manifest.transitions_at)
-    about_banks = [
-        Note("In the run but not in the banks file, so without ratios", sorted(in_run - in_file)),
-        Note("In the banks file but not in the run, so left out", sorted(in_file - in_run)),
-        *_gaps(banks, ratios, rules),
-        *_unweighed(run, rules, sums, in_file),
+    approaches = {} if run.manifest.actual else _approaches(banks)
+    banks = banks.join(
+        _books(with_actual(sums, approaches), rules), "bank_id", maintain_order="left"
+    )
+    faults = [
+        f"line {bank['line']}: {bank['bank_id']} {fault}"
+        for bank in banks.iter_rows(named=True)
+        for fault in _faults(bank, rules)
     ]
-    notes = [note for note in about_banks if note.banks]
-    if unused := unused_columns(given):
-        notes.append(Note(f"These columns of the banks file were not used: {listed(unused)}"))
-    if banks["approach"].count() and not run.manifest.actual:
-        notes.append(Note("The banks' approaches count only if the file is given to `run --banks`"))
-    return Banks(figures, notes)
-
-
-def _faults(banks: pl.DataFrame, rules: RuleSet) -> list[str]:
-    faults = []
-    for bank in banks.iter_rows(named=True):
-        where = f"line {bank['line']}: {bank['bank_id']}"
-        if bank["own_funds"] is None:
-            faults.append(f"{where} lacks own_funds, which every ratio needs. Give the figure.")
-        tiers = [name for name in ("cet1", "tier1", "own_funds") if bank[name] is not None]
-        faults += [
-            f"{where} has more {part} than {whole}, which include it. Check both."
-            for part, whole in pairwise(tiers)
-            if bank[part] > bank[whole]
-        ]
-        if names := lacking(bank, rules.operational):
-            faults.append(
-                f"{where} lacks {', '.join(names)}, which {rules.name} needs for operational risk."
-                " Give the figure, or 0 if there truly is none."
-            )
-    return faults
-
-
-def _gaps(banks: pl.DataFrame, ratios: pl.DataFrame, rules: RuleSet) -> list[Note]:
-    """Whatever stands in for a figure that the banks file does not give, or gives doubtfully."""
-
-    def of(rows: pl.DataFrame, condition: pl.Expr) -> list[str]:
-        return sorted(set(rows.filter(condition)["bank_id"]))
-
-    empty = {name: of(banks, col(name).is_null()) for name in BANKS}
-    gaps = {
-        f"No {name} given, so it counts as 0": empty[name] for name in ("market_rwa", "other_rwa")
-    }
-    gaps["No tier1 given, so no Tier 1 ratio"] = empty["tier1"]
-    for name, otherwise in _OPTIONAL.items():
-        if banks[name].count():
-            gaps[f"No {name} given, so {otherwise}"] = empty[name]
-    if banks["cet1"].count() and rules.capital.cet1_ratio is None:
-        text = "These rules set no minimum for CET1: give one with --set capital.cet1_ratio"
-        gaps[text] = of(banks, col("cet1").is_not_null())
-    if rules.output_floor:
-        gaps[FLOOR_HIDDEN] = of(banks, col("other_rwa_sa").is_null() & (col("other_rwa") > 0))
-    if rules.capital.shortfall_tier1 is not None and not rules.covers_expected_loss:
-        none = of(ratios, col("provisions").is_null() & (col("approach") == "irb_a"))
-        others = [bank for bank in empty["eligible_provisions"] if bank not in none]
-        gaps |= {
-            "No provisions in the banks file or the register, so the IRB shortfall is left out"
-            " and the IRB ratios may be too high": none,
-            "No eligible_provisions given, so the register's specific provisions stand in": others,
-        }
-    uneven = [
-        row["bank_id"] for row in banks.to_dicts() if lines_miss_total(row, rules.operational)
-    ]
-    no_charge = (col("operational_method") != "none") & (col("operational_rwa") == 0)
-    odd = (col("approach") == "sa") & ~col("ratio").is_between(*_PLAUSIBLE)
-    gaps |= {
-        "The business lines, which set the charge, do not add up to gross income": uneven,
-        "The figures given lead to no charge for operational risk": of(ratios, no_charge),
-        "The ratio is under {:.0%} or over {:.0%}: check that amounts are in euros, and that"
-        " other_rwa covers the rest of the bank".format(*_PLAUSIBLE): of(ratios, odd),
-    }
-    return [Note(*gap) for gap in gaps.items()]
-
-
-def _unweighed(run: StoredRun, rules: RuleSet, sums: pl.DataFrame, banks: set[str]) -> list[Note]:
-    """Loans that are in the register and not in the run's RWA."""
-    cure = "is missing from credit RWA unless other_rwa covers it"
-    outside = sums.filter(col("segment") == "out_of_scope", col("bank_id").is_in(banks))
+    refuse_faults(path, faults + _other_approaches(path, banks, run))
     notes = [
-        Note(
-            f"{euros(exposure)} of exposure, in {counted(rows, 'row')} that {rules.name}"
-            f" does not treat (segment out_of_scope), {cure}",
-            [bank],
-        )
-        for bank, rows, exposure in by_approach(outside, ["bank_id"], rules)
-        .filter(approach="sa")
-        .select("bank_id", "exposures", "exposure")
-        .iter_rows()
+        Note("No row in the banks file for the run's date, so no ratios", sorted(in_run - in_file)),
+        Note("In the banks file but not in the run, so left out", sorted(in_file - in_run)),
+        *_stand_ins(banks, rules),
+        _rejected(run, in_run & in_file),
+        Note("These columns of the banks file were not used", unused_columns(given), "column"),
     ]
+    # What no rule weighs takes 100%. CRR 113(5).
+    figures = own_figures(banks.with_columns(col("other_rwa").fill_null(col("unweighed"))), rules)
+    floored = banks.select(
+        (col("modelled") | (col("other_rwa_sa") > col("other_rwa"))).any()
+    ).item()
+    return Banks(figures, [note for note in notes if note.banks], approaches, floored)
+
+
+def _at_date(path: Path, run: StoredRun, rules: RuleSet) -> pl.DataFrame:
+    return read_banks_file(path, rules, run.manifest.as_of)
+
+
+def _approaches(banks: pl.DataFrame) -> dict[str, str]:
+    return dict(banks["bank_id", "approach"].drop_nulls().rows())
+
+
+def _books(sums: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
+    """What the register tells of each bank. With no approaches, any bank may be `modelled`."""
+    credit = by_approach(sums, ["bank_id"], rules)
+    known = ACTUAL in credit["approach"]
+    outside = by_approach(sums.filter(segment="out_of_scope"), ["bank_id"], rules)
+    unweighed = outside.filter(approach="sa").select("bank_id", unweighed="exposure")
+    return (
+        credit.filter(approach=ACTUAL if known else "irb_a")
+        .select(
+            *("bank_id", "exposure", "rwa_sa", "provisions"),
+            modelled=col("modelled_rows") > 0,
+            uses_irb=(col("modelled_rows") > 0) & known,
+        )
+        .join(unweighed, "bank_id", "left")
+        .with_columns(col("unweighed").fill_null(0.0))
+    )
+
+
+def _faults(bank: Bank, rules: RuleSet) -> Iterator[str]:
+    """Of a row of the banks file, with its `_books`."""
+    own_funds, other = bank["own_funds"], bank["other_rwa"]
+    if own_funds is None:
+        yield "lacks own_funds, which every ratio needs. Give the figure."
+    elif 0 < own_funds < _THINNEST * bank["rwa_sa"]:
+        yield (
+            f"has own_funds of {euros(own_funds)} against {euros(bank['rwa_sa'])} of RWA. Give "
+            "amounts in euros, or their unit under [units] in the file's layout."
+        )
+    elif other is None and own_funds > bank["exposure"]:
+        yield (
+            f"has more own_funds than its {euros(bank['exposure'])} of loans, so the register is "
+            "not the whole bank. Give the rest as other_rwa, or 0 if there truly is none."
+        )
+    tiers = [name for name in ("cet1", "tier1", "own_funds") if bank[name] is not None]
+    for part, whole in pairwise(tiers):
+        if bank[part] > bank[whole]:
+            yield f"has more {part} than {whole}, which include it. Check both."
+    if names := lacking(bank, rules.operational):
+        yield (
+            f"lacks {', '.join(names)}, which {rules.name} needs for operational risk. Give the "
+            "figure, or 0 if there truly is none."
+        )
+    elif lines_miss_total(bank, rules.operational):
+        yield "has business lines that do not add up to its gross income. Give every line, or none."
+    if rules.output_floor and bank["uses_irb"] and other and bank["other_rwa_sa"] is None:
+        yield (
+            f"uses IRB and lacks other_rwa_sa, which {rules.name} needs for the output floor. Give "
+            "the figure: it equals other_rwa if the rest of the bank is under SA."
+        )
+
+
+def _other_approaches(path: Path, banks: pl.DataFrame, run: StoredRun) -> list[str]:
+    """A run's approaches are in its results, and a file that comes later cannot change them."""
+    if not run.manifest.actual or path in run.banks:
+        return []
+    kept = _approaches(_at_date(run.banks[0], run, run.rules)) if run.banks else {}
+    if not (changed := _approaches(banks).items() - kept.items()):
+        return []
+    used = each_partition(run, lambda rows: rows.unique(), ["bank_id", "approach_used"])
+    changed -= set(pl.concat(used).select("bank_id", "approach_used").rows())
+    return [
+        f"line {line}: {bank} has the approach {approach}, which the run used for none of its "
+        "loans. Give this file to `run --banks`, or leave the cell empty."
+        for line, bank, approach in banks.select("line", "bank_id", "approach").rows()
+        if (bank, approach) in changed
+    ]
+
+
+def _stand_ins(banks: pl.DataFrame, rules: RuleSet) -> list[Note]:
+    """What takes the place of a figure that the banks file does not give."""
+
+    def lacks(name: str) -> pl.Expr:
+        return col(name).is_null()
+
+    def alone_lacks(name: str) -> pl.Expr:
+        return lacks(name) & col(name).is_not_null().any()
+
+    outside, buffer = col("unweighed") > 0, rules.capital.conservation_buffer
+    cases = {
+        "No market_rwa given, so it counts as 0": lacks("market_rwa"),
+        "No other_rwa given, so the register counts as all the credit": lacks("other_rwa"),
+        "Loans that these rules do not treat (segment out_of_scope) weigh 100%, for want of"
+        " other_rwa": outside & lacks("other_rwa"),
+        "Loans that these rules do not treat (segment out_of_scope) count as part of"
+        " other_rwa": outside & ~lacks("other_rwa"),
+        "No tier1 given, so no Tier 1 ratio": lacks("tier1"),
+        "No cet1 given, so no CET1 ratio": alone_lacks("cet1"),
+        "No pillar2 given, so it counts as 0": alone_lacks("pillar2"),
+        "No leverage_exposure given, so no leverage ratio": alone_lacks("leverage_exposure"),
+        "No approach given, so the bank's own counts as SA": alone_lacks("approach")
+        & ~col("modelled"),
+    }
+    if buffer:
+        conservation = f"the conservation buffer of {percent(buffer, 1)}"
+        cases[f"No buffers given, so only {conservation} counts"] = lacks("buffers")
+        cases[f"The buffers count as given, though under {conservation}"] = col("buffers") < buffer
+    else:
+        cases["No buffers given, so they count as 0"] = alone_lacks("buffers")
+    if rules.output_floor:
+        text = "No other_rwa_sa given, nor an approach, so other_rwa counts as being under SA"
+        cases[text] = col("modelled") & lacks("other_rwa_sa") & (col("other_rwa") > 0)
+    if compares_provisions(rules):
+        unstated, none = col("modelled") & lacks("eligible_provisions"), col("provisions") == 0
+        cases |= {
+            "No provisions in the banks file or the register, so under IRB all expected loss comes"
+            " off capital": unstated & none,
+            "No eligible_provisions given, so under IRB the register's own stand in": unstated
+            & ~none,
+        }
+    return [Note(text, sorted(banks.filter(rows)["bank_id"])) for text, rows in cases.items()]
+
+
+def _rejected(run: StoredRun, banks: set[str]) -> Note:
+    named: set[str | None] = set()
     if run.manifest.rows.rejected:
         rejects = (run.read(path, ["bank_id", "file"]) for path in run.paths("rejects"))
         of_loans = col("file").is_in(run.manifest.registers)
         named = {bank for part in rejects for bank in part.filter(of_loans)["bank_id"].unique()}
-        # A row that was rejected for want of a bank may be anyone's.
-        hit = banks & set(sums["bank_id"]) if None in named else banks & named
-        notes.append(Note(f"What the run's rejected rows lend {cure}", sorted(hit)))
-    return notes
+    # A row that was rejected for want of a bank may be anyone's.
+    hit = banks if None in named else banks & named
+    return Note("The run rejected some loans, which are missing from credit RWA", sorted(hit))
 
 
-def about_floor(rules: RuleSet, at: date | None) -> list[Note]:
-    if (share := floor_share(rules, at)) is None:
+def about_floor(banks: Banks, rules: RuleSet, at: date | None) -> list[Note]:
+    if not banks.floored or (share := floor_share(rules, at)) is None:
         return []
     when = f"At {at}" if at else "The run has no date, so transitions count as over:"
     text = f"{when} the output floor is {percent(share, 1)} of the standardised total"
     if (weight := unrated_weight(rules, at)) is not None:
-        text += f", in which unrated firms with a low PD weigh {percent(weight, 0)}"
+        text += f", in which unrated firms under IRB with a low PD weigh {percent(weight, 0)}"
     if (cap := floor_cap(rules, at)) is not None:
         text += f", and it lifts RWA to at most {percent(cap, 0)} of what they were"
     return [Note(text)]

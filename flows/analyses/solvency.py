@@ -1,7 +1,7 @@
 """Each bank's capital ratios, at the run's date or year by year."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,7 +19,12 @@ from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.solvency import SOLVENCY, SOLVENCY_YEARS
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.capital.credit_totals import KEYS, tallied_columns, tally_credit
+from sme_impact.transforms.capital.credit_totals import (
+    KEYS,
+    tallied_columns,
+    tally_credit,
+    with_actual,
+)
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
 from sme_impact.transforms.capital.years import STILL, at_year_ends, ratios_by_year, tally_dates
@@ -58,7 +63,7 @@ def solvency(
 ) -> Outcome:
     """Give each bank's capital ratios, with operational risk and the output floor.
 
-    The file has bank_id, own_funds, tier1, cet1, eligible_provisions, market_rwa, other_rwa,
+    The file has bank_id, as_of, own_funds, tier1, cet1, eligible_provisions, market_rwa, other_rwa,
     other_rwa_sa, pillar2, buffers and leverage_exposure. Operational risk needs gross_income_1
     to _3, or business_indicator and average_annual_loss.
     """
@@ -71,23 +76,27 @@ def solvency(
     sums = stored_credit(run, rules)
     banks, at = own.read_banks(path, run, rules, sums), run.manifest.transitions_at
     if wanted is None:
-        table = solvency_table(sums, banks.figures, rules, at)
-        notes = [*banks.notes, *own.about_floor(rules, at)]
+        table = solvency_table(with_actual(sums, banks.approaches), banks.figures, rules, at)
+        notes = [*banks.notes, *own.about_floor(banks, rules, at)]
         return Outcome(table, {"solvency": table}, {**minimums(rules), "notes": notes})
-    table = through_years(run, rules, banks.figures, wanted)
-    unphased = [] if rules.has_transitions else [Note(f"{rules.name} is the same in every year")]
+    table = through_years(run, rules, banks.figures, wanted, banks.approaches)
+    unphased = [] if rules.has_transitions else [Note("These rules are the same in every year")]
     about = {**minimums(rules), "notes": [*banks.notes, Note(STILL), *unphased]}
     return Outcome(table, {"solvency_years": table}, about)
 
 
 def through_years(
-    run: StoredRun, rules: RuleSet, figures: pl.DataFrame, years: Sequence[int]
+    run: StoredRun,
+    rules: RuleSet,
+    figures: pl.DataFrame,
+    years: Sequence[int],
+    approaches: Mapping[str, str],
 ) -> pl.DataFrame:
-    """The ratios under the rules of each year's last day."""
+    """The ratios under the rules of each year's last day. `approaches` are for `with_actual`."""
     dated = at_year_ends(own_context(run, rules), years)
     contexts = {year: with_totals(run, context) for year, context in dated.items()}
     tallies = pl.concat(each_partition(run, lambda rows: tally_dates(rows, contexts)))
-    return ratios_by_year(tallies, figures, rules, years)
+    return ratios_by_year(with_actual(tallies, approaches), figures, rules, years)
 
 
 def _years(given: str | int | Iterable[int]) -> list[int]:
@@ -106,6 +115,7 @@ def minimums(rules: RuleSet) -> dict[str, Any]:
         "minimum": capital.ratio,
         "tier1_minimum": capital.tier1_ratio,
         "cet1_minimum": capital.cet1_ratio,
+        "leverage_minimum": capital.leverage_ratio,
     }
 
 

@@ -16,7 +16,7 @@ from sme_impact.flows.execution.bank_totals import added_up
 from sme_impact.flows.execution.workers import Executor, Runner, in_threads
 from sme_impact.flows.files import close_to_others, discard, write_parquet
 from sme_impact.flows.intake import register
-from sme_impact.flows.intake.banks import read_banks_file
+from sme_impact.flows.intake.banks import read_banks_file, refuse_late_banks
 from sme_impact.flows.intake.register import in_bundles
 from sme_impact.flows.run.given_back import require_all_given
 from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_banks, keep_source
@@ -112,8 +112,6 @@ def load(job: Job) -> None:
     request, scratch = job.request, job.scratch and job.scratch / "load"
     if scratch:
         scratch.mkdir()
-    if request.banks:
-        job.banks = read_banks_file(request.banks[0], request.rules)
     try:
         job.intake = register.load(
             request.sources,
@@ -125,6 +123,8 @@ def load(job: Job) -> None:
     except Unsettled as first:
         raise request.adviser.all_doubts(first) from None
     require_all_given(job.intake, request)
+    if request.banks:
+        job.banks = read_banks_file(request.banks[0], request.rules, job.intake.as_of)
 
 
 def validate(job: Job) -> None:
@@ -202,6 +202,7 @@ def summarise(job: Job) -> None:
     if job.banks is not None:
         unlisted = set(job.findings.tables["summary"]["bank_id"]) - set(job.banks["bank_id"])
         if unlisted:
+            refuse_late_banks(request.banks[0], request.rules, job.intake.as_of, unlisted)
             job.findings.warnings.append(
                 f"{request.banks[0].name} has no row for {listed(sorted(unlisted))}. "
                 "Write each bank_id as the register does."

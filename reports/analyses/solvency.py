@@ -22,7 +22,12 @@ from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.solvency import CHANGES
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.credit_totals import all_banks
-from sme_impact.transforms.capital.solvency import below_minimum, first_bound, floor_by_year
+from sme_impact.transforms.capital.solvency import (
+    LEAST_SURPLUS,
+    banks_short,
+    first_bound,
+    floor_by_year,
+)
 from sme_impact.transforms.slices import in_order
 
 _MOST_OPEN = 36
@@ -34,6 +39,7 @@ _RATIOS = {
     "tier1_surplus": ("Tier 1 surplus", FINE_CHANGE),
     "own_funds": ("Own funds", FINE_EUROS),
     "irb_shortfall": ("IRB shortfall", FINE_EUROS),
+    "irb_excess": ("IRB excess", FINE_EUROS),
 }
 _RWA = {
     **all_of(FINE_EUROS, credit_rwa="Credit", market_rwa="Market", operational_rwa="Operational"),
@@ -67,11 +73,13 @@ def layout(outcome: Outcome) -> Iterator[Block]:
     if "year" in banks.columns:
         yield from _years(banks)
         return
-    below = (f"{n or 'none'} {under(key)}" for key, n in below_minimum(banks).items())
     yield (
         f"Banks below any of the {minimums_in_words(outcome.about)}, out of"
-        f" {banks['bank_id'].n_unique():,}: {', '.join(below)}."
+        f" {banks['bank_id'].n_unique():,}: {short_in_words(banks, LEAST_SURPLUS)}."
     )
+    if (banks["overall_ratio"] > outcome.about["minimum"]).any():
+        overall = short_in_words(banks, pl.col("overall_surplus"))
+        yield f"Banks short once Pillar 2 and buffers are added: {overall}."
     yield Table("Capital ratios", banks, _KEYS | _RATIOS, folded=banks.height > _MOST_OPEN)
     if further := _further(banks):
         title = "CET1, Pillar 2, buffers and leverage"
@@ -84,16 +92,20 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         yield Table("Required capital by bank", banks, _KEYS | _REQUIRED, folded=True)
 
 
+def short_in_words(banks: pl.DataFrame, surplus: pl.Expr) -> str:
+    short = banks_short(banks, surplus)
+    return ", ".join(f"{number or 'none'} {under(name)}" for name, number in short.items())
+
+
 def minimums_in_words(about: Mapping[str, Any]) -> str:
-    total, tier1 = 100 * about["minimum"], 100 * about["tier1_minimum"]
-    cet1 = f", CET1 {100 * about['cet1_minimum']:g}%" if about.get("cet1_minimum") else ""
-    return f"minimums (total {total:g}%, Tier 1 {tier1:g}%{cet1})"
+    keys = {"total": "minimum", "Tier 1": "tier1_minimum", "CET1": "cet1_minimum"}
+    keys["leverage"] = "leverage_minimum"
+    each = (f"{name} {100 * about[key]:g}%" for name, key in keys.items() if about[key])
+    return f"minimums ({', '.join(each)})"
 
 
 def _further(banks: pl.DataFrame) -> Headings:
-    """Those that the banks file gave figures for. An earlier release kept none."""
-    if "cet1" not in banks.columns:
-        return {}
+    """Those that the banks file gave figures for."""
     columns = {name: how for name, how in _FURTHER.items() if banks[name].count()}
     return (
         columns if len(columns) > 2 or (banks["overall_surplus"] < banks["surplus"]).any() else {}

@@ -5,15 +5,18 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.analyses.solvency import minimums_in_words
+from sme_impact.reports.analyses.solvency import minimums_in_words, short_in_words
 from sme_impact.reports.blocks import Bars, Block, Chart, Lines, Table, all_of, by_heading, headings
 from sme_impact.reports.kinds import EUROS, FINE_EUROS, NUMBER, PERCENT, TEXT, Headings, Kind
 from sme_impact.reports.wording import euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.transforms.capital.credit_totals import all_banks
+from sme_impact.transforms.capital.solvency import LEAST_SURPLUS
 from sme_impact.transforms.slices import in_order
 
+_MOST_OPEN = 36
 _KEYS = headings("bank_id", "approach")
+_LOSS = {"loss": ("Loss", FINE_EUROS)}
 _VALUE = Kind(lambda value: f"{value:,.12g}", "General")
 _MULTIPLIER = Kind(lambda times: f"{times:,.3f}", "#,##0.000")
 _SHOCKS: dict[str, Callable[[Any], str]] = {
@@ -46,10 +49,10 @@ def layout(outcome: Outcome) -> Iterator[Block]:
 
 def _before_and_after(outcome: Outcome) -> Iterator[Block]:
     banks, about = outcome.tables["stress"], outcome.about
-    amounts = _both("rwa", "RWA", FINE_EUROS) | _both("capital", "Capital", FINE_EUROS)
+    amounts = _LOSS | _both("rwa", "RWA", FINE_EUROS) | _both("capital", "Capital", FINE_EUROS)
     amounts |= _both("el", "EL", FINE_EUROS)
     whole = all_banks(banks, [*amounts, *_with_el(about)])
-    if not about["covers_el"]:
+    if not about["covers_el"] or banks["loss"].sum():
         amounts |= _with_el(about)
     stages = pl.DataFrame(
         {"approach": row["approach"], "when": when, "amount": row[f"capital_with_el_{when}"]}
@@ -64,14 +67,38 @@ def _before_and_after(outcome: Outcome) -> Iterator[Block]:
         yield Table(f"The shocks by {by}", outcome.table, by_heading(outcome.by) | columns)
     else:
         yield Table("The shocks by bank", banks, _KEYS | amounts, folded=True, detail=True)
+    if (failed := outcome.tables["stress_defaults"]).height:
+        columns = headings("bank_id", group_id=("Group or borrower", TEXT))
+        columns |= all_of(FINE_EUROS, exposure="Exposure") | _LOSS
+        many = failed.height > _MOST_OPEN
+        yield Table("The largest new defaults", failed, columns, folded=many, detail=many)
     if "ratio_after" in banks.columns:
-        columns = _KEYS | _both("ratio", "Ratio", PERCENT)
-        columns |= {"surplus_after": ("Surplus after", FINE_EUROS)}
-        columns |= _both("tier1_ratio", "Tier 1", PERCENT)
-        columns |= {"tier1_surplus_after": ("Tier 1 surplus after", FINE_EUROS)}
-        note = f"Against the {minimums_in_words(about)}."
-        known = banks.drop_nulls("total_rwa_after")
-        yield Table("Ratios after the shocks", known, columns, note, folded=True)
+        yield from _ratios(banks.drop_nulls("total_rwa_after"), about)
+
+
+def _ratios(banks: pl.DataFrame, about: Mapping[str, Any]) -> Iterator[Block]:
+    after = banks.select("approach", pl.col("^.*_after$")).rename(
+        lambda n: n.removesuffix("_after")
+    )
+    words = (
+        f"Banks below any of the {minimums_in_words(about)} after the shocks, out of"
+        f" {banks['bank_id'].n_unique():,}: {short_in_words(after, LEAST_SURPLUS)}."
+    )
+    if (after["own_funds"] < 0).any():
+        words += f" Insolvent: {short_in_words(after, pl.col('own_funds'))}."
+    yield words
+    columns = _KEYS | all_of(FINE_EUROS, own_funds_after="Own funds after")
+    columns |= _both("ratio", "Ratio", PERCENT) | all_of(FINE_EUROS, surplus_after="Surplus after")
+    columns |= _both("tier1_ratio", "Tier 1", PERCENT)
+    for name, heading in {"cet1_ratio": "CET1", "leverage_ratio": "Leverage"}.items():
+        if after[name].count():
+            columns[f"{name}_after"] = (f"{heading} after", PERCENT)
+    columns |= all_of(FINE_EUROS, overall_surplus_after="Overall surplus after")
+    note = (
+        "Own funds are less the loss, and the ratios also count the IRB shortfall or excess. The"
+        " overall surplus is that of the tightest tier, with Pillar 2 and buffers."
+    )
+    yield Table("Ratios after the shocks", banks, columns, note, folded=banks.height > _MOST_OPEN)
 
 
 def sweep_chart(swept: Outcome) -> Chart:
@@ -84,7 +111,7 @@ def sweep_chart(swept: Outcome) -> Chart:
     titles = (parameter, "RWA")
     drawing = Lines(swept.table, "value", "rwa", "approach", (kind, EUROS), titles)
     columns = headings("approach", value=(parameter, _VALUE)) | headings("risk_weight")
-    columns |= all_of(FINE_EUROS, rwa="RWA", capital="Capital", el="Expected loss")
+    columns |= all_of(FINE_EUROS, rwa="RWA", capital="Capital", el="Expected loss") | _LOSS
     rows = in_order(swept.table, "approach")
     title = f"RWA as {parameter} varies"
     return Chart(drawing, Table(title, rows, columns, sheet="Sweep", folded=True))
@@ -109,7 +136,7 @@ def _both(name: str, heading: str, kind: Kind) -> Headings:
 
 
 def _capital(about: Mapping[str, Any]) -> str:
-    return "Capital" if about["covers_el"] else "Capital + EL"
+    return "Capital + loss" if about["covers_el"] else "Capital + EL"
 
 
 def _with_el(about: Mapping[str, Any]) -> Headings:
@@ -140,6 +167,8 @@ def expected_loss_in_words(table: pl.DataFrame, about: Mapping[str, Any]) -> str
     if about["covers_el"]:
         return "EL is expected loss, which these rules do not ask for on top of IRB capital."
     words = "EL is expected loss, which IRB capital leaves out under these rules."
+    if table["loss"].sum():
+        words += " “Capital + EL” counts the loss once, under SA too."
     if ((irb["rwa_after"] < irb["rwa_before"]) & (irb["el_after"] > irb["el_before"])).any():
         words += (
             " IRB RWA can fall under a shock: as a loan nears or reaches default, its loss moves"

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sme_impact.schemas.analyses.concentration import GROUP
 from sme_impact.schemas.analyses.solvency import SOLVENCY
 from sme_impact.schemas.outputs.results import APPROACH
 from sme_impact.schemas.table import Column, Columns, Table
@@ -10,10 +11,17 @@ FIGURES: Columns = {
     "rwa": Column("amount", "Risk-weighted assets, in euros."),
     "capital": Column("amount", "The capital that they require."),
     "el": Column("amount", "Expected loss. Null under SA."),
-    "capital_with_el": Column("amount", "Capital, plus expected loss where it leaves that out."),
+    "capital_with_el": Column(
+        "amount", "Capital, plus the expected or booked loss that it leaves out."
+    ),
 }
 # Given a banks file.
-RATIOS = ("total_rwa", "irb_shortfall", "ratio", "tier1_ratio", "surplus", "tier1_surplus")
+RATIOS = (
+    *("own_funds", "total_rwa", "irb_shortfall", "irb_excess"),
+    *("ratio", "tier1_ratio", "cet1_ratio", "leverage_ratio"),
+    *("surplus", "tier1_surplus", "cet1_surplus", "leverage_surplus", "overall_surplus"),
+)
+_LOSS = {"loss": Column("amount", "The loss that the shocks book, the same under every approach.")}
 
 _BANK = {name: SOLVENCY.columns[name] for name in SOLVENCY.key}
 
@@ -34,9 +42,19 @@ _SOUGHT = _both("capital_with_el", "ratio", "tier1_ratio") | {
 STRESS_TABLES = {
     "stress": Table(
         "Each bank before and after the shocks.",
-        _BANK | _both(*FIGURES, *RATIOS),
+        _BANK | _LOSS | _both(*FIGURES, *RATIOS),
         key=SOLVENCY.key,
         optional=tuple(_both(*RATIOS)),
+    ),
+    "stress_defaults": Table(
+        "Each bank's largest groups and borrowers that the shocks put in default.",
+        {
+            "bank_id": _BANK["bank_id"],
+            **GROUP,
+            "exposure": Column("amount", "What goes into default, as it stood before the shocks."),
+            **_LOSS,
+        },
+        key=("bank_id", *GROUP),
     ),
     "stress_sweep": Table(
         "The run's totals at each value of one shock or rule.",
@@ -45,6 +63,7 @@ STRESS_TABLES = {
             "value": Column("number", "Its value."),
             "approach": APPROACH,
             **FIGURES,
+            **_LOSS,
             "risk_weight": Column("ratio", "RWA over exposure."),
         },
         key=("value", "approach"),

@@ -1,5 +1,6 @@
-"""The banks file: one row a bank, with what a register does not say of it."""
+"""The banks file: one row a bank and date, with what a register does not say of it."""
 
+from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.rules.solvency import Operational
 from sme_impact.schemas.table import Column, Columns, Table
@@ -19,6 +20,7 @@ def _income(name: str) -> Columns:
 # A "number" may be negative, and an "amount" may not.
 BANKS: Columns = {
     "bank_id": REGISTER["bank_id"],
+    AS_OF: Column("text", "The reference date of the row's figures."),
     "approach": REGISTER["approach"],
     "own_funds": Column("number", "Total capital before any IRB shortfall, in euros."),
     "tier1": Column("number", "Tier 1 capital before any IRB shortfall, in euros."),
@@ -40,4 +42,9 @@ def banks_table(operational: Operational | None) -> Table:
     """BANKS, and the income of each business line that the rule set has a beta for."""
     lines = operational.betas if operational and operational.method == "tsa" else None
     incomes = {name: each for line in lines or () for name, each in _income(line).items()}
-    return Table("One row for each bank.", BANKS | incomes, ("bank_id",), required=("bank_id",))
+    return Table(
+        "One row for each bank and date.",
+        BANKS | incomes,
+        ("bank_id", AS_OF),
+        required=("bank_id",),
+    )

@@ -79,6 +79,14 @@ class Scenario(Section):
         """Those that change something."""
         return self.model_dump(exclude_defaults=True, include=set(SHOCKS))
 
+    @property
+    def moves_pd(self) -> bool:
+        return bool(self.downgrade or self.downturn or self.pd_multiplier != 1)
+
+    @property
+    def moves_exposure_or_cover(self) -> bool:
+        return bool(self.drawdown or self.collateral_cut or self.withdraw_guarantees)
+
 
 SHOCKS = tuple(name for name in Scenario.model_fields if name not in ("title", "where"))
 

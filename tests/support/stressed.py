@@ -140,7 +140,7 @@ def _largest(loans, count, results):
     owed = defaultdict(float)
     for loan in loans:
         result = results[loan["exposure_id"]]
-        if not result["in_default"] and result["segment"] != "out_of_scope":
+        if not result["in_default"]:
             owed[_party(loan)] += loan["drawn"] + (loan["undrawn"] or 0) / 2
     ranked = sorted(owed, key=owed.get, reverse=True)
     return {party for bank in "AB" for party in [p for p in ranked if p[0] == bank][:count]}

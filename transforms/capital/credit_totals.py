@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.outputs.results import ACTUAL, approaches_in
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.credit.borrowers import BORROWER_TOTALS
@@ -19,6 +19,12 @@ from sme_impact.transforms.weigh import (
 )
 
 KEYS = ("bank_id", "segment")
+
+# Tallied as NAME_APPROACH, and 0 where a tally lacks them. A modelled loan is one under IRB.
+_BY_APPROACH = (
+    *("rwa", "rwa_in_floor", "el", "defaulted_el", "defaulted_provisions"),
+    *("modelled_rows", "modelled_rwa", "modelled_provisions", "loss_counted"),
+)
 
 
 def with_irb(approaches: Iterable[str]) -> list[str]:
@@ -43,59 +49,71 @@ def tally_credit(
     others: Mapping[str, pl.Expr] | None = None,
 ) -> pl.DataFrame:
     """Exact sums of stored or newly weighed rows, and of any `others`."""
-    amounts = {name: col(name) for name in _added(context)}
-    amounts["rwa_in_floor"] = _rwa_in_floor(weighed, context)
+    amounts = {name: col(name) for name in (*_added(context), "provisions")}
+    amounts["rwa_in_floor_sa"] = col("rwa_sa")
+    relieved = _relieved_in_floor(weighed, context)
     for name in with_irb(context.approaches):
-        amounts[f"el_defaulted_{name}"] = pl.when("in_default").then(f"el_{name}")
-    # Only provisions on a loan that has an expected loss can be set against that loss.
-    for suffix, el in {
-        "": "el_irb_a",
-        **({"_actual": "el_actual"} if context.actual else {}),
-    }.items():
-        provisions = pl.when(col(el).is_not_null()).then("provisions")
-        amounts[f"provisions{suffix}"] = provisions
-        amounts[f"provisions_defaulted{suffix}"] = pl.when("in_default").then(provisions)
-        amounts[f"rows_provisioned{suffix}"] = provisions.is_not_null().cast(pl.Float64)
-    if context.actual:
-        amounts["rows_in_irb"] = col("el_actual").is_not_null().cast(pl.Float64)
+        modelled = col(f"el_{name}").is_not_null()
+        defaulted = modelled & col("in_default")
+        amounts |= {
+            f"rwa_in_floor_{name}": pl.when(modelled).then(relieved).otherwise("rwa_sa"),
+            f"defaulted_el_{name}": pl.when(defaulted).then(f"el_{name}"),
+            f"defaulted_provisions_{name}": pl.when(defaulted).then("provisions"),
+            f"modelled_rows_{name}": modelled.cast(pl.Float64),
+            f"modelled_rwa_{name}": pl.when(modelled).then(f"rwa_{name}"),
+            f"modelled_provisions_{name}": pl.when(modelled).then("provisions"),
+        }
     return sum_by(weighed, keys, {**amounts, **(others or {})})
 
 
+def with_actual(sums: pl.DataFrame, of_banks: Mapping[str, str]) -> pl.DataFrame:
+    """The tallies of a run that had no approaches, with each bank's own. By default it is SA."""
+    if not of_banks:
+        return sums
+    own = col("bank_id").replace_strict(of_banks, default="sa", return_dtype=pl.String)
+
+    def under_own(figure: str) -> pl.Expr:
+        tallied = (name for name in APPROACHES if f"{figure}_{name}" in sums.columns)
+        cases = (pl.when(own == name).then(f"{figure}_{name}") for name in tallied)
+        return pl.coalesce(*cases, pl.lit(0, pl.Int128)).alias(f"{figure}_{ACTUAL}")
+
+    figures = (name.removesuffix("_irb_a") for name in sums.columns if name.endswith("_irb_a"))
+    return sums.with_columns(map(under_own, figures))
+
+
 def by_approach(sums: pl.DataFrame, keys: Sequence[str], rules: RuleSet) -> pl.DataFrame:
-    """Tallies in euros, a row for each of `keys` and each approach, in order."""
+    """Tallies in euros, a row for each of `keys` and each approach, in order.
+
+    `loss` is what a stress booked, and `loss_counted` the part that capital or EL holds as well.
+    """
     totals = in_euros(add_up(sums.with_columns(whole=0), ["whole", *keys]))
+
+    def tallied(name: str) -> pl.Expr:
+        return col(name) if name in totals.columns else pl.lit(0.0)
+
     rows = pl.concat(
-        totals.with_columns(approach=pl.lit(name), **_under(name, rules))
-        for name in approaches_in(sums.columns)
+        totals.with_columns(
+            approach=pl.lit(approach),
+            loss=tallied("loss"),
+            **{name: tallied(f"{name}_{approach}") for name in _BY_APPROACH},
+        )
+        for approach in approaches_in(sums.columns)
     )
     capital = col("rwa") * rules.capital.ratio
-    left_out = 0.0 if rules.covers_expected_loss else col("el").fill_null(0.0)
+    left_out = 0.0 if rules.covers_expected_loss else col("el")
+    what_if = col("approach").is_in(with_irb(APPROACHES)) & (rules.irb is not None)
     return rows.sort("whole", *keys, maintain_order=True).with_columns(
         capital=capital,
-        capital_with_el=capital + left_out,
-        provisions=pl.when(col("rows_provisioned") > 0).then("provisions"),
+        capital_with_el=capital + left_out + (col("loss") - col("loss_counted")),
+        el=pl.when(what_if | (col("modelled_rows") > 0)).then("el"),
+        modelled_share=pl.when(col("rwa") > 0)
+        .then(col("modelled_rwa") / col("rwa"))
+        .otherwise(col("modelled_rows") > 0),
     )
 
 
-def _under(approach: str, rules: RuleSet) -> dict[str, pl.Expr]:
-    """`provisions_elsewhere` are on loans that could be in IRB, and that the bank keeps in SA."""
-    has_el = approach != "sa" and rules.irb is not None
-    figures = {
-        "rwa": col(f"rwa_{approach}"),
-        "el": col(f"el_{approach}") if has_el else pl.lit(None, pl.Float64),
-        "el_defaulted": col(f"el_defaulted_{approach}") if has_el else pl.lit(0.0),
-        "provisions_elsewhere": pl.lit(0.0),
-    }
-    if approach == ACTUAL:
-        own = ("provisions", "provisions_defaulted", "rows_provisioned")
-        figures |= {name: col(f"{name}_actual") for name in own}
-        figures["el"] = pl.when(col("rows_in_irb") > 0).then(figures["el"])
-        figures["provisions_elsewhere"] = col("provisions") - col("provisions_actual")
-    return figures
-
-
-def _rwa_in_floor(weighed: pl.DataFrame, context: Context) -> pl.Expr:
-    """Standardised RWA as the output floor counts them."""
+def _relieved_in_floor(weighed: pl.DataFrame, context: Context) -> pl.Expr:
+    """Standardised RWA as the output floor counts those of a loan under IRB. CRR3 465(3)."""
     rules, weight = context.rules, unrated_weight(context.rules, context.transitions_at)
     if weight is None or rules.sa is None:
         return col("rwa_sa")

@@ -18,6 +18,8 @@ PORTFOLIOS = {
     "corporate": ("sme_corporate", "other_corporate"),
 }
 _BANK_APPROACH = ["bank_id", "approach"]
+# Negative where a bank is below any minimum of Pillar 1. CRR 92(1).
+LEAST_SURPLUS = pl.min_horizontal("surplus", "tier1_surplus", "cet1_surplus", "leverage_surplus")
 
 
 def own_figures(banks: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
@@ -25,7 +27,8 @@ def own_figures(banks: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
     rows, rule = banks.to_dicts(), rules.operational
     return banks.select(
         *("bank_id", "own_funds", "tier1", "cet1", "eligible_provisions", "leverage_exposure"),
-        col("market_rwa", "other_rwa", "pillar2", "buffers").fill_null(0.0),
+        col("market_rwa", "other_rwa", "pillar2").fill_null(0.0),
+        col("buffers").fill_null(rules.capital.conservation_buffer or 0.0),
         other_rwa_sa=pl.coalesce("other_rwa_sa", "other_rwa", 0.0),
         operational_rwa=pl.Series([12.5 * operational_charge(bank, rule) for bank in rows]),
         operational_method=pl.Series([method_of(bank, rule) for bank in rows]),
@@ -35,35 +38,56 @@ def own_figures(banks: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
 def capital_ratios(
     credit: pl.DataFrame, figures: pl.DataFrame, rules: RuleSet, at: date | None
 ) -> pl.DataFrame:
-    """`credit` comes from `by_approach`, and `figures` from `own_figures`. CRR 92 and 159.
+    """`credit` comes from `by_approach`, and `figures` from `own_figures`. CRR 92.
 
-    `at` is the date for transitions.
-
-    A bank that gives no provisions has no shortfall, except that after a shock `credit` has
-    `el_before`, and the rise since then is one: else a default, at a weight of 0, would pay.
+    `at` is the date for transitions. A loss that a stress booked comes off every tier.
     """
-    capital = rules.capital
-    provided = pl.coalesce("provisions", *({"el_before"} & set(credit.columns)))
-    if capital.defaults_apart:
-        on_defaults = col("provisions_defaulted").clip(upper_bound=provided)
-        provided -= (on_defaults - col("el_defaulted")).clip(lower_bound=0)
-    deducts = capital.shortfall_tier1 is not None and not rules.covers_expected_loss
-    eligible = (col("eligible_provisions") - col("provisions_elsewhere")).clip(lower_bound=0)
+    # Capital that covers expected loss need not cover what has been provided for.
+    provided = 12.5 * col("loss_counted") if rules.covers_expected_loss else 0.0
+    credit_rwa = col("rwa") - provided + col("other_rwa")
     other_risks = col("market_rwa") + col("operational_rwa")
-    own = col("rwa") + (col("other_rwa") + other_risks)
-    standardised = col("rwa_in_floor") + (col("other_rwa_sa") + other_risks)
+    own = credit_rwa + other_risks
+    standardised = col("rwa_in_floor") + col("other_rwa_sa") + other_risks
     return (
         credit.join(figures, on="bank_id", maintain_order="left")
-        .with_columns(provisions=pl.coalesce(eligible, "provisions"))
         .with_columns(
-            credit_rwa=col("rwa") + col("other_rwa"),
+            col("own_funds", "tier1", "cet1") - col("loss"),
+            credit_rwa=credit_rwa,
             total_rwa=floored(own, standardised, rules, at),
-            irb_shortfall=pl.when(deducts).then((col("el") - provided).clip(lower_bound=0)),
+            **_against_expected_loss(rules),
         )
         .with_columns(
-            floor_rwa=col("total_rwa") - own, floor_binds=col("total_rwa") > own, **_tiers(capital)
+            floor_rwa=col("total_rwa") - own,
+            floor_binds=col("total_rwa") > own,
+            **_tiers(rules.capital),
         )
     )
+
+
+def _against_expected_loss(rules: RuleSet) -> dict[str, pl.Expr]:
+    """The provisions on loans under IRB, and their shortfall or excess. CRR 159 and 62(d)."""
+    capital, el = rules.capital, col("el")
+    # Those that no loan bears are shared between SA and IRB by RWA. CRR 110(3).
+    general = (col("eligible_provisions") + col("loss") - col("provisions")).fill_null(0.0)
+    general = pl.min_horizontal(general, general * col("modelled_share"))
+    provisions = (col("modelled_provisions") + general).clip(lower_bound=0)
+    usable = provisions
+    if capital.defaults_apart:
+        on_defaults = col("defaulted_provisions").clip(upper_bound=provisions)
+        usable -= (on_defaults - col("defaulted_el")).clip(lower_bound=0)
+    shortfall = (el - usable).clip(lower_bound=0)
+    most = (capital.excess_provisions_cap or 0) * col("modelled_rwa")
+    excess = pl.max_horizontal(provisions - el, provisions - usable).clip(upper_bound=most)
+    compared = el.is_not_null() & compares_provisions(rules)
+    return {
+        "provisions": pl.when(el.is_not_null()).then(provisions),
+        "irb_shortfall": pl.when(compared).then(shortfall),
+        "irb_excess": pl.when(compared).then(excess),
+    }
+
+
+def compares_provisions(rules: RuleSet) -> bool:
+    return rules.capital.shortfall_tier1 is not None and not rules.covers_expected_loss
 
 
 def _tiers(capital: Capital) -> dict[str, pl.Expr]:
@@ -72,7 +96,7 @@ def _tiers(capital: Capital) -> dict[str, pl.Expr]:
     of_tier1 = (capital.shortfall_tier1 or 0) * deducted
     tier1 = col("tier1") - of_tier1
     tiers = {
-        "": (col("own_funds") - deducted, capital.ratio, 1.0),
+        "": (col("own_funds") - deducted + col("irb_excess").fill_null(0.0), capital.ratio, 1.0),
         "tier1_": (tier1, capital.tier1_ratio, capital.pillar2_tier1),
         "cet1_": (col("cet1") - of_tier1, capital.cet1_ratio, capital.pillar2_cet1),
     }
@@ -117,9 +141,9 @@ def solvency_table(
     )
 
 
-def below_minimum(solvency: pl.DataFrame) -> dict[str, int]:
-    """For each approach, how many banks are short of the minimum of any tier."""
-    short = pl.min_horizontal("surplus", "tier1_surplus", "cet1_surplus") < 0
+def banks_short(solvency: pl.DataFrame, surplus: pl.Expr) -> dict[str, int]:
+    """For each approach, how many banks have that surplus below 0."""
+    short = surplus < 0
     return dict(solvency.group_by("approach", maintain_order=True).agg(short.sum()).rows())
 
 

@@ -104,7 +104,9 @@ def end_to_end(steps: pl.DataFrame, *keys: str) -> pl.DataFrame:
 def whole_banks(sides: pl.DataFrame, *keys: str) -> pl.DataFrame:
     """From the ratios on either `side`: how total RWA, the ratio and the shortfall change."""
     sides = sides.with_columns(
-        held=col("own_funds") - col("irb_shortfall").fill_null(0.0),
+        held=col("own_funds")
+        - col("irb_shortfall").fill_null(0.0)
+        + col("irb_excess").fill_null(0.0),
         short=(-col("overall_surplus")).clip(lower_bound=0),
     )
 

@@ -9,6 +9,8 @@ from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.facts import POOL
 from sme_impact.transforms.slices import in_order
+from sme_impact.transforms.stress.defaults import spared_state
+from sme_impact.transforms.stress.losses import FAILED
 from sme_impact.transforms.stress.shocks import IN_SLICE
 
 LOSES_COVER = "has a protection that is cut or withdrawn"
@@ -21,15 +23,18 @@ def side_by_side(
     figures: Sequence[str],
     rules: RuleSet,
 ) -> pl.DataFrame:
-    """Two tables by `keys` and approach, with `_before` and `_after` behind each figure."""
+    """Two tables by `keys` and approach, with `_before` and `_after` behind each figure.
+
+    The `loss` comes first.
+    """
     on = [*keys, "approach"]
     old = before.select(*on, col(figures).name.suffix("_before"))
-    new = after.select(*on, col(figures).name.suffix("_after"))
+    new = after.select(*on, "loss", col(figures).name.suffix("_after"))
     both = old.join(new, on, "full", coalesce=True, nulls_equal=True)
-    columns = [f"{name}_{when}" for name in figures for when in ("before", "after")]
+    columns = ["loss", *(f"{name}_{when}" for name in figures for when in ("before", "after"))]
     if "segment" in keys:  # A shock can fill a segment, or empty it.
         has_el = (col("approach") != "sa") & (rules.irb is not None)
-        both = both.filter(col("segment") != "out_of_scope").with_columns(
+        both = both.filter((col("segment") != "out_of_scope") | (col("loss") > 0)).with_columns(
             col(name).fill_null(pl.when(has_el | (not name.startswith("el_"))).then(0.0))
             for name in columns
         )
@@ -41,52 +46,61 @@ def reach(scenario: Scenario, rules: RuleSet) -> dict[str, pl.Expr]:
     cases = {
         "is in the slice": IN_SLICE & bool(scenario.where),
         "is out of the rule set's scope, and has no weight to shock": IN_SLICE & ~col("in_scope"),
-        "goes into default": col("in_default") & ~col("in_default_before"),
+        "goes into default": FAILED,
         "leaves the retail segment": (col("segment_before") == "retail")
         & (col("segment") != "retail"),
     }
     hit = IN_SLICE & col("in_scope")
-    cases["is in pools, which keep their class and have no largest borrower"] = hit & POOL
+    if scenario.default_largest or scenario.drawdown:
+        cases["is in pools, which keep their class and have no largest borrower"] = hit & POOL
+    if scenario.default_largest:
+        states = IN_SLICE & spared_state(scenario.where) & ~col("in_default")
+        cases["is owed by states, which are not among the largest borrowers"] = states
     if scenario.drawdown:
         cases["has an unknown undrawn amount, so draws nothing"] = hit & col("assumed_undrawn")
     if scenario.collateral_cut or scenario.withdraw_guarantees:
         cases[LOSES_COVER] = hit & col("cover_cut")
-        if rules.irb and scenario.collateral_cut:
-            own = hit & col("cover_cut") & col("lgd_given").is_not_null()
-            cases[
-                "keeps its own LGD in IRB-A and retail, where only a floor follows collateral"
-            ] = own
-    if scenario.downgrade or scenario.downturn or scenario.pd_multiplier != 1:
+        if scenario.collateral_cut and not scenario.lgd_add:
+            own = hit & col("cover_cut") & col("lgd").is_not_null()
+            cases["keeps its own LGD, which does not follow its collateral: add --lgd-add"] = own
+    if scenario.moves_pd:
         cases["has a guarantor, whose rating and PD are not shocked"] = hit & col("guaranteed")
-    if scenario.downgrade:
-        cases["stops at the worst performing grade"] = hit & col("downgrade_stopped")
-        cases["is unrated, so the downgrade misses it in SA"] = hit & col("downgrade_missed_sa")
+    cases |= {text: hit & ~FAILED & rows for text, rows in _of_estimates(scenario).items()}
     if rules.irb:
-        cases |= {text: hit & rows for text, rows in _under_irb(scenario).items()}
+        # A run with no approaches shows every loan under IRB.
+        modelled = hit & col("modelled") & col("approach_used").ne_missing("sa")
+        cases |= {text: modelled & rows for text, rows in _under_irb(scenario).items()}
     return {text: pl.when(rows).then("exposure_before") for text, rows in cases.items()}
+
+
+def _of_estimates(scenario: Scenario) -> dict[str, pl.Expr]:
+    cases = {}
+    if scenario.moves_pd or scenario.lgd_add:
+        cases["has no PD, so no expected loss to shock"] = col("pd_given").is_null()
+    if scenario.downgrade:
+        cases |= {
+            "stops at the worst performing grade": col("downgrade_stopped"),
+            "is unrated, so the downgrade leaves its SA weight": col("downgrade_missed_sa"),
+            "has its own PD, raised in step with its grade's": col("downgrade_scaled_pd"),
+            "keeps its own PD, which is 0 or has no grade's PD to follow": col(
+                "downgrade_missed_pd"
+            ),
+        }
+    if scenario.downturn:
+        cases["gets a lower PD: most years are better than the mean"] = col("downturn_lowered")
+    return cases
 
 
 def _under_irb(scenario: Scenario) -> dict[str, pl.Expr]:
     cases = {}
-    moves_pd = scenario.shocks.keys() & {"downgrade", "downturn", "pd_multiplier"}
-    if moves_pd or scenario.lgd_add:
-        cases["has no PD, so no PD or LGD to shock: IRB carries its SA figures"] = ~col("modelled")
-    if moves_pd:
+    if scenario.moves_pd:
         cases["stays on the PD floor"] = col("pd_given") < col("pd_used")
-    if scenario.downgrade:
-        cases["has its own PD, raised in step with its grade's"] = col("downgrade_scaled_pd")
-        cases["keeps its own PD, which is 0 or has no grade's PD to follow"] = col(
-            "downgrade_missed_pd"
-        )
-    if scenario.downturn:
-        cases["gets a lower PD: most years are better than the mean"] = col("downturn_lowered")
     if scenario.lgd_add:
-        foundation = col("modelled") & ~col("irb_retail")
+        foundation = ~col("irb_retail") & col("approach_used").ne_missing("irb_a")
         cases |= {
             "has no own LGD, so the rule set's assumption is raised": col("lgd_assumed"),
             "keeps the supervisory LGD under IRB-F": foundation,
             "is barred from IRB-A, so keeps the supervisory LGD there too": col("irb_a_barred"),
             "stays on an LGD floor": col("lgd_given") < col("own_lgd"),
-            "reaches an LGD of 100%": col("lgd_given") == 1,
         }
     return cases

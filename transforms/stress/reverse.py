@@ -18,6 +18,7 @@ from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import tally_credit, with_irb
 from sme_impact.transforms.capital.output_floor import floor_cap
+from sme_impact.transforms.stress.losses import booked
 from sme_impact.transforms.stress.shocks import SHOCKABLE_PD, multiply_pd
 from sme_impact.transforms.weigh import Context
 
@@ -105,23 +106,27 @@ def with_new_defaults(tried: pl.DataFrame) -> pl.DataFrame:
 
 def tally_trials(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
     # Unlike expected loss, this never drops to a best estimate on default.
-    losses = {
-        f"loss_{name}": col("pd_used") * col(f"lgd_{name}") * col(f"ead_{name}")
+    amounts = {
+        f"pd_lgd_{name}": col("pd_used") * col(f"lgd_{name}") * col(f"ead_{name}")
         for name in with_irb(APPROACHES)
     }
     if context.actual:
         own = (
-            pl.when(approach_used=name).then(losses[f"loss_{name}"])
+            pl.when(approach_used=name).then(amounts[f"pd_lgd_{name}"])
             for name in with_irb(APPROACHES)
         )
-        losses["loss_actual"] = pl.coalesce(own)
-    moving = (SHOCKABLE_PD > 0) & ~col("in_default") & col("in_scope")
-    return tally_credit(weighed, context, TRIAL, losses | {"rows_moving": moving.cast(pl.Float64)})
+        amounts["pd_lgd_actual"] = pl.coalesce(own)
+    amounts["rows_moving"] = ((SHOCKABLE_PD > 0) & ~col("in_default")).cast(pl.Float64)
+    return tally_credit(weighed, context, TRIAL, amounts | booked(context))
 
 
 def curve_point(rules: RuleSet, at: date | None, approaches: Sequence[str]) -> dict[str, pl.Expr]:
     """The fields of the search's `Point`, from a tallied trial that has its `excess`."""
     per_rwa = max(rules.capital.ratio, rules.capital.tier1_ratio)
-    leeway = STEEPEST_FALL * rules.figure("irb.scaling") * per_rwa * (floor_cap(rules, at) or 1)
-    loss = pl.coalesce(pl.when(approach=name).then(f"loss_{name}") for name in with_irb(approaches))
-    return {"excess": col("excess"), "leeway": leeway * loss, "moving": col("rows_moving") > 0}
+    fall = STEEPEST_FALL * (rules.figure("irb.scaling") or 1)
+    own = (pl.when(approach=name).then(f"pd_lgd_{name}") for name in with_irb(approaches))
+    return {
+        "excess": col("excess"),
+        "leeway": fall * per_rwa * (floor_cap(rules, at) or 1) * pl.coalesce(*own, 0.0),
+        "moving": col("rows_moving") > 0,
+    }

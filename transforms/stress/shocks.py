@@ -14,44 +14,18 @@ from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import Calculation
-from sme_impact.transforms.credit.facts import POOL, read_facts
+from sme_impact.transforms.credit.facts import read_facts
 from sme_impact.transforms.credit.irb import conditional_pd
-from sme_impact.transforms.exact import millionths
-from sme_impact.transforms.slices import Where, in_slice
+from sme_impact.transforms.slices import in_slice
 from sme_impact.transforms.stress.cover import shock_cover
+from sme_impact.transforms.stress.defaults import owed_by, spared_state
 from sme_impact.transforms.stress.downgrade import downgrade
 from sme_impact.transforms.weigh import Context, register_of, weigh
 
 IN_SLICE = col("in_slice")
 SHOCKABLE_PD = col("shockable_pd")  # The PD before its floor, of a performing row of the slice.
 
-# The stored columns that `rank_borrowers` reads, besides those of the slice.
-RANKED_BY = ["bank_id", "group_used", "borrower_id", "exposure_id"]
-RANKED_BY += ["exposure", "in_default", "segment", "pool_class"]
-
 _PERFORMING = IN_SLICE & ~col("in_default")
-_PARTY = {
-    "bank_id": col("bank_id"),
-    "code": pl.coalesce("group_used", "borrower_id", "exposure_id"),
-    # This keeps a group apart from a borrower, or a lone loan, of the same code.
-    "kind": pl.when(col("group_used").is_not_null())
-    .then(0)
-    .otherwise(1 + col("borrower_id").is_null().cast(pl.Int32)),
-}
-
-
-def rank_borrowers(results: pl.DataFrame, where: Where, count: int) -> pl.DataFrame:
-    """Each bank's largest groups or borrowers, by their performing exposure in the slice."""
-    rows = results.with_columns(in_slice=in_slice(results, where))
-    rows = complete(rows, OPTIONAL).filter(_PERFORMING, col("segment") != "out_of_scope", ~POOL)
-    owed = rows.select(**_PARTY, owed=millionths(col("exposure"))).group_by(*_PARTY).sum()
-    return largest(owed, count)
-
-
-def largest(ranked: pl.DataFrame, count: int) -> pl.DataFrame:
-    """The first `count` of each bank. Of two that owe the same, the first code comes first."""
-    in_order = ranked.sort("owed", "code", "kind", descending=[True, False, False])
-    return in_order.filter(pl.int_range(pl.len()).over("bank_id") < count)
 
 
 def shock_facts(
@@ -77,19 +51,19 @@ def shock_facts(
     if scenario.collateral_cut or scenario.withdraw_guarantees:
         rows = shock_cover(rows, scenario, IN_SLICE)
     if failing is not None:
-        found = rows.select(**_PARTY).join(failing, list(_PARTY), "left", maintain_order="left")
-        fails = IN_SLICE & pl.lit(found["owed"].is_not_null())
+        rows = complete(rows, OPTIONAL)
+        fails = IN_SLICE & ~spared_state(scenario.where) & pl.lit(owed_by(rows, failing))
         rows = rows.with_columns(defaulted=pl.when(fails).then(True).otherwise("defaulted"))
     return register_of(rows)
 
 
-def needs_weighing(scenario: Scenario, context: Context) -> bool:
-    return context.rules.irb is not None and bool(scenario.lgd_add or scenario.downturn)
+def needs_weighing(scenario: Scenario) -> bool:
+    return bool(scenario.lgd_add or scenario.downturn)
 
 
 def shock_estimates(rows: pl.DataFrame, scenario: Scenario, context: Context) -> pl.DataFrame:
-    """`context` are those of the register as `shock_facts` left it."""
-    if needs_weighing(scenario, context):
+    """`context` has IRB, and is that of the register as `shock_facts` left it."""
+    if needs_weighing(scenario):
         weighed = weigh(rows, context)
         if scenario.lgd_add:
             # A loan with no PD needs its LGD too, should its borrower's default reach it.

@@ -105,7 +105,7 @@ def _limit_notes(large: pl.DataFrame, sums: pl.DataFrame) -> Iterator[Note]:
 def _with_large_exposures(
     run: StoredRun, path: Path, table: pl.DataFrame, grouped: pl.DataFrame, notes: list[Note]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    banks = read_banks_file(path, run.rules).drop_nulls("tier1")
+    banks = read_banks_file(path, run.rules, run.manifest.as_of).drop_nulls("tier1")
     if lacking := sorted(run.bank_ids - set(banks["bank_id"])):
         notes.append(Note("No tier1 in the banks file, so no large exposures", lacking))
     context = context_of(run)

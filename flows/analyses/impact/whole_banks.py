@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.analyses.banks import about_floor, optional_banks_file, read_banks
+from sme_impact.flows.analyses.banks import about_floor, optional_banks, read_banks
 from sme_impact.flows.analyses.solvency import through_years
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note
@@ -34,10 +34,13 @@ def whole_banks(
 ) -> WholeBanks:
     """`credit` has the tallies of all the loans on each side. With no banks file, no rows."""
     sides, years = _empty(IMPACT_BANKS), _empty(IMPACT_YEARS)
-    path = optional_banks_file(run, given, *(contexts[side].rules for side in credit))
-    if path is None:
+    banks = optional_banks(
+        run,
+        given,
+        lambda path: {at: read_banks(path, run, contexts[at].rules, credit[at]) for at in credit},
+    )
+    if banks is None:
         return WholeBanks(sides, years, [])
-    banks = {side: read_banks(path, run, contexts[side].rules, credit[side]) for side in credit}
     closing = contexts[CLOSING]
     sides = pl.concat(
         solvency_table(
@@ -45,11 +48,13 @@ def whole_banks(
         ).select(pl.lit(side).alias("side"), pl.all())
         for side, sums in credit.items()
     )
-    if wanted := phase_in(closing.rules):
-        years = through_years(run, closing.rules, banks[CLOSING].figures, wanted)
+    if banks[CLOSING].floored and (wanted := phase_in(closing.rules)):
+        years = through_years(run, closing.rules, banks[CLOSING].figures, wanted, {})
     notes = [note for each in reversed(banks.values()) for note in each.notes]
     notes = [note for place, note in enumerate(notes) if note not in notes[:place]]
-    floor = about_floor(closing.rules, closing.transitions_at)
+    if banks[CLOSING].approaches:
+        notes.append(Note("To see each bank under its own approach, give `run` the banks file"))
+    floor = about_floor(banks[CLOSING], closing.rules, closing.transitions_at)
     return WholeBanks(sides, years, [*notes, Note(_HELD), *floor])
 
 

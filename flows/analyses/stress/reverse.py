@@ -15,10 +15,12 @@ from sme_impact.flows.analyses.stress.shocked import Stress
 from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
-from sme_impact.transforms.capital.credit_totals import by_approach
+from sme_impact.schemas.outputs.results import approaches_in
+from sme_impact.transforms.capital.solvency import LEAST_SURPLUS
 from sme_impact.transforms.stress import reverse as search
+from sme_impact.transforms.stress.losses import weigh_and_book
 from sme_impact.transforms.stress.shocks import mark_pd
-from sme_impact.transforms.weigh import add_borrower_totals, risk_weights
+from sme_impact.transforms.weigh import add_borrower_totals
 
 MINIMUM = "minimum"
 
@@ -31,27 +33,27 @@ Measure = Callable[[pl.DataFrame], pl.DataFrame]
 
 def reverse_test(stress: Stress, level: str, banks: Banks | None) -> Outcome:
     rules = stress.rules
-    if rules.irb is None:
+    if rules.irb is None and level != MINIMUM:
         raise UsageError(
-            f"The reverse test needs IRB weights, which {rules.name} does not have. "
-            "Use a run under another rule set."
+            f"A level of capital needs IRB weights, which {rules.name} does not have. "
+            f"Use --reverse {MINIMUM}, or a run under another rule set."
         )
     if (level == MINIMUM) != (banks is not None):
         raise UsageError(
             f"--reverse {MINIMUM} and --banks go together. Without them, give a level of "
             "capital: in euros, or as a multiple of each bank's own, such as 1.5x."
         )
-    before = by_approach(stress.before, ["bank_id"], rules).filter(col("approach") != "sa")
+    before = stress.credit(stress.before, ["bank_id"], banks)
     if banks:
         names = ["ratio", "tier1_ratio"]
-        before = stress.ratios(before, banks, shocked=False)
+        before = stress.ratios(before, banks)
         start = before.select(*_BANK_APPROACH, col(names).name.suffix("_before"))
         measure: Measure = partial(_over_minimum, stress, banks)
     else:
-        names = ["capital_with_el"]
+        names, before = ["capital_with_el"], before.filter(col("approach") != "sa")
         start = before.select(*_BANK_APPROACH, col(names).name.suffix("_before"), _level(level))
         measure = partial(_over_level, start)
-    found, tried = _search(stress, start, measure)
+    found, tried = _search(stress, start, measure, banks)
     reached = pl.when(trial=search.ONE).then(pl.lit("already")).otherwise(pl.lit("reached"))
     outcome = pl.when(col("trial").is_null()).then(pl.lit("never")).otherwise(reached)
     after = [outcome.alias("outcome"), col("pd_multiplier"), col(names).name.suffix("_after")]
@@ -88,16 +90,15 @@ def _over_level(levels: pl.DataFrame, credit: pl.DataFrame) -> pl.DataFrame:
 
 
 def _over_minimum(stress: Stress, banks: Banks, credit: pl.DataFrame) -> pl.DataFrame:
-    rows = stress.ratios(credit, banks, shocked=True)
-    return rows.with_columns(excess=-pl.min_horizontal("surplus", "tier1_surplus", "cet1_surplus"))
+    return stress.ratios(credit, banks).with_columns(excess=-LEAST_SURPLUS)
 
 
 def _search(
-    stress: Stress, sought: pl.DataFrame, measure: Measure
+    stress: Stress, sought: pl.DataFrame, measure: Measure, banks: Banks | None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each bank and approach with its first `trial` to reach the level, and all that was tried."""
-    rules = stress.rules
-    point = search.curve_point(rules, stress.run.manifest.transitions_at, stress.run.approaches)
+    approaches = approaches_in(sought["approach"])
+    point = search.curve_point(stress.rules, stress.run.manifest.transitions_at, approaches)
     try_out = _trier(stress)
     curves: dict[tuple[str, str], dict[int, search.Point]] = {
         key: {} for key in sought.select(_BANK_APPROACH).rows()
@@ -111,7 +112,7 @@ def _search(
         if not rows:
             break
         trials = pl.DataFrame(rows, [*search.TRIAL, "pd_multiplier"], orient="row")
-        credit = by_approach(try_out(trials), search.TRIAL, rules).filter(col("approach") != "sa")
+        credit = stress.credit(try_out(trials), search.TRIAL, banks)
         tried.append(measure(credit).join(trials, search.TRIAL))
         for bank, at, approach, *figures in (
             tried[-1].select(*search.TRIAL, "approach", **point).rows()
@@ -128,12 +129,13 @@ def _trier(stress: Stress) -> Callable[[pl.DataFrame], pl.DataFrame]:
 
     def in_one_pass(trials: pl.DataFrame) -> pl.DataFrame:
         def on_partition(results: pl.DataFrame) -> pl.DataFrame:
-            rows = shocked(results).filter(col("bank_id").is_in(trials["bank_id"].implode()))
+            rows = shocked(stress.priced(results))
+            rows = rows.filter(col("bank_id").is_in(trials["bank_id"].implode()))
             totalled = mark_pd(add_borrower_totals(rows, context), context)
             rounds = search.rounds_of(trials, max(1, _ROWS_AT_ONCE // max(1, rows.height)))
             return pl.concat(
                 search.tally_trials(
-                    risk_weights(
+                    weigh_and_book(
                         search.with_new_defaults(search.at_trials(some, totalled)), context
                     ),
                     context,
@@ -148,8 +150,9 @@ def _trier(stress: Stress) -> Callable[[pl.DataFrame], pl.DataFrame]:
             return lambda results: search.at_trials(some, mark_pd(shocked(results), context))
 
         return pl.concat(
-            stress.tallied(edit_for(some), search.tally_trials)
+            sums
             for some in search.rounds_of(trials, 1)
+            for sums in stress.weighed(edit_for(some), search.tally_trials)
         )
 
     # Under the granularity test, one borrower's default can move another out of retail.

@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from importlib.metadata import version
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,29 +17,29 @@ from sme_impact.flows.analyses.solvency import (
     minimums,
     stored_credit,
 )
-from sme_impact.flows.config.rule_sets import with_overrides
+from sme_impact.flows.config.rule_sets import load_rules, with_overrides
 from sme_impact.flows.config.toml_files import build
-from sme_impact.flows.files import replacing
-from sme_impact.flows.messages import tell
-from sme_impact.flows.warehouse.analyses import later_folder
+from sme_impact.flows.execution.workers import Output
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.stress import sweep_chart
 from sme_impact.reports.wording import Note, euros, percent
-from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
 from sme_impact.schemas.analyses.stress import FIGURES, RATIOS
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.scenario import EVERY_LGD, SHOCKS, Scenario
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.capital.credit_totals import KEYS, by_approach, tally_credit
+from sme_impact.transforms.capital.credit_totals import KEYS, by_approach, tally_credit, with_actual
 from sme_impact.transforms.capital.solvency import capital_ratios
-from sme_impact.transforms.exact import ratio_or_null
-from sme_impact.transforms.slices import known_by_bank, sliced_on
-from sme_impact.transforms.stress import shocks
+from sme_impact.transforms.exact import in_euros, ratio_or_null
+from sme_impact.transforms.slices import in_slice, known_by_bank, sliced_on
+from sme_impact.transforms.stress import defaults, losses, shocks
 from sme_impact.transforms.stress.effects import LOSES_COVER, reach, side_by_side
-from sme_impact.transforms.weigh import Context, weigh
+from sme_impact.transforms.weigh import Context, add_borrower_totals, register_of, weigh
 
-_WEIGHED = pl.col("segment") != "out_of_scope"
 _MOST_VALUES = 101
+_MOST_NAMED = 100  # New defaults of each bank, besides those that are asked for.
+# Its LGDs and correlations stand in for rules that have no IRB, or that leave a loan out.
+_STAND_IN = "basel2"
 _FORM = "as in retail.limit=500000:2000000:250000 (from, to, step) or lgd=0.35,0.45,0.55"
 
 
@@ -60,108 +58,143 @@ class Stress:
         """A shock can change a loan's segment. In any other column, it stays where it was."""
         return None if self.by in KEYS else self.by
 
+    @cached_property
+    def _estimating(self) -> list[Context]:
+        """Those that estimate losses, in order of preference."""
+        sets = (self.rules, load_rules(_STAND_IN))
+        return [own_context(self.run, rules) for rules in sets if rules.irb]
+
+    def _facts(self, results: pl.DataFrame, failing: pl.DataFrame | None = None) -> pl.DataFrame:
+        rows = self.prepare(results) if self.prepare else results
+        return shocks.shock_facts(rows, self.scenario, self.run.scales, failing)
+
     def shocked(self) -> Edit:
         """From a partition of stored results to the register after the shocks."""
-        scenario, scales, failing = self.scenario, self.run.scales, self._failing()
-
-        def with_facts(results: pl.DataFrame) -> pl.DataFrame:
-            rows = self.prepare(results) if self.prepare else results
-            return shocks.shock_facts(rows, scenario, scales, failing)
-
-        context = own_context(self.run, self.rules)
-        if shocks.needs_weighing(scenario, context):
-            context = context_of(self.run, self.rules, with_facts)
+        scenario, context = self.scenario, self._estimating[0]
+        with_facts = partial(self._facts, failing=self._failing)
+        if shocks.needs_weighing(scenario):
+            context = context_of(self.run, context.rules, with_facts)
         return lambda results: shocks.shock_estimates(with_facts(results), scenario, context)
 
-    def tallied(
-        self, edit: Edit, tally: Callable[[pl.DataFrame, Context], pl.DataFrame]
-    ) -> pl.DataFrame:
+    def priced(self, results: pl.DataFrame) -> pl.DataFrame:
+        """Stored results, with what each loan was expected to lose and would lose in default."""
+        unshocked = register_of(self.prepare(results) if self.prepare else results)
+        before = after = losses.price_default(unshocked, self._estimating)
+        if self.scenario.moves_exposure_or_cover:
+            after = losses.price_default(self._facts(results), self._estimating)
+        hit = in_slice(results, self.scenario.where)
+        lgd_add = pl.when(hit).then(self.scenario.lgd_add).otherwise(0.0)
+        return losses.with_prices(results, before, after, lgd_add)
+
+    def weighed(
+        self, edit: Edit, tally: Callable[[pl.DataFrame, Context], Output], *, book: bool = True
+    ) -> list[Output]:
+        """Tally each partition after `edit`. Where there is no loss to `book`, that is quicker."""
         context = context_of(self.run, self.rules, edit)
-        return pl.concat(
-            each_partition(
-                self.run, lambda rows: tally(weigh(edit(rows), context), context), by=self._copied
-            )
-        )
+
+        def work(results: pl.DataFrame) -> Output:
+            if not book:
+                rows = weigh(edit(results), context)
+                return tally(
+                    rows.with_columns(**dict.fromkeys(losses.booked(context), 0.0)), context
+                )
+            totalled = add_borrower_totals(edit(self.priced(results)), context)
+            return tally(losses.weigh_and_book(totalled, context), context)
+
+        return each_partition(self.run, work, by=self._copied)
 
     @cached_property
     def before(self) -> pl.DataFrame:
         return stored_credit(self.run, self.rules, self._copied)
 
+    @property
+    def _most_named(self) -> int:
+        return _MOST_NAMED + self.scenario.default_largest
+
     @cached_property
+    def _after(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        amounts = reach(self.scenario, self.rules) | {
+            "exposure_before": col("exposure_before"),
+            "exposure_weighed": pl.when("in_scope").then("exposure"),
+        }
+        most, keys = self._most_named, (*KEYS, BY) if self._copied else KEYS
+
+        def tally(rows: pl.DataFrame, context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
+            sums = tally_credit(rows, context, keys, amounts | losses.booked(context))
+            return sums, defaults.new_defaults(rows, most)
+
+        parts = self.weighed(self.shocked(), tally, book=bool(self.scenario.shocks))
+        sums, failed = map(pl.concat, zip(*parts, strict=True))
+        return sums, in_euros(defaults.largest(failed, most))
+
+    @property
     def after(self) -> pl.DataFrame:
-        amounts = reach(self.scenario, self.rules) | {"exposure_before": col("exposure_before")}
-        keys = (*KEYS, BY) if self._copied else KEYS
-        return self.tallied(
-            self.shocked(), lambda rows, context: tally_credit(rows, context, keys, amounts)
-        )
+        return self._after[0]
+
+    @property
+    def new_defaults(self) -> pl.DataFrame:
+        return self._after[1]
+
+    def credit(self, sums: pl.DataFrame, keys: Sequence[str], banks: Banks | None) -> pl.DataFrame:
+        return by_approach(with_actual(sums, banks.approaches if banks else {}), keys, self.rules)
 
     def compared(self, keys: Sequence[str], banks: Banks | None = None) -> pl.DataFrame:
         """Each figure before and after, by `keys` and approach. With `banks`, the ratios too."""
-        before, after = (by_approach(sums, keys, self.rules) for sums in (self.before, self.after))
+        before, after = (self.credit(sums, keys, banks) for sums in (self.before, self.after))
         if banks:
             on = [*keys, "approach"]
             before, after = (
-                credit.join(
-                    self.ratios(credit, banks, shocked=shocked).select(*on, *RATIOS), on, "left"
-                )
-                for credit, shocked in ((before, False), (after, True))
+                credit.join(self.ratios(credit, banks).select(*on, *RATIOS), on, "left")
+                for credit in (before, after)
             )
         return side_by_side(before, after, keys, [*FIGURES, *(RATIOS if banks else ())], self.rules)
 
-    def ratios(self, credit: pl.DataFrame, banks: Banks, *, shocked: bool) -> pl.DataFrame:
-        if shocked:
-            before = by_approach(self.before, ["bank_id"], self.rules)
-            el = before.select("bank_id", "approach", el_before="el")
-            credit = credit.join(el, ["bank_id", "approach"], maintain_order="left")
+    def ratios(self, credit: pl.DataFrame, banks: Banks) -> pl.DataFrame:
+        """General provisions stay shared between SA and IRB as they were before the shocks."""
+        on = ["bank_id", "approach"]
+        shares = self.credit(self.before, ["bank_id"], banks).select(*on, "modelled_share")
+        credit = credit.drop("modelled_share").join(shares, on, maintain_order="left")
         return capital_ratios(credit, banks.figures, self.rules, self.run.manifest.transitions_at)
 
     def read_banks(self, path: Path) -> Banks:
         banks = read_banks(path, self.run, self.rules, self.before)
-        floor = about_floor(self.rules, self.run.manifest.transitions_at)
-        text = "A shock books no loss, so own funds stay as given"
-        if self.rules.capital.shortfall_tier1 is not None and not self.rules.covers_expected_loss:
-            text += ", less the IRB shortfall"
-            if self._lack_provisions(banks):
-                text += ". Where a bank gives no provisions, that is the rise in its expected loss"
-        return replace(banks, notes=[*banks.notes, *floor, Note(text)])
-
-    def _lack_provisions(self, banks: Banks) -> bool:
-        credit = by_approach(self.before, ["bank_id"], self.rules).filter(approach="irb_a")
-        return self.ratios(credit, banks, shocked=False)["provisions"].has_nulls()
+        floor = about_floor(banks, self.rules, self.run.manifest.transitions_at)
+        return replace(banks, notes=[*banks.notes, *floor])
 
     def about(self, notes: Sequence[Note] = (), **more: Any) -> dict[str, Any]:
         """What it takes to read a table of this stress."""
-        run, ours = self.run, []
-        if self.rules.irb is None:
-            ours.append(Note(f"{self.rules.name} has no IRB, so PDs and LGDs move no weight"))
-        if run.manifest.version != version("sme-impact"):
-            ours.append(
-                Note(
-                    f"Version {run.manifest.version} made this run. If a formula has changed since,"
-                    " part of the difference is due to that: `sme-impact rerun` tells"
-                )
-            )
         return {
             "scenario": self.scenario.model_dump(exclude_defaults=True),
             "covers_el": self.rules.covers_expected_loss,
             **minimums(self.rules),
-            "notes": [*ours, *notes],
+            "notes": list(notes),
             **more,
         }
 
     def reach_notes(self) -> list[Note]:
         sums = by_approach(self.after, [], self.rules).row(0, named=True)
         whole = sums["exposure_before"]
-        return [
-            *self._spared_banks,
-            *[Note("No loan has a protection of the kinds that are shocked")]
-            * (sums.get(LOSES_COVER) == 0),
-            *(
-                Note(f"{euros(sums[text])} of exposure ({percent(sums[text] / whole)}) {text}")
-                for text in reach(self.scenario, self.rules)
-                if sums[text] and whole
-            ),
+        notes = list(self._spared_banks)
+        if sums.get(LOSES_COVER) == 0:
+            notes.append(Note("No loan has a protection of the kinds that are shocked"))
+        notes += [
+            Note(f"{euros(sums[text])} of exposure ({percent(sums[text] / whole)}) {text}")
+            for text in reach(self.scenario, self.rules)
+            if sums[text] and whole
         ]
+        return notes + self._named_defaults()
+
+    def _named_defaults(self) -> list[Note]:
+        failed = self.new_defaults.sort("exposure", descending=True, maintain_order=True)
+        if failed.is_empty():
+            return []
+        several = len(self.run.bank_ids) > 1
+        names = [
+            f"{name} at {bank}" if several else name
+            for name, bank in failed.select("group_id", "bank_id").rows()
+        ]
+        some = failed["bank_id"].unique_counts().max() == self._most_named
+        return [Note(f"The {'largest ' if some else ''}new defaults", names, "borrower")]
 
     @cached_property
     def _spared_banks(self) -> list[Note]:
@@ -173,35 +206,37 @@ class Stress:
         known = pl.concat(parts).group_by("column", "bank_id").agg(col("known").any())
         return [
             Note(
-                f"No loan of these banks gives {name}, so the slice cannot reach them",
+                "No loan of these banks fills a column of the slice, so it cannot reach them",
                 sorted(rows["bank_id"]),
             )
             for name in where
             if (rows := known.filter(column=name, known=False)).height
         ]
 
+    @cached_property
     def _failing(self) -> pl.DataFrame | None:
         count, where = self.scenario.default_largest, self.scenario.where
         if not count:
             return None
         ranked = each_partition(
             self.run,
-            lambda results: shocks.rank_borrowers(results, where, count),
-            [*shocks.RANKED_BY, *sliced_on(where)],
+            lambda results: defaults.rank_borrowers(results, where, count),
+            [*defaults.RANKED_BY, *sliced_on(where)],
         )
-        return shocks.largest(pl.concat(ranked), count)
+        return defaults.largest(pl.concat(ranked), count)
 
 
 def before_and_after(stress: Stress, banks: Banks | None) -> Outcome:
     """Whatever it is asked by, a stress is kept by bank."""
     kept = stress.compared(["bank_id"], banks)
-    if stress.by is None:
+    by = "bank_id" if banks else stress.by
+    if by is None:
         table = stress.compared([])
     else:
-        key = stress.by if stress.by in KEYS else BY
+        key = by if by in KEYS else BY
         table = stress.compared([key], banks).rename({key: BY})
     about = stress.about([*stress.reach_notes(), *(banks.notes if banks else ())])
-    return Outcome(table, {"stress": kept}, about, stress.by)
+    return Outcome(table, {"stress": kept, "stress_defaults": stress.new_defaults}, about, by)
 
 
 def sweep_of(stress: Stress, request: str) -> Outcome:
@@ -211,33 +246,30 @@ def sweep_of(stress: Stress, request: str) -> Outcome:
     # Every value is checked before the first is weighed.
     stresses = [_at(stress, parameter, value) for value in values]
     rows = [
-        by_approach(each.after.filter(_WEIGHED), [], each.rules).select(
+        by_approach(each.after, [], each.rules).select(
             pl.lit(parameter).alias("parameter"),
             pl.lit(value, pl.Float64).alias("value"),
             "approach",
             *FIGURES,
-            risk_weight=ratio_or_null(pl.col("rwa"), pl.col("exposure")),
+            "loss",
+            risk_weight=ratio_or_null(col("rwa"), col("exposure_weighed")),
         )
         for value, each in zip(values, stresses, strict=True)
     ]
     at_last = f"At {parameter} = {values[-1]:,}"
     notes = [
-        note if note.banks else Note(f"{at_last}, {note.text}")
+        note._replace(text=f"{at_last}, {note.text[0].lower()}{note.text[1:]}")
         for note in stresses[-1].reach_notes()
     ]
     table = pl.concat(rows)
     return Outcome(table, {"stress_sweep": table}, stress.about(notes, parameter=parameter))
 
 
-def keep_chart(run: StoredRun, swept: Outcome) -> None:
-    """Draw a sweep beside its table. A reader with no right to write has the table alone."""
+def with_chart(swept: Outcome) -> Outcome:
     from sme_impact.reports.render.charts import as_svg  # Altair is slow to import.
 
-    path = later_folder(run) / "stress_sweep.svg"
-    with suppress(OSError):
-        with replacing(path) as unfinished:
-            unfinished.write_text(as_svg(sweep_chart(swept).drawing), encoding="utf-8")
-        tell(f"Chart: {path}")
+    svg = as_svg(sweep_chart(swept).drawing).encode()
+    return replace(swept, documents=[Document("Chart", "stress_sweep.svg", svg)])
 
 
 def _parsed(request: str) -> tuple[str, list[float]]:

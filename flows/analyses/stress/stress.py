@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import polars as pl
 from typer import Option
 
-from sme_impact.flows.analyses.banks import BanksFile, optional_banks_file
+from sme_impact.flows.analyses.banks import BanksFile, optional_banks
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, each_partition, stored_column
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
 from sme_impact.flows.analyses.stress.reverse import MINIMUM, reverse_test
-from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after, keep_chart, sweep_of
+from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after, sweep_of, with_chart
 from sme_impact.flows.config.layouts import did_you_mean
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -83,14 +83,12 @@ def stress(
     ] = None,
     overrides: BankOverrides = None,
 ) -> Outcome:
-    """Weigh a stored run again under shocks: RWA, capital and expected loss, before and after."""
+    """Weigh a stored run again under shocks: the loss, and RWA and capital before and after."""
     column = by_column(run, by)
     if sweep is not None and (by or banks or reverse is not None):
         raise UsageError("A sweep gives the run's totals. Drop --by, --banks and --reverse.")
     if column not in (None, "bank_id") and (banks or reverse is not None):
         raise UsageError(f"--banks and --reverse concern whole banks. Drop --by {by}.")
-    if column in (None, "bank_id") and sweep is None and reverse in (None, MINIMUM):
-        banks = optional_banks_file(run, banks, run.rules)
     shocks = {
         "drawdown": drawdown,
         "downgrade": downgrade,
@@ -103,12 +101,12 @@ def stress(
     }
     chosen = load_scenario(scenario, shocks, where or ())
     check_slice(run, chosen)
-    test = Stress(run, chosen, bank_rules(run, overrides), by="bank_id" if banks else column)
+    test = Stress(run, chosen, bank_rules(run, overrides), by=column)
     if sweep is not None:
-        swept = sweep_of(test, sweep)
-        keep_chart(run, swept)
-        return swept
-    own_figures = test.read_banks(Path(banks)) if banks else None
+        return with_chart(sweep_of(test, sweep))
+    own_figures = None
+    if banks or (column in (None, "bank_id") and reverse in (None, MINIMUM)):
+        own_figures = optional_banks(run, banks, test.read_banks)
     if reverse is not None:
         return reverse_test(test, str(reverse), own_figures)
     return before_and_after(test, own_figures)

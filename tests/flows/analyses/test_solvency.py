@@ -102,7 +102,11 @@ def test_cp3_deducts_no_shortfall_and_names_what_it_does_not_weigh(call):
     rows, told = solvency(call, "cp3")
     assert rows["irb_f"]["irb_shortfall"] is None
     assert rows["irb_f"]["ratio"] == pytest.approx(12e6 / rows["irb_f"]["total_rwa"])
-    assert "€10.0m of exposure, in 1 row that cp3 does not treat" in told
+    assert "(segment out_of_scope) count as part of other_rwa: A." in told
+    # CRR 113(5): with no other_rwa, the €10m lent to a bank weighs 100%.
+    bare, told = solvency(call, "cp3", banks=[BANK | {"other_rwa": None}])
+    assert bare["sa"]["credit_rwa"] == pytest.approx(100e6 + 0.6e6 + 10e6)
+    assert "weigh 100%, for want of other_rwa: A." in told
 
 
 def test_what_stands_in_for_a_figure_is_told(call):
@@ -110,16 +114,29 @@ def test_what_stands_in_for_a_figure_is_told(call):
     banks = [bare, bare | {"bank_id": "B"}, bare | {"bank_id": "C"}]
     done = call("basel2", "solvency", "banks.csv", banks=banks)
     shortfalls = [row["irb_shortfall"] for row in done.rows if row["approach"] == "irb_f"]
-    assert shortfalls == [pytest.approx(EL - 50_000), None]
+    assert shortfalls == pytest.approx([EL - 50_000, 20e6 * 0.01 * 0.45])
     for words in (
         "No market_rwa given, so it counts as 0: A, B.",
         "no Tier 1 ratio: A, B.",
-        "the register's specific provisions stand in: A.",
-        "the IRB ratios may be too high: B.",
+        "the register's own stand in: A.",
+        "all expected loss comes off capital: B.",
         "not in the run, so left out: C.",
         "were not used: notes.",
     ):
         assert words in done.err
+
+
+def test_a_bank_on_sa_leads_with_that_and_hears_nothing_of_irb(call):
+    bank = BANK | {"approach": "sa", "eligible_provisions": None}
+    rows, told = solvency(call, "crr3", banks=[bank])
+    assert rows["actual"] | {"approach": "sa"} == rows["sa"]
+    assert [word for word in ("IRB", "floor", "other_rwa_sa") if word in told] == []
+
+
+def test_the_approach_in_a_file_that_comes_after_the_run_counts(call):
+    bank = BANK | {"approach": "irb_f", "other_rwa_sa": 6e6}
+    rows, _ = solvency(call, "crr3", banks=[bank])
+    assert rows["actual"] | {"approach": "irb_f"} == rows["irb_f"]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +148,7 @@ def test_the_floor_applies_to_the_banks_total(call, rules, as_of, share, first_l
     standardised = first_loan + 39.95e6 + 0.6e6 + 2e6 + 5e6 + 3e6 + 12.5 * 0.12 * 5e6
     assert rows["irb_f"]["total_rwa"] == pytest.approx(share * standardised)
     assert (rows["irb_f"]["floor_binds"], rows["sa"]["floor_binds"]) == (True, False)
-    assert "not in the banks file, so without ratios: B." in told
+    assert "in the banks file for the run's date, so no ratios: B." in told
 
 
 @pytest.mark.parametrize(
@@ -143,6 +160,9 @@ def test_the_floor_applies_to_the_banks_total(call, rules, as_of, share, first_l
         ([BANK | {"bank_id": "a"}], "none of the run's banks"),
         ([BANK | {"market_rwa": -1}], "market_rwa"),
         ([{"bank_id": "A", "tier1": 1}], "own_funds"),
+        ([BANK | {"own_funds": 12_000, "tier1": 9_000}], "Give amounts in euros"),
+        ([BANK | {"own_funds": 2e8, "other_rwa": None}], "the register is not the whole bank"),
+        ([BANK | {f"retail_banking_{year}": 1e6 for year in (1, 2, 3)}], "do not add up"),
     ],
 )
 def test_a_banks_file_that_cannot_be_trusted_is_refused(call, banks, complaint):
@@ -156,8 +176,8 @@ def test_a_default_lowers_the_ratio_even_of_a_bank_that_gives_no_provisions(call
     shock = ("stress", "--default-largest", 1, "--banks", "banks.csv")
     row = call("basel2", *shock, banks=[bank]).rows[-2]
     assert (row["bank_id"], row["approach"], row["rwa_after"]) == ("B", "irb_f", 0)
-    assert row["irb_shortfall_before"] is None
-    assert row["irb_shortfall_after"] == pytest.approx(20e6 * 0.45 * 0.99)
+    assert row["irb_shortfall_before"] == pytest.approx(20e6 * 0.45 * 0.01)
+    assert (row["loss"], row["irb_shortfall_after"]) == pytest.approx((20e6 * 0.45, 0))
     assert row["ratio_after"] < row["ratio_before"]
 
 
@@ -170,7 +190,7 @@ def test_with_no_shock_the_ratios_are_those_of_solvency(call):
 
 def test_the_reverse_test_finds_the_shock_that_takes_a_bank_to_its_minimum(call):
     stress = ("basel3", "stress", "--banks", "banks.csv", "--set", "capital.ratio=0.1")
-    times = call(*stress, "--reverse", "minimum").rows[0]["pd_multiplier"]
+    times = call(*stress, "--reverse", "minimum").rows[1]["pd_multiplier"]
     short, reached = (call(*stress, "--pd-multiplier", at).rows[1] for at in (times - 0.001, times))
     assert short["ratio_after"] > 0.1 >= reached["ratio_after"]
 
@@ -255,21 +275,25 @@ def test_provisions_on_defaults_cover_no_other_loan(
     pl.DataFrame([BANK | {"eligible_provisions": eligible}]).write_csv("banks.csv")
     _, irb_f, _ = cli("solvency", "banks.csv", "--format", "json").rows
     assert irb_f["irb_shortfall"] == pytest.approx(shortfall, abs=0.01)
+    spare = (eligible or on_default) - 1e6 + shortfall
+    assert irb_f["irb_excess"] == pytest.approx(min(spare, 0.006 * (irb_f["credit_rwa"] - 5e6)))
 
 
 def test_a_slice_names_the_banks_whose_files_lack_its_column(cli):
     files = [register("a.csv", [1e5], "A", sector="farms"), register("b.csv", [1e5], "B")]
     assert cli("run", *files, register("c.csv", [1e5], "C", sector="trade"), *QUICK).status == 0
     shock = ("stress", "--pd-multiplier", 2, "--where")
-    assert "gives sector, so the slice cannot reach them: B." in cli(*shock, "sector=farms").err
+    assert "so it cannot reach them: B." in cli(*shock, "sector=farms").err
     assert "cannot reach" not in cli(*shock, "sector=").err + cli(*shock, "product=loan").err
 
 
-def test_the_floor_binds_on_other_rwa_sa_and_its_absence_is_loud(call):
+def test_the_floor_binds_on_other_rwa_sa_which_an_irb_bank_must_give(call):
+    refused = call("basel3", "solvency", "banks.csv", banks=[BANK | {"approach": "irb_a"}])
+    assert (refused.status, "A uses IRB and lacks other_rwa_sa" in refused.err) == (3, True)
     rows, told = solvency(call, "basel3")
-    assert "THE OUTPUT FLOOR MAY BE UNDERSTATED" in told
+    assert "other_rwa counts as being under SA: A." in told
     floored, told = solvency(call, "basel3", banks=[BANK | {"other_rwa_sa": 105e6}])
-    assert "UNDERSTATED" not in told
+    assert "other_rwa_sa" not in told
     assert floored["irb_a"]["total_rwa"] == pytest.approx(0.725 * (rows["sa"]["total_rwa"] + 1e8))
 
 
@@ -300,3 +324,45 @@ def test_years_follow_the_floors_transition_and_age_no_loan(call):
         [s * standardised for s in (0.7, 0.725, 0.725)]
     )
     assert "2025:2033" in call("basel3", "solvency", "banks.csv", "--years", "2033:2025").err
+
+
+@pytest.mark.parametrize(
+    ("rules", "buffers", "required"),
+    [("crr", None, 0.105), ("basel3", None, 0.105), ("crr", 0.04, 0.12), ("basel2", None, 0.08)],
+)
+def test_with_no_buffers_the_conservation_buffer_applies(call, rules, buffers, required):
+    row = solvency(call, rules, banks=[BANK | {"tier1": 12e6, "buffers": buffers}])[0]["sa"]
+    assert row["overall_ratio"] == pytest.approx(required)
+    assert row["overall_surplus"] == pytest.approx(12e6 - required * row["total_rwa"])
+
+
+@pytest.mark.parametrize("rules", ["basel2", "crr"])
+@pytest.mark.parametrize("spare", [10_000, 5e6])
+def test_provisions_above_expected_loss_count_in_tier_2_up_to_the_cap(call, rules, spare):
+    row = solvency(call, rules, banks=[BANK | {"eligible_provisions": EL + spare}])[0]["irb_f"]
+    excess = min(spare, 0.006 * (row["credit_rwa"] - 5e6))  # CRR 62(d).
+    assert (row["irb_shortfall"], row["irb_excess"]) == pytest.approx((0, excess))
+    assert row["ratio"] == pytest.approx((12e6 + excess) / row["total_rwa"])
+    assert row["tier1_ratio"] == pytest.approx(9e6 / row["total_rwa"])
+
+
+def test_the_floors_65_percent_and_tier_2s_cap_are_for_irb_loans_alone(cli, no_catalog):
+    folder = Path(__file__).parents[2] / "faults/law/floor-65-on-sa"
+    dated = ("--rules", "crr3", "--as-of", "2030-12-31", "--banks", folder / "banks.csv")
+    assert cli("run", folder / "loans.csv", *dated, *QUICK).status == 0
+    own = cli("solvency", "--format", "json").rows[0]
+    assert own["total_rwa"] == pytest.approx(0.725 * (0.65 * 100e6 + 20e6)) == 61_625_000
+    in_irb = own["credit_rwa"] - 20e6
+    assert own["provisions"] == pytest.approx(1e6 * in_irb / own["credit_rwa"])  # CRR 110(3).
+    assert own["irb_excess"] == pytest.approx(0.006 * in_irb)
+    stressed = cli("stress", "--format", "json").rows[0]
+    assert stressed["total_rwa_before"] == stressed["total_rwa_after"] == own["total_rwa"]
+    assert cli("impact", "--from", "basel3", "--to", "crr3", "--portfolio", "all").status == 0
+    kept = pl.read_parquet(next(Path("results").rglob("impact_banks.parquet")))
+    assert kept.filter(approach="actual")["total_rwa"][-1] == own["total_rwa"]
+
+    Path("other.csv").write_text(
+        "bank_id,approach,own_funds,business_indicator\nbank,irb_f,8e6,0\n"
+    )
+    refused = cli("solvency", "other.csv")
+    assert (refused.status, "Give this file to `run --banks`" in refused.err) == (3, True)

@@ -7,6 +7,7 @@ import pytest
 
 from sme_impact.flows.analyses.stress.shocked import Stress, sweep_of
 from sme_impact.flows.analyses.stress.stress import check_slice, load_scenario
+from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.scenario import SHOCKS, Scenario
 from support.small_runs import run_table
@@ -57,8 +58,8 @@ def stressed(run, **scenario):
     return Stress(run, Scenario(**scenario), run.rules)
 
 
-def totals(summary):
-    return summary.group_by("bank_id", "approach").agg(pl.sum("rwa", "el")).sort("*")
+def defaulted(results):
+    return set(results.filter("in_default")["exposure_id"])
 
 
 @pytest.mark.parametrize(
@@ -69,15 +70,25 @@ def test_a_shock_equals_a_fresh_run_on_the_register_edited_in_the_same_way(store
     dice = random.Random(rules + shock)
     shocks = {name: dice.choice(SIZES[name]) for name in SHOCKS if shock in (name, "all")}
     where = dice.choice([{}, {"sector": ["trade", "farming"]}, {"bank_id": ["B"]}])
-    stress = stressed(run, **shocks, where=where)
+    stress = Stress(run, Scenario(**shocks, where=where), run.rules, by="exposure_id")
 
-    fresh = assessed(edited(loans, stress.scenario, **RULES[rules]), **RULES[rules])
-    found = stress.compared(["bank_id"]).sort("bank_id", "approach").fill_null(0)
-    for when, summary in (("before", run.table("summary")), ("after", fresh.summary)):
-        for name in ("rwa", "el"):
-            expected = totals(summary)[name].to_list()
-            assert found[f"{name}_{when}"].to_list() == pytest.approx(expected, abs=0.005)
+    before, after = run.table("results"), edited(loans, stress.scenario, **RULES[rules])
+    after = assessed(after, **RULES[rules]).results
+    # A new default is weighed with its loss booked, which test_stress_losses.py works by hand.
+    failed = defaulted(after) - defaulted(before)
+    found = stress.compared([BY]).fill_null(0)
     assert (found["rwa_after"] != found["rwa_before"]).any()
+    assert found.group_by(BY).agg(pl.n_unique("loss"))["loss"].max() == 1
+    found = found.filter(~pl.col(BY).is_in(failed))
+    for when, results in (("before", before), ("after", after)):
+        results = results.filter(~pl.col("exposure_id").is_in(failed)).sort("exposure_id")
+        for column in ("rwa_sa", "rwa_irb_f", "rwa_irb_a", "el_irb_f", "el_irb_a"):
+            name, _, approach = column.partition("_")
+            figures = found.filter(approach=approach)[f"{name}_{when}"].to_list()
+            assert figures == pytest.approx(results[column].fill_null(0).to_list(), abs=0.005)
+    assert stress.new_defaults["exposure"].sum() == pytest.approx(
+        before.filter(pl.col("exposure_id").is_in(failed))["exposure"].sum()
+    )
 
 
 @pytest.mark.parametrize("rules", ["cp3", "crr3"])
@@ -89,8 +100,9 @@ def test_a_shock_of_zero_changes_nothing(stored, rules):
 
 
 @pytest.mark.parametrize(("rules", "el_counted"), [("cp3", 0), ("crr", 1)])
-def test_expected_loss_is_added_only_where_capital_leaves_it_out(stored, rules, el_counted):
-    row = stressed(stored(rules)[1], pd_multiplier=2).compared([]).row(2, named=True)
+def test_expected_loss_is_added_only_where_capital_leaves_it_out(tmp_path, rules, el_counted):
+    run = run_table({"drawn": [5e6], "pd": [0.01], "lgd": [0.5]}, tmp_path, rules=rules)
+    row = stressed(run, pd_multiplier=2).compared([]).row(2, named=True)
     expected = 0.08 * row["rwa_after"] + el_counted * row["el_after"]
     assert row["el_after"] > 0
     assert row["capital_with_el_after"] == pytest.approx(expected)
@@ -140,8 +152,9 @@ def test_the_exposure_that_a_shock_cannot_reach_is_told(tmp_path):
         "external_rating": [None, "BBB", None, None],
         "counterparty_type": [None, None, None, "bank"],
     }
-    stress = stressed(run_table(loans, tmp_path), downgrade=1, pd_multiplier=4)
-    told = " ".join(note.text for note in stress.reach_notes())
+    run = run_table(loans, tmp_path)
+    stresses = (stressed(run, downgrade=1, pd_multiplier=times) for times in (1, 4))
+    told = " ".join(note.text for stress in stresses for note in stress.reach_notes())
     for words in (
         "€100 of exposure (10.00%) stops at the worst performing grade",
         "€100 of exposure (10.00%) goes into default",

@@ -92,7 +92,7 @@ def test_every_table_and_column_has_a_comment(cli):
     )
     for call in ("compare", "regimes", "solvency banks.csv", "stress", "stress --reverse 2x"):
         assert cli(*call.split()).status == 0
-    assert len(as_analyst("FROM duckdb_views() WHERE schema_name = 'analyses'")) == 6
+    assert len(as_analyst("FROM duckdb_views() WHERE schema_name = 'analyses'")) == 7
     for listing in ("duckdb_views()", "duckdb_tables()", "duckdb_columns()"):
         sql = f"SELECT count(*), count(comment) FROM {listing} WHERE NOT internal"
         [(things, comments)] = as_analyst(sql)

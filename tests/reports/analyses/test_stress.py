@@ -18,6 +18,6 @@ def test_amounts_that_are_compared_keep_the_digits_that_move(amount, words):
 )
 def test_el_is_spelled_out_and_a_fall_of_irb_rwa_is_explained(rwa, el, explained):
     table = pl.DataFrame({"rwa_before": 100, "rwa_after": rwa, "el_before": 1, "el_after": el})
-    words = expected_loss_in_words(table, {"covers_el": False})
+    words = expected_loss_in_words(table.with_columns(loss=0), {"covers_el": False})
     assert words.startswith("EL is expected loss")
     assert ("can fall" in words) == explained

@@ -1,0 +1,144 @@
+"""What shocks cost. The loss is a fact of the loan, so it is the same under every approach.
+
+`price_default` says what a loan would lose in default. `weigh_and_book` then provides for it: in
+full where a shock brings the default, and otherwise by the rise in PD times that loss.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.approaches import under_own_approach
+from sme_impact.transforms.credit.facts import ZERO_WEIGHT
+from sme_impact.transforms.credit.segments import classify, spread_defaults
+from sme_impact.transforms.mitigation.providers import GUARANTEED
+from sme_impact.transforms.weigh import (
+    Context,
+    Reweigher,
+    before_cover,
+    risk_weights,
+    with_facts,
+)
+
+FAILED = col("in_default") & ~col("in_default_before")
+LOSS = col("loss")
+_PROVISIONS = col("provisions").fill_null(0.0)
+
+
+def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFrame:
+    """For each row of a register: its `pd`, the EAD that is `exposed` to loss, and its `lgd`.
+
+    A guaranteed part is not exposed. The LGD is the bank's own, or else the foundation approach's
+    after collateral. Each row takes the first of `contexts` that weighs it under IRB.
+    """
+    first, *others = (context for context in contexts if context.rules.irb)
+    # Retail has no foundation LGD, so every borrower is weighed as a corporate.
+    firms = rows.with_columns(
+        col("counterparty_type").replace("individual", "firm"),
+        pool_class=pl.lit(None, pl.String),
+        defaulted=True,
+    )
+    context = replace(first, rules=_without_retail(first.rules), banks=None, labelled=False)
+    calc, splits = Reweigher(firms).in_parts(context)
+    guaranteed = pl.lit(0.0)
+    if splits:
+        guaranteed = calc.over_links(pl.when(GUARANTEED).then(splits["irb_f"].covered["share"]))
+    prices = calc.rows.select(
+        pd=pl.coalesce("pd", "grade_pd"),
+        exposed=col("ead_irb_a") * (1 - guaranteed).clip(lower_bound=0),
+        lgd=pl.coalesce("elbe", "lgd", "lgd_irb_f"),
+    )
+    if not (others and prices["exposed"].has_nulls()):
+        return prices
+    otherwise = price_default(rows, others)
+    return prices.select(col(each.name).fill_null(each) for each in otherwise)
+
+
+def _without_retail(rules: RuleSet) -> RuleSet:
+    retail = rules.retail.model_copy(update={"limit": -1, "granularity": False})
+    return rules.model_copy(update={"retail": retail})
+
+
+def with_prices(
+    results: pl.DataFrame, before: pl.DataFrame, after: pl.DataFrame, lgd_add: pl.Expr
+) -> pl.DataFrame:
+    """Add what `weigh_and_book` reads, from `price_default` before and after the shocks."""
+    pd = pl.when("in_default").then(1.0).otherwise(before["pd"])
+    lgd = (pl.lit(after["lgd"]) + lgd_add).clip(upper_bound=1)
+    return results.with_columns(
+        expected_before=pd * (before["exposed"] * before["lgd"]),
+        lgd_in_default=lgd,
+        loss_in_default=pl.lit(after["exposed"]) * lgd,
+    )
+
+
+def weigh_and_book(totalled: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """Weigh shocked rows that have their prices and borrowers' totals. Each gains its LOSS.
+
+    A new default is weighed with that loss as its specific provisions and its best estimate.
+    """
+    calc = with_facts(totalled, context)
+    classify(calc)
+    spread_defaults(calc)
+    expected = col("pd_given") * col("loss_in_default")
+    unprovided = expected - _PROVISIONS
+    loss = (
+        pl.when(FAILED)
+        .then(unprovided)
+        .when(col("in_default") | ~ZERO_WEIGHT)  # The law expects no loss at a weight of 0%.
+        .then(pl.min_horizontal(expected - col("expected_before"), unprovided))
+    )
+    failed = pl.lit(calc.column(FAILED))
+    rows = totalled.with_columns(loss=calc.column(loss.clip(lower_bound=0).fill_null(0.0)))
+    weighed = risk_weights(
+        rows.with_columns(
+            provisions=pl.when(failed).then(_PROVISIONS + LOSS).otherwise("provisions"),
+            elbe=pl.when(failed).then("lgd_in_default").otherwise("elbe"),
+        ),
+        context,
+    )
+    weighed = weighed.with_columns(provisions=rows.select(_PROVISIONS + LOSS).to_series())
+    return _counted_once(weighed, rows, context)
+
+
+def _counted_once(weighed: pl.DataFrame, rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """Add `loss_counted_APPROACH`: the part of the loss that EL, or capital for it, holds too.
+
+    Rules that ignore provisions would weigh a new default as if nothing were written off, so there
+    the weight of its loss comes off its RWA.
+    """
+    rules, figures = context.rules, {}
+    written_off = pl.lit(0.0)
+    if (
+        not rules.figure("sa.net_of_provisions")
+        and (failed := weighed.select(FAILED.arg_true())).height
+    ):
+        places = failed.to_series()
+        weights = before_cover(with_facts(rows[places], context)).rows["rw_sa"]
+        written_off = (LOSS * weights.clear(rows.height).scatter(places, weights)).fill_null(0.0)
+    for name in APPROACHES:
+        counted, released = pl.lit(0.0), written_off
+        if name != "sa" and rules.irb:
+            counted, released = LOSS.clip(upper_bound=col(f"el_{name}").fill_null(0.0)), pl.lit(0.0)
+            if rules.covers_expected_loss:
+                counted *= 1 - col("el_deducted").fill_null(0.0)
+                released = pl.when(FAILED).then(12.5 * counted).otherwise(0.0)
+                counted = pl.when(FAILED).then(0.0).otherwise(counted)
+        figures[f"loss_counted_{name}"] = counted
+        figures[f"rwa_{name}"] = (col(f"rwa_{name}") - released).clip(lower_bound=0)
+    weighed = weighed.with_columns(**figures)
+    if not context.actual:
+        return weighed
+    return weighed.with_columns(
+        rwa_actual=under_own_approach("rwa"), loss_counted_actual=under_own_approach("loss_counted")
+    )
+
+
+def booked(context: Context) -> dict[str, pl.Expr]:
+    """What `tally_credit` must add up of such rows."""
+    names = ("loss", *(f"loss_counted_{name}" for name in context.approaches))
+    return {name: col(name) for name in names}
