@@ -60,9 +60,6 @@ def reach(scenario: Scenario, rules: RuleSet) -> dict[str, pl.Expr]:
         cases["has an unknown undrawn amount, so draws nothing"] = hit & col("assumed_undrawn")
     if scenario.collateral_cut or scenario.withdraw_guarantees:
         cases[LOSES_COVER] = hit & col("cover_cut")
-        if scenario.collateral_cut and not scenario.lgd_add:
-            own = hit & col("cover_cut") & col("lgd").is_not_null()
-            cases["keeps its own LGD, which does not follow its collateral: add --lgd-add"] = own
     if scenario.moves_pd:
         cases["has a guarantor, whose rating and PD are not shocked"] = hit & col("guaranteed")
     cases |= {text: hit & ~FAILED & rows for text, rows in _of_estimates(scenario).items()}
@@ -95,6 +92,9 @@ def _under_irb(scenario: Scenario) -> dict[str, pl.Expr]:
     cases = {}
     if scenario.moves_pd:
         cases["stays on the PD floor"] = col("pd_given") < col("pd_used")
+    if scenario.collateral_cut:
+        own = col("cover_cut") & col("lgd").is_not_null() & ~FAILED
+        cases["keeps its own LGD in its IRB weight, though its collateral is cut"] = own
     if scenario.lgd_add:
         foundation = ~col("irb_retail") & col("approach_used").ne_missing("irb_a")
         cases |= {

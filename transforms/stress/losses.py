@@ -32,7 +32,7 @@ _PROVISIONS = col("provisions").fill_null(0.0)
 def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFrame:
     """For each row of a register: its `pd`, the EAD that is `exposed` to loss, and its `lgd`.
 
-    A guaranteed part is not exposed. The LGD is the bank's own, or else the foundation approach's
+    A guaranteed part is not exposed. The LGD is the bank's own, or else the `foundation` approach's
     after collateral. Each row takes the first of `contexts` that weighs it under IRB.
     """
     first, *others = (context for context in contexts if context.rules.irb)
@@ -51,6 +51,7 @@ def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFra
         pd=pl.coalesce("pd", "grade_pd"),
         exposed=col("ead_irb_a") * (1 - guaranteed).clip(lower_bound=0),
         lgd=pl.coalesce("elbe", "lgd", "lgd_irb_f"),
+        foundation="lgd_irb_f",
     )
     if not (others and prices["exposed"].has_nulls()):
         return prices
@@ -68,7 +69,9 @@ def with_prices(
 ) -> pl.DataFrame:
     """Add what `weigh_and_book` reads, from `price_default` before and after the shocks."""
     pd = pl.when("in_default").then(1.0).otherwise(before["pd"])
-    lgd = (pl.lit(after["lgd"]) + lgd_add).clip(upper_bound=1)
+    # An own LGD counts collateral, so it rises with the foundation's as that cover thins.
+    thinned = after["foundation"] - before["foundation"]
+    lgd = (pl.lit(before["lgd"] + thinned) + lgd_add).clip(0, 1)
     return results.with_columns(
         expected_before=pd * (before["exposed"] * before["lgd"]),
         lgd_in_default=lgd,

@@ -24,7 +24,8 @@ from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.transforms.slices import has_value, in_slice, sliced_on, some_values
 
-_MOST_VALUES = 200
+_MOST_VALUES = 200  # That an error chooses among.
+_MOST_BY = 10_000  # Values of --by.
 
 
 def _shock(metavar: str, help: str) -> Any:
@@ -84,7 +85,7 @@ def stress(
     overrides: BankOverrides = None,
 ) -> Outcome:
     """Weigh a stored run again under shocks: the loss, and RWA and capital before and after."""
-    column = by_column(run, by)
+    column = by_column(run, by, _MOST_BY)
     if sweep is not None and (by or banks or reverse is not None):
         raise UsageError("A sweep gives the run's totals. Drop --by, --banks and --reverse.")
     if column not in (None, "bank_id") and (banks or reverse is not None):

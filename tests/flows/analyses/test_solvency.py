@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from sme_impact.flows.warehouse import analyses
+from sme_impact.flows.warehouse import analyses, keeping
 from sme_impact.flows.warehouse.dates.records import open_run
 from sme_impact.schemas.analyses.solvency import CHANGES
 from support.small_runs import run_table
@@ -251,7 +251,7 @@ def test_a_reader_who_cannot_write_still_gets_the_answer(call, monkeypatch):
     def refuse(*_):
         raise PermissionError(13, os.strerror(13))
 
-    monkeypatch.setattr(analyses, "write_analysis", refuse)
+    monkeypatch.setattr(keeping, "replace_set", refuse)
     done = call("cp3", "stress", "--pd-multiplier", 2)
     assert [row["approach"] for row in done.rows] == ["sa", "irb_f", "irb_a"]
     assert "not kept" in done.err

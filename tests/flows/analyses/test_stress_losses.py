@@ -26,6 +26,7 @@ BOOKS = {
     "own lgd": {"lgd": 0.6},
     "guaranteed": {"guaranteed_amount": 8e6, **STATE},
     "cash": {"collateral_type": "cash", "collateral_value": 5e6},
+    "cash, own lgd": {"collateral_type": "cash", "collateral_value": 5e6, "lgd": 0.15},
     "line": {"undrawn": 5e6},
     "no pd": {"pd": None, "external_rating": "BBB"},
     "retail": {"drawn": 1e5, "turnover": 1e6},
@@ -109,6 +110,8 @@ def test_irb_counts_a_booked_loss_once(shocked, rules, lgd, adjustment):
         ("crr3", {"lgd_add": 0.1, "default_largest": 1}, "guaranteed", 0.5 * 2e6),
         ("crr3", {"withdraw_guarantees": "all"}, "guaranteed", 0.01 * 0.4 * 8e6),
         ("crr3", {"collateral_cut": 0.5, "default_largest": 1}, "cash", 0.4 * 7.5e6),
+        # The foundation LGD goes from 20% to 30%.
+        ("crr3", {"collateral_cut": 0.5, "default_largest": 1}, "cash, own lgd", 0.25 * 10e6),
         ("crr3", {"drawdown": 1, "default_largest": 1}, "line", 0.4 * 15e6),
         # A PD of 1% has a default rate of 14.027% at the 99.9% quantile.
         ("basel1", {"downturn": 0.999}, "plain", 0.13027 * 4.5e6),
