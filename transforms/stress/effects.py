@@ -60,8 +60,8 @@ def reach(scenario: Scenario, rules: RuleSet) -> dict[str, pl.Expr]:
         cases["has an unknown undrawn amount, so draws nothing"] = hit & col("assumed_undrawn")
     if scenario.collateral_cut or scenario.withdraw_guarantees:
         cases[LOSES_COVER] = hit & col("cover_cut")
-    if scenario.moves_pd:
-        cases["has a guarantor, whose rating and PD are not shocked"] = hit & col("guaranteed")
+    weakened = hit if scenario.moves_pd else FAILED
+    cases["has a guarantor, whose rating and PD are not shocked"] = weakened & col("guaranteed")
     cases |= {text: hit & ~FAILED & rows for text, rows in _of_estimates(scenario).items()}
     if rules.irb:
         # A run with no approaches shows every loan under IRB.

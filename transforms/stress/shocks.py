@@ -61,21 +61,29 @@ def needs_weighing(scenario: Scenario) -> bool:
     return bool(scenario.lgd_add or scenario.downturn)
 
 
-def shock_estimates(rows: pl.DataFrame, scenario: Scenario, context: Context) -> pl.DataFrame:
-    """`context` has IRB, and is that of the register as `shock_facts` left it."""
+def shock_estimates(
+    rows: pl.DataFrame, scenario: Scenario, context: Context, stand_in: Context
+) -> pl.DataFrame:
+    """`context` has IRB, and is that of the register as `shock_facts` left it.
+
+    `stand_in` gives a downturn the correlations of loans that are out of its scope.
+    """
     if needs_weighing(scenario):
         weighed = weigh(rows, context)
         if scenario.lgd_add:
             # A loan with no PD needs its LGD too, should its borrower's default reach it.
             assumed = context.rules.assumptions
-            stand_in = pl.when(weighed["irb_retail"]).then(assumed.retail_lgd)
-            given = pl.coalesce("lgd", stand_in.otherwise(assumed.corporate_lgd))
+            if_retail = pl.when(weighed["irb_retail"]).then(assumed.retail_lgd)
+            given = pl.coalesce("lgd", if_retail.otherwise(assumed.corporate_lgd))
             raised = (given + scenario.lgd_add).clip(upper_bound=1)
             rows = rows.with_columns(
                 lgd=pl.when(IN_SLICE).then(raised).otherwise("lgd"),
                 lgd_assumed=col("lgd").is_null() & pl.lit(weighed["lgd_given"].is_not_null()),
             )
         if scenario.downturn:
+            if not weighed["in_scope"].all():
+                others = weigh(rows, stand_in).select("pd_used", "correlation")
+                weighed = weighed.with_columns(col(each.name).fill_null(each) for each in others)
             bad_year = conditional_pd(weighed["pd_used"], weighed["correlation"], scenario.downturn)
             hit = IN_SLICE & pl.lit(~weighed["in_default"])
             rows = rows.with_columns(

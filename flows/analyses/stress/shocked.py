@@ -70,11 +70,13 @@ class Stress:
 
     def shocked(self) -> Edit:
         """From a partition of stored results to the register after the shocks."""
-        scenario, context = self.scenario, self._estimating[0]
+        scenario, context, stand_in = self.scenario, self._estimating[0], self._estimating[-1]
         with_facts = partial(self._facts, failing=self._failing)
         if shocks.needs_weighing(scenario):
             context = context_of(self.run, context.rules, with_facts)
-        return lambda results: shocks.shock_estimates(with_facts(results), scenario, context)
+        return lambda results: shocks.shock_estimates(
+            with_facts(results), scenario, context, stand_in
+        )
 
     def priced(self, results: pl.DataFrame) -> pl.DataFrame:
         """Stored results, with what each loan was expected to lose and would lose in default."""

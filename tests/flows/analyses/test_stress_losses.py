@@ -115,6 +115,8 @@ def test_irb_counts_a_booked_loss_once(shocked, rules, lgd, adjustment):
         ("crr3", {"drawdown": 1, "default_largest": 1}, "line", 0.4 * 15e6),
         # A PD of 1% has a default rate of 14.027% at the 99.9% quantile.
         ("basel1", {"downturn": 0.999}, "plain", 0.13027 * 4.5e6),
+        # CP3 does not weigh this loan. At a mortgage's correlation of 15%, the rate is 11.026%.
+        ("cp3", {"downturn": 0.999}, "home", 0.10026 * 35_000),
     ],
 )
 def test_no_shock_spares_a_bank_on_sa(shocked, rules, shocks, book, loss):
