@@ -68,7 +68,24 @@ def read_history(
         raise UsageError(f"No loss of your own reaches --threshold {threshold:g}. Check its unit.")
     if left_out := len(losses) - len(kept):
         tell(f"Left out, as 0 or below the threshold: {count(left_out)} of {count(len(losses))}.")
+    _require_one_threshold(kept, path.name)
     return History(kept, threshold, years)
+
+
+def _require_one_threshold(losses: pl.DataFrame, file: str) -> None:
+    """A source that records only large losses would overstate the tail."""
+    own, external = (losses.filter(rows)["amount"].to_numpy() for rows in (_OWN, ~_OWN))
+    if not len(external):
+        return
+    least = float(external.min())
+    below = int((own < least).sum())
+    # The chance that so many of the smallest losses are all our own, if all are of one kind.
+    if math.prod((len(own) - n) / (len(losses) - n) for n in range(below)) < 0.001:
+        raise DataRefused(
+            f"In {file}, {count(below)} of your {count(len(own))} losses are below the smallest "
+            "external one, so its source has a higher threshold, and would overstate the tail. "
+            f"Give --threshold {least:.6g}, or remove the external losses."
+        )
 
 
 def _read(path: Path, layout: Path | None, headers: Mapping[str, str]) -> pl.DataFrame:
@@ -112,10 +129,7 @@ def _scaled(losses: pl.DataFrame, revenue: float | None) -> pl.DataFrame:
             "The file has external losses. Give your own --revenue, in the unit of "
             "external_revenue, so that they can be scaled."
         )
-    tell(
-        f"External losses were scaled by (revenue / external_revenue)^{REVENUE_EXPONENT}. If their "
-        "source has a higher threshold than yours, they overstate the tail: raise --threshold."
-    )
+    tell(f"External losses were scaled by (revenue / external_revenue)^{REVENUE_EXPONENT}.")
     its_revenue = losses["external_revenue"].fill_null(revenue).to_numpy()
     return losses.with_columns(amount=scale_loss(losses["amount"].to_numpy(), its_revenue, revenue))
 

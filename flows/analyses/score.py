@@ -97,7 +97,11 @@ def fit_model(
     source = f"Fitted ({method}) on {len(failed):,} firms of {legible(path.name)}, "
     source += f"of which {failed.sum():,} have {target}."
     source += f" Set to a default rate of {default_rate:.4%}." if default_rate else ""
-    return replace(fitted, model=fitted.model.model_copy(update={"source": source}))
+    rate = None if default_rate else float(failed.mean())
+    model = fitted.model.model_copy(update={"source": source, "sample_default_rate": rate})
+    if model.overstated:
+        warn(model.overstated)
+    return replace(fitted, model=model)
 
 
 def _predictors(cells: pl.DataFrame) -> dict[str, Column]:
@@ -122,6 +126,8 @@ def _predictors(cells: pl.DataFrame) -> dict[str, Column]:
 def apply_model(path: Path, model: ScoreModel) -> pl.DataFrame:
     cells, firms = _read_named(path, model.inputs, "The model needs them all.")
     scored = scores(firms, model)
+    if model.overstated:
+        warn(model.overstated)
     if unscored := scored["score"].null_count():
         warn(f"{counted(unscored, 'firm')} got no score, for an empty figure or a divisor of 0.")
     own = cells.with_columns(firms.select(n for n in firms.columns if n in cells.columns))

@@ -26,6 +26,8 @@ def read_model(name: str | Path, folder: Path = Path()) -> ScoreModel:
 
 def as_toml(model: ScoreModel) -> str:
     lines = [_HOW, f"source = {toml_value(model.source)}", f"constant = {model.constant!r}"]
+    if model.sample_default_rate is not None:
+        lines.append(f"sample_default_rate = {model.sample_default_rate!r}")
     for term in model.terms:
         stated = term.model_dump(exclude_defaults=True).items()
         lines += ["", "[[terms]]"]

@@ -231,6 +231,8 @@ def _score_model(layout: Layout, path: Path | None) -> ScoreModel | None:
     model = read_model(name, path.parent)
     if model.zones:
         raise UsageError(f"{path}: the model {name} gives zones, not PDs. Use one of `score fit`.")
+    if model.overstated:
+        raise UsageError(f"{path}: {model.overstated}")
     return model
 
 

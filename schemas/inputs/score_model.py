@@ -8,6 +8,7 @@ from sme_impact.schemas.table import Column, Columns
 
 # The model's columns are read under this prefix, beside whatever else a header is read as.
 INPUT = "score:"
+_HIGHEST_RATE = 0.2  # A sample with more failures was chosen for them.
 
 
 class _Table(BaseModel):
@@ -48,9 +49,20 @@ class ScoreModel(_Table):
 
     source: str = ""
     constant: float = 0
+    sample_default_rate: float | None = None  # What its PDs average, if no other rate was given.
     terms: tuple[Term, ...] = Field(min_length=1)
     lowest_zone: str | None = None
     zones: dict[str, float] = {}
+
+    @property
+    def overstated(self) -> str | None:
+        """Why its PDs are no book's, and the cure."""
+        if (rate := self.sample_default_rate or 0) <= _HIGHEST_RATE:
+            return None
+        return (
+            f"The model's PDs average {rate:.0%}, as in its sample, which is too high for a run. "
+            "Give `score fit` the long-run rate, such as --default-rate 0.02."
+        )
 
     @property
     def inputs(self) -> Columns:

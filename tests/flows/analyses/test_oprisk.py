@@ -136,6 +136,12 @@ def test_a_layout_settles_ambiguous_dates_and_units(losses):
         ((), {"amount": None, "size": AMOUNTS}, 3, "--amount HEADER"),
         ((), {"external_revenue": [None, 10] * 30}, 2, "Give your own --revenue"),
         (("--revenue", 5), {"external_revenue": [None, 0] * 30}, 3, "line 3 (and 29 more)"),
+        (
+            ("--revenue", 5, "--years", 2),
+            {"amount": sorted(AMOUNTS), "external_revenue": [None] * 40 + [5] * 20},
+            3,
+            "40 of your 40",
+        ),
         (("--revenue", 5), {"external_revenue": [10] * 60}, 3, "no loss of your own"),
     ],
 )

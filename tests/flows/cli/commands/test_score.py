@@ -104,6 +104,18 @@ def test_what_cannot_be_fitted_is_told(cli, edit, options, said):
     assert (call.status, said in call.err, Path("model.toml").exists()) == (3, True, False)
 
 
+def test_a_run_refuses_the_pds_of_a_sample_chosen_for_its_failures(cli):
+    sample = firms()
+    pl.concat(sample.filter(failed=n).head(100) for n in (0, 1)).write_csv("firms.csv")
+    Path("loans.layout.toml").write_text('[file]\nscore_model = "model.toml"\n')
+    Path("loans.csv").write_text("drawn,pd,margin,sector\n100,0.01,0,trade\n100,,0,trade\n")
+    assert "PDs average 50%" in fitted(cli, "firms.csv").err
+    call = cli("run", "loans.csv", *QUICK)
+    assert (call.status, "--default-rate" in call.err) == (2, True)
+    assert "PDs average" not in fitted(cli, "firms.csv", "--default-rate", 0.02).err
+    assert cli("run", "loans.csv", *QUICK).status == 0
+
+
 def test_a_layouts_model_scores_unrated_firms_and_stays_with_the_run(cli):
     Path("model.toml").write_text(
         'constant = -4\nterms = [{column = "sales", coefficient = -1e-6}]'
