@@ -20,6 +20,7 @@ from sme_impact.reports.wording import counted, fine_euros, joined, listed, perc
 from sme_impact.schemas.analyses.history import LEVEL
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import DEFAULT_CLASS
+from sme_impact.transforms.history.backtest import TOO_LOW
 from sme_impact.transforms.history.trend import over_banks
 from sme_impact.transforms.slices import in_order
 
@@ -92,7 +93,7 @@ def backtest_layout(outcome: Outcome) -> Iterator[Block]:
     if (whole := about["whole"]) is None:
         return
     key, heading = (BY, by_heading(outcome.by)) if outcome.by else ("grade", headings("grade"))
-    low = [str(each) for each in rows.filter(col("p_value") < LEVEL)[key]]
+    low = [str(each) for each in rows.filter(TOO_LOW)[key]]
     auc = f" The AUC is {whole['auc']:.3f}." if whole["auc"] is not None else ""
     yield (
         f"Of {counted(whole['borrowers'], 'borrower')} in {_cohorts(about['cohorts'])}, "

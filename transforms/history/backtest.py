@@ -5,11 +5,14 @@ import polars as pl
 from polars import col
 from scipy.special import betainc
 
+from sme_impact.schemas.analyses.history import LEVEL
 from sme_impact.schemas.inputs.ratings import Grade, RatingScale
 from sme_impact.transforms.exact import ratio_or_null
 from sme_impact.transforms.history.cohorts import interval
 
 HIGHEST_PD = 0.9999  # A PD of 1 is a default.
+# The test alone would reject a low PD on a few borrowers of whom none defaulted.
+TOO_LOW = (col("p_value") < LEVEL) & (col("default_rate") > col("pd"))
 
 
 def tested(members: pl.DataFrame, key: str) -> pl.DataFrame:

@@ -18,12 +18,12 @@ from sme_impact.flows.messages import tell
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.history import backtest_layout
 from sme_impact.reports.wording import Note, counted, listed
-from sme_impact.schemas.analyses.history import BACKTEST, LEVEL
+from sme_impact.schemas.analyses.history import BACKTEST
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
-from sme_impact.transforms.history.backtest import at_observed_rate, long_run_scale, tested
+from sme_impact.transforms.history.backtest import TOO_LOW, at_observed_rate, long_run_scale, tested
 from sme_impact.transforms.history.cohorts import with_grades, without_overlap
 
 _CORRELATED = (
@@ -66,7 +66,7 @@ def backtest(
     table = kept = tables["grade"].sort(col("grade").cast(pl.Enum(grades_in_order(scale))))
     if column:
         table = tables[BY].sort(BY).insert_column(1, pl.lit("all").alias("grade"))
-    if any((each["p_value"] < LEVEL).any() for each in tables.values()):
+    if any(each.filter(TOO_LOW).height for each in tables.values()):
         notes.insert(0, Note(_CORRELATED))
     whole = tested(members.with_columns(grade=pl.lit("all")), "grade").to_dicts()
     about = {

@@ -162,3 +162,35 @@ def test_a_public_rating_history_gives_the_matrix_of_an_independent_count(shared
     )
     table = sme_impact.open(stored.out).migration().table.filter(pl.col("borrowers") > 0)
     assert {(a, b): n for a, b, n in table[:, :3].rows()} == counted
+
+
+def test_thousands_of_grades_are_refused_by_migration_alone(tmp_path):
+    grades = pl.DataFrame({"n": range(2000)}).select(
+        grade=pl.format("G{}", "n"), pd=(pl.col("n") + 1) / 10_000
+    )
+    grades.write_csv(tmp_path / "scale.csv")
+    (layout := tmp_path / "layout.toml").write_text('[file]\nrating_scale = "scale.csv"\n')
+    loans = grades.select(borrower_id="grade", rating="grade", drawn=100.0)
+    for day in ("2024-12-31", "2025-12-31"):
+        stored = run_table(loans, tmp_path, as_of=day, layout=layout)
+    run = sme_impact.open(stored.out)
+    with pytest.raises(DataRefused, match=r"2,000 different grades.* up to 100\. Give --bands"):
+        run.migration()
+    assert run.migration(bands=True).table["borrowers"].sum() == 2000
+    tested = run.backtest()
+    assert (tested.table.height, tested.notes) == (2000, [])  # With no default, no PD is too low.
+
+
+def test_cohorts_that_overlap_make_an_interval_no_narrower(tmp_path):
+    loans = {"borrower_id": [f"F{n}" for n in range(10)], "drawn": 100.0, "pd": 0.01}
+    for day in ("2024-06-30", "2024-12-31", "2025-06-30", "2025-12-31"):
+        stored = run_table(loans, tmp_path, as_of=day)
+    [failed] = sme_impact.open(stored.out).migration().table.filter(to_grade="default").to_dicts()
+    assert failed["high"] == pytest.approx(0.2172, abs=1e-4)  # Jeffreys' for 0 of 10, not of 20.
+
+
+def test_peers_refuses_identifiers_that_name_different_firms(tmp_path):
+    loans = {"bank_id": ["A", "B"], "borrower_id": "1", "drawn": 100.0, "pd": 0.01}
+    run = sme_impact.open(run_table(loans | {"turnover": [1e6, 9e6]}, tmp_path).out)
+    with pytest.raises(DataRefused, match="different firms"):
+        run.peers()
