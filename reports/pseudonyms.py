@@ -142,9 +142,12 @@ class _Mask:
             self._column(cells, table.columns.get(cells.name, _ANY_TEXT))
             for cells in frame.select(pl.selectors.string() - pl.selectors.matches(f"^{BY}$"))
         )
-        first = next(iter(table.key), "")
-        if first in frame and table.columns[first].reveals == "bank" and frame[first].is_sorted():
-            return masked.sort(first, maintain_order=True)  # The alphabet is a clue too.
+        # The alphabet is a clue too, so banks that were in its order go by pseudonym.
+        for place, name in enumerate(table.key):
+            if name in frame and table.columns[name].reveals == "bank":
+                within = table.key[:place] or pl.lit(0)
+                if frame.select((pl.col(name) >= pl.col(name).shift()).over(within).all()).item():
+                    return masked.select(pl.all().sort_by(name, maintain_order=True).over(within))
         return masked
 
     def _column(self, cells: pl.Series, column: Column) -> pl.Series:

@@ -28,23 +28,37 @@ from sme_impact.reports.kinds import (
 )
 from sme_impact.reports.sections import cover
 from sme_impact.reports.sections.study import SYNTHETIC
-from sme_impact.reports.wording import counted, euros, joined, listed, millions, percent
+from sme_impact.reports.wording import (
+    counted,
+    euros,
+    joined,
+    listed,
+    millions,
+    percent,
+    rules_date_in_words,
+)
+from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.register import OPTIONAL
-from sme_impact.schemas.outputs.results import SME_SEGMENTS
+from sme_impact.schemas.outputs.results import ACTUAL, SME_SEGMENTS
 from sme_impact.transforms.summaries.portfolio import (
     Scope,
     all_sme_loans,
+    exposure_by_flag,
     headline,
     outside_portfolio,
     scope_of,
 )
 
 _few = partial(listed, separator="; ", most=6)
+# The columns that set a weight, of which a layout's constant hides the spread.
+_IRB_INPUTS = ("pd", "lgd", "ccf", "maturity", "guarantor_pd")
+_INPUTS = {"rating", "external_rating", "turnover", "defaulted", *_IRB_INPUTS, *OPTIONAL}
+_INPUTS -= {"approach", "guarantor_id", "margin", "reported_rwa"}
 
 
 def section(report: Report) -> Section:
     scope = scope_of(report.tables["summary"])
-    caveats = [Caveat(text) for text in _about_the_register(report)]
+    caveats = [Caveat(text) for text in _about_the_register(report, scope)]
     if scope is None:
         nothing = "No exposure in this register has a weight, so there is no capital to compare."
         return Section("In brief", [nothing, *caveats])
@@ -69,17 +83,28 @@ def _sentence(report: Report, scope: Scope, rows: list[dict[str, Any]]) -> str:
     baseline, *actual, sa, irb_f, irb_a = (worded(EUROS, row["capital"]) for row in rows)
     no_sme = "" if scope.segments == list(SME_SEGMENTS) else "The register has no SME exposure. "
     opening = f"{no_sme}On {euros(rows[0]['exposure'])} of exposure, {scope.name} needs"
-    against = f"against {baseline} under {report.one_baseline}"
+    against = f"against {baseline} under {report.one_baseline}{_when(report)}"
     others = (
         f"under the standardised approach (SA), {irb_f} under foundation internal ratings (IRB-F) "
         f"and {irb_a} under advanced internal ratings (IRB-A)"
     )
     if not actual:
         return f"{opening} {sa} of capital {others}, {against}."
-    return (
-        f"{opening} {actual[0]} of capital under the approaches that the banks actually use, "
-        f"{against}. With every loan on one approach, it would need {sa} {others}."
-    )
+    in_use = f"{opening} {actual[0]} of capital under the approaches that the banks actually use"
+    if rows[-1]["uncovered_loss"] is None:  # With no PD, the what-ifs only repeat SA.
+        return f"{in_use}, {against}."
+    return f"{in_use}, {against}. With every loan on one approach, it would need {sa} {others}."
+
+
+def _when(report: Report) -> str:
+    """The rules' date, where it decides a figure. Only undrawn amounts have phased weights."""
+    manifest = report.manifest
+    exposure = report.tables["summary"].filter(approach="sa")["exposure"].sum()
+    phased = report.rules.loan_transitions(None) or report.baseline != BASEL1
+    if not manifest.rules_date and not (phased and exposure > manifest.drawn.accepted + 0.01):
+        return ""
+    when = rules_date_in_words(manifest.as_of, manifest.rules_date)
+    return f", all {when}" if when else ""
 
 
 def _wider_sentence(report: Report, rows: list[dict[str, Any]]) -> str:
@@ -108,14 +133,19 @@ def _key_figure(report: Report, row: dict[str, Any]) -> KeyFigure:
     return KeyFigure(label, worded(PERCENT, row["weight"]), details)
 
 
+def uses_irb(report: Report, scope: Scope) -> bool:
+    """Whether a loan of the answer has an IRB weight. Beside actual, the others are what-ifs."""
+    approach = ACTUAL if ACTUAL in report.approaches else "irb_a"
+    rows = report.tables["summary"].filter(pl.col("segment").is_in(scope.segments))
+    return bool(rows.filter(approach=approach)["el"].sum())
+
+
 def _about_the_figures(report: Report, scope: Scope, rows: list[dict[str, Any]]) -> Iterator[str]:
     rules, whole = report.rules, rows[0]["exposure"]
     defaulted = rows[0]["exposure_defaulted"]
-    if not defaulted:
-        yield f"No loan in {scope.name} is in default: performing loans alone weigh the same."
-    elif rows[1]["weight_performing"] is None:
+    if defaulted and rows[1]["weight_performing"] is None:
         yield f"All of {scope.name} is in default: there is no performing loan to weigh."
-    else:
+    elif defaulted:
         weights = joined(
             f"{percent(r['weight_performing'])} {under(r['approach'])}" for r in rows[1:]
         )
@@ -124,35 +154,37 @@ def _about_the_figures(report: Report, scope: Scope, rows: list[dict[str, Any]])
             f"exposure. Performing loans alone weigh {weights}, against "
             f"{worded(PERCENT, rows[0]['weight_performing'])} under {report.one_baseline}."
         )
+    in_irb = uses_irb(report, scope)
     if rules.irb is None:
         carried = "Basel I" if rules.sa is None else "SA"
         yield f"These rules have no IRB, so every approach carries the {carried} figures."
-    elif not rules.covers_expected_loss:
+    elif in_irb and not rules.covers_expected_loss:
         yield (
             "Under these rules IRB capital leaves out expected loss, so a loan in default may "
             "weigh nothing. What provisions do not cover is deducted from own funds instead: "
             "count it with IRB capital before comparing. It is netted here across banks."
         )
-    elif offset := rules.irb.retail_el_offset:
+    elif in_irb and (offset := rules.irb.retail_el_offset):
         yield f"Retail IRB capital leaves {100 * offset:g}% of expected loss to future income."
     flagged = report.tables["assumptions"].filter(pl.col("segment").is_in(scope.segments))
-    if no_pd := float(flagged.filter(flag="no_pd")["exposure"].sum()):
+    affected = dict(exposure_by_flag(flagged).select("flag", "exposure").rows())
+    if no_pd := affected.get("no_pd"):
         yield (
             f"{euros(no_pd)} ({percent(no_pd / whole)}) has no probability of default. It carries "
             "its SA figures under IRB too, and no expected loss."
         )
-    if assumed := float(flagged.filter(flag="assumed_approach")["exposure"].sum()):
+    if assumed := affected.get("assumed_approach"):
         yield f"{euros(assumed)} ({percent(assumed / whole)}) names no approach, and counts as SA."
     if report.baseline != BASEL1:
         yield f"Each approach is set against the same approach under {report.baseline}."
-    if rules.output_floor:
+    if in_irb and rules.output_floor:
         yield (
             "IRB figures are before the output floor, which applies to a bank's total "
             "risk-weighted assets and may take back part of any fall."
         )
 
 
-def _about_the_register(report: Report) -> Iterator[str]:
+def _about_the_register(report: Report, scope: Scope | None) -> Iterator[str]:
     manifest = report.manifest
     yield from _outside(report)
     if "study_figures" in report.analyses:
@@ -167,25 +199,18 @@ def _about_the_register(report: Report) -> Iterator[str]:
         )
     if lost := manifest.protections.rejected:
         yield f"Rejected, and earning nothing: {counted(int(lost), 'row')} of protections."
-    if constants := _constants_of(report):
+    if constants := _constants_of(report, scope):
         yield f"Set by a layout for a whole file, not reported loan by loan: {_few(constants)}."
-    if manifest.overrides:
-        changes = [f"{key} = {value}" for key, value in manifest.overrides.items()]
-        yield f"These are not the rules as written. Overridden: {_few(changes)}."
-    if report.rules.has_transitions and manifest.transitions_at is None:
-        yield "The register has no reference date, so the rules' transitions count as over."
 
 
 def _outside(report: Report) -> Iterator[str]:
     whole, outside, unknown, untreated, _ = outside_portfolio(report.tables["buckets"])
-    if outside:
-        why = f"{euros(unknown)} is there for lack of turnover, and may be lent to SMEs"
+    if unknown:
         yield (
             f"{euros(outside)} ({percent(outside / whole)} of the register) lies outside the SME "
-            f"portfolio. Of that, {why if unknown else 'none is there for lack of turnover'}."
+            f"portfolio. Of that, {euros(unknown)} is there for lack of turnover, and may be lent "
+            "to SMEs."
         )
-    elif whole:
-        yield "All the exposure is in the SME portfolio: none is left out for lack of turnover."
     if untreated:
         yield f"{euros(untreated)} has no weight, because these rules do not treat its class."
 
@@ -216,24 +241,19 @@ def _table(report: Report, scope: Scope, figures: pl.DataFrame, sheet: str) -> T
     return Table(f"Weight and capital of {scope.name}", figures, columns, sheet=sheet)
 
 
-def _constants_of(report: Report) -> list[str]:
+def _constants_of(report: Report, scope: Scope | None) -> list[str]:
     """What layouts put in place of a file's missing columns, where that drives the weights."""
-    drivers: tuple[str, ...] = (
-        "rating",
-        "pd",
-        "external_rating",
-        "turnover",
-        "lgd",
-        "ccf",
-        "maturity",
-        "defaulted",
-    )
-    drivers += tuple(OPTIONAL)
+    idle: tuple[str, ...] = () if scope and uses_irb(report, scope) else _IRB_INPUTS
+    covers = set(report.tables["cover"]["type"]) if "cover" in report.tables else set()
+    if GUARANTEE not in covers:
+        idle += ("guarantor_",)
+    if not covers - {GUARANTEE}:
+        idle += ("collateral_", "prior_liens")
     given = [
         f"{column} = {value:,}" if type(value) is int and value > 9999 else f"{column} = {value}"
         for each in report.manifest.inputs
         if each.reading.holds == "register"
         for column, value in each.source["layout"]["constants"].items()
-        if column in drivers
+        if column in _INPUTS and not column.startswith(idle)
     ]
     return list(dict.fromkeys(given))

@@ -28,6 +28,7 @@ from sme_impact.reports.kinds import (
     worded,
 )
 from sme_impact.reports.render import charts
+from sme_impact.reports.sections.answer import uses_irb
 from sme_impact.reports.wording import counted
 from sme_impact.transforms.capital.credit_totals import with_irb
 from sme_impact.transforms.summaries import banks as changes
@@ -47,7 +48,9 @@ def section(report: Report) -> Section | None:
     each = changes.each_bank(banks)
     blocks: list[Block] = [_sentence(banks, count, scope.name, report.baseline)]
     heading = f"Change in capital from {report.baseline}"
-    if not report.rules.covers_expected_loss:
+    defaults = report.tables["summary"].filter(pl.col("segment").is_in(scope.segments))
+    in_irb = uses_irb(report, scope) and not report.rules.covers_expected_loss
+    if in_irb and defaults["exposure_defaulted"].sum():
         blocks.append(
             Caveat(
                 "A bank may seem to gain under IRB only because its loans are in default. "

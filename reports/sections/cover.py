@@ -17,7 +17,7 @@ from sme_impact.reports.kinds import (
 )
 from sme_impact.reports.wording import euros, joined
 from sme_impact.schemas.outputs.cover import REASONS
-from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, approaches_in
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, PUBLIC_AND_BANKS, approaches_in
 from sme_impact.transforms.summaries import cover as summaries
 from sme_impact.transforms.summaries.portfolio import Tables
 
@@ -39,6 +39,8 @@ def _each(cover: pl.DataFrame, name: str, heading: str) -> Headings:
 def caveat(tables: Tables) -> Iterator[str]:
     """For a run that was given no protection, or none but its mortgages' property."""
     cover = tables.get("cover")
+    if tables["summary"]["segment"].is_in([*PUBLIC_AND_BANKS, "out_of_scope"]).all():
+        return
     if cover is None or cover["type"].str.ends_with("_property").fill_null(False).all():
         beyond = "" if cover is None or cover.is_empty() else " beyond property"
         yield (

@@ -107,7 +107,7 @@ ORIGIN: Columns = {
 
 # Why a row is rejected. All four are null on a sound row.
 FAULT: Columns = {
-    "field": Column("choice", "The column of the first fault."),
+    "field": Column("choice", "The column of the first fault.", reveals="column"),
     "cell": Column("text", "What that column held.", reveals="text"),
     "code": Column("choice", "The kind of the first fault."),
     "reason": Column("text", "All the row's faults, in words.", reveals="text"),

@@ -126,9 +126,13 @@ TABLES = {
             "segment": _SEGMENT,
             **SIZE,
             "share": Column("rate", "The share of the whole register's exposure."),
+            "exposure_affected": Column(
+                "amount", "The part of exposure that it can move, under each loan's own approach."
+            ),
             "meaning": Column("choice", "The flag, in words."),
         },
         key=("flag", "segment"),
+        optional=("exposure_affected",),
     ),
     "near_limit": Table(
         "Exposure by its borrower's total, in twentieths of the retail limit, up to twice that.",

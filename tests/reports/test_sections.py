@@ -104,9 +104,9 @@ def test_a_default_that_weighs_nothing_shows_its_loss(tmp_path):
 
 
 def test_overrides_reach_the_words_and_the_provenance(tmp_path):
-    read = Read(run_table(MIXED, tmp_path, overrides=["retail.limit=1250000"]))
+    read = Read(run := run_table(MIXED, tmp_path, overrides=["retail.limit=1250000"]))
     assert "up to €1.25m" in read.words
-    assert "not the rules as written" in read.words
+    assert read_report(run).notices == ["Overridden: retail.limit = 1250000.0."]
     assert ["Overrides", "retail.limit = 1250000"] in read.rows("This run")
 
 

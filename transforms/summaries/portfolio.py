@@ -170,8 +170,11 @@ def outside_portfolio(buckets: pl.DataFrame) -> Outside:
 
 
 def exposure_by_flag(assumptions: pl.DataFrame) -> pl.DataFrame:
-    """The table `assumptions` over all segments, the largest first."""
-    flags = assumptions.group_by("flag", "meaning", maintain_order=True).agg(
-        pl.sum("exposure", "share")
+    """The exposure that each flag can move, over all segments, the largest first."""
+    affected = pl.col("exposure_affected" if "exposure_affected" in assumptions else "exposure")
+    flags = (
+        assumptions.filter(affected > 0)
+        .group_by("flag", "meaning", maintain_order=True)
+        .agg(exposure=affected.sum(), share=(pl.col("share") * affected / pl.col("exposure")).sum())
     )
     return flags.sort("exposure", descending=True, maintain_order=True)

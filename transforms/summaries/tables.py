@@ -22,6 +22,7 @@ from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
 from sme_impact.transforms.mitigation.tables import cover_table, tally_cover
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.contradicted import tally_contradicted, warn_of_contradicted
+from sme_impact.transforms.summaries.relevance import has_flag, relevant_bits
 from sme_impact.transforms.validation.rejects import (
     by_file,
     grounds_to_refuse,
@@ -58,13 +59,14 @@ def tally(weighed: pl.DataFrame, protections: pl.DataFrame, context: Context) ->
     ungraded = pl.col("rating").is_null() & ~pl.col("in_default")
     band = pl.sum_horizontal(pl.col("pd") >= edge for edge in PD_EDGES)
     rows = weighed.with_columns(pd_band=pl.when(ungraded, pl.col("pd").is_not_null()).then(band))
-    kinds = ["in_default", "counts_as_sme"]
-    cube = sum_by(rows, ["file", "bank_id", *_BUCKET, "pd_band", *kinds, "flag_bits"], amounts)
+    rows = rows.with_columns(relevant_bits=relevant_bits(context))
+    kinds, flags = ["in_default", "counts_as_sme"], ["flag_bits", "relevant_bits"]
+    cube = sum_by(rows, ["file", "bank_id", *_BUCKET, "pd_band", *kinds, *flags], amounts)
     cube = cube.with_columns(pl.col(_BUCKET).cast(pl.String))
     return Tally(
         banks=add_up(cube, ["bank_id", "segment", *kinds]),
         buckets=add_up(cube, [*_BUCKET, "pd_band"]),
-        flags=add_up(cube, ["segment", "flag_bits"]),
+        flags=add_up(cube, ["segment", *flags]),
         files=add_up(cube, ["file"]),
         sizes=_tally_sizes(weighed, context),
         cover=tally_cover(protections, context.approaches),
@@ -163,10 +165,14 @@ def _contributions(banks: pl.DataFrame) -> pl.DataFrame:
 def _assumptions(flags: pl.DataFrame) -> pl.DataFrame:
     whole = in_euros(flags.select(pl.col("exposure").sum())).item()
     flagged = pl.concat(
-        flags.filter(pl.col("flag_bits").cast(pl.Int64) & (1 << bit) != 0).with_columns(
-            flag=pl.lit(code), meaning=pl.lit(meaning)
+        flags.filter(has_flag(pl.col("flag_bits"), code)).with_columns(
+            flag=pl.lit(code),
+            meaning=pl.lit(meaning),
+            exposure_affected=pl.when(has_flag(pl.col("relevant_bits"), code))
+            .then("exposure")
+            .otherwise(0),
         )
-        for bit, (code, meaning) in enumerate(FLAGS.items())
+        for code, meaning in FLAGS.items()
     )
     rows = in_order(in_euros(add_up(flagged, ["flag", "meaning", "segment"])), "flag", "segment")
     return rows.with_columns(share=ratio_or_null(pl.col("exposure"), pl.lit(whole)))

@@ -17,6 +17,7 @@ from sme_impact.flows.analyses.impact.caveats import Study
 from sme_impact.flows.analyses.impact.whole_banks import whole_banks
 from sme_impact.flows.analyses.reweighing import (
     by_column,
+    correction_notes,
     each_partition,
     own_context,
     read_partition,
@@ -86,7 +87,9 @@ def impact(
         str | date | None,
         Option(metavar="DATE", help="The date for the rules' transitions. Default: the run's."),
     ] = None,
-    pseudonyms: Annotated[bool, Option("--pseudonyms", help="Name no bank in the brief.")] = False,
+    pseudonyms: Annotated[
+        bool, Option("--pseudonyms", help="Name nobody, in the brief or here.")
+    ] = False,
 ) -> Outcome:
     """Split a reform's effect on capital by provision, and write a two-page brief."""
     column = by_column(run, by, MOST_VALUES)
@@ -122,17 +125,17 @@ def impact(
         whole = whole_banks(run, banks, contexts, credit)
     tables = {"impact": table("bank_id"), "impact_banks": whole.sides, "impact_years": whole.years}
     study = Study(run, contexts, every_step, tallies, table())
+    notes = [*study.about_loans(), *whole.notes, *study.about_rules(whole.sides.height > 0)]
+    phased = opening.has_transitions or closing.has_transitions
     about = {
         "from": {"rules": opening.name, "overrides": opening.overrides},
         "to": {"rules": closing.name, "overrides": closing.overrides},
-        "when": rules_date_in_words(dated.as_of, dated.rules_date)
-        if opening.has_transitions or closing.has_transitions
-        else "",
+        "when": rules_date_in_words(dated.as_of, dated.rules_date) if phased else "",
         "has_floor": bool(opening.output_floor or closing.output_floor) and uses_irb(study.table),
         "portfolio": portfolio,
         "cost_of_capital": cost_of_capital,
         "titles": {step.name: step.provision.title for step in steps},
-        "notes": [*study.about_loans(), *whole.notes, *study.about_rules(whole.sides.height > 0)],
+        "notes": [*correction_notes(run), *notes],
     }
     outcome = Outcome(table(BY) if column else study.table, tables, about, column)
     return with_brief(run, outcome, KEPT, pseudonyms=pseudonyms)

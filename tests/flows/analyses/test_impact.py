@@ -123,6 +123,15 @@ def test_the_brief_and_the_report_take_pseudonyms_together(reform, run):
         assert ("Alder" in text, "Bank 2" in text) == (False, True)
 
 
+def test_under_pseudonyms_the_answer_is_masked_and_in_no_alphabetical_order(reform, run):
+    banks = run.folder.parents[2] / "banks.csv"
+    answer = run.impact(to="crr3", banks=banks, by="bank", pseudonyms=True)
+    # Birch is the larger, and comes first.
+    ratios = answer.tables["impact_banks"].filter(approach="actual")
+    assert ratios["bank_id", "own_funds"].rows() == [("Bank 1", 2e6), ("Bank 2", 7e5)] * 2
+    assert answer.table["bank_id"].unique(maintain_order=True).to_list() == ["Bank 1", "Bank 2"]
+
+
 def test_one_policy_choice_is_one_step(cli, run):
     ending = ("--set", "supporting_factor.below=1", "--set", "supporting_factor.above=1")
     options = ("--portfolio", "study", "--out", run.folder.parents[1], "--format", "json")
