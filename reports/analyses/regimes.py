@@ -25,7 +25,7 @@ def layout(outcome: Outcome) -> Iterator[Block]:
     if not (in_irb := _has_irb_weights(outcome.tables["regimes"])):
         alike = {}
     if when := outcome.about["when"]:
-        yield f"Weights that are phased in stand {when}."
+        yield f"Conversion factors that are phased in are taken {when}."
     if (weights := sme_weights(outcome.tables["regimes"])).height:
         wide = side_by_side(weights)
         yield _chart(weights, "weight", Table("SME weight by rule set", wide, _RULES | as_written))

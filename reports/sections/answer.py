@@ -91,9 +91,12 @@ def _sentence(report: Report, scope: Scope, rows: list[dict[str, Any]]) -> str:
     if not actual:
         return f"{opening} {sa} of capital {others}, {against}."
     in_use = f"{opening} {actual[0]} of capital under the approaches that the banks actually use"
-    if rows[-1]["uncovered_loss"] is None:  # With no PD, the what-ifs only repeat SA.
-        return f"{in_use}, {against}."
-    return f"{in_use}, {against}. With every loan on one approach, it would need {sa} {others}."
+    if rows[-1]["uncovered_loss"] is None:  # No loan has a PD.
+        return f"{in_use}, {against}. The what-ifs IRB-F and IRB-A can only repeat SA here."
+    return (
+        f"{in_use}, {against}. With every loan on one approach, it would need {sa} {others}. "
+        "These what-ifs assume whatever a bank does not report for them."
+    )
 
 
 def _when(report: Report) -> str:
