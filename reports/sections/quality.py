@@ -73,7 +73,7 @@ def assumptions_table(assumptions: pl.DataFrame) -> Table:
     columns = {"flag": ("Flag", _FLAG), **headings("exposure", "share", "meaning")}
     note = "Shares of the whole register. A loan may rest on several, so they do not add up."
     title, flags = "Exposure that rests on each assumption", exposure_by_flag(assumptions)
-    if flags["exposure"].sum() < assumptions["exposure"].sum() - 0.01:
+    if float(flags["exposure"].sum()) < float(assumptions["exposure"].sum()) - 0.01:
         note += " Each counts only where it can move a loan under its own approach."
     return Table(title, flags, columns, note, "Exposure on assumptions")
 
