@@ -123,6 +123,8 @@ ANALYSES = [
     (*SCENARIO, "--sweep", "lgd_add=0,0.1"),
     ("stress", "--where", "quokka column=quokka-value-0", "--reverse", "2x"),
     ("template", "C08.01", "--filed", "quokka-filed.csv"),
+    ("template", "CR6", "--bank", "Quokka One"),
+    ("template", "CR4"),
     ("trend", "--rules", "quokka-to.toml", *BY),
 ]
 
