@@ -49,7 +49,11 @@ def finish_replacing(folder: Path) -> None:
     if not (ready := folder / READY).is_dir():
         return
     for listing in ready.glob(f"*{HASHES}"):
-        old, new, written = hashes_in(folder / listing.name), hashes_in(listing), listed_in(folder)
+        new, written = hashes_in(listing), listed_in(folder)
+        # A subfolder is one set's alone, whichever list named its files.
+        subfolders = tuple({f"{name.partition('/')[0]}/" for name in new if "/" in name})
+        old = {name: written[name] for name in written if name.startswith(subfolders)}
+        old |= hashes_in(folder / listing.name)
         waiting = [name for name in files_in(ready) if name in new]
         # All the old go before any new comes, so that even another program never reads a mix.
         for name in (name for name in files_in(folder) if name in old.keys() - new.keys()):

@@ -27,6 +27,7 @@ FLAGS: dict[str, str] = {
     "not_granular": "Within the retail limit, but too large a share of the bank's retail book",
     "assumed_retail": "No managed_as: retail in IRB, whose limit leaves out all loans on homes",
     "property_value_unused": "A property_value, but the product is no mortgage: it earns no relief",
+    "property_repeated": "A borrower's loans give the same property_value: each counts as its own",
     "no_property_value": "A mortgage with no property value: the property earns no relief",
     "assumed_secured": "A mortgage with no property value, at a flat weight: counted as secured",
     "irb_a_barred": "IRB-A is not allowed for this borrower: IRB-F stands in",

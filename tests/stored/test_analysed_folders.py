@@ -65,6 +65,7 @@ def test_every_analysis_works_and_changes_no_run(cli, release):
             assert (call.status, "reported_rwa" in call.err) == (2, True)
         else:
             assert (call.status, "-kept-" in call.err) == (0, False), (name, call.err)
+    assert not (later() / "reconcile/1-NORTH.csv").exists()
     assert (cli("verify").status, contents("results/runs")) == (0, before)
 
 

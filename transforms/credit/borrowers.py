@@ -52,6 +52,7 @@ BORROWER_TOTALS = (
     "borrower_defaulted",  # Whether any row of the borrower is in default.
     "revolving_total",  # An individual's revolving lines, drawn or not.
     "properties_mortgaged",  # How many, where an individual has let a home.
+    "property_repeated",  # Whether another mortgage of the borrower gives the same value.
     "supporting_base",  # The amount that sets the supporting factor.
     "lgd_add_on",  # What lifts the bank's retail mortgages to their lowest average LGD.
 )
@@ -138,6 +139,7 @@ def total_borrowers(calc: Calculation) -> None:
         borrower_defaulted=_borrower_defaulted(calc),
         revolving_total=NULL,
         properties_mortgaged=_properties_mortgaged(calc),
+        property_repeated=_property_repeated(calc),
         supporting_base=NULL,
         lgd_add_on=NULL,
     )
@@ -270,6 +272,15 @@ def _properties_mortgaged(calc: Calculation) -> pl.Expr:
         item = pl.struct(whose, "protection_id", pl.when("on_row").then("row"), COUNTS)
         count += calc.over_links(IS_PROPERTY & COUNTS & item.is_first_distinct())
     return pl.when(landlord).then(borrowers.total(count))
+
+
+def _property_repeated(calc: Calculation) -> pl.Expr:
+    """Two equal flats, or one that is counted twice: only a protections file can tell."""
+    if not calc.gives("property_value"):
+        return ~ALWAYS
+    valued = calc.where(MORTGAGE & (col("property_value") > 0) & col("borrower_id").is_not_null())
+    rows = calc.rows.select("bank_id", "borrower_id", "property_value").filter(valued)
+    return pl.lit(valued.clone().scatter(valued.arg_true(), rows.is_duplicated()))
 
 
 def _add_turnover(calc: Calculation, party: _Parties) -> None:

@@ -77,6 +77,7 @@ def add_segments(calc: Calculation) -> None:
     calc.flag("not_granular", tested & ~col("granular"))
     calc.flag("no_borrower", col("borrower_id").is_null() & ~POOL)
     calc.flag("pool", POOL)
+    calc.flag("property_repeated", col("property_repeated"))
     calc.flag("no_borrower_count", POOL & (col("borrower_count").fill_null(0) == 0))
     calc.cite("segment", homes & HOME_VALUE.is_null(), "retail.counts_unvalued")
     calc.cite("segment", FIRM & tested & RETAIL & ~IRB_RETAIL, "retail.irb_counts_homes")

@@ -9,7 +9,7 @@ import pytest
 import sme_impact
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.weigh import weigh
-from support.loans import context, one, partition
+from support.loans import context, one, partition, weighed
 
 FAULTS = Path(__file__).parents[2] / "faults" / "law"
 MODERN = ["basel2", "crr", "basel3", "crr3"]
@@ -220,3 +220,10 @@ def test_a_type_with_no_amount_is_no_protection():
 def test_a_property_value_that_earns_nothing_is_flagged():
     assert "property_value_unused" in one("crr3", property_value=1e6)["flags"]
     assert "property_value_unused" not in one("crr3", **OFFICES)["flags"]
+
+
+def test_a_value_that_one_borrower_gives_twice_is_flagged():
+    others = [{"borrower_id": "G"}, {"property_value": 5e5}, *[{"borrower_id": None}] * 2]
+    loans = ({"borrower_id": "F", "pd": 0.01} | HOME | each for each in [{}, {}, *others])
+    flagged = ["property_repeated" in row["flags"] for row in weighed("crr3", *loans)]
+    assert flagged == [True, True, False, False, False, False]
