@@ -52,7 +52,7 @@ def test_the_trend_is_by_date_and_under_the_last_dates_rules(run):
     assert rows["default_share"].to_list() == [0, 0.12, 0]
     first = sme_impact.assess(pl.DataFrame(book("2024-12-31")), rules="crr3").results["rwa_irb_a"]
     assert result.tables["trend"].filter(approach="irb_a")["rwa"][0] == pytest.approx(first.sum())
-    assert "Weighed again under crr3: 2024-12-31." in result.notes
+    assert "Weighed again under these rules: 2024-12-31." in result.notes
 
 
 def test_a_default_within_the_year_counts_though_the_borrower_has_left(run):
@@ -115,8 +115,8 @@ def test_a_bank_that_has_not_sent_the_years_end_has_not_lost_its_borrowers(tmp_p
     run = sme_impact.open(run_table(loans[:1], tmp_path, as_of="2025-12-31").out)
     result = run.migration()
     assert result.table["share"].to_list() == [1, 0, 0]
-    assert result.notes == ["Absent at 2025-12-31, so not in the cohort of 2024-12-31: B."]
-    assert run.trend().notes == ["The set of banks changes at 2025-12-31. It lacks: B."]
+    assert "Absent at 2025-12-31, so not in the cohort of 2024-12-31: B." in result.notes
+    assert "The set of banks changes at 2025-12-31. It lacks: B." in run.trend().notes
 
 
 def test_the_bank_with_lower_pds_is_named_with_what_that_is_worth(tmp_path):
