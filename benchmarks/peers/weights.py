@@ -42,6 +42,7 @@ FACTOR_DIFFERS = (col("peer_factor") - col("supporting_factor")).abs() > 1e-9
 IRB_RETAIL = col("exposure_class_irb") != "corporate"
 SECURED = (0.5 * col("property_value") / col("ead")).clip(upper_bound=1)
 ON_HOME = 0.8 * col("property_value")
+LAST_FIFTH = pl.when(HOME).then(pl.min_horizontal("drawn", "property_value") - ON_HOME)
 AS_CORPORATE = col("step").replace_strict({1: 0.2, 2: 0.5, 5: 1.5, 6: 1.5}, default=1.0)
 REST_AS_CORPORATE = (0.5 * SECURED + AS_CORPORATE * (1 - SECURED)) * col("supporting_factor")
 
@@ -78,6 +79,12 @@ CAUSES = {
         & HOME
         & col("provisions").is_between(0.2 * (col("drawn") - ON_HOME), 0.2 * col("drawn"))
         & ((col("peer_rwa") - ON_HOME - 1.5 * (col("ead") - ON_HOME)).abs() < 0.01)
+    ),
+    "the peer takes a home's whole value off SA's retail test, not 80% (article 123(c))": (
+        (col("approach") == "sa")
+        & col("peer_retail")
+        & (col("borrower_total") > 1e6)
+        & (col("borrower_total") - LAST_FIFTH.sum().over(PARTY) <= 1e6)
     ),
     "the peer gives short trade credit one day's maturity under IRB-F (article 162(1))": (
         (col("approach") == "irb_f") & (col("commitment") == "trade") & (col("peer_maturity") < 1)
