@@ -59,8 +59,9 @@ class Analysis(Generic[Options]):
         basis = self.basis(*args, **kwargs)
         with noting(basis), run.unless_pruned():
             outcome = replace(self.work(run, *args, **kwargs), basis=basis)
-        notes = outcome.about.get("notes", [])
-        if added := [note for note in correction_notes(run) if note not in notes]:
+            notes = outcome.about.get("notes", [])
+            added = [note for note in correction_notes(run) if note not in notes]
+        if added:
             return replace(outcome, about=outcome.about | {"notes": [*added, *notes]})
         return outcome
 

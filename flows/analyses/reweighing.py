@@ -39,7 +39,6 @@ _WORKED_OUT = [
 ]
 _FIGURES = r"^((rwa|ead|el)_.*|segment|counts_as_sme|exposure_class_.*|in_default)$"
 
-
 _CORRECTIONS: WeakKeyDictionary[StoredRun, Context | None] = WeakKeyDictionary()
 _CORRECTING = Lock()
 
@@ -117,14 +116,14 @@ def _differ(stored: pl.Series, again: pl.Series) -> pl.Series:
 
 
 def correction_notes(run: StoredRun) -> list[Note]:
-    """For an analysis that is done, if it read corrected figures of this run."""
-    if _CORRECTIONS.get(run) is None:
+    """What any analysis of a run that has a `correction` must say."""
+    if correction(run) is None:
         return []
     return [
         Note(
             f"Release {run.manifest.version} made run {run.run_id}, and some of its figures have "
-            "since been corrected. This uses the corrected ones, not those of the run's stored "
-            "tables: `sme-impact rerun` says why"
+            "since been corrected. Analyses use the corrected ones, though a movement starts and "
+            "ends at those stored. `sme-impact rerun` says what was corrected"
         )
     ]
 

@@ -26,16 +26,19 @@ def test_rerun_names_the_row_that_an_earlier_release_let_pass(cli):
     results = json.loads(call.out)[0]
     assert (call.status, results["rows"], results["rows_again"]) == (1, 6, 5)
     assert 'accepted 1 row that this one rejects. north.csv, line 4: margin "ask"' in call.err
+    assert "For N2 of NORTH, rwa_irb_f was 47,642.81" in call.err
+    assert "A firm's loan on a home takes a firm's LGD floor" in call.err
 
 
 def test_rerun_says_what_was_corrected_and_what_is_read(cli):
     opened("1.0")
     call = cli("rerun", 3, *QUICK)
-    # Of 650,000, the home of 300,000 weighs 50% and the rest 100%.
-    assert "For N2 of NORTH, rwa_basel1 was 325,000.00, and is 500,000.00" in call.err
+    # A state guarantees 70% of 2m.
+    assert "For N1 of NORTH, rwa_basel1 was 2,000,000.00, and is 600,000.00" in call.err
+    assert "A guaranteed part takes its guarantor's weight" in call.err
     assert "Each property covers its own part" in call.err
     assert "reads them: approach, guaranteed_share," in call.err
-    assert "A guarantor" not in call.err
+    assert "revolving" not in call.err
 
 
 @pytest.fixture
@@ -65,7 +68,7 @@ def test_any_other_doubt_is_told(cli, as_earlier):
         run.rerun(report=False)
 
 
-@pytest.mark.parametrize("release", ["1.0"])
+@pytest.mark.parametrize("release", ["1.0", "1.1"])
 def test_a_correction_is_not_the_effect_of_a_shock(cli, release):
     stressed = opened(release).stress(pd_multiplier=1.5, where="sector=farms", by="sector")
     spared = stressed.table.filter(sector="trade")

@@ -11,13 +11,19 @@ from sme_impact.schemas.outputs.results import APPROACHES
 # SQL on a loan's row of `results`, and the `types` of its protections.
 _CORRECTIONS = {
     "list_contains(types, 'guarantee')": (
-        "A guarantor with no rating takes the weight that its country or its grade gives it "
-        "(CRR 235, 116 and 121)."
+        "A guaranteed part takes its guarantor's weight, which for one with no rating is that of "
+        "its country or its grade (CRR 235, 116 and 121)."
     ),
     "product LIKE '%mortgage' OR array_to_string(types, ' ') LIKE '%property%'": (
         "Each property covers its own part of a loan, and only the secured part leaves the retail "
         "test. A firm's loan on a home takes a firm's LGD floor, and a person's let home may count "
-        "as a home (CRR 123 to 126, 147, 154 and 164)."
+        "as a home. Property never raises a weight (CRR 123 to 126, 147, 154, 164 and 193(1))."
+    ),
+    "product LIKE 'revolving%'": (
+        "A revolving line qualifies as such only if it can be cancelled (CRR 154(4))."
+    ),
+    "list_contains(flags, 'default_spread')": (
+        "Outside retail, all the loans of a borrower in default are in default (CRR 178(1))."
     ),
 }
 _WEIGHED = ["rwa_basel1", *(f"rwa_{approach}" for approach in APPROACHES)]
@@ -52,7 +58,7 @@ def _corrected(connection: Connection, stored: Run, again: Run) -> Iterator[str]
         f"WHEN {_differs(name)} THEN ('{name}', old.{name}, new.{name})" for name in _WEIGHED
     )
     loans = f"""
-        SELECT bank_id, exposure_id, new.product, CASE {first} END AS figure
+        SELECT bank_id, exposure_id, new.product, new.flags, CASE {first} END AS figure
         FROM {scan(stored.paths("results"))} AS old
         JOIN {scan(again.paths("results"))} AS new USING (bank_id, exposure_id) WHERE {moved}
     """

@@ -51,7 +51,7 @@ def own_view(
     free = [name for name in stored if name.lower() not in taken]
     return (
         (*shared, *(ViewColumn(name, stored[name], identifier(name)) for name in free)),
-        {name: f"As this run's release named {today[identifier(name)]}." for name in free},
+        {name: f"The name under which this run stored {today[identifier(name)]}." for name in free},
     )
 
 
