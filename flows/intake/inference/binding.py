@@ -132,6 +132,9 @@ class _Binder:
             return None
         shape = self.shapes.against(place, name, self.spec.columns[name].kind)
         has_unit = name in self.layout.units or units_in(self.headers[place])
+        if name == "reported_rwa" and not (shape or has_unit) and self.shapes.are_small(place):
+            is_loose = (guess := self.spec.guess(self.headers[place])) and guess.tier == "loose"
+            return Shape.SMALL_NUMBERS if is_loose else None  # A bare "RWA" of 75 is a weight.
         return None if shape is Shape.BITS and has_unit else shape
 
     def _rule_out(self, name: str, against: dict[int, Shape]) -> None:

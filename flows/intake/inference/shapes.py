@@ -34,7 +34,7 @@ DESCRIBED = {
     Shape.YES_NO: "yes and no",
     Shape.DATES: "dates",
     Shape.CURRENCIES: "currencies",
-    Shape.SMALL_NUMBERS: "numbers",
+    Shape.SMALL_NUMBERS: "numbers up to 100",
     Shape.NUMBERS: "numbers",
     Shape.WORDS: "words",
 }
@@ -111,7 +111,7 @@ class Shapes:
         return shape in right or (name == AS_OF and self.are_periods(place))
 
     def are_small(self, place: int) -> bool:
-        return self._look(place, thorough=False)[0] is Shape.SMALL_NUMBERS
+        return self._look(place, thorough=True)[0] is Shape.SMALL_NUMBERS
 
     def codes(self, place: int) -> list[str]:
         """The values of the first rows, if they are as few as statuses are."""

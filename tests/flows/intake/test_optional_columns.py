@@ -99,6 +99,12 @@ def test_a_margin_whose_unit_is_plain_raises_no_doubt(columns):
     assert results["margin"].to_list() == [0.025, -0.01]
 
 
+def test_a_bare_rwa_that_holds_weights_is_only_carried():
+    with pytest.warns(UserWarning, match="numbers up to 100, so it is not reported_rwa"):
+        results = sme_impact.assess(pl.DataFrame(LOANS | {"RWA": [75, 100]})).results
+    assert (results.columns[-1], "reported_rwa" in results) == ("RWA", False)
+
+
 def test_labels_that_are_in_doubt_are_only_carried():
     labels = {"Branche": ["a", "b"], "secteur": ["c", "d"], "regio": [["x"], ["y"]]}
     results = sme_impact.assess(pl.DataFrame(LOANS | labels)).results

@@ -18,8 +18,8 @@ def public(shared, tmp_path):
     return read
 
 
-def test_small_business_loans(public):
-    got = public("sba-loans.csv", "")
+def test_small_business_loans(shared):
+    got = read_files(shared / "registers" / "sba-loans.csv")
     assert (got.rows.height, got.rows["bank_id"].drop_nulls().n_unique()) == (2101, 154)
     assert got.rows["drawn"].sum() == pytest.approx(0.9 * 510_198_620, abs=0.005)
     assert got.faults == [(line, "bank_id", "missing") for line in (1006, 1064, 1206)]
