@@ -15,7 +15,6 @@ from sme_impact.flows.analyses.reweighing import context_of, correction, each_pa
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.files import ANYONE, needing_space, readers_of, replacing
 from sme_impact.flows.masking import masked
-from sme_impact.flows.messages import warn
 from sme_impact.flows.refresh import current_analyses, refresh
 from sme_impact.flows.registry import analyses
 from sme_impact.flows.warehouse.analyses import MASKED, changing_analyses, kept_files, later_folder
@@ -132,7 +131,8 @@ def _with_baseline(report: Report, run: StoredRun, rules: RuleSet) -> Report:
     sums = each_partition(run, lambda rows: tally_baseline(rows, weigh(register_of(rows), context)))
     tables = {**report.tables, **against_baseline(report.tables, pl.concat(sums))}
     if rules.covers_expected_loss != run.rules.covers_expected_loss and rules.irb and run.rules.irb:
-        warn(f"Only one of {rules.name} and {run.rules.name} has expected loss in its IRB weights.")
+        remark = "Only one of the two has expected loss in its IRB weights, so the bases differ."
+        report = replace(report, remarks={**report.remarks, "baseline": remark})
     return replace(report, tables=tables, baseline=rules.name)
 
 

@@ -42,7 +42,7 @@ class Report:
     pseudonyms: bool = False
     baseline: str = BASEL1
     position: Position = field(default_factory=Position)
-    remarks: Mapping[str, str] = field(default_factory=dict)  # On analyses' tables, by name.
+    remarks: Mapping[str, str] = field(default_factory=dict)  # By kept table, or on "baseline".
 
     @property
     def notices(self) -> list[str]:

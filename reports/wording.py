@@ -77,7 +77,7 @@ class Note(NamedTuple):
     """
 
     text: str
-    banks: Sequence[str] = ()
+    names: Sequence[str] = ()
     noun: str = "bank"
 
 

@@ -102,7 +102,7 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
     floored = banks.select(
         (col("modelled") | (col("other_rwa_sa") > col("other_rwa"))).any()
     ).item()
-    return Banks(figures, [note for note in notes if note.banks], approaches, floored)
+    return Banks(figures, [note for note in notes if note.names], approaches, floored)
 
 
 def _at_date(path: Path, run: StoredRun, rules: RuleSet) -> pl.DataFrame:

@@ -120,4 +120,4 @@ def _about_inputs(loans: pl.DataFrame, *, has_sectors: bool) -> list[Note]:
     }
     banks = loans.group_by("bank_id").agg(test.alias(text) for text, test in doubts.items())
     notes = (Note(text, sorted(banks.filter(text)["bank_id"])) for text in doubts)
-    return [note for note in notes if note.banks]
+    return [note for note in notes if note.names]
