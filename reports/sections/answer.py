@@ -181,7 +181,7 @@ def _about_the_figures(report: Report, scope: Scope, rows: list[dict[str, Any]])
     if report.baseline != BASEL1:
         yield f"Each approach is set against the same approach under {report.baseline}."
     if "baseline" in report.remarks:
-        yield Caveat(report.remarks["baseline"])
+        yield report.remarks["baseline"]
     if in_irb and rules.output_floor:
         yield (
             "IRB figures are before the output floor, which applies to a bank's total "
