@@ -9,7 +9,7 @@ from sme_impact.flows.config.rule_sets import load_rules, with_overrides
 from sme_impact.flows.config.toml_files import DATA, read_toml
 from sme_impact.schemas.inputs.protections import TYPES
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
-from sme_impact.schemas.inputs.register import COUNTERPARTIES, OPTIONAL, ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import COUNTERPARTIES, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import INPUT_FLAGS
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.weigh import Context, weigh
@@ -77,7 +77,7 @@ def varied_links(loans, seed, each=1.5):
 
 
 def varied(size, seed):
-    """A register that uses every column but the OPTIONAL, with gaps in each."""
+    """A register that uses every choice and every usual column, with gaps in each."""
     random = np.random.default_rng(seed)
 
     def pick(values):
@@ -93,7 +93,7 @@ def varied(size, seed):
     choices = {
         name: gaps(pick(column.choices), 0.6)
         for name, column in REGISTER.items()
-        if column.choices and name not in OPTIONAL
+        if column.choices
     }
     return partition(
         choices

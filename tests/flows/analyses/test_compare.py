@@ -238,7 +238,7 @@ def test_generated_identifiers_match_only_in_the_same_file(cli, tmp_path):
 
     same = cli("compare", 1, 2, "--format", "json")
     assert standardised(same) == {"opening": 225, "rules": -75, "closing": 150}
-    assert same.err == ""
+    assert same.err == "Overridden: sa.retail = 0.5.\n"
     other = cli("compare", "--format", "json")
     assert standardised(other) == {"opening": 150, "unmatched": -50, "closing": 100}
     assert "generated from file and line" in other.err

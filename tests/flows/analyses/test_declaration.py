@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 import sme_impact
-from sme_impact.flows.warehouse.analyses import later_folder
+from sme_impact.flows.warehouse.analyses import MASKED, later_folder
 from support.reports import page_text
 from support.small_runs import run_table
 from support.stored import as_analyst
@@ -63,10 +63,9 @@ def test_the_manuals_analysis_is_a_command_a_method_a_table_and_a_section(tmp_pa
     assert kept == [("North", 100), ("South", 1200)]
     comments = "SELECT comment FROM duckdb_columns() WHERE table_name = 'defaults'"
     assert ("The banking group.",) in as_analyst(comments, run.out)
-    assert re.search(r"Loans in default.*Bank 1\s+2\s+€1,200", page_text(later_folder(run)), re.S)
-    assert (
-        "Loans in default" in openpyxl.load_workbook(later_folder(run) / "report.xlsx").sheetnames
-    )
+    masked = later_folder(run) / MASKED
+    assert re.search(r"Loans in default.*Bank 1\s+2\s+€1,200", page_text(masked), re.S)
+    assert "Loans in default" in openpyxl.load_workbook(masked / "report.xlsx").sheetnames
 
 
 @pytest.fixture(scope="module")

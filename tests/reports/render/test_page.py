@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import polars as pl
 import pytest
 
-from sme_impact.flows.analyses.impact.brief import write_brief_of
+from sme_impact.flows.analyses.impact.brief import brief_page
 from sme_impact.flows.analyses.impact.impact import impact
 from sme_impact.flows.config.rule_sets import load_provisions
 from sme_impact.flows.execution.workers import Runner
@@ -160,7 +160,8 @@ def test_the_brief_prints_on_two_pages(browser, reform, tmp_path, banks):
         for name, each in reform.analyses.items()
     }
     page = browser.new_page()
-    page.goto(write_brief_of(replace(reform, analyses=analyses), tmp_path).as_uri())
+    (tmp_path / "brief.html").write_bytes(brief_page(replace(reform, analyses=analyses)))
+    page.goto((tmp_path / "brief.html").as_uri())
     assert len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) == 2
     assert page.locator("script").count() == 0
     assert page.get_by_text("283 other banks").count() == (2 if banks == 290 else 0)

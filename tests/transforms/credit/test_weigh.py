@@ -20,6 +20,7 @@ from sme_impact.transforms.weigh import (
 )
 from support.loans import context, one, partition, varied
 
+WEIGHED = [name for name in RESULTS if name not in ("rules_used", "file_protections")]
 ROWS = varied(1500, seed=1).with_columns(
     pl.lit("kept").alias("carried:segment"),
     assumed_undrawn=pl.col("undrawn").is_null(),
@@ -38,9 +39,7 @@ def whole(given):
 
 
 def assert_same(found, expected):
-    assert_frame_equal(
-        found.select(list(RESULTS)), expected.select(list(RESULTS)), check_exact=True
-    )
+    assert_frame_equal(found.select(WEIGHED), expected.select(WEIGHED), check_exact=True)
 
 
 def test_rows_come_back_in_order_and_unchanged(whole):
@@ -52,7 +51,7 @@ def test_every_treated_row_has_finite_weights_and_no_other_has_any(given, whole)
     assert list(whole["segment"] != "out_of_scope") == treated
     for name in ("rwa_basel1", *(f"{x}_{a}" for x in ("ead", "rw", "rwa") for a in APPROACHES)):
         assert list(whole[name].is_not_null()) == treated
-    for figures in whole.select(list(RESULTS)).select(cs.float()):
+    for figures in whole.select(WEIGHED).select(cs.float()):
         assert (figures.is_finite() & (figures >= 0)).all(), figures.name
     assert not whole["exposure"].has_nulls()
 
@@ -69,7 +68,7 @@ def test_a_row_priced_alone_is_the_same_to_the_bit(given, whole):
 
 def test_a_partition_of_one_kind_of_row_is_the_same_to_the_bit(given, whole):
     kinds = add_borrower_totals(ROWS, given).with_row_index().partition_by("counterparty_type")
-    weighed = pl.concat(risk_weights(rows, given).select("index", *RESULTS) for rows in kinds)
+    weighed = pl.concat(risk_weights(rows, given).select("index", *WEIGHED) for rows in kinds)
     assert_same(weighed.sort("index"), whole)
 
 
@@ -93,13 +92,13 @@ def test_bank_totals_add_up_over_partitions(rules):
 
 
 def test_an_empty_partition_has_the_same_columns(given, whole):
-    assert weigh(ROWS.clear(), given).select(list(RESULTS)).schema == whole[list(RESULTS)].schema
+    assert weigh(ROWS.clear(), given).select(WEIGHED).schema == whole[WEIGHED].schema
     none, some = (Reweigher(rows).bank_totals(given) for rows in (ROWS.clear(), ROWS))
     assert none.schema == some.schema
 
 
 def test_stored_results_can_be_priced_again(given, whole):
-    stored = whole.select(*RESULTS, "carried:segment")
+    stored = whole.select(*WEIGHED, "carried:segment")
     stored = stored.cast({"flags": pl.List(pl.String), "segment": pl.String})
     assert_frame_equal(register_of(stored), ROWS, check_column_order=False)
 
