@@ -131,7 +131,7 @@ def _explain_borrower(lines: Lines, party: pl.DataFrame) -> None:
         return
     lines.rule(*lines.keys("segment"))
     if "retail.limit" in lines.keys("segment") and not row["pool_class"]:
-        _list_loans(lines, party)
+        _list_loans(lines, party.filter(col("pool_class").is_null()))  # A pool counts alone.
     if row["turnover_used"] is not None:
         lines.show("turnover_used", note=_why_turnover(lines, party))
     lines.show("revolving_total", note="Its revolving lines at this bank, drawn or not")

@@ -122,7 +122,8 @@ def test_the_rows_columns_give_the_same_figures_as_a_file(rules):
     loans, links = book()
     guarantee = col("type") == "guarantee"
     plain = links.unique("exposure_id", keep="first", maintain_order=True)
-    provider = ["provider_type", "provider_rating", "provider_pd"]
+    plain = plain.with_columns(provider_scra_grade=pl.lit("B"))
+    provider = ["provider_type", "provider_rating", "provider_scra_grade", "provider_pd"]
     plain = plain.select(
         *("bank_id", "exposure_id", "protection_id", "type", "value", "share"),
         pl.when(guarantee).then(col(*provider, "zero_weight")),
