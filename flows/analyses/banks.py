@@ -12,12 +12,15 @@ from polars import col
 from typer import Option
 
 from sme_impact.flows.analyses.reweighing import each_partition
+from sme_impact.flows.files import sha256
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.intake.read import refuse_faults, unused_columns
 from sme_impact.flows.messages import warn
+from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, euros, listed, percent
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import by_approach, with_actual
@@ -94,6 +97,7 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
         Note("No row in the banks file for the run's date, so no ratios", sorted(in_run - in_file)),
         Note("In the banks file but not in the run, so left out", sorted(in_file - in_run)),
         *_stand_ins(banks, rules),
+        _undated(run, path, banks),
         _rejected(run, in_run & in_file),
         Note("These columns of the banks file were not used", unused_columns(given), "column"),
     ]
@@ -223,6 +227,15 @@ def _stand_ins(banks: pl.DataFrame, rules: RuleSet) -> list[Note]:
             & ~none,
         }
     return [Note(text, sorted(banks.filter(rows)["bank_id"])) for text, rows in cases.items()]
+
+
+def _undated(run: StoredRun, path: Path, banks: pl.DataFrame) -> Note:
+    """One file that was loaded with several dates cannot have the figures of them all."""
+    latest = records_with(run).latest
+    is_earlier = latest.listing.as_of != run.listing.as_of
+    shared = is_earlier and sha256(path) in (file.sha256 for file in latest.manifest.banks)
+    text = "The banks file has no as_of and also serves a later date, whose own funds it may give"
+    return Note(text, sorted(banks["bank_id"]) if shared and not banks[AS_OF].count() else [])
 
 
 def _rejected(run: StoredRun, banks: set[str]) -> Note:

@@ -91,9 +91,7 @@ def varied(size, seed):
 
     borrowers = random.integers(size // 2, size=size)
     choices = {
-        name: gaps(pick(column.choices), 0.6)
-        for name, column in REGISTER.items()
-        if column.choices
+        name: gaps(pick(column.choices), 0.6) for name, column in REGISTER.items() if column.choices
     }
     return partition(
         choices

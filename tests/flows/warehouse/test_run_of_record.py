@@ -194,3 +194,13 @@ def test_nights_with_no_date_remember_a_missing_bank(cli):
         assert "Bank B is missing" in night(cli, "inbox").err
     assert as_analyst("SELECT missing_banks FROM runs ORDER BY run_id") == [(None,), ("B",), ("B",)]
     assert "missing" not in night(cli, "inbox", "--drop-bank", "B").err
+
+
+def test_one_undated_banks_file_is_flagged_at_all_but_the_latest_date(cli):
+    for day in (FIRST, LAST):
+        register(f"q/{day}/a.csv", [100])
+    incomes = "gross_income_1,gross_income_2,gross_income_3"
+    Path("banks.csv").write_text(f"bank_id,own_funds,{incomes}\nA,20,0,0,0\n")
+    cli("run", "q", "--each-date", "--banks", "banks.csv", *CRR)
+    flagged = ["serves a later date" in cli("solvency", "--run", day).err for day in (FIRST, LAST)]
+    assert flagged == [True, False]
