@@ -138,7 +138,8 @@ def reform(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reform")
     loans = {"bank_id": "A", "drawn": [2e6, 5e5], "pd": 0.01, "turnover": 9e6, "approach": "irb_a"}
     run = run_table(loans, folder, rules="crr3", as_of="2025-12-31")
-    (folder / "banks.csv").write_text("bank_id,own_funds,business_indicator,other_rwa\nA,9,9,9\n")
+    head = "bank_id,own_funds,business_indicator,other_rwa,other_rwa_sa"
+    (folder / "banks.csv").write_text(f"{head}\nA,300000,90000,9000,9000\n")
     impact(run, overrides={"irb.scaling": 0.5}, banks=folder / "banks.csv", cost_of_capital=0.1)
     report = read_report(run)
     kept = report.analyses["impact"]
@@ -148,7 +149,7 @@ def reform(tmp_path_factory):
         [kept.table.filter(step="opening"), *moves, kept.table.filter(step="closing")]
     )
     about = kept.about | {"titles": titles, "notes": [["word " * 90, HOSTILE * 9]] * 20}
-    about["to"] += ", a.b=1" * 90
+    about["to"] = {"rules": "crr3", "overrides": {f"a.b{n}": 1 for n in range(90)}}
     return replace(report, analyses={**report.analyses, "impact": Outcome(table, about=about)})
 
 
