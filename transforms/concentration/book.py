@@ -6,6 +6,7 @@ from polars import col
 from sme_impact.schemas.analyses.concentration import GROUP, GROUP_KINDS
 from sme_impact.schemas.inputs.protections import GUARANTEE, LOAN
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.credit.facts import MANY_BORROWERS
 from sme_impact.transforms.credit.irb import conditional_pd, falling_correlation
 from sme_impact.transforms.exact import sum_by
 
@@ -17,7 +18,6 @@ READ = [*LOAN, "borrower_id", "group_used", "pool_class", "borrower_count", "seg
 READ += ["in_default", "exposure", "pd_used", "correlation", "supporting_factor"]
 READ += [f"{name}_irb_a" for name in ("ead", "lgd", "rw", "maturity_adjustment")]
 
-POOL = col("pool_class").is_not_null() | (col("borrower_count") > 1).fill_null(False)
 NO_WEIGHT, NO_PD = "out of the rules' scope", "with no PD"
 
 
@@ -34,7 +34,7 @@ def why_left_out(*, needs_pd: bool) -> pl.Expr:
 def in_groups(results: pl.DataFrame) -> pl.DataFrame:
     """Add GROUP, and the equal `borrowers` that it stands for: endless in a pool with no count."""
     names = {
-        "pool": pl.when(POOL).then("exposure_id"),
+        "pool": pl.when(MANY_BORROWERS).then("exposure_id"),
         "group": col("group_used"),
         "borrower": col("borrower_id"),
         "loan": col("exposure_id"),
@@ -45,7 +45,7 @@ def in_groups(results: pl.DataFrame) -> pl.DataFrame:
             pl.when(name.is_not_null()).then(pl.lit(kind, KIND)) for kind, name in names.items()
         ),
         group_id=pl.coalesce(names.values()),
-        borrowers=pl.when(POOL).then(count.clip(lower_bound=1)).otherwise(1.0),
+        borrowers=pl.when(MANY_BORROWERS).then(count.clip(lower_bound=1)).otherwise(1.0),
     )
 
 

@@ -5,9 +5,16 @@ from polars import col
 
 from sme_impact.schemas.analyses.concentration import GROUP
 from sme_impact.schemas.rules.solvency import Capital
-from sme_impact.transforms.concentration.book import AT_BANK, KIND, POOL, in_groups
+from sme_impact.transforms.concentration.book import AT_BANK, KIND, in_groups
 from sme_impact.transforms.credit.calculation import Calculation, ratio
-from sme_impact.transforms.credit.facts import BANK, DRAWN, IN_SCOPE, PRIVATE, UNDRAWN
+from sme_impact.transforms.credit.facts import (
+    BANK,
+    DRAWN,
+    IN_SCOPE,
+    MANY_BORROWERS,
+    PRIVATE,
+    UNDRAWN,
+)
 from sme_impact.transforms.credit.links import IS_PROPERTY, NET, TYPE, cover_share
 from sme_impact.transforms.exact import add_up, at_most, in_euros, millionths, sum_by
 from sme_impact.transforms.mitigation.parts import NO_REASON, Split, allocate
@@ -41,7 +48,7 @@ def tally_exposures(register: pl.DataFrame, context: Context) -> pl.DataFrame:
     weighs_zero = pl.coalesce(col("unsecured_weight") == 0, "zero_weight", False)
     parts.append(
         _tally(
-            calc.rows.filter(~POOL).with_columns(**_CLIENT, item=_NO_TEXT),
+            calc.rows.filter(~MANY_BORROWERS).with_columns(**_CLIENT, item=_NO_TEXT),
             before_mitigation=col("gross"),
             covered=col("covered"),
             exempt=left * weighs_zero,

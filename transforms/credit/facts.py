@@ -46,6 +46,8 @@ INCOME_PRODUCING = col("use") == "income_producing"
 DEVELOPMENT = col("use") == "development"
 ZERO_WEIGHT = col("weighs_zero")
 POOL = col("pool_class").is_not_null()
+# With a count and no class, a row is weighed as one loan. It is still no single name.
+MANY_BORROWERS = POOL | (col("borrower_count") > 1).fill_null(False)
 RETAIL_POOL = col("pool_class").eq_missing("retail")
 IN_SCOPE = col("in_scope")
 RATED = col("step").is_not_null()

@@ -5,14 +5,14 @@ from polars import col
 
 from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.facts import POOL
+from sme_impact.transforms.credit.facts import MANY_BORROWERS
 from sme_impact.transforms.exact import millionths
 from sme_impact.transforms.slices import Where, in_slice
 from sme_impact.transforms.stress.losses import FAILED, LOSS
 
 # The stored columns that `rank_borrowers` reads, besides those of the slice.
 RANKED_BY = ["bank_id", "group_used", "borrower_id", "exposure_id", "exposure", "in_default"]
-RANKED_BY += ["pool_class", "counterparty_type", "zero_weight", "qualifying_mdb"]
+RANKED_BY += ["pool_class", "borrower_count", "counterparty_type", "zero_weight", "qualifying_mdb"]
 
 _PARTY = {
     "bank_id": col("bank_id"),
@@ -38,7 +38,7 @@ def spared_state(where: Where) -> pl.Expr:
 def rank_borrowers(results: pl.DataFrame, where: Where, count: int) -> pl.DataFrame:
     """Each bank's largest groups or borrowers, by their performing exposure in the slice."""
     rows = complete(results.filter(in_slice(results, where), ~col("in_default")), OPTIONAL)
-    owed = rows.filter(~POOL, ~spared_state(where)).select(
+    owed = rows.filter(~MANY_BORROWERS, ~spared_state(where)).select(
         **_PARTY, exposure=millionths(col("exposure"))
     )
     return largest(owed.group_by(*_PARTY).sum(), count)

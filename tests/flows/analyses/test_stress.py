@@ -125,6 +125,13 @@ def test_drawing_a_line_can_push_a_borrower_over_the_retail_limit(tmp_path):
     assert stress.reach_notes()[0].text == "€1.0m of exposure (100.00%) leaves the retail segment"
 
 
+def test_a_row_of_many_borrowers_is_not_the_largest_borrower(tmp_path):
+    loans = {"drawn": [900.0, 100.0], "borrower_count": [30, None], "pd": 0.01, "lgd": 0.5}
+    run = run_table(loans, tmp_path)
+    table = stressed(run, default_largest=1).compared(["bank_id"]).filter(approach="irb_a")
+    assert table["el_after"].to_list() == pytest.approx([900 * 0.01 * 0.5 + 100 * 0.5])
+
+
 def test_the_largest_borrowers_are_groups_of_each_bank_and_ties_go_by_code(tmp_path):
     loans = pl.DataFrame(
         [
