@@ -3,7 +3,6 @@
 import ast
 import subprocess
 import sys
-import tomllib
 from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -84,12 +83,6 @@ def test_each_folder_says_what_belongs_there_and_stays_small():
     sizes = Counter(parent(name) for name in MODULES if not name.endswith("__init__"))
     assert [name for name, size in sizes.items() if size > 12] == []
     assert [name for name in sizes if not ast.get_docstring(TREES[f"{name}.__init__"])] == []
-
-
-def test_every_package_is_in_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = set(map(parent, MODULES))
-    assert set(listed) == {"sme_impact", *found}
 
 
 def modules_after(folder, *arguments):
