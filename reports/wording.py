@@ -50,7 +50,7 @@ def fine_euros(amount: float) -> str:
     if abs(amount) < 999_950:
         return euros(amount)
     places = 2 if abs(amount) < 1e7 else 1
-    return f"{'-' * (amount < 0)}€{abs(amount) / 1e6:,.{places}f}m"
+    return f"{'-' if amount < 0 else ''}€{abs(amount) / 1e6:,.{places}f}m"
 
 
 def millions(amount: float) -> str:
@@ -82,7 +82,7 @@ class Note(NamedTuple):
 
 
 def listed(items: Sequence[str], separator: str = ", ", most: int = 50) -> str:
-    more = [f"and {len(items) - most:,} more"] * (len(items) > most)
+    more = [f"and {len(items) - most:,} more"] if len(items) > most else []
     return separator.join([*items[:most], *more])
 
 

@@ -174,10 +174,12 @@ class Table:
         odd = [] if self.carries else [name for name in types if name not in self.columns]
         for name, column in self.columns.items():
             if (dtype := types.get(name)) is None:
-                odd += [name] * (name not in self.optional)
+                if name not in self.optional:
+                    odd.append(name)
             elif dtype != column.dtype:
                 as_enum = column.kind in ("choice", "codes") and "Enum" in str(dtype)
-                odd += [name] * (not as_enum)
+                if not as_enum:
+                    odd.append(name)
         return odd
 
 

@@ -58,7 +58,8 @@ def _use_project(ctx: typer.Context, given: str | None) -> None:
         if OVERRIDES in defaults and OVERRIDES not in used:
             typed = list(options[OVERRIDES])
             options[OVERRIDES] = laid_over(defaults[OVERRIDES], typed)
-            used += [OVERRIDES] * (options[OVERRIDES] != typed)
+            if options[OVERRIDES] != typed:
+                used.append(OVERRIDES)
         if used:
             tell(f"Using {path} for {', '.join(map(_key_name, used))}.")
         return work(**options)

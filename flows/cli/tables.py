@@ -123,7 +123,7 @@ def _draw(table: Table) -> None:
         room -= max(width, *map(len, heading.split("\n"))) + 2
     for place, row in enumerate(rows):
         if table.grouped and (place == 0 or row[0] != rows[place - 1][0]):
-            grid.add_row(Text("\n" * (place > 0) + row[0], style="bold"))
+            grid.add_row(Text(f"\n{row[0]}" if place else row[0], style="bold"))
         grid.add_row(*map(Text, row[first:]))
     if table.title:
         say(table.title, "bold")

@@ -183,9 +183,10 @@ def _pairs(table: Mapping[str, Any]) -> Iterator[str]:
     from sme_impact.flows.config.rule_sets import as_written  # Slow to import, and seldom needed.
 
     for name, value in table.items():
-        nested = isinstance(value, dict) and "." not in name
-        for inner, figure in value.items() if nested else [("", value)]:
-            yield f"{name}{'.' * nested}{inner}={as_written(figure)}"
+        if isinstance(value, dict) and "." not in name:
+            yield from (f"{name}.{inner}={as_written(figure)}" for inner, figure in value.items())
+        else:
+            yield f"{name}={as_written(value)}"
 
 
 def _shown(value: Any) -> str:

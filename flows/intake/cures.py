@@ -68,7 +68,7 @@ def _lines(name: str, code: str, texts: list[str], plan: Plan, most_rows: bool) 
         each = [setting(table, text, "NR", note="or its grade") for text in texts]
         return each if is_few and not most_rows else unread
     if code == "negative":
-        return [setting("signs", name, -1, note="to flip its sign")] * most_rows
+        return [setting("signs", name, -1, note="to flip its sign")] if most_rows else []
     if code in ("not_a_number", "not_a_date"):
         # A word may stand for no value. A figure that cannot be read must be corrected.
         if is_few and not is_needed and not any(re.search(r"\d|^[#=]", text) for text in texts):

@@ -126,7 +126,8 @@ def find_sources(
         _refuse_unsaved(file)
         read = layouts[layout_paths[file]] if file in layout_paths else Layout()
         home = file.parent if read.file.format == "anacredit" else _home(file)
-        groups.setdefault((home, read.model_dump_json() * (file in layout_paths)), []).append(file)
+        written = read.model_dump_json() if file in layout_paths else ""
+        groups.setdefault((home, written), []).append(file)
 
     scales, alone = _scales(layouts), set(_distinct(list(map(Path, (*paths, *protections)))))
     names = _names([_shown(home, group) for (home, _), group in groups.items()])

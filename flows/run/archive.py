@@ -81,7 +81,8 @@ def assess_each_date(
     if refusals:
         each = (f"At {day}: {refusal}" for day, refusal in refusals.items())
         done = f"{counted(len(refusals), 'date')} of {len(requests)} refused. The others stand."
-        done += " refused/ has the lists of the last one alone." * (len(refusals) > 1)
+        if len(refusals) > 1:
+            done += " refused/ has the lists of the last one alone."
         raise DataRefused("\n".join([done, *each]))
     return runs[max(runs)], bool(made)
 

@@ -55,15 +55,17 @@ def _banks(impact: Impact) -> list[Table]:
         largest = shown.to_frame().join(table.frame, "bank_id", maintain_order="left")
         rest = table.frame.height - largest.height
         names = {"others": counted(rest, "other bank"), "all": "All banks"}
-        wanted = ["others"] * bool(rest) + ["all"] * (table.frame.height > 1)
+        wanted = ["others"] if rest else []
+        if table.frame.height > 1:
+            wanted.append("all")
         sums = (added_up[each].with_columns(bank_id=pl.lit(names[each])) for each in wanted)
         rows = pl.concat([largest, *sums], how="diagonal_relaxed")
-        return replace(table, frame=rows, totals=[-1] * ("all" in wanted), folded=False)
+        return replace(table, frame=rows, totals=[-1] if "all" in wanted else [], folded=False)
 
     groups = {"others": others, "all": pl.lit(True)}
     steps = impact.steps.filter(approach=impact.lead)
     ends = {n: end_to_end(over_banks(steps.filter(rows)), "approach") for n, rows in groups.items()}
-    tables = [cut(by_bank, ends)] * (by_bank.frame.height > 1)
+    tables = [cut(by_bank, ends)] if by_bank.frame.height > 1 else []
     if impact.sides.height:
         sides = impact.sides.filter(approach=impact.lead)
         ratios = {n: whole_banks(sides.filter(rows), "approach") for n, rows in groups.items()}

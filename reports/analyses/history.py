@@ -99,7 +99,7 @@ def backtest_layout(outcome: Outcome) -> Iterator[Block]:
         f"Of {counted(whole['borrowers'], 'borrower')} in {_cohorts(about['cohorts'])}, "
         f"{percent(whole['default_rate'])} defaulted, against a mean PD of {percent(whole['pd'])}."
         f"{auc} At the {LEVEL:.0%} level, the PD is too low in {len(low) or 'none'} of "
-        f"{rows.height}{': ' * bool(low)}{listed(low, most=10)}."
+        f"{rows.height}{': ' if low else ''}{listed(low, most=10)}."
     )
     columns = heading | all_of(COUNT, borrowers="Borrowers", defaults="Defaults") | headings("pd")
     columns |= all_of(PERCENT, default_rate="Observed") | _INTERVAL | {"p_value": ("p", P_VALUE)}
@@ -130,8 +130,9 @@ def peers_layout(outcome: Outcome) -> Iterator[Block]:
     lower = banks.filter(col("p_value") < LEVEL)
     where = under(outcome.about["approach"])
     worth = fine_euros(float(lower["rwa_at_peers"].sum()) - float(lower["rwa"].sum()))
+    others = " and others" if lower.height > 10 else ""
     yield (
-        f"{joined(lower['bank_id'].head(10))}{' and others' * (lower.height > 10)} consistently "
+        f"{joined(lower['bank_id'].head(10))}{others} consistently "
         f"{'gives' if lower.height == 1 else 'give'} the same borrowers lower PDs than other banks "
         f"do. At the others' PDs, the RWA on them would change by {worth} {where}."
         if lower.height

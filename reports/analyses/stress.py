@@ -21,7 +21,7 @@ _VALUE = Kind(lambda value: f"{value:,.12g}", "General")
 _MULTIPLIER = Kind(lambda times: f"{times:,.3f}", "#,##0.000")
 _SHOCKS: dict[str, Callable[[Any], str]] = {
     "drawdown": lambda share: f"{100 * share:g}% of undrawn amounts drawn",
-    "downgrade": lambda notches: f"ratings down {notches} notch{'es' * (notches > 1)}",
+    "downgrade": lambda notches: f"ratings down {notches} notch{'es' if notches > 1 else ''}",
     "default_largest": lambda n: (
         f"each bank's {f'{n:,} largest borrowers' if n > 1 else 'largest borrower'} in default"
     ),

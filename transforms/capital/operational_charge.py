@@ -22,7 +22,9 @@ def lacking(bank: Bank, rule: Operational | None) -> list[str]:
     if rule is None:
         return []
     if rule.method == "sma":
-        needed = ["business_indicator", *["average_annual_loss"] * _losses_count(bank, rule)]
+        needed = ["business_indicator"]
+        if _losses_count(bank, rule):
+            needed.append("average_annual_loss")
     else:
         needed = [name for line in _lines(bank, rule) or [GROSS_INCOME] for name in yearly(line)]
     return [name for name in needed if bank[name] is None]

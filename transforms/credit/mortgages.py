@@ -36,7 +36,7 @@ from sme_impact.transforms.credit.links import (
 )
 from sme_impact.transforms.exact import at_most
 
-DEFAULTED = col("default_sa")
+DEFAULTED_SA = col("default_sa")
 UNSECURED = col("unsecured_weight")  # The weight that the row would have with no property.
 WEIGHTS = {kind: col(f"{kind}_weight") for kind in MORTGAGES}  # Null if it earns nothing.
 SHARES = {kind: col(f"{kind}_share") for kind in MORTGAGES}  # What may take that weight.
@@ -48,9 +48,9 @@ def add_secured_shares(calc: Calculation) -> None:
     _spare_let_property(calc)
     reach = NULL  # As a multiple of the property's value. Some rules weigh the whole loan.
     for kind, _, rule, rows in _sections(calc):
-        split = pl.when(DEFAULTED).then(rule.default_split).otherwise(rule.method == "split")
+        split = pl.when(DEFAULTED_SA).then(rule.default_split).otherwise(rule.method == "split")
         whole = 1.0 if rule.fully_secured else float("inf")
-        earns = rows & (~DEFAULTED | (rule.default is not None))
+        earns = rows & (~DEFAULTED_SA | (rule.default is not None))
         of_loan = pl.when(earns).then(pl.when(split).then(rule.ltv).otherwise(whole))
         if calc.links.height:
             reach = pl.coalesce(pl.when(MORTGAGED[kind]).then(calc.of_loan(of_loan)), reach)
@@ -93,7 +93,7 @@ def _spare_let_property(calc: Calculation) -> None:
     for kind, rows in SECURED_ON.items():
         let = rows & INCOME_PRODUCING
         if calc.rules.figure("sa.income_producing") is not None:
-            let &= ~DEFAULTED & (VALUES[kind] > 0)  # CRR3 124(1)(b) and 127(3) spare none.
+            let &= ~DEFAULTED_SA & (VALUES[kind] > 0)  # CRR3 124(1)(b) and 127(3) spare none.
         if kind in calc.rules.mitigation.loss_test_passed:
             calc.cite("unsecured_weight", let, "mitigation.loss_test_passed")
             calc.add(**{f"{kind}_as_own": calc.where(let)})
@@ -105,7 +105,7 @@ def _spare_let_property(calc: Calculation) -> None:
 def _sections(calc: Calculation) -> Iterator[tuple[str, str, Mortgage, pl.Expr]]:
     """Each section of the rules that has any mortgage, with its kind of property and its rows."""
     ranked = SUBORDINATED & (calc.rules.figure("sa.subordinated") is not None)
-    eligible = IN_SCOPE & ~DEVELOPMENT & (DEFAULTED | ~(ranked | ZERO_WEIGHT))
+    eligible = IN_SCOPE & ~DEVELOPMENT & (DEFAULTED_SA | ~(ranked | ZERO_WEIGHT))
     for kind, secured in SECURED_ON.items():
         let = INCOME_PRODUCING & ~AS_OWN[kind] & (calc.rules.figure(f"{kind}_income") is not None)
         for section, rows in ((kind, secured & ~let), (f"{kind}_income", secured & let)):
@@ -147,10 +147,10 @@ def _choose_weight(
         performing = (value > 0, f"{section}.band_weights", banded)
     needs_value = rule.default_split or rule.default_needs_value
     defaulted: Case = (value > 0 if needs_value else ALWAYS, f"{section}.default")
-    for case, among in ((performing, ~DEFAULTED), (defaulted, DEFAULTED)):
+    for case, among in ((performing, ~DEFAULTED_SA), (defaulted, DEFAULTED_SA)):
         calc.choose(column, case, among=rows & among, otherwise=WEIGHTS[kind])
 
-    valued = rows & pl.when(DEFAULTED).then(needs_value).otherwise(rule.method != "flat")
+    valued = rows & pl.when(DEFAULTED_SA).then(needs_value).otherwise(rule.method != "flat")
     calc.flag("no_property_value", valued & value.is_null())
     edges = "bands" if rule.method == "bands" else "ltv"
     calc.cite(column, valued, f"{section}.method", f"{section}.{edges}")

@@ -35,7 +35,7 @@ from sme_impact.transforms.credit.facts import (
 from sme_impact.transforms.credit.grades import agency_step
 from sme_impact.transforms.credit.mortgages import (
     AS_OWN,
-    DEFAULTED,
+    DEFAULTED_SA,
     UNSECURED,
     WEIGHTS,
     add_secured_shares,
@@ -63,19 +63,19 @@ def add_standardised(calc: Calculation) -> None:
         country_step=agency_step(calc, "sovereign_rating"),
         default_sa=col("own_default" if sa.default_by_loan else "in_default"),
     )
-    calc.cite("unsecured_weight", col("in_default") & ~DEFAULTED, "sa.default_by_loan")
+    calc.cite("unsecured_weight", col("in_default") & ~DEFAULTED_SA, "sa.default_by_loan")
     calc.cite("ead_sa", IN_SCOPE & (col("provisions") > 0), "sa.net_of_provisions")
     if calc.rules.retail.default_spreads and not sa.default_by_loan:
         # A firm may be retail in IRB alone, and SA then takes its default by borrower. CRR 127(1).
-        spread = FIRM & ~RETAIL & col("borrower_defaulted") & ~DEFAULTED
+        spread = FIRM & ~RETAIL & col("borrower_defaulted") & ~DEFAULTED_SA
         calc.flag("default_spread", spread)
         calc.cite("unsecured_weight", spread, "retail.default_spreads")
-        calc.add(default_sa=DEFAULTED | spread)
+        calc.add(default_sa=DEFAULTED_SA | spread)
     add_secured_shares(calc)
     _weigh_unsecured(calc, sa)
     weigh_mortgages(calc)
     calc.add(weighed_on_property=pl.coalesce(*WEIGHTS.values()).is_not_null())
-    unsupported = DEFAULTED | calc.applied("sa.subordinated") | calc.applied("sa.development")
+    unsupported = DEFAULTED_SA | calc.applied("sa.subordinated") | calc.applied("sa.development")
     supported = pl.when(unsupported).then(1.0).otherwise("supporting_factor")
     calc.add(supporting_factor_sa=supported)
     calc.add(rw_sa=col("sa_weight") * col("supporting_factor_sa"))
@@ -83,12 +83,15 @@ def add_standardised(calc: Calculation) -> None:
 
 def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
     """The weight of the borrower's class and rating, or of a default. CRR 114 to 123 and 127."""
-    provisioned = well_provisioned(sa, col("secured_share_sa"))
+    provisioned = []
+    if calc.gives("provisions"):
+        enough = well_provisioned(sa, col("secured_share_sa"))
+        provisioned = [(DEFAULTED_SA & enough, "sa.default_provisioned")]
     calc.choose(
         "unsecured_weight",
-        (DEFAULTED & RETAIL, "sa.default_retail"),
-        *[(DEFAULTED & provisioned, "sa.default_provisioned")] * calc.gives("provisions"),
-        (DEFAULTED, "sa.default"),
+        (DEFAULTED_SA & RETAIL, "sa.default_retail"),
+        *provisioned,
+        (DEFAULTED_SA, "sa.default"),
         (ZERO_WEIGHT, "sa.zero_weight"),
         (DEVELOPMENT, "sa.development"),
         (SUBORDINATED & (PRIVATE | BANK), "sa.subordinated"),
@@ -109,7 +112,7 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
         *(case for section in _INSTITUTIONS for case in _institution_cases(calc, section)),
         among=IN_SCOPE,
     )
-    provided = DEFAULTED & (col("provisions") > 0) & IN_SCOPE
+    provided = DEFAULTED_SA & (col("provisions") > 0) & IN_SCOPE
     calc.cite("unsecured_weight", provided, "sa.provisioned_share", "sa.provisioned_of")
     if calc.any(~PRIVATE):
         _flag_institutions(calc)
@@ -162,7 +165,7 @@ def _institution_cases(calc: Calculation, section: str) -> list[Case]:
 def _flag_institutions(calc: Calculation) -> None:
     for section in _INSTITUTIONS:
         calc.flag("no_sovereign_rating", calc.applied(f"{section}.country_unrated"))
-        calc.cite("unsecured_weight", COUNTERPARTY.eq(section) & ~DEFAULTED, f"{section}.option")
+        calc.cite("unsecured_weight", COUNTERPARTY.eq(section) & ~DEFAULTED_SA, f"{section}.option")
     graded = calc.applied("bank.scra") | calc.applied("bank.short_scra")
     by_country = (
         calc.applied(f"{section}.{name}")
@@ -190,7 +193,7 @@ def _floor_at_country(calc: Calculation, sa: Standardised) -> None:
     if sovereign and sa.sovereign_floor:
         country = _by(COUNTRY_STEP)(sovereign.rated)
         floored = COUNTERPARTY.is_in(sa.sovereign_floor) & ~(
-            RATED | RETAIL | DEFAULTED | ZERO_WEIGHT
+            RATED | RETAIL | DEFAULTED_SA | ZERO_WEIGHT
         )
         case = (floored & (country > UNSECURED), "sa.sovereign_floor", lambda _: country)
         calc.choose("unsecured_weight", case, otherwise=UNSECURED)

@@ -55,7 +55,7 @@ def explain_cover(lines: Lines, calc: Calculation, splits: Splits) -> None:
             lines.show(f"{name}_{approach}", note="The sum over the parts")
         lines.show(
             f"rw_{approach}",
-            f"rwa_{approach} / ead_{approach}" * bool(lines.row[f"ead_{approach}"]),
+            f"rwa_{approach} / ead_{approach}" if lines.row[f"ead_{approach}"] else "",
         )
 
 
@@ -74,7 +74,9 @@ def _explain_lgd(lines: Lines, approach: str, parts: pl.DataFrame) -> None:
         return
     note = "The mean of the floors of the parts that are not guaranteed"
     lines.show(floor, mean("lgd_floor"), note)
-    formula = f"max({row['lgd_given']:.12g}, {floor})" + " + lgd_add_on" * bool(row["lgd_add_on"])
+    formula = f"max({row['lgd_given']:.12g}, {floor})"
+    if row["lgd_add_on"]:
+        formula += " + lgd_add_on"
     lines.bounded(lgd, row["lgd_given"], formula, "assumed" if row["lgd"] is None else "given")
 
 
@@ -85,18 +87,22 @@ def _keys(link: Row, *, simple: bool) -> Iterator[str]:
     if kind == GUARANTEE or kind in FINANCIAL:
         yield "mitigation.cover_of"
     if kind == GUARANTEE:
-        yield from ["sa.zero_weight"] * bool(link["zero_weight"])
+        if link["zero_weight"]:
+            yield "sa.zero_weight"
         if link["by_grade"] and link["provider_scra_grade"] is None:
             yield "assumptions.scra_grade"
-        yield from ["guarantees.currency"] * bool(link["currency_mismatch"])
-        yield from ["guarantees.firm_step", "guarantees.firm_pd"] * (
-            link["provider_type"] == "firm"
-        )
+        if link["currency_mismatch"]:
+            yield "guarantees.currency"
+        if link["provider_type"] == "firm":
+            yield from ("guarantees.firm_step", "guarantees.firm_pd")
     elif kind in FINANCIAL:
         yield from ("collateral.holding_days", "lgd_floor.financial")
-        yield from ["collateral.currency"] * bool(link["currency_mismatch"])
-        yield from [f"collateral.{kind}"] * (kind not in ("cash", "debt_security"))
-        yield from ["collateral.simple_floor", "collateral.simple_discount"] * simple
+        if link["currency_mismatch"]:
+            yield "collateral.currency"
+        if kind not in ("cash", "debt_security"):
+            yield f"collateral.{kind}"
+        if simple:
+            yield from ("collateral.simple_floor", "collateral.simple_discount")
     elif word := "secured" if kind in PROPERTY else _WORDS.get(kind):
         cover = "irb.receivables_cover" if word == "receivables" else "irb.full_cover"
         yield from (f"irb.lgd_{word}", "irb.haircut", cover, f"lgd_floor.{word}")

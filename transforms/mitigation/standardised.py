@@ -18,7 +18,7 @@ from sme_impact.transforms.credit.links import (
     TYPE,
     cover_share,
 )
-from sme_impact.transforms.credit.mortgages import DEFAULTED, SHARES, UNSECURED, WEIGHTS
+from sme_impact.transforms.credit.mortgages import DEFAULTED_SA, SHARES, UNSECURED, WEIGHTS
 from sme_impact.transforms.credit.standardised import well_provisioned
 from sme_impact.transforms.mitigation import values
 from sme_impact.transforms.mitigation.parts import CLASS, Split, allocate, first_reason
@@ -81,7 +81,7 @@ def split_standardised(calc: Calculation, sa: Standardised) -> Split:
         reason=first_reason(reasons, col("fault")),
     )
     no_weight = _WEIGHT.is_null()
-    apart = DEFAULTED | calc.applied("sa.subordinated") | calc.applied("sa.zero_weight")
+    apart = DEFAULTED_SA | calc.applied("sa.subordinated") | calc.applied("sa.zero_weight")
     mortgage = {
         "loan_ineligible": no_weight & col("mortgaged") & calc.of_loan(apart),
         "too_thin": no_weight & col("mortgaged"),

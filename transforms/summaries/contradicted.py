@@ -37,8 +37,8 @@ def tally_contradicted(weighed: pl.DataFrame) -> pl.DataFrame:
 def warn_of_contradicted(sums: pl.DataFrame) -> list[str]:
     return [
         f'{file}: "{header}" says retail where we find corporate, or the reverse, on {rows:,} '
-        f"row{'s' * (rows > 1)} with €{exposure:,.0f} of exposure. If each row is a pool of "
-        f'borrowers, these figures are wrong: put pool_class = "{header}" under [columns] in its '
-        "layout."
+        f"{'rows' if rows > 1 else 'row'} with €{exposure:,.0f} of exposure. If each row is a pool "
+        f'of borrowers, these figures are wrong: put pool_class = "{header}" under [columns] in '
+        "its layout."
         for file, header, rows, exposure in in_euros(add_up(sums, _KEYS)).sort(_KEYS).rows()
     ]

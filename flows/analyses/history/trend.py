@@ -56,7 +56,7 @@ def trend(
     )
     notes = list(_notes(runs, chosen, column, tallies))
     by_bank = trend_table(tallies, ["bank_id"], chosen.capital.ratio)
-    table = trend_table(tallies, [BY] * bool(column), chosen.capital.ratio)
+    table = trend_table(tallies, [BY] if column else [], chosen.capital.ratio)
     return Outcome(table, {"trend": by_bank}, {"rules": chosen.name, "notes": notes}, column)
 
 
@@ -64,7 +64,8 @@ def _tally(
     run: StoredRun, rules: RuleSet, column: str | None, approaches: Sequence[str]
 ) -> pl.DataFrame:
     context = None if rules.has_figures_of(run.rules) else context_of(run, rules)
-    by, keys = column if column and has_column(run, column) else None, [BY] * bool(column)
+    by = column if column and has_column(run, column) else None
+    keys = [BY] if column else []
 
     def tally(rows: pl.DataFrame) -> pl.DataFrame:
         if context:

@@ -78,7 +78,7 @@ def steps_of_banks(before: StoredRun, after: StoredRun, column: str | None) -> p
     """The steps of each bank and, under BY, of each value of any `column`."""
     with scratch_folder() as scratch:
         ledger = Walk(before, after, pair(before, after, scratch, 1), column).ledger()
-    return steps_by(ledger, "bank_id", *[BY] * bool(column))
+    return steps_by(ledger, "bank_id", BY) if column else steps_by(ledger, "bank_id")
 
 
 def _previous(run: StoredRun) -> StoredRun:

@@ -97,7 +97,7 @@ class Walk:
 
     def _beside(self) -> list[str]:
         """What travels with a loan's figures."""
-        return [BY] * bool(self.by) + [PROTECTIONS] * self.linked
+        return [name for name, needed in ((BY, self.by), (PROTECTIONS, self.linked)) if needed]
 
     def _old(self, number: int) -> pl.DataFrame:
         rows = self._read(OPENING, number)

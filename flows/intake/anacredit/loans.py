@@ -130,7 +130,7 @@ class Loans(Joined):
         if not {"immediate_parent", "counterparty"} <= self.has:
             return
         self.set("owner", "nullif(immediate_parent, counterparty)")
-        open_ended = "parent IS NULL AND " * ("parent" in self.has)
+        open_ended = "parent IS NULL AND " if "parent" in self.has else ""
         for _ in range(_DEEPEST_GROUP):
             self.look_up(_OWNERS, ENTITY, via="owner")
             above = self.either(*(f"owner_{name}" for name in _OWNERS))
@@ -150,7 +150,7 @@ class Loans(Joined):
 
     @property
     def _is_large(self) -> str:
-        return "size = 'large'" + " AND turnover IS NULL" * ("turnover" in self.has)
+        return "size = 'large' AND turnover IS NULL" if "turnover" in self.has else "size = 'large'"
 
     def columns(self) -> dict[str, str]:
         """The SQL of each of the register's columns."""

@@ -67,7 +67,8 @@ def open_dataset(
         place: raw.common_type([each[place] for each in numbers])
         for place in set(numbers[0]).intersection(*numbers)
     }
-    whole.form = opened[0][0].form + f", in {len(files):,} files" * (len(files) > 1)
+    form = opened[0][0].form
+    whole.form = f"{form}, in {len(files):,} files" if len(files) > 1 else form
     return whole
 
 
@@ -77,7 +78,8 @@ def _placed(headers: list[str], known: list[str]) -> list[int]:
     for header in headers:
         free = (at for at, other in enumerate(known) if other == header and at not in places)
         places.append(next(free, len(known)))
-        known += [header] * (places[-1] == len(known))
+        if places[-1] == len(known):
+            known.append(header)
     return places
 
 
@@ -103,5 +105,5 @@ class _Placed:
             columns[str(new)] = pl.col(str(old))
             if AS_WRITTEN.format(old) in frame.columns:
                 columns[AS_WRITTEN.format(new)] = pl.col(AS_WRITTEN.format(old))
-        faults = [MALFORMED] * (MALFORMED in frame.columns)
+        faults = [MALFORMED] if MALFORMED in frame.columns else []
         return frame.select(pl.col(LINE) + self.lines_before, *faults, **columns)

@@ -60,6 +60,7 @@ class _Binder:
         self.warnings: list[str] = []
         self.in_doubt: set[str] = set()
         self.ruled_out: set[int] = set()
+        self.headers_listed = False  # One refusal lists them once.
         self.needs = [*((name,) for name in spec.table.required), *spec.table.one_of]
 
     def _doubt(self, name: str, text: str, *headers: str) -> None:
@@ -90,6 +91,7 @@ class _Binder:
             return self._doubt(name, f"{len(places)} columns could be {name}.", *theirs)
         text = f'the layout takes {name} from "{given}", but there is no such column'
         text += f"{did_you_mean(given, self.headers)}. It has: {quoted(self.headers)}."
+        self.headers_listed = True
         near = [header for header in self.headers if did_you_mean(given, [header])]
         return self._doubt(name, text, *near, *self._proposed(name), "")
 
@@ -194,7 +196,8 @@ class _Binder:
                 raise DataRefused(f"{self.spec.name} seems to have no header row. Add one.")
             reasons = [each for each in self.warnings if each.endswith(f"is not {names[0]}.")]
             text = f"there is no column {' or '.join(names)}."
-            listed = [f"It has: {quoted(self.headers)}."] * ("It has" not in str(self.doubts))
+            listed = [] if self.headers_listed else [f"It has: {quoted(self.headers)}."]
+            self.headers_listed = True
             text = " ".join([text, *reasons, *listed])
             wanted = (name for name in names if self.layout.columns.get(name) != "")
             name, headers = next(

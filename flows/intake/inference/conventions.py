@@ -164,7 +164,8 @@ class Conventions:
         doubt: str | None
         if shown:
             doubt = f'is shown with "{shown[:40]}", a format that we do not understand'
-            doubt += ". If that is a currency, give it under [constants] too" * (kind in MONEY)
+            if kind in MONEY:
+                doubt += ". If that is a currency, give it under [constants] too"
             choices = [*dict.fromkeys([*filter(None, [unit]), *UNITS[kind]])]
         elif name == "margin" and not unit:
             self._require_fractions(header)

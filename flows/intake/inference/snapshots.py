@@ -72,7 +72,8 @@ def choose_day(days: Collection[date], spec: TableSpec, as_of: date | None, hold
         return day
     last = sorted(days)[-12:]
     text = f"{holder} has {'several reference dates' if len(days) > 1 else 'the reference date'}"
-    text += f", {'the latest being ' * (len(days) > 12)}{', '.join(map(str, last))}."
+    text += ", the latest being " if len(days) > len(last) else ", "
+    text += f"{', '.join(map(str, last))}."
     if as_of:
         raise DataRefused(f"{spec.name}: {text} Choose one of them with --as-of, not {as_of}.")
     doubt = f"{text} Choose one of them with --as-of, or in the layout."
@@ -199,6 +200,6 @@ class _OneDate:
         fault = pl.when(is_absent(text).fill_null(True)).then(
             pl.lit("the row has no reference date, and the file has several")
         )
-        earlier = [MALFORMED] * (MALFORMED in frame.columns)
+        earlier = [MALFORMED] if MALFORMED in frame.columns else []
         frame = frame.with_columns(pl.coalesce(*earlier, fault).alias(MALFORMED))
         return frame.filter(~text.is_in(self.others).fill_null(False))

@@ -142,8 +142,8 @@ def _doubts_of_last(last: FootRow, share: float, rows: int, name: str) -> list[s
             "is one, remove it, and look for missing or unreadable rows. If it is a loan, give it "
             "an exposure_id or move it up."
         )
-    doubt = _MAY_BE_TOTAL.format(last.line)
-    return [doubt] * (last.kind == "labelled total" or (rows > 2 and abs(share - 1) < 0.05))
+    may_be_total = last.kind == "labelled total" or (rows > 2 and abs(share - 1) < 0.05)
+    return [_MAY_BE_TOTAL.format(last.line)] if may_be_total else []
 
 
 def _bounded(rows: list[SetAside]) -> list[SetAside]:

@@ -63,10 +63,10 @@ class Ods(Book):
                 zeros = "0" * min(int(piece.get(_NUMBER + "min-integer-digits", 1)), 30) or "#"
                 is_whole = piece.get(_NUMBER + "decimal-places", "0") == "0"
                 commas = (len(piece.get(_NUMBER + "display-factor", "1")) - 1) // 3
-                pattern += zeros + ".0" * (not is_whole) + "," * commas
+                pattern += zeros + ("" if is_whole else ".0") + "," * commas
             elif piece.tag in (_NUMBER + "text", _NUMBER + "currency-symbol"):
                 pattern += '"{}"'.format((piece.text or "").replace('"', ""))
-        return pattern + "%" * is_percent
+        return f"{pattern}%" if is_percent else pattern
 
     def rows(self, sheet: str) -> Rows:
         self.hidden_rows, self.merged = 0, []

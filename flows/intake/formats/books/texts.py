@@ -97,4 +97,4 @@ def _figure(cell: Cell, unit: str | None) -> str:
         return typed(f"{Decimal(repr(value)).scaleb(-2):f}") + "%"
     elif style.unit:
         return f"{_digits(value)} {style.unit}"
-    return style.currency + typed(_digits(value)) + "%" * style.percent_sign
+    return style.currency + typed(_digits(value)) + ("%" if style.percent_sign else "")
