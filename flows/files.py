@@ -79,7 +79,7 @@ def copy_hashed(original: Path, copy: Path) -> str:
     """Copy a file for no more readers than it has. Gives the SHA-256 of the very bytes copied."""
     copy.parent.mkdir(parents=True, exist_ok=True)
     digest = hashlib.sha256()
-    opener = partial(os.open, mode=0o600 | _readers(original.resolve(), copy.parent.resolve()))
+    opener = partial(os.open, mode=0o600 | readers_in(copy.parent, original))
     with original.open("rb") as source, open(copy, "xb", opener=opener) as target:
         while block := source.read(_BLOCK):
             digest.update(block)
@@ -87,8 +87,9 @@ def copy_hashed(original: Path, copy: Path) -> str:
     return digest.hexdigest()
 
 
-def _readers(original: Path, folder: Path) -> int:
-    """The read bits, for group and others, that a copy in `folder` may have."""
+def readers_in(folder: Path, original: Path) -> int:
+    """The read bits, for group and others, that a user's figures may have in `folder`."""
+    folder, original = folder.resolve(), original.resolve()
     readers, group = ANYONE, folder.stat().st_gid
     # A closed folder guards the original too, unless it guards the copy as well.
     for path in (original, *(each for each in original.parents if each not in folder.parents)):
@@ -100,7 +101,7 @@ def _readers(original: Path, folder: Path) -> int:
 
 
 def readers_of(files: Iterable[Path]) -> int:
-    """The read bits, for group and others, that all these files have."""
+    """The read bits, for group and others, that all these files of ours have."""
     return reduce(and_, (file.stat().st_mode for file in files), ANYONE)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.files import as_parquet, discard, parquet_files, readers_of, replacing
+from sme_impact.flows.files import as_parquet, discard, parquet_files, readers_in, replacing
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.analyses import changing_analyses, later_folder
@@ -74,7 +74,8 @@ def _readers(run: StoredRun, outcome: Outcome) -> int:
     """Those who may read all that it rests on."""
     readers = run.readers
     if basis := outcome.basis:
-        readers &= readers_of(filter(Path.exists, map(Path, basis.files)))
+        for file in filter(Path.exists, map(Path, basis.files)):
+            readers &= readers_in(run.folder, file)
         for run_id in {run_id for run_ids in basis.runs.values() for run_id in run_ids}:
             readers &= StoredRun(run.out / "runs" / run_id).readers
     return readers

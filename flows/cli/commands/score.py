@@ -41,11 +41,12 @@ def fit(
     from sme_impact.flows.analyses.score import fit_model
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.config.score_models import as_toml, require_replaceable
-    from sme_impact.flows.files import readers_of, replacing
+    from sme_impact.flows.files import readers_in, replacing
 
     require_replaceable(model)
     fitted = fit_model(file, target, method.value, ignore or (), raw=raw, default_rate=default_rate)
-    with replacing(model, readers_of([file])) as unfinished:  # It quotes the firms' figures.
+    model.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(model, readers_in(model.parent, file)) as unfinished:  # It quotes the firms.
         unfinished.write_text(as_toml(fitted.model), encoding="utf-8")
     print_table(fitted.table, format, title="Coefficients of the log of the odds of default")
     write = say if format is Format.table else tell

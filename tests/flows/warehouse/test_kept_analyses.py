@@ -222,6 +222,19 @@ def test_whatever_holds_a_closed_inputs_rows_is_as_closed(cli):
     assert [path for path in (*files, *run_folders()) if path.stat().st_mode & 0o077] == []
 
 
+@pytest.mark.parametrize(("mode", "others"), [(0o700, 0), (0o755, 0o044)], ids=["closed", "open"])
+def test_an_analysis_is_as_closed_as_the_folder_of_a_file_that_it_read(cli, mode, others):
+    previous = os.umask(0o022)
+    try:
+        assert cli("run", register("a.csv", [100]), *QUICK).status == 0
+        Path("own").mkdir(mode)
+        Path("own/banks.csv").write_text(BANKS.format(50))
+        assert cli("solvency", "own/banks.csv").status == 0
+    finally:
+        os.umask(previous)
+    assert later_tables(latest())["solvency"].stat().st_mode & 0o077 == others
+
+
 def test_the_first_releases_analyses_are_in_its_report(cli):
     shutil.copytree(Path(__file__).parents[2] / "faults/answers/first-release", "results")
     assert cli("report").status == 0
