@@ -22,19 +22,34 @@ class Current(NamedTuple):
     remarks: dict[str, str]  # By table: why it is left out, or is not as today's would be.
 
 
-def replaced_bases(run: StoredRun, records: Records) -> list[Basis]:
-    """One for each call whose kept answer rests on a run that has been replaced."""
-    found: list[Basis] = []
-    for basis in kept.out_of_date(run, records).values():
-        if basis not in found and kept.runs_replaced(run, basis, records):
-            found.append(basis)
-    return found
+def to_work_out(run: StoredRun, records: Records) -> list[tuple[Basis, str]]:
+    """Each call whose answer rests on a run that has been replaced, and why in words.
+
+    None whose file has changed, which may now be of another date.
+    """
+    stale = kept.out_of_date(run, records).values()
+    calls = [(basis, kept.runs_replaced(run, basis, records)) for basis in stale]
+    for old, basis in _not_repeated(run, records).values():
+        if basis.analysis and not kept.files_changed(basis):
+            calls.append((basis, f"it corrects run {old.run_id}"))
+    return [call for place, call in enumerate(calls) if call[1] and call not in calls[:place]]
+
+
+def _not_repeated(run: StoredRun, records: Records) -> dict[str, tuple[StoredRun, Basis]]:
+    """By table: what users asked of the runs that this one corrects, and not yet of it."""
+    corrected, found = {run}, {}
+    for old in reversed(records.runs.values()) if records.standings[run.run_id].supersedes else ():
+        if records.superseded.get(old.run_id) in corrected:
+            corrected.add(old)
+            for table, path in kept.later_tables(old).items():
+                if table not in found and (basis := kept.basis_of(old, path, records)):
+                    found[table] = old, basis
+    own = kept.kept_files(run) if found else {}
+    return {table: each for table, each in found.items() if table not in own}
 
 
 def refresh(run: StoredRun, records: Records) -> None:
-    """Work those out again. Not one whose file has changed, which may now be of another date."""
-    for basis in replaced_bases(run, records):
-        why = kept.runs_replaced(run, basis, records)
+    for basis, why in to_work_out(run, records):
         try:
             analyses()[basis.analysis].load()(run, **basis.options)
         except SmeImpactError as error:
@@ -91,4 +106,8 @@ def current_analyses(run: StoredRun, records: Records, *, masked: bool = False) 
                     "Repeat its command for today's figures."
                 )
             current.tables[table] = outcome
+    if left := {n: old for n, (old, _) in _not_repeated(run, records).items() if n in declared}:
+        warn(f"Left out, as only a superseded run has them: {listed(sorted(left))}. Repeat those.")
+    for table, old in left.items():
+        current.remarks[table] = f"Left out, since it is of run {old.run_id}, now superseded."
     return current

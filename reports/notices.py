@@ -37,7 +37,7 @@ def notices(manifest: Manifest, position: Position, *, anonymous: bool = False) 
 
 def missing_warning(banks: Sequence[str]) -> str:
     return (
-        f"{_banks_missing(banks)}. Add the file and run again; "
+        f"{_banks_missing(banks)}. Run again with all the banks' files together; "
         f"or, if a bank has left, say so: --drop-bank {shlex.quote(banks[0])}"
     )
 

@@ -12,7 +12,8 @@ from polars import col
 from typer import Option
 
 from sme_impact.flows.analyses.reweighing import each_partition
-from sme_impact.flows.files import sha256
+from sme_impact.flows.basis import note_file
+from sme_impact.flows.files import file_fault, sha256
 from sme_impact.flows.intake.banks import read_banks_file
 from sme_impact.flows.intake.read import refuse_faults, unused_columns
 from sme_impact.flows.messages import warn
@@ -98,6 +99,7 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
         Note("In the banks file but not in the run, so left out", sorted(in_file - in_run)),
         *_stand_ins(banks, rules),
         _undated(run, path, banks),
+        _edited_since(run, path, banks),
         _rejected(run, in_run & in_file),
         Note("These columns of the banks file were not used", unused_columns(given), "column"),
     ]
@@ -236,6 +238,20 @@ def _undated(run: StoredRun, path: Path, banks: pl.DataFrame) -> Note:
     shared = is_earlier and sha256(path) in (file.sha256 for file in latest.manifest.banks)
     text = "The banks file has no as_of and also serves a later date, whose own funds it may give"
     return Note(text, sorted(banks["bank_id"]) if shared and not banks[AS_OF].count() else [])
+
+
+def _edited_since(run: StoredRun, path: Path, banks: pl.DataFrame) -> Note:
+    """The run's copy is read, where a user who has corrected the original expects otherwise."""
+    text = (
+        "The banks file has changed since the run, whose own copy was read. Name the file, or run"
+        " again, to bring these banks up to date"
+    )
+    if path not in run.banks or run != records_with(run).latest:
+        return Note(text)
+    kept = run.manifest.banks[0]
+    note_file(original := Path(kept.original))
+    is_edited = file_fault(original, kept.sha256) == "altered"
+    return Note(text, sorted(banks["bank_id"]) if is_edited else [])
 
 
 def _rejected(run: StoredRun, banks: set[str]) -> Note:

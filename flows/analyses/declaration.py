@@ -105,6 +105,8 @@ def opening(run: StoredRun, outcome: Outcome) -> tuple[list[str], str]:
     if outcome.basis and DATES_SO_FAR in outcome.basis.runs:
         run = records.by_date[-1]  # It is of the runs of record, whichever run was named.
     manifest = masked_manifest(run) if outcome.anonymous else run.manifest
+    if "overrides" in outcome.about:  # It has weighed every run under rules of its own.
+        manifest = manifest.model_copy(update={"overrides": outcome.about["overrides"]})
     position = records.position(run)
     if bank := outcome.about.get("bank"):
         withdrawn = [each for each in position.withdrawn_banks if each == bank]

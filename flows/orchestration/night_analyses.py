@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from sme_impact.flows import registry
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.messages import tell, warn
-from sme_impact.flows.refresh import is_kept, refresh, replaced_bases
+from sme_impact.flows.refresh import is_kept, refresh, to_work_out
 from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.errors import SmeImpactError, UsageError, resume_interruption
@@ -67,7 +67,7 @@ def add_analyses(
     if added:
         tell(f"Added to {run.run_id}: {', '.join(added)}.")
     for each in dict.fromkeys([*records.by_date, run]):
-        is_stale = bool(replaced_bases(each, records))
+        is_stale = bool(to_work_out(each, records))
         if is_stale:
             _attempt(runner, each, "refresh", partial(refresh, records=records))
         if report and (is_stale or (added and each == run)):

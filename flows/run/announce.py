@@ -1,10 +1,10 @@
 """Tell the user what a new run replaced, or why it replaced nothing."""
 
-from sme_impact.flows.messages import tell
+from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, run_number
 from sme_impact.reports.kinds import under
-from sme_impact.reports.wording import fine_euros
+from sme_impact.reports.wording import fine_euros, listed
 
 
 def announce(run: StoredRun, records: Records) -> None:
@@ -13,13 +13,29 @@ def announce(run: StoredRun, records: Records) -> None:
     if (holder := records.holder(run)) and holder != run:
         tell(
             f"Run {run.run_id} does not replace the run of record of {day}, since "
-            f"{standing.why_not}. {naming}, or run again with --of-record."
+            f"{standing.why_not}. {naming}. To put it in that run's place, give --of-record."
         )
     elif not day and records.latest != run:
         tell(f"Run {run.run_id} has no reference date, so it is not the latest. {naming}.")
+    elif before := records.date_before(run):
+        _against_date_before(run, before, records)
     for old in (records.runs[run_id] for run_id in standing.supersedes):
         if old.listing.as_of == day:
-            tell(f"Run {run.run_id} supersedes {old.run_id} at {day}{_moves(old, run)}.")
+            gone = sorted(records.banks_due(old).intersection(standing.dropped_banks))
+            without = f", without {listed(gone)}" if gone else ""
+            tell(f"Run {run.run_id} supersedes {old.run_id} at {day}{without}{_moves(old, run)}.")
+
+
+def _against_date_before(run: StoredRun, before: StoredRun, records: Records) -> None:
+    """A date's first run is of record, whatever it holds."""
+    standing, then = records.standings[run.run_id], before.listing.as_of
+    stands = f"Run {run.run_id} is of record for {run.listing.as_of}"
+    if standing.another_book:
+        warn(f"{stands}, and shares no loan with {then}. Check that it is the same book.")
+    if records.came_first(run):
+        tell(f"{stands} until that date has a run that is no what-if.")
+    elif not standing.whole_folder and run.listing.rules.name != before.listing.rules.name:
+        tell(f"{stands}. It is under {run.rules.name}, and {then} under {before.rules.name}.")
 
 
 def _moves(before: StoredRun, after: StoredRun) -> str:

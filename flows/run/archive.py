@@ -93,7 +93,8 @@ def is_unchanged(run: StoredRun, request: Request, records: Records) -> bool:
         return False
     if request.of_record and records.holder(run) not in (run, None):
         return False
-    return not (set(request.drop_banks).intersection(records.missing_banks(run)) or lost_files(run))
+    droppable = records.droppable(request.drop_banks, records.holder(run))
+    return not (droppable.intersection(records.missing_banks(run)) or lost_files(run))
 
 
 def _requests(

@@ -23,7 +23,7 @@ from sme_impact.flows.warehouse.dates.records import open_run
 from sme_impact.flows.warehouse.old_formats.corrections import reasons
 from sme_impact.flows.warehouse.old_formats.results import is_of_this_release
 from sme_impact.flows.warehouse.old_formats.views import comparable
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
+from sme_impact.flows.warehouse.runs import MANIFEST, DamagedRun, StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.schemas.errors import CheckFailed, DataRefused, SmeImpactError, UsageError
 from sme_impact.schemas.inputs.reading import FileReading
@@ -86,8 +86,8 @@ def _repeat(stored: StoredRun, request: Request, scratch: Path, runner: Runner) 
     except (DataRefused, UsageError) as refusal:
         raise SmeImpactError(
             f"Run {stored.run_id} cannot be repeated: release {stored.manifest.version} let pass "
-            "what this one refuses, so its figures may be wrong. Its files are in "
-            f"{stored.folder / 'inputs'}: settle this, and run them again.\n{refusal}"
+            "what this one refuses, so its figures may be wrong. Settle this, and "
+            f"{_run_again(stored)}\n{refusal}"
         ) from refusal
     tell("This release has doubts about the run's files, so it took the columns that the run did.")
     return again
@@ -111,9 +111,16 @@ def _why(stored: StoredRun, again: StoredRun, scratch: Path, request: Request) -
     return [
         f"Release {stored.manifest.version} made it, and this is {again.manifest.version}.",
         *found,
-        "CHANGELOG.md lists every correction. The stored run stays as it is: to replace it, run "
-        f"its files again, which are in {stored.folder / 'inputs'}.",
+        "CHANGELOG.md lists every correction. The stored run stays as it is: to replace it, "
+        + _run_again(stored),
     ]
+
+
+def _run_again(stored: StoredRun) -> str:
+    return (
+        "repeat the command that made it. If a file has gone or changed, first put its copy back: "
+        f"{stored.folder / MANIFEST} says where each was (original) and where its copy is (kept)."
+    )
 
 
 def _tell_versions(run: StoredRun, again: StoredRun) -> None:

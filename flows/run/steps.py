@@ -220,9 +220,10 @@ def summarise(job: Job) -> None:
 
 
 def _with_standing(draft: StoredRun, request: Request) -> StoredRun:
+    records = read_records(draft.out)
     standing = judge(
         draft,
-        read_records(draft.out),
+        records,
         each_date=request.each_date,
         insist=request.of_record,
         drop=request.drop_banks,
@@ -232,6 +233,16 @@ def _with_standing(draft: StoredRun, request: Request) -> StoredRun:
         warnings.append(missing_warning(standing.missing_banks))
     if not request.each_date and (kept := sorted(draft.bank_ids.intersection(request.drop_banks))):
         warnings.append(f"--drop-bank removes no rows: the files still hold {listed(kept)}.")
+    if past := sorted({*request.drop_banks}.intersection(standing.missing_banks)):
+        warnings.append(
+            f"--drop-bank takes no bank out of a past date, and this one has {listed(past)}. "
+            "If that is what you mean, also give --of-record."
+        )
+    if request.drop_banks and not request.each_date:
+        known = draft.bank_ids.union(*map(records.banks_due, records.runs.values()))
+        known = known.union(*(each.dropped_banks for each in records.standings.values()))
+        if strangers := sorted({*request.drop_banks} - known):
+            warnings.append(f"--drop-bank names {listed(strangers)}, which no run here has.")
     return publishing.amend_manifest(draft, standing=standing, warnings=warnings)
 
 

@@ -73,6 +73,8 @@ def _needed(
             yield run, f"{reason}. Move or remove that by hand"
         elif later and lost_files(later):
             yield run, f"its correction {later.run_id} is damaged"
+        elif later and (gone := sorted(run.bank_ids - later.bank_ids)):
+            yield run, f"its correction {later.run_id} lacks {listed(gone)}"
         elif later and not later.listing.standing and books_lacking(later, run):
             yield run, f"{later.run_id} has files of the same names, but other loans"
         elif unseated.intersection(records.standings[run.run_id].of_record):

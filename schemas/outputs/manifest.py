@@ -60,6 +60,7 @@ class Standing(BaseModel):
     whole_folder: bool = False  # Whether it read an inbox or an archive, not chosen files.
     of_record: list[str] = []  # The runs that it makes of record: as a rule itself, or none.
     why_not: str = ""  # Why it is not of record.
+    another_book: bool = False  # Whether it shares no loan or borrower with the date before.
     supersedes: list[str] = []
     missing_banks: list[str] = []
     dropped_banks: list[str] = []

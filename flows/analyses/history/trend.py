@@ -20,6 +20,7 @@ from sme_impact.flows.analyses.reweighing import (
     has_column,
 )
 from sme_impact.flows.config.rule_sets import load_rules
+from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.history import trend_layout
 from sme_impact.reports.wording import Note, euros, listed
@@ -44,8 +45,9 @@ def trend(
 ) -> Outcome:
     """Give exposure, weight, capital and defaults at each reference date, under one rule set."""
     runs = dated_runs(run)
-    newest = runs[max(runs)]
-    column, chosen = by_column(newest, by), newest.rules if rules is None else load_rules(rules)
+    records, newest = records_with(run), runs[max(runs)]
+    lead = next((each for each in reversed(runs.values()) if not records.came_first(each)), newest)
+    column, chosen = by_column(newest, by), lead.rules if rules is None else load_rules(rules)
     approaches = WITH_ACTUAL if all(each.manifest.actual for each in runs.values()) else APPROACHES
     tallies = pl.concat(
         (
@@ -57,7 +59,8 @@ def trend(
     notes = list(_notes(runs, chosen, column, tallies))
     by_bank = trend_table(tallies, ["bank_id"], chosen.capital.ratio)
     table = trend_table(tallies, [BY] if column else [], chosen.capital.ratio)
-    return Outcome(table, {"trend": by_bank}, {"rules": chosen.name, "notes": notes}, column)
+    about = {"rules": chosen.name, "overrides": chosen.overrides, "notes": notes}
+    return Outcome(table, {"trend": by_bank}, about, column)
 
 
 def _tally(
@@ -90,6 +93,9 @@ def _notes(
     doubts: dict[str, Callable[[StoredRun], object]] = {
         "Weighed again under these rules:": lambda run: not rules.has_figures_of(run.rules),
         "Weighed again, as stored figures have since been corrected, at": correction,
+        "No loan is that of the date before at": lambda run: (
+            run.listing.standing and run.listing.standing.another_book
+        ),
         "The column of --by is absent at": lambda run: column and not has_column(run, column),
     }
     if any(run.manifest.actual for run in runs.values()):

@@ -176,6 +176,8 @@ def prune(
     for run in old:
         say(run.run_id)
     tell(f"{'Would remove' if dry_run else 'Removed'} {counted(len(old), 'run')}.")
+    if day and not old:
+        tell("--before goes by the day on which a run was made. --keep goes by reference date.")
 
 
 @app.command(rich_help_panel=options.KEEP)

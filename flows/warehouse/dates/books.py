@@ -25,6 +25,24 @@ def books_lacking(
         return []
 
 
+def is_another_book(run: StoredRun, before: StoredRun) -> bool:
+    """Whether the same banks share no loan and no borrower with a sample of the date `before`."""
+    try:
+        registers = (each for each in before.manifest.inputs if each.reading.holds == "register")
+        with_ids = [each.name for each in registers if not each.reading.generated_ids]
+        wanted = col("file").is_in(with_ids) & col("bank_id").is_in(list(run.bank_ids))
+        first = _loans(before.read(before.paths("results")[0], _READ))
+        if (sample := first.filter(wanted).group_by("bank_id").head(_SAMPLE)).is_empty():
+            return False
+        return not any(
+            sample.join(loans, ["bank_id", name], "semi").height
+            for loans in map(_loans, run.partitions(_READ))
+            for name in ("exposure_id", "borrower_id")
+        )
+    except DamagedRun:
+        return False
+
+
 def _registers_not_sent_again(
     run: StoredRun, earlier: StoredRun, same_folder: bool
 ) -> dict[str, bool]:

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import PurePosixPath
 
 from sme_impact.flows.config.rule_sets import built_in_names
-from sme_impact.flows.warehouse.dates.books import books_lacking
+from sme_impact.flows.warehouse.dates.books import books_lacking, is_another_book
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, run_number
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.outputs.manifest import NIGHTLY, Standing
@@ -37,6 +37,21 @@ class Earlier:
         """Those that a run has, and those that it is known to miss."""
         return set() if run is None else _banks(run) | {*self.standings[run.run_id].missing_banks}
 
+    def droppable(self, banks: Collection[str], holder: StoredRun | None) -> set[str]:
+        """A bank that has left since keeps its place at a past date."""
+        if holder and _day(holder) < max(self.of_record):
+            return set(banks) - _banks(holder)
+        return set(banks)
+
+    def is_what_if(self, run: StoredRun) -> bool:
+        """Whether it has rules of the user's own, which no other date's run of record has."""
+        others = (each for day, each in self.of_record.items() if day != run.listing.as_of)
+        return _has_own_rules(run) and _rules(run) not in map(_rules, others)
+
+    def came_first(self, holder: StoredRun) -> bool:
+        """Whether it is a what-if that is of record only for want of another run."""
+        return self.is_what_if(holder) and not self.standings[holder.run_id].whole_folder
+
 
 def judge(
     run: StoredRun,
@@ -49,6 +64,7 @@ def judge(
     """With `insist` it is of record whatever it lacks. The banks to `drop` are no longer due."""
     day, is_night = run.listing.as_of, run.listing.kind == NIGHTLY
     holder = earlier.of_record.get(day) if day else None
+    drop = drop if insist else earlier.droppable(drop, holder)
     dropped = {*drop, *(earlier.standings[holder.run_id].dropped_banks if holder else ())}
     due = earlier.banks_due(holder) | earlier.banks_due(earlier.date_before(run))
     if is_night and (night := earlier.last_night) and not (day and night.listing.as_of):
@@ -60,12 +76,16 @@ def judge(
     )
     if day is None:
         return standing
+    # An earlier release's run is judged anew by every command, which must not read its loans.
+    if not run.is_published and (before := earlier.date_before(run)):
+        standing.another_book = is_another_book(run, before)
     alike = [each for each in earlier.current[day] if _rules(each) == _rules(run)]
     corrected = [each for each in alike if not _lacks(run, standing, each)]
     taken = [run]
     if holder and holder not in corrected and not insist:
         if lacks := _lacks(run, standing, holder):
-            standing.why_not, taken = lacks, []
+            if not _resumes(run, standing, holder, earlier):
+                standing.why_not, taken = lacks, []
         elif not _gives_way(holder, run, earlier):
             taken = _loaded_again(run, standing, earlier)
             if not taken:
@@ -93,15 +113,17 @@ def _lacks(run: StoredRun, standing: Standing, other: StoredRun) -> str:
     return f"it lacks most loans of {listed(books)}" if books else ""
 
 
+def _resumes(run: StoredRun, standing: Standing, holder: StoredRun, earlier: Earlier) -> bool:
+    """Another book that merely came first to its date gives way to that of the date before."""
+    theirs = earlier.standings[holder.run_id]
+    came_first = theirs.another_book and not theirs.whole_folder
+    continues = not (standing.another_book or standing.missing_banks)
+    return came_first and continues and not earlier.is_what_if(run)
+
+
 def _gives_way(holder: StoredRun, run: StoredRun, earlier: Earlier) -> bool:
     """A what-if that merely came first to its date gives way to a run that is none."""
-    others = {_rules(each) for each in earlier.of_record.values() if each != holder}
-
-    def is_what_if(each: StoredRun) -> bool:
-        return _has_own_rules(each) and _rules(each) not in others
-
-    deliberate = earlier.standings[holder.run_id].whole_folder
-    return is_what_if(holder) and not deliberate and not is_what_if(run)
+    return earlier.came_first(holder) and not earlier.is_what_if(run)
 
 
 def _loaded_again(run: StoredRun, standing: Standing, earlier: Earlier) -> list[StoredRun]:

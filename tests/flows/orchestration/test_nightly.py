@@ -79,7 +79,8 @@ def test_a_missing_bank_and_a_large_move_are_warned_of(cli, nightly):
 
     call, first = nightly(), run_folders()[0].name
     assert warnings() == [
-        "Bank A is missing. Add the file and run again; or, if a bank has left, say so: "
+        "Bank A is missing. Run again with all the banks' files together; "
+        "or, if a bank has left, say so: "
         "--drop-bank A",
         f"The exposure of bank C rose by 20.1%, from €1,000 in {first} to €1,201.",
         f"The exposure of bank D fell by 50.0%, from €1,000 in {first} to €500.",

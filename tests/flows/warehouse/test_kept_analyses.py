@@ -203,6 +203,30 @@ def test_masked_files_have_a_folder_of_their_own(cli):
     assert "Removed 1 run" in cli("prune", "--keep", 1).err
 
 
+def test_a_correction_gets_its_runs_analyses_again_or_is_told_which_it_lacks(cli):
+    dated = ("--as-of", LAST, *QUICK)
+    Path("banks.csv").write_text(BANKS.format(50))
+    cli("run", register("a.csv", [100]), *dated)
+    assert cli("stress", "--pd-multiplier", 2).status == cli("solvency", "banks.csv").status == 0
+    Path("banks.csv").write_text(BANKS.format(60))
+    for drawn in (200, 400):
+        cli("run", register("a.csv", [drawn]), *dated)
+    said = cli("report").err
+    assert ("Worked out the stress" in said, "has them: solvency." in said) == (True, True)
+    tables, remarks = shown()
+    retail = tables["stress"].table.filter(approach="sa")["rwa_before"].item()
+    assert (retail, list(remarks)) == (pytest.approx(400 * 0.75), ["solvency"])
+
+
+def test_a_banks_file_that_was_edited_since_its_run_is_not_passed_over_in_silence(cli):
+    Path("banks.csv").write_text(BANKS.format(50))
+    cli("run", register("a.csv", [100]), "--banks", "banks.csv", *QUICK)
+    assert "has changed" not in cli("solvency", "--format", "csv").err
+    Path("banks.csv").write_text(BANKS.format(60))
+    assert shown().remarks["solvency"].startswith("Left out as out of date")
+    assert "has changed since the run" in cli("solvency", "--format", "csv").err
+
+
 def test_whatever_holds_a_closed_inputs_rows_is_as_closed(cli):
     previous = os.umask(0o022)
     try:

@@ -184,6 +184,43 @@ def test_a_bank_that_stops_sending_heads_every_output_until_it_is_dropped(cli):
     assert ("missing" in call.out + call.err, total(cli)) == (False, 200)
 
 
+@pytest.mark.usefixtures("quarters")
+def test_a_bank_that_has_left_keeps_its_past(cli):
+    drop = (*CRR, "--drop-bank", "B")
+    assert "also give --of-record" in cli("run", f"q/{MIDDLE}/a.csv", *drop).err
+    assert f"at {LAST}, without B" in cli("run", f"q/{LAST}/a.csv", *drop).err
+    assert "lacks B" in cli("prune", "--superseded").err
+    assert (of_record(), numbers()) == ([1, 2, 5], [1, 2, 3, 4, 5])
+    assert "names C, which no run" in cli("run", f"q/{LAST}", *CRR, "--drop-bank", "C").err
+
+
+@pytest.mark.usefixtures("quarters")
+def test_nights_do_not_repeat_a_past_date_that_they_cannot_drop_a_bank_from(cli):
+    Path(f"q/{MIDDLE}/b.csv").unlink()
+    for _ in range(2):
+        night(cli, "q", "--each-date", "--drop-bank", "B")
+    assert (of_record(), numbers()) == ([1, 2, 3], [1, 2, 3, 4])
+
+
+def test_another_book_that_came_first_to_a_date_gives_way(cli):
+    Path("other.csv").write_text("bank_id,exposure_id,borrower_id,drawn,pd\nA,X1,G1,5,0.01\n")
+    cli("run", register("first.csv", [100]), "--as-of", FIRST, *CRR)
+    assert f"shares no loan with {FIRST}" in cli("run", "other.csv", "--as-of", LAST, *CRR).err
+    assert f"No loan is that of the date before at {LAST}" in cli("trend", "--format", "csv").err
+    cli("run", register("last.csv", [200]), "--as-of", LAST, *CRR)
+    cli("run", "other.csv", "--as-of", LAST, *CRR)
+    assert (of_record(), total(cli)) == ([1, 3], 200)
+
+
+@pytest.mark.usefixtures("quarters")
+def test_a_what_if_that_came_first_to_a_date_does_not_move_the_trend(cli):
+    shutil.copytree(f"q/{LAST}", "new")
+    assert "no what-if" in cli("run", "new", "--as-of", "2026-03-31", *CRR, *NO_FACTOR).err
+    call = cli("trend", "--format", "json")
+    weights = [round(row["risk_weight"], 4) for row in call.rows if row["approach"] == "sa"]
+    assert (weights, "Overridden" in call.err) == ([0.5714] * 4, False)
+
+
 @pytest.mark.catalog
 def test_nights_with_no_date_remember_a_missing_bank(cli):
     files = [register(f"inbox/{bank}.csv", [100], bank) for bank in "AB"]
