@@ -78,7 +78,10 @@ class Study:
             if step.provision.level == "bank" and (in_irb or step.name != "output_floor")
         ]
         if unseen and not has_banks:
-            yield Note(f"The reform also changes {joined(unseen)}. To see that, give --banks")
+            yield Note(
+                f"The reform also changes {joined(unseen)}. That shows only with --banks, and all "
+                "the figures that both rule sets need"
+            )
         if dependent := [s.provision.title for s in self.steps if s.name in moving and not s.alone]:
             yield Note(
                 f"These have no meaning alone, and show only in sequence: {joined(dependent)}"
