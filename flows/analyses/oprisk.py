@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import setting, unsettled
+from sme_impact.flows.config.doubts import Unsettled, setting, unsettled
 from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
@@ -96,8 +96,8 @@ def _read(path: Path, layout: Path | None, headers: Mapping[str, str]) -> pl.Dat
         )
     try:
         table = complete(read_table(path, LOSSES_FILE, layout, headers), LOSSES_FILE.columns)
-    except DataRefused as refusal:
-        if "[columns]" not in str(refusal):
+    except Unsettled as refusal:
+        if not any(doubt.column for doubt in refusal.doubts):
             raise
         shortcut = "With no layout, --amount HEADER and --date HEADER name these two columns."
         raise DataRefused(f"{refusal}\n{shortcut}") from refusal

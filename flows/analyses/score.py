@@ -12,7 +12,7 @@ from sme_impact.flows.config.doubts import Unsettled
 from sme_impact.flows.config.layouts import did_you_mean, layout_beside
 from sme_impact.flows.intake.read import read_table
 from sme_impact.flows.messages import warn
-from sme_impact.reports.wording import counted, legible, listed
+from sme_impact.reports.wording import counted, legible, listed, quoted
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.inputs.score_model import INPUT, ScoreModel
@@ -48,13 +48,12 @@ def _read_named(
     try:
         return _read(path, columns)
     except Unsettled as refusal:
-        absent = [doubt.text for doubt in refusal.doubts if "no such column" in doubt.text]
-        if not absent:
+        if not (absent := [doubt for doubt in refusal.doubts if doubt.not_among]):
             raise
-        names = [name for name in columns if any(f'from "{name}"' in text for text in absent)]
-        has = absent[0].partition("It has:")[2]
+        names = [doubt.column.removeprefix(INPUT) for doubt in absent]
+        has = quoted(absent[0].not_among)
         raise DataRefused(
-            f"{path.name} has no column {listed(names)}. It has:{has} {cure}"
+            f"{path.name} has no column {listed(names)}. It has: {has}. {cure}"
         ) from None
 
 

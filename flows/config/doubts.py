@@ -20,6 +20,8 @@ class Doubt:
 
     text: str
     settings: tuple[str, ...]
+    column: str = ""  # Ours, if the doubt is which header holds it.
+    not_among: tuple[str, ...] = ()  # The file's headers, if the one that was named is not there.
 
 
 class Unsettled(DataRefused):

@@ -17,7 +17,12 @@ from sme_impact.flows.warehouse.analyses import out_of_date
 from sme_impact.flows.warehouse.catalog import mend_catalog
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.flows.warehouse.views import create_analysis_views, create_own_views, create_views
+from sme_impact.flows.warehouse.views import (
+    DAMAGED,
+    create_analysis_views,
+    create_own_views,
+    create_views,
+)
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.tables import TABLES
@@ -78,7 +83,7 @@ def query(sql: str, shown: StoredRun) -> Iterator[pl.DataFrame]:
         except duckdb.PermissionException as error:
             raise UsageError(f"query reads the results alone. {_FOR_MORE}") from error
         except (duckdb.Error, OSError) as error:  # Arrow reports a later batch's fault as OSError.
-            if "missing or damaged" in str(error):
+            if DAMAGED in str(error):
                 raise SmeImpactError(str(error)) from error
             for table in shown.files:  # DuckDB seldom says that a file is at fault, or which.
                 for path in shown.paths(table):

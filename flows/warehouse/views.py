@@ -21,6 +21,7 @@ Shape = tuple[ViewColumn, ...]
 Kept = dict[StoredRun, Path | None]  # Each run's later file of a table, or None for its own.
 
 ALL_RUNS = "All runs."  # By these words a catalog of any release is known as ours.
+DAMAGED = "is missing or damaged"  # An error that a view raises can carry nothing but words.
 _EACH_DATE = "The run of record of each reference date."
 _UNION = " UNION ALL BY NAME "
 # A union costs the square of its parts. A column named after its date makes one every night.
@@ -125,7 +126,7 @@ def _create(
     except duckdb.Error:
         # A damaged file spoils its own table, with a clear error, and no other.
         fault = literal(
-            f"A file of {view} is missing or damaged. `sme-impact verify` names it; "
+            f"A file of {view} {DAMAGED}. `sme-impact verify` names it; "
             "once it is restored, run `sme-impact catalog`."
         )
         columns = ", ".join(f"error({fault}) AS {identifier(name)}" for name in comments)

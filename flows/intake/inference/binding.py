@@ -60,12 +60,14 @@ class _Binder:
         self.warnings: list[str] = []
         self.in_doubt: set[str] = set()
         self.ruled_out: set[int] = set()
+        self.why_not: dict[str, list[str]] = {}  # By column, why its likely headers are ruled out.
         self.headers_listed = False  # One refusal lists them once.
         self.needs = [*((name,) for name in spec.table.required), *spec.table.one_of]
 
-    def _doubt(self, name: str, text: str, *headers: str) -> None:
+    def _doubt(self, name: str, text: str, *headers: str, not_among: tuple[str, ...] = ()) -> None:
         self.in_doubt.add(name)
-        self.doubts.append(Doubt(text, (setting("columns", name, *dict.fromkeys(headers)),)))
+        line = setting("columns", name, *dict.fromkeys(headers))
+        self.doubts.append(Doubt(text, (line,), name, not_among))
 
     def _spare(self) -> list[int]:
         taken = {*self.places.values(), *self.ruled_out}
@@ -93,7 +95,7 @@ class _Binder:
         text += f"{did_you_mean(given, self.headers)}. It has: {quoted(self.headers)}."
         self.headers_listed = True
         near = [header for header in self.headers if did_you_mean(given, [header])]
-        return self._doubt(name, text, *near, *self._proposed(name), "")
+        return self._doubt(name, text, *near, *self._proposed(name), "", not_among=(*self.headers,))
 
     def _twins(self, name: str, headers: list[str]) -> DataRefused:
         return DataRefused(
@@ -147,6 +149,7 @@ class _Binder:
                 cure = "Add a column of true and false, or else no loan is marked as in default."
                 return self._doubt(name, f"c{words} {cure}", *self._proposed(name), "")
             self.warnings.append(f"C{words}")
+            self.why_not.setdefault(name, []).append(f"C{words}")
         return None
 
     def _weigh_rivals(self, place: int, found: dict[int, Guess]) -> None:
@@ -194,11 +197,10 @@ class _Binder:
             figures = [header for header in self.headers if header.replace(".", "").isdigit()]
             if len(set(figures)) < len(figures):
                 raise DataRefused(f"{self.spec.name} seems to have no header row. Add one.")
-            reasons = [each for each in self.warnings if each.endswith(f"is not {names[0]}.")]
             text = f"there is no column {' or '.join(names)}."
             listed = [] if self.headers_listed else [f"It has: {quoted(self.headers)}."]
             self.headers_listed = True
-            text = " ".join([text, *reasons, *listed])
+            text = " ".join([text, *self.why_not.get(names[0], ()), *listed])
             wanted = (name for name in names if self.layout.columns.get(name) != "")
             name, headers = next(
                 ((name, found) for name in wanted if (found := self._proposed(name))), (None, [])
