@@ -98,7 +98,7 @@ def with_facts(
 
 def finish(calc: Calculation) -> tuple[Calculation, Splits]:
     """From the facts and BORROWER_TOTALS to the results, and how protections split each loan."""
-    context = before_cover(calc).context
+    context = pre_crm(calc).context
     splits = add_cover(calc, weigh)
     if context.actual:
         calc.add(**{name: under_own_approach(name.partition("_")[0]) for name in OF_ACTUAL})
@@ -126,14 +126,14 @@ def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     schema = pl.Schema({"row": pl.UInt32, "column": pl.String, "key": pl.String})
     uses = [
         (row, column, key)
-        for column, key, where in before_cover(with_facts(rows, context, citing=True)).cited
+        for column, key, where in pre_crm(with_facts(rows, context, citing=True)).cited
         if key in context.rules.sources and context.rules.figure(key) is not None
         for row in where.arg_true()
     ]
     return pl.DataFrame(uses, schema, orient="row").sort("row", maintain_order=True)
 
 
-def before_cover(calc: Calculation) -> Calculation:
+def pre_crm(calc: Calculation) -> Calculation:
     """Each loan's weights, on its borrower and its property alone."""
     add_segments(calc)
     add_supporting_factor(calc)

@@ -24,7 +24,12 @@ from sme_impact.flows.messages import listening
 from sme_impact.flows.orchestration.connection import connected
 from sme_impact.flows.orchestration.deployment import Deployment
 from sme_impact.flows.orchestration.nightly import Night, nightly
-from sme_impact.flows.orchestration.recording import PrefectRunner, Screen, announce, quiet_task
+from sme_impact.flows.orchestration.recording import (
+    LocalResult,
+    PrefectRunner,
+    announce,
+    quiet_task,
+)
 from sme_impact.flows.orchestration.watch import in_background
 from sme_impact.flows.run.manifest import StillWritten
 from sme_impact.flows.run.request import DEFAULT_RULES
@@ -47,13 +52,13 @@ def scheduled_night() -> None:
     """Assess the registers in an inbox under SA, IRB-F and IRB-A."""
     in_background(_end_with_schedule)
     logging.raiseExceptions = False  # The schedule tells of an outage, in its own words.
-    screen = Screen()
+    result = LocalResult()
 
     def attempt() -> None:
         try:
-            screen.do(lambda: _logged(AS_JSON.validate_json(os.environ[NIGHT_VARIABLE])))
+            result.do(lambda: _logged(AS_JSON.validate_json(os.environ[NIGHT_VARIABLE])))
         except SmeImpactError:
-            tell(f"Error: {screen.error}", "red")
+            tell(f"Error: {result.error}", "red")
             raise
 
     quiet_task(
@@ -61,9 +66,9 @@ def scheduled_night() -> None:
         NIGHTLY,
         retries=len(RETRY_SECONDS),
         retry_delay_seconds=RETRY_SECONDS,
-        retry_condition_fn=lambda *_: _is_transient(screen.error),
+        retry_condition_fn=lambda *_: _is_transient(result.error),
     )()
-    announce(screen.output())
+    announce(result.output())
 
 
 def _end_with_schedule() -> None:

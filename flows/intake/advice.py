@@ -17,10 +17,10 @@ from sme_impact.flows.config.layouts import pasted
 from sme_impact.flows.config.toml_files import DATA
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import in_threads
-from sme_impact.flows.intake.cures import CURABLE, cures
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.register import load, validate
 from sme_impact.flows.intake.sources import Source, read_scale, scale_file
+from sme_impact.flows.intake.suggestions import CURABLE, suggestions
 from sme_impact.schemas.errors import SmeImpactError
 from sme_impact.schemas.inputs.register import FAULT
 from sme_impact.schemas.table import Column, complete
@@ -97,7 +97,7 @@ class Adviser:
         if not grounds_to_refuse(read, rejected, self.max_rejected):
             return []
         cells = cells.group_by("field", "code", "cell").sum().sort("field", "code", "cell")
-        return list(cures(cells, parts[0].plan, sum(part.rows for part in parts)))
+        return list(suggestions(cells, parts[0].plan, sum(part.rows for part in parts)))
 
 
 def _faults(part: Part) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:

@@ -28,7 +28,7 @@ from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError, r
 
 
 @dataclass
-class Screen:
+class LocalResult:
     """Keeps some work's output and error in this process: a library's error may quote a row."""
 
     progress: Progress = field(default_factory=Progress)
@@ -42,7 +42,8 @@ class Screen:
         except Exception as error:
             resume_interruption(error)
             self.error = error
-        raise _screened(self.error)  # Outside the handler, so that it has no cause to be logged.
+        # Outside the handler, so that it has no cause to be logged.
+        raise _without_rows(self.error)
 
     def output(self) -> Any:
         if self.outputs:
@@ -54,7 +55,7 @@ class Screen:
 class _Caller:
     """A thread that waits for a flow, and does its work for it."""
 
-    screen: Screen
+    result: LocalResult
     context: Future[Context] = field(default_factory=Future)  # The flow's, once it has started.
     done: Future[None] = field(default_factory=Future)
 
@@ -69,11 +70,11 @@ class PrefectRunner(Runner):
 
     def call(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
         def as_task(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
-            screen = Screen()
-            step = quiet_task(lambda: screen.do(lambda: work(*args, **kwargs)), work.__name__)
+            result = LocalResult()
+            step = quiet_task(lambda: result.do(lambda: work(*args, **kwargs)), work.__name__)
             step.description = work.__doc__
             self._last = step(return_state=True, wait_for=[self._last] if self._last else None)
-            return screen.output()
+            return result.output()
 
         return as_task
 
@@ -100,13 +101,13 @@ class _AheadRunner(PrefectRunner):
     """
 
     def __init__(self, caller: _Caller, flow_started: Callable[[], bool]) -> None:
-        super().__init__(caller.screen.progress)
+        super().__init__(caller.result.progress)
         self._caller, self._flow_started = caller, flow_started  # Which waits until it is known.
-        self._unrecorded: list[tuple[Callable[..., Any], Screen]] = []
+        self._unrecorded: list[tuple[Callable[..., Any], LocalResult]] = []
 
     def do(self, work: Callable[[Runner], object]) -> None:
         try:
-            self._caller.screen.do(lambda: work(self))
+            self._caller.result.do(lambda: work(self))
         except SmeImpactError:
             self._catch_up()  # A failure is recorded too.
             raise
@@ -114,10 +115,10 @@ class _AheadRunner(PrefectRunner):
 
     def call(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
         def ahead(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
-            self._unrecorded.append((work, screen := Screen()))
+            self._unrecorded.append((work, result := LocalResult()))
             with suppress(SmeImpactError):
-                screen.do(lambda: work(*args, **kwargs))
-            return screen.output()
+                result.do(lambda: work(*args, **kwargs))
+            return result.output()
 
         is_due = self._caller.context.done() or work.__name__ == "publish"
         return self._in_flow(work) if is_due and self._catch_up() else ahead
@@ -130,9 +131,9 @@ class _AheadRunner(PrefectRunner):
         if not self._flow_started():
             return False
         while self._unrecorded:
-            work, screen = self._unrecorded.pop(0)
+            work, result = self._unrecorded.pop(0)
             with suppress(Exception):  # The step's own error, which was raised in its time.
-                self._in_flow(update_wrapper(partial(screen.output), work))()
+                self._in_flow(update_wrapper(partial(result.output), work))()
         return True
 
 
@@ -144,13 +145,13 @@ def quiet_task(work: Callable[[], None], name: str, **options: Any) -> Any:
 def record(work: Callable[[Runner], object]) -> str | None:
     """Do a flow's work. Gives the identifier of the run that it published, if any."""
     caller = _CALLER.get()
-    screen = caller.screen if caller else Screen()
+    result = caller.result if caller else LocalResult()
     if caller:
         caller.context.set_result(copy_context())
         caller.done.result()
     else:
-        screen.do(lambda: work(PrefectRunner()))
-    return announce(screen.output())
+        result.do(lambda: work(PrefectRunner()))
+    return announce(result.output())
 
 
 def call_flow(
@@ -164,7 +165,7 @@ def call_flow(
     The flow, which waits for the server, runs in the background. Its steps, which never do, run in
     this thread, where Ctrl-C arrives.
     """
-    caller, opened = _Caller(Screen(progress)), server.opened
+    caller, opened = _Caller(LocalResult(progress)), server.opened
     fault: str | None = None
 
     def run_flow() -> None:
@@ -191,7 +192,7 @@ def call_flow(
         if isinstance(runner, _AheadRunner):
             runner.do(work)
         elif flow_started():
-            caller.context.result().run(caller.screen.do, lambda: work(runner))
+            caller.context.result().run(caller.result.do, lambda: work(runner))
         else:
             raise SmeImpactError(
                 f"The Prefect server could not start the flow ({fault or 'it was turned down'}). "
@@ -200,14 +201,14 @@ def call_flow(
         caller.done.set_result(None)
     except BaseException as error:
         caller.done.set_exception(error)
-        if not (caller.screen.error and isinstance(error, Exception)):
+        if not (caller.result.error and isinstance(error, Exception)):
             raise
     finally:
         if not opened or opened.done():  # Ctrl-C does not wait for a server to start.
             fault = fault or server.watch.wait(recorded)
-    if fault and caller.screen.outputs:  # The run is published, whatever became of the server.
+    if fault and caller.result.outputs:  # The run is published, whatever became of the server.
         warn(f"Prefect could not record the end of this run ({fault}).")
-    return caller.screen.output()
+    return caller.result.output()
 
 
 def announce(run: object) -> str | None:
@@ -227,7 +228,7 @@ def announce(run: object) -> str | None:
     return run.run_id
 
 
-def _screened(error: Exception) -> SmeImpactError:
+def _without_rows(error: Exception) -> SmeImpactError:
     for kind in (DataRefused, UsageError, SmeImpactError):
         if isinstance(error, kind):
             return kind(str(error))

@@ -28,8 +28,8 @@ from sme_impact.transforms.credit.calculation import NULL, Calculation
 from sme_impact.transforms.credit.links import coded, in_loan_order
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
 from sme_impact.transforms.summaries.tables import Tally, tally
-from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, keys_of, settle
-from sme_impact.transforms.validation.links import PLACED, claims_of, settle_links
+from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, accept_loans, keys_of
+from sme_impact.transforms.validation.links import PLACED, accept_links, claims_of
 from sme_impact.transforms.validation.rejects import (
     as_rejects,
     tally_causes,
@@ -56,7 +56,7 @@ class Validated(NamedTuple):
     has_approaches: bool = False
 
 
-class _Settled(NamedTuple):
+class _Accepted(NamedTuple):
     loans: Reweigher  # The accepted ones, with their protections.
     faulty: pl.DataFrame
     faulty_links: pl.DataFrame
@@ -90,11 +90,9 @@ class Partitions:
         self.rows = Exchange(scratch and scratch / "rows", count)
         self.links = Exchange(scratch and scratch / "placed", count)
         self.conflicts = Exchange(scratch and scratch / "conflicts", len(intake.parts))
-        self.waiting = Exchange(
-            scratch and scratch / "waiting", 1
-        )  # Links, until they have a home.
-        self.homes = Exchange(scratch and scratch / "homes", len(intake.link_parts))
-        self._begun: dict[int, _Settled] = {}  # In memory, what `bank_totals` has done already.
+        self.waiting = Exchange(scratch and scratch / "waiting", 1)  # Links, until they are placed.
+        self.placements = Exchange(scratch and scratch / "placements", len(intake.link_parts))
+        self._begun: dict[int, _Accepted] = {}  # In memory, what `bank_totals` has done already.
 
     def validate_part(self, number: int, bundle: list[Part]) -> Validated:
         """Send a part's rows to their partitions, and leave their keys."""
@@ -130,25 +128,27 @@ class Partitions:
         marked = rows.drop(*CONFLICT, strict=False).join(found, "part_row", "left")
         return self._send(number, marked.sort("part_row"))
 
-    def find_homes(self, keys: Sequence[Stored], links: Sequence[Stored], budget: Budget) -> None:
+    def place_links(self, keys: Sequence[Stored], links: Sequence[Stored], budget: Budget) -> None:
         """Tell each part of the protections where the loan of each of its links went."""
         for number, found in enumerate(self._ask(PLACED, budget, loans=keys, links=links)):
-            self.homes.send(number, found, pl.col("part"))
+            self.placements.send(number, found, pl.col("part"))
 
     def send_links(self, number: int) -> None:
         """Send each link to its loan's partition. One with no loan may go anywhere."""
-        links, homes = self.waiting.sent_by(number), self.homes.gather(number)
+        links, placements = self.waiting.sent_by(number), self.placements.gather(number)
         assert links is not None
-        assert homes is not None
-        placed = links.hstack(homes.sort("row").drop("part", "row"))
-        self.links.send(number, placed, pl.coalesce("home", pl.col("line") % len(self.numbers)))
+        assert placements is not None
+        placed = links.hstack(placements.sort("row").drop("part", "row"))
+        self.links.send(
+            number, placed, pl.coalesce("partition_id", pl.col("line") % len(self.numbers))
+        )
         self.waiting.forget(number)
 
     def bank_totals(self, context: Context, number: int) -> pl.DataFrame:
-        settled = self._settled(number)
+        accepted = self._accepted(number)
         if self.scratch is None:
-            self._begun[number] = settled
-        return settled.loans.bank_totals(context)
+            self._begun[number] = accepted
+        return accepted.loans.bank_totals(context)
 
     def weigh_partition(
         self, context: Context, store: Store | None, number: int
@@ -164,7 +164,7 @@ class Partitions:
         self, context: Context, number: int, *, stored: bool
     ) -> tuple[dict[str, pl.DataFrame], Tally, pl.DataFrame]:
         begun = self._begun.pop(number, None)
-        loans, faulty, faulty_links = begun or self._settled(number)
+        loans, faulty, faulty_links = begun or self._accepted(number)
         calc, splits = loans.in_parts(context)
         protections = protections_table(calc, splits)
         rejects, lost_links = as_rejects(faulty), as_rejects(faulty_links)
@@ -194,12 +194,12 @@ class Partitions:
 
     def _send(self, number: int, rows: pl.DataFrame) -> Stored:
         owner = pl.coalesce(name for name in _OWNERS if name in rows.columns)
-        home = self.rows.receiver_of(pl.col("bank_id"), owner)
-        self.rows.send(number, rows, home)
+        partition_id = self.rows.receiver_of(pl.col("bank_id"), owner)
+        self.rows.send(number, rows, partition_id)
         keys = keys_of(rows).with_columns(part=pl.lit(number), row=rows["part_row"])
         if self.linked:
             places = complete(rows, REGISTER | CONFLICT).select(
-                home=home,
+                partition_id=partition_id,
                 committed=pl.col("drawn").abs() + pl.col("undrawn").abs().fill_null(0.0),
                 is_alone=pl.col("copies").is_null(),
             )
@@ -224,14 +224,14 @@ class Partitions:
                     duck.register(name, pl.concat(frames).to_arrow())
             yield from batches(duck.sql(sql))
 
-    def _settled(self, number: int) -> _Settled:
+    def _accepted(self, number: int) -> _Accepted:
         rows = self.rows.take(number)
         none = complete(pl.DataFrame(schema={"file": pl.String}), ORIGIN)
-        loans, faulty = settle(none if rows is None else rows.drop("part_row"))
+        loans, faulty = accept_loans(none if rows is None else rows.drop("part_row"))
         if self.approaches is not None:
             loans = with_approaches(complete(loans, LOAN), self.approaches)
         if (links := self.links.take(number)) is None:
-            return _Settled(Reweigher(loans), faulty, none)
-        links, lost = settle_links(links, loans)
+            return _Accepted(Reweigher(loans), faulty, none)
+        links, lost = accept_links(links, loans)
         linked = Reweigher(loans, in_loan_order(links))
-        return _Settled(linked, faulty, lost.with_columns(drawn="value"))
+        return _Accepted(linked, faulty, lost.with_columns(drawn="value"))

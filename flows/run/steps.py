@@ -163,7 +163,7 @@ def check_across_rows(job: Job) -> None:
     for part, keys in zip(parts, job.executor(job.partitions.mark_conflicts, parts), strict=True):
         job.keys[part] = keys
     if job.links:
-        job.partitions.find_homes(job.keys, job.links, job.request.budget)
+        job.partitions.place_links(job.keys, job.links, job.request.budget)
         job.executor(job.partitions.send_links, range(len(job.links)))
     job.keys, job.links = [], []
 

@@ -23,8 +23,8 @@ from sme_impact.transforms.explain.standardised import explain_basel1, explain_s
 from sme_impact.transforms.weigh import (
     Context,
     applied_rules,
-    before_cover,
     finish,
+    pre_crm,
     register_of,
     risk_weights,
     with_facts,
@@ -51,7 +51,7 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.D
     totalled = _with_bank_figures(totalled, party.filter(own).row(0, named=True), context)
     cited = applied_rules(totalled, context).select("column", "key").rows()
     covered, splits = finish(with_facts(totalled, context))
-    bare = before_cover(with_facts(totalled, context)).rows
+    bare = pre_crm(with_facts(totalled, context)).rows
     row = bare.with_columns(covered.rows["flags"]).row(0, named=True)
     pledged = [link for link in covered.links.to_dicts() if link["type"] in PROPERTY]
     row["one_first_lien"] = all(link["of_register"] and not link["liens"] for link in pledged)

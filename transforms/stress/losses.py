@@ -19,7 +19,7 @@ from sme_impact.transforms.mitigation.providers import GUARANTEED
 from sme_impact.transforms.weigh import (
     Context,
     Reweigher,
-    before_cover,
+    pre_crm,
     risk_weights,
     with_facts,
 )
@@ -121,7 +121,7 @@ def _counted_once(weighed: pl.DataFrame, rows: pl.DataFrame, context: Context) -
         and (failed := weighed.select(FAILED.arg_true())).height
     ):
         places = failed.to_series()
-        weights = before_cover(with_facts(rows[places], context)).rows["rw_sa"]
+        weights = pre_crm(with_facts(rows[places], context)).rows["rw_sa"]
         written_off = (LOSS * weights.clear(rows.height).scatter(places, weights)).fill_null(0.0)
     for name in APPROACHES:
         counted, released = pl.lit(0.0), written_off

@@ -1,6 +1,6 @@
 """The checks that need more than one row: repeated identifiers, and who belongs to which group.
 
-DuckDB runs `CONFLICTS` on the whole register's keys. `settle` then acts on its answer, one
+DuckDB runs `CONFLICTS` on the whole register's keys. `accept_loans` then acts on its answer, one
 partition at a time.
 """
 
@@ -64,14 +64,14 @@ def keys_of(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def settle(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def accept_loans(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The accepted rows, with all the columns that `weigh` needs; and the rows at fault.
 
     `rows` holds whole borrowers and groups, with identical rows in file order. Those in conflict
     have the columns of CONFLICT.
     """
     rows = complete(rows, REGISTER | CONFLICT)
-    rows = _settle_groups(_reject_repeats(rows)).drop(*CONFLICT)
+    rows = _resolve_groups(_reject_repeats(rows)).drop(*CONFLICT)
     faulty = complete(rows.clear(), FAULT)
     if "code" in rows.columns and rows["code"].count():
         faulty = rows.filter(_LOST)
@@ -103,7 +103,7 @@ def _reject_repeats(rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-def _settle_groups(rows: pl.DataFrame) -> pl.DataFrame:
+def _resolve_groups(rows: pl.DataFrame) -> pl.DataFrame:
     if not rows["first_group"].count():
         return rows.with_columns(group_used="group_id")
     # A borrower counts whole in its group, even where only some of its rows name the group.

@@ -1,6 +1,6 @@
 """The checks of protections that need more than one row, and the sharing of an item among loans.
 
-DuckDB runs `PLACED` on all the links and the register's keys. `settle_links` then acts on its
+DuckDB runs `PLACED` on all the links and the register's keys. `accept_links` then acts on its
 answer, one partition at a time.
 """
 
@@ -15,14 +15,14 @@ from sme_impact.transforms.credit.links import with_rows
 from sme_impact.transforms.validation.across_rows import reject
 
 # `links` has `claims_of` each link, and its `part` and `row`.
-# `loans` has each row's `home` partition, its drawn plus undrawn as `committed`, and whether it
+# `loans` has each row's `partition_id`, its drawn plus undrawn as `committed`, and whether it
 # `is_alone` with its identifier. A rejected loan or link keeps its claim on a shared item, so that
 # the others are never covered too well.
 PLACED = """
     WITH known AS (  -- A row a loan. Only the few repeated ones need grouping.
-        SELECT bank_id, exposure_id, home, committed FROM loans WHERE is_alone
+        SELECT bank_id, exposure_id, partition_id, committed FROM loans WHERE is_alone
         UNION ALL
-        SELECT bank_id, exposure_id, max(home), max(committed)
+        SELECT bank_id, exposure_id, max(partition_id), max(committed)
         FROM loans WHERE NOT is_alone GROUP BY ALL
     ), placed AS MATERIALIZED (
         FROM links LEFT JOIN known USING (bank_id, exposure_id)
@@ -45,7 +45,7 @@ PLACED = """
             min(value) <> max(value) OR min(hash(type)) <> max(hash(type)) AS item_differs
         FROM claims GROUP BY ALL
     )
-    SELECT part, row, home, committed, COLUMNS('^item_')
+    SELECT part, row, partition_id, committed, COLUMNS('^item_')
     FROM placed
     LEFT JOIN (
         SELECT part, row, COLUMNS('^item_') FROM shared JOIN items USING (bank_id, protection_id)
@@ -53,7 +53,7 @@ PLACED = """
 """
 
 _KEY = PROTECTIONS_FILE.key
-_PLACING = ("home", "committed", "^item_.*$")
+_PLACING = ("partition_id", "committed", "^item_.*$")
 
 
 def claims_of(links: pl.DataFrame) -> pl.DataFrame:
@@ -63,17 +63,17 @@ def claims_of(links: pl.DataFrame) -> pl.DataFrame:
     return links.select(*_KEY, *terms, item=item)
 
 
-def settle_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def accept_links(links: pl.DataFrame, loans: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The accepted links, with their `share` and their `row` in `loans`; and those at fault."""
     links = with_rows(complete(links, FAULT), loans)
     named = col("exposure_id").is_not_null()
     faults = {
         ("exposure_id", "unknown_loan"): (
-            named & col("home").is_null(),
+            named & col("partition_id").is_null(),
             pl.format("no loan has bank_id {} and exposure_id {}: check both", *LOAN),
         ),
         ("exposure_id", "loan_rejected"): (
-            col("home").is_not_null() & col("row").is_null(),
+            col("partition_id").is_not_null() & col("row").is_null(),
             pl.format("its loan {} was rejected: correct the register", "exposure_id"),
         ),
         ("protection_id", "conflicting_item"): (

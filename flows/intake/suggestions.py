@@ -29,7 +29,7 @@ CURABLE = [*_FAULTS, "no_rate", "no_rating", "missing"]
 _MOST_CODES = 20
 
 
-def cures(cells: pl.DataFrame, plan: Plan, rows: int) -> Iterator[Doubt]:
+def suggestions(cells: pl.DataFrame, plan: Plan, rows: int) -> Iterator[Doubt]:
     """`cells` has the `len` of each `field`, `code` and `cell` among the file's `rows`."""
     for (name, code), found in cells.group_by("field", "code", maintain_order=True):
         if code not in CURABLE or (field := plan.fields.get(name)) is None:
