@@ -83,6 +83,7 @@ def against_rwa_calc(repeats: int) -> None:
 
 def against_floor(repeats: int) -> None:
     floor = (
+        "SET preserve_insertion_order = false;"  # A run keeps no order either.
         f"COPY (FROM '{OUT}/runs/*/results/*.parquet') TO '{BENCH}/floor.parquet'"
         " (COMPRESSION zstd, COMPRESSION_LEVEL 1)"
     )
