@@ -20,7 +20,22 @@ settings.load_profile("seeded")
 
 gc.set_threshold(200_000)  # As the command does: the libraries are large, and slow to search.
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+HERE = Path(__file__).resolve().parent
+SHARED = HERE.parents[1] / "shared"
+
+# These publish runs by the hundred, so they are left to `make test-slow`.
+WHOLE_RUNS = (
+    *("flows/analyses/", "flows/orchestration/", "flows/run/", "flows/warehouse/", "stored/"),
+    *("flows/test_", "flows/cli/test_failures.py"),
+)
+
+
+@pytest.hookimpl(tryfirst=True)  # Before -m selects.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        name = item.path.resolve().relative_to(HERE).as_posix()
+        if name.startswith(WHOLE_RUNS) and name != "flows/run/test_study.py":
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

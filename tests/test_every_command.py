@@ -1,0 +1,72 @@
+"""A user's first day on the demo, so that `make test` takes each command from end to end."""
+
+import os
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+import typer
+
+from sme_impact.flows.cli.main import _app
+from support.reports import page_text
+from support.stored import QUICK, run_folders
+
+# Each with words that its answer must hold.
+QUESTIONS = {
+    "regimes": "basel2",
+    "impact --from crr --to crr3": "Going from crr to crr3",
+    "stress --scenario severe": "Loss",
+    "solvency": "Capital ratios",
+    "compare": "as of 2024-12-31",
+    "trend": "2025-12-31",
+    "migration": "exit",
+    "backtest": "AUC",
+    "peers": "PD",
+    "reconcile": "RWA",
+    "template C07.00": "C07.00",
+    "concentration": "HHI",
+    "economic-capital": "VaR",
+    "rules crr3": "output_floor",
+    "runs": "2024-12-31",
+    "report": "report.html",
+}
+# `schedule` needs a server. The others have quick tests of their own.
+ELSEWHERE = {"schedule", "study", "oprisk", "score"}
+
+
+def test_every_command_answers_on_the_demo(cli):
+    used = set()
+
+    def ask(*words):
+        used.add(words[0])
+        call = cli(*words)
+        assert call.status == 0, (words, call.err)
+        return call
+
+    ask("sample", "demo", "--system", "--rows", 600)
+    os.chdir("demo")
+    for quarter in Path("quarters").iterdir():
+        if quarter.name not in ("2024-12-31", "2025-12-31"):  # A year apart, for a cohort.
+            shutil.rmtree(quarter)
+    files = sorted(p for p in Path("quarters/2025-12-31").iterdir() if len(p.suffixes) == 1)
+    loans = pl.concat(pl.read_csv(path, columns=["exposure_id", "drawn"]) for path in files)
+    reporting = pl.read_csv(files[0], infer_schema=False).with_columns(reported_rwa="drawn")
+    reporting.write_csv(files[0])
+    assert "drawn" in ask("check", files[0]).out
+    ask("run", "quarters", "--each-date", *QUICK)
+    [row] = ask("query", "SELECT sum(drawn) AS drawn FROM results", "--format", "json").rows
+    assert row["drawn"] == pytest.approx(loans["drawn"].sum())
+
+    assert "rwa_sa" in ask("explain", loans["exposure_id"][0]).out
+    for question, words in QUESTIONS.items():
+        assert words in ask(*question.split()).out, question
+    assert "Going from crr to crr3" in page_text(Path("results/analyses", run_folders()[-1].name))
+
+    night = ask("nightly", "quarters", "--each-date", "--settle", 0, *QUICK)
+    assert "Unchanged, so not run again" in night.err
+    assert "identical" in ask("rerun", "latest", *QUICK).out
+    assert "Removed 1 run" in ask("prune", "--keep", 1).err
+    ask("catalog")
+    ask("verify")
+    assert used | ELSEWHERE == set(typer.main.get_command(_app([])).commands)
