@@ -1,10 +1,8 @@
 """From what a user names to the registers of a run, each with its layout and rating scale."""
 
-import glob
 import os
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -22,26 +20,20 @@ from sme_impact.flows.config.layouts import (
     read_layout,
 )
 from sme_impact.flows.config.score_models import read_model
-from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.flows.config.toml_files import DATA
 from sme_impact.flows.files import is_companion, is_temporary
 from sme_impact.flows.intake.formats.datasets import column_folders, is_part
 from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
-from sme_impact.reports.wording import legible
-from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.flows.intake.paths import distinct, expand, listing, refuse_unsaved, short_names
+from sme_impact.flows.intake.scales import read_scale, read_scales, scale_file
+from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.layout import FileOptions, Layout
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
-from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE, SCALE_FILE, RatingScale
+from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.inputs.reading import Holds
 from sme_impact.schemas.inputs.register import REGISTER_FILE
 from sme_impact.schemas.inputs.score_model import INPUT, ScoreModel
 
-# With one of these in it, a folder's files are not the table.
-_NOT_AS_THEY_STAND = {
-    "_delta_log": "is a Delta table, whose files include deleted rows. Export it as Parquet.",
-    ".hoodie": "is a Hudi table, whose files include deleted rows. Export it as Parquet.",
-    "_temporary": "has a folder _temporary: Spark has not finished writing it. Ask for it again.",
-}
 _PROTECTIONS = re.compile(r"(.+)\.protections\.[^.]+(\.(gz|bz2|xz|zip))?", re.IGNORECASE)
 
 
@@ -104,8 +96,8 @@ def find_sources(
         raise UsageError("A file's name is empty. Name a file, a folder or a glob.")
     common = layout_file(layout) if layout is not None else None
     read_layout(common)  # A faulty layout is an error even if no file needs it.
-    files = _distinct([file for path in paths for file in _expand(Path(path))])
-    named = _distinct([file for path in protections for file in _protections_in(Path(path))])
+    files = distinct([file for path in paths for file in expand(Path(path))])
+    named = distinct([file for path in protections for file in _protections_in(Path(path))])
     files = [file for file in files if not any(map(file.samefile, besides))]
     files, linked = _split_off_protections(files, named)
     layout_paths = {file: _layout_for(file) or common for file in files}
@@ -123,14 +115,14 @@ def find_sources(
 
     groups: dict[tuple[Path, str], list[Path]] = {}
     for file in (*files, *linked):
-        _refuse_unsaved(file)
+        refuse_unsaved(file)
         read = layouts[layout_paths[file]] if file in layout_paths else Layout()
         home = file.parent if read.file.format == "anacredit" else _home(file)
         written = read.model_dump_json() if file in layout_paths else ""
         groups.setdefault((home, written), []).append(file)
 
-    scales, alone = _scales(layouts), set(_distinct(list(map(Path, (*paths, *protections)))))
-    names = _names([_shown(home, group) for (home, _), group in groups.items()])
+    scales, alone = read_scales(layouts), set(distinct(list(map(Path, (*paths, *protections)))))
+    names = short_names([_shown(home, group) for (home, _), group in groups.items()])
     sources: list[Source] = []
     owners: dict[Path, str] = {}
     for name, ((home, _), group) in zip(names, groups.items(), strict=True):
@@ -150,7 +142,7 @@ def find_sources(
 
 
 def _protections_in(path: Path) -> list[Path]:
-    if files := list(_expand(path)):
+    if files := list(expand(path)):
         return files
     raise UsageError(f"There is no file of protections in {path}. Check the path.")
 
@@ -190,11 +182,11 @@ def _split_off_protections(files: list[Path], named: list[Path]) -> tuple[list[P
         file
         for folder in sorted({stem.parent for stem in stems})
         if os.access(folder, os.R_OK)
-        for path in _listing(folder)
+        for path in listing(folder)
         if _is_protections(path) and _stem(path) in stems
-        for file in _expand(path)
+        for file in expand(path)
     ]
-    return registers, _distinct([*named, *filter(_is_protections, files), *beside])
+    return registers, distinct([*named, *filter(_is_protections, files), *beside])
 
 
 def _is_protections(path: Path) -> bool:
@@ -235,121 +227,3 @@ def _score_model(layout: Layout, path: Path | None) -> ScoreModel | None:
     if model.overstated:
         raise UsageError(f"{path}: {model.overstated}")
     return model
-
-
-def _expand(path: Path) -> Iterator[Path]:
-    if path.is_dir():
-        for mark, fault in _NOT_AS_THEY_STAND.items():
-            if (path / mark).is_dir():
-                raise DataRefused(f"{path} {fault}")
-        yield from _registers_among(_listing(path))
-    elif path.is_file():
-        if not path.name.endswith(SUFFIX):  # The shell's `inbox/*` brings the layouts along.
-            yield path
-    elif path.exists():
-        raise UsageError(f"{path} is a pipe or a device. Save its content to a file first.")
-    elif path.is_symlink():
-        raise UsageError(f"{path} is a link that leads to no file. Mend or remove it.")
-    elif matches := sorted(glob.glob(str(path.expanduser()), recursive=True)):  # noqa: PTH207
-        yield from _registers_among(list(map(Path, matches)))
-    else:
-        raise UsageError(f"There is no file {path}. Check the path.")
-
-
-def _listing(folder: Path) -> list[Path]:
-    try:
-        return sorted(folder.iterdir())
-    except OSError as error:
-        raise UsageError(f"Cannot list {folder}: {error.strerror}.") from error
-
-
-def _registers_among(paths: list[Path]) -> Iterator[Path]:
-    for path in paths:
-        if is_temporary(path) or (path.is_file() and is_companion(path)):
-            continue
-        is_results = (path / "runs").is_dir() and any(
-            (path / mark).exists() for mark in ("impact.duckdb", "refused")
-        )
-        if not is_results:
-            yield from _expand(path)
-
-
-def _distinct(files: list[Path]) -> list[Path]:
-    """Each file once, however it was spelt or linked."""
-    first: dict[Path, Path] = {}
-    for file in files:
-        first.setdefault(file.resolve(), Path(os.path.normpath(file.parent.resolve() / file.name)))
-    return list(first.values())
-
-
-def _refuse_unsaved(file: Path) -> None:
-    if not os.access(file, os.R_OK):
-        raise UsageError(f"Cannot read {file}: permission denied.")
-    if file.with_name(file.name + ".wal").exists():
-        raise DataRefused(
-            f"{file.name} has changes that are still in {file.name}.wal. Close the program that "
-            "has it open, or open it in DuckDB and run CHECKPOINT."
-        )
-
-
-def _names(paths: list[Path]) -> list[str]:
-    """Base names, with as many folders in front as it takes to tell them apart."""
-    names = [path.name for path in paths]
-    for depth in range(2, max(len(path.parts) for path in paths) + 1):
-        seen = Counter(names)
-        names = [
-            name if seen[name] == 1 else "/".join(path.parts[-depth:])
-            for name, path in zip(names, paths, strict=True)
-        ]
-    names = list(map(legible, names))
-    return [
-        name if names.count(name) == 1 else f"{name} ({place})"
-        for place, name in enumerate(names, 1)
-    ]
-
-
-def _scales(layouts: dict[Path | None, Layout]) -> dict[Path | None, RatingScale]:
-    """Two banks may each send a scale.csv: different scales get different names."""
-    named: dict[str, RatingScale] = {}
-    scales = {}
-    for path, layout in layouts.items():
-        scale = read_scale(scale_file(layout, path))
-        name, copies = scale.name, 1
-        while named.setdefault(name, scale) != scale:
-            copies += 1
-            name = f"{scale.name}-{copies}"
-        scales[path] = scale.model_copy(update={"name": name})
-    return scales
-
-
-def scale_file(layout: Layout, layout_path: Path | None) -> Path:
-    """A scale's path counts from the layout's folder, or failing that from the working one."""
-    name = layout.file.rating_scale or DEFAULT_SCALE
-    built_in = {path.stem: path for path in (DATA / "scales").glob("*.toml")}
-    if name in built_in:
-        return built_in[name]
-    for folder in (layout_path.parent if layout_path else Path(), Path()):
-        if (folder / name).is_file():
-            return folder / name
-    raise UsageError(
-        f'{layout_path}: there is no rating scale "{name}". Give the path of a CSV or TOML file, '
-        f"or one of: {', '.join(sorted(built_in))}."
-    )
-
-
-def read_scale(path: Path) -> RatingScale:
-    content = read_toml(path) if path.suffix.lower() == ".toml" else {"grades": _grades(path)}
-    return build(RatingScale, {"name": legible(path.stem), **content}, path)
-
-
-def _grades(path: Path) -> dict[str, dict[str, float | None]]:
-    try:
-        rows = read_table(path, SCALE_FILE, layout_beside(path))
-        refuse_faults(path, repeated_keys(rows, SCALE_FILE))
-    except DataRefused as error:
-        raise UsageError(f"The rating scale needs correcting. {error}") from error
-    if not {"pd", "step"} & set(rows.columns):
-        raise UsageError(f"{path} needs a column pd or step beside its grades.")
-    return {
-        row["rating"]: {"pd": row.get("pd"), "step": row.get("step")} for row in rows.to_dicts()
-    }
