@@ -203,10 +203,14 @@ def prepared(rows: pl.DataFrame) -> pl.DataFrame:
     return borrowers.with_parties(rows).cast({name: pl.Enum(codes[name]) for name in codes})
 
 
+def flagged(code: str) -> pl.Expr:
+    """Whether a row of stored results has this flag."""
+    return col("flags").cast(pl.List(pl.String)).list.contains(code)
+
+
 def register_of(results: pl.DataFrame) -> pl.DataFrame:
     """From stored results back to what `weigh` takes. Carried columns stay."""
     given = {*REGISTER, "approach_used", *ORIGIN, "group_used"}
-    codes = col("flags").cast(pl.List(pl.String))
-    return results.with_columns(codes.list.contains(code).alias(code) for code in INPUT_FLAGS).drop(
+    return results.with_columns(flagged(code).alias(code) for code in INPUT_FLAGS).drop(
         [name for name in RESULTS if name not in given], strict=False
     )

@@ -9,6 +9,7 @@ from polars import col
 
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, counted
+from sme_impact.transforms.weigh import flagged
 
 
 def of_bank(bank: str | None) -> pl.Expr:
@@ -28,9 +29,8 @@ def flag_notes(
     """`says` has a {} for the number of rows with the flag."""
     if flag not in run.table("assumptions")["flag"]:
         return
-    has_flag = col("flags").cast(pl.List(pl.String)).list.contains(flag)
     loans = pl.concat(
-        each.filter(has_flag, of_bank(bank)).group_by("bank_id").len()
+        each.filter(flagged(flag), of_bank(bank)).group_by("bank_id").len()
         for each in run.partitions(["bank_id", "flags"])
     )
     if loans.height:

@@ -18,7 +18,7 @@ from sme_impact.schemas.inputs.protections import LINK, LOAN
 from sme_impact.schemas.outputs.manifest import Listing, Manifest
 from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.weigh import stored_names
+from sme_impact.transforms.weigh import flagged, stored_names
 
 _TWINS = {f"{name}_used": name for name in TWINNED}
 
@@ -64,19 +64,15 @@ def _derived(run: Run) -> dict[str, pl.Expr]:
     if "counts_as_sme" not in names.values():
         derived["counts_as_sme"] = _counts_as_sme(run.rules)
     if has_approach_as_text(names):
-        was_read = col("input_approach").is_not_null() & ~_flagged("assumed_approach")
+        was_read = col("input_approach").is_not_null() & ~flagged("assumed_approach")
         derived["approach"] = pl.when(was_read).then("approach_used")
     return derived
-
-
-def _flagged(code: str) -> pl.Expr:
-    return col("flags").cast(pl.List(pl.String)).list.contains(code)
 
 
 def _counts_as_sme(rules: RuleSet) -> pl.Expr:
     turnover, limit = col("turnover_used"), rules.sme.turnover
     small = turnover <= limit if rules.sme.inclusive else turnover < limit
-    retail = (col("borrower_total") <= rules.retail.limit) & ~_flagged("not_granular")
+    retail = (col("borrower_total") <= rules.retail.limit) & ~flagged("not_granular")
     retail &= small.is_null() | (not rules.retail.smes_only)
     is_firm = col("counterparty_type").fill_null("firm") == "firm"
     return is_firm & (small.fill_null(False) | retail)
