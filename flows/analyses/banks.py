@@ -94,12 +94,13 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
         for fault in _faults(bank, rules)
     ]
     refuse_faults(path, faults + _other_approaches(path, banks, run))
+    latest = records_with(run).latest
     notes = [
         Note("No row in the banks file for the run's date, so no ratios", sorted(in_run - in_file)),
         Note("In the banks file but not in the run, so left out", sorted(in_file - in_run)),
         *_stand_ins(banks, rules),
-        _undated(run, path, banks),
-        _edited_since(run, path, banks),
+        _undated(run, latest, path, banks),
+        _edited_since(run, latest, path, banks),
         _rejected(run, in_run & in_file),
         Note("These columns of the banks file were not used", unused_columns(given), "column"),
     ]
@@ -231,22 +232,21 @@ def _stand_ins(banks: pl.DataFrame, rules: RuleSet) -> list[Note]:
     return [Note(text, sorted(banks.filter(rows)["bank_id"])) for text, rows in cases.items()]
 
 
-def _undated(run: StoredRun, path: Path, banks: pl.DataFrame) -> Note:
+def _undated(run: StoredRun, latest: StoredRun, path: Path, banks: pl.DataFrame) -> Note:
     """One file that was loaded with several dates cannot have the figures of them all."""
-    latest = records_with(run).latest
     is_earlier = latest.listing.as_of != run.listing.as_of
     shared = is_earlier and sha256(path) in (file.sha256 for file in latest.manifest.banks)
     text = "The banks file has no as_of and also serves a later date, whose own funds it may give"
     return Note(text, sorted(banks["bank_id"]) if shared and not banks[AS_OF].count() else [])
 
 
-def _edited_since(run: StoredRun, path: Path, banks: pl.DataFrame) -> Note:
+def _edited_since(run: StoredRun, latest: StoredRun, path: Path, banks: pl.DataFrame) -> Note:
     """The run's copy is read, where a user who has corrected the original expects otherwise."""
     text = (
         "The banks file has changed since the run, whose own copy was read. Name the file, or run"
         " again, to bring these banks up to date"
     )
-    if path not in run.banks or run != records_with(run).latest:
+    if path not in run.banks or run != latest:
         return Note(text)
     kept = run.manifest.banks[0]
     note_file(original := Path(kept.original))
