@@ -37,14 +37,16 @@ def to_work_out(run: StoredRun, records: Records) -> list[tuple[Basis, str]]:
 
 def _not_repeated(run: StoredRun, records: Records) -> dict[str, tuple[StoredRun, Basis]]:
     """By table: what users asked of the runs that this one corrects, and not yet of it."""
+    if not records.standings[run.run_id].supersedes:
+        return {}
     corrected, found = {run}, {}
-    for old in reversed(records.runs.values()) if records.standings[run.run_id].supersedes else ():
+    for old in reversed(records.runs.values()):
         if records.superseded.get(old.run_id) in corrected:
             corrected.add(old)
             for table, path in kept.later_tables(old).items():
                 if table not in found and (basis := kept.basis_of(old, path, records)):
                     found[table] = old, basis
-    own = kept.kept_files(run) if found else {}
+    own = kept.kept_files(run)
     return {table: each for table, each in found.items() if table not in own}
 
 

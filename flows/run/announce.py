@@ -1,10 +1,36 @@
-"""Tell the user what a new run replaced, or why it replaced nothing."""
+"""Tell the user what a new run replaced or why it replaced nothing, and the banks it lacks."""
+
+from collections.abc import Iterator
 
 from sme_impact.flows.messages import tell, warn
+from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, run_number
 from sme_impact.reports.kinds import under
+from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import fine_euros, listed
+from sme_impact.schemas.outputs.manifest import Standing
+
+
+def bank_warnings(
+    draft: StoredRun, standing: Standing, records: Records, request: Request
+) -> Iterator[str]:
+    """The banks that are missing, and each --drop-bank that does not do what it may seem to."""
+    drop = set(request.drop_banks)
+    if standing.missing_banks:
+        yield missing_warning(standing.missing_banks)
+    if not request.each_date and (kept := sorted(drop & draft.bank_ids)):
+        yield f"--drop-bank removes no rows: the files still hold {listed(kept)}."
+    if past := sorted(drop.intersection(standing.missing_banks)):
+        yield (
+            f"--drop-bank takes no bank out of a past date, and this one has {listed(past)}. "
+            "If that is what you mean, also give --of-record."
+        )
+    if drop and not request.each_date:
+        known = draft.bank_ids.union(*map(records.banks_due, records.runs.values()))
+        known = known.union(*(each.dropped_banks for each in records.standings.values()))
+        if strangers := sorted(drop - known):
+            yield f"--drop-bank names {listed(strangers)}, which no run here has."
 
 
 def announce(run: StoredRun, records: Records) -> None:

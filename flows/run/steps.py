@@ -18,6 +18,7 @@ from sme_impact.flows.files import close_to_others, discard, write_parquet
 from sme_impact.flows.intake import register
 from sme_impact.flows.intake.banks import read_banks_file, refuse_late_banks
 from sme_impact.flows.intake.register import in_bundles
+from sme_impact.flows.run.announce import bank_warnings
 from sme_impact.flows.run.given_back import require_all_given
 from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_banks, keep_source
 from sme_impact.flows.run.partitions import Partitions, Store, Stored, Validated, plan_partitions
@@ -30,7 +31,6 @@ from sme_impact.flows.warehouse.keeping import analysis_columns, write_analysis
 from sme_impact.flows.warehouse.proof import inconsistencies
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.commands import refusal
-from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import DataRefused, SmeImpactError
 from sme_impact.schemas.outputs.manifest import Findings, InputFile
@@ -228,21 +228,7 @@ def _with_standing(draft: StoredRun, request: Request) -> StoredRun:
         insist=request.of_record,
         drop=request.drop_banks,
     )
-    warnings = list(draft.manifest.warnings)
-    if standing.missing_banks:
-        warnings.append(missing_warning(standing.missing_banks))
-    if not request.each_date and (kept := sorted(draft.bank_ids.intersection(request.drop_banks))):
-        warnings.append(f"--drop-bank removes no rows: the files still hold {listed(kept)}.")
-    if past := sorted({*request.drop_banks}.intersection(standing.missing_banks)):
-        warnings.append(
-            f"--drop-bank takes no bank out of a past date, and this one has {listed(past)}. "
-            "If that is what you mean, also give --of-record."
-        )
-    if request.drop_banks and not request.each_date:
-        known = draft.bank_ids.union(*map(records.banks_due, records.runs.values()))
-        known = known.union(*(each.dropped_banks for each in records.standings.values()))
-        if strangers := sorted({*request.drop_banks} - known):
-            warnings.append(f"--drop-bank names {listed(strangers)}, which no run here has.")
+    warnings = [*draft.manifest.warnings, *bank_warnings(draft, standing, records, request)]
     return publishing.amend_manifest(draft, standing=standing, warnings=warnings)
 
 

@@ -6,6 +6,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
+from sme_impact.schemas.outputs.manifest import Input
 
 _SAMPLE = 200  # Loans of each bank and file, from each partition.
 _READ = ["bank_id", "exposure_id", "borrower_id", "drawn", "file"]
@@ -28,8 +29,7 @@ def books_lacking(
 def is_another_book(run: StoredRun, before: StoredRun) -> bool:
     """Whether the same banks share no loan and no borrower with a sample of the date `before`."""
     try:
-        registers = (each for each in before.manifest.inputs if each.reading.holds == "register")
-        with_ids = [each.name for each in registers if not each.reading.generated_ids]
+        with_ids = [each.name for each in _registers(before) if not each.reading.generated_ids]
         wanted = col("file").is_in(with_ids) & col("bank_id").is_in(list(run.bank_ids))
         first = _loans(before.read(before.paths("results")[0], _READ))
         if (sample := first.filter(wanted).group_by("bank_id").head(_SAMPLE)).is_empty():
@@ -50,7 +50,7 @@ def _registers_not_sent_again(
     files = [file for each in run.manifest.inputs for file in each.files]
     hashes, paths = {file.sha256 for file in files}, {file.original for file in files}
     registers = {}
-    for each in (each for each in earlier.manifest.inputs if each.reading.holds == "register"):
+    for each in _registers(earlier):
         has_ids = not each.reading.generated_ids
         by_name = same_folder or not has_ids
         if not all(f.sha256 in hashes or (by_name and f.original in paths) for f in each.files):
@@ -76,6 +76,10 @@ def _mostly_absent(
         found.update(by_id["index"], by_amount["index"])
     shares = sample.group_by("bank_id", "file").agg(share=col("index").is_in(found).mean())
     return sorted(set(shares.filter(col("share") < 0.5)["file"]))
+
+
+def _registers(run: StoredRun) -> list[Input]:
+    return [each for each in run.manifest.inputs if each.reading.holds == "register"]
 
 
 def _loans(rows: pl.DataFrame) -> pl.DataFrame:
