@@ -40,7 +40,7 @@ def trend(
     by: By = None,
     rules: Annotated[
         str | Path | None,
-        Option(metavar="NAME|FILE", help="For every date. Default: those of the last date."),
+        Option(metavar="NAME|FILE", help="For every date. Default: the last that are no what-if."),
     ] = None,
 ) -> Outcome:
     """Give exposure, weight, capital and defaults at each reference date, under one rule set."""
