@@ -28,7 +28,7 @@ from sme_impact.flows.analyses.stress.stress import stress
 from sme_impact.flows.analyses.templates.template import template
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.intake.own_results import are_results
-from sme_impact.flows.intake.sources import protections_source
+from sme_impact.flows.intake.sources.source import protections_source
 from sme_impact.flows.messages import listening, warn
 from sme_impact.flows.registry import analyses
 from sme_impact.flows.run import pipeline

@@ -19,8 +19,8 @@ from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.register import load, validate
-from sme_impact.flows.intake.scales import read_scale, scale_file
-from sme_impact.flows.intake.sources import Source
+from sme_impact.flows.intake.sources.scales import read_scale, scale_file
+from sme_impact.flows.intake.sources.source import Source
 from sme_impact.flows.intake.suggestions import CURABLE, suggestions
 from sme_impact.schemas.errors import SmeImpactError
 from sme_impact.schemas.inputs.register import FAULT

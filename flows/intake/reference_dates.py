@@ -10,7 +10,7 @@ from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.intake.inference.snapshots import days_of
 from sme_impact.flows.intake.inference.survey import survey_files
 from sme_impact.flows.intake.register import open_source
-from sme_impact.flows.intake.sources import Source
+from sme_impact.flows.intake.sources.source import Source
 
 
 def reference_dates(sources: Sequence[Source], budget: Budget) -> list[list[date]]:

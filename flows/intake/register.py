@@ -26,7 +26,7 @@ from sme_impact.flows.intake.own_results import (
     set_aside_links_on_rows,
 )
 from sme_impact.flows.intake.read import parse_files, typed_rows
-from sme_impact.flows.intake.sources import Source
+from sme_impact.flows.intake.sources.source import Source
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE

@@ -9,7 +9,7 @@ import polars as pl
 from sme_impact.flows.config.doubts import Doubt, rate_setting, setting, toml_key
 from sme_impact.flows.config.toml_files import DATA
 from sme_impact.flows.intake.headers import VOCABULARY, mentions
-from sme_impact.flows.intake.scales import read_scale
+from sme_impact.flows.intake.sources.scales import read_scale
 from sme_impact.reports.wording import counted, quoted
 from sme_impact.schemas.inputs.layout import Value
 from sme_impact.schemas.inputs.reading import Plan

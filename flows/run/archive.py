@@ -10,7 +10,7 @@ from pathlib import Path
 from sme_impact.flows.config.layouts import layout_file
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.intake.reference_dates import reference_dates
-from sme_impact.flows.intake.sources import Source
+from sme_impact.flows.intake.sources.source import Source
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.run.announce import announce
 from sme_impact.flows.run.manifest import StillWritten, fingerprint, hashes_of

@@ -16,7 +16,7 @@ from typing import Any
 
 from sme_impact.flows.config.toml_files import DATA
 from sme_impact.flows.files import copy_hashed, portable, sha256
-from sme_impact.flows.intake.sources import Source
+from sme_impact.flows.intake.sources.source import Source
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse import publishing
 from sme_impact.flows.warehouse.catalog import column_types

@@ -11,7 +11,7 @@ from sme_impact.flows.config.rule_sets import Overrides, load_rules, read_date
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.advice import Adviser
 from sme_impact.flows.intake.banks import banks_files
-from sme_impact.flows.intake.sources import Source, find_sources, frame_source
+from sme_impact.flows.intake.sources.source import Source, find_sources, frame_source
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError

@@ -13,7 +13,7 @@ from sme_impact.flows.duck import Connection, identifier, literal, scan, spillin
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import replacing
-from sme_impact.flows.intake.sources import Source
+from sme_impact.flows.intake.sources.source import Source
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.manifest import kept_sources

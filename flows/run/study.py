@@ -16,7 +16,7 @@ from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import replacing, scratch_folder, write_new, write_parquet
-from sme_impact.flows.intake.scales import read_scale, scale_file
+from sme_impact.flows.intake.sources.scales import read_scale, scale_file
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.warehouse.runs import StoredRun

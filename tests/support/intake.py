@@ -8,7 +8,7 @@ import polars as pl
 
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.register import Intake, load, validate
-from sme_impact.flows.intake.sources import find_sources
+from sme_impact.flows.intake.sources.source import find_sources
 from sme_impact.schemas.inputs.register import FAULT
 from sme_impact.schemas.table import complete
 

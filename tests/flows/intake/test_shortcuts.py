@@ -19,7 +19,7 @@ from sme_impact.flows.intake.formats.books.cells import PLAIN, in_blocks
 from sme_impact.flows.intake.formats.books.texts import SheetColumn
 from sme_impact.flows.intake.formats.books.xlsx import Xlsx
 from sme_impact.flows.intake.register import in_bundles, load, validate
-from sme_impact.flows.intake.sources import find_sources
+from sme_impact.flows.intake.sources.source import find_sources
 from support.intake import one_by_one, read_files
 
 DAY = date(2025, 12, 31)

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from sme_impact.flows.intake.sources import Source, find_sources, frame_source
+from sme_impact.flows.intake.sources.source import Source, find_sources, frame_source
 from sme_impact.schemas.errors import DataRefused, UsageError
 from support.intake import read_files
 

@@ -24,8 +24,14 @@ from sme_impact.flows.config.toml_files import DATA
 from sme_impact.flows.files import is_companion, is_temporary
 from sme_impact.flows.intake.formats.datasets import column_folders, is_part
 from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.paths import distinct, expand, listing, refuse_unsaved, short_names
-from sme_impact.flows.intake.scales import read_scale, read_scales, scale_file
+from sme_impact.flows.intake.sources.paths import (
+    distinct,
+    expand,
+    listing,
+    refuse_unsaved,
+    short_names,
+)
+from sme_impact.flows.intake.sources.scales import read_scale, read_scales, scale_file
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.layout import FileOptions, Layout
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE

@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-from sme_impact.flows.config.layouts import (
-    layout_beside,
-)
+from sme_impact.flows.config.layouts import layout_beside
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
 from sme_impact.reports.wording import legible

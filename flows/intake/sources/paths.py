@@ -6,9 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from sme_impact.flows.config.layouts import (
-    SUFFIX,
-)
+from sme_impact.flows.config.layouts import SUFFIX
 from sme_impact.flows.files import is_companion, is_temporary
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import DataRefused, UsageError
