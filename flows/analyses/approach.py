@@ -4,21 +4,17 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import polars as pl
-from typer import Option
 
 from sme_impact.flows.analyses.one_bank import flag_notes
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import APPROACH_NAMES
 
 Approach = Annotated[
     str | None,
-    Option(
-        metavar="sa|irb_f|irb_a",
-        help="Take every loan under this approach.",
-        show_default="each loan's own",
-    ),
+    Option("Take every loan under this approach. Default: each loan's own.", "sa|irb_f|irb_a"),
 ]
 
 

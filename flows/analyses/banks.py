@@ -9,7 +9,6 @@ from typing import Annotated, TypeVar
 
 import polars as pl
 from polars import col
-from typer import Option
 
 from sme_impact.flows.analyses.reweighing import each_partition
 from sme_impact.flows.basis import note_file
@@ -22,6 +21,7 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, euros, listed, percent
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF
+from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import by_approach, with_actual
@@ -31,9 +31,7 @@ from sme_impact.transforms.capital.solvency import compares_provisions, own_figu
 
 BanksFile = Annotated[
     Path | str | None,
-    Option(
-        metavar="BANKS_FILE", help="Each bank's own figures. Default: the file that the run kept."
-    ),
+    Option("Each bank's own figures. Default: the file that the run kept.", "BANKS_FILE"),
 ]
 
 Read = TypeVar("Read")

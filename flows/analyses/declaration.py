@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Annotated, Any, Concatenate, Generic, ParamSpec, get_args
 
 from pydantic_core import to_jsonable_python
-from typer import Option
 
 from sme_impact.flows.analyses.reweighing import correction_notes
 from sme_impact.flows.basis import note_file, noting
@@ -25,14 +24,14 @@ from sme_impact.reports.notices import notices
 from sme_impact.reports.wording import sentences
 from sme_impact.schemas.analyses.basis import DATES_SO_FAR, Basis
 from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
+from sme_impact.schemas.option import Option
 from sme_impact.schemas.table import Table
 
 Options = ParamSpec("Options")
 Layout = Callable[[Outcome], Iterable[Block]]
 
 By = Annotated[
-    str | None,
-    Option(metavar="COLUMN", help="Show each bank, segment, or value of any column of results."),
+    str | None, Option("Show each bank, segment, or value of any column of results.", "COLUMN")
 ]
 
 
@@ -131,8 +130,7 @@ def analysis(
 ) -> Callable[[Callable[Concatenate[StoredRun, Options], Outcome]], Analysis[Options]]:
     """Declare a function from a stored run and its options to an `Outcome`.
 
-    Its docstring is the command's help, and its parameters are Typer's. Where one has several
-    types, the command line gives the first.
+    Its docstring is the command's help, and an `Option` describes each of its parameters.
 
     `title` heads its section of the report, which comes in `order` among the analyses. `keeps`
     declares its tables. With no `layout`, its answer shows as one plain table.

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import polars as pl
 from polars import col
-from typer import Argument, Option
 
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.reweighing import (
@@ -23,6 +22,7 @@ from sme_impact.reports.analyses.explain import layout
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import SmeImpactError, UsageError
+from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.explain.loan import explanation
@@ -34,11 +34,9 @@ _CHECKED = [f"{figure}_{approach}" for figure in ("rw", "rwa") for approach in A
 @analysis("One loan's weights", layout=layout)
 def explain(
     run: StoredRun,
-    exposure_id: Annotated[str, Argument(metavar="EXPOSURE_ID", help="The loan.")],
+    exposure_id: Annotated[str, Option("The loan.", "EXPOSURE_ID")],
     *,
-    bank: Annotated[
-        str | None, Option(metavar="ID", help="Its bank, if several use that identifier.")
-    ] = None,
+    bank: Annotated[str | None, Option("Its bank, if several use that identifier.", "ID")] = None,
 ) -> Outcome:
     """Show how one loan got its weights: each input, rule and formula."""
     path, loan = _locate(run, exposure_id, bank)

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import polars as pl
-from typer import Argument, Option
 
 from sme_impact.flows.analyses import banks as own
 from sme_impact.flows.analyses.declaration import analysis
@@ -18,6 +17,7 @@ from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.solvency import SOLVENCY, SOLVENCY_YEARS
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.option import Option
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import (
     KEYS,
@@ -35,9 +35,9 @@ _MOST_YEARS = 50
 BankOverrides = Annotated[
     list[str] | Overrides | None,
     Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Override a rule on whole banks, such as capital.ratio=0.10 or capital.tier1_ratio.",
+        "Override a rule on whole banks, such as capital.ratio=0.10 or capital.tier1_ratio.",
+        "KEY=VALUE",
+        flag="--set",
     ),
 ]
 
@@ -52,13 +52,13 @@ def solvency(
     run: StoredRun,
     banks_file: Annotated[
         Path | str | None,
-        Argument(metavar="BANKS_FILE", help="One row a bank. Default: the file that the run kept."),
+        Option("One row a bank. Default: the file that the run kept.", "BANKS_FILE"),
     ] = None,
     *,
     overrides: BankOverrides = None,
     years: Annotated[
         str | int | Iterable[int] | None,
-        Option(metavar="FROM:TO", help="Each year, under its last day's rules, as in 2025:2033."),
+        Option("Each year, under its last day's rules, as in 2025:2033.", "FROM:TO"),
     ] = None,
 ) -> Outcome:
     """Give each bank's capital ratios, with operational risk and the output floor.

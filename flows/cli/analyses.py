@@ -1,5 +1,6 @@
 """A command for each declared analysis."""
 
+import inspect
 from collections.abc import Sequence
 from pathlib import Path
 from types import UnionType
@@ -56,9 +57,8 @@ def _command(analysis: "Analysis[...]") -> Command:
             tell(f"Note: {note}", "yellow")
 
     own = options.parameters_of(analysis.work)
-    parameters = {
-        name: (_one_type(kind, default), default) for name, (kind, default) in own.items()
-    }
+    declared = inspect.signature(analysis.work).parameters
+    parameters = {name: (_for_typer(declared[name]), default) for name, (_, default) in own.items()}
     if "before" in own:
         parameters["runs"] = (_TwoRuns, None)
     parameters |= {
@@ -69,9 +69,12 @@ def _command(analysis: "Analysis[...]") -> Command:
     return options.with_parameters(command, parameters)
 
 
-def _one_type(annotation: Any, default: object) -> Any:
+def _for_typer(parameter: inspect.Parameter) -> Any:
     """Typer takes no union, so the command line gives the first of its types."""
-    kind, *marks = get_args(annotation) if get_origin(annotation) is Annotated else [annotation]
+    kind, option = get_args(parameter.annotation)
     if get_origin(kind) in (Union, UnionType):
-        kind = get_args(kind)[0] | None if default is None else get_args(kind)[0]
-    return Annotated[(kind, *marks)] if marks else kind
+        kind = get_args(kind)[0] | None if parameter.default is None else get_args(kind)[0]
+    if parameter.kind is not parameter.KEYWORD_ONLY:
+        return Annotated[kind, typer.Argument(metavar=option.metavar, help=option.help)]
+    flag = option.flag or "--" + parameter.name.rstrip("_").replace("_", "-")
+    return Annotated[kind, typer.Option(flag, metavar=option.metavar or None, help=option.help)]

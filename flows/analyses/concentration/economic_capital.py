@@ -4,7 +4,6 @@ from typing import Annotated
 
 import polars as pl
 from polars import col
-from typer import Option
 
 from sme_impact.flows.analyses.concentration.book import Book
 from sme_impact.flows.analyses.declaration import By, analysis
@@ -18,6 +17,7 @@ from sme_impact.schemas.analyses import concentration as declared
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.register import CARRIED
+from sme_impact.schemas.option import Option
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.concentration.economic_capital import READ, bank_capital
 from sme_impact.transforms.concentration.simulation import Model
@@ -37,15 +37,14 @@ _IMPLAUSIBLE_MARGIN = 0.25
 def economic_capital(
     run: StoredRun,
     *,
-    quantile: Annotated[float, Option(metavar="Q", help="Of the VaR and the ES.")] = 0.999,
+    quantile: Annotated[float, Option("Of the VaR and the ES.", "Q")] = 0.999,
     correlation: Annotated[
-        float | None, Option(metavar="R", help="One asset correlation, in place of Basel's.")
+        float | None, Option("One asset correlation, in place of Basel's.", "R")
     ] = None,
     sector_correlation: Annotated[
-        float | None,
-        Option(metavar="X", help="Give each sector a factor, with this correlation between them."),
+        float | None, Option("Give each sector a factor, with this correlation between them.", "X")
     ] = None,
-    seed: Annotated[int, Option(metavar="N", help="The same gives the same figures.")] = 0,
+    seed: Annotated[int, Option("The same gives the same figures.", "N")] = 0,
     by: By = None,
 ) -> Outcome:
     """Simulate each bank's one-year loss: VaR, ES and capital beside IRB's, and RAROC."""

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import polars as pl
 from polars import col
-from typer import Option
 
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.history.cohorts import Cohorts, grades_in_order, require_members
@@ -22,6 +21,7 @@ from sme_impact.schemas.analyses.history import BACKTEST
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
+from sme_impact.schemas.option import Option
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
 from sme_impact.transforms.history.backtest import TOO_LOW, at_observed_rate, long_run_scale, tested
 from sme_impact.transforms.history.cohorts import with_grades, without_overlap
@@ -39,9 +39,7 @@ def backtest(
     bands: Bands = False,
     write_scale: Annotated[
         Path | str | None,
-        Option(
-            metavar="FILE", help="Write a rating scale, .csv or .toml, from the observed rates."
-        ),
+        Option("Write a rating scale, .csv or .toml, from the observed rates.", "FILE"),
     ] = None,
 ) -> Outcome:
     """Test PDs against observed defaults, and give the RWA at the observed rates."""

@@ -3,7 +3,6 @@
 from typing import Annotated
 
 import polars as pl
-from typer import Option
 
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.history.cohorts import Cohorts, grades_in_order, require_members
@@ -12,6 +11,7 @@ from sme_impact.reports.analyses.history import migration_layout
 from sme_impact.schemas.analyses.history import MIGRATION
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.option import Option
 from sme_impact.transforms.history.cohorts import (
     NO_GRADES,
     migration_matrix,
@@ -22,9 +22,7 @@ from sme_impact.transforms.history.cohorts import (
 
 MOST_GRADES = 100  # The matrix grows as their square.
 
-Bands = Annotated[
-    bool, Option("--bands", help="Use bands of PD, even for loans that have a grade.")
-]
+Bands = Annotated[bool, Option("Use bands of PD, even for loans that have a grade.")]
 
 
 @analysis("Rating migration", keeps={"migration": MIGRATION}, layout=migration_layout, order=52)

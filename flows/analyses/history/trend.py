@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Annotated
 
 import polars as pl
-from typer import Option
 
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.history.cohorts import with_by
@@ -26,6 +25,7 @@ from sme_impact.reports.analyses.history import trend_layout
 from sme_impact.reports.wording import Note, euros, listed
 from sme_impact.schemas.analyses.history import TREND
 from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import APPROACHES, RESULTS, WITH_ACTUAL
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.exact import in_euros
@@ -40,7 +40,7 @@ def trend(
     by: By = None,
     rules: Annotated[
         str | Path | None,
-        Option(metavar="NAME|FILE", help="For every date. Default: the last that are no what-if."),
+        Option("For every date. Default: the last that are no what-if.", "NAME|FILE"),
     ] = None,
 ) -> Outcome:
     """Give exposure, weight, capital and defaults at each reference date, under one rule set."""

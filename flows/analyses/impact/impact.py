@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Annotated
 
 import polars as pl
-from typer import Option
 
 from sme_impact.flows.analyses.banks import BanksFile
 from sme_impact.flows.analyses.declaration import By, analysis
@@ -45,6 +44,7 @@ from sme_impact.schemas.analyses.impact import (
 )
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.option import Option
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.impact.reform import Step, steps_between
 from sme_impact.transforms.impact.tables import step_table, uses_irb
@@ -60,36 +60,30 @@ def impact(
     run: StoredRun,
     *,
     from_: Annotated[
-        str | Path | None,
-        Option("--from", metavar="RULES", help="A rule set or file. Default: the run's own."),
+        str | Path | None, Option("A rule set or file. Default: the run's own.", "RULES")
     ] = None,
-    to: Annotated[
-        str | Path | None, Option(metavar="RULES", help="The reform. Default: as --from.")
-    ] = None,
+    to: Annotated[str | Path | None, Option("The reform. Default: as --from.", "RULES")] = None,
     overrides: Annotated[
         list[str] | Overrides | None,
-        Option("--set", metavar="KEY=VALUE", help="Override a figure on the --to side."),
+        Option("Override a figure on the --to side.", "KEY=VALUE", flag="--set"),
     ] = None,
     portfolio: Annotated[
         str,
         Option(
-            metavar="sme|study|all",
-            help="All loans to SMEs; the study's retail and SME corporate; or every loan.",
+            "All loans to SMEs; the study's retail and SME corporate; or every loan.",
+            "sme|study|all",
         ),
     ] = "sme",
     cost_of_capital: Annotated[
-        float | None,
-        Option(metavar="FRACTION", help="Such as 0.1 a year: adds basis points on the loan rate."),
+        float | None, Option("Such as 0.1 a year: adds basis points on the loan rate.", "FRACTION")
     ] = None,
     by: By = None,
     banks: BanksFile = None,
     rules_date: Annotated[
         str | date | None,
-        Option(metavar="DATE", help="The date for the rules' transitions. Default: the run's."),
+        Option("The date for the rules' transitions. Default: the run's.", "DATE"),
     ] = None,
-    pseudonyms: Annotated[
-        bool, Option("--pseudonyms", help="Name nobody, in the brief or here.")
-    ] = False,
+    pseudonyms: Annotated[bool, Option("Name nobody, in the brief or here.")] = False,
 ) -> Outcome:
     """Split a reform's effect on capital by provision, and write a two-page brief."""
     column = by_column(run, by, MOST_VALUES)

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import polars as pl
 from polars import col
-from typer import Option
 
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.movement.pairing import pair
@@ -21,6 +20,7 @@ from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.movement import BORROWER, CLOSING, MOVEMENT_TABLES, OPENING
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.option import Option
 from sme_impact.transforms.movement.tables import steps_by
 
 _MOST_MOVERS = 10_000
@@ -32,18 +32,17 @@ def compare(
     run: StoredRun,
     *,
     before: Annotated[
-        str | int | date | None,
-        Option(metavar="RUN", help="The opening run.", show_default="the date before"),
+        str | int | date | None, Option("The opening run. Default: the date before.", "RUN")
     ] = None,
     by: Annotated[
         str | None,
         Option(
-            metavar="COLUMN",
-            help="The steps of each bank, segment, borrower that moved most, or value of any "
+            "The steps of each bank, segment, borrower that moved most, or value of any "
             "column of results.",
+            "COLUMN",
         ),
     ] = None,
-    top: Annotated[int, Option(metavar="N", help="How many borrowers to list.")] = 10,
+    top: Annotated[int, Option("How many borrowers to list.", "N")] = 10,
 ) -> Outcome:
     """Say why RWA moved between two runs, one change at a time."""
     if not 1 <= top <= _MOST_MOVERS:

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import polars as pl
 from polars import col
-from typer import Option
 
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
 from sme_impact.flows.analyses.declaration import analysis
@@ -29,6 +28,7 @@ from sme_impact.schemas.analyses.reconcile import (
     UNEXPLAINED,
 )
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.option import Option
 from sme_impact.transforms.reconcile.causes import (
     Tolerance,
     reconciled,
@@ -48,11 +48,9 @@ def reconcile(
     run: StoredRun,
     *,
     tolerance: Annotated[
-        float, Option(metavar="SHARE", help="Figures agree within this share of the RWA.")
+        float, Option("Figures agree within this share of the RWA.", "SHARE")
     ] = 0.0001,
-    rounding: Annotated[
-        float, Option(metavar="EUROS", help="They also agree within this amount.")
-    ] = 1.0,
+    rounding: Annotated[float, Option("They also agree within this amount.", "EUROS")] = 1.0,
     approach: Approach = None,
 ) -> Outcome:
     """Set each loan's reported_rwa beside ours, and say why they differ.

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import polars as pl
-from typer import Option
 
 from sme_impact.flows.analyses.banks import BanksFile, optional_banks
 from sme_impact.flows.analyses.declaration import By, analysis
@@ -22,14 +21,11 @@ from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.stress import STRESS_TABLES
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.scenario import Scenario
+from sme_impact.schemas.option import Option
 from sme_impact.transforms.slices import has_value, in_slice, sliced_on, some_values
 
 _MOST_VALUES = 200  # That an error chooses among.
 _MOST_BY = 10_000  # Values of --by.
-
-
-def _shock(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel="Shocks, in the order applied")
 
 
 @analysis("Stress tests", keeps=STRESS_TABLES, layout=layout, order=30)
@@ -38,53 +34,56 @@ def stress(
     *,
     scenario: Annotated[
         str | Path | None,
-        Option(metavar="NAME|FILE", help="A TOML file of shocks, or an example: mild or severe."),
+        Option("A TOML file of shocks, or an example: mild or severe.", "NAME|FILE"),
     ] = None,
-    drawdown: Annotated[float | None, _shock("X", "Draw this fraction of what is undrawn.")] = None,
+    drawdown: Annotated[float | None, Option("Draw this fraction of what is undrawn.", "X")] = None,
     downgrade: Annotated[
-        int | None, _shock("N", "Lower ratings by N notches, short of default.")
+        int | None, Option("Lower ratings by N notches, short of default.", "N")
     ] = None,
     default_largest: Annotated[
-        int | None, _shock("N", "Put each bank's N largest groups or borrowers in default.")
+        int | None, Option("Put each bank's N largest groups or borrowers in default.", "N")
     ] = None,
     collateral_cut: Annotated[
         list[str] | str | float | Mapping[str, float] | None,
-        _shock(
-            "[KIND=]X", "Cut collateral values: 0.3, or by kind, as in commercial_property=0.3."
+        Option(
+            "Cut collateral values: 0.3, or by kind, as in commercial_property=0.3.", "[KIND=]X"
         ),
     ] = None,
     withdraw_guarantees: Annotated[
-        list[str] | str | None, _shock("KIND", "Withdraw those of a type of guarantor, or all.")
+        list[str] | str | None, Option("Withdraw those of a type of guarantor, or all.", "KIND")
     ] = None,
-    lgd_add: Annotated[float | None, _shock("X", "Add to own LGDs: 0.1 is ten points.")] = None,
+    lgd_add: Annotated[float | None, Option("Add to own LGDs: 0.1 is ten points.", "X")] = None,
     downturn: Annotated[
-        float | None, _shock("Q", "Take the PDs of a year as bad as this quantile, such as 0.96.")
+        float | None, Option("Take the PDs of a year as bad as this quantile, such as 0.96.", "Q")
     ] = None,
-    pd_multiplier: Annotated[float | None, _shock("X", "Multiply PDs.")] = None,
+    pd_multiplier: Annotated[float | None, Option("Multiply PDs.", "X")] = None,
     where: Annotated[
         list[str] | str | Mapping[str, object] | None,
-        Option(metavar="COLUMN=VALUE", help="Shock only these rows, as in sector=construction."),
+        Option("Shock only these rows, as in sector=construction.", "COLUMN=VALUE"),
     ] = None,
     by: By = None,
     banks: BanksFile = None,
     sweep: Annotated[
         str | None,
         Option(
-            metavar="NAME=FROM:TO:STEP",
-            help="Vary a shock, a rule such as retail.limit, or every LGD: lgd=0.35:0.55:0.05.",
+            "Vary a shock, a rule such as retail.limit, or every LGD: lgd=0.35:0.55:0.05.",
+            "NAME=FROM:TO:STEP",
         ),
     ] = None,
     reverse: Annotated[
         str | float | None,
         Option(
-            metavar="LEVEL",
-            help="Find the smallest PD multiplier that takes each bank's IRB capital, with expected"
+            "Find the smallest PD multiplier that takes each bank's IRB capital, with expected"
             " loss, to LEVEL: 1.5x its own, a sum in euros, or `minimum` with --banks.",
+            "LEVEL",
         ),
     ] = None,
     overrides: BankOverrides = None,
 ) -> Outcome:
-    """Weigh a stored run again under shocks: the loss, and RWA and capital before and after."""
+    """Weigh a stored run again under shocks: the loss, and RWA and capital before and after.
+
+    The shocks, from --drawdown to --pd-multiplier, are applied in the order listed.
+    """
     column = by_column(run, by, _MOST_BY)
     if sweep is not None and (by or banks or reverse is not None):
         raise UsageError("A sweep gives the run's totals. Drop --by, --banks and --reverse.")

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 
 import polars as pl
 from polars import col
-from typer import Argument, Option
 
 from sme_impact.flows.analyses import declaration
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
@@ -25,6 +24,7 @@ from sme_impact.reports.wording import Note, fine_euros, listed, sentences
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
 from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, has_row, table_name
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.option import Option
 from sme_impact.transforms.templates import cells as fill
 from sme_impact.transforms.templates.entries import entries
 from sme_impact.transforms.weigh import Reweigher, register_of
@@ -35,25 +35,21 @@ Work = Callable[[pl.DataFrame], pl.DataFrame]  # From a partition's entries to s
 @analysis("COREP and Pillar 3", keeps=TEMPLATE_TABLES, layout=layout, order=9)
 def template(
     run: StoredRun,
-    name: Annotated[
-        str, Argument(metavar="TEMPLATE", help="C07.00, C08.01, C08.03, CR4, CR5, CR6 or CR8.")
-    ],
+    name: Annotated[str, Option("C07.00, C08.01, C08.03, CR4, CR5, CR6 or CR8.", "TEMPLATE")],
     *,
     filed: Annotated[
-        Path | str | None,
-        Option(metavar="FILE", help="A bank's own return: list the cells that differ."),
+        Path | str | None, Option("A bank's own return: list the cells that differ.", "FILE")
     ] = None,
     cell: Annotated[
-        str | None, Option(metavar="SHEET:ROW:COLUMN", help="List the loans behind this cell.")
+        str | None, Option("List the loans behind this cell.", "SHEET:ROW:COLUMN")
     ] = None,
     bank: Annotated[
-        str | None,
-        Option(metavar="BANK", help="This bank alone, in a workbook of its own. No table is kept."),
+        str | None, Option("This bank alone, in a workbook of its own. No table is kept.", "BANK")
     ] = None,
     approach: Approach = None,
     opening: Annotated[
         str | int | date | None,
-        Option(metavar="RUN", help="For CR8: the opening run. Default: that of the date before."),
+        Option("For CR8: the opening run. Default: that of the date before.", "RUN"),
     ] = None,
 ) -> Outcome:
     """Fill a COREP or Pillar 3 template for each bank, and write it as a workbook."""
