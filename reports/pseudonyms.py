@@ -178,8 +178,9 @@ class _Mask:
             else [],
             "inputs": [self._input(each) for each in manifest.inputs],
         }
-        withheld: dict[str, object] = {"outputs": {}, "columns": {}, "bank_ids": [], "banks": []}
-        return manifest.model_copy(update=masked | withheld | {"standing": None})
+        withheld: dict[str, object] = {"outputs": {}, "columns": {}, "datasets": {}, "shapes": {}}
+        withheld |= {"bank_ids": [], "shards": [], "standing": None}
+        return manifest.model_copy(update=masked | withheld)
 
     def _input(self, register: Input) -> Input:
         name = self.text(register.name, ORIGIN["file"])

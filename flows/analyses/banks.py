@@ -13,13 +13,14 @@ from polars import col
 from sme_impact.flows.analyses.reweighing import each_partition
 from sme_impact.flows.basis import note_file
 from sme_impact.flows.files import file_fault, sha256
-from sme_impact.flows.intake.banks import read_banks_file
+from sme_impact.flows.intake.datasets import read_dataset
 from sme_impact.flows.intake.read import refuse_faults, unused_columns
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, euros, listed, percent
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.datasets import BANKS
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import ACTUAL
@@ -54,8 +55,8 @@ def banks_file(run: StoredRun, given: Path | str | None) -> Path | None:
     """The file that is `given`; or else the run's own, unless it only names approaches."""
     if given is not None:
         return Path(given)
-    kept = run.banks
-    return kept[0] if kept and _at_date(kept[0], run, run.rules)["own_funds"].count() else None
+    kept = run.kept(BANKS)
+    return kept if kept and _at_date(kept, run, run.rules)["own_funds"].count() else None
 
 
 def optional_banks(
@@ -111,7 +112,7 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
 
 
 def _at_date(path: Path, run: StoredRun, rules: RuleSet) -> pl.DataFrame:
-    return read_banks_file(path, rules, run.manifest.as_of)
+    return read_dataset(BANKS, path, rules, run.manifest.as_of)
 
 
 def _approaches(banks: pl.DataFrame) -> dict[str, str]:
@@ -171,9 +172,9 @@ def _faults(bank: Bank, rules: RuleSet) -> Iterator[str]:
 
 def _other_approaches(path: Path, banks: pl.DataFrame, run: StoredRun) -> list[str]:
     """A run's approaches are in its results, and a file that comes later cannot change them."""
-    if not run.manifest.actual or path in run.banks:
+    if not run.manifest.actual or path == (own := run.kept(BANKS)):
         return []
-    kept = _approaches(_at_date(run.banks[0], run, run.rules)) if run.banks else {}
+    kept = _approaches(_at_date(own, run, run.rules)) if own else {}
     if not (changed := _approaches(banks).items() - kept.items()):
         return []
     used = each_partition(run, lambda rows: rows.unique(), ["bank_id", "approach_used"])
@@ -233,7 +234,8 @@ def _stand_ins(banks: pl.DataFrame, rules: RuleSet) -> list[Note]:
 def _undated(run: StoredRun, latest: StoredRun, path: Path, banks: pl.DataFrame) -> Note:
     """One file that was loaded with several dates cannot have the figures of them all."""
     is_earlier = latest.listing.as_of != run.listing.as_of
-    shared = is_earlier and sha256(path) in (file.sha256 for file in latest.manifest.banks)
+    theirs = latest.manifest.datasets.get(BANKS.name)
+    shared = is_earlier and theirs and sha256(path) == theirs.files[0].sha256
     text = "The banks file has no as_of and also serves a later date, whose own funds it may give"
     return Note(text, sorted(banks["bank_id"]) if shared and not banks[AS_OF].count() else [])
 
@@ -244,9 +246,9 @@ def _edited_since(run: StoredRun, latest: StoredRun, path: Path, banks: pl.DataF
         "The banks file has changed since the run, whose own copy was read. Name the file, or run"
         " again, to bring these banks up to date"
     )
-    if path not in run.banks or run != latest:
+    if path != run.kept(BANKS) or run != latest:
         return Note(text)
-    kept = run.manifest.banks[0]
+    kept = run.manifest.datasets[BANKS.name].files[0]
     note_file(original := Path(kept.original))
     is_edited = file_fault(original, kept.sha256) == "altered"
     return Note(text, sorted(banks["bank_id"]) if is_edited else [])

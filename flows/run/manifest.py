@@ -23,7 +23,7 @@ from sme_impact.flows.warehouse.catalog import column_types
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import FileReading
-from sme_impact.schemas.outputs.manifest import Findings, Input, InputFile, Manifest
+from sme_impact.schemas.outputs.manifest import Findings, Input, InputFile, KeptDataset, Manifest
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 
@@ -52,9 +52,9 @@ def keep_source(folder: Path, numbered: tuple[int, Source]) -> Kept:
     return Kept(source.model_copy(update={"paths": copies}), files, layout)
 
 
-def keep_banks(folder: Path, files: Sequence[Path]) -> list[InputFile]:
+def keep_dataset(folder: Path, name: str, files: Sequence[Path]) -> list[InputFile]:
     """The layout stays beside its file, where it is found again."""
-    return [_keep(path, folder, "inputs/banks") for path in files]
+    return [_keep(path, folder, f"inputs/{name}") for path in files]
 
 
 def _keep(original: Path, folder: Path, shelf: str) -> InputFile:
@@ -103,7 +103,7 @@ def fingerprint(request: Request, hashes: Sequence[Sequence[str]]) -> str:
         str(request.as_of),
         request.max_rejected,
         version("sme-impact"),
-        [sha256(path) for path in request.banks],
+        {each.name: list(map(sha256, files)) for each, files in request.datasets.items()},
         str(request.rules_date),
     ]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
@@ -130,7 +130,7 @@ def draft_manifest(
     folder: Path,
     started_at: datetime,
     kept: Sequence[Kept],
-    banks: list[InputFile],
+    datasets: dict[str, KeptDataset],
     findings: Findings,
 ) -> Manifest:
     rules = request.rules.model_dump(mode="json")
@@ -144,7 +144,7 @@ def draft_manifest(
         as_of_given=request.as_of,
         rules_date=request.rules_date,
         actual=ACTUAL in findings.tables["summary"]["approach"],
-        banks=banks,
+        datasets=datasets,
         version=version("sme-impact"),
         libraries=_libraries(),
         rules=rules,

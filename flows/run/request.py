@@ -1,7 +1,7 @@
 """What a run is asked to do: as a user gave it, then resolved and checked."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, make_dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -10,11 +10,12 @@ import polars as pl
 from sme_impact.flows.config.rule_sets import Overrides, load_rules, read_date
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.advice import Adviser
-from sme_impact.flows.intake.banks import banks_files
+from sme_impact.flows.intake.datasets import dataset_files
 from sme_impact.flows.intake.sources.source import Source, find_sources, frame_source
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.inputs.datasets import DATASETS, Dataset
 from sme_impact.schemas.rules.rule_set import RuleSet
 
 DEFAULT_RULES = "cp3"
@@ -34,7 +35,7 @@ class Request:
     budget: Budget = field(default_factory=Budget)
     dask: str | None = None
     review: Review | None = None
-    banks: Sequence[Path] = ()  # The banks file, then any layout of it.
+    datasets: Mapping[Dataset, Sequence[Path]] = field(default_factory=dict)  # With any layout.
     rules_date: date | None = None
     each_date: bool = False  # Whether it is one date of an archive.
     of_record: bool = False
@@ -46,9 +47,20 @@ class Request:
         return Adviser(self.sources, self.as_of, self.budget, self.max_rejected)
 
 
+_DatasetFiles = make_dataclass(
+    "_DatasetFiles",
+    [(name, str | Path | None, field(default=None)) for name in DATASETS],
+    frozen=True,
+    kw_only=True,
+)
+
+
 @dataclass(frozen=True)
-class Settings:
-    """The options that commands, Python functions and Prefect flows share, as a user gives them."""
+class Settings(_DatasetFiles):  # type: ignore[misc, valid-type]
+    """The options that commands, Python functions and Prefect flows share, as a user gives them.
+
+    It also has a field for the file of each of DATASETS.
+    """
 
     rules: str | Path | None = None
     overrides: Overrides | None = None
@@ -59,7 +71,6 @@ class Settings:
     memory: str | None = None
     dask: str | None = None
     protections: Sequence[str | Path] | None = None
-    banks: str | Path | None = None
     rules_date: date | str | None = None
     each_date: bool = False
     of_record: bool = False
@@ -81,14 +92,19 @@ class Settings:
             budget = replace(budget, held_bytes=0)
         as_of = read_date(self.as_of, "--as-of")
         rules_date = read_date(self.rules_date, "--rules-date")
-        banks = [] if self.banks is None else banks_files(Path(self.banks))
+        datasets = {
+            dataset: dataset_files(dataset, Path(path))
+            for name, dataset in DATASETS.items()
+            if (path := getattr(self, name)) is not None
+        }
         if isinstance(registers, pl.DataFrame):
             sources = [frame_source(registers, self.layout)]
         else:
-            sources = find_sources(registers, self.layout, self.protections or (), besides=banks)
+            others = [path for files in datasets.values() for path in files]
+            sources = find_sources(registers, self.layout, self.protections or (), besides=others)
         return Request(
             *(sources, rules, kind, as_of, self.max_rejected, self.report, budget, self.dask),
-            banks=banks,
+            datasets=datasets,
             rules_date=rules_date,
             of_record=self.of_record,
             drop_banks=self.drop_banks or (),

@@ -13,6 +13,7 @@ from sme_impact.flows.duck import Connection, identifier, literal, scan, spillin
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import replacing
+from sme_impact.flows.intake.datasets import dataset_files
 from sme_impact.flows.intake.sources.source import Source
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.run import pipeline
@@ -26,6 +27,7 @@ from sme_impact.flows.warehouse.old_formats.views import comparable
 from sme_impact.flows.warehouse.runs import MANIFEST, DamagedRun, StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.schemas.errors import CheckFailed, DataRefused, SmeImpactError, UsageError
+from sme_impact.schemas.inputs.datasets import DATASETS
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.outputs.tables import TABLES
@@ -56,7 +58,11 @@ def rerun(runner: Runner, run: str, out: Path, settings: Settings) -> pl.DataFra
         max_rejected=stored.manifest.max_rejected if is_of_this_release(stored) else 1,
         report=settings.report,
         budget=Budget.of(settings.memory),
-        banks=stored.banks,
+        datasets={
+            each: dataset_files(each, path)
+            for each in DATASETS.values()
+            if (path := stored.kept(each))
+        },
         rules_date=stored.manifest.rules_date,
         review=lambda _: ([], [note]),
     )

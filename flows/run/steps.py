@@ -16,11 +16,12 @@ from sme_impact.flows.execution.bank_totals import added_up
 from sme_impact.flows.execution.workers import Executor, Runner, in_threads
 from sme_impact.flows.files import close_to_others, discard, write_parquet
 from sme_impact.flows.intake import register
-from sme_impact.flows.intake.banks import read_banks_file, refuse_late_banks
+from sme_impact.flows.intake.datasets import at_every_date, read_dataset
+from sme_impact.flows.intake.read import refuse_faults
 from sme_impact.flows.intake.register import in_bundles
 from sme_impact.flows.run.announce import bank_warnings
 from sme_impact.flows.run.given_back import require_all_given
-from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_banks, keep_source
+from sme_impact.flows.run.manifest import Kept, draft_manifest, keep_dataset, keep_source
 from sme_impact.flows.run.partitions import Partitions, Store, Stored, Validated, plan_partitions
 from sme_impact.flows.run.rejects import write_refused, write_rejects
 from sme_impact.flows.run.request import Request
@@ -33,7 +34,8 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.commands import refusal
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import DataRefused, SmeImpactError
-from sme_impact.schemas.outputs.manifest import Findings, InputFile
+from sme_impact.schemas.inputs.datasets import BANKS
+from sme_impact.schemas.outputs.manifest import Findings, KeptDataset
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.transforms.summaries.tables import Tally, conclude
 from sme_impact.transforms.validation.rejects import (
@@ -59,7 +61,7 @@ class Job:
 
     executor: Executor = field(init=False)
     kept: list[Kept] = field(init=False)
-    kept_banks: list[InputFile] = field(init=False)
+    kept_datasets: dict[str, KeptDataset] = field(init=False)
     banks: pl.DataFrame | None = None
     intake: register.Intake = field(init=False)
     partitions: Partitions = field(init=False)
@@ -99,9 +101,16 @@ def keep(job: Job) -> None:
     assert job.folder
     assert job.scratch
     job.kept = in_threads(partial(keep_source, job.folder), [*enumerate(job.request.sources, 1)])
-    job.kept_banks = keep_banks(job.folder, job.request.banks)
-    banks = [job.folder / file.kept for file in job.kept_banks]
-    job.request = replace(job.request, sources=[each.source for each in job.kept], banks=banks)
+    given = job.request.datasets
+    job.kept_datasets = {
+        each.name: KeptDataset(files=keep_dataset(job.folder, each.name, files))
+        for each, files in given.items()
+    }
+    copies = {
+        each: [job.folder / file.kept for file in job.kept_datasets[each.name].files]
+        for each in given
+    }
+    job.request = replace(job.request, sources=[each.source for each in job.kept], datasets=copies)
     job.scratch.mkdir()
     for folder in (job.folder, job.scratch):
         close_to_others(folder, StoredRun(job.folder).readers)
@@ -123,8 +132,8 @@ def load(job: Job) -> None:
     except Unsettled as first:
         raise request.adviser.all_doubts(first) from None
     require_all_given(job.intake, request)
-    if request.banks:
-        job.banks = read_banks_file(request.banks[0], request.rules, job.intake.as_of)
+    if files := request.datasets.get(BANKS):
+        job.banks = read_dataset(BANKS, files[0], request.rules, job.intake.as_of)
 
 
 def validate(job: Job) -> None:
@@ -202,9 +211,19 @@ def summarise(job: Job) -> None:
     if job.banks is not None:
         unlisted = set(job.findings.tables["summary"]["bank_id"]) - set(job.banks["bank_id"])
         if unlisted:
-            refuse_late_banks(request.banks[0], request.rules, job.intake.as_of, unlisted)
+            path = request.datasets[BANKS][0]
+            late = at_every_date(BANKS, path, request.rules).filter(
+                pl.col("bank_id").is_in(unlisted), pl.col("approach") != "sa"
+            )
+            rows = late.unique("bank_id", keep="last", maintain_order=True)
+            faults = [
+                f"line {line}: {bank} uses {approach} at {day}, and has no row at "
+                f"{job.intake.as_of}. Add one: its approach is enough."
+                for line, bank, approach, day in rows["line", "bank_id", "approach", "as_of"].rows()
+            ]
+            refuse_faults(path, faults)
             job.findings.warnings.append(
-                f"{request.banks[0].name} has no row for {listed(sorted(unlisted))}. "
+                f"{path.name} has no row for {listed(sorted(unlisted))}. "
                 "Write each bank_id as the register does."
             )
     if job.folder:
@@ -214,7 +233,7 @@ def summarise(job: Job) -> None:
         for debris in job.folder.glob("*/.*.unfinished"):  # Of a Dask worker that died.
             debris.unlink()
         manifest = draft_manifest(
-            request, job.folder, job.started_at, job.kept, job.kept_banks, job.findings
+            request, job.folder, job.started_at, job.kept, job.kept_datasets, job.findings
         )
         job.run = _with_standing(publishing.write_manifest(job.folder, manifest), request)
 

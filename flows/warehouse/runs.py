@@ -1,5 +1,6 @@
 """Reading stored runs. Parquet files and manifests are the record; all else derives from them."""
 
+import json
 import os
 import re
 from collections import defaultdict
@@ -16,9 +17,11 @@ from pydantic import BaseModel, ValidationError
 
 from sme_impact.flows.files import file_fault, portable, read_parquet, readers_of
 from sme_impact.flows.messages import warn
+from sme_impact.flows.warehouse.old_formats.manifests import with_todays_keys
 from sme_impact.flows.warehouse.old_formats.rules import stored_rules
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import SmeImpactError, UsageError
+from sme_impact.schemas.inputs.datasets import Dataset
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest
 from sme_impact.schemas.outputs.results import APPROACHES, WITH_ACTUAL
@@ -125,7 +128,7 @@ class StoredRun:
                     f"Run {self.run_id} in {self.out} has format version {version}, newer than "
                     f"the {FORMAT_VERSION} that this sme-impact reads. Upgrade sme-impact."
                 )
-            return model.model_validate_json(text)
+            return model.model_validate(with_todays_keys(json.loads(text)))
         except ValidationError as error:
             raise DamagedRun(self.folder, f"its {MANIFEST} is unreadable") from error
 
@@ -159,13 +162,14 @@ class StoredRun:
         given = [*self.folder.glob("inputs/**/*"), *self.folder.glob("analyses/*")]
         return readers_of(filter(Path.is_file, given))
 
-    @property
-    def banks(self) -> list[Path]:
-        """The copy of any banks file, then of its layout."""
-        paths = [self.folder / file.kept for file in self.manifest.banks]
+    def kept(self, dataset: Dataset) -> Path | None:
+        """The run's copy of a dataset's file, if it was given one. Any layout lies beside it."""
+        if dataset.name not in self.manifest.datasets:
+            return None
+        paths = [self.folder / file.kept for file in self.manifest.datasets[dataset.name].files]
         for path in paths:
             self.require_intact(path)
-        return paths
+        return paths[0]
 
     def paths(self, table: str) -> list[Path]:
         """A table's files as the manifest lists them: a lost one is an error, not a lower sum."""

@@ -36,8 +36,9 @@ def _facts(report: Report) -> Iterator[tuple[str, str]]:
     yield "Fingerprint", manifest.fingerprint
     for each in manifest.inputs:
         yield from _input(each)
-    for file in manifest.banks:
-        yield "Banks", f"{file.kept.rpartition('/')[2]}, SHA-256 {file.sha256}"
+    for name, dataset in manifest.datasets.items():
+        for file in dataset.files:
+            yield name.capitalize(), f"{file.kept.rpartition('/')[2]}, SHA-256 {file.sha256}"
 
 
 def _input(register: Input) -> Iterator[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.register import REGISTER
-from sme_impact.schemas.rules.solvency import Operational
+from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import Column, Columns, Table
 
 GROSS_INCOME = "gross_income"
@@ -38,8 +38,9 @@ BANKS: Columns = {
 }
 
 
-def banks_table(operational: Operational | None) -> Table:
+def banks_table(rules: RuleSet) -> Table:
     """BANKS, and the income of each business line that the rule set has a beta for."""
+    operational = rules.operational
     lines = operational.betas if operational and operational.method == "tsa" else None
     incomes = {name: each for line in lines or () for name, each in _income(line).items()}
     return Table(

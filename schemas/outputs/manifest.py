@@ -54,6 +54,11 @@ class Input(BaseModel):
     reconciliation: Reconciliation
 
 
+class KeptDataset(BaseModel):
+    files: list[InputFile]  # The file, then any layout of it.
+    rows: Accounts = NO_ROWS  # Those of other dates are set aside.
+
+
 class Standing(BaseModel):
     """A run's place among those before it. It is decided once, so that pruning cannot change it."""
 
@@ -89,7 +94,7 @@ class Manifest(BaseModel):
     seconds: dict[str, float]
     columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
     outputs: dict[str, str] = {}  # SHA-256 of every other file in the run's folder.
-    banks: list[InputFile] = []  # The banks file, then any layout of it.
+    datasets: dict[str, KeptDataset] = {}
     rules: dict[str, Any]
     inputs: list[Input]  # Last, as it grows with the number of banks and a listing skips it.
 

@@ -11,12 +11,13 @@ from sme_impact.flows.analyses.concentration.book import Book
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.one_bank import flag_notes
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition, has_column
-from sme_impact.flows.intake.banks import read_banks_file
+from sme_impact.flows.intake.datasets import read_dataset
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.concentration import concentration_layout
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses import concentration as declared
 from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.inputs.datasets import BANKS
 from sme_impact.schemas.inputs.register import CARRIED, LABELS
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.concentration import indices
@@ -53,7 +54,7 @@ def concentration(run: StoredRun, *, by: By = None, banks: BanksFile = None) -> 
     notes = [*book.notes(), *_index_notes(run, each_bank)]
     large = pl.DataFrame(schema={"bank_id": pl.String})
     # A file with no own funds gives no ratios, but its Tier 1 is enough here.
-    if path := banks_file(run, banks) or next(iter(run.banks), None):
+    if path := banks_file(run, banks) or run.kept(BANKS):
         table, large = _with_large_exposures(run, path, table, grouped, notes)
     else:
         notes.append(Note("Large exposures need each bank's tier1: give --banks"))
@@ -105,7 +106,7 @@ def _limit_notes(large: pl.DataFrame, sums: pl.DataFrame) -> Iterator[Note]:
 def _with_large_exposures(
     run: StoredRun, path: Path, table: pl.DataFrame, grouped: pl.DataFrame, notes: list[Note]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    banks = read_banks_file(path, run.rules, run.manifest.as_of).drop_nulls("tier1")
+    banks = read_dataset(BANKS, path, run.rules, run.manifest.as_of).drop_nulls("tier1")
     if lacking := sorted(run.bank_ids - set(banks["bank_id"])):
         notes.append(Note("No tier1 in the banks file, so no large exposures", lacking))
     context = context_of(run)

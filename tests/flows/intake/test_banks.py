@@ -7,8 +7,9 @@ import polars as pl
 import pytest
 
 from sme_impact.flows.config.rule_sets import load_rules
-from sme_impact.flows.intake.banks import read_banks_file
+from sme_impact.flows.intake.datasets import read_dataset
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.datasets import BANKS
 from support.stored import QUICK, register
 
 FAULT = Path(__file__).parents[2] / "faults/answers/dated-banks"
@@ -20,7 +21,9 @@ def own_funds(folder, content, as_of, layout=None):
     (folder / "banks.csv").write_text(content, encoding="utf-8")
     if layout:
         (folder / "banks.layout.toml").write_text(layout)
-    return read_banks_file(folder / "banks.csv", load_rules("crr3"), as_of)["own_funds"].to_list()
+    return read_dataset(BANKS, folder / "banks.csv", load_rules("crr3"), as_of)[
+        "own_funds"
+    ].to_list()
 
 
 @pytest.mark.parametrize(
@@ -41,7 +44,7 @@ def test_the_row_of_the_runs_date_is_taken(tmp_path, content, as_of, expected):
 def test_a_typed_file_has_dates_too(tmp_path):
     path = tmp_path / "banks.parquet"
     pl.read_csv(TWO.encode(), try_parse_dates=True).write_parquet(path)
-    assert read_banks_file(path, load_rules("crr3"), DECEMBER)["own_funds"].to_list() == [15]
+    assert read_dataset(BANKS, path, load_rules("crr3"), DECEMBER)["own_funds"].to_list() == [15]
 
 
 @pytest.mark.parametrize(
