@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import polars as pl
 from polars import col
 
+_USED = col("approach_used")
+
 
 def with_approaches(loans: pl.DataFrame, of_banks: Mapping[str, str]) -> pl.DataFrame:
     """A loan's own approach, or else its bank's. With neither, it counts as SA.
@@ -16,9 +18,8 @@ def with_approaches(loans: pl.DataFrame, of_banks: Mapping[str, str]) -> pl.Data
     return loans.with_columns(approach_used=given.fill_null("sa"), assumed_approach=given.is_null())
 
 
-def under_own_approach(figure: str) -> pl.Expr:
+def under_own_approach(figure: str, approach: pl.Expr = _USED) -> pl.Expr:
     """From the columns FIGURE_sa, FIGURE_irb_f and FIGURE_irb_a. SA has no expected loss."""
-    approach = col("approach_used")
     return (
         pl.when(approach == "irb_a")
         .then(f"{figure}_irb_a")

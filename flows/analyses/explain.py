@@ -26,8 +26,8 @@ from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.explain.loan import explanation
+from sme_impact.transforms.parties import NAMED_BY, SHARED_CODES
 
-_PARTY = ("group_used", "borrower_id")
 _CHECKED = [f"{figure}_{approach}" for figure in ("rw", "rwa") for approach in APPROACHES]
 
 
@@ -40,7 +40,7 @@ def explain(
 ) -> Outcome:
     """Show how one loan got its weights: each input, rule and formula."""
     path, loan = _locate(run, exposure_id, bank)
-    name = next(n for n in (*_PARTY, "exposure_id") if loan[n] is not None)
+    name = next(n for n in NAMED_BY.values() if loan[n] is not None)
     together = (col("bank_id") == loan["bank_id"]) & (col(name) == loan[name])
     if correction(run):
         party = read_partition(run, path).filter(together)
@@ -95,7 +95,7 @@ def _locate(run: StoredRun, exposure_id: str, bank: str | None) -> tuple[Path, d
 
 def _search(run: StoredRun, wanted: pl.Expr) -> list[tuple[Path, pl.DataFrame]]:
     """Each file of results, with the identifiers of its `wanted` rows."""
-    names = ("bank_id", "exposure_id", *_PARTY)
+    names = ("bank_id", *NAMED_BY.values())
     return in_threads(lambda path: (path, _rows(run, path, wanted, *names)), run.paths("results"))
 
 
@@ -119,7 +119,7 @@ def _hint(run: StoredRun, unknown: str) -> str:
     def loans(wanted: pl.Expr) -> list[str]:
         return sorted(set(pl.concat(rows for _, rows in _search(run, wanted))["exposure_id"]))
 
-    if owned := loans(pl.any_horizontal(col(_PARTY) == unknown)):
+    if owned := loans(pl.any_horizontal(col(SHARED_CODES) == unknown)):
         return f"That is a borrower or a group. Name one of its loans: {listed(owned)}."
     generated = [each.name for each in run.manifest.inputs if each.reading.generated_ids]
     if generated:

@@ -3,14 +3,14 @@
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.analyses.concentration import GROUP, GROUP_KINDS
+from sme_impact.schemas.analyses.concentration import GROUP
 from sme_impact.schemas.inputs.protections import GUARANTEE, LOAN
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.facts import MANY_BORROWERS
 from sme_impact.transforms.credit.irb import conditional_pd, falling_correlation
 from sme_impact.transforms.exact import sum_by
+from sme_impact.transforms.parties import KIND, PARTY
 
-KIND = pl.Enum(GROUP_KINDS)
 AT_BANK = ("bank_id", *GROUP)
 
 # What these functions read of `results`.
@@ -33,18 +33,11 @@ def why_left_out(*, needs_pd: bool) -> pl.Expr:
 
 def in_groups(results: pl.DataFrame) -> pl.DataFrame:
     """Add GROUP, and the equal `borrowers` that it stands for: endless in a pool with no count."""
-    names = {
-        "pool": pl.when(MANY_BORROWERS).then("exposure_id"),
-        "group": col("group_used"),
-        "borrower": col("borrower_id"),
-        "loan": col("exposure_id"),
-    }
+    kind, code = PARTY.values()
     count = col("borrower_count").cast(pl.Float64).fill_null(float("inf"))
     return results.with_columns(
-        group_kind=pl.coalesce(
-            pl.when(name.is_not_null()).then(pl.lit(kind, KIND)) for kind, name in names.items()
-        ),
-        group_id=pl.coalesce(names.values()),
+        group_kind=pl.when(MANY_BORROWERS).then(pl.lit("pool", KIND)).otherwise(kind),
+        group_id=pl.when(MANY_BORROWERS).then("exposure_id").otherwise(code),
         borrowers=pl.when(MANY_BORROWERS).then(count.clip(lower_bound=1)).otherwise(1.0),
     )
 

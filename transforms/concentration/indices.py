@@ -7,8 +7,9 @@ from polars import col
 from scipy.special import gammaincinv
 
 from sme_impact.schemas.analyses.concentration import GROUP
-from sme_impact.transforms.concentration.book import AT_BANK, KIND
+from sme_impact.transforms.concentration.book import AT_BANK
 from sme_impact.transforms.exact import MILLIONTHS, add_up, in_euros, ratio_or_null, sum_by
+from sme_impact.transforms.parties import KIND
 
 # Gordy and Lütkebohmert's figures: the factor's precision, and how much a loan's LGD varies.
 XI, GAMMA = 0.25, 0.25

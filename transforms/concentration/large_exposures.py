@@ -5,7 +5,7 @@ from polars import col
 
 from sme_impact.schemas.analyses.concentration import GROUP
 from sme_impact.schemas.rules.solvency import Capital
-from sme_impact.transforms.concentration.book import AT_BANK, KIND, in_groups
+from sme_impact.transforms.concentration.book import AT_BANK, in_groups
 from sme_impact.transforms.credit.calculation import Calculation, ratio
 from sme_impact.transforms.credit.facts import (
     BANK,
@@ -20,6 +20,7 @@ from sme_impact.transforms.exact import add_up, at_most, in_euros, millionths, s
 from sme_impact.transforms.mitigation.parts import NO_REASON, Split, allocate
 from sme_impact.transforms.mitigation.providers import GUARANTEED, PROVIDER
 from sme_impact.transforms.mitigation.values import ADJUSTED, IS_FINANCIAL
+from sme_impact.transforms.parties import KIND
 from sme_impact.transforms.weigh import Context, Reweigher
 
 _SUMS = ("before_mitigation", "covered", "indirect", "exempt", "on_banks", "in_doubt", "mortgaged")

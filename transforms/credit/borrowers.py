@@ -41,6 +41,7 @@ from sme_impact.transforms.credit.links import (
 )
 from sme_impact.transforms.credit.segments import RETAIL, classify
 from sme_impact.transforms.exact import MILLIONTHS, millionths, total_of_own_group
+from sme_impact.transforms.parties import party_numbers
 
 BORROWER_TOTALS = (
     "borrower_total",  # The amount tested against the retail limit.
@@ -72,19 +73,7 @@ def with_parties(rows: pl.DataFrame) -> pl.DataFrame:
     """
     if _PARTY in rows.columns:
         return rows
-    return rows.with_columns(_numbers(rows, "group_used", "borrower_id").alias(_PARTY))
-
-
-def _numbers(rows: pl.DataFrame, *names: str) -> pl.Series:
-    """Rows share a number if, at one bank, the first of `names` that they have is the same."""
-    given = [name for name in names if rows[name].null_count() < rows.height]
-    row = pl.int_range(pl.len(), dtype=pl.Int32)
-    if not given:
-        return rows.select(row).to_series()
-    # The kind keeps a group apart from a borrower of the same code.
-    kinds = (pl.when(col(name).is_not_null()).then(-1 - n) for n, name in enumerate(given))
-    keys = rows.select("bank_id", row=row, kind=pl.coalesce(*kinds, row), code=pl.coalesce(given))
-    return keys.select(col("row").first().over("bank_id", "kind", "code")).to_series()
+    return rows.with_columns(party_numbers(rows).alias(_PARTY))
 
 
 class _Parties:
@@ -160,7 +149,7 @@ def total_borrowers(calc: Calculation) -> None:
         calc.add(supporting_base=pl.when(base > 0).then(base).otherwise(homes))
     lines = INDIVIDUAL & REVOLVING & ~COMMITTED
     if calc.any(lines):
-        borrower = _Parties(calc, _numbers(calc.rows, "borrower_id"))
+        borrower = _Parties(calc, party_numbers(calc.rows, ["borrower_id"]))
         granted = borrower.total(pl.when(lines).then(DRAWN + UNDRAWN))
         calc.add(revolving_total=pl.when(lines).then(granted))
     if calc.gives("pool_class"):
@@ -265,7 +254,7 @@ def _properties_mortgaged(calc: Calculation) -> pl.Expr:
     landlord = INDIVIDUAL & INCOME_PRODUCING & ON_HOME
     if not calc.any(landlord):
         return NULL
-    borrowers = _Parties(calc, _numbers(calc.rows, "borrower_id"))
+    borrowers = _Parties(calc, party_numbers(calc.rows, ["borrower_id"]))
     count = (MORTGAGE & (VALUE > 0).ne_missing(True)).cast(pl.Float64)  # It has no link.
     if calc.links.height:
         whose = calc.of_loan(pl.lit(pl.Series(borrowers.numbers))).alias("borrower")

@@ -16,6 +16,7 @@ from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
 from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.exact import sum_by
+from sme_impact.transforms.parties import party_numbers
 from sme_impact.transforms.weigh import (
     Context,
     Reweigher,
@@ -181,9 +182,6 @@ def _turned_back(
     if kept.all() or not revised.any():
         return rows
     # A new loan must not bring its borrower's new turnover in ahead of that step.
-    group = col("group_used")
-    party = ("bank_id", group, pl.when(group.is_null()).then("borrower_id"))
-    named = group.is_not_null() | col("borrower_id").is_not_null()
-    early = named & (col("fate") != KEPT) & col("revised").any().over(*party)
+    early = (col("fate") != KEPT) & col("revised").any().over(pl.lit(party_numbers(rows)))
     marked = rows.with_columns(revised=revised)
     return marked.with_columns(pl.when(~early).then(col(_TURNOVERS))).drop("revised")

@@ -16,8 +16,9 @@ from sme_impact.schemas.analyses.reconcile import (
     TOTALS,
     UNEXPLAINED,
 )
+from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
-from sme_impact.transforms.reconcile.changes import Trial, rwa_after, under
+from sme_impact.transforms.reconcile.changes import Trial, rwa_after
 from sme_impact.transforms.weigh import Context, add_borrower_totals, register_of
 
 _REPORTED, _CAUSE = col("reported_rwa"), col("cause")
@@ -57,7 +58,7 @@ def reconciled(
     results = results.with_row_index("loan").with_columns(approach=approach.cast(pl.String))
     loans = results.with_columns(
         col("flags").cast(pl.List(pl.String)),
-        *(under(col("approach"), name).alias(name) for name in ("ead", "rwa")),
+        *(under_own_approach(name, col("approach")).alias(name) for name in ("ead", "rwa")),
     )
     differs = loans.select(~tolerance.agree(col("rwa"), _REPORTED)).to_series().fill_null(False)
     stored = loans.filter(differs)

@@ -10,6 +10,7 @@ from sme_impact.schemas.analyses.reconcile import Candidate
 from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.register import OPTIONAL, PROPERTY
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.weigh import Context, risk_weights
 
@@ -34,13 +35,6 @@ class Trial:
     context: Context | None = None
 
 
-def under(approach: pl.Expr, figure: str) -> pl.Expr:
-    """Each loan's figure, such as `rwa`, under its own approach."""
-    return pl.coalesce(
-        pl.when(approach == name).then(f"{figure}_{name}") for name in ("sa", "irb_f", "irb_a")
-    )
-
-
 def rwa_after(trial: Trial, stored: pl.DataFrame, totalled: pl.DataFrame) -> pl.DataFrame:
     """The `loan`, its RWA `after` the change, and any `protection_id` that was left out.
 
@@ -50,7 +44,7 @@ def rwa_after(trial: Trial, stored: pl.DataFrame, totalled: pl.DataFrame) -> pl.
     change = trial.candidate
     picked = stored.with_columns(picked=pl.sql_expr(change.where))["picked"]
     approach = pl.lit(change.approach) if change.approach else col("approach")
-    figures = {"loan": col("loan"), "after": under(approach, "rwa") * change.times}
+    figures = {"loan": col("loan"), "after": under_own_approach("rwa", approach) * change.times}
     nameless = pl.lit(None, pl.String).alias("protection_id")
     if trial.context is None:
         return stored.filter(picked).select(nameless, **figures)

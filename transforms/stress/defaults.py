@@ -7,6 +7,7 @@ from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.facts import MANY_BORROWERS
 from sme_impact.transforms.exact import millionths
+from sme_impact.transforms.parties import PARTY
 from sme_impact.transforms.slices import Where, in_slice
 from sme_impact.transforms.stress.losses import FAILED, LOSS
 
@@ -14,16 +15,7 @@ from sme_impact.transforms.stress.losses import FAILED, LOSS
 RANKED_BY = ["bank_id", "group_used", "borrower_id", "exposure_id", "exposure", "in_default"]
 RANKED_BY += ["pool_class", "borrower_count", "counterparty_type", "zero_weight", "qualifying_mdb"]
 
-_PARTY = {
-    "bank_id": col("bank_id"),
-    # This keeps a group apart from a borrower, or a lone loan, of the same code.
-    "group_kind": pl.when(col("group_used").is_not_null())
-    .then(pl.lit("group"))
-    .when(col("borrower_id").is_not_null())
-    .then(pl.lit("borrower"))
-    .otherwise(pl.lit("loan")),
-    "group_id": pl.coalesce("group_used", "borrower_id", "exposure_id"),
-}
+_PARTY = {"bank_id": col("bank_id"), **{n: key.cast(pl.String) for n, key in PARTY.items()}}
 
 
 def spared_state(where: Where) -> pl.Expr:

@@ -11,9 +11,9 @@ from sme_impact.schemas.inputs.register import FAULT, ORIGIN, REGISTER, REGISTER
 from sme_impact.schemas.outputs.results import INPUT_FLAGS
 from sme_impact.schemas.table import Column, complete
 from sme_impact.transforms.credit.links import LOAN_HASH
+from sme_impact.transforms.parties import party_numbers
 
 IDENTITY = list(REGISTER_FILE.key)
-BORROWER = ["bank_id", "borrower_id"]
 
 # `loans` has `keys_of` each row, and its `part` and `row`. Most registers give no row at all.
 # The hashes only pick out the rows that are worth comparing.
@@ -45,12 +45,6 @@ CONFLICT = {
 }
 
 _LOST = col("code").is_not_null()
-_INCOMPLETE = (
-    pl.when(col("group_used").is_not_null())
-    .then(_LOST.any().over("bank_id", "group_used"))
-    .when(col("borrower_id").is_not_null())
-    .then(_LOST.any().over(BORROWER))
-)
 
 
 def keys_of(rows: pl.DataFrame) -> pl.DataFrame:
@@ -75,7 +69,8 @@ def accept_loans(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     faulty = complete(rows.clear(), FAULT)
     if "code" in rows.columns and rows["code"].count():
         faulty = rows.filter(_LOST)
-        rows = rows.with_columns(borrower_incomplete=_INCOMPLETE).filter(~_LOST)
+        incomplete = _LOST.any().over(pl.lit(party_numbers(rows)))
+        rows = rows.with_columns(borrower_incomplete=incomplete).filter(~_LOST)
     flags = complete(rows, dict.fromkeys(INPUT_FLAGS, Column("boolean", ""))).select(INPUT_FLAGS)
     return rows.drop(*FAULT, strict=False).with_columns(flags.fill_null(False)), faulty
 
