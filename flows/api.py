@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Concatenate, Protocol
+from types import MethodType
+from typing import Any, Concatenate, Protocol
 
 import polars as pl
 
 from sme_impact.flows.analyses.concentration.concentration import concentration
 from sme_impact.flows.analyses.concentration.economic_capital import economic_capital
-from sme_impact.flows.analyses.declaration import Analysis, Options, opening
+from sme_impact.flows.analyses.declaration import Analysis, Parameters
 from sme_impact.flows.analyses.explain import explain
 from sme_impact.flows.analyses.history.backtest import backtest
 from sme_impact.flows.analyses.history.migration import migration
@@ -30,7 +31,7 @@ from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.intake.own_results import are_results
 from sme_impact.flows.intake.sources.source import protections_source
 from sme_impact.flows.messages import listening, warn
-from sme_impact.flows.registry import analyses
+from sme_impact.flows.registry import all_analyses, analyses
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.run.rerun import rerun
@@ -41,6 +42,7 @@ from sme_impact.flows.warehouse.verify import verify
 from sme_impact.reports.blocks import Block, Caveat, declared_table
 from sme_impact.reports.commands import describe_causes
 from sme_impact.reports.notices import missing_warning
+from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.outputs.tables import TABLES
 
@@ -86,22 +88,40 @@ class Result:
         return as_notebook_cell(self._shown or [declared_table("", self.table, {})])
 
 
-def _method(analysis: Analysis[Options]) -> Callable[Concatenate["Run", Options], Result]:
+def _result(analysis: Analysis[...], run: StoredRun | None, outcome: Outcome) -> Result:
+    notices, _ = analysis.opening(run, outcome)
+    blocks = [
+        *map(Caveat, notices),
+        *analysis.blocks(outcome),
+        *map(Caveat, analysis.notes(outcome)),
+    ]
+    notes = [block.text for block in blocks if isinstance(block, Caveat)]
+    return Result(outcome.printed, outcome.tables, notes, blocks)
+
+
+def _method(
+    analysis: "Analysis[Concatenate[StoredRun, Parameters]]",
+) -> Callable[Concatenate["Run", Parameters], Result]:
     @wraps(analysis.work)
-    def method(run: "Run", /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
+    def method(run: "Run", /, *args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
         with _python_warnings():
             stored = StoredRun(run.folder)
-            outcome = analysis(stored, *args, **kwargs)
-            notices, _ = opening(stored, outcome)
-        blocks = [
-            *map(Caveat, notices),
-            *analysis.blocks(outcome),
-            *map(Caveat, analysis.notes(outcome)),
-        ]
-        notes = [block.text for block in blocks if isinstance(block, Caveat)]
-        return Result(outcome.printed, outcome.tables, notes, blocks)
+            return _result(analysis, stored, analysis(stored, *args, **kwargs))
 
     return method
+
+
+def without_run(name: str) -> Callable[..., Result]:
+    """An analysis that needs no stored run, as a function."""
+    analysis = all_analyses()[name].load()
+    no_run = (None,) if name in analyses() else ()
+
+    @wraps(analysis.work)
+    def function(*args: Any, **kwargs: Any) -> Result:
+        with _python_warnings():
+            return _result(analysis, None, analysis(*no_run, *args, **kwargs))
+
+    return function
 
 
 @dataclass(frozen=True)
@@ -166,13 +186,13 @@ class Run:
         with _python_warnings():
             return Result(rerun(Runner(), self.run_id, out, settings))
 
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            """An analysis is a method as soon as it is declared. A line above gives it its type."""
-            if name not in analyses():
-                raise AttributeError(f"'Run' object has no attribute {name!r}")
-            return _method(analyses()[name].load()).__get__(self)
+    def __getattr__(self, name: str) -> Callable[..., Result]:
+        """An analysis is a method as soon as it is declared. A line above types its options."""
+        if name in analyses():
+            return MethodType(_method(analyses()[name].load()), self)
+        if name in all_analyses():
+            return without_run(name)
+        raise AttributeError(f"'Run' object has no attribute {name!r}")
 
 
 def open(out: str | Path = "results", run: str | int | date | None = None) -> Run:

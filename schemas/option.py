@@ -1,6 +1,14 @@
-"""How a parameter of a command or an analysis is described. No command-line library is named."""
+"""How the parameters of a command or an analysis are described, with no command-line library."""
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
+from types import UnionType
+from typing import Any, Literal, Self, Union, get_args, get_origin
+
+from sme_impact.schemas.errors import UsageError
+
+REQUIRED = inspect.Parameter.empty
 
 
 @dataclass(frozen=True)
@@ -15,3 +23,46 @@ class Option:
     metavar: str = ""  # Stands for the value in --help. FILE or DIR tells a project file of a path.
     flag: str = ""  # If it is not the parameter's name.
     min: int | None = None
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """As the command line and the project file see it. Only its name is known until imported."""
+
+    name: str
+    kind: Any = None  # Of one value.
+    option: Option = Option("")
+    default: Any = None
+    is_list: bool = False
+    is_argument: bool = False
+
+    @classmethod
+    def of(cls, name: str, annotation: Any, default: Any = None, is_argument: bool = False) -> Self:
+        kind, option = get_args(annotation)
+        if get_origin(kind) in (Union, UnionType):
+            kind = get_args(kind)[0]
+        is_list = get_origin(kind) is list
+        one = get_args(kind)[0] if is_list else kind
+        return cls(name, one, option, default, is_list, is_argument)
+
+    @property
+    def flag(self) -> str:
+        return self.option.flag or "--" + self.name.rstrip("_").replace("_", "-")
+
+    def check(self, value: Any) -> None:
+        """For a call from Python, which no command line has checked."""
+        if value is None:
+            return
+        if get_origin(self.kind) is Literal and value not in get_args(self.kind):
+            raise UsageError(f"{self.name} is {' or '.join(get_args(self.kind))}, not {value!r}.")
+        if self.option.min is not None and value < self.option.min:
+            raise UsageError(f"{self.name} must be at least {self.option.min}, not {value}.")
+
+
+def parameters_of(function: Callable[..., Any], but: str) -> list[Parameter]:
+    """`but` names the one that its caller supplies, and no user."""
+    return [
+        Parameter.of(name, each.annotation, each.default, each.kind is not each.KEYWORD_ONLY)
+        for name, each in inspect.signature(function).parameters.items()
+        if name != but
+    ]

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-import typer
 
-from sme_impact.flows.cli.main import _app
+from sme_impact.flows.cli.main import Program
 from support.reports import page_text
 from support.stored import QUICK, run_folders
 
@@ -69,4 +68,4 @@ def test_every_command_answers_on_the_demo(cli):
     assert "Removed 1 run" in ask("prune", "--keep", 1).err
     ask("catalog")
     ask("verify")
-    assert used | ELSEWHERE == set(typer.main.get_command(_app([])).commands)
+    assert used | ELSEWHERE == set(Program().commands)

@@ -73,7 +73,7 @@ def test_only_the_command_line_prints():
     printing = {module for module, name in imports() if name.split(".")[0] == "rich"}
     for module, tree in TREES.items():
         named = {ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Name | ast.Attribute)}
-        if named & {"print", "sys.stdout", "sys.stderr", "typer.echo"}:
+        if named & {"print", "sys.stdout", "sys.stderr", "click.echo"}:
             printing.add(module)
     printing |= {module for module, imported in our_imports() if imported in printing}
     assert {module.split(".")[2] for module in printing} == {"cli"}
@@ -99,7 +99,7 @@ def modules_after(folder, *arguments):
     return set(modules)
 
 
-@pytest.mark.parametrize("call", ["--help", "run --help"])
+@pytest.mark.parametrize("call", ["--help", "run --help", "oprisk --help"])
 def test_help_loads_no_heavy_library(tmp_path, call):
     loaded = modules_after(tmp_path, *call.split())
     assert not loaded & {"polars", "duckdb", "prefect", "numpy", "scipy"}

@@ -1,1 +1,1 @@
-"""Questions put to a stored run. A function marked `@analysis` here is found by itself."""
+"""Questions, mostly to a stored run. A function marked `@analysis` here is found by itself."""

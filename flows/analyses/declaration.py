@@ -1,7 +1,8 @@
 """How an analysis is declared. docs/contributing.md has a whole example.
 
 The command, the Python method, the tables in DuckDB, the report's section, the worksheets and the
-terminal's tables all follow from one function that is marked `@analysis`.
+terminal's tables all follow from one function that is marked `@analysis`. What reads stored runs is
+slow to import, so it waits until there is one.
 """
 
 import inspect
@@ -9,25 +10,22 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any, Concatenate, Generic, ParamSpec, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Generic, ParamSpec, get_args
 
 from pydantic_core import to_jsonable_python
 
-from sme_impact.flows.analyses.reweighing import correction_notes
 from sme_impact.flows.basis import note_file, noting
-from sme_impact.flows.masking import masked_manifest
-from sme_impact.flows.warehouse.dates.records import records_with
-from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.blocks import Block, declared_table
-from sme_impact.reports.commands import heading
-from sme_impact.reports.notices import notices
 from sme_impact.reports.wording import sentences
 from sme_impact.schemas.analyses.basis import DATES_SO_FAR, Basis
 from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
-from sme_impact.schemas.option import Option
+from sme_impact.schemas.option import Option, parameters_of
 from sme_impact.schemas.table import Table
 
-Options = ParamSpec("Options")
+if TYPE_CHECKING:
+    from sme_impact.flows.warehouse.runs import StoredRun
+
+Parameters = ParamSpec("Parameters")
 Layout = Callable[[Outcome], Iterable[Block]]
 
 By = Annotated[
@@ -36,41 +34,47 @@ By = Annotated[
 
 
 @dataclass(frozen=True)
-class Analysis(Generic[Options]):
-    work: Callable[Concatenate[StoredRun, Options], Outcome]
+class Analysis(Generic[Parameters]):
+    work: Callable[Parameters, Outcome]
     title: str
     keeps: Mapping[str, Table]
     layout: Layout | None
     order: int
 
-    def __call__(self, run: StoredRun, *args: Options.args, **kwargs: Options.kwargs) -> Outcome:
-        """Do the work, and keep its tables and documents with the run."""
-        outcome = self.worked_out(run, *args, **kwargs)
+    def __call__(self, *args: Parameters.args, **kwargs: Parameters.kwargs) -> Outcome:
+        """Do the work. If it is given a run, keep its tables and documents with it."""
+        outcome = self.worked_out(*args, **kwargs)
+        run = inspect.signature(self.work).bind(*args, **kwargs).arguments.get("run")
         with outcome.scratch:
-            if outcome.tables or outcome.documents:
+            if run and (outcome.tables or outcome.documents):
                 from sme_impact.flows.warehouse.keeping import keep_analysis  # DuckDB is slow.
 
                 keep_analysis(run, outcome)
         return outcome.masked or outcome
 
-    def worked_out(self, run: StoredRun, *args: Options.args, **kwargs: Options.kwargs) -> Outcome:
+    def worked_out(self, *args: Parameters.args, **kwargs: Parameters.kwargs) -> Outcome:
         """The outcome, with what it rests on. Nothing is kept."""
-        basis = self.basis(*args, **kwargs)
+        options = inspect.signature(self.work).bind(*args, **kwargs).arguments
+        for each in parameters_of(self.work, but="run"):
+            each.check(options.get(each.name, each.default))
+        if (run := options.pop("run", None)) is None:
+            return self.work(*args, **kwargs)
+        from sme_impact.flows.analyses.reweighing import correction_notes
+
+        basis = self.basis(**options)
         with noting(basis), run.unless_pruned():
-            outcome = replace(self.work(run, *args, **kwargs), basis=basis)
+            outcome = replace(self.work(*args, **kwargs), basis=basis)
             notes = outcome.about.get("notes", [])
             added = [note for note in correction_notes(run) if note not in notes]
         if added:
             return replace(outcome, about=outcome.about | {"notes": [*added, *notes]})
         return outcome
 
-    def basis(self, *args: Options.args, **kwargs: Options.kwargs) -> Basis:
+    def basis(self, **options: Any) -> Basis:
         """What a call rests on, as far as its options show."""
         basis = Basis(analysis=self.work.__name__, version=version("sme-impact"))
-        signature = inspect.signature(self.work)
-        _, *given = signature.bind(None, *args, **kwargs).arguments.items()
-        for name, value in given:
-            parameter = signature.parameters[name]
+        for name, parameter in inspect.signature(self.work).parameters.items():
+            value = options.get(name, parameter.default)
             # An option `write_…` names a file to make, which no figure depends on.
             if value in (parameter.default, [], ()) or name.startswith("write_"):
                 continue
@@ -97,20 +101,26 @@ class Analysis(Generic[Options]):
     def notes(self, outcome: Outcome) -> list[str]:
         return sentences(outcome.about.get("notes", ()), anonymous=outcome.anonymous)
 
+    def opening(self, run: "StoredRun | None", outcome: Outcome) -> tuple[list[str], str]:
+        """The notices and the heading above an answer. One made for one bank names no other."""
+        if run is None:
+            return [], ""
+        from sme_impact.flows.masking import masked_manifest
+        from sme_impact.flows.warehouse.dates.records import records_with
+        from sme_impact.reports.commands import heading
+        from sme_impact.reports.notices import notices
 
-def opening(run: StoredRun, outcome: Outcome) -> tuple[list[str], str]:
-    """The notices and the heading above an answer. One made for one bank names no other."""
-    records = records_with(run)
-    if outcome.basis and DATES_SO_FAR in outcome.basis.runs:
-        run = records.by_date[-1]  # It is of the runs of record, whichever run was named.
-    manifest = masked_manifest(run) if outcome.anonymous else run.manifest
-    if "overrides" in outcome.about:  # It has weighed every run under rules of its own.
-        manifest = manifest.model_copy(update={"overrides": outcome.about["overrides"]})
-    position = records.position(run)
-    if bank := outcome.about.get("bank"):
-        withdrawn = [each for each in position.withdrawn_banks if each == bank]
-        position = position._replace(missing_banks=(), withdrawn_banks=withdrawn)
-    return notices(manifest, position, anonymous=outcome.anonymous), heading(manifest)
+        records = records_with(run)
+        if outcome.basis and DATES_SO_FAR in outcome.basis.runs:
+            run = records.by_date[-1]  # It is of the runs of record, whichever run was named.
+        manifest = masked_manifest(run) if outcome.anonymous else run.manifest
+        if "overrides" in outcome.about:  # It has weighed every run under rules of its own.
+            manifest = manifest.model_copy(update={"overrides": outcome.about["overrides"]})
+        position = records.position(run)
+        if bank := outcome.about.get("bank"):
+            withdrawn = [each for each in position.withdrawn_banks if each == bank]
+            position = position._replace(missing_banks=(), withdrawn_banks=withdrawn)
+        return notices(manifest, position, anonymous=outcome.anonymous), heading(manifest)
 
 
 def _takes_path(annotation: Any) -> bool:
@@ -127,10 +137,11 @@ def analysis(
     keeps: Mapping[str, Table] | None = None,
     layout: Layout | None = None,
     order: int = 100,
-) -> Callable[[Callable[Concatenate[StoredRun, Options], Outcome]], Analysis[Options]]:
-    """Declare a function from a stored run and its options to an `Outcome`.
+) -> Callable[[Callable[Parameters, Outcome]], Analysis[Parameters]]:
+    """Declare a function that gives an `Outcome`. Its signature says what it needs.
 
-    Its docstring is the command's help, and an `Option` describes each of its parameters.
+    It begins with `run: StoredRun`; with `run: StoredRun | None` if it can do without; or with
+    neither. An `Option` describes each other parameter. Its docstring is the command's help.
 
     `title` heads its section of the report, which comes in `order` among the analyses. `keeps`
     declares its tables. With no `layout`, its answer shows as one plain table.

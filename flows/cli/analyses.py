@@ -1,52 +1,58 @@
 """A command for each declared analysis."""
 
-import inspect
-from collections.abc import Sequence
 from pathlib import Path
-from types import UnionType
-from typing import TYPE_CHECKING, Annotated, Any, Union, get_args, get_origin
+from typing import Any
 
-import typer
+import click
 
 from sme_impact.flows.cli import options
-from sme_impact.flows.cli.options import Command, Format
+from sme_impact.flows.cli.command import Command
+from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.terminal import tell
-from sme_impact.flows.registry import analyses
+from sme_impact.flows.registry import Entry
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.option import Parameter, parameters_of
 
-if TYPE_CHECKING:
-    from sme_impact.flows.analyses.declaration import Analysis
-
-_TwoRuns = Annotated[
-    list[str] | None, typer.Argument(metavar="[RUN RUN]", help="Short for --before and --run.")
-]
+_OF_A_RUN = (Parameter.of("out", options.Out, options.RESULTS), Parameter.of("run", options.Run))
+_FORMAT = Parameter.of("format", options.Formatted, Format.table)
 
 
-def analysis_commands(asked: Sequence[str]) -> typer.Typer:
-    """Only the one that is `asked` for is imported. The others are there to be listed."""
-    app = typer.Typer()
-    for entry in analyses().values():
-        name = entry.name.replace("_", "-")
-        command = _command(entry.load()) if name in asked else lambda: None
-        app.command(name, help=entry.help, rich_help_panel=options.ANALYSE)(command)
-    return app
+class AnalysisCommand(Command):
+    """Until it is called, it is not imported, and only the names of its options are known."""
 
+    def __init__(self, entry: Entry) -> None:
+        self.entry = entry
+        self.shared = [*_OF_A_RUN, _FORMAT] if "run" in entry.parameters else [_FORMAT]
+        own = (Parameter(name) for name in entry.parameters if name != "run")
+        super().__init__(entry.command, entry.help, self.answer, [*own, *self.shared])
 
-def _command(analysis: "Analysis[...]") -> Command:
-    def command(out: Path, run: str | None, format: Format, **given: Any) -> None:
-        from sme_impact.flows.analyses.declaration import opening
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        self.parameters = [*parameters_of(self.entry.load().work, but="run"), *self.shared]
+        if "before" in self.entry.parameters:
+            short = "Short for --before and --run."
+            self.params.append(click.Argument(["runs"], nargs=-1, metavar="[RUN RUN]", help=short))
+        return super().parse_args(ctx, args)
+
+    def answer(
+        self, format: Format, out: Path | None = None, run: str | None = None, **given: Any
+    ) -> None:
         from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
-        from sme_impact.flows.warehouse.dates.records import open_run
         from sme_impact.reports.blocks import Caveat
 
         if runs := given.pop("runs", None):
             if len(runs) != 2 or run or given["before"]:
                 raise UsageError("Name two runs, the opening one first, or use --before and --run.")
             given["before"], run = runs
-        stored = open_run(out, run)
-        outcome = analysis(stored, **given)
+        analysis = self.entry.load()
+        if out:
+            from sme_impact.flows.warehouse.dates.records import open_run
+            from sme_impact.flows.warehouse.runs import all_runs
+
+            has_run = self.entry.needs_run or run or all_runs(out)
+            given["run"] = open_run(out, run) if has_run else None
+        outcome = analysis(**given)
         blocks, notes = analysis.blocks(outcome), analysis.notes(outcome)
-        notices, heading = opening(stored, outcome)
+        notices, heading = analysis.opening(given.get("run"), outcome)
         print_notices(notices, format)
         if format is Format.table:
             print_blocks(blocks, heading if analysis.keeps else "")
@@ -55,26 +61,3 @@ def _command(analysis: "Analysis[...]") -> Command:
             notes = [block.text for block in blocks if isinstance(block, Caveat)] + notes
         for note in notes:
             tell(f"Note: {note}", "yellow")
-
-    own = options.parameters_of(analysis.work)
-    declared = inspect.signature(analysis.work).parameters
-    parameters = {name: (_for_typer(declared[name]), default) for name, (_, default) in own.items()}
-    if "before" in own:
-        parameters["runs"] = (_TwoRuns, None)
-    parameters |= {
-        "out": (options.Out, options.RESULTS),
-        "run": (options.Run, None),
-        "format": (options.Formatted, Format.table),
-    }
-    return options.with_parameters(command, parameters)
-
-
-def _for_typer(parameter: inspect.Parameter) -> Any:
-    """Typer takes no union, so the command line gives the first of its types."""
-    kind, option = get_args(parameter.annotation)
-    if get_origin(kind) in (Union, UnionType):
-        kind = get_args(kind)[0] | None if parameter.default is None else get_args(kind)[0]
-    if parameter.kind is not parameter.KEYWORD_ONLY:
-        return Annotated[kind, typer.Argument(metavar=option.metavar, help=option.help)]
-    flag = option.flag or "--" + parameter.name.rstrip("_").replace("_", "-")
-    return Annotated[kind, typer.Option(flag, metavar=option.metavar or None, help=option.help)]

@@ -2,62 +2,83 @@
 
 import signal
 import sys
-from typing import Annotated, NoReturn
+from collections.abc import Callable
+from contextlib import ExitStack
+from itertools import chain
+from typing import Any, NoReturn, get_args
 
-import typer
+import click
 
-from sme_impact.flows.cli.analyses import analysis_commands
-from sme_impact.flows.cli.commands import assess, oprisk, rules, score, stored
-from sme_impact.flows.cli.project import may_have_project, with_project
+from sme_impact.flows.cli.analyses import AnalysisCommand
+from sme_impact.flows.cli.command import Command
+from sme_impact.flows.cli.commands.assess import check, nightly, run, sample, schedule, study
+from sme_impact.flows.cli.commands.rules import rules
+from sme_impact.flows.cli.commands.stored import catalog, prune, query, report, rerun, runs, verify
 from sme_impact.flows.cli.terminal import allow_any_character, show_message, tell
 from sme_impact.flows.messages import listening
+from sme_impact.flows.registry import all_analyses, family_help
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import SmeImpactError, UsageError, is_disk_full, resume_interruption
+from sme_impact.schemas.option import parameters_of
 
 
-def _app(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(
-        help="What Basel rules do to the capital held against loans to small and medium firms.",
-        callback=_options,
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,  # They would print a register's rows as local variables.
-    )
-    asked = [word for word in arguments if not word.startswith("-")][:1]
-    # Typer builds every command that it is given. Only a project file needs them all.
-    if arguments[:1] == ["run"] and not may_have_project(arguments):
-        app.add_typer(assess.app)
-        return app
-    # In the order of --help.
-    for commands in (
-        assess.app,
-        analysis_commands(asked),
-        stored.app,
-        rules.app,
-        oprisk.app,
-        score.app,
-    ):
-        app.add_typer(commands)
-    return app
+class Program(click.Group):
+    """What Basel rules do to the capital held against loans to small and medium firms."""
+
+    def __init__(self) -> None:
+        super().__init__("sme-impact", help=self.__doc__)
+        click.version_option(package_name="sme-impact", message="%(prog)s %(version)s")(self)
+        analyses, families = list[click.Command](), dict[str, click.Group]()
+        for entry in all_analyses().values():
+            if name := entry.family:
+                family = families.setdefault(name, click.Group(name, help=family_help(name)))
+                family.add_command(AnalysisCommand(entry))
+            else:
+                analyses.append(AnalysisCommand(entry))
+        self.sections = {
+            "Assess registers": _commands(study, run, check, sample, nightly, schedule),
+            "Question a stored run": [*analyses, *_commands(query, report)],
+            "Look after stored runs": _commands(runs, verify, rerun, prune, catalog),
+            "Rules and models": [_command(rules), *families.values()],
+        }
+        for command in chain(*self.sections.values()):
+            self.add_command(command)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, commands in self.sections.items():
+            with formatter.section(heading):
+                formatter.write_dl([(f"{c.name:16}", c.get_short_help_str(100)) for c in commands])
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except KeyboardInterrupt:
+            sys.exit(128 + signal.SIGINT)  # Click's status, 1, would pass for a failure.
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"sme-impact {version('sme-impact')}")
-        raise typer.Exit
+def _commands(*functions: Callable[..., None]) -> list[click.Command]:
+    return [_command(function) for function in functions]
 
 
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
-        ),
-    ] = False,
-) -> None:
-    pass
+def _command(function: Callable[..., None]) -> click.Command:
+    """The options that the annotation of its `settings` lists reach it as one `Settings`."""
+    shared = get_args(function.__annotations__.get("settings"))[1:]
+
+    def with_settings(**given: Any) -> None:
+        chosen = {each.name: given.pop(each.name) for each in shared}
+        chosen["report"] = not chosen.pop("no_report", False)
+        with ExitStack() as stack:
+            if given.get("direct") is False:
+                from sme_impact.flows.orchestration.connection import launching
+
+                stack.enter_context(launching())
+            from sme_impact.flows.run.request import Settings
+
+            function(Settings(**chosen), **given)
+
+    parameters = [*parameters_of(function, but="settings"), *shared]
+    work = with_settings if shared else function
+    return Command(function.__name__, function.__doc__ or "", work, parameters)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -71,9 +92,10 @@ def main(arguments: list[str] | None = None) -> None:
         if takes_text and (odd := [word for word in words if legible(word) != word]):
             raise UsageError(f"{odd[0]} is not UTF-8. Set the terminal or the script to UTF-8.")
         with listening(show_message):
-            command = with_project(_app(words))
-            # On Windows, Typer would put the variable PATH in the place of LIKE '%path%'.
-            command(arguments, prog_name="sme-impact", windows_expand_args=not takes_text)
+            # On Windows, Click would put the variable PATH in the place of LIKE '%path%'.
+            Program().main(
+                arguments, "sme-impact", windows_expand_args=not takes_text, max_content_width=100
+            )
     except SmeImpactError as error:
         _fail(str(error), error.exit_status)
     except OSError as error:

@@ -17,6 +17,7 @@ from rich.text import Text
 from sme_impact.flows.cli.terminal import draw, say, tell, write_data
 from sme_impact.reports.blocks import Block, Table, in_brief
 from sme_impact.reports.kinds import Kind
+from sme_impact.reports.plain_tables import plain_table
 from sme_impact.reports.render.csv_file import as_csv
 from sme_impact.reports.wording import printable
 
@@ -55,21 +56,13 @@ def print_table(
     frame: pl.DataFrame,
     format: str = "table",
     *,
-    title: str = "",
     show: Mapping[str, Callable[[Any], str]] | None = None,
 ) -> None:
-    """A frame as it is. `title` and `show`, which words a column, affect `table` alone."""
-    if format != "table":
+    """A frame as it is. `show`, which words a column, affects `table` alone."""
+    if format == "table":
+        _draw(plain_table("", frame, show))
+    else:
         print_batches([frame], format)
-        return
-    columns = {
-        name: (
-            name,
-            Kind((show or {}).get(name, _worded), "General" if dtype.is_numeric() else None),
-        )
-        for name, dtype in frame.schema.items()
-    }
-    _draw(Table(title, frame, columns))
 
 
 def print_batches(batches: Iterable[pl.DataFrame], format: str) -> None:
@@ -136,14 +129,6 @@ def _draw(table: Table) -> None:
 
 def _cell(kind: Kind, value: Any) -> str:
     return "" if value is None else printable((kind.terminal or kind.show)(value))
-
-
-def _worded(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}"
-    if isinstance(value, list):
-        return ", ".join(map(str, value))
-    return str(value)
 
 
 def _plain(value: Any) -> Any:

@@ -6,15 +6,16 @@ Its keys are the commands' own parameters, so a new option or analysis needs not
 import glob
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any
 
 from sme_impact.flows.config.toml_files import read_toml
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.option import Parameter
 
 TOP = ""  # The table of the keys that stand above the file's first heading.
 OVERRIDES = "overrides"
@@ -31,16 +32,15 @@ _OR_BUILT_IN = re.compile(r"NAME|RULES|\|[a-z]")
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number"}
 
 
-@dataclass(frozen=True)
-class Key:
-    """A command's parameter. Its `kind` is None if the command has not been imported."""
-
-    kind: Any = None
-    metavar: str = ""
-    flag: str = ""
+Keys = Mapping[str, Parameter]
 
 
-Keys = Mapping[str, Key]
+def key_name(parameter: str) -> str:
+    return "inputs" if parameter == "files" else parameter.rstrip("_")
+
+
+def _keys(parameters: Sequence[Parameter]) -> Keys:
+    return {key_name(each.name): each for each in parameters}
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,9 @@ class Project:
     path: Path
     tables: Mapping[str, Mapping[str, Any]]  # By command, each value as the file has it.
 
-    def options(self, command: str, keys: Keys) -> dict[str, Any]:
-        """What the file gives a command, as its command line would."""
+    def options(self, command: str, parameters: Sequence[Parameter]) -> dict[str, Any]:
+        """What the file gives a command's parameters, as its command line would."""
+        keys = _keys(parameters)
         shared = keys if command in _ASSESSING else _EVERYWHERE
         top = {name: value for name, value in self.tables[TOP].items() if name in shared}
         if command == "study":  # Its synthetic run must not become the project's latest.
@@ -66,9 +67,9 @@ class Project:
                     value = _converted(content[name], keys[name], self.path.parent)
                 except ValueError as error:
                     raise needs_correcting(self.path, [f"{_place(table, name)}: {error}"]) from None
-                options[name] = (
-                    laid_over(options.get(name, []), value) if name == OVERRIDES else value
-                )
+                if name == OVERRIDES:
+                    value = laid_over(options.get(name, []), value)
+                options[keys[name].name] = value
         return options
 
 
@@ -81,9 +82,10 @@ def laid_over(under: list[str], over: list[str]) -> list[str]:
     return [pair for pair in under if key(pair) not in map(key, over)] + over
 
 
-def read_project(path: Path, commands: Mapping[str, Keys]) -> Project:
+def read_project(path: Path, commands: Mapping[str, Sequence[Parameter]]) -> Project:
     """Every key is checked, whichever command is to run. Two words make one name: `oprisk.ruin`."""
-    known = {TOP: {n: key for each in _ASSESSING for n, key in commands[each].items()}, **commands}
+    known = {TOP: _keys([each for name in _ASSESSING for each in commands[name]])}
+    known |= {name: _keys(parameters) for name, parameters in commands.items()}
     tables: dict[str, dict[str, Any]] = {TOP: {}}
     faults = []
     for table, written, value in _entries(read_toml(path), TOP, known):
@@ -129,7 +131,7 @@ def _place(table: str, name: str) -> str:
 
 
 def _unknown(table: str, name: str, known: Mapping[str, Keys]) -> str:
-    spellings = {key.flag: own for own, key in known.get(table, {}).items() if key.flag}
+    spellings = {key.flag[2:].replace("-", "_"): own for own, key in known.get(table, {}).items()}
     spellings |= {own: own for own in known.get(table, ())}
     for heading in _headings(known):
         if heading.rpartition(".")[0] == table:
@@ -144,13 +146,14 @@ def _unknown(table: str, name: str, known: Mapping[str, Keys]) -> str:
     return f"no such key. Those here are: {', '.join(known.get(table) or spellings.values())}."
 
 
-def _converted(value: Any, key: Key, folder: Path) -> Any:
-    if get_origin(key.kind) is not list:
-        return _one(value, key.kind, key.metavar, folder)
-    if isinstance(value, dict) and "=" in key.metavar:
+def _converted(value: Any, key: Parameter, folder: Path) -> Any:
+    metavar = key.option.metavar
+    if not key.is_list:
+        return _one(value, key.kind, metavar, folder)
+    if isinstance(value, dict) and "=" in metavar:
         return list(_pairs(value))
     items = value if isinstance(value, list) else [value]
-    return [_one(item, get_args(key.kind)[0], key.metavar, folder) for item in items]
+    return [_one(item, key.kind, metavar, folder) for item in items]
 
 
 def _one(value: Any, kind: Any, metavar: str, folder: Path) -> Any:

@@ -1,1 +1,1 @@
-"""One module for each command or family of commands, each with a Typer `app`."""
+"""The commands that are no analyses. Each is a function, whose docstring is its help."""

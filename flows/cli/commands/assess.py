@@ -1,45 +1,44 @@
 """The commands that assess registers."""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Argument, Context, Option, Typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 from sme_impact.flows.cli import options
-from sme_impact.flows.cli.options import Format, with_settings
-from sme_impact.flows.cli.project import night_analyses
+from sme_impact.flows.cli.command import project_in_use
+from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.terminal import ProgressBar, tell, warn
+from sme_impact.flows.registry import analyses as declared_analyses
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.option import Option, parameters_of
 
 if TYPE_CHECKING:
+    from sme_impact.flows.orchestration.nightly import Night
     from sme_impact.flows.run.request import Settings
 
-app = Typer()
 
 SETTLE, WARN_MOVE = 5.0, 0.2
 
-Inbox = Annotated[Path, Argument(metavar="INBOX", help="The folder of registers.")]
+RunSettings = Annotated["Settings", *options.READING, *options.PUBLISHING]
+Inbox = Annotated[Path, Option("The folder of registers.", "INBOX")]
 Settle = Annotated[
-    float, Option(metavar="SECONDS", help="How long a file must rest. A run waits six times that.")
+    float, Option("How long a file must rest. A run waits six times that.", "SECONDS")
 ]
 WarnMove = Annotated[
-    float, Option(metavar="FRACTION", help="Warn when a bank's exposure moves more in one night.")
+    float, Option("Warn when a bank's exposure moves more in one night.", "FRACTION")
 ]
 Analyses = Annotated[
-    list[str] | None,
-    Option(metavar="NAME", help="Add this analysis, with its options from the project file."),
+    list[str] | None, Option("Add this analysis, with its options from the project file.", "NAME")
 ]
 
 
-@app.command(rich_help_panel=options.ASSESS)
-@with_settings("rules", "overrides", "no_report")
 def study(
-    settings: "Settings",
+    settings: Annotated["Settings", *options.RULES, options.NO_REPORT],
+    *,
     out: options.Out = Path("study-results"),
     tables: Annotated[
-        Path | None,
-        Option(metavar="FILE.csv", dir_okay=False, help="Also write its tables as pools, to edit."),
+        Path | None, Option("Also write its tables as pools, to edit.", "FILE.csv")
     ] = None,
     direct: options.Direct = False,
     format: options.Formatted = Format.table,
@@ -73,11 +72,10 @@ def study(
     show_files(run, out, format)
 
 
-@app.command(rich_help_panel=options.ASSESS)
-@with_settings()
 def run(
-    settings: "Settings",
+    settings: RunSettings,
     files: options.Files,
+    *,
     out: options.Out = options.RESULTS,
     direct: options.Direct = False,
     format: options.Formatted = Format.table,
@@ -94,23 +92,12 @@ def run(
     show_run(carry_out(run, direct, registers=files, out=out, settings=settings), out, format)
 
 
-@app.command(rich_help_panel=options.ASSESS)
-@with_settings(
-    "layout",
-    "protections",
-    "banks",
-    "rules",
-    "overrides",
-    "as_of",
-    "rules_date",
-    "max_rejected",
-    "memory",
-)
 def check(
-    settings: "Settings",
+    settings: Annotated["Settings", *options.READING],
     files: options.Files,
+    *,
     write_layout: Annotated[
-        Path | None, Option(metavar="FILE", help="Draft a layout, as this new file.")
+        Path | None, Option("Draft a layout, as this new file.", "FILE")
     ] = None,
     format: options.Formatted = Format.table,
 ) -> None:
@@ -148,18 +135,16 @@ def check(
         raise DataRefused("\n".join([words, *advice]))
 
 
-@app.command(rich_help_panel=options.ASSESS)
 def sample(
-    file: Annotated[
-        Path, Argument(metavar="FILE|FOLDER", help="The .csv or .parquet, or a system's folder.")
-    ],
-    rows: Annotated[int, Option(metavar="N", min=1, help="How many loans.")] = 10_000,
-    seed: Annotated[int, Option(metavar="N", min=0, help="The same gives the same file.")] = 0,
+    file: Annotated[Path, Option("The .csv or .parquet, or a system's folder.", "FILE|FOLDER")],
+    *,
+    rows: Annotated[int, Option("How many loans.", "N", min=1)] = 10_000,
+    seed: Annotated[int, Option("The same gives the same file.", "N", min=0)] = 0,
     protections: Annotated[
-        bool, Option("--protections", help="Also write guarantees and collateral, beside it.")
+        bool, Option("Also write guarantees and collateral, beside it.")
     ] = False,
     system: Annotated[
-        bool, Option("--system", help="Write six banks over eight quarters, with a project file.")
+        bool, Option("Write six banks over eight quarters, with a project file.")
     ] = False,
 ) -> None:
     """Write a realistic synthetic register, or a whole banking system.
@@ -178,12 +163,10 @@ def sample(
     tell(f"Wrote {counted(rows, 'synthetic loan')} to {file}{also}.")
 
 
-@app.command(rich_help_panel=options.ASSESS)
-@with_settings()
 def nightly(
-    settings: "Settings",
-    ctx: Context,
+    settings: RunSettings,
     inbox: Inbox,
+    *,
     out: options.Out = options.RESULTS,
     settle: Settle = SETTLE,
     warn_move: WarnMove = WARN_MOVE,
@@ -197,18 +180,10 @@ def nightly(
     """
     from sme_impact.flows.cli.assessing import carry_out, show_files, show_run
     from sme_impact.flows.cli.tables import print_notices
-    from sme_impact.flows.orchestration.nightly import Night, check_night, nightly
+    from sme_impact.flows.orchestration.nightly import nightly
     from sme_impact.flows.warehouse.dates.records import notices_of, open_run
 
-    night = Night(
-        inbox=inbox,
-        out=out,
-        settings=settings,
-        settle=settle,
-        warn_move=warn_move,
-        analyses=night_analyses(ctx, analyses),
-    )
-    check_night(**night)
+    night = _night(inbox, out, settings, settle, warn_move, analyses or [])
     run = carry_out(nightly, direct, **night)
     shown = run or open_run(out)
     if run is None and format is Format.table:
@@ -218,16 +193,12 @@ def nightly(
         show_run(shown, out, format)
 
 
-@app.command(rich_help_panel=options.ASSESS)
-@with_settings()
 def schedule(
-    settings: "Settings",
-    ctx: Context,
+    settings: RunSettings,
     inbox: Inbox,
-    cron: Annotated[str, Option(metavar="EXPR", help="When to run, such as '30 2 * * *'.")],
-    timezone: Annotated[
-        str, Option(metavar="ZONE", help="Of --cron, such as Europe/Paris.")
-    ] = "UTC",
+    *,
+    cron: Annotated[str, Option("When to run, such as '30 2 * * *'.", "EXPR")],
+    timezone: Annotated[str, Option("Of --cron, such as Europe/Paris.", "ZONE")] = "UTC",
     out: options.Out = options.RESULTS,
     settle: Settle = SETTLE,
     warn_move: WarnMove = WARN_MOVE,
@@ -237,18 +208,33 @@ def schedule(
 
     It uses the server at PREFECT_API_URL, or else starts a local one and stops it on exit.
     """
+    night = _night(inbox, out, settings, settle, warn_move, analyses or [])
+    # Only now, with our settings for it in place, may Prefect be imported.
+    from sme_impact.flows.cli.schedule import serve
+
+    project = project_in_use()
+    serve(night, cron, timezone, project.path if project else None)
+
+
+def _night(
+    inbox: Path, out: Path, settings: "Settings", settle: float, warn_move: float, names: list[str]
+) -> "Night":
+    """Each of its analyses has the options that the project file gives it."""
     from sme_impact.flows.orchestration.nightly import Night, check_night
 
+    project, analyses = project_in_use(), dict[str, dict[str, Any]]()
+    for name in (re.sub("[-. ]", "_", name) for name in names):
+        analyses[name] = {}
+        if project and (entry := declared_analyses().get(name)):
+            table = f"{entry.family}.{entry.command}".lstrip(".")
+            analyses[name] = project.options(table, parameters_of(entry.load().work, but="run"))
     night = Night(
         inbox=inbox,
         out=out,
         settings=settings,
         settle=settle,
         warn_move=warn_move,
-        analyses=night_analyses(ctx, analyses),
+        analyses=analyses,
     )
     check_night(**night)
-    # Only now, with our settings for it in place, may Prefect be imported.
-    from sme_impact.flows.cli.schedule import serve
-
-    serve(night, cron, timezone, ctx.obj.path if ctx.obj else None)
+    return night

@@ -3,23 +3,18 @@
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from sme_impact.flows.cli import options
 from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.terminal import say, tell
+from sme_impact.schemas.option import Option
 
 if TYPE_CHECKING:
     from sme_impact.schemas.rules.rule_set import RuleSet
 
-app = typer.Typer()
 
-
-@app.command(rich_help_panel=options.REFER)
 def rules(
-    name: Annotated[
-        str | None, typer.Argument(metavar="[NAME|FILE]", help="A rule set, or your own TOML file.")
-    ] = None,
+    name: Annotated[str | None, Option("A rule set, or your own TOML file.", "NAME|FILE")] = None,
+    *,
     overrides: options.Overrides = None,
     format: options.Formatted = Format.table,
 ) -> None:

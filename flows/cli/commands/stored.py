@@ -6,23 +6,20 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option, Typer
-
 from sme_impact.flows.cli import options
-from sme_impact.flows.cli.options import Format, with_settings
+from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.terminal import say, tell
 from sme_impact.reports.wording import count, counted
 from sme_impact.schemas.errors import CheckFailed, UsageError
+from sme_impact.schemas.option import Option
 
 if TYPE_CHECKING:
     from sme_impact.flows.run.request import Settings
 
-app = Typer()
 
-
-@app.command(rich_help_panel=options.ANALYSE)
 def query(
-    sql: Annotated[str, Argument(metavar="SQL", help="One SELECT, in DuckDB's dialect.")],
+    sql: Annotated[str, Option("One SELECT, in DuckDB's dialect.", "SQL")],
+    *,
     out: options.Out = options.RESULTS,
     run: options.Run = None,
     format: options.Formatted = Format.table,
@@ -42,19 +39,16 @@ def query(
     print_batches(answer(sql, stored), format)
 
 
-@app.command(rich_help_panel=options.ANALYSE)
 def report(
+    *,
     out: options.Out = options.RESULTS,
     run: options.Run = None,
     pseudonyms: Annotated[
-        bool, Option("--pseudonyms", help="Number the banks, and withhold what could name them.")
+        bool, Option("Number the banks, and withhold what could name them.")
     ] = False,
-    chart: Annotated[
-        Path | None,
-        Option(metavar="FILE.svg", dir_okay=False, help="Also save the contribution chart."),
-    ] = None,
+    chart: Annotated[Path | None, Option("Also save the contribution chart.", "FILE.svg")] = None,
     baseline: Annotated[
-        str, Option(metavar="NAME|FILE", help="The rule set to compare with, approach by approach.")
+        str, Option("The rule set to compare with, approach by approach.", "NAME|FILE")
     ] = "basel1",
 ) -> None:
     """Write a stored run's report again, with the analyses made since.
@@ -75,8 +69,7 @@ def report(
     say(f"Workbook: {page.with_name(WORKBOOK)}")
 
 
-@app.command(rich_help_panel=options.KEEP)
-def runs(out: options.Out = options.RESULTS, format: options.Formatted = Format.table) -> None:
+def runs(*, out: options.Out = options.RESULTS, format: options.Formatted = Format.table) -> None:
     """List the stored runs, oldest first."""
     import polars as pl
 
@@ -98,11 +91,9 @@ def runs(out: options.Out = options.RESULTS, format: options.Formatted = Format.
     print_table(table, format, show=show)
 
 
-@app.command(rich_help_panel=options.KEEP)
 def verify(
-    run: Annotated[
-        str | None, Argument(metavar="[RUN]", help="One run.", show_default="all of them")
-    ] = None,
+    run: Annotated[str | None, Option("One run. Default: all of them.", "RUN")] = None,
+    *,
     out: options.Out = options.RESULTS,
     format: options.Formatted = Format.table,
 ) -> None:
@@ -124,11 +115,10 @@ def verify(
     write(f"Intact: {counted(len(checked), 'run')}, {counted(files, 'file')}.")
 
 
-@app.command(rich_help_panel=options.KEEP)
-@with_settings("no_report", "memory")
 def rerun(
-    settings: "Settings",
-    run: Annotated[str, Argument(metavar="RUN", help="Its identifier, number or date, or latest.")],
+    settings: Annotated["Settings", options.NO_REPORT, options.MEMORY],
+    run: Annotated[str, Option("Its identifier, number or date, or latest.", "RUN")],
+    *,
     out: options.Out = options.RESULTS,
     direct: options.Direct = False,
     format: options.Formatted = Format.table,
@@ -150,20 +140,16 @@ def rerun(
     write(f"Confirmed: repeating run {stored.run_id} gives equal figures.")
 
 
-@app.command(rich_help_panel=options.KEEP)
 def prune(
+    *,
     keep: Annotated[
-        int | None,
-        Option(metavar="N", min=1, help="Keep the last N reference dates, and N undated runs."),
+        int | None, Option("Keep the last N reference dates, and N undated runs.", "N", min=1)
     ] = None,
     before: Annotated[
-        datetime | None,
-        Option(metavar="DATE", formats=["%Y-%m-%d"], help="Only runs begun before this UTC day."),
+        datetime | None, Option("Only runs begun before this UTC day.", "DATE")
     ] = None,
-    superseded: Annotated[
-        bool, Option("--superseded", help="Only runs that a later one has corrected.")
-    ] = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="List them; remove none.")] = False,
+    superseded: Annotated[bool, Option("Only runs that a later one has corrected.")] = False,
+    dry_run: Annotated[bool, Option("List them; remove none.")] = False,
     out: options.Out = options.RESULTS,
 ) -> None:
     """Remove old or superseded runs for good, with their analyses. It never takes the latest."""
@@ -180,8 +166,7 @@ def prune(
         tell("--before goes by the day on which a run was made. --keep goes by reference date.")
 
 
-@app.command(rich_help_panel=options.KEEP)
-def catalog(out: options.Out = options.RESULTS) -> None:
+def catalog(*, out: options.Out = options.RESULTS) -> None:
     """Rebuild impact.duckdb from the stored runs, as after moving the folder."""
     from sme_impact.flows.warehouse.catalog import CATALOG, write_catalog
     from sme_impact.flows.warehouse.dates.records import open_run

@@ -14,10 +14,10 @@ from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
+import click.core
 import duckdb
 import polars as pl
 import pytest
-import typer.core
 
 from sme_impact.flows.cli.main import main
 from sme_impact.flows.files import needing_space, write_parquet
@@ -57,7 +57,7 @@ def test_output_in_a_narrow_encoding_is_readable_and_data_is_exact(cli, encoding
 def test_sql_is_not_expanded_as_windows_file_names_are(cli, monkeypatch, capsys):
     publish(cli, [100])
     monkeypatch.setenv("x", "expanded")
-    monkeypatch.setattr(typer.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(click.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
     monkeypatch.setattr(sys, "argv", ["sme-impact", "query", "SELECT '$x' AS a"])
     with suppress(SystemExit):
         main()

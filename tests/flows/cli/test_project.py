@@ -1,10 +1,12 @@
+import inspect
 from pathlib import Path
 
 import pytest
 
-from sme_impact.flows.cli import main, project
+from sme_impact.flows.cli import main
+from sme_impact.flows.cli.command import by_table
 from sme_impact.flows.config.rule_sets import parse_overrides
-from sme_impact.flows.registry import analyses
+from sme_impact.flows.registry import all_analyses
 
 pytestmark = pytest.mark.usefixtures("no_catalog")
 
@@ -18,14 +20,12 @@ def given(cli, monkeypatch):
         Path(path).write_text(text)
         seen = {}
 
-        def recording(app):
-            root = project.with_project(app)
-            for _, command in project._commands(root):
-                command.callback = lambda **options: seen.update(options)
-            return root
-
-        monkeypatch.setattr(main, "with_project", recording)
-        done = cli(*line.split())
+        program = main.Program()
+        for command in by_table(program).values():
+            command.work = lambda **options: seen.update(options)
+        with monkeypatch.context() as patch:
+            patch.setattr(main, "Program", lambda: program)
+            done = cli(*line.split())
         assert done.status == 0, done.err
         return seen | {"said": done.err}
 
@@ -149,8 +149,5 @@ def test_a_missing_file_is_an_error_and_a_faulty_one_leaves_the_help(cli):
 
 
 def test_an_analysis_has_the_same_keys_whether_or_not_it_is_imported():
-    def keys(asked, name):
-        return set(project._keys(name, project.with_project(main._app(asked)).commands[name]))
-
-    for name in (each.replace("_", "-") for each in analyses()):
-        assert keys([name], name) == keys([], name)
+    for entry in all_analyses().values():
+        assert entry.parameters == tuple(inspect.signature(entry.load().work).parameters)

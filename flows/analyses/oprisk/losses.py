@@ -1,55 +1,68 @@
-"""Read a loss file, and settle its threshold and period, saying how."""
+"""The loss distribution of a loss history, with each assumption on its threshold and period."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
+from typing import Annotated, Literal
 
 import polars as pl
 
+from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.oprisk.ruin import Seed
 from sme_impact.flows.config.doubts import Unsettled, setting, unsettled
 from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
-from sme_impact.reports.wording import count, quoted
+from sme_impact.reports.analyses.models import losses_layout
+from sme_impact.reports.wording import Note, count, quoted
+from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.inputs.losses import LOSSES_FILE
+from sme_impact.schemas.inputs.losses import CELL, LOSSES_FILE
+from sme_impact.schemas.option import Option
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.oprisk.estimate import LARGEST, SMALLEST, require
 from sme_impact.transforms.oprisk.fitting import REVENUE_EXPONENT, scale_loss
+from sme_impact.transforms.oprisk.loss_model import loss_model
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
 
 _OWN = ~pl.col("external")
 
 
-@dataclass(frozen=True)
-class History:
-    """The losses at or above `threshold`, with external ones scaled, collected over `years`."""
-
-    losses: pl.DataFrame
-    threshold: float
-    years: float
-
-
-def read_history(
-    path: Path,
-    layout: Path | None,
-    headers: Mapping[str, str],
+@analysis("The loss distribution", layout=losses_layout)
+def oprisk_losses(
+    file: Annotated[Path | str, Option("One row a loss.", "FILE")],
     *,
-    threshold: float | None,
-    years: float | None,
-    revenue: float | None,
-) -> History:
-    """`headers` names columns where there is no layout. Each assumption is told."""
+    threshold: Annotated[
+        float | None, Option("Model losses from H up. Default: the smallest own loss.", "H")
+    ] = None,
+    years: Annotated[
+        float | None, Option("Years of collection. Default: those that the dates span.", "N")
+    ] = None,
+    severity: Annotated[
+        Literal["lognormal", "pareto"] | None, Option("Of the sizes. Default: the likelier.")
+    ] = None,
+    revenue: Annotated[
+        float | None, Option("Your annual revenue, to scale external losses to.", "X")
+    ] = None,
+    amount: Annotated[str | None, Option("The column of amounts.", "HEADER")] = None,
+    date: Annotated[str | None, Option("The column of dates.", "HEADER")] = None,
+    layout: Annotated[
+        Path | str | None, Option("The file's layout, as a register's.", "FILE")
+    ] = None,
+    seed: Seed = 0,
+) -> Outcome:
+    """Fit a loss history; give the expected loss and the 99.9% annual quantile."""
     if threshold is not None:
         require("threshold", threshold, "it is the size of a loss", or_equal=True)
     if years is not None:
         require("years", years, "it is how long losses were collected for", above=0.01, below=500)
     if revenue is not None:
         require("revenue", revenue, "it is your bank's annual revenue")
-    layout = layout_beside(path) or (layout_file(layout) if layout else None)
+    path = Path(file)
+    layout = layout_beside(path) or (layout_file(Path(layout)) if layout else None)
+    headers = {name: header for name, header in (("amount", amount), ("date", date)) if header}
     losses = _scaled(_read(path, layout, headers), revenue)
     own = losses.filter(_OWN, pl.col("amount") > 0)
     if own.is_empty():
@@ -57,19 +70,39 @@ def read_history(
             f"{path.name} has no loss of your own above 0, so it gives no frequency. "
             "Leave external_revenue empty on your own losses."
         )
-    days = _days(own, path.name, layout)
-    years = _calendar_years(days, len(own)) if years is None else _checked_years(years, days)
-
+    days, notes = _days(own, path.name, layout), []
+    if losses["external"].any():
+        notes.append(f"External losses were scaled by (revenue / theirs)^{REVENUE_EXPONENT}")
+    if years is None:
+        first, last = _calendar_years(days, len(own))
+        years = last.year - first.year + 1.0
+        notes.append(
+            f"Years: {years:g}, from {first} to {last}, by the dates. State it with --years"
+        )
+    else:
+        _require_within(years, days)
     if threshold is None:
         threshold = float(own["amount"].to_numpy().min())
-        tell(f"Threshold: {threshold:,.12g}, the smallest own loss. State it with --threshold.")
+        notes.append(
+            f"Threshold: {threshold:,.12g}, the smallest own loss. State it with --threshold"
+        )
+    kept = _from_threshold(losses, threshold, path.name)
+    if left_out := len(losses) - len(kept):
+        notes.append(f"Left out, as 0 or below the threshold: {left_out:,} of {len(losses):,}")
+
+    model = loss_model(kept, years, threshold, severity, seed)
+    for scope, *cell, note in model.drop_nulls("note").select("scope", *CELL, "note").iter_rows():
+        label = " / ".join(filter(None, cell)) or scope
+        notes.append(f"{label}: {note}" if len(model) > 1 else note)
+    return Outcome(model, about={"notes": [*map(Note, notes)]})
+
+
+def _from_threshold(losses: pl.DataFrame, threshold: float, file: str) -> pl.DataFrame:
     kept = losses.filter(pl.col("amount") >= threshold, pl.col("amount") > 0)
     if kept.filter(_OWN).is_empty():
         raise UsageError(f"No loss of your own reaches --threshold {threshold:g}. Check its unit.")
-    if left_out := len(losses) - len(kept):
-        tell(f"Left out, as 0 or below the threshold: {count(left_out)} of {count(len(losses))}.")
-    _require_one_threshold(kept, path.name)
-    return History(kept, threshold, years)
+    _require_one_threshold(kept, file)
+    return kept
 
 
 def _require_one_threshold(losses: pl.DataFrame, file: str) -> None:
@@ -129,7 +162,6 @@ def _scaled(losses: pl.DataFrame, revenue: float | None) -> pl.DataFrame:
             "The file has external losses. Give your own --revenue, in the unit of "
             "external_revenue, so that they can be scaled."
         )
-    tell(f"External losses were scaled by (revenue / external_revenue)^{REVENUE_EXPONENT}.")
     its_revenue = losses["external_revenue"].fill_null(revenue).to_numpy()
     return losses.with_columns(amount=scale_loss(losses["amount"].to_numpy(), its_revenue, revenue))
 
@@ -152,7 +184,7 @@ def _days(own: pl.DataFrame, file: str, layout: Path | None) -> list[date]:
     return sorted(day for text in texts if (day := reading[text]))
 
 
-def _calendar_years(days: list[date], losses: int) -> float:
+def _calendar_years(days: list[date], losses: int) -> tuple[date, date]:
     """Whole years are assumed only if the losses fill them: too long a period dilutes the risk."""
     cure = "Say how long losses were collected for, with --years"
     if len(days) < losses:
@@ -168,15 +200,12 @@ def _calendar_years(days: list[date], losses: int) -> float:
             f"There is no loss between {start} and {end}, so the file may not cover all of "
             f"{first.year} to {last.year}. {cure}."
         )
-    years = last.year - first.year + 1
-    tell(f"Years: {years}, from {first} to {last}, as the dates suggest. State it with --years.")
-    return float(years)
+    return first, last
 
 
-def _checked_years(years: float, days: list[date]) -> float:
+def _require_within(years: float, days: list[date]) -> None:
     if days and (days[-1] - days[0]).days > 366 * years + 31:
         raise UsageError(
             f"The losses run from {days[0]} to {days[-1]}, which is longer than --years {years:g}. "
             "Give the whole period, or remove the losses outside it."
         )
-    return years

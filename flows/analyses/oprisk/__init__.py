@@ -1,0 +1,1 @@
+"""Operational risk: loss distribution, ruin, and the price of cover."""

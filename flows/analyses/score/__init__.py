@@ -1,0 +1,1 @@
+"""Fit a scoring model on firms' figures, or apply one."""

@@ -1,0 +1,38 @@
+"""The operational loss models, and a scoring model's fit."""
+
+from collections.abc import Iterator
+
+from sme_impact.reports.blocks import Block, Caveat
+from sme_impact.reports.plain_tables import plain_table
+from sme_impact.reports.wording import percent
+from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.inputs.losses import ANNUAL_LOSS, CELL, FIT
+
+
+def _two_figures(error: float) -> str:
+    return f"{error:,.0f}" if error >= 10 else f"{error:.2g}"
+
+
+_ERRORS = dict.fromkeys(("numerical_error", "standard_error"), _two_figures)
+
+
+def figures_layout(outcome: Outcome) -> Iterator[Block]:
+    yield plain_table("", outcome.table, _ERRORS)
+
+
+def losses_layout(outcome: Outcome) -> Iterator[Block]:
+    model = outcome.table
+    yield plain_table("Fit", model.filter(scope="cell").select(*CELL, *FIT))
+    labels = ["scope", *CELL] if len(model) > 1 else []
+    title = "A year's total loss. Errors are those of the arithmetic, not of the fit."
+    yield plain_table(title, model.select(*labels, *ANNUAL_LOSS), _ERRORS)
+
+
+def fit_layout(outcome: Outcome) -> Iterator[Block]:
+    yield plain_table("Coefficients of the log of the odds of default", outcome.table)
+    title = "Calibration out of sample, at the sample's own default rate"
+    rates = dict.fromkeys(("pd", "default_rate"), percent)
+    yield plain_table(title, outcome.tables["calibration"], rates)
+    seen, unseen = outcome.tables["auc"].row(0)
+    tried = "" if unseen is None else f"{unseen:.4f} out of sample, "
+    yield Caveat(f"AUC: {tried}{seen:.4f} in sample.")
