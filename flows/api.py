@@ -14,7 +14,7 @@ import polars as pl
 
 from sme_impact.flows.analyses.concentration.concentration import concentration
 from sme_impact.flows.analyses.concentration.economic_capital import economic_capital
-from sme_impact.flows.analyses.declaration import Analysis, Parameters
+from sme_impact.flows.analyses.declaration import Analysis, Parameters, opening
 from sme_impact.flows.analyses.explain import explain
 from sme_impact.flows.analyses.history.backtest import backtest
 from sme_impact.flows.analyses.history.migration import migration
@@ -44,6 +44,7 @@ from sme_impact.reports.commands import describe_causes
 from sme_impact.reports.notices import missing_warning
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.inputs.datasets import DATASETS
 from sme_impact.schemas.outputs.tables import TABLES
 
 
@@ -89,7 +90,7 @@ class Result:
 
 
 def _result(analysis: Analysis[...], run: StoredRun | None, outcome: Outcome) -> Result:
-    notices, _ = analysis.opening(run, outcome)
+    notices, _ = opening(run, outcome)
     blocks = [
         *map(Caveat, notices),
         *analysis.blocks(outcome),
@@ -255,16 +256,19 @@ def run(
     max_rejected: float = 0.01,
     report: bool = True,
     protections: str | Path | Sequence[str | Path] = (),
-    banks: str | Path | None = None,
     rules_date: date | str | None = None,
     each_date: bool = False,
     of_record: bool = False,
     drop_banks: str | Sequence[str] = (),
+    **datasets: str | Path | None,
 ) -> Run:
     """Assess register files and publish the run in the results folder `out`.
 
-    With `each_date` there is a run for each reference date, and that of the last is given.
+    With `each_date` there is a run for each reference date, and that of the last is given. Other
+    keywords, such as `banks`, name the files that the run keeps beside its loans.
     """
+    if unknown := sorted(datasets.keys() - DATASETS):
+        raise TypeError(f"run() got an unexpected keyword argument {unknown[0]!r}")
     registers = [files] if isinstance(files, str | Path) else files
     linked = [protections] if isinstance(protections, str | Path) else protections
     settings = Settings(
@@ -275,11 +279,11 @@ def run(
         max_rejected,
         report,
         protections=linked,
-        banks=banks,
         each_date=each_date,
         of_record=of_record,
         drop_banks=[drop_banks] if isinstance(drop_banks, str) else drop_banks,
         rules_date=rules_date,
+        **datasets,
     )
     with _python_warnings():
         stored = pipeline.run(Runner(), registers, Path(out), settings)

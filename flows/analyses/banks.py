@@ -22,7 +22,6 @@ from sme_impact.reports.wording import Note, euros, listed, percent
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.datasets import BANKS
 from sme_impact.schemas.inputs.layout import AS_OF
-from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import by_approach, with_actual
@@ -30,10 +29,7 @@ from sme_impact.transforms.capital.operational_charge import Bank, lacking, line
 from sme_impact.transforms.capital.output_floor import floor_cap, floor_share, unrated_weight
 from sme_impact.transforms.capital.solvency import compares_provisions, own_figures
 
-BanksFile = Annotated[
-    Path | str | None,
-    Option("Each bank's own figures. Default: the file that the run kept.", "BANKS_FILE"),
-]
+BanksFile = Annotated[Path | str | None, BANKS.option]
 
 Read = TypeVar("Read")
 

@@ -101,26 +101,27 @@ class Analysis(Generic[Parameters]):
     def notes(self, outcome: Outcome) -> list[str]:
         return sentences(outcome.about.get("notes", ()), anonymous=outcome.anonymous)
 
-    def opening(self, run: "StoredRun | None", outcome: Outcome) -> tuple[list[str], str]:
-        """The notices and the heading above an answer. One made for one bank names no other."""
-        if run is None:
-            return [], ""
-        from sme_impact.flows.masking import masked_manifest
-        from sme_impact.flows.warehouse.dates.records import records_with
-        from sme_impact.reports.commands import heading
-        from sme_impact.reports.notices import notices
 
-        records = records_with(run)
-        if outcome.basis and DATES_SO_FAR in outcome.basis.runs:
-            run = records.by_date[-1]  # It is of the runs of record, whichever run was named.
-        manifest = masked_manifest(run) if outcome.anonymous else run.manifest
-        if "overrides" in outcome.about:  # It has weighed every run under rules of its own.
-            manifest = manifest.model_copy(update={"overrides": outcome.about["overrides"]})
-        position = records.position(run)
-        if bank := outcome.about.get("bank"):
-            withdrawn = [each for each in position.withdrawn_banks if each == bank]
-            position = position._replace(missing_banks=(), withdrawn_banks=withdrawn)
-        return notices(manifest, position, anonymous=outcome.anonymous), heading(manifest)
+def opening(run: "StoredRun | None", outcome: Outcome) -> tuple[list[str], str]:
+    """The notices and the heading above an answer. One made for one bank names no other."""
+    if run is None:
+        return [], ""
+    from sme_impact.flows.masking import masked_manifest
+    from sme_impact.flows.warehouse.dates.records import records_with
+    from sme_impact.reports.commands import heading
+    from sme_impact.reports.notices import notices
+
+    records = records_with(run)
+    if outcome.basis and DATES_SO_FAR in outcome.basis.runs:
+        run = records.by_date[-1]  # It is of the runs of record, whichever run was named.
+    manifest = masked_manifest(run) if outcome.anonymous else run.manifest
+    if "overrides" in outcome.about:  # It has weighed every run under rules of its own.
+        manifest = manifest.model_copy(update={"overrides": outcome.about["overrides"]})
+    position = records.position(run)
+    if bank := outcome.about.get("bank"):
+        withdrawn = [each for each in position.withdrawn_banks if each == bank]
+        position = position._replace(missing_banks=(), withdrawn_banks=withdrawn)
+    return notices(manifest, position, anonymous=outcome.anonymous), heading(manifest)
 
 
 def _takes_path(annotation: Any) -> bool:

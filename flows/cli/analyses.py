@@ -36,6 +36,7 @@ class AnalysisCommand(Command):
     def answer(
         self, format: Format, out: Path | None = None, run: str | None = None, **given: Any
     ) -> None:
+        from sme_impact.flows.analyses.declaration import opening
         from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
         from sme_impact.reports.blocks import Caveat
 
@@ -52,7 +53,7 @@ class AnalysisCommand(Command):
             given["run"] = open_run(out, run) if has_run else None
         outcome = analysis(**given)
         blocks, notes = analysis.blocks(outcome), analysis.notes(outcome)
-        notices, heading = analysis.opening(given.get("run"), outcome)
+        notices, heading = opening(given.get("run"), outcome)
         print_notices(notices, format)
         if format is Format.table:
             print_blocks(blocks, heading if analysis.keeps else "")

@@ -4,6 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
+from sme_impact.schemas.inputs.datasets import DATASETS
 from sme_impact.schemas.option import Option, Parameter
 
 RESULTS = Path("results")
@@ -48,7 +49,7 @@ READING = (
         "FILE",
         is_list=True,
     ),
-    _text("banks", "One row a bank: its approach and own figures. The run keeps it.", "FILE"),
+    *(_text(name, f"{each.help} The run keeps it.", "FILE") for name, each in DATASETS.items()),
     *RULES,
     _text("as_of", "The reference date, as YYYY-MM-DD. Default: the register's own.", "DATE"),
     _text(

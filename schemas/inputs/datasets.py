@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
+from sme_impact.schemas.option import Option
+
 if TYPE_CHECKING:
     from sme_impact.schemas.rules.rule_set import RuleSet
     from sme_impact.schemas.table import Table
@@ -25,6 +27,11 @@ class Dataset:
     def table(self, rules: "RuleSet") -> "Table":
         table: Table = resolve_name(self.columns_from)(rules)
         return table
+
+    @property
+    def option(self) -> Option:
+        """For an analysis that reads it. Given none, it takes `run.kept(dataset)`."""
+        return Option(f"{self.help} Default: the file that the run kept.", "FILE")
 
 
 BANKS = Dataset(

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import polars as pl
 from polars import col
 
+from sme_impact.flows.analyses import declaration
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.movement.compare import steps_of_banks
@@ -173,7 +174,7 @@ def _workbook(run: StoredRun, form: Template, filled: Outcome) -> Document:
     from sme_impact.reports.render.forms import as_workbook  # XlsxWriter is slow to import.
 
     name, bank = filled.about["name"], filled.about["bank"]
-    notices, heading = template.opening(run, filled)
+    notices, heading = declaration.opening(run, filled)
     head, notes = " ".join([*notices, f"{heading}."]), sentences(filled.about["notes"])
     content = as_workbook(name, form, filled.table, run.manifest.started_at, head, notes)
     stem = name if bank is None else f"{name}-{bank_file_name(bank)}"
