@@ -65,8 +65,8 @@ class Report:
 
 
 @dataclass(frozen=True)
-class Table:
-    """A null shows as a dash."""
+class Grid:
+    """A table as it is shown. A null shows as a dash."""
 
     title: str
     frame: pl.DataFrame
@@ -127,7 +127,7 @@ class Chart:
     """A drawing with its figures. The table's title heads both."""
 
     drawing: "Bars | Lines | alt.LayerChart"
-    table: Table
+    table: Grid
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class Caveat:
     text: str
 
 
-Block = str | Caveat | KeyFigures | Chart | Table
+Block = str | Caveat | KeyFigures | Chart | Grid
 
 
 @dataclass(frozen=True)
@@ -160,26 +160,26 @@ class Section:
     blocks: Sequence[Block] = field(default_factory=list)
 
     @property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[Grid]:
         shown = [block.table if isinstance(block, Chart) else block for block in self.blocks]
-        return [block for block in shown if isinstance(block, Table)]
+        return [block for block in shown if isinstance(block, Grid)]
 
 
-def in_brief(blocks: Sequence[Block]) -> list[str | Caveat | Table]:
+def in_brief(blocks: Sequence[Block]) -> list[str | Caveat | Grid]:
     """For the terminal and a notebook: each chart's table, and no detail."""
     plain = (block.table if isinstance(block, Chart) else block for block in blocks)
     return [
         block
         for block in plain
-        if isinstance(block, str | Caveat) or (isinstance(block, Table) and not block.detail)
+        if isinstance(block, str | Caveat) or (isinstance(block, Grid) and not block.detail)
     ]
 
 
-def declared_table(title: str, frame: pl.DataFrame, declared: Columns) -> Table:
+def declared_table(title: str, frame: pl.DataFrame, declared: Columns) -> Grid:
     """Every column under its own name, worded as its declaration suggests."""
     kinds = {name: DECLARED.get(column.kind, TEXT) for name, column in declared.items()}
     columns = {name: (name, {**kinds, "line": LINE}.get(name, TEXT)) for name in frame.columns}
-    return Table(title, frame, columns)
+    return Grid(title, frame, columns)
 
 
 def headings(*usual: str, **own: tuple[str, Kind]) -> Headings:

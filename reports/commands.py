@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.reports.blocks import Block, Table, headings
+from sme_impact.reports.blocks import Block, Grid, headings
 from sme_impact.reports.kinds import CENTS, POINTS, in_cents, segment_name
 from sme_impact.reports.sections import cover
 from sme_impact.reports.sections.quality import assumptions_table, causes_table
@@ -37,12 +37,12 @@ def run_summary(
     yield from describe_causes(tables["reject_causes"])
     summary = tables["summary"]
     columns = by_segment(approaches_in(summary["approach"]))
-    yield Table("Risk weights (RWA over exposure)", portfolio.weights_by_segment(tables), columns)
+    yield Grid("Risk weights (RWA over exposure)", portfolio.weights_by_segment(tables), columns)
     whole, defaulted = summary.filter(approach="sa")["exposure", "exposure_defaulted"].sum().row(0)
     if defaulted:
         size = f"{euros(defaulted)}, {percent(defaulted / whole)} of the exposure"
         performing = portfolio.weights_by_segment(tables, performing=True)
-        yield Table(f"Without the defaulted loans ({size})", performing, columns)
+        yield Grid(f"Without the defaulted loans ({size})", performing, columns)
     else:
         yield "No exposure is marked as in default."
     yield from cover.in_brief(tables)
@@ -60,7 +60,7 @@ def study_summary(
         "segment", index="approach", values="contribution"
     )
     columns = {name: (segment_name(name), POINTS) for name in falls.columns} | headings("approach")
-    yield Table("Contribution to the fall of the weight from Basel I, in points", falls, columns)
+    yield Grid("Contribution to the fall of the weight from Basel I, in points", falls, columns)
 
 
 def reservations(tables: portfolio.Tables, treated_by: Sequence[str] = ()) -> Iterator[Block]:
@@ -126,7 +126,7 @@ def check_summary(findings: Findings) -> Iterator[Block]:
     columns, causes = columns_read(findings), findings.tables["reject_causes"]
     for reading in findings.readings:
         read = columns.filter(file=reading.name).drop_nulls("column")
-        yield Table(f"{reading.name}: {reading.form}", read, headings("column", "header", "how"))
+        yield Grid(f"{reading.name}: {reading.form}", read, headings("column", "header", "how"))
         yield from _remarks(reading)
         yield _control_totals(findings.reconciliations[reading.name], reading.holds)
         yield causes_table(causes.filter(file=reading.name))
@@ -150,11 +150,11 @@ def _remarks(reading: FileReading) -> Iterator[str]:
         yield f"Set aside: {rest:,} more."
 
 
-def _control_totals(totals: Reconciliation, holds: Holds) -> Table:
+def _control_totals(totals: Reconciliation, holds: Holds) -> Grid:
     frame = pl.DataFrame(
         {"fate": fate.replace("_", " "), "rows": int(rows), "drawn": float(drawn)}
         for (fate, rows), (_, drawn) in zip(totals.rows, totals.drawn, strict=True)
     )
     amount = "Drawn" if holds == "register" else "Value"
     columns = headings("fate", "rows", drawn=(f"{amount}, in euros", in_cents(CENTS)))
-    return Table("Control totals", frame, columns)
+    return Grid("Control totals", frame, columns)

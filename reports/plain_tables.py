@@ -5,19 +5,19 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.blocks import Table
+from sme_impact.reports.blocks import Grid
 from sme_impact.reports.kinds import Kind
 
 
 def plain_table(
     title: str, frame: pl.DataFrame, show: Mapping[str, Callable[[Any], str]] | None = None
-) -> Table:
+) -> Grid:
     """`show` words the values of some columns."""
     columns = {
         name: (name, Kind((show or {}).get(name, _worded), "General" if of.is_numeric() else None))
         for name, of in frame.schema.items()
     }
-    return Table(title, frame, columns)
+    return Grid(title, frame, columns)
 
 
 def _worded(value: Any) -> str:

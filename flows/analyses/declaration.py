@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from sme_impact.flows.warehouse.runs import StoredRun
 
 Parameters = ParamSpec("Parameters")
-Layout = Callable[[Outcome], Iterable[Block]]
+Show = Callable[[Outcome], Iterable[Block]]
 
 By = Annotated[
     str | None, Option("Show each bank, segment, or value of any column of results.", "COLUMN")
@@ -38,7 +38,7 @@ class Analysis(Generic[Parameters]):
     work: Callable[Parameters, Outcome]
     title: str
     keeps: Mapping[str, Table]
-    layout: Layout | None
+    show: Show | None
     order: int
 
     def __call__(self, *args: Parameters.args, **kwargs: Parameters.kwargs) -> Outcome:
@@ -91,8 +91,8 @@ class Analysis(Generic[Parameters]):
                 replace(declared_table(name, table, self.keeps[name].columns), folded=True)
                 for name, table in outcome.tables.items()
             ]
-        if self.layout:
-            return list(self.layout(outcome))
+        if self.show:
+            return list(self.show(outcome))
         columns = {
             name: each for table in self.keeps.values() for name, each in table.columns.items()
         }
@@ -136,7 +136,7 @@ def analysis(
     title: str,
     *,
     keeps: Mapping[str, Table] | None = None,
-    layout: Layout | None = None,
+    show: Show | None = None,
     order: int = 100,
 ) -> Callable[[Callable[Parameters, Outcome]], Analysis[Parameters]]:
     """Declare a function that gives an `Outcome`. Its signature says what it needs.
@@ -145,6 +145,6 @@ def analysis(
     neither. An `Option` describes each other parameter. Its docstring is the command's help.
 
     `title` heads its section of the report, which comes in `order` among the analyses. `keeps`
-    declares its tables. With no `layout`, its answer shows as one plain table.
+    declares its tables. With no `show`, its answer shows as one plain table.
     """
-    return lambda work: Analysis(work, title, keeps or {}, layout, order)
+    return lambda work: Analysis(work, title, keeps or {}, show, order)

@@ -18,7 +18,7 @@ from sme_impact.flows.analyses.reweighing import (
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.explain import layout
+from sme_impact.reports.analyses.explain import show
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import SmeImpactError, UsageError
@@ -31,7 +31,7 @@ from sme_impact.transforms.parties import NAMED_BY, SHARED_CODES
 _CHECKED = [f"{figure}_{approach}" for figure in ("rw", "rwa") for approach in APPROACHES]
 
 
-@analysis("One loan's weights", layout=layout)
+@analysis("One loan's weights", show=show)
 def explain(
     run: StoredRun,
     exposure_id: Annotated[str, Option("The loan.", "EXPOSURE_ID")],

@@ -8,7 +8,7 @@ from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.regimes import layout
+from sme_impact.reports.analyses.regimes import show
 from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import APPROACH, RESULTS
@@ -37,7 +37,7 @@ REGIMES = Table(
 )
 
 
-@analysis("From Basel I to CRR3", keeps={"regimes": REGIMES}, layout=layout, order=20)
+@analysis("From Basel I to CRR3", keeps={"regimes": REGIMES}, show=show, order=20)
 def regimes(run: StoredRun, *, by: By = None) -> Outcome:
     """Weigh a run's register under every rule set, from Basel I to CRR3.
 

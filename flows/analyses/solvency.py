@@ -12,7 +12,7 @@ from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.reweighing import each_partition, own_context, with_totals
 from sme_impact.flows.config.rule_sets import Overrides, parse_overrides, with_overrides
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.solvency import layout
+from sme_impact.reports.analyses.solvency import show
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.solvency import SOLVENCY, SOLVENCY_YEARS
@@ -45,7 +45,7 @@ BankOverrides = Annotated[
 @analysis(
     "Solvency",
     keeps={"solvency": SOLVENCY, "solvency_years": SOLVENCY_YEARS},
-    layout=layout,
+    show=show,
     order=40,
 )
 def solvency(

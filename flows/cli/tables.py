@@ -11,11 +11,11 @@ from typing import Any
 import polars as pl
 from rich import box
 from rich.console import Console
-from rich.table import Table as Grid
+from rich.table import Table as RichTable
 from rich.text import Text
 
 from sme_impact.flows.cli.terminal import draw, say, tell, write_data
-from sme_impact.reports.blocks import Block, Table, in_brief
+from sme_impact.reports.blocks import Block, Grid, in_brief
 from sme_impact.reports.kinds import Kind
 from sme_impact.reports.plain_tables import plain_table
 from sme_impact.reports.render.csv_file import as_csv
@@ -39,11 +39,11 @@ def print_blocks(blocks: Iterable[Block], heading: str = "") -> None:
         say(heading, "bold")
     last: Block | None = heading or None
     for block in in_brief(list(blocks)):
-        if isinstance(block, Table) and block.frame.is_empty():
+        if isinstance(block, Grid) and block.frame.is_empty():
             continue
-        if isinstance(last, Table) or (last and isinstance(block, Table)):
+        if isinstance(last, Grid) or (last and isinstance(block, Grid)):
             say()
-        if isinstance(last := block, Table):
+        if isinstance(last := block, Grid):
             filled = {name: how for name, how in last.columns.items() if last.frame[name].count()}
             _draw(replace(last, frame=last.frame.head(_TABLE_ROWS), columns=filled))
             if last.frame.height > _TABLE_ROWS:
@@ -91,14 +91,14 @@ def _as_json(batches: Iterable[pl.DataFrame]) -> Iterator[str]:
     yield "[]\n" if opening == "[" else "\n]\n"
 
 
-def _draw(table: Table) -> None:
+def _draw(table: Grid) -> None:
     columns = list(table.columns.items())
     rows = [
         [_cell(kind, row[name]) for name, (_, kind) in columns]
         for row in table.frame.iter_rows(named=True)
     ]
     first = int(table.grouped)
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     room = shutil.get_terminal_size((160, 0)).columns
     for place, (name, (heading, kind)) in enumerate(columns[first:], first):
         width = max((len(row[place]) for row in rows), default=0)

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.reports.wording import legible
-from sme_impact.schemas.analyses.impact import Provision
+from sme_impact.schemas.analyses.impact import Measure
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet, may_be_none
 
@@ -49,9 +49,9 @@ def load_rules(name_or_file: str | Path = "cp3", overrides: Overrides = ()) -> R
     return with_overrides(_load(_find(name_or_file, Path()), ()), overrides)
 
 
-def load_provisions() -> dict[str, Provision]:
+def load_measures() -> dict[str, Measure]:
     """In the order in which `impact` applies them."""
-    return {name: Provision(**each) for name, each in read_toml(DATA / "provisions.toml").items()}
+    return {name: Measure(**each) for name, each in read_toml(DATA / "provisions.toml").items()}
 
 
 def nearest_built_in(content: Mapping[str, Any], having: str | None = None) -> RuleSet:

@@ -1,1 +1,1 @@
-"""One module an analysis: how its tables are laid out, once for every medium."""
+"""One module an analysis: how its tables are shown, once for every medium."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from sme_impact.reports.analyses.impact import Impact
-from sme_impact.reports.blocks import Chart, Report, Table
+from sme_impact.reports.blocks import Chart, Grid, Report
 from sme_impact.reports.wording import counted, sentences
 from sme_impact.transforms.impact.tables import end_to_end, over_banks, whole_banks
 
@@ -19,8 +19,8 @@ class Brief:
     answer: str
     findings: list[str]
     waterfall: Chart
-    approaches: Table
-    banks: list[Table]
+    approaches: Grid
+    banks: list[Grid]
     floor: Chart | None
     caveats: list[str]
 
@@ -44,14 +44,14 @@ def brief_of(report: Report) -> Brief:
     )
 
 
-def _banks(impact: Impact) -> list[Table]:
+def _banks(impact: Impact) -> list[Grid]:
     """The largest banks by capital, then the others together, then all."""
     by_bank = impact.by_bank()
     ranked = by_bank.frame.sort("opening", "bank_id", descending=[True, False])["bank_id"]
     shown = ranked.head(_MOST_BANKS if len(ranked) <= _MOST_BANKS else _MOST_BANKS - 1)
     others = ~pl.col("bank_id").is_in(shown.implode())
 
-    def cut(table: Table, added_up: dict[str, pl.DataFrame]) -> Table:
+    def cut(table: Grid, added_up: dict[str, pl.DataFrame]) -> Grid:
         largest = shown.to_frame().join(table.frame, "bank_id", maintain_order="left")
         rest = table.frame.height - largest.height
         names = {"others": counted(rest, "other bank"), "all": "All banks"}

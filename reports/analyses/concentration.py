@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 from polars import col
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Lines, Table, all_of, by_heading, headings
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
 from sme_impact.reports.kinds import COUNT, DECLARED, FINE_EUROS, NUMBER, PERCENT, TEXT, Kind
 from sme_impact.reports.wording import counted, fine_euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -30,15 +30,13 @@ def _table(
     note: str = "",
     *,
     detail: bool = False,
-) -> Table:
+) -> Grid:
     """Without the columns that are empty."""
     filled = {name: how for name, how in columns.items() if rows[name].count()}
-    return Table(
-        title, rows, filled, note, folded=detail or rows.height > _MOST_OPEN, detail=detail
-    )
+    return Grid(title, rows, filled, note, folded=detail or rows.height > _MOST_OPEN, detail=detail)
 
 
-def concentration_layout(outcome: Outcome) -> Iterator[Block]:
+def show_concentration(outcome: Outcome) -> Iterator[Block]:
     tables = outcome.tables
     banks = tables["concentration"]
     worst = banks.drop_nulls("granularity_share").sort("granularity_share", descending=True)
@@ -87,7 +85,7 @@ def concentration_layout(outcome: Outcome) -> Iterator[Block]:
         yield _table("Each bank's largest groups", largest, columns, detail=banks.height > 1)
 
 
-def capital_layout(outcome: Outcome) -> Iterator[Block]:
+def show_capital(outcome: Outcome) -> Iterator[Block]:
     tables, about = outcome.tables, outcome.about
     banks = tables["economic_capital"]
     model = (
@@ -140,5 +138,5 @@ def _curve(curve: pl.DataFrame, bank: str) -> Chart:
     lines = curve.rename(names).unpivot(list(names.values()), index="once_in", variable_name="book")
     kinds, titles = (DECLARED["count"], FINE_EUROS), ("Once in so many years", "Loss")
     columns = all_of(COUNT, once_in="Once in") | all_of(FINE_EUROS, **names)
-    table = Table(f"The loss curve of {bank}", curve, columns, sheet="Loss curve", detail=True)
+    table = Grid(f"The loss curve of {bank}", curve, columns, sheet="Loss curve", detail=True)
     return Chart(Lines(lines, "once_in", "value", "book", kinds, titles, log_x=True), table)

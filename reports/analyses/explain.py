@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.blocks import Block, Table, headings
+from sme_impact.reports.blocks import Block, Grid, headings
 from sme_impact.reports.kinds import approach_name
 from sme_impact.reports.wording import cents, percent
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -27,7 +27,7 @@ _NAME = re.compile(r"[a-z][\w.]*")
 _COLUMNS = headings("part", "figure", "value", "basis", "how")
 
 
-def layout(outcome: Outcome) -> Iterator[Block]:
+def show(outcome: Outcome) -> Iterator[Block]:
     lines = outcome.table
     values = dict(lines.drop_nulls("value").select("figure", "value").iter_rows())
     sources = lines["source"].drop_nulls().unique(maintain_order=True).to_list()
@@ -41,7 +41,7 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         }
         for line in lines.iter_rows(named=True)
     )
-    yield Table(f"Run {outcome.about['run_id']}: {_outcome(values)}", shown, _COLUMNS, grouped=True)
+    yield Grid(f"Run {outcome.about['run_id']}: {_outcome(values)}", shown, _COLUMNS, grouped=True)
     if "wcdr" in values:
         yield "N is the standard normal distribution function (NORM.S.DIST), G its inverse."
     yield from (f"[{number}] {source}" for number, source in enumerate(sources, 1))

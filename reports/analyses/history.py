@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 from polars import col
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Lines, Table, all_of, by_heading, headings
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
 from sme_impact.reports.kinds import (
     COUNT,
     DATE,
@@ -31,7 +31,7 @@ _FIGURES = headings("exposure", "rwa", "risk_weight", "capital") | {
 _INTERVAL = all_of(PERCENT, low="From", high="To")
 
 
-def trend_layout(outcome: Outcome) -> Iterator[Block]:
+def show_trend(outcome: Outcome) -> Iterator[Block]:
     whole = over_banks(outcome.tables["trend"])
     if whole.is_empty():
         return
@@ -46,14 +46,14 @@ def trend_layout(outcome: Outcome) -> Iterator[Block]:
         )
     dated = {"as_of": ("Date", DATE)}
     columns = headings("approach") | dated | _FIGURES
-    table = Table("Date by date", in_order(whole, "approach"), columns, grouped=True)
+    table = Grid("Date by date", in_order(whole, "approach"), columns, grouped=True)
     lines = Lines(whole, "as_of", "risk_weight", "approach", (DATE, PERCENT), ("Date", "Weight"))
     yield Chart(lines, table) if first["as_of"] != last["as_of"] else table
     key, rows = (BY, outcome.table) if outcome.by else ("bank_id", outcome.tables["trend"])
     heading = by_heading(outcome.by) if outcome.by else headings("bank_id")
     rows = in_order(rows.filter(approach=lead), key)
     title = f"By {outcome.by or 'bank'}, {under(lead)}".replace("bank_id", "bank")
-    yield Table(
+    yield Grid(
         title, rows, heading | dated | _FIGURES, sheet="Trend", folded=True, detail=not outcome.by
     )
 
@@ -62,7 +62,7 @@ def _cohorts(starts: Sequence[str]) -> str:
     return f"{counted(len(starts), 'cohort')}, starting at {listed(starts, most=8)}"
 
 
-def migration_layout(outcome: Outcome) -> Iterator[Block]:
+def show_migration(outcome: Outcome) -> Iterator[Block]:
     moves = outcome.table
     yield (
         f"{counted(int(moves['borrowers'].sum()), 'borrower')} were followed for a year, in "
@@ -77,18 +77,18 @@ def migration_layout(outcome: Outcome) -> Iterator[Block]:
     )
     start = {"from_grade": ("From", TEXT)}
     columns = start | all_of(COUNT, borrowers="Borrowers") | all_of(PERCENT, **states)
-    yield Table("One-year migration", matrix, columns, heat=list(states))
+    yield Grid("One-year migration", matrix, columns, heat=list(states))
     failed = moves.filter(to_grade=DEFAULT_CLASS)
     columns = (
         start | all_of(COUNT, borrowers="Defaults") | all_of(PERCENT, share="Rate") | _INTERVAL
     )
-    table = Table("Default within a year", failed, columns, "With its 95% interval.", detail=True)
+    table = Grid("Default within a year", failed, columns, "With its 95% interval.", detail=True)
     yield Chart(
         Bars(failed.head(_MOST_BARS), "from_grade", "share", PERCENT, "Default rate"), table
     )
 
 
-def backtest_layout(outcome: Outcome) -> Iterator[Block]:
+def show_backtest(outcome: Outcome) -> Iterator[Block]:
     rows, about = outcome.table, outcome.about
     if (whole := about["whole"]) is None:
         return
@@ -106,7 +106,7 @@ def backtest_layout(outcome: Outcome) -> Iterator[Block]:
     columns |= all_of(NUMBER, auc="AUC") if outcome.by else {}
     columns |= all_of(FINE_EUROS, rwa="RWA", rwa_observed="RWA at that rate")
     note = f"RWA are those of performing loans at {about['as_of']}, {under(about['approach'])}."
-    table = Table("PDs and observed defaults", rows, columns, note, folded=rows.height > _MOST_OPEN)
+    table = Grid("PDs and observed defaults", rows, columns, note, folded=rows.height > _MOST_OPEN)
     pairs = pl.concat(
         rows.head(_MOST_BARS // 2)
         .with_row_index()
@@ -125,7 +125,7 @@ def backtest_layout(outcome: Outcome) -> Iterator[Block]:
     )
 
 
-def peers_layout(outcome: Outcome) -> Iterator[Block]:
+def show_peers(outcome: Outcome) -> Iterator[Block]:
     banks = outcome.tables["peers"]
     lower = banks.filter(col("p_value") < LEVEL)
     where = under(outcome.about["approach"])
@@ -145,8 +145,8 @@ def peers_layout(outcome: Outcome) -> Iterator[Block]:
         COUNT, lower="Lower", higher="Higher"
     )
     columns |= {"p_value": ("p", P_VALUE)} | rwa
-    table = Table("PDs against the other banks'", banks, columns, folded=banks.height > _MOST_OPEN)
+    table = Grid("PDs against the other banks'", banks, columns, folded=banks.height > _MOST_OPEN)
     lowest = banks.sort("median_ratio", nulls_last=True).head(_MOST_BARS)
     yield Chart(Bars(lowest, "bank_id", "median_ratio", NUMBER, "Own PD over the others'"), table)
     columns = {"borrower_id": ("Borrower", TEXT)} | headings("bank_id") | pds | rwa
-    yield Table("The largest differences", outcome.tables["peer_borrowers"].head(10), columns)
+    yield Grid("The largest differences", outcome.tables["peer_borrowers"].head(10), columns)

@@ -1,4 +1,4 @@
-"""A reform's effect: the answer, the provisions, the banks, and the floor year by year."""
+"""A reform's effect: the answer, the measures, the banks, and the floor year by year."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.analyses.solvency import YEARS
-from sme_impact.reports.blocks import Bars, Block, Chart, Table, all_of, by_heading, headings
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, by_heading, headings
 from sme_impact.reports.kinds import (
     FINE_CHANGE,
     FINE_EUROS,
@@ -150,16 +150,16 @@ class Impact:
         note = note if moves.height > 1 else ""
         name = approach_name(approach)
         title = "By provision" if approach == ACTUAL else f"By provision, {name}"
-        table = Table(title, rows, columns, note, f"Impact, {name}", totals=[0, -1])
+        table = Grid(title, rows, columns, note, f"Impact, {name}", totals=[0, -1])
         return Chart(drawing, table)
 
-    def ends(self, title: str, rows: pl.DataFrame, keys: Headings) -> Table:
+    def ends(self, title: str, rows: pl.DataFrame, keys: Headings) -> Grid:
         """For rows of `end_to_end`."""
         columns = keys | all_of(FINE_EUROS, opening="Before", closing="After")
         columns |= {**headings("change"), **self.cost, "driver": ("Largest effect", self.step)}
-        return Table(title, rows, columns, folded=rows.height > _MOST_OPEN)
+        return Grid(title, rows, columns, folded=rows.height > _MOST_OPEN)
 
-    def by_approach(self) -> Table:
+    def by_approach(self) -> Grid:
         title, rows = "Minimum capital under each approach", end_to_end(self.whole, "approach")
         if self.lead != ACTUAL:
             return self.ends(title, rows, headings("approach"))
@@ -173,11 +173,11 @@ class Impact:
             self.ends(title, rows, headings("approach")), note=note if rows.height > 2 else ""
         )
 
-    def by_bank(self) -> Table:
+    def by_bank(self) -> Grid:
         rows = end_to_end(self.steps.filter(approach=self.lead), "bank_id")
         return self.ends(self._titled("Minimum capital by bank"), rows, headings("bank_id"))
 
-    def ratios(self) -> Table:
+    def ratios(self) -> Grid:
         rows = whole_banks(self.sides.filter(approach=self.lead), "bank_id")
         columns = headings("bank_id") | all_of(
             PERCENT_CHANGE,
@@ -199,20 +199,20 @@ class Impact:
         if self.about["when"]:
             note += f" Both sides are {self.about['when']}."
         title = self._titled("Whole banks")
-        return Table(title, rows, columns, note, folded=rows.height > _MOST_OPEN)
+        return Grid(title, rows, columns, note, folded=rows.height > _MOST_OPEN)
 
     def floor(self) -> Chart:
         rows = floor_by_year(self.years.filter(approach=self.floored))
         title = "The output floor, year by year"
         title += "" if self.lead == ACTUAL else f", {approach_name(self.floored)}"
         drawing = Bars(rows, "year", "added", PERCENT, "What the floor adds to RWA", names=LINE)
-        return Chart(drawing, Table(title, rows, YEARS, sheet="Impact, floor"))
+        return Chart(drawing, Grid(title, rows, YEARS, sheet="Impact, floor"))
 
     def _titled(self, title: str) -> str:
         return title if self.lead == ACTUAL else f"{title}, {approach_name(self.lead)}"
 
 
-def layout(outcome: Outcome) -> Iterator[Block]:
+def show(outcome: Outcome) -> Iterator[Block]:
     impact = Impact(outcome.tables, outcome.about)
     yield " ".join([impact.answer(), *impact.drivers(), *impact.about_banks()])
     for approach in [ACTUAL] if impact.lead == ACTUAL else impact.approaches:

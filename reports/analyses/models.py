@@ -16,11 +16,11 @@ def _two_figures(error: float) -> str:
 _ERRORS = dict.fromkeys(("numerical_error", "standard_error"), _two_figures)
 
 
-def figures_layout(outcome: Outcome) -> Iterator[Block]:
+def show_figures(outcome: Outcome) -> Iterator[Block]:
     yield plain_table("", outcome.table, _ERRORS)
 
 
-def losses_layout(outcome: Outcome) -> Iterator[Block]:
+def show_losses(outcome: Outcome) -> Iterator[Block]:
     model = outcome.table
     yield plain_table("Fit", model.filter(scope="cell").select(*CELL, *FIT))
     labels = ["scope", *CELL] if len(model) > 1 else []
@@ -28,7 +28,7 @@ def losses_layout(outcome: Outcome) -> Iterator[Block]:
     yield plain_table(title, model.select(*labels, *ANNUAL_LOSS), _ERRORS)
 
 
-def fit_layout(outcome: Outcome) -> Iterator[Block]:
+def show_fit(outcome: Outcome) -> Iterator[Block]:
     yield plain_table("Coefficients of the log of the odds of default", outcome.table)
     title = "Calibration out of sample, at the sample's own default rate"
     rates = dict.fromkeys(("pd", "default_rate"), percent)

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Table, by_heading, headings
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, by_heading, headings
 from sme_impact.reports.kinds import (
     FINE_CHANGE,
     FINE_EUROS,
@@ -29,7 +29,7 @@ _BORROWER = headings("bank_id", "borrower")
 _NAMED = pl.coalesce("borrower_id", "loan " + col("exposure_id")).alias("borrower")
 
 
-def layout(outcome: Outcome) -> Iterator[Block]:
+def show(outcome: Outcome) -> Iterator[Block]:
     movement, borrowers = outcome.tables["movement"], outcome.tables["movement_borrowers"]
     steps, since = tables.added_up(movement), _run_named(outcome.about["before"], outcome.anonymous)
     moves = steps.filter(~tables.IS_END)
@@ -40,7 +40,7 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         "In euros. The register is weighed again after each change, in this order. A step that "
         "moves nothing is left out."
     )
-    table = Table(
+    table = Grid(
         "RWA, step by step",
         tables.side_by_side(steps),
         _columns(steps["approach"]),
@@ -62,7 +62,7 @@ def layout(outcome: Outcome) -> Iterator[Block]:
             key: (approach_name(key), FINE_CHANGE) for key in approaches_in(steps["approach"])
         }
         columns["step"] = ("Largest step", _STEP)
-        yield Table(
+        yield Grid(
             "The borrowers that moved most", tables.movers(borrowers).with_columns(_NAMED), columns
         )
     if moves.height and movement["bank_id"].n_unique() > 1:
@@ -112,6 +112,6 @@ def _waterfall(steps: pl.DataFrame) -> Bars:
     return Bars(rows, "step", "rwa", FINE_CHANGE, "Change in RWA", **looks, names=_STEP)
 
 
-def _steps_of_each(title: str, steps: pl.DataFrame, keys: Headings) -> Table:
+def _steps_of_each(title: str, steps: pl.DataFrame, keys: Headings) -> Grid:
     openings = (steps["step"] == OPENING).arg_true().to_list()
-    return Table(title, steps, keys | _columns(steps.columns), totals=openings, folded=True)
+    return Grid(title, steps, keys | _columns(steps.columns), totals=openings, folded=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from polars import col
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Table, all_of, headings
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, headings
 from sme_impact.reports.kinds import COUNT, FINE_CHANGE, FINE_EUROS, PERCENT
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -24,7 +24,7 @@ _SHARES = all_of(
 )
 
 
-def layout(outcome: Outcome) -> Iterator[Block]:
+def show(outcome: Outcome) -> Iterator[Block]:
     totals, about = outcome.tables["reconciliation"], outcome.about
     counts = dict(totals.group_by(FATE).agg(col("exposures").sum()).iter_rows())
     matched, explained, left = (counts.get(n, 0) for n in ("matched", "explained", "unexplained"))
@@ -33,7 +33,7 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         f"{100 * about['tolerance']:g}% or €{about['rounding']:,g}. One change gives the bank's "
         f"figure for {explained:,} more, which leaves {left:,} unexplained."
     )
-    yield Table(
+    yield Grid(
         "Each bank's RWA: matched, explained and unexplained",
         shares(totals),
         headings("bank_id") | _FIGURES | _SHARES | all_of(FINE_EUROS, left="Gross unexplained"),
@@ -43,12 +43,12 @@ def layout(outcome: Outcome) -> Iterator[Block]:
     )
     causes = by_cause(totals)
     if totals["bank_id"].n_unique() > 1:
-        table = Table("All banks, by cause", causes, _CAUSES, detail=True)
+        table = Grid("All banks, by cause", causes, _CAUSES, detail=True)
         differing = causes.filter(FATE.is_in(["explained", "unexplained"]))
         drawn = differing.top_k(_MOST_BARS, by="gross_difference")
         bars = Bars(drawn, "cause", "gross_difference", FINE_EUROS, "Gross difference")
         yield Chart(bars, table) if drawn.height else table
-    yield Table(
+    yield Grid(
         "Each bank, by cause",
         totals,
         headings("bank_id") | _CAUSES,

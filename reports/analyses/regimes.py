@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.reports.blocks import Bars, Block, Caveat, Chart, Table, by_heading, headings
+from sme_impact.reports.blocks import Bars, Block, Caveat, Chart, Grid, by_heading, headings
 from sme_impact.reports.kinds import PERCENT, approach_name
 from sme_impact.reports.wording import counted, euros
 from sme_impact.schemas.analyses.outcome import BY, Outcome
@@ -18,7 +18,7 @@ _RULES = headings("rules")
 _NO_PD = "No loan has a PD, so IRB-F and IRB-A repeat SA."
 
 
-def layout(outcome: Outcome) -> Iterator[Block]:
+def show(outcome: Outcome) -> Iterator[Block]:
     names = {key: approach_name(key) for key in approaches_in(outcome.table["approach"])}
     as_written = {f"weight_{key}": (name, PERCENT) for key, name in names.items()}
     alike = {f"weight_with_el_{k}": (f"{names[k]} with EL", PERCENT) for k in names if k != "sa"}
@@ -28,9 +28,9 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         yield f"Conversion factors that are phased in are taken {when}."
     if (weights := sme_weights(outcome.tables["regimes"])).height:
         wide = side_by_side(weights)
-        yield _chart(weights, "weight", Table("SME weight by rule set", wide, _RULES | as_written))
+        yield _chart(weights, "weight", Grid("SME weight by rule set", wide, _RULES | as_written))
         if in_irb:
-            with_el = Table("SME weight with expected loss", wide, _RULES | alike)
+            with_el = Grid("SME weight with expected loss", wide, _RULES | alike)
             yield _chart(weights.filter(col("approach") != "sa"), "weight_with_el", with_el)
     if outcome.table.height:
         key, heading = (
@@ -39,7 +39,7 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         each = side_by_side(with_weights(outcome.table), key)
         title = f"Each {outcome.by or 'segment'} by rule set"
         columns = {**heading, **_RULES, **as_written, **alike}
-        yield Table(title, each, columns, "Each loan stays where the run put it.", folded=True)
+        yield Grid(title, each, columns, "Each loan stays where the run put it.", folded=True)
         yield Caveat(_like_basis(outcome.about)) if in_irb else _NO_PD
     if loans := outcome.about["left_out"]["exposures"]:
         yield Caveat(
@@ -53,7 +53,7 @@ def _has_irb_weights(regimes: pl.DataFrame) -> bool:
     return bool((regimes["rwa_with_el"] != regimes["rwa"]).any())
 
 
-def _chart(weights: pl.DataFrame, value: str, table: Table) -> Chart:
+def _chart(weights: pl.DataFrame, value: str, table: Grid) -> Chart:
     rows = in_order(weights, "approach")
     title, by = "RWA over exposure", "approach"
     return Chart(Bars(rows, "rules", value, PERCENT, title, group=by, colour=by), table)

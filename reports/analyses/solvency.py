@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Lines, Table, all_of, headings
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, headings
 from sme_impact.reports.kinds import (
     COUNT,
     FINE_CHANGE,
@@ -68,7 +68,7 @@ _REQUIRED = {
 }
 
 
-def layout(outcome: Outcome) -> Iterator[Block]:
+def show(outcome: Outcome) -> Iterator[Block]:
     banks = outcome.table
     if "year" in banks.columns:
         yield from _years(banks)
@@ -80,16 +80,16 @@ def layout(outcome: Outcome) -> Iterator[Block]:
     if (banks["overall_ratio"] > outcome.about["minimum"]).any():
         overall = short_in_words(banks, pl.col("overall_surplus"))
         yield f"Banks short once Pillar 2 and buffers are added: {overall}."
-    yield Table("Capital ratios", banks, _KEYS | _RATIOS, folded=banks.height > _MOST_OPEN)
+    yield Grid("Capital ratios", banks, _KEYS | _RATIOS, folded=banks.height > _MOST_OPEN)
     if further := _further(banks):
         title = "CET1, Pillar 2, buffers and leverage"
         note = "The surplus is that of the tightest tier, with Pillar 2 and buffers."
         folded = banks.height > _MOST_OPEN
-        yield Table(title, banks, _KEYS | further, note, "Further ratios", folded=folded)
-    yield Table("Total RWA", banks, _KEYS | _RWA, folded=True)
+        yield Grid(title, banks, _KEYS | further, note, "Further ratios", folded=folded)
+    yield Grid("Total RWA", banks, _KEYS | _RWA, folded=True)
     yield _change_chart(banks)
     if banks["bank_id"].n_unique() > 1:
-        yield Table("Required capital by bank", banks, _KEYS | _REQUIRED, folded=True)
+        yield Grid("Required capital by bank", banks, _KEYS | _REQUIRED, folded=True)
 
 
 def short_in_words(banks: pl.DataFrame, surplus: pl.Expr) -> str:
@@ -122,7 +122,7 @@ def _years(years: pl.DataFrame) -> Iterator[Block]:
         f"{counted(years['bank_id'].n_unique(), 'bank')} {under(lead)}{start}."
     )
     whole = floor_by_year(in_order(years, "approach"))
-    table = Table(
+    table = Grid(
         "The output floor, year by year", whole, headings("approach", **YEARS), grouped=True
     )
     titles = ("Year", "What the floor adds to RWA")
@@ -134,13 +134,11 @@ def _years(years: pl.DataFrame) -> Iterator[Block]:
     )
     wide = firsts.pivot("approach", index="bank_id", values="floor_from")
     columns = {name: (approach_name(name), LINE) for name in wide.columns} | headings("bank_id")
-    yield Table("First year that the floor binds", wide, columns, folded=wide.height > _MOST_OPEN)
+    yield Grid("First year that the floor binds", wide, columns, folded=wide.height > _MOST_OPEN)
     columns = {"year": YEARS["year"], **_KEYS, **_RATIOS} | all_of(
         FINE_EUROS, floor_rwa="Floor adds"
     )
-    yield Table(
-        "Capital ratios by year", years, columns | _further(years), folded=True, detail=True
-    )
+    yield Grid("Capital ratios by year", years, columns | _further(years), folded=True, detail=True)
 
 
 def _change_chart(banks: pl.DataFrame) -> Chart:
@@ -160,4 +158,4 @@ def _change_chart(banks: pl.DataFrame) -> Chart:
     drawing = Bars(parts, "part", "amount", FINE_CHANGE, title, group="approach", colour="colour")
     note = "The IRB shortfall comes off own funds, and is not part of the requirement."
     columns = headings("approach", **_REQUIRED)
-    return Chart(drawing, Table("Required capital, from Basel I", whole, columns, note))
+    return Chart(drawing, Grid("Required capital, from Basel I", whole, columns, note))

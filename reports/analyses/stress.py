@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from sme_impact.reports.analyses.solvency import minimums_in_words, short_in_words
-from sme_impact.reports.blocks import Bars, Block, Chart, Lines, Table, all_of, by_heading, headings
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
 from sme_impact.reports.kinds import EUROS, FINE_EUROS, NUMBER, PERCENT, TEXT, Headings, Kind
 from sme_impact.reports.wording import euros
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -37,7 +37,7 @@ _SHOCKS: dict[str, Callable[[Any], str]] = {
 }
 
 
-def layout(outcome: Outcome) -> Iterator[Block]:
+def show(outcome: Outcome) -> Iterator[Block]:
     words = _scenario_in_words(outcome.about, outcome.anonymous)
     if "stress" in outcome.tables:
         yield words or "No shock was given: see `sme-impact stress --help`."
@@ -61,17 +61,17 @@ def _before_and_after(outcome: Outcome) -> Iterator[Block]:
     )
     note, columns = expected_loss_in_words(banks, about), headings("approach", **amounts)
     drawing = Bars(stages, "when", "amount", FINE_EUROS, _capital(about), group="approach")
-    yield Chart(drawing, Table("Before and after the shocks", whole, columns, note))
+    yield Chart(drawing, Grid("Before and after the shocks", whole, columns, note))
     if outcome.by:
         by = "bank" if outcome.by == "bank_id" else outcome.by
-        yield Table(f"The shocks by {by}", outcome.table, by_heading(outcome.by) | columns)
+        yield Grid(f"The shocks by {by}", outcome.table, by_heading(outcome.by) | columns)
     else:
-        yield Table("The shocks by bank", banks, _KEYS | amounts, folded=True, detail=True)
+        yield Grid("The shocks by bank", banks, _KEYS | amounts, folded=True, detail=True)
     if (failed := outcome.tables["stress_defaults"]).height:
         columns = headings("bank_id", group_id=("Group or borrower", TEXT))
         columns |= all_of(FINE_EUROS, exposure="Exposure") | _LOSS
         many = failed.height > _MOST_OPEN
-        yield Table("The largest new defaults", failed, columns, folded=many, detail=many)
+        yield Grid("The largest new defaults", failed, columns, folded=many, detail=many)
     if "ratio_after" in banks.columns:
         yield from _ratios(banks.drop_nulls("total_rwa_after"), about)
 
@@ -98,7 +98,7 @@ def _ratios(banks: pl.DataFrame, about: Mapping[str, Any]) -> Iterator[Block]:
         "Own funds are less the loss, and the ratios also count the IRB shortfall or excess. The"
         " overall surplus is that of the tightest tier, with Pillar 2 and buffers."
     )
-    yield Table("Ratios after the shocks", banks, columns, note, folded=banks.height > _MOST_OPEN)
+    yield Grid("Ratios after the shocks", banks, columns, note, folded=banks.height > _MOST_OPEN)
 
 
 def sweep_chart(swept: Outcome) -> Chart:
@@ -114,10 +114,10 @@ def sweep_chart(swept: Outcome) -> Chart:
     columns |= all_of(FINE_EUROS, rwa="RWA", capital="Capital", el="Expected loss") | _LOSS
     rows = in_order(swept.table, "approach")
     title = f"RWA as {parameter} varies"
-    return Chart(drawing, Table(title, rows, columns, sheet="Sweep", folded=True))
+    return Chart(drawing, Grid(title, rows, columns, sheet="Sweep", folded=True))
 
 
-def _reverse(test: Outcome) -> Table:
+def _reverse(test: Outcome) -> Grid:
     columns = {
         **_KEYS,
         "outcome": ("Outcome", TEXT),
@@ -128,7 +128,7 @@ def _reverse(test: Outcome) -> Table:
     }
     shown = {name: how for name, how in columns.items() if name in test.table.columns}
     note = f"The smallest PD multiplier that {_level_in_words(test.about)}."
-    return Table("Reverse test", test.table, shown, note)
+    return Grid("Reverse test", test.table, shown, note)
 
 
 def _both(name: str, heading: str, kind: Kind) -> Headings:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 from polars import col
 
-from sme_impact.reports.blocks import Block, Table, all_of, headings
+from sme_impact.reports.blocks import Block, Grid, all_of, headings
 from sme_impact.reports.kinds import DECLARED, FINE_EUROS, Kind
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -17,7 +17,7 @@ _FIGURE = Kind(
 )
 
 
-def layout(outcome: Outcome) -> Iterator[Block]:
+def show(outcome: Outcome) -> Iterator[Block]:
     rows = outcome.table
     more = " --format csv lists them all." if rows.height > _MOST_SHOWN else ""
     if "form" not in outcome.about:
@@ -25,7 +25,7 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         shown = rows.head(_MOST_SHOWN)
         columns = headings("bank_id", "exposure_id", "borrower_id")
         columns |= all_of(_FIGURE, **{name: name.capitalize() for name in rows.columns[3:]})
-        yield Table("The loans behind the cell", shown, columns)
+        yield Grid("The loans behind the cell", shown, columns)
         return
     name, form = outcome.about["name"], Template.model_validate(outcome.about["form"])
     if "filed" in rows.columns:
@@ -33,7 +33,7 @@ def layout(outcome: Outcome) -> Iterator[Block]:
         columns = headings("bank_id", "sheet", "row", "column")
         columns |= all_of(_FIGURE, filed="Filed", value="Ours", difference="Difference")
         if rows.height:
-            yield Table("The largest differences", rows.head(_MOST_SHOWN), columns)
+            yield Grid("The largest differences", rows.head(_MOST_SHOWN), columns)
         return
     if rows.is_empty():
         yield f"No loan belongs in {name}."
@@ -44,4 +44,4 @@ def layout(outcome: Outcome) -> Iterator[Block]:
     sheets = totals.group_by("bank_id", "sheet", maintain_order=True).agg(pl.sum("value"))
     columns = headings("bank_id", "sheet") | headings("class", value=(column.label, FINE_EUROS))
     named = sheets.with_columns(col("sheet").replace(labels).alias("class"))
-    yield Table(f"{name}. {form.title}", named, columns, sheet=name, folded=True, grouped=True)
+    yield Grid(f"{name}. {form.title}", named, columns, sheet=name, folded=True, grouped=True)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from sme_impact.reports.blocks import Block, Report, Section, Table, in_brief
+from sme_impact.reports.blocks import Block, Grid, Report, Section, in_brief
 from sme_impact.reports.kinds import worded
 from sme_impact.reports.wording import printable
 
@@ -71,7 +71,7 @@ def _prose(text: str) -> Markup:
     return Markup(_UNBROKEN.sub(r'<span class="word">\g<0></span>', safe))
 
 
-def _cells(table: Table) -> Iterator[list[Cell]]:
+def _cells(table: Grid) -> Iterator[list[Cell]]:
     rows = table.frame.head(MOST_ROWS).to_dicts()
     shaded = {place for place in range(len(rows)) if not table.is_total(place)}
     hottest = max((rows[place][name] or 0 for place in shaded for name in table.heat), default=0)

@@ -10,7 +10,7 @@ from typing import IO, Any
 import polars as pl
 from xlsxwriter import Workbook
 
-from sme_impact.reports.blocks import Caveat, Report, Section, Table, declared_table
+from sme_impact.reports.blocks import Caveat, Grid, Report, Section, declared_table
 from sme_impact.schemas.outputs.tables import TABLES
 
 # Excel's own limits. Two rows are kept for the note, and one for the headings.
@@ -38,7 +38,7 @@ def write_workbook(report: Report, sections: Sequence[Section], file: IO[bytes])
             writer.add(section)
 
 
-def _stored(report: Report) -> list[Table]:
+def _stored(report: Report) -> list[Grid]:
     tables = []
     for name, described in TABLES.items():
         if (frame := report.tables.get(name)) is None:
@@ -92,7 +92,7 @@ class _Writer:
             self.line += 1
             self._fill(self.book.add_worksheet(name), table)
 
-    def _name(self, table: Table) -> str:
+    def _name(self, table: Grid) -> str:
         wanted = re.sub(r"[^\w ,.()€%-]+", "", table.sheet or table.title) or "Table"
         name, copy = wanted[:_SHEET_NAME].strip(), 1
         while name.lower() in self.taken:
@@ -101,7 +101,7 @@ class _Writer:
         self.taken.add(name.lower())
         return name
 
-    def _fill(self, sheet: Any, table: Table) -> None:
+    def _fill(self, sheet: Any, table: Grid) -> None:
         frame = table.frame.head(MOST_ROWS)
         totals = {row % frame.height for row in table.totals if frame.height}
         for place, (name, (heading, kind)) in enumerate(table.columns.items()):

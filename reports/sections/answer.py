@@ -9,11 +9,11 @@ import polars as pl
 from sme_impact.reports.blocks import (
     Block,
     Caveat,
+    Grid,
     KeyFigure,
     KeyFigures,
     Report,
     Section,
-    Table,
     headings,
 )
 from sme_impact.reports.kinds import (
@@ -233,7 +233,7 @@ def _definitions(report: Report) -> str:
     )
 
 
-def _table(report: Report, scope: Scope, figures: pl.DataFrame, sheet: str) -> Table:
+def _table(report: Report, scope: Scope, figures: pl.DataFrame, sheet: str) -> Grid:
     columns = headings("approach", "weight", "rwa", "capital") | {
         "approach": ("Approach", Kind(partial(_name, report))),
         "change": (f"From {report.baseline}", PERCENT_CHANGE),
@@ -243,7 +243,7 @@ def _table(report: Report, scope: Scope, figures: pl.DataFrame, sheet: str) -> T
     }
     if report.rules.covers_expected_loss:
         del columns["uncovered_loss"]
-    return Table(f"Weight and capital of {scope.name}", figures, columns, sheet=sheet)
+    return Grid(f"Weight and capital of {scope.name}", figures, columns, sheet=sheet)
 
 
 def _constants_of(report: Report, scope: Scope | None) -> list[str]:

@@ -10,9 +10,9 @@ from sme_impact.reports.blocks import (
     Block,
     Caveat,
     Chart,
+    Grid,
     Report,
     Section,
-    Table,
     all_of,
     headings,
 )
@@ -91,12 +91,12 @@ def _by_approach(report: Report) -> Headings:
     return {key: (approach_name(key), PERCENT_CHANGE) for key in report.approaches}
 
 
-def _changes(report: Report, title: str, each: pl.DataFrame) -> Table:
+def _changes(report: Report, title: str, each: pl.DataFrame) -> Grid:
     note = f"Each bank's change in capital, as a share of {report.baseline}'s."
-    return Table(title, each, headings("bank_id", "exposure", **_by_approach(report)), note)
+    return Grid(title, each, headings("bank_id", "exposure", **_by_approach(report)), note)
 
 
-def _every_bank(report: Report, each: pl.DataFrame) -> Table:
+def _every_bank(report: Report, each: pl.DataFrame) -> Grid:
     columns = headings("bank_id", "exposure")
     columns["capital_basel1"] = (f"Capital, {report.one_baseline}", EUROS)
     for key in report.approaches:
@@ -106,11 +106,11 @@ def _every_bank(report: Report, each: pl.DataFrame) -> Table:
     if not report.rules.covers_expected_loss:
         for key in with_irb(report.approaches):
             columns[f"el_{key}"] = (f"Expected loss less provisions, {approach_name(key)}", EUROS)
-    return Table("Every bank", each, columns, folded=True)
+    return Grid("Every bank", each, columns, folded=True)
 
 
-def _spread(report: Report, banks: pl.DataFrame) -> Table:
-    return Table(
+def _spread(report: Report, banks: pl.DataFrame) -> Grid:
+    return Grid(
         f"Change in capital from {report.baseline}, bank by bank",
         changes.quartiles(banks),
         {"place": ("Among banks", TEXT), **_by_approach(report)},
@@ -167,18 +167,18 @@ def _dots(report: Report, banks: pl.DataFrame) -> alt.LayerChart:
     return charts.framed(layers, 72 * len(report.approaches), left=12, right=14)
 
 
-def _sides(banks: pl.DataFrame) -> Table:
+def _sides(banks: pl.DataFrame) -> Grid:
     counts = all_of(
         COUNT, less="Banks that need less", same="The same", more="Banks that need more"
     )
     columns = headings("approach", **counts, share=("Exposure at those that need more", PERCENT))
-    return Table("Who gains and who loses", changes.sides(banks), columns)
+    return Grid("Who gains and who loses", changes.sides(banks), columns)
 
 
-def _movers(banks: pl.DataFrame) -> list[Table]:
+def _movers(banks: pl.DataFrame) -> list[Grid]:
     columns = headings("approach", "bank_id", moved=("Capital", EUROS_CHANGE)) | headings("change")
     return [
-        Table(f"Largest {way} in capital", rows, columns, grouped=True)
+        Grid(f"Largest {way} in capital", rows, columns, grouped=True)
         for way, sign in (("falls", -1), ("rises", 1))
         if (rows := changes.largest_moves(banks, sign, _MOVERS)).height
     ]

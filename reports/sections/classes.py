@@ -10,10 +10,10 @@ from sme_impact.reports.blocks import (
     Block,
     Caveat,
     Chart,
+    Grid,
     Lines,
     Report,
     Section,
-    Table,
     all_of,
     headings,
 )
@@ -86,7 +86,7 @@ def _mean_pd(buckets: pl.DataFrame, segment: str) -> str:
     return f"{name} has a mean PD of {percent(pd)}{among}."
 
 
-def _table(title: str, sheet: str, buckets: pl.DataFrame, bands: Sequence[str]) -> Table:
+def _table(title: str, sheet: str, buckets: pl.DataFrame, bands: Sequence[str]) -> Grid:
     columns = headings(
         "risk_class", "pd", **{n: (f"€{n.replace('-', '–')}", PERCENT) for n in bands}
     )
@@ -95,7 +95,7 @@ def _table(title: str, sheet: str, buckets: pl.DataFrame, bands: Sequence[str]) 
     if not summaries.has_every_pd(buckets):
         note += " The mean PD and the last column count only performing loans that have a PD."
     rows = summaries.by_class(buckets, bands)
-    return Table(title, rows, columns, note, sheet, heat=bands or ["share"], totals=[-1])
+    return Grid(title, rows, columns, note, sheet, heat=bands or ["share"], totals=[-1])
 
 
 def weight_against_pd(report: Report) -> Section | None:
@@ -144,15 +144,15 @@ def _chart(segment: str, curves: pl.DataFrame, classes: pl.DataFrame) -> Chart:
     columns = headings("risk_class", "exposure", "pd", rw_irb_f=("Weight", PERCENT))
     title, sheet = _TITLES[segment]
     note = "Loans in default are left out, as are buckets in which a loan has no PD."
-    return Chart(drawing, Table(title, classes, columns, note, sheet))
+    return Chart(drawing, Grid(title, classes, columns, note, sheet))
 
 
-def _curve_table(curves: pl.DataFrame) -> Table:
+def _curve_table(curves: pl.DataFrame) -> Grid:
     wide = curves.pivot("curve", index="pd", values="weight")
     columns = {
         name: (name if name == "Retail" else f"Turnover {name}", PERCENT) for name in wide.columns
     }
-    return Table("The curves", wide, columns | {"pd": ("PD", PERCENT)}, folded=True)
+    return Grid("The curves", wide, columns | {"pd": ("PD", PERCENT)}, folded=True)
 
 
 def retail_limit(report: Report) -> Section | None:
@@ -176,7 +176,7 @@ def retail_limit(report: Report) -> Section | None:
     columns = {"band": ("Firm's total", TEXT), "exposure": ("Exposure", EUROS), **weights}
     drawing = Bars(bands, "band", "exposure", EUROS, "Exposure", group="side", colour="colour")
     note = "A band holds its upper edge and not its lower one. Firms of any turnover count."
-    table = Table("Exposure by the firm's total", bands, columns, note)
+    table = Grid("Exposure by the firm's total", bands, columns, note)
     return Section(title, [*blocks, Chart(drawing, table)])
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Report, Section
 from sme_impact.reports.kinds import (
     COUNT,
     EUROS,
@@ -81,24 +81,24 @@ def section(report: Report) -> Section | None:
     return Section("Guarantees and collateral", [*blocks, *(t for t in tables if t.frame.height)])
 
 
-def _by_type(cover: pl.DataFrame) -> Table:
+def _by_type(cover: pl.DataFrame) -> Grid:
     columns = _TYPE | {"links": ("Links", COUNT), "value": ("Value", EUROS)}
     columns |= _each(cover, "recognised", "Covers") | _each(cover, "rwa_saved", "Saves")
     note = "They cover exposure at default, and save RWA, with each loan's class as it is."
-    return Table("Protections by type", summaries.by_type(cover), columns, note, totals=[-1])
+    return Grid("Protections by type", summaries.by_type(cover), columns, note, totals=[-1])
 
 
-def _not_recognised(cover: pl.DataFrame, most: int | None = None) -> Table:
+def _not_recognised(cover: pl.DataFrame, most: int | None = None) -> Grid:
     rows = summaries.not_recognised(cover.filter(pl.col("approach").is_in(_shown(cover))))
     columns = _TYPE | _each(cover, "value", "Value")
     columns["reason"] = ("Why", Kind(REASONS.__getitem__))
     note = "A run's table protections has each link's reason."
     if most and rows.height > most:
         note = f"These are the largest of {rows.height}: the report has them all. {note}"
-    return Table("Protections that earn nothing", rows[:most], columns, note)
+    return Grid("Protections that earn nothing", rows[:most], columns, note)
 
 
-def _guarantors(cover: pl.DataFrame) -> Table:
+def _guarantors(cover: pl.DataFrame) -> Grid:
     rows = summaries.guarantors(cover)
     columns = {
         "provider_id": ("Guarantor", TEXT),
@@ -110,4 +110,4 @@ def _guarantors(cover: pl.DataFrame) -> Table:
     note = "Guarantors with no identifier are taken together, by type and rating."
     if rows.height > _MOST_GUARANTORS:
         note += f" These are the largest of {rows.height:,}: the sheet cover has them all."
-    return Table("What rests on each guarantor", rows.head(_MOST_GUARANTORS), columns, note)
+    return Grid("What rests on each guarantor", rows.head(_MOST_GUARANTORS), columns, note)

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.reports.blocks import Report, Section, Table, headings
+from sme_impact.reports.blocks import Grid, Report, Section, headings
 from sme_impact.schemas.outputs.manifest import Input
 from sme_impact.schemas.rules.rule_set import meanings
 
@@ -17,7 +17,7 @@ def section(report: Report) -> Section:
     facts = pl.DataFrame(list(_facts(report)), schema=["item", "value"], orient="row")
     columns = headings("item", "value")
     kept = "The run's folder keeps a copy of each input, from which it can be repeated."
-    table = Table("This run", facts, columns, sheet="Provenance", folded=facts.height > _UNFOLDED)
+    table = Grid("This run", facts, columns, sheet="Provenance", folded=facts.height > _UNFOLDED)
     return Section("Provenance", [kept, table, _rules(report)])
 
 
@@ -62,7 +62,7 @@ def _written(value: Any) -> str:
     return json.dumps(int(value) if whole else value, ensure_ascii=False)
 
 
-def _rules(report: Report) -> Table:
+def _rules(report: Report) -> Grid:
     stored = report.manifest.rules
     rows = [
         (key, _written(value), meaning, report.rules.sources.get(key))
@@ -72,4 +72,4 @@ def _rules(report: Report) -> Table:
     ]
     columns = headings("key", "value", "meaning", "source")
     frame = pl.DataFrame(rows, dict.fromkeys(columns, pl.String), orient="row")
-    return Table("Rules and assumptions in force", frame, columns, folded=True)
+    return Grid("Rules and assumptions in force", frame, columns, folded=True)

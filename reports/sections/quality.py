@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table, all_of, headings
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Report, Section, all_of, headings
 from sme_impact.reports.kinds import COUNT, EUROS, PERCENT, TEXT, Kind
 from sme_impact.reports.wording import counted
 from sme_impact.transforms.summaries.portfolio import exposure_by_flag
@@ -39,11 +39,11 @@ def section(report: Report) -> Section:
     if manifest.warnings:
         warnings = pl.DataFrame({"warning": manifest.warnings})
         columns = {"warning": ("The run said", TEXT)}
-        blocks.append(Table("Warnings", warnings, columns, folded=warnings.height > _UNFOLDED))
+        blocks.append(Grid("Warnings", warnings, columns, folded=warnings.height > _UNFOLDED))
     return Section("Data quality", blocks)
 
 
-def _files(report: Report) -> Table:
+def _files(report: Report) -> Grid:
     files = pl.DataFrame(
         {
             "file": each.name,
@@ -56,26 +56,26 @@ def _files(report: Report) -> Table:
     columns = headings(
         "file", **counts, set_aside=("Set aside", COUNT), drawn=("Amount accepted", EUROS)
     )
-    return Table("Rows by file", files, columns, folded=files.height > _UNFOLDED)
+    return Grid("Rows by file", files, columns, folded=files.height > _UNFOLDED)
 
 
-def causes_table(causes: pl.DataFrame) -> Table:
+def causes_table(causes: pl.DataFrame) -> Grid:
     causes = causes.with_columns(
         first_case=pl.format("{}, line {}: {}", "file", "line", "reason"),
         cause=pl.concat_str("field", "code", separator=": ", ignore_nulls=True),
     )
     columns = headings("cause", "rows", drawn=("Amount, unsigned", EUROS)) | headings("first_case")
     note = "A row counts under its first fault. A run's rejects.csv lists every rejected row."
-    return Table("Rejects by cause", causes, columns, note, folded=causes.height > _UNFOLDED)
+    return Grid("Rejects by cause", causes, columns, note, folded=causes.height > _UNFOLDED)
 
 
-def assumptions_table(assumptions: pl.DataFrame) -> Table:
+def assumptions_table(assumptions: pl.DataFrame) -> Grid:
     columns = {"flag": ("Flag", _FLAG), **headings("exposure", "share", "meaning")}
     note = "Shares of the whole register. A loan may rest on several, so they do not add up."
     title, flags = "Exposure that rests on each assumption", exposure_by_flag(assumptions)
     if float(flags["exposure"].sum()) < float(assumptions["exposure"].sum()) - 0.01:
         note += " Each counts only where it can move a loan under its own approach."
-    return Table(title, flags, columns, note, "Exposure on assumptions")
+    return Grid(title, flags, columns, note, "Exposure on assumptions")
 
 
 def _assumptions(assumptions: pl.DataFrame) -> Block:

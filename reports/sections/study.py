@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from sme_impact.reports.blocks import Block, Caveat, Report, Section, Table, all_of
+from sme_impact.reports.blocks import Block, Caveat, Grid, Report, Section, all_of
 from sme_impact.reports.kinds import PERCENT, POINTS, POINTS_CHANGE, TEXT, Kind, worded
 from sme_impact.schemas.analyses.outcome import Outcome
 
@@ -34,17 +34,17 @@ def section(report: Report) -> Section | None:
     return Section("Beside the published study", blocks)
 
 
-def _inconsistencies(report: Report) -> Table:
+def _inconsistencies(report: Report) -> Grid:
     columns = _PUBLISHED | {
         "implied": ("Implied", PERCENT),
         "implied_by": ("Implied by", _SENTENCE),
     }
     note = "These rest on the paper's figures alone, so no calculation can match them all."
     rows, sheet = report.analyses["study_inconsistencies"].table, "The paper's inconsistencies"
-    return Table("Where the paper disagrees with itself", rows, columns, note, sheet)
+    return Grid("Where the paper disagrees with itself", rows, columns, note, sheet)
 
 
-def _sensitivities(moved: Outcome) -> Table:
+def _sensitivities(moved: Outcome) -> Grid:
     columns = {"assumption": ("Assumed instead", TEXT), **_FIGURE}
     columns |= all_of(PERCENT, base="From", changed="To") | all_of(
         POINTS_CHANGE, difference="Points"
@@ -54,13 +54,13 @@ def _sensitivities(moved: Outcome) -> Table:
         "at a time. Figures that do not move are left out."
     )
     title = "What each unstated assumption moves"
-    return Table(title, moved.table, columns, note, "Unstated assumptions", grouped=True)
+    return Grid(title, moved.table, columns, note, "Unstated assumptions", grouped=True)
 
 
-def beside_published(figures: pl.DataFrame) -> Table:
+def beside_published(figures: pl.DataFrame) -> Grid:
     columns = _PUBLISHED | {"reproduced": ("Reproduced", PERCENT)}
     columns["difference"] = ("Difference, points", POINTS_CHANGE)
-    return Table("Published beside reproduced", figures, columns)
+    return Grid("Published beside reproduced", figures, columns)
 
 
 def _sentence(figures: pl.DataFrame) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from sme_impact.reports.blocks import Bars, Block, Chart, Report, Section, Table, headings
+from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Report, Section, headings
 from sme_impact.reports.kinds import (
     BASEL1,
     PERCENT,
@@ -53,17 +53,17 @@ def _sentence(report: Report) -> str:
     )
 
 
-def _table(report: Report) -> Table:
+def _table(report: Report) -> Grid:
     weights = portfolio.weights_by_segment(report.compared).with_columns(loans=pl.lit(_ALL))
     if report.tables["summary"]["exposure_defaulted"].sum():
         performing = portfolio.weights_by_segment(report.compared, performing=True)
         weights = weights.vstack(performing.with_columns(loans=pl.lit("Performing loans alone")))
     columns = headings("loans", **by_segment(report.approaches, report.one_baseline))
     totals = weights["segment"].is_in(_TOTALS).arg_true().to_list()
-    return Table("Weight by segment", weights, columns, totals=totals, grouped=True)
+    return Grid("Weight by segment", weights, columns, totals=totals, grouped=True)
 
 
-def _weight_chart(table: Table) -> Chart:
+def _weight_chart(table: Grid) -> Chart:
     weights = [name for name in table.columns if name.startswith("rw_")]
     long = pl.concat(
         table.frame.filter(pl.col("exposure") > 0, segment=segment, loans=_ALL)
@@ -89,7 +89,7 @@ def contribution_chart(report: Report) -> Chart | None:
     drawing = Bars(rows, "segment", "contribution", POINTS, title, group="approach", start="start")
     columns = headings("approach", "segment", "share", "risk_weight")
     columns["contribution"] = ("Fall, points", POINTS)
-    table = Table(
+    table = Grid(
         "Contribution to the fall of the SME portfolio's weight",
         rows,
         columns,

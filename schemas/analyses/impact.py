@@ -1,4 +1,4 @@
-"""What a reform changes, provision by provision."""
+"""What a reform changes, measure by measure."""
 
 from typing import Literal
 
@@ -13,8 +13,8 @@ OPENING, SCOPE, CLOSING = "opening", "scope", "closing"
 PORTFOLIOS = {"sme": "SME loans", "study": "the study's SME portfolio", "all": "all loans"}
 
 
-class Provision(Section):
-    """An entry of data/provisions.toml."""
+class Measure(Section):
+    """An entry of data/provisions.toml: what users know as a provision of a reform."""
 
     title: str
     keys: tuple[str, ...]

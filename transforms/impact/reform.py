@@ -1,4 +1,4 @@
-"""The way from one rule set to another, a provision at a time."""
+"""The way from one rule set to another, a measure at a time."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -8,18 +8,18 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sme_impact.schemas.analyses.impact import Provision
+from sme_impact.schemas.analyses.impact import Measure
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 
 
 @dataclass(frozen=True)
-class Step:
-    """A provision in which two rule sets differ."""
+class ReformStep:
+    """A measure in which two rule sets differ."""
 
     name: str
-    provision: Provision
+    measure: Measure
     source: str
-    in_sequence: RuleSet  # With this provision and those before it.
+    in_sequence: RuleSet  # With this measure and those before it.
     alone: RuleSet | None  # With no other; None where that makes no rule set.
 
 
@@ -28,16 +28,18 @@ def keys_of(patterns: Iterable[str]) -> list[str]:
 
 
 def steps_between(
-    opening: RuleSet, closing: RuleSet, provisions: Mapping[str, Provision]
-) -> list[Step]:
-    """In the provisions' order, but that one waits for those without which it has no meaning."""
-    waiting, steps, rules = _changes(opening, closing, provisions), [], opening
+    opening: RuleSet, closing: RuleSet, measures: Mapping[str, Measure]
+) -> list[ReformStep]:
+    """In the measures' order, but that one waits for those without which it has no meaning."""
+    waiting, steps, rules = _changes(opening, closing, measures), [], opening
     while waiting:
         mixes = ((name, _mixed(rules, closing, keys)) for name, keys in waiting.items())
         name, rules = next((name, mixed) for name, mixed in mixes if mixed)
         keys = waiting.pop(name)
         source = _source(opening, closing, keys)
-        steps.append(Step(name, provisions[name], source, rules, _mixed(opening, closing, keys)))
+        steps.append(
+            ReformStep(name, measures[name], source, rules, _mixed(opening, closing, keys))
+        )
     return steps
 
 
@@ -48,15 +50,15 @@ def _figures(rules: RuleSet) -> dict[str, Any]:
 
 
 def _changes(
-    opening: RuleSet, closing: RuleSet, provisions: Mapping[str, Provision]
+    opening: RuleSet, closing: RuleSet, measures: Mapping[str, Measure]
 ) -> dict[str, list[str]]:
-    """The keys in which each provision differs."""
-    owners = {key: name for name, each in provisions.items() for key in keys_of(each.keys)}
-    for name, each in provisions.items():
+    """The keys in which each measure differs."""
+    owners = {key: name for name, each in measures.items() for key in keys_of(each.keys)}
+    for name, each in measures.items():
         if each.opens and bool(opening.figure(each.opens)) != bool(closing.figure(each.opens)):
             owners |= dict.fromkeys(keys_of(each.with_), name)
     before, after = _figures(opening), _figures(closing)
-    changes: dict[str, list[str]] = {name: [] for name in provisions}
+    changes: dict[str, list[str]] = {name: [] for name in measures}
     for key in KEYS:
         if (key in before, before.get(key)) != (key in after, after.get(key)):
             changes[owners[key]].append(key)

@@ -10,7 +10,7 @@ from sme_impact.schemas.analyses.impact import CLOSING, OPENING, SCOPE
 from sme_impact.schemas.outputs.results import ACTUAL, FLAGS, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null
-from sme_impact.transforms.impact.reform import Step
+from sme_impact.transforms.impact.reform import ReformStep
 from sme_impact.transforms.impact.tally import alone
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.relevance import has_flag
@@ -22,7 +22,7 @@ def step_table(
     points: pl.DataFrame,
     keys: Sequence[str],
     ends: tuple[RuleSet, RuleSet],
-    steps: Sequence[Step],
+    steps: Sequence[ReformStep],
     cost_of_capital: float | None,
 ) -> pl.DataFrame:
     """For each of `keys` and each approach: opening, each step, any change of scope, closing."""

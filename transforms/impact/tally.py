@@ -12,7 +12,7 @@ from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.exact import sum_by
-from sme_impact.transforms.impact.reform import Step
+from sme_impact.transforms.impact.reform import ReformStep
 from sme_impact.transforms.summaries.relevance import relevant_bits
 from sme_impact.transforms.weigh import Context, Reweigher, register_of
 
@@ -23,7 +23,7 @@ IN_PORTFOLIO = {
 }
 
 
-def alone(step: Step) -> str:
+def alone(step: ReformStep) -> str:
     return f"{step.name} alone"
 
 
@@ -38,7 +38,10 @@ class Tally:
 
 
 def tally_reform(
-    results: pl.DataFrame, portfolio: str, steps: Sequence[Step], contexts: Mapping[str, Context]
+    results: pl.DataFrame,
+    portfolio: str,
+    steps: Sequence[ReformStep],
+    contexts: Mapping[str, Context],
 ) -> Tally:
     """`contexts` has both ends, each step, and each step `alone` where it can stand so.
 

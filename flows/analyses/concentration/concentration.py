@@ -13,7 +13,7 @@ from sme_impact.flows.analyses.one_bank import flag_notes
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition, has_column
 from sme_impact.flows.intake.datasets import read_dataset
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.concentration import concentration_layout
+from sme_impact.reports.analyses.concentration import show_concentration
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses import concentration as declared
 from sme_impact.schemas.analyses.outcome import BY, Outcome
@@ -35,7 +35,7 @@ KEPT = {
 _FEW_BORROWERS = 50
 
 
-@analysis("Concentration", keeps=KEPT, layout=concentration_layout, order=60)
+@analysis("Concentration", keeps=KEPT, show=show_concentration, order=60)
 def concentration(run: StoredRun, *, by: By = None, banks: BanksFile = None) -> Outcome:
     """Give each bank's HHI, granularity adjustment, largest groups and large exposures."""
     book, column = Book(run, needs_pd=False), by_column(run, by)

@@ -11,7 +11,7 @@ from sme_impact.flows.analyses.history.other_pds import irb_approach
 from sme_impact.flows.analyses.reweighing import by_column, has_column
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.concentration import capital_layout
+from sme_impact.reports.analyses.concentration import show_capital
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses import concentration as declared
 from sme_impact.schemas.analyses.outcome import BY, Outcome
@@ -33,7 +33,7 @@ _MOST_SECTORS = 100
 _IMPLAUSIBLE_MARGIN = 0.25
 
 
-@analysis("Economic capital", keeps=KEPT, layout=capital_layout, order=62)
+@analysis("Economic capital", keeps=KEPT, show=show_capital, order=62)
 def economic_capital(
     run: StoredRun,
     *,

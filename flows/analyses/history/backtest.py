@@ -15,7 +15,7 @@ from sme_impact.flows.config.doubts import toml_value
 from sme_impact.flows.files import write_new
 from sme_impact.flows.messages import tell
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.history import backtest_layout
+from sme_impact.reports.analyses.history import show_backtest
 from sme_impact.reports.wording import Note, counted, listed
 from sme_impact.schemas.analyses.history import BACKTEST
 from sme_impact.schemas.analyses.outcome import BY, Outcome
@@ -31,7 +31,7 @@ _CORRELATED = (
 )
 
 
-@analysis("PDs put to the test", keeps={"backtest": BACKTEST}, layout=backtest_layout, order=54)
+@analysis("PDs put to the test", keeps={"backtest": BACKTEST}, show=show_backtest, order=54)
 def backtest(
     run: StoredRun,
     *,

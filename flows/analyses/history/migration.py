@@ -7,7 +7,7 @@ import polars as pl
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.history.cohorts import Cohorts, grades_in_order, require_members
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.history import migration_layout
+from sme_impact.reports.analyses.history import show_migration
 from sme_impact.schemas.analyses.history import MIGRATION
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused
@@ -25,7 +25,7 @@ MOST_GRADES = 100  # The matrix grows as their square.
 Bands = Annotated[bool, Option("Use bands of PD, even for loans that have a grade.")]
 
 
-@analysis("Rating migration", keeps={"migration": MIGRATION}, layout=migration_layout, order=52)
+@analysis("Rating migration", keeps={"migration": MIGRATION}, show=show_migration, order=52)
 def migration(run: StoredRun, *, bands: Bands = False) -> Outcome:
     """Give the share of each grade's borrowers that is in each state a year later."""
     cohorts = Cohorts(run)

@@ -7,7 +7,7 @@ from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.history.other_pds import irb_approach, rwa_at_pds
 from sme_impact.flows.analyses.reweighing import context_of, each_partition
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.history import peers_layout
+from sme_impact.reports.analyses.history import show_peers
 from sme_impact.reports.wording import Note, percent
 from sme_impact.schemas.analyses.history import LEVEL, PEER_BORROWERS, PEERS
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -29,7 +29,7 @@ _MOST_UNLIKE = 0.25
 @analysis(
     "One borrower, several banks",
     keeps={"peers": PEERS, "peer_borrowers": PEER_BORROWERS},
-    layout=peers_layout,
+    show=show_peers,
     order=56,
 )
 def peers(run: StoredRun) -> Outcome:

@@ -21,7 +21,7 @@ from sme_impact.flows.analyses.reweighing import (
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.history import trend_layout
+from sme_impact.reports.analyses.history import show_trend
 from sme_impact.reports.wording import Note, euros, listed
 from sme_impact.schemas.analyses.history import TREND
 from sme_impact.schemas.analyses.outcome import BY, Outcome
@@ -33,7 +33,7 @@ from sme_impact.transforms.history.trend import tally_date, trend_table
 from sme_impact.transforms.weigh import register_of, weigh
 
 
-@analysis("Quarter after quarter", keeps={"trend": TREND}, layout=trend_layout, order=50)
+@analysis("Quarter after quarter", keeps={"trend": TREND}, show=show_trend, order=50)
 def trend(
     run: StoredRun,
     *,

@@ -9,7 +9,7 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, counted, joined, percent
 from sme_impact.schemas.analyses.impact import CLOSING, OPENING
 from sme_impact.schemas.outputs.results import FLAGS
-from sme_impact.transforms.impact.reform import Step
+from sme_impact.transforms.impact.reform import ReformStep
 from sme_impact.transforms.impact.tables import flagged_shares, moving_steps, uses_irb
 from sme_impact.transforms.impact.tally import Tally
 from sme_impact.transforms.weigh import Context
@@ -25,7 +25,7 @@ class Study:
 
     run: StoredRun
     contexts: Mapping[str, Context]
-    steps: Sequence[Step]
+    steps: Sequence[ReformStep]
     tallies: Sequence[Tally]
     table: pl.DataFrame
 
@@ -73,16 +73,16 @@ class Study:
                 "partly a change of basis"
             )
         unseen = [
-            step.provision.title.lower()
+            step.measure.title.lower()
             for step in self.steps
-            if step.provision.level == "bank" and (in_irb or step.name != "output_floor")
+            if step.measure.level == "bank" and (in_irb or step.name != "output_floor")
         ]
         if unseen and not has_banks:
             yield Note(
                 f"The reform also changes {joined(unseen)}. That shows only with --banks, and all "
                 "the figures that both rule sets need"
             )
-        if dependent := [s.provision.title for s in self.steps if s.name in moving and not s.alone]:
+        if dependent := [s.measure.title for s in self.steps if s.name in moving and not s.alone]:
             yield Note(
                 f"These have no meaning alone, and show only in sequence: {joined(dependent)}"
             )

@@ -1,4 +1,4 @@
-"""What a reform does to a stored run's capital, provision by provision."""
+"""What a reform does to a stored run's capital, measure by measure."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -24,7 +24,7 @@ from sme_impact.flows.analyses.reweighing import (
 from sme_impact.flows.config.rule_sets import (
     Overrides,
     built_in_names,
-    load_provisions,
+    load_measures,
     load_rules,
     read_date,
     with_overrides,
@@ -32,7 +32,7 @@ from sme_impact.flows.config.rule_sets import (
 from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.messages import withheld
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.impact import layout
+from sme_impact.reports.analyses.impact import show
 from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.impact import (
     CLOSING,
@@ -46,7 +46,7 @@ from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.impact.reform import Step, steps_between
+from sme_impact.transforms.impact.reform import ReformStep, steps_between
 from sme_impact.transforms.impact.tables import step_table, uses_irb
 from sme_impact.transforms.impact.tally import alone, tally_reform
 from sme_impact.transforms.weigh import Context, register_of
@@ -55,7 +55,7 @@ KEPT = {"impact": IMPACT, "impact_banks": IMPACT_BANKS, "impact_years": IMPACT_Y
 MOST_VALUES = 10_000  # Of --by. Each has a row for every step and approach.
 
 
-@analysis("The impact of a reform", keeps=KEPT, layout=layout, order=5)
+@analysis("The impact of a reform", keeps=KEPT, show=show, order=5)
 def impact(
     run: StoredRun,
     *,
@@ -92,9 +92,9 @@ def impact(
         raise UsageError("Name the reform: --to RULES, such as crr3, or --set KEY=VALUE.")
     opening = _own_rules(run) if from_ is None else load_rules(from_)
     closing = with_overrides(opening if to is None else load_rules(to), overrides or ())
-    provisions = load_provisions()
-    every_step = steps_between(opening, closing, provisions)
-    steps = [step for step in every_step if step.provision.level != "bank"]
+    measures = load_measures()
+    every_step = steps_between(opening, closing, measures)
+    steps = [step for step in every_step if step.measure.level != "bank"]
     dated = replace(
         own_context(run),
         rules_date=read_date(rules_date, "--rules-date") or run.manifest.rules_date,
@@ -128,7 +128,7 @@ def impact(
         "has_floor": bool(opening.output_floor or closing.output_floor) and uses_irb(study.table),
         "portfolio": portfolio,
         "cost_of_capital": cost_of_capital,
-        "titles": {step.name: step.provision.title for step in steps},
+        "titles": {step.name: step.measure.title for step in steps},
         "notes": [*correction_notes(run), *notes],
     }
     outcome = Outcome(table(BY) if column else study.table, tables, about, column)
@@ -149,11 +149,11 @@ def _own_rules(run: StoredRun) -> RuleSet:
 
 
 def _contexts(
-    run: StoredRun, dated: Context, opening: RuleSet, closing: RuleSet, steps: Sequence[Step]
+    run: StoredRun, dated: Context, opening: RuleSet, closing: RuleSet, steps: Sequence[ReformStep]
 ) -> Mapping[str, Context]:
     """For each point on the way. Points that weigh loans alike share one context."""
     points: dict[str, RuleSet | str] = {OPENING: opening, CLOSING: closing}
-    weighing = [step for step in steps if step.provision.level == "loan"]
+    weighing = [step for step in steps if step.measure.level == "loan"]
     last = OPENING
     for step in steps:
         if step in weighing:

@@ -15,7 +15,7 @@ from sme_impact.flows.analyses.reweighing import by_column
 from sme_impact.flows.files import scratch_folder
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun, run_number
-from sme_impact.reports.analyses.movement import layout
+from sme_impact.reports.analyses.movement import show
 from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.movement import BORROWER, CLOSING, MOVEMENT_TABLES, OPENING
 from sme_impact.schemas.analyses.outcome import BY, Outcome
@@ -27,7 +27,7 @@ _MOST_MOVERS = 10_000
 _MOST_VALUES = 50_000  # Of --by.
 
 
-@analysis("Why RWA moved", keeps=MOVEMENT_TABLES, layout=layout, order=10)
+@analysis("Why RWA moved", keeps=MOVEMENT_TABLES, show=show, order=10)
 def compare(
     run: StoredRun,
     *,

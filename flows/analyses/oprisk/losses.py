@@ -15,7 +15,7 @@ from sme_impact.flows.config.doubts import Unsettled, setting, unsettled
 from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
-from sme_impact.reports.analyses.models import losses_layout
+from sme_impact.reports.analyses.models import show_losses
 from sme_impact.reports.wording import Note, count, quoted
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
@@ -30,7 +30,7 @@ from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse
 _OWN = ~pl.col("external")
 
 
-@analysis("The loss distribution", layout=losses_layout)
+@analysis("The loss distribution", show=show_losses)
 def oprisk_losses(
     file: Annotated[Path | str, Option("One row a loss.", "FILE")],
     *,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import polars as pl
 
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.reports.analyses.models import figures_layout
+from sme_impact.reports.analyses.models import show_figures
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
@@ -31,7 +31,7 @@ Horizon = Annotated[float | None, Option("Count ruin within T years. Default: ev
 Seed = Annotated[int, Option("The simulation's seed.", "N", min=0)]
 
 
-@analysis("Ruin", layout=figures_layout)
+@analysis("Ruin", show=show_figures)
 def oprisk_ruin(
     *,
     alpha: Alpha,
@@ -52,7 +52,7 @@ def oprisk_ruin(
     return _one_row(row | {"asymptote": model.asymptote(capital)}, horizon)
 
 
-@analysis("Capital against ruin", layout=figures_layout)
+@analysis("Capital against ruin", show=show_figures)
 def oprisk_capital(
     *,
     alpha: Alpha,
@@ -73,7 +73,7 @@ def oprisk_capital(
     return _one_row(row, horizon)
 
 
-@analysis("Reinsurance", layout=figures_layout)
+@analysis("Reinsurance", show=show_figures)
 def oprisk_reinsurance(
     *,
     alpha: Alpha,
@@ -102,7 +102,7 @@ def oprisk_reinsurance(
     return _one_row(row, horizon)
 
 
-@analysis("A bond on operational losses", layout=figures_layout)
+@analysis("A bond on operational losses", show=show_figures)
 def oprisk_bond(
     *,
     alpha: Alpha,

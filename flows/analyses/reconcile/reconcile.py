@@ -17,7 +17,7 @@ from sme_impact.flows.analyses.reweighing import context_of, has_column, read_pa
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.files import scratch_folder, write_parquet
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.reconcile import layout
+from sme_impact.reports.analyses.reconcile import show
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Document, Outcome
 from sme_impact.schemas.analyses.reconcile import (
@@ -41,7 +41,7 @@ from sme_impact.transforms.reconcile.causes import (
 @analysis(
     "The banks' own RWA beside ours",
     keeps={"reconciliation": TOTALS},
-    layout=layout,
+    show=show,
     order=8,
 )
 def reconcile(

@@ -16,7 +16,7 @@ from sme_impact.flows.config.score_models import as_toml, read_model, require_re
 from sme_impact.flows.files import readers_in, replacing
 from sme_impact.flows.intake.read import read_table
 from sme_impact.flows.messages import tell, warn
-from sme_impact.reports.analyses.models import fit_layout
+from sme_impact.reports.analyses.models import show_fit
 from sme_impact.reports.plain_tables import plain_table
 from sme_impact.reports.wording import Note, counted, legible, listed, quoted
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -64,7 +64,7 @@ def _read_named(
         ) from None
 
 
-@analysis("A scoring model", layout=fit_layout)
+@analysis("A scoring model", show=show_fit)
 def score_fit(
     file: Firms,
     *,
@@ -158,7 +158,7 @@ def _predictors(cells: pl.DataFrame) -> dict[str, Column]:
     return columns
 
 
-@analysis("Scores", layout=lambda outcome: [plain_table("", outcome.table)])
+@analysis("Scores", show=lambda outcome: [plain_table("", outcome.table)])
 def score_apply(
     file: Firms,
     *,

@@ -15,7 +15,7 @@ from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after, s
 from sme_impact.flows.config.layouts import did_you_mean
 from sme_impact.flows.config.toml_files import DATA, build, read_toml
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.stress import layout
+from sme_impact.reports.analyses.stress import show
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.stress import STRESS_TABLES
@@ -28,7 +28,7 @@ _MOST_VALUES = 200  # That an error chooses among.
 _MOST_BY = 10_000  # Values of --by.
 
 
-@analysis("Stress tests", keeps=STRESS_TABLES, layout=layout, order=30)
+@analysis("Stress tests", keeps=STRESS_TABLES, show=show, order=30)
 def stress(
     run: StoredRun,
     *,

@@ -19,7 +19,7 @@ from sme_impact.flows.analyses.reweighing import context_of, correction_notes, e
 from sme_impact.flows.analyses.templates.filed import read_filed
 from sme_impact.flows.analyses.templates.layouts import find_line, load_template, template_name
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.templates import layout
+from sme_impact.reports.analyses.templates import show
 from sme_impact.reports.wording import Note, fine_euros, listed, sentences
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
 from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, has_row, table_name
@@ -32,7 +32,7 @@ from sme_impact.transforms.weigh import Reweigher, register_of
 Work = Callable[[pl.DataFrame], pl.DataFrame]  # From a partition's entries to something small.
 
 
-@analysis("COREP and Pillar 3", keeps=TEMPLATE_TABLES, layout=layout, order=9)
+@analysis("COREP and Pillar 3", keeps=TEMPLATE_TABLES, show=show, order=9)
 def template(
     run: StoredRun,
     name: Annotated[str, Option("C07.00, C08.01, C08.03, CR4, CR5, CR6 or CR8.", "TEMPLATE")],

@@ -10,7 +10,7 @@ import pytest
 
 from sme_impact.flows.analyses.impact.brief import brief_page
 from sme_impact.flows.analyses.impact.impact import impact
-from sme_impact.flows.config.rule_sets import load_provisions
+from sme_impact.flows.config.rule_sets import load_measures
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.report import read_report
 from sme_impact.flows.run.request import Settings
@@ -143,7 +143,7 @@ def reform(tmp_path_factory):
     impact(run, overrides={"irb.scaling": 0.5}, banks=folder / "banks.csv", cost_of_capital=0.1)
     report = read_report(run)
     kept = report.analyses["impact"]
-    titles = {name: each.title for name, each in load_provisions().items() if each.level != "bank"}
+    titles = {name: each.title for name, each in load_measures().items() if each.level != "bank"}
     moves = [kept.table.filter(step="scaling_factor").with_columns(step=pl.lit(n)) for n in titles]
     table = pl.concat(
         [kept.table.filter(step="opening"), *moves, kept.table.filter(step="closing")]

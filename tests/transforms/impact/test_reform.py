@@ -6,7 +6,7 @@ from itertools import permutations
 import polars as pl
 import pytest
 
-from sme_impact.flows.config.rule_sets import built_in_names, load_provisions
+from sme_impact.flows.config.rule_sets import built_in_names, load_measures
 from sme_impact.reports.analyses.impact import articles
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.credit import borrowers
@@ -17,7 +17,7 @@ from sme_impact.transforms.impact.reform import keys_of, steps_between
 from sme_impact.transforms.impact.tables import step_table
 from support.loans import SCALES, context, varied, varied_links
 
-PROVISIONS = load_provisions()
+MEASURES = load_measures()
 
 
 def figures(rules):
@@ -25,14 +25,14 @@ def figures(rules):
 
 
 def between(opening, closing, overrides=()):
-    steps = steps_between(context(opening).rules, context(closing, overrides).rules, PROVISIONS)
+    steps = steps_between(context(opening).rules, context(closing, overrides).rules, MEASURES)
     return {step.name: step for step in steps}
 
 
-def test_every_key_has_one_provision_and_every_pattern_a_key():
-    patterns = [pattern for each in PROVISIONS.values() for pattern in each.keys]
+def test_every_key_has_one_measure_and_every_pattern_a_key():
+    patterns = [pattern for each in MEASURES.values() for pattern in each.keys]
     assert Counter(keys_of(patterns)) == Counter(list(KEYS))
-    assert all(keys_of([one]) for each in PROVISIONS.values() for one in (*each.keys, *each.with_))
+    assert all(keys_of([one]) for each in MEASURES.values() for one in (*each.keys, *each.with_))
 
 
 @pytest.mark.parametrize(("opening", "closing"), list(permutations(built_in_names(), 2)))
@@ -66,9 +66,7 @@ def test_a_higher_minimum_moves_capital_and_no_rwa():
     points = pl.DataFrame({"point": ["opening", "capital_ratio", "closing"], "exposures": 1})
     amounts = {"drawn": 200, "rwa_sa": 100, "rwa_irb_f": 100, "rwa_irb_a": 100}
     points = points.with_columns(**{n: pl.lit(v * 10**6, pl.Int128) for n, v in amounts.items()})
-    table = step_table(points, [], ends, steps_between(*ends, PROVISIONS), 0.1).filter(
-        approach="sa"
-    )
+    table = step_table(points, [], ends, steps_between(*ends, MEASURES), 0.1).filter(approach="sa")
     assert table["rwa"].to_list() == [100, 0, 100]
     assert table["capital"].to_list() == pytest.approx([8, 2, 10])
     assert table["basis_points"][1] == pytest.approx(10)  # A tenth of 2, on 200.
