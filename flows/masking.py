@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from functools import cache
 
+from sme_impact.data import DATA
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
-from sme_impact.flows.config.toml_files import DATA, read_toml
+from sme_impact.flows.config.toml_files import read_toml
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.blocks import Report

@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 
 import polars as pl
 
-from sme_impact.flows.config.layouts import did_you_mean
 from sme_impact.flows.execution.bank_totals import with_bank_totals
 from sme_impact.flows.execution.workers import Output, in_threads
 from sme_impact.flows.warehouse.old_formats.results import (
@@ -28,6 +27,7 @@ from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
+from sme_impact.transforms.intake.layouts import did_you_mean
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
 from sme_impact.transforms.weigh import INPUTS, Context, Reweigher, register_of, weigh
 

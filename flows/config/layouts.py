@@ -1,40 +1,27 @@
-"""Read a layout file, and check it against a table's columns."""
+"""Find and read a layout file."""
 
-import re
-import tomllib
-from collections.abc import Collection
-from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
-from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact import data
+from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.schemas.errors import UsageError
-from sme_impact.schemas.inputs.layout import AS_OF, OWN_KINDS, UNITS, Layout
+from sme_impact.schemas.inputs.layout import Layout
 from sme_impact.schemas.inputs.register import REGISTER_FILE
-from sme_impact.schemas.table import Column, Columns
-
-SUFFIX = ".layout.toml"
+from sme_impact.schemas.table import Columns
+from sme_impact.transforms.intake.layouts import SUFFIX, layout_faults, own_layout, parse_layout
 
 
 def layout_file(layout: str | Path) -> Path:
     """A layout is a file, or the name of one that is built in."""
-    built_in = {path.stem: path for path in (DATA / "layouts").glob("*.toml")}
+    built_in = data.built_in("layouts")
     if Path(layout).is_file():
         return Path(layout).absolute()
     if str(layout) in built_in:
         return built_in[str(layout)]
     raise UsageError(
         f"There is no layout file {layout}. Check the path, or name a built-in layout: "
-        f"{', '.join(sorted(built_in))}."
+        f"{', '.join(built_in)}."
     )
-
-
-def own_layout(path: Path) -> Path:
-    """Where a file's own layout belongs: loans.layout.toml for loans.csv and loans.csv.gz."""
-    unpacked = (
-        path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path
-    )
-    return path.with_name(unpacked.stem + SUFFIX)
 
 
 def layout_beside(path: Path) -> Path | None:
@@ -44,88 +31,13 @@ def layout_beside(path: Path) -> Path | None:
 
 
 def layout_of(path: Path) -> Layout:
-    return build(Layout, read_toml(path, _tables), path)
+    return build(Layout, read_toml(path, parse_layout), path)
 
 
 def read_layout(path: Path | None, columns: Columns = REGISTER_FILE.columns) -> Layout:
     if path is None:
         return Layout()
     layout = layout_of(path)
-    if faults := _faults(layout, columns):
+    if faults := layout_faults(layout, columns):
         raise UsageError("\n  ".join([f"{path} needs correcting:", *faults]))
     return layout
-
-
-def pasted(layout: Layout, lines: str) -> Layout:
-    """The layout with these lines at its end."""
-    return type(layout).model_validate(_merged(layout.model_dump(), tomllib.loads(lines)))
-
-
-def _tables(text: str) -> dict[str, Any]:
-    """A refusal's lines are pasted at the end, so a table may come twice. The later line wins."""
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError:
-        content: dict[str, Any] = {}
-        above = ""  # Empty lines, so that a fault keeps its line's number.
-        for table in re.split(r"(?m)^(?=[ \t]*\[)", text):
-            content = _merged(content, tomllib.loads(above + table))
-            above += "\n" * table.count("\n")
-        return content
-
-
-def _merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
-    both = (key for key in later if isinstance(later[key], dict) and type(earlier.get(key)) is dict)
-    return earlier | later | {key: _merged(earlier[key], later[key]) for key in both}
-
-
-def own_columns(layout: Layout, columns: Columns) -> Columns:
-    """The user's own columns that a layout names or types."""
-    names = [*(name for name, header in layout.columns.items() if header), *layout.types]
-    return {
-        name: Column(OWN_KINDS[layout.types.get(name, "text")], "The user's own.")
-        for name in names
-        if name not in columns
-    }
-
-
-def _faults(layout: Layout, ours: Columns) -> list[str]:
-    own = own_columns(layout, ours)
-    columns = ours | own
-    faults = [
-        f"{table}.{name}: no such column{did_you_mean(name, ours)}"
-        for table in ("columns", "units", "values", "constants", "signs")
-        for name in getattr(layout, table)
-        if name not in columns
-    ]
-    faults += [
-        f"columns.{name}: no such column{did_you_mean(name.lower(), ours)}. If it is one of your "
-        "own, give it a type under [types]"
-        for name in own
-        if name not in layout.types and get_close_matches(name.lower(), ours, cutoff=0.8)
-    ]
-    faults += [
-        f"types.{name}: only a column of your own can be given a type"
-        for name, kind in layout.types.items()
-        if name in ours and kind != ours[name].kind
-    ]
-    faults += [
-        f"signs.{name}: this column has no sign"
-        for name in layout.signs
-        if name in columns and columns[name].kind not in UNITS
-    ]
-    for name, unit in layout.units.items():
-        allowed = UNITS.get(columns[name].kind, {}) if name in columns else {unit: (1, 1)}
-        if unit not in allowed:
-            cure = f"choose among {', '.join(allowed)}" if allowed else "this column has no unit"
-            faults.append(f'units.{name}: "{unit}" will not do; {cure}')
-    return faults + [
-        f"constants.{name}: it is also under [columns]; keep one of the two"
-        for name in layout.constants
-        if layout.columns.get(name) and name != AS_OF
-    ]
-
-
-def did_you_mean(word: str, known: Collection[str]) -> str:
-    close = get_close_matches(word, known, n=1)
-    return f" (did you mean {close[0]}?)" if close else ""

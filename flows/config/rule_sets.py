@@ -13,7 +13,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.data import DATA
+from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.analyses.impact import Measure
 from sme_impact.schemas.errors import UsageError

@@ -3,10 +3,11 @@
 import json
 from pathlib import Path
 
-from sme_impact.flows.config.doubts import toml_value
-from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.data import DATA
+from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.score_model import ScoreModel
+from sme_impact.transforms.intake.doubts import toml_value
 
 _HOW = """\
 # The score is the constant plus each term, and PD = 1 / (1 + exp(-score)). A term is its

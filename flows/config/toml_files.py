@@ -7,11 +7,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from sme_impact import data
+from sme_impact.data import DATA
 from sme_impact.flows.basis import note_file
 from sme_impact.schemas.errors import UsageError
-
-DATA = Path(data.__file__).parent
 
 Model = TypeVar("Model", bound=BaseModel)
 

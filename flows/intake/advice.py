@@ -12,19 +12,19 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import Doubt, Unsettled, setting
-from sme_impact.flows.config.layouts import pasted
-from sme_impact.flows.config.toml_files import DATA
+from sme_impact.data import DATA
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.register import load, validate
 from sme_impact.flows.intake.sources.scales import read_scale, scale_file
 from sme_impact.flows.intake.sources.source import Source
-from sme_impact.flows.intake.suggestions import CURABLE, suggestions
+from sme_impact.reports.layouts.suggestions import CURABLE, suggestions
 from sme_impact.schemas.errors import SmeImpactError
 from sme_impact.schemas.inputs.register import FAULT
 from sme_impact.schemas.table import Column, complete
+from sme_impact.transforms.intake.doubts import Doubt, Unresolved, setting
+from sme_impact.transforms.intake.layouts import pasted
 from sme_impact.transforms.validation.rejects import grounds_to_refuse, tally_files
 
 _MOST_ROUNDS, _MOST_FILES = 12, 5
@@ -37,20 +37,20 @@ class Adviser:
     budget: Budget
     max_rejected: float
 
-    def all_doubts(self, first: Unsettled) -> Unsettled:
+    def all_doubts(self, first: Unresolved) -> Unresolved:
         """This refusal, with what its file would be asked next."""
         owners = [each for each in self.sources if first.name.startswith(each.name)]
         if not owners:
             return first
         source = max(owners, key=lambda each: len(each.name))
-        return Unsettled(source.name, self.draft(source, first.doubts)[1])
+        return Unresolved(source.name, self.draft(source, first.doubts)[1])
 
     def on_rejects(self, causes: pl.DataFrame) -> Iterator[str]:
         """What a layout can do about too many rejects. `causes` is the table `reject_causes`."""
         files = set(causes.filter(pl.col("code").is_in(CURABLE))["file"])
         for source in [each for each in self.sources if each.name in files][:_MOST_FILES]:
             if doubts := self.draft(source)[1]:
-                yield str(Unsettled(source.name, doubts))
+                yield str(Unresolved(source.name, doubts))
 
     def draft(self, source: Source, known: Sequence[Doubt] = ()) -> tuple[Source, list[Doubt]]:
         """The source with each doubt answered, and those doubts."""
@@ -65,7 +65,7 @@ class Adviser:
             if not (found := [doubt for doubt in found if doubt not in doubts]):
                 break
             doubts += found
-            source = _answered(source, Unsettled(source.name, found).lines)
+            source = _answered(source, Unresolved(source.name, found).lines)
             found = self._next_doubts(source)
         return source, doubts
 
@@ -85,7 +85,7 @@ class Adviser:
                 )
                 every = (*intake.parts, *intake.link_parts)
                 return self._of_rejects([part for part in every if part.plan.file == source.name])
-            except Unsettled as refusal:
+            except Unresolved as refusal:
                 is_own = source.holds == "register" or refusal.name.startswith(source.name)
                 return refusal.doubts if is_own else []
             except SmeImpactError:  # No layout would help. The next run will say what does.

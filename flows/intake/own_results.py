@@ -9,8 +9,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import setting, unsettled
-from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.flows.intake.inference.parse import ParsedFile
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.warehouse.old_formats import given_back as old
@@ -21,6 +19,8 @@ from sme_impact.schemas.inputs.protections import ITEM, LOAN
 from sme_impact.schemas.inputs.reading import LINE, Plan, SetAside
 from sme_impact.schemas.inputs.register import CARRIED, REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_period
 from sme_impact.transforms.validation.words import as_text
 
@@ -116,7 +116,7 @@ def _require_own_scale(rows: pl.DataFrame, plan: Plan) -> None:
     if names and names != [plan.scale.name] and not plan.layout.file.rating_scale:
         doubt = f"these results have grades of the scale {names[0]}."
         note = "a scale of your own is named by its file's path"
-        raise unsettled(plan.file, doubt, setting("file", "rating_scale", names[0], note=note))
+        raise unresolved(plan.file, doubt, setting("file", "rating_scale", names[0], note=note))
 
 
 def _require_one_date(rows: pl.DataFrame, plan: Plan) -> None:
@@ -128,4 +128,4 @@ def _require_one_date(rows: pl.DataFrame, plan: Plan) -> None:
         days = {parse_period(own, order) for order in (DAY_FIRST, MONTH_FIRST)} if own else {None}
         if days != {None} and not (used and parse_period(used, DAY_FIRST) in days):
             doubt = f'as_of has "{own[:40]}", and as_of_used has {used or "no date"}.'
-            raise unsettled(plan.file, doubt, setting("columns", AS_OF, AS_OF, "as_of_used"))
+            raise unresolved(plan.file, doubt, setting("columns", AS_OF, AS_OF, "as_of_used"))

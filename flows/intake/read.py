@@ -16,8 +16,6 @@ from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Executor, in_threads
 from sme_impact.flows.files import scratch_folder
 from sme_impact.flows.intake.formats.detect import open_file
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.inference.binding import OpenFile, bound
 from sme_impact.flows.intake.inference.parse import ParsedFile, parse_file
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.inference.snapshots import at_one_date, find_stack
@@ -30,6 +28,8 @@ from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
 from sme_impact.schemas.inputs.register import CARRIED, FAULT
 from sme_impact.schemas.table import Column, Table, complete
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.inference.binding import OpenFile, bound
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
 from sme_impact.transforms.validation.words import as_text, is_unknown

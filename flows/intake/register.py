@@ -10,13 +10,10 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import setting, unsettled
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Executor, in_batches
 from sme_impact.flows.intake.formats.detect import open_files
-from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.typed_files import open_frame
-from sme_impact.flows.intake.inference.binding import OpenFile, bound
 from sme_impact.flows.intake.inference.parse import ParsedFile
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.own_results import (
@@ -33,6 +30,9 @@ from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Plan
 from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS, OPTIONAL
 from sme_impact.schemas.table import Table
+from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.intake.inference.binding import OpenFile, bound
+from sme_impact.transforms.intake.raw import RawTable
 from sme_impact.transforms.scoring.scores import with_scored_pds
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
@@ -187,7 +187,7 @@ def _take_bank(plan: Plan, beside: ParsedFile | None, registers: list[ParsedFile
     bank, *others = (each.plan.fields["bank_id"] for each in owners)
     if bank.place is not None or any(other != bank for other in others):
         doubt = "there is no column bank_id, and its loans may be those of several banks."
-        raise unsettled(plan.file, doubt, setting("constants", "bank_id", *_banks_of(owners)))
+        raise unresolved(plan.file, doubt, setting("constants", "bank_id", *_banks_of(owners)))
     plan.fields["bank_id"] = bank
 
 
@@ -235,7 +235,7 @@ def _warn_of_copies(sources: Sequence[Source], read: list[ParsedFile]) -> None:
 def _require_bank(file: OpenFile) -> None:
     spec = file.spec
     if "bank_id" not in {*file.places, *spec.layout.constants}:
-        raise unsettled(
+        raise unresolved(
             spec.name,
             "there is no column bank_id, and the run has several files. They may be one bank or "
             "several, which changes who is retail.",
@@ -262,7 +262,7 @@ def _require_date(plan: Plan) -> None:
         if field.unit == "date" and plan.as_of is None:
             today = datetime.now(UTC).date()
             example = date(today.year - 1, 12, 31)
-            raise unsettled(
+            raise unresolved(
                 plan.file,
                 f"{name} is given as dates, and there is no reference date to count from. Give "
                 "--as-of YYYY-MM-DD, or state it for good.",

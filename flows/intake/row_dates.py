@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import setting, unsettled
-from sme_impact.flows.intake.inference.binding import OpenFile
 from sme_impact.flows.intake.inference.parse import ParsedFile
-from sme_impact.flows.intake.inference.snapshots import read_days
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.register import CARRIED
+from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.intake.inference.binding import OpenFile
+from sme_impact.transforms.intake.reference_dates import read_days
 from sme_impact.transforms.validation.cells import recoded
 from sme_impact.transforms.validation.words import as_text, is_absent
 
@@ -19,7 +19,7 @@ def with_row_dates(rows: pl.DataFrame, file: OpenFile, parsed: ParsedFile) -> pl
         if file.dated and not parsed.own_date:
             header = file.table.headers[file.dated[0]]
             doubt = f'column "{header}" holds dates. Name it if it is the date of the figures.'
-            raise unsettled(spec.name, doubt, setting("columns", AS_OF, header, ""))
+            raise unresolved(spec.name, doubt, setting("columns", AS_OF, header, ""))
         return rows.with_columns(pl.lit(parsed.own_date, pl.Date).alias(AS_OF))
     name = CARRIED + parsed.plan.carried[str(file.places[AS_OF])][0]
     texts = as_text(recoded(rows[name], spec.layout.values.get(AS_OF)))

@@ -14,7 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sme_impact.flows.config.toml_files import DATA
+from sme_impact.data import DATA
 from sme_impact.flows.files import copy_hashed, portable, sha256
 from sme_impact.flows.intake.sources.source import Source
 from sme_impact.flows.run.request import Request

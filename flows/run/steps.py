@@ -11,7 +11,6 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import Unsettled
 from sme_impact.flows.execution.bank_totals import added_up
 from sme_impact.flows.execution.workers import Executor, Runner, in_threads
 from sme_impact.flows.files import close_to_others, discard, write_parquet
@@ -37,6 +36,7 @@ from sme_impact.schemas.errors import DataRefused, SmeImpactError
 from sme_impact.schemas.inputs.datasets import BANKS
 from sme_impact.schemas.outputs.manifest import Findings, KeptDataset
 from sme_impact.schemas.outputs.tables import TABLES
+from sme_impact.transforms.intake.doubts import Unresolved
 from sme_impact.transforms.summaries.tables import Tally, conclude
 from sme_impact.transforms.validation.rejects import (
     grounds_to_refuse,
@@ -129,7 +129,7 @@ def load(job: Job) -> None:
             budget=request.budget,
             executor=job.executor,
         )
-    except Unsettled as first:
+    except Unresolved as first:
         raise request.adviser.all_doubts(first) from None
     require_all_given(job.intake, request)
     if files := request.datasets.get(BANKS):

@@ -10,10 +10,11 @@ import numpy as np
 import polars as pl
 import pyarrow.parquet as pq
 
+from sme_impact.data import DATA
 from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.analyses.reweighing import read_partition
 from sme_impact.flows.config.rule_sets import load_rules
-from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import replacing, scratch_folder, write_new, write_parquet
 from sme_impact.flows.intake.sources.scales import read_scale, scale_file

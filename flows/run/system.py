@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.toml_files import DATA
+from sme_impact.data import DATA
 from sme_impact.flows.files import is_temporary, needing_space, replacing
 from sme_impact.flows.run.study import write_parts
 from sme_impact.schemas.errors import UsageError

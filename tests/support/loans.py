@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 import polars as pl
 
+from sme_impact.data import DATA
 from sme_impact.flows.config.rule_sets import load_rules, with_overrides
-from sme_impact.flows.config.toml_files import DATA, read_toml
+from sme_impact.flows.config.toml_files import read_toml
 from sme_impact.schemas.inputs.protections import TYPES
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.register import COUNTERPARTIES, ORIGIN, REGISTER

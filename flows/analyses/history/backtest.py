@@ -11,7 +11,6 @@ from sme_impact.flows.analyses.history.cohorts import Cohorts, grades_in_order, 
 from sme_impact.flows.analyses.history.migration import Bands
 from sme_impact.flows.analyses.history.other_pds import irb_approach, rwa_at_pds
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition
-from sme_impact.flows.config.doubts import toml_value
 from sme_impact.flows.files import write_new
 from sme_impact.flows.messages import tell
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -25,6 +24,7 @@ from sme_impact.schemas.option import Option
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
 from sme_impact.transforms.history.backtest import TOO_LOW, at_observed_rate, long_run_scale, tested
 from sme_impact.transforms.history.cohorts import with_grades, without_overlap
+from sme_impact.transforms.intake.doubts import toml_value
 
 _CORRELATED = (
     "The test takes defaults to be independent. They are not, so it rejects too often in a bad year"

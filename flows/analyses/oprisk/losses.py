@@ -11,17 +11,18 @@ import polars as pl
 
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.oprisk.ruin import Seed
-from sme_impact.flows.config.doubts import Unsettled, setting, unsettled
 from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
 from sme_impact.reports.analyses.models import show_losses
-from sme_impact.reports.wording import Note, count, quoted
+from sme_impact.reports.wording import Note, count
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.losses import CELL, LOSSES_FILE
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.intake.doubts import Unresolved, setting, unresolved
+from sme_impact.transforms.intake.headers import quoted
 from sme_impact.transforms.oprisk.estimate import LARGEST, SMALLEST, require
 from sme_impact.transforms.oprisk.fitting import REVENUE_EXPONENT, scale_loss
 from sme_impact.transforms.oprisk.loss_model import loss_model
@@ -129,7 +130,7 @@ def _read(path: Path, layout: Path | None, headers: Mapping[str, str]) -> pl.Dat
         )
     try:
         table = complete(read_table(path, LOSSES_FILE, layout, headers), LOSSES_FILE.columns)
-    except Unsettled as refusal:
+    except Unresolved as refusal:
         if not any(doubt.column for doubt in refusal.doubts):
             raise
         shortcut = "With no layout, --amount HEADER and --date HEADER name these two columns."
@@ -179,7 +180,7 @@ def _days(own: pl.DataFrame, file: str, layout: Path | None) -> list[date]:
     _refuse(faulty, file, "date", "is not a date like the others. Write it as YYYY-MM-DD.")
     if not any(unread) and readings[0] != readings[-1]:
         doubt = "its dates may have the day or the month first."
-        raise unsettled(file, doubt, setting("file", "date_format", DAY_FIRST, MONTH_FIRST))
+        raise unresolved(file, doubt, setting("file", "date_format", DAY_FIRST, MONTH_FIRST))
     reading = readings[unread.index([])]
     return sorted(day for text in texts if (day := reading[text]))
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from sme_impact.data import DATA
 from sme_impact.flows.analyses.reweighing import context_of
 from sme_impact.flows.config.rule_sets import load_rules, with_overrides
-from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.reconcile import Candidate, Candidates
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet

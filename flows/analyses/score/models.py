@@ -10,21 +10,23 @@ import polars as pl
 from numpy.typing import NDArray
 
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.config.doubts import Unsettled
-from sme_impact.flows.config.layouts import did_you_mean, layout_beside
+from sme_impact.flows.config.layouts import layout_beside
 from sme_impact.flows.config.score_models import as_toml, read_model, require_replaceable
 from sme_impact.flows.files import readers_in, replacing
 from sme_impact.flows.intake.read import read_table
 from sme_impact.flows.messages import tell, warn
 from sme_impact.reports.analyses.models import show_fit
 from sme_impact.reports.plain_tables import plain_table
-from sme_impact.reports.wording import Note, counted, legible, listed, quoted
+from sme_impact.reports.wording import Note, counted, legible, listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.inputs.score_model import INPUT
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.table import Column, Table
+from sme_impact.transforms.intake.doubts import Unresolved
+from sme_impact.transforms.intake.headers import quoted
+from sme_impact.transforms.intake.layouts import did_you_mean
 from sme_impact.transforms.scoring.scores import scores
 from sme_impact.transforms.validation.numbers import numbers
 from sme_impact.transforms.validation.words import as_text, is_absent
@@ -54,7 +56,7 @@ def _read_named(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     try:
         return _read(path, columns)
-    except Unsettled as refusal:
+    except Unresolved as refusal:
         if not (absent := [doubt for doubt in refusal.doubts if doubt.not_among]):
             raise
         names = [doubt.column.removeprefix(INPUT) for doubt in absent]

@@ -6,14 +6,14 @@ from typing import Annotated, Any
 
 import polars as pl
 
+from sme_impact.data import DATA
 from sme_impact.flows.analyses.banks import BanksFile, optional_banks
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, each_partition, stored_column
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
 from sme_impact.flows.analyses.stress.reverse import MINIMUM, reverse_test
 from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after, sweep_of, with_chart
-from sme_impact.flows.config.layouts import did_you_mean
-from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.stress import show
 from sme_impact.reports.wording import listed
@@ -22,6 +22,7 @@ from sme_impact.schemas.analyses.stress import STRESS_TABLES
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.option import Option
+from sme_impact.transforms.intake.layouts import did_you_mean
 from sme_impact.transforms.slices import has_value, in_slice, sliced_on, some_values
 
 _MOST_VALUES = 200  # That an error chooses among.

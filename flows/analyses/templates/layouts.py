@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from sme_impact.flows.config.toml_files import DATA, read_toml
+from sme_impact.data import DATA
+from sme_impact.flows.config.toml_files import read_toml
 from sme_impact.schemas.analyses.templates import TEMPLATE_NAMES, Line, Template
 from sme_impact.schemas.errors import UsageError
 

@@ -9,17 +9,16 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import setting, unsettled
-from sme_impact.flows.config.toml_files import DATA, read_toml
+from sme_impact import data
 from sme_impact.flows.files import as_parquet
-from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.detect import open_file, zipped_files
-from sme_impact.flows.intake.formats.raw import RawTable
+from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.flows.intake.formats.workbook import is_workbook, sheet_headers
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.reports.wording import quoted
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED
+from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.intake.headers import TableSpec, quoted
+from sme_impact.transforms.intake.raw import RawTable
 from sme_impact.transforms.validation.numbers import numbers, typed_cells
 from sme_impact.transforms.validation.words import (
     as_text,
@@ -28,7 +27,7 @@ from sme_impact.transforms.validation.words import (
     is_absent,
 )
 
-DICTIONARY = read_toml(DATA / "anacredit.toml")
+DICTIONARY = data.load("anacredit")
 OF_PROTECTIONS = (
     *("protection", "provider", "protection_type", "type", "protection_value"),
     *("protection_maturity", "allocated_value", "priority_claims"),
@@ -140,7 +139,7 @@ def _sheets(path: Path, spec: TableSpec) -> list[str | None]:
     }
     telling = [first for first in firsts.values() if "protection" not in first]
     if len(set(telling)) < len(telling):
-        raise unsettled(
+        raise unresolved(
             spec.name,
             f"several sheets hold the same dataset: {quoted([*firsts])}.",
             setting("file", "format", "anacredit"),
@@ -170,7 +169,7 @@ def _stage(table: RawTable, name: str, scratch: Path) -> list[Dataset]:
         # The ECB's workbook has rows with nothing but their dataset's name.
         staged = staged.filter(pl.any_horizontal(pl.exclude(LINE, "origin").is_not_null()))
         datasets[-1].attributes = staged.columns
-        datasets[-1].files.append(raw.scratch_file(scratch, ".parquet"))
+        datasets[-1].files.append(scratch_file(scratch, ".parquet"))
         datasets[-1].files[-1].write_bytes(as_parquet(staged, compression="lz4"))
     return datasets
 

@@ -14,14 +14,15 @@ from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.anacredit import loans, protections
 from sme_impact.flows.intake.anacredit.datasets import find_datasets
 from sme_impact.flows.intake.anacredit.report import Report
-from sme_impact.flows.intake.formats import raw
+from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.flows.intake.formats.typed_files import open_parquet
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.inference.binding import OpenFile
 from sme_impact.schemas.inputs.layout import AS_OF, Layout
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.reading import LINE
 from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS
+from sme_impact.transforms.intake import raw
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.inference.binding import OpenFile
 
 # What a layout says of a loan's column holds for these too.
 _LIKE = {
@@ -108,7 +109,7 @@ def _opened(
     scratch: Path,
     budget: Budget,
 ) -> OpenFile:
-    report, columns, path = rows.report, rows.columns(), raw.scratch_file(scratch, ".parquet")
+    report, columns, path = rows.report, rows.columns(), scratch_file(scratch, ".parquet")
     if OFF_BALANCE_PROVISIONS not in spec.columns:
         columns.pop(OFF_BALANCE_PROVISIONS, None)
     selected = ", ".join(f'{sql} AS "{place}"' for place, sql in enumerate(columns.values()))

@@ -10,9 +10,9 @@ from typing import Any
 
 from sme_impact.flows.duck import Connection, literal, scan
 from sme_impact.flows.intake.anacredit.datasets import Dataset
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.inference.snapshots import choose_day, read_days
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.reference_dates import choose_day, read_days
 
 LOAN = ("agent", "contract", "instrument")
 ENTITY = ("reporter", "agent", "counterparty")

@@ -13,8 +13,9 @@ from typing import Any
 from zipfile import BadZipFile, ZipFile
 
 from sme_impact.flows.files import is_companion, is_temporary
-from sme_impact.flows.intake.formats.raw import limit_unpacked, scratch_file
+from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.transforms.intake.raw import limit_unpacked
 
 _BLOCK = 1 << 20
 _PACKERS: dict[str, tuple[bytes, Callable[[Path], Any]]] = {

@@ -15,13 +15,14 @@ import duckdb
 import polars as pl
 
 from sme_impact.flows.duck import cursor, file_literal, literal
-from sme_impact.flows.intake.formats import raw
-from sme_impact.flows.intake.formats.raw import RawTable, Row
+from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.flows.intake.formats.text_files import TextPart, cut, last_line, too_long
-from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED
+from sme_impact.transforms.intake import raw
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.raw import RawTable, Row
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 
@@ -118,7 +119,7 @@ class _Lines:
 
     def _regular(self, data: bytes) -> pl.DataFrame | None:
         """DuckDB reads a part in which every line is one whole row."""
-        path = raw.scratch_file(self.scratch, ".csv")
+        path = scratch_file(self.scratch, ".csv")
         path.write_bytes(data)
         columns = ", ".join(f"'{place}': 'VARCHAR'" for place in range(self.width))
         query = f"""

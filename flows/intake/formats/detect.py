@@ -8,14 +8,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePath
 
-from sme_impact.flows.config.doubts import Unsettled
 from sme_impact.flows.files import portable
 from sme_impact.flows.intake.formats.archives import open_zip, unpacked, unzip
-from sme_impact.flows.intake.formats.datasets import column_folders, is_part, open_dataset
 from sme_impact.flows.intake.formats.delimited import open_delimited
 from sme_impact.flows.intake.formats.json_array import as_lines, is_array
 from sme_impact.flows.intake.formats.json_lines import open_json_lines
-from sme_impact.flows.intake.formats.raw import RawTable, scratch_file
+from sme_impact.flows.intake.formats.many_files import column_folders, is_one_of_many, open_many
+from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.flows.intake.formats.statistical import open_statistical, statistical_form
 from sme_impact.flows.intake.formats.text_files import as_utf8, blocks
 from sme_impact.flows.intake.formats.typed_files import (
@@ -26,8 +25,10 @@ from sme_impact.flows.intake.formats.typed_files import (
     unread,
 )
 from sme_impact.flows.intake.formats.workbook import is_workbook, open_workbook
-from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.transforms.intake.doubts import Unresolved
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.raw import RawTable
 
 _FOREIGN = {
     rb"%PDF": "a PDF document",
@@ -56,11 +57,11 @@ _ENCODINGS = {"cp1252": "Windows-1252"}
 def open_files(
     files: Mapping[str, Path], spec: TableSpec, scratch: Path, max_rows: int
 ) -> RawTable:
-    """One table, from one file or from the parts of a dataset, by their names in it."""
+    """One table, from one file or from many, by their paths in its folder."""
     (name, path), *others = files.items()
     if not others and not column_folders(PurePath(name)).parts:
         return open_file(path, spec, scratch, max_rows)
-    return open_dataset(files, spec, partial(open_file, scratch=scratch, max_rows=max_rows))
+    return open_many(files, spec, partial(open_file, scratch=scratch, max_rows=max_rows))
 
 
 def open_file(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawTable:
@@ -127,8 +128,8 @@ def _is_archive(path: Path, name: str) -> bool:
 
 
 def _open_zip(members: dict[str, Path], spec: TableSpec, scratch: Path, max_rows: int) -> RawTable:
-    """Files that are not the parts of one dataset are chosen among, as sheets are."""
-    if len(members) == 1 or all(is_part(PurePath(name)) for name in members):
+    """Files that do not make up one table are chosen among, as sheets are."""
+    if len(members) == 1 or all(is_one_of_many(PurePath(name)) for name in members):
         table = open_files(members, spec, scratch, max_rows)
         return replace(table, form=f"zip archive of {table.form}")
     sheet = spec.layout.file.sheet
@@ -142,7 +143,7 @@ def _open_zip(members: dict[str, Path], spec: TableSpec, scratch: Path, max_rows
         chosen = choose(
             {name: tables[name].headers for name in tables}, spec.on_sheet(None), "file"
         )
-    except Unsettled as doubt:
+    except Unresolved as doubt:
         raise doubt.adding("To read them all, unpack the archive.") from None
     table = tables[chosen]
     table.warnings += unread(list(members), chosen, "file")

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
-from sme_impact.flows.intake.formats.raw import LONGEST_LINE, EmptyFile, scratch_file
+from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.transforms.intake.raw import LONGEST_LINE, EmptyFile
 
 _SPACE = re.compile(r"[\s\ufeff]*")
 # It only finds where an item ends: the item's own text is copied, with every digit.

@@ -8,12 +8,12 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.flows.duck import cursor, literal
-from sme_impact.flows.intake.formats import raw
-from sme_impact.flows.intake.formats.raw import RawTable
 from sme_impact.flows.intake.formats.text_files import TextPart, cut, last_line
-from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
+from sme_impact.transforms.intake import raw
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.raw import RawTable
 from sme_impact.transforms.validation.numbers import typed_cells
 
 _NUMBERS = {"BIGINT": pl.Int64(), "UBIGINT": pl.Int64(), "DOUBLE": pl.Float64()}

@@ -9,12 +9,13 @@ from typing import Any
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import setting, unsettled
 from sme_impact.flows.execution.budget import CELL_BYTES, narrowed
-from sme_impact.flows.intake.formats import raw
-from sme_impact.flows.intake.formats.raw import RawPart, RawTable
-from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.intake.formats.scratch import stage
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.transforms.intake import raw
+from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.raw import RawPart, RawTable
 from sme_impact.transforms.validation.cells import recoded
 
 # How each starts, and pyreadstat's reader for it.
@@ -46,7 +47,7 @@ def _reader(form: str, spec: TableSpec) -> Iterator[Callable[..., Any]]:
         if isinstance(error, UnicodeError) or re.search("encoding|character set", str(error)):
             doubt = f"the text of this {form} file is not in the encoding that it states."
             cure = setting("file", "encoding", "cp1252", "utf-8", "cp850")
-            raise unsettled(spec.name, doubt, cure) from error
+            raise unresolved(spec.name, doubt, cure) from error
         raise DataRefused(
             f"{spec.name} is a truncated or damaged {form} file. Ask for it again. ({error})"
         ) from error
@@ -68,7 +69,7 @@ def open_statistical(
             frame, _ = read(path, row_offset=start, row_limit=size, **options)
             if frame.height:
                 cells = [_cells(each, about).alias(str(at)) for at, each in enumerate(frame)]
-                parts.append(raw.stage(raw.numbered(pl.DataFrame(cells), start + 1), scratch))
+                parts.append(stage(raw.numbered(pl.DataFrame(cells), start + 1), scratch))
             if (rows := rows + frame.height) < start + size:
                 break
         if about.number_rows not in (None, rows):

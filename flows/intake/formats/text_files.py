@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from sme_impact.flows.config.doubts import setting, unsettled
-from sme_impact.flows.intake.formats.raw import LONGEST_LINE, scratch_file
-from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.raw import LONGEST_LINE
 
 _BLOCK = 1 << 20
 _LARGEST_PART = 64 << 20
@@ -67,7 +68,7 @@ def as_utf8(
             except UnicodeError:
                 fault = "is neither UTF-8 nor Windows-1252"
         cure = setting("file", "encoding", "cp1252", "cp850", "mac-roman", "utf-8")
-        raise unsettled(spec.name, f"the text {fault}.", cure) from error
+        raise unresolved(spec.name, f"the text {fault}.", cure) from error
 
 
 def _has_utf8(block: bytes) -> bool:

@@ -11,14 +11,14 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from sme_impact.flows.config.doubts import setting, unsettled
 from sme_impact.flows.duck import connect, cursor, file_literal, identifier, literal
 from sme_impact.flows.execution.budget import CELL_BYTES, narrowed
-from sme_impact.flows.intake.formats import raw
-from sme_impact.flows.intake.formats.raw import RawTable
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.reports.wording import quoted
+from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.transforms.intake import raw
+from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.intake.headers import TableSpec, quoted
+from sme_impact.transforms.intake.raw import RawTable
 
 # Columns of any other type are read as text.
 _PLAIN_TYPE = re.compile(
@@ -177,7 +177,7 @@ def open_arrow(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> Raw
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    copy, size = raw.scratch_file(scratch, ".parquet"), 0
+    copy, size = scratch_file(scratch, ".parquet"), 0
     try:
         with pa.OSFile(str(path)) as file:
             is_file = file.read(6) == b"ARROW1"
@@ -200,7 +200,7 @@ def open_arrow(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> Raw
 
 def open_duckdb(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawTable:
     """Tables only: a view could read any file on this machine."""
-    copy = raw.scratch_file(scratch, ".parquet")
+    copy = scratch_file(scratch, ".parquet")
     with _reading(spec.name, "DuckDB") as duck:
         duck.execute(f"ATTACH {literal(path)} AS sent (READ_ONLY, TYPE duckdb)")
         listing = "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = 'sent'"
@@ -234,7 +234,7 @@ def choose(headers: dict[str, list[str]], spec: TableSpec, noun: str) -> str:
         fitting = fitting or [max(headers, key=scores.__getitem__)]
         doubt = f"{len(fitting)} {noun}s could be the one to read: {quoted(fitting)}."
     if len(fitting) != 1:
-        raise unsettled(spec.name, doubt, setting("file", "sheet", *(fitting or [*headers])[:5]))
+        raise unresolved(spec.name, doubt, setting("file", "sheet", *(fitting or [*headers])[:5]))
     return fitting[0]
 
 

@@ -12,21 +12,22 @@ from zipfile import ZipFile
 
 import polars as pl
 
-from sme_impact.flows.intake.formats import raw
 from sme_impact.flows.intake.formats.archives import open_zip
-from sme_impact.flows.intake.formats.books.cells import Block, Book
-from sme_impact.flows.intake.formats.books.ods import Ods
-from sme_impact.flows.intake.formats.books.package import main_part
-from sme_impact.flows.intake.formats.books.texts import SheetColumn, shown
-from sme_impact.flows.intake.formats.books.xls import DAMAGE, Xls
-from sme_impact.flows.intake.formats.books.xlsb import Xlsb
-from sme_impact.flows.intake.formats.books.xlsx import Xlsx
-from sme_impact.flows.intake.formats.raw import RawPart, RawTable, Row
+from sme_impact.flows.intake.formats.scratch import stage
 from sme_impact.flows.intake.formats.typed_files import choose, unread
-from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.intake.formats.workbooks.cells import Block, Workbook
+from sme_impact.flows.intake.formats.workbooks.ods import Ods
+from sme_impact.flows.intake.formats.workbooks.package import main_part
+from sme_impact.flows.intake.formats.workbooks.texts import SheetColumn, shown
+from sme_impact.flows.intake.formats.workbooks.xls import DAMAGE, Xls
+from sme_impact.flows.intake.formats.workbooks.xlsb import Xlsb
+from sme_impact.flows.intake.formats.workbooks.xlsx import Xlsx
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE
 from sme_impact.schemas.table import Column, complete
+from sme_impact.transforms.intake import raw
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.raw import RawPart, RawTable, Row
 from sme_impact.transforms.slices import spread
 
 _DAMAGE = (ParseError, LookupError, ValueError, RuntimeError, struct.error, *DAMAGE)
@@ -47,7 +48,7 @@ def is_workbook(path: Path, name: str) -> bool:
 
 
 @contextmanager
-def _opened(path: Path, name: str) -> Iterator[Book]:
+def _opened(path: Path, name: str) -> Iterator[Workbook]:
     try:
         if _signature(path) == _XLS:
             yield Xls(path)
@@ -61,7 +62,7 @@ def _opened(path: Path, name: str) -> Iterator[Book]:
         ) from error
 
 
-def _zipped_book(archive: ZipFile, name: str) -> Book:
+def _zipped_book(archive: ZipFile, name: str) -> Workbook:
     main = main_part(archive)
     if main and not main.startswith(("word/", "ppt/")):
         return (Xlsb if main.endswith(".bin") else Xlsx)(archive, main)
@@ -86,7 +87,7 @@ def sheet_headers(path: Path, spec: TableSpec) -> dict[str, list[str]]:
         return {name: rows[-1][1] for name, rows in _heads(book, spec).items()}
 
 
-def _heads(book: Book, spec: TableSpec) -> dict[str, list[Row]]:
+def _heads(book: Workbook, spec: TableSpec) -> dict[str, list[Row]]:
     """Each sheet's rows, down to its header."""
     heads = {}
     for sheet in book.sheets:
@@ -101,7 +102,7 @@ def _heads(book: Book, spec: TableSpec) -> dict[str, list[Row]]:
 
 
 def _read_sheet(
-    book: Book, sheet: str, head: list[Row], spec: TableSpec, scratch: Path, max_rows: int
+    book: Workbook, sheet: str, head: list[Row], spec: TableSpec, scratch: Path, max_rows: int
 ) -> RawTable:
     header_line, headers = head[-1][0], raw.tidy(head[-1][1])
     figures, unchanged = spec.figures(headers), spec.unchanged(headers)
@@ -128,7 +129,7 @@ def _read_sheet(
                     fractional.add(place)
         for rows in pl.DataFrame(columns).iter_slices(max_rows):
             last = rows[LINE][-1]
-            parts.append(raw.stage(raw.without_empty_rows(rows), scratch))
+            parts.append(stage(raw.without_empty_rows(rows), scratch))
     return RawTable(
         form=f'{book.form}, sheet "{sheet}", header on row {header_line}',
         headers=headers,
@@ -166,7 +167,7 @@ def _widened(part: RawPart, width: int) -> pl.DataFrame:
     return complete(part.read(), {str(place): Column("text", "") for place in range(width)})
 
 
-def _warnings(book: Book, header_line: int) -> Iterator[str]:
+def _warnings(book: Workbook, header_line: int) -> Iterator[str]:
     if book.hidden_rows:
         yield f"Hidden or filtered rows were read like the others: {book.hidden_rows:,} of them."
     for cells in book.merged:

@@ -1,1 +1,1 @@
-"""How a file is written, judged on all its rows: units, decimal marks, dates and totals."""
+"""Have the workers survey a file's parts, for transforms/intake/inference/ to judge."""

@@ -6,16 +6,17 @@ from datetime import date
 import polars as pl
 
 from sme_impact.flows.execution.workers import Executor
-from sme_impact.flows.intake.formats.raw import common_type
-from sme_impact.flows.intake.inference.account import column_readings, warnings
-from sme_impact.flows.intake.inference.binding import OpenFile
-from sme_impact.flows.intake.inference.conventions import Conventions
 from sme_impact.flows.intake.inference.part import Part
-from sme_impact.flows.intake.inference.survey import Evidence, Survey, dates_at
+from sme_impact.flows.intake.inference.survey import Survey, dates_at
 from sme_impact.flows.intake.inference.totals import without_totals
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import FileReading, Plan
+from sme_impact.transforms.intake.inference.account import column_readings, warnings
+from sme_impact.transforms.intake.inference.binding import OpenFile
+from sme_impact.transforms.intake.inference.conventions import Conventions
+from sme_impact.transforms.intake.inference.evidence import Evidence
+from sme_impact.transforms.intake.raw import common_type
 
 
 @dataclass

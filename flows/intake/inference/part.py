@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from sme_impact.flows.intake.formats.raw import FEW_ROWS, RawPart
 from sme_impact.schemas.inputs.reading import LINE, Plan
+from sme_impact.transforms.intake.raw import FEW_ROWS, RawPart
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A file that stacks several reference dates: notice it, and keep the rows of one."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -8,15 +8,14 @@ from itertools import pairwise
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import Unsettled, setting, unsettled
 from sme_impact.flows.execution.workers import Executor
-from sme_impact.flows.intake.formats.raw import RawPart
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.inference.binding import OpenFile
 from sme_impact.flows.intake.inference.survey import MOST_DATES, Survey, dates_at
-from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF, Value
-from sme_impact.schemas.inputs.reading import ISO, MALFORMED, SetAside
+from sme_impact.schemas.inputs.reading import MALFORMED, SetAside
+from sme_impact.transforms.intake.doubts import Unresolved, setting, unresolved
+from sme_impact.transforms.intake.inference.binding import OpenFile
+from sme_impact.transforms.intake.raw import RawPart
+from sme_impact.transforms.intake.reference_dates import choose_day, read_days, stated_day
 from sme_impact.transforms.validation.cells import is_plain, recoded
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_period
 from sme_impact.transforms.validation.words import as_text, is_absent
@@ -33,51 +32,12 @@ class Stack:
     days: dict[str, date]
 
 
-def read_days(texts: Collection[str], spec: TableSpec) -> dict[str, date]:
-    """Reference dates, which must all read in one way."""
-    options = spec.layout.file
-    readings = {
-        tuple(parse_period(text, order, options.time_zone) for text in texts)
-        for order in ([options.date_format] if options.date_format else [DAY_FIRST, MONTH_FIRST])
-    }
-    sound = [days for days in readings if None not in days]
-    if len(sound) > 1:
-        doubt = f'the reference date "{min(texts)[:40]}" may have the day or the month first.'
-        raise unsettled(spec.name, doubt, setting("file", "date_format", DAY_FIRST, MONTH_FIRST))
-    if not sound:
-        odd = min(texts, key=lambda text: (parse_period(text, DAY_FIRST) is not None, text))
-        raise DataRefused(
-            f'{spec.name}: the reference date "{odd[:40]}" cannot be read like the others. Write '
-            "it as YYYY-MM-DD, or give its date_format under [file] in the layout."
-        )
-    return {text: day for text, day in zip(texts, sound[0], strict=True) if day}
-
-
-def _stated_day(spec: TableSpec) -> date | None:
-    stated = spec.layout.constants.get(AS_OF)
-    return parse_period(str(stated), spec.layout.file.date_format or ISO) if stated else None
-
-
 def days_of(file: OpenFile, surveys: Sequence[Survey], executor: Executor) -> list[date]:
     """The file's reference dates, if it or its layout has any."""
     if stack := find_stack(file, surveys, executor):
         return sorted(set(stack.days.values()))
     days = read_days(dates_at(file.places.get(AS_OF, -1), surveys), file.spec).values()
-    return sorted(set(days)) or [day for day in [_stated_day(file.spec)] if day]
-
-
-def choose_day(days: Collection[date], spec: TableSpec, as_of: date | None, holder: str) -> date:
-    """The one that --as-of names, or else the layout."""
-    if (day := as_of or _stated_day(spec)) and day in days:
-        return day
-    last = sorted(days)[-12:]
-    text = f"{holder} has {'several reference dates' if len(days) > 1 else 'the reference date'}"
-    text += ", the latest being " if len(days) > len(last) else ", "
-    text += f"{', '.join(map(str, last))}."
-    if as_of:
-        raise DataRefused(f"{spec.name}: {text} Choose one of them with --as-of, not {as_of}.")
-    doubt = f"{text} Choose one of them with --as-of, or in the layout."
-    raise unsettled(spec.name, doubt, setting("constants", AS_OF, *last[::-1][:4]))
+    return sorted(set(days)) or [day for day in [stated_day(file.spec)] if day]
 
 
 def find_stack(file: OpenFile, surveys: Sequence[Survey], executor: Executor) -> Stack | None:
@@ -87,7 +47,7 @@ def find_stack(file: OpenFile, surveys: Sequence[Survey], executor: Executor) ->
         texts = dates_at(place, surveys)
         if len(texts) > MOST_DATES and place in stated:
             doubt = f'column "{file.table.headers[place]}" has too many dates to be the reference.'
-            raise unsettled(file.spec.name, doubt, setting("columns", AS_OF, ""))
+            raise unresolved(file.spec.name, doubt, setting("columns", AS_OF, ""))
         if not 1 < len(texts) <= MOST_DATES:
             continue
         pattern = file.spec.layout.file.date_format or DAY_FIRST
@@ -155,7 +115,7 @@ def at_one_date(
     spec, header = file.spec, file.table.headers[stack.place]
     try:
         day = choose_day(set(stack.days.values()), spec, as_of, f'column "{header}"')
-    except Unsettled as doubt:
+    except Unresolved as doubt:
         raise doubt.adding(
             'Summed, a loan would count once for each. If they are no snapshots, put as_of = "" '
             "under [columns] instead."

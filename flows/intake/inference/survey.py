@@ -1,6 +1,5 @@
 """Look at every row of one part of a file, and note what its cells show of how it is written."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, groupby, islice
@@ -11,58 +10,25 @@ import polars as pl
 
 from sme_impact.flows.execution.budget import size_of
 from sme_impact.flows.execution.workers import Executor, in_batches
-from sme_impact.flows.intake.formats.raw import FEW_ROWS, RawPart, Ready, stage
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.inference.binding import OpenFile
-from sme_impact.flows.intake.inference.footer import (
-    Footer,
-    find_footer,
-)
-from sme_impact.flows.intake.inference.identifiers import POOLING, notable
-from sme_impact.schemas.inputs.layout import AS_OF, UNITS
+from sme_impact.flows.intake.formats.scratch import stage
+from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED, Field
-from sme_impact.transforms.validation import numbers
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.inference.binding import OpenFile
+from sme_impact.transforms.intake.inference.evidence import (
+    Evidence,
+    cells_to_compare,
+    find_traits,
+    is_examined,
+    is_faultless,
+)
+from sme_impact.transforms.intake.inference.footer import Footer, find_footer
+from sme_impact.transforms.intake.raw import FEW_ROWS, RawPart, Ready
 from sme_impact.transforms.validation.cells import is_plain, recoded
-from sme_impact.transforms.validation.numbers import finite
-from sme_impact.transforms.validation.traits import Traits, date_traits, size_traits, text_traits
 from sme_impact.transforms.validation.words import as_text, is_absent, is_among
 
-_FIGURES = (*UNITS, "count")
 MOST_DATES = 400
-# Such as "36 months".
-SPAN = r"^\s*([0-9]+(?:[.,][0-9]{1,2})?)\s*([^\W\d]+)\s*$"
 _OUTLIERS = ("above one", "high", "above 25", "thousands", "long", "over two years")
-
-
-@dataclass
-class Evidence:
-    """How many of a column's cells have each trait, and the first that has it: (line, text).
-
-    `cells` counts those that must be judged together, such as the commonest identifiers.
-    """
-
-    counts: Counter[str] = field(default_factory=Counter)
-    examples: dict[str, tuple[int, str]] = field(default_factory=dict)
-    cells: Counter[str] = field(default_factory=Counter)
-
-    def note(self, traits: Traits, cells: pl.Series, lines: pl.Series) -> None:
-        for trait, found in traits.items():
-            if count := int(found.sum()):
-                first = int(found.arg_max() or 0)
-                self.counts[trait] = count
-                self.examples[trait] = lines[first], as_text(cells.slice(first, 1))[0]
-
-    def add(self, later: "Evidence") -> None:
-        self.counts += later.counts
-        self.examples = later.examples | self.examples
-        self.cells += later.cells
-
-    def example(self, trait: str) -> str:
-        line, text = self.examples[trait]
-        return f'"{text.strip().replace(numbers.TYPED, "")[:40]}" on line {line}'
-
-    def share(self, trait: str, of: str = "positive") -> float:
-        return self.counts[trait] / max(self.counts[of], 1)
 
 
 @dataclass(frozen=True)
@@ -218,17 +184,13 @@ def _unnamed(job: Assignment) -> list[str]:
     return [str(place) for place, header in enumerate(job.headers) if not header]
 
 
-def _is_examined(name: str, spec: TableSpec) -> bool:
-    return name in (AS_OF, *POOLING) or spec.columns[name].kind in (*_FIGURES, "date", "boolean")
-
-
 def _examine(name: str, parts: Sequence[_Read]) -> None:
     """Gather a column's evidence. Its traits are found for all the parts at once."""
     spec, place = parts[0].job.spec, str(parts[0].job.places[name])
-    if not _is_examined(name, spec) or not is_plain(parts[0].found.dtypes[place]):
+    if not is_examined(name, spec) or not is_plain(parts[0].found.dtypes[place]):
         return
     stacked = pl.concat([part.sound[place] for part in parts], rechunk=True)
-    cells, traits, parsed = _traits(name, recoded(stacked, spec.layout.values.get(name)), spec)
+    cells, traits, parsed = find_traits(name, recoded(stacked, spec.layout.values.get(name)), spec)
     start = 0
     for part in parts:
         job, found, lines = part.job, part.found, part.sound[LINE]
@@ -240,47 +202,14 @@ def _examine(name: str, parts: Sequence[_Read]) -> None:
             # What may be a total still shows how numbers are written, but not how large they are.
             others = lines != foot[-1].line
             own |= {trait: own[trait] & others for trait in _OUTLIERS if trait in own}
-        evidence = found.evidence[name] = Evidence(cells=_counted(name, text, values, spec))
+        evidence = found.evidence[name] = Evidence(cells=cells_to_compare(name, text, values, spec))
         evidence.note(own, text, lines)
         if (
             parsed
             and _may_stage(name, part)
-            and _is_faultless(name, text, parsed[0], evidence, spec)
+            and is_faultless(name, text, parsed[0], evidence, spec)
         ):
             part.parsed[place], found.parsed[name] = parsed
-
-
-def _traits(
-    name: str, cells: pl.Series, spec: TableSpec
-) -> tuple[pl.Series, Traits, tuple[pl.Series, str] | None]:
-    """The cells as they were judged; their traits; and for text, its numbers and decimal mark."""
-    kind, sign = spec.columns[name].kind, spec.layout.signs.get(name, 1)
-    if name == AS_OF or kind == "date":
-        return (text := as_text(cells)), date_traits(text), None
-    if name in POOLING or kind == "boolean":
-        return cells, {}, None
-    if cells.dtype.is_numeric():
-        traits = size_traits(finite(cells.cast(pl.Float64)) * sign, kind)
-        if cells.dtype == pl.Float32:
-            traits["single"] = cells.is_not_null()
-        return cells, traits, None
-    text = as_text(cells)
-    traits, values, decimal = text_traits(text, kind, spec.layout.file.decimal, sign)
-    return text, traits, (values, decimal)
-
-
-def _counted(
-    name: str, cells: pl.Series, values: pl.Series | None, spec: TableSpec
-) -> Counter[str]:
-    """The cells that must be judged together. `values` are their numbers, if they are text."""
-    kind = spec.columns[name].kind
-    if name in POOLING:
-        return notable(as_text(cells))
-    if kind == "boolean" and cells.dtype != pl.Boolean:
-        return Counter(as_text(cells.unique().drop_nulls().head(20)))
-    if kind == "years" and values is not None and values.null_count() > cells.null_count():
-        return Counter(cells.filter(cells.str.contains(SPAN)).unique())
-    return Counter()
 
 
 def _may_stage(name: str, part: _Read) -> bool:
@@ -289,18 +218,3 @@ def _may_stage(name: str, part: _Read) -> bool:
     alone = [*job.places.values()].count(job.places[name]) == 1 and not job.spec.is_carried(name)
     is_large = not job.small and part.frame.height > FEW_ROWS
     return alone and is_large and part.sound is part.frame and not job.raw_part.cheap
-
-
-def _is_faultless(
-    name: str, text: pl.Series, values: pl.Series, evidence: Evidence, spec: TableSpec
-) -> bool:
-    """Whether nothing will need the text again: a sign to apply, or a cell to quote in a reject."""
-    kind, counts = spec.columns[name].kind, evidence.counts
-    if name in spec.layout.values or counts["%"]:
-        return False
-    if counts["marked"] != (counts["in EUR"] if kind == "amount" else 0):
-        return False
-    largest = 1 if kind == "rate" and name not in spec.layout.units else 1e13
-    if name in spec.layout.signs or (values < 0).any() or (values > largest).any():
-        return False
-    return values.null_count() == text.null_count()

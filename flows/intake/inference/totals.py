@@ -7,11 +7,11 @@ from itertools import accumulate
 import polars as pl
 
 from sme_impact.flows.execution.workers import Executor
-from sme_impact.flows.intake.inference.footer import FootRow
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.inference.survey import Survey
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE, Plan, SetAside
+from sme_impact.transforms.intake.inference.footer import FootRow
 from sme_impact.transforms.validation.cells import read_columns
 
 # Past this many, rows set aside for one reason are reported together.

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from sme_impact.flows.config.layouts import SUFFIX
 from sme_impact.flows.files import is_companion, is_temporary
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.transforms.intake.layouts import SUFFIX
 
 # With one of these in it, a folder's files are not the table.
 _NOT_AS_THEY_STAND = {

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from sme_impact.data import DATA
 from sme_impact.flows.config.layouts import layout_beside
-from sme_impact.flows.config.toml_files import DATA, build, read_toml
+from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import DataRefused, UsageError

@@ -11,19 +11,11 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
-from sme_impact.flows.config.layouts import (
-    SUFFIX,
-    layout_beside,
-    layout_file,
-    layout_of,
-    own_layout,
-    read_layout,
-)
+from sme_impact.data import DATA
+from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of, read_layout
 from sme_impact.flows.config.score_models import read_model
-from sme_impact.flows.config.toml_files import DATA
 from sme_impact.flows.files import is_companion, is_temporary
-from sme_impact.flows.intake.formats.datasets import column_folders, is_part
-from sme_impact.flows.intake.headers import TableSpec
+from sme_impact.flows.intake.formats.many_files import column_folders, is_one_of_many
 from sme_impact.flows.intake.sources.paths import (
     distinct,
     expand,
@@ -39,6 +31,8 @@ from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.inputs.reading import Holds
 from sme_impact.schemas.inputs.register import REGISTER_FILE
 from sme_impact.schemas.inputs.score_model import INPUT, ScoreModel
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.layouts import SUFFIX, own_layout
 
 _PROTECTIONS = re.compile(r"(.+)\.protections\.[^.]+(\.(gz|bz2|xz|zip))?", re.IGNORECASE)
 
@@ -134,7 +128,7 @@ def find_sources(
     for name, ((home, _), group) in zip(names, groups.items(), strict=True):
         folders = tuple(column_folders(file).as_posix() for file in group)
         # The path to a file that was named by itself says nothing of its rows.
-        if set(folders) == {"."} or (group[0] in alone and not is_part(group[0])):
+        if set(folders) == {"."} or (group[0] in alone and not is_one_of_many(group[0])):
             folders = ()
         found: dict[str, Any] = {"name": name, "paths": tuple(group), "folders": folders}
         if group[0] in layout_paths:
@@ -154,8 +148,8 @@ def _protections_in(path: Path) -> list[Path]:
 
 
 def _home(file: Path) -> Path:
-    """The folder of a dataset's part, or else the file itself."""
-    return file.parents[len(column_folders(file).parts)] if is_part(file) else file
+    """The folder of a table in many files, or else the file itself."""
+    return file.parents[len(column_folders(file).parts)] if is_one_of_many(file) else file
 
 
 def _shown(home: Path, files: list[Path]) -> Path:
@@ -164,11 +158,11 @@ def _shown(home: Path, files: list[Path]) -> Path:
 
 def _layout_for(file: Path) -> Path | None:
     """Its own, or the one beside the folder of which it is a part, or an AnaCredit dataset."""
-    folder = _home(file) if is_part(file) else file.parent
+    folder = _home(file) if is_one_of_many(file) else file.parent
     if (own := layout_beside(file)) or not folder.name:
         return own
     shared = layout_beside(folder)
-    return shared if shared and (is_part(file) or layout_of(shared).file.format) else None
+    return shared if shared and (is_one_of_many(file) or layout_of(shared).file.format) else None
 
 
 def protections_source(register: Source, **fields: Any) -> Source:

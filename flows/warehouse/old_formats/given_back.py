@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import Doubt, Unsettled, setting
 from sme_impact.flows.warehouse.old_formats.twins import TWINNED
 from sme_impact.schemas.inputs.layout import Layout
 from sme_impact.schemas.inputs.reading import Field, Plan
 from sme_impact.schemas.inputs.register import CARRIED, OPTIONAL
+from sme_impact.transforms.intake.doubts import Doubt, Unresolved, setting
 from sme_impact.transforms.validation.cells import read_column
 from sme_impact.transforms.validation.words import header_key
 
@@ -27,7 +27,7 @@ def sources(file: str, headers: Sequence[str], layout: Layout) -> dict[str, str]
             if name in headers and name not in layout.columns
         ]
         if doubts:
-            raise Unsettled(file, doubts)
+            raise Unresolved(file, doubts)
     return {name: f"{name}_used" for name in TWINNED if f"{name}_used" in headers}
 
 
@@ -54,7 +54,7 @@ def require_equal_twins(rows: pl.DataFrame, plan: Plan, named: Collection[str]) 
             note = f'the value as the run read it; or "{header}", if you edited that'
             doubts.append(Doubt(text, (setting("columns", name, twin, note=note),)))
     if doubts:
-        raise Unsettled(plan.file, doubts)
+        raise Unresolved(plan.file, doubts)
 
 
 def may_hide_protections(headers: Collection[str]) -> bool:

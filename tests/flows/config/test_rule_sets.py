@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 import sme_impact
+from sme_impact.data import DATA
 from sme_impact.flows.config.rule_sets import as_written, built_in_names, load_rules, with_overrides
-from sme_impact.flows.config.toml_files import DATA
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 

@@ -12,8 +12,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sme_impact.flows.intake.formats import raw
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.transforms.intake import raw
 from support.intake import read_files, read_saved
 
 CLEAN = """exposure_id,borrower_id,drawn,rating,lgd,defaulted

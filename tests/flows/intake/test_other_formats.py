@@ -10,8 +10,8 @@ import polars as pl
 import pyreadstat
 import pytest
 
-from sme_impact.flows.intake.formats import raw
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.transforms.intake import raw
 from support.intake import read_files
 
 AS_OF = date(2025, 12, 31)

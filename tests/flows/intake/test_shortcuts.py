@@ -14,10 +14,10 @@ from xlsxwriter import Workbook
 
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.formats import typed_files
-from sme_impact.flows.intake.formats.books import plain_xml
-from sme_impact.flows.intake.formats.books.cells import PLAIN, in_blocks
-from sme_impact.flows.intake.formats.books.texts import SheetColumn
-from sme_impact.flows.intake.formats.books.xlsx import Xlsx
+from sme_impact.flows.intake.formats.workbooks import plain_xml
+from sme_impact.flows.intake.formats.workbooks.cells import PLAIN, in_blocks
+from sme_impact.flows.intake.formats.workbooks.texts import SheetColumn
+from sme_impact.flows.intake.formats.workbooks.xlsx import Xlsx
 from sme_impact.flows.intake.register import in_bundles, load, validate
 from sme_impact.flows.intake.sources.source import find_sources
 from support.intake import one_by_one, read_files

@@ -5,7 +5,14 @@ from dataclasses import replace
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from sme_impact.flows.intake.formats.books.cells import PLAIN, Book, Cell, Rows, Style, style_of
+from sme_impact.flows.intake.formats.workbooks.cells import (
+    PLAIN,
+    Cell,
+    Rows,
+    Style,
+    Workbook,
+    style_of,
+)
 
 _OFFICE, _TABLE, _TEXT, _STYLE, _NUMBER = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}"
@@ -16,7 +23,7 @@ _LIBRE_OFFICE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calce
 _MOST_PLACES, _MOST_COPIES = 16_384, 20_000_000
 
 
-class Ods(Book):
+class Ods(Workbook):
     form = "OpenDocument spreadsheet"
 
     def __init__(self, archive: ZipFile) -> None:

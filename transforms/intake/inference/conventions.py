@@ -6,15 +6,21 @@ from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 
-from sme_impact.flows.config.doubts import Unsettled, rate_setting, setting, unsettled
-from sme_impact.flows.intake.headers import TableSpec
-from sme_impact.flows.intake.inference.identifiers import POOLING, placeholders
-from sme_impact.flows.intake.inference.survey import SPAN, Evidence
-from sme_impact.flows.intake.units import currency_in, speaks_of_size, units_in
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.layout import AS_OF, MONEY, UNITS
 from sme_impact.schemas.inputs.reading import ISO, Field
 from sme_impact.schemas.inputs.register import OPTIONAL
+from sme_impact.transforms.intake.doubts import (
+    Setting,
+    Unresolved,
+    rate_setting,
+    setting,
+    unresolved,
+)
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.inference.evidence import SPAN, Evidence
+from sme_impact.transforms.intake.inference.identifiers import POOLING, placeholders
+from sme_impact.transforms.intake.units import currency_in, speaks_of_size, units_in
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date, parse_period
 from sme_impact.transforms.validation.numbers import typed
 from sme_impact.transforms.validation.words import code_key
@@ -38,22 +44,22 @@ class Conventions:
         self.spec, self.evidence, self.titles, self.formats = spec, evidence, titles, formats
         self.layout = spec.layout
 
-    def _refuse(self, doubt: str, *settings: str) -> Unsettled:
-        return unsettled(self.spec.name, doubt, *settings)
+    def _refuse(self, doubt: str, *settings: Setting) -> Unresolved:
+        return unresolved(self.spec.name, doubt, *settings)
 
     def fields(self, places: dict[str, int], headers: Sequence[str]) -> dict[str, Field]:
         fields = {
             name: Field(None, constant=value, unit=self.layout.units.get(name))
             for name, value in self.layout.constants.items()
         }
-        doubts = []  # All at once, so that one edit of the layout settles the file.
+        doubts = []  # All at once, so that one edit of the layout resolves them.
         for name, place in places.items():
             try:
                 fields[name] = self.field(name, place, headers)
-            except Unsettled as refusal:
+            except Unresolved as refusal:
                 doubts += refusal.doubts
         if doubts:
-            raise Unsettled(self.spec.name, doubts)
+            raise Unresolved(self.spec.name, doubts)
         if "currency" not in fields and (currency := self._currency(fields)):
             fields["currency"] = Field(None, constant=currency)
         return fields

@@ -11,25 +11,25 @@ from zipfile import ZipFile
 import polars as pl
 from polars import col
 
-from sme_impact.flows.intake.formats.books import plain_xml
-from sme_impact.flows.intake.formats.books.cells import (
+from sme_impact.flows.intake.formats.workbooks import plain_xml
+from sme_impact.flows.intake.formats.workbooks.cells import (
     BUILT_IN_FORMATS,
     PLAIN,
     Block,
-    Book,
     Cell,
     Rows,
     Style,
+    Workbook,
     in_blocks,
     style_of,
 )
-from sme_impact.flows.intake.formats.books.package import links_of, root_of
+from sme_impact.flows.intake.formats.workbooks.package import links_of, root_of
 from sme_impact.schemas.inputs.reading import LINE
 
 _BOOLEANS = {"0": "false", "1": "true"}
 
 
-class Xlsx(Book):
+class Xlsx(Workbook):
     form = "Excel workbook"
 
     def __init__(self, archive: ZipFile, main: str) -> None:

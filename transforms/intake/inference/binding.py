@@ -2,17 +2,23 @@
 
 from dataclasses import dataclass, field
 
-from sme_impact.flows.config.doubts import Doubt, Unsettled, setting, toml_line
-from sme_impact.flows.config.layouts import did_you_mean
-from sme_impact.flows.intake.formats.raw import RawTable
-from sme_impact.flows.intake.headers import VOCABULARY, Guess, TableSpec, mentions, proposal
-from sme_impact.flows.intake.inference.shapes import DESCRIBED, Shape, Shapes
-from sme_impact.flows.intake.units import units_in
-from sme_impact.reports.wording import quoted
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.register import GRADES
+from sme_impact.transforms.intake.doubts import Doubt, Unresolved, setting, toml_line
+from sme_impact.transforms.intake.headers import (
+    VOCABULARY,
+    Guess,
+    TableSpec,
+    mentions,
+    proposal,
+    quoted,
+)
+from sme_impact.transforms.intake.inference.shapes import DESCRIBED, Shape, Shapes
+from sme_impact.transforms.intake.layouts import did_you_mean
+from sme_impact.transforms.intake.raw import RawTable
+from sme_impact.transforms.intake.units import units_in
 from sme_impact.transforms.validation.cells import is_grade
 from sme_impact.transforms.validation.words import header_key
 
@@ -38,7 +44,7 @@ def bound(spec: TableSpec, table: RawTable, scale: RatingScale | None = None) ->
         binder.pass_over_own_grades(scale)
     binder.require()
     if binder.doubts:
-        raise Unsettled(spec.name, binder.doubts)
+        raise Unresolved(spec.name, binder.doubts)
     hints = binder.hints()
     table.warnings += [*binder.warnings, *(_hint(header, hints[header]) for header in hints)]
     table.warnings += [
@@ -174,8 +180,8 @@ class _Binder:
     def pass_over_own_grades(self, scale: RatingScale) -> None:
         """Beside PDs, grades that are mostly off the default scale are on one of the bank's own."""
         has_pd = "pd" in self.places or "pd" in self.layout.constants
-        is_settled = self.layout.file.rating_scale or "rating" in self.layout.values
-        if not has_pd or is_settled or "rating" not in self.places:
+        is_stated = self.layout.file.rating_scale or "rating" in self.layout.values
+        if not has_pd or is_stated or "rating" not in self.places:
             return
         cells = self.shapes.first_cells(self.places["rating"])
         if (~is_grade(cells, scale)).sum() > len(cells) / 2:

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import polars as pl
 
-from sme_impact.flows.intake.formats.raw import HEAD_ROWS, RawTable
 from sme_impact.schemas.inputs.layout import AS_OF, MONEY
 from sme_impact.schemas.table import Kind
+from sme_impact.transforms.intake.raw import HEAD_ROWS, RawTable
 from sme_impact.transforms.validation import words
 from sme_impact.transforms.validation.cells import is_plain
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date, parse_period

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from sme_impact.flows.config.doubts import rough_rates
-from sme_impact.flows.intake.inference.conventions import ENOUGH
-from sme_impact.flows.intake.inference.identifiers import POOLING, pooling_doubts
-from sme_impact.flows.intake.inference.survey import Evidence
+from sme_impact import data
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import ColumnReading, Field, Plan
 from sme_impact.schemas.inputs.register import OPTIONAL
+from sme_impact.transforms.intake.inference.conventions import ENOUGH
+from sme_impact.transforms.intake.inference.evidence import Evidence
+from sme_impact.transforms.intake.inference.identifiers import POOLING, pooling_doubts
 from sme_impact.transforms.validation.words import header_key
 
 
@@ -59,7 +59,7 @@ def _rate_warnings(plan: Plan) -> Iterator[str]:
     if plan.layout.rates and "currency" not in plan.fields:
         yield "The layout has [rates], but nothing gives a currency: amounts were read as euros."
     for code, rate in plan.layout.rates.items():
-        rough = rough_rates().get(code)
+        rough = data.load("currencies").get(code)
         if code != "EUR" and rate == (rough or 1):
             yield f"The rate of {code}, {rate:g}, is our example. Put that of the reference date."
         elif rough and not 1 / 3 < rate / rough < 3:

@@ -3,10 +3,10 @@
 import re
 from functools import lru_cache
 
-from sme_impact.flows.config.toml_files import DATA, read_toml
+from sme_impact import data
 from sme_impact.transforms.validation.numbers import CURRENCY_MARKS, PLAIN_MARKS
 
-_WORDS = read_toml(DATA / "units.toml")
+_WORDS = data.load("units")
 
 
 def _any(patterns: list[str]) -> str:

@@ -6,13 +6,13 @@ from difflib import get_close_matches
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import Doubt, rate_setting, setting, toml_key
-from sme_impact.flows.config.toml_files import DATA
-from sme_impact.flows.intake.headers import VOCABULARY, mentions
-from sme_impact.flows.intake.sources.scales import read_scale
-from sme_impact.reports.wording import counted, quoted
+from sme_impact import data
+from sme_impact.reports.wording import counted
 from sme_impact.schemas.inputs.layout import Value
+from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.inputs.reading import Plan
+from sme_impact.transforms.intake.doubts import Doubt, Setting, rate_setting, setting, toml_key
+from sme_impact.transforms.intake.headers import VOCABULARY, mentions, quoted
 from sme_impact.transforms.validation.cells import currency_code, is_grade
 
 # What the cells of each curable reject are not.
@@ -51,13 +51,13 @@ def suggestions(cells: pl.DataFrame, plan: Plan, rows: int) -> Iterator[Doubt]:
             yield Doubt(text, (*lines,))
 
 
-def _unrated(plan: Plan) -> str:
+def _unrated(plan: Plan) -> Setting:
     is_column = "external_rating" in plan.fields and plan.fields["external_rating"].place
     key = ("values.external_rating", "") if is_column else ("constants", "external_rating")
     return setting(*key, "NR", note="they count as unrated")
 
 
-def _lines(name: str, code: str, texts: list[str], plan: Plan, most_rows: bool) -> list[str]:
+def _lines(name: str, code: str, texts: list[str], plan: Plan, most_rows: bool) -> list[Setting]:
     table, column = f"values.{toml_key(name)}", plan.table.columns[name]
     is_needed = name in (*plan.table.required, *plan.table.key)
     unread = [] if is_needed else [setting("columns", name, "", note="to carry it, unread")]
@@ -73,7 +73,7 @@ def _lines(name: str, code: str, texts: list[str], plan: Plan, most_rows: bool) 
         # A word may stand for no value. A figure that cannot be read must be corrected.
         if is_few and not is_needed and not any(re.search(r"\d|^[#=]", text) for text in texts):
             return [setting(table, text, "", note="no value") for text in texts]
-        return unread * most_rows
+        return unread if most_rows else []
     if not is_few:
         return unread
     return [setting(table, text, *_meanings(text, name, column.choices)) for text in texts]
@@ -95,7 +95,7 @@ def _scale_of(grades: list[str]) -> str | None:
     """A built-in scale that has them all. Lone letters and digits could be anybody's."""
     if all(len(grade.strip()) < 2 for grade in grades):
         return None
-    paths = sorted((DATA / "scales").glob("*.toml"), reverse=True)
-    return next(
-        (at.stem for at in paths if is_grade(pl.Series(grades), read_scale(at)).all()), None
-    )
+    for name in reversed(data.built_in("scales")):
+        if is_grade(pl.Series(grades), RatingScale(name=name, **data.load(f"scales/{name}"))).all():
+            return name
+    return None

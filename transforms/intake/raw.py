@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from pathlib import Path
 from typing import Protocol
-from uuid import uuid4
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import setting, unsettled
-from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED, SetAside
+from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.validation.words import SPACES
 
 MOST_COLUMNS = 2_000
@@ -66,23 +63,6 @@ def without_empty_rows(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.filter(~pl.col(LINE).is_in(empty[LINE].implode()))
 
 
-def scratch_file(scratch: Path, suffix: str) -> Path:
-    """A name that no other worker, or other attempt at the same work, will take."""
-    return scratch / f"{uuid4().hex}{suffix}"
-
-
-def stage(frame: pl.DataFrame, scratch: Path) -> Ready:
-    path = scratch_file(scratch, ".arrow")
-    with path.open("wb") as file:
-        frame.write_ipc(file, compression="lz4")
-    return Ready(partial(_read_staged, path))
-
-
-def _read_staged(path: Path) -> pl.DataFrame:
-    with path.open("rb") as file:  # Polars would take a path with [ or * for a glob.
-        return pl.read_ipc(file)
-
-
 @dataclass
 class RawTable:
     """`form` says in words how the file is saved; `titles` is the text above its header.
@@ -105,7 +85,7 @@ class RawTable:
 
 
 class EmptyFile(DataRefused):
-    """No fault in the part of a dataset."""
+    """No fault in one of a table's many files."""
 
 
 def numbered(frame: pl.DataFrame, first: int) -> pl.DataFrame:
@@ -159,7 +139,7 @@ def no_header(spec: TableSpec) -> DataRefused:
     if (line := spec.layout.file.header_row) is None:
         return EmptyFile(f"{spec.name} is empty. Ask for the file again.")
     doubt = f"the layout puts the header on line {line}, which is empty."
-    return unsettled(spec.name, doubt, setting("file", "header_row", 1))
+    return unresolved(spec.name, doubt, setting("file", "header_row", 1))
 
 
 def titles(rows: Sequence[Row]) -> list[str]:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from sme_impact.flows.intake.units import currency_in, units_in, without_units
 from sme_impact.schemas.inputs.reading import LINE
+from sme_impact.transforms.intake.units import currency_in, units_in, without_units
 from sme_impact.transforms.validation.dates import from_serial
 from sme_impact.transforms.validation.numbers import CURRENCY_MARKS
 
@@ -110,7 +110,7 @@ def in_blocks(rows: Rows) -> Iterator[Block]:
         yield Block(pl.DataFrame(cells, CELLS, orient="row"), list(styles))
 
 
-class Book:
+class Workbook:
     """`hidden_rows` and `merged`, which has ranges, are of the last sheet read to its end."""
 
     form: str

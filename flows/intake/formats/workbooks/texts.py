@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 from polars import col
 
-from sme_impact.flows.intake.formats.books.cells import Cell, Style
+from sme_impact.flows.intake.formats.workbooks.cells import Cell, Style
 from sme_impact.transforms.validation.numbers import TYPED, typed
 
 _POWERS: dict[str | None, int] = {"cents": -2, "thousands": 3, "millions": 6}

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from sme_impact.flows.config.doubts import toml_line
+from sme_impact.transforms.intake.doubts import toml_line
 from sme_impact.transforms.validation.words import (
     ABSENT,
     NO_IDENTIFIER,

@@ -6,17 +6,17 @@ from struct import pack, unpack, unpack_from
 from typing import IO, cast
 from zipfile import ZipFile
 
-from sme_impact.flows.intake.formats.books.cells import (
+from sme_impact.flows.intake.formats.workbooks.cells import (
     BUILT_IN_FORMATS,
     ERRORS,
     PLAIN,
-    Book,
     Cell,
     Rows,
     Style,
+    Workbook,
     style_of,
 )
-from sme_impact.flows.intake.formats.books.package import links_of
+from sme_impact.flows.intake.formats.workbooks.package import links_of
 
 _ROW, _SHARED_TEXT, _FORMAT, _STYLE, _END_OF_CELLS = 0, 19, 44, 47, 146
 _PROPERTIES, _SHEET, _MERGED, _CELL_STYLES, _END_OF_CELL_STYLES = 153, 156, 176, 617, 618
@@ -27,7 +27,7 @@ _ERROR, _BOOLEAN, _NUMBER, _TEXT = (3, 11), (4, 10), (5, 9), (6, 8)
 _IN_NEXT_PLACE = range(12, 19)
 
 
-class Xlsb(Book):
+class Xlsb(Workbook):
     form = "Excel binary workbook"
 
     def __init__(self, archive: ZipFile, main: str) -> None:

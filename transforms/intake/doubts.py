@@ -1,30 +1,38 @@
-"""A refusal that a layout can settle, and the lines that settle it."""
+"""A refusal that a layout can resolve, and the lines that resolve it."""
 
 import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cache
-from pathlib import Path
+from pathlib import PurePath
+from typing import NamedTuple
 
-from sme_impact.flows.config.layouts import own_layout
-from sme_impact.flows.config.toml_files import DATA, read_toml
+from sme_impact import data
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import Value
+from sme_impact.transforms.intake.layouts import own_layout
+
+
+class Setting(NamedTuple):
+    """One line of a layout. Its table and key are as TOML writes them."""
+
+    table: str
+    key: str
+    line: str
 
 
 @dataclass(frozen=True)
 class Doubt:
-    """Each of `settings` is from `setting`. As they stand, they give the likeliest answer."""
+    """As they stand, its `settings` give the likeliest answer."""
 
     text: str
-    settings: tuple[str, ...]
+    settings: tuple[Setting, ...]
     column: str = ""  # Ours, if the doubt is which header holds it.
     not_among: tuple[str, ...] = ()  # The file's headers, if the one that was named is not there.
 
 
-class Unsettled(DataRefused):
+class Unresolved(DataRefused):
     """All of one file's doubts. Its message ends with lines to paste into the layout."""
 
     def __init__(self, name: str, doubts: Sequence[Doubt]) -> None:
@@ -32,14 +40,14 @@ class Unsettled(DataRefused):
         self.name, self.doubts = name, list(doubts)
 
     def __str__(self) -> str:
-        where = f"in its layout ({own_layout(Path(self.name or 'file')).name}):"
-        words = [f"{self.name}: {self.doubts[0].text} Settle it {where}"]
+        where = f"in its layout ({own_layout(PurePath(self.name or 'file')).name}):"
+        words = [f"{self.name}: {self.doubts[0].text} Resolve it {where}"]
         if len(self.doubts) > 1:
             each = (f"- {doubt.text[0].upper()}{doubt.text[1:]}" for doubt in self.doubts)
             words = [
                 f"{self.name} raises {len(self.doubts)} doubts:",
                 *each,
-                f"Settle them {where}",
+                f"Resolve them {where}",
             ]
         return "\n".join([*words, self.lines])
 
@@ -47,18 +55,18 @@ class Unsettled(DataRefused):
     def lines(self) -> str:
         """Each table once, and each key once."""
         tables: dict[str, dict[str, str]] = {}
-        for each in (each for doubt in self.doubts for each in doubt.settings):
-            table, line = each.split("\n")
-            tables.setdefault(table, {})[key_of(line)] = line
-        return "\n".join(line for table, keys in tables.items() for line in (table, *keys.values()))
+        for table, key, line in (each for doubt in self.doubts for each in doubt.settings):
+            tables.setdefault(f"[{table}]", {})[key] = line
+        lines = (line for table, keys in tables.items() for line in (table, *keys.values()))
+        return "\n".join(f"    {line}" for line in lines)
 
-    def adding(self, sentence: str) -> "Unsettled":
+    def adding(self, sentence: str) -> "Unresolved":
         *others, last = self.doubts
-        return Unsettled(self.name, [*others, replace(last, text=f"{last.text} {sentence}")])
+        return Unresolved(self.name, [*others, replace(last, text=f"{last.text} {sentence}")])
 
 
-def unsettled(name: str, doubt: str, *settings: str) -> Unsettled:
-    return Unsettled(name, [Doubt(doubt, settings)])
+def unresolved(name: str, doubt: str, *settings: Setting) -> Unresolved:
+    return Unresolved(name, [Doubt(doubt, settings)])
 
 
 def toml_key(key: str) -> str:
@@ -75,21 +83,11 @@ def toml_line(key: str, value: Value) -> str:
     return f"{toml_key(key)} = {toml_value(value)}"
 
 
-def key_of(line: str) -> str:
-    return str(re.findall(r'"(?:\\.|[^"])*"|\w+', line)[0])
-
-
-def setting(table: str, key: str, value: Value, *others: Value, note: str = "") -> str:
-    """A table's name, and one line of it."""
+def setting(table: str, key: str, value: Value, *others: Value, note: str = "") -> Setting:
     note = note or " ".join(f"or {toml_value(other)}" for other in others)
-    return f"    [{table}]\n    {toml_line(key, value)}" + (f"  # {note}" if note else "")
+    return Setting(table, toml_key(key), toml_line(key, value) + (f"  # {note}" if note else ""))
 
 
-@cache
-def rough_rates() -> dict[str, float]:
-    return read_toml(DATA / "currencies.toml")
-
-
-def rate_setting(currency: str) -> str:
+def rate_setting(currency: str) -> Setting:
     note = f"only an example: put the euros for one {currency} at your reference date"
-    return setting("rates", currency, rough_rates().get(currency, 1.0), note=note)
+    return setting("rates", currency, data.load("currencies").get(currency, 1.0), note=note)

@@ -7,14 +7,14 @@ from difflib import get_close_matches
 from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
-from sme_impact.flows.config.layouts import own_columns
-from sme_impact.flows.config.toml_files import DATA, read_toml
-from sme_impact.flows.intake.units import in_words, units_in, without_units
+from sme_impact import data
 from sme_impact.schemas.inputs.layout import UNITS, Layout
 from sme_impact.schemas.table import Columns, Table
+from sme_impact.transforms.intake.layouts import own_columns
+from sme_impact.transforms.intake.units import in_words, units_in, without_units
 from sme_impact.transforms.validation.words import header_key
 
-VOCABULARY = read_toml(DATA / "headers.toml")
+VOCABULARY = data.load("headers")
 
 
 class Guess(NamedTuple):
@@ -52,6 +52,13 @@ def _phrases(header: str) -> list[str]:
 
 def mentions(header: str, words: Iterable[str]) -> bool:
     return not set(_phrases(header)).isdisjoint(map(header_key, words))
+
+
+def quoted(words: Sequence[str], most: int = 40) -> str:
+    """A list of a file's own headers, sheets or cells."""
+    shown = [f'"{word[:60]}"' for word in words if word]
+    more = f", and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
 
 
 def proposal(header: str, name: str) -> dict[str, Any] | None:

@@ -7,13 +7,13 @@ from typing import Literal
 
 import polars as pl
 
-from sme_impact.flows.intake.formats.raw import blank, places_of
-from sme_impact.flows.intake.headers import VOCABULARY, TableSpec
-from sme_impact.flows.intake.units import units_in
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.schemas.inputs.register import GRADES
+from sme_impact.transforms.intake.headers import VOCABULARY, TableSpec
+from sme_impact.transforms.intake.raw import blank, places_of
+from sme_impact.transforms.intake.units import units_in
 from sme_impact.transforms.validation.words import SPACES, says_nothing
 
 _TOTALS = {kind: "|".join(words) for kind, words in VOCABULARY["totals"].items()}

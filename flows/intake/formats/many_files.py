@@ -9,14 +9,14 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from sme_impact.flows.intake.formats import raw
-from sme_impact.flows.intake.formats.raw import EmptyFile, RawPart, RawTable
-from sme_impact.flows.intake.headers import TableSpec
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
+from sme_impact.transforms.intake import raw
+from sme_impact.transforms.intake.headers import TableSpec
+from sme_impact.transforms.intake.raw import EmptyFile, RawPart, RawTable
 
-_PART = re.compile(r"part[-.](\w-)?\d|0\d{5}_\d+$|(0000\d{4}|[0-9a-f]{32}-\d+)\.parquet$")
+_NUMBERED = re.compile(r"part[-.](\w-)?\d|0\d{5}_\d+$|(0000\d{4}|[0-9a-f]{32}-\d+)\.parquet$")
 _COLUMN = re.compile(r"([^=]+)=(.*)")
-_NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "")
+_NULLS = ("__HIVE_DEFAULT_NUMBEREDITION__", "NULL", "")
 
 
 def column_folders(path: PurePath) -> PurePath:
@@ -24,15 +24,15 @@ def column_folders(path: PurePath) -> PurePath:
     return PurePath(*[*takewhile(_COLUMN.fullmatch, path.parts[-2::-1])][::-1])
 
 
-def is_part(path: PurePath) -> bool:
-    in_dataset = path.suffix == ".parquet" and bool(column_folders(path).parts)
-    return in_dataset or _PART.match(path.name) is not None
+def is_one_of_many(path: PurePath) -> bool:
+    in_folders = path.suffix == ".parquet" and bool(column_folders(path).parts)
+    return in_folders or _NUMBERED.match(path.name) is not None
 
 
-def open_dataset(
+def open_many(
     files: Mapping[str, Path], spec: TableSpec, open_one: Callable[[Path, TableSpec], RawTable]
 ) -> RawTable:
-    """`files` are by their names in the dataset. Lines run on from each to the next."""
+    """`files` are by their paths in the table's folder. Lines run on from each to the next."""
     whole = RawTable("", [], [])
     opened: list[tuple[RawTable, dict[int, int], dict[int, str | None], int]] = []
     for name, path in files.items():
@@ -85,7 +85,7 @@ def _placed(headers: list[str], known: list[str]) -> list[int]:
 
 @dataclass(frozen=True)
 class _Placed:
-    """One file's rows, with their cells in the dataset's places."""
+    """One file's rows, with their cells in the whole table's places."""
 
     part: RawPart
     moves: dict[int, int]

@@ -5,14 +5,21 @@ from pathlib import Path
 
 import xlrd
 
-from sme_impact.flows.intake.formats.books.cells import ERRORS, PLAIN, Book, Cell, Rows, style_of
+from sme_impact.flows.intake.formats.workbooks.cells import (
+    ERRORS,
+    PLAIN,
+    Cell,
+    Rows,
+    Workbook,
+    style_of,
+)
 
 DAMAGE = (xlrd.XLRDError, xlrd.compdoc.CompDocError, AssertionError)
 # xlrd spells these with $, though Excel shows the currency of whoever opens the file.
 _OF_THE_LOCALE = (5, 6, 7, 8, 42, 44)
 
 
-class Xls(Book):
+class Xls(Workbook):
     form = "Excel 97-2003 workbook"
 
     def __init__(self, path: Path) -> None:

@@ -1,0 +1,1 @@
+"""The lines of a layout that are offered to a user."""

@@ -1,0 +1,1 @@
+"""How a file is written, judged on its cells: columns, units, decimal marks, dates and totals."""

@@ -1,0 +1,98 @@
+"""Parse a layout's text, and check it against a table's columns."""
+
+import re
+import tomllib
+from collections.abc import Collection
+from difflib import get_close_matches
+from pathlib import PurePath
+from typing import Any, TypeVar
+
+from sme_impact.schemas.inputs.layout import AS_OF, OWN_KINDS, UNITS, Layout
+from sme_impact.schemas.table import Column, Columns
+
+SUFFIX = ".layout.toml"
+
+AnyPath = TypeVar("AnyPath", bound=PurePath)
+
+
+def own_layout(path: AnyPath) -> AnyPath:
+    """Where a file's own layout belongs: loans.layout.toml for loans.csv and loans.csv.gz."""
+    unpacked = (
+        path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path
+    )
+    return path.with_name(unpacked.stem + SUFFIX)
+
+
+def pasted(layout: Layout, lines: str) -> Layout:
+    """The layout with these lines at its end."""
+    return type(layout).model_validate(_merged(layout.model_dump(), tomllib.loads(lines)))
+
+
+def parse_layout(text: str) -> dict[str, Any]:
+    """A refusal's lines are pasted at the end, so a table may come twice. The later line wins."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        content: dict[str, Any] = {}
+        above = ""  # Empty lines, so that a fault keeps its line's number.
+        for table in re.split(r"(?m)^(?=[ \t]*\[)", text):
+            content = _merged(content, tomllib.loads(above + table))
+            above += "\n" * table.count("\n")
+        return content
+
+
+def _merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    both = (key for key in later if isinstance(later[key], dict) and type(earlier.get(key)) is dict)
+    return earlier | later | {key: _merged(earlier[key], later[key]) for key in both}
+
+
+def own_columns(layout: Layout, columns: Columns) -> Columns:
+    """The user's own columns that a layout names or types."""
+    names = [*(name for name, header in layout.columns.items() if header), *layout.types]
+    return {
+        name: Column(OWN_KINDS[layout.types.get(name, "text")], "The user's own.")
+        for name in names
+        if name not in columns
+    }
+
+
+def layout_faults(layout: Layout, ours: Columns) -> list[str]:
+    own = own_columns(layout, ours)
+    columns = ours | own
+    faults = [
+        f"{table}.{name}: no such column{did_you_mean(name, ours)}"
+        for table in ("columns", "units", "values", "constants", "signs")
+        for name in getattr(layout, table)
+        if name not in columns
+    ]
+    faults += [
+        f"columns.{name}: no such column{did_you_mean(name.lower(), ours)}. If it is one of your "
+        "own, give it a type under [types]"
+        for name in own
+        if name not in layout.types and get_close_matches(name.lower(), ours, cutoff=0.8)
+    ]
+    faults += [
+        f"types.{name}: only a column of your own can be given a type"
+        for name, kind in layout.types.items()
+        if name in ours and kind != ours[name].kind
+    ]
+    faults += [
+        f"signs.{name}: this column has no sign"
+        for name in layout.signs
+        if name in columns and columns[name].kind not in UNITS
+    ]
+    for name, unit in layout.units.items():
+        allowed = UNITS.get(columns[name].kind, {}) if name in columns else {unit: (1, 1)}
+        if unit not in allowed:
+            cure = f"choose among {', '.join(allowed)}" if allowed else "this column has no unit"
+            faults.append(f'units.{name}: "{unit}" will not do; {cure}')
+    return faults + [
+        f"constants.{name}: it is also under [columns]; keep one of the two"
+        for name in layout.constants
+        if layout.columns.get(name) and name != AS_OF
+    ]
+
+
+def did_you_mean(word: str, known: Collection[str]) -> str:
+    close = get_close_matches(word, known, n=1)
+    return f" (did you mean {close[0]}?)" if close else ""
