@@ -12,18 +12,19 @@ from polars import col
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
 from sme_impact.schemas.inputs.register import CARRIED, OPTIONAL, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, OF_ACTUAL, RESULTS
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.schemas.table import complete
 from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.basel1 import add_basel1
 from sme_impact.transforms.credit.calculation import NO_LINKS, Calculation
 from sme_impact.transforms.credit.calculation import Context as Context
+from sme_impact.transforms.credit.classes.assign import assign_classes
+from sme_impact.transforms.credit.classes.exposure_classes import classify
 from sme_impact.transforms.credit.facts import read_facts
 from sme_impact.transforms.credit.irb import add_irb
-from sme_impact.transforms.credit.segments import (
-    add_exposure_classes,
-    add_segments,
-    add_supporting_factor,
-)
+from sme_impact.transforms.credit.links import read_links
+from sme_impact.transforms.credit.retail import add_supporting_factor
 from sme_impact.transforms.credit.standardised import add_standardised
 from sme_impact.transforms.mitigation.cover import add_cover
 from sme_impact.transforms.mitigation.tables import Splits
@@ -93,7 +94,14 @@ def with_facts(
 ) -> Calculation:
     calc = Calculation(rows, context, links, citing=citing)
     read_facts(calc)
+    read_links(calc)
+    assign_classes(calc)
     return calc
+
+
+def treats(rules: RuleSet, kinds: pl.DataFrame) -> bool:
+    """Whether the rules weigh each of these rows, which need only say what they are."""
+    return with_facts(complete(kinds, REGISTER | ORIGIN), Context(rules, {})).rows["in_scope"].all()
 
 
 def finish(calc: Calculation) -> tuple[Calculation, Splits]:
@@ -135,12 +143,11 @@ def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 
 def pre_crm(calc: Calculation) -> Calculation:
     """Each loan's weights, on its borrower and its property alone."""
-    add_segments(calc)
+    classify(calc)
     add_supporting_factor(calc)
     add_basel1(calc)
     add_standardised(calc)
     add_irb(calc)
-    add_exposure_classes(calc)
     calc.add(**{f"rwa_{name}": col(f"rw_{name}") * col(f"ead_{name}") for name in APPROACHES})
     return calc
 

@@ -16,6 +16,7 @@ from sme_impact.flows.warehouse.dates.records import notices_of
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.commands import heading, run_summary
 from sme_impact.transforms.summaries.portfolio import weights_by_segment
+from sme_impact.transforms.weigh import treats
 
 Output = TypeVar("Output")
 
@@ -67,11 +68,8 @@ def _treated_by(run: StoredRun, summary: pl.DataFrame) -> list[str]:
     """The built-in rule sets that would weigh every row that this run left out of scope."""
     if summary.filter(segment="out_of_scope").is_empty():
         return []
-    classes = {
-        (counterparty or "firm", product or "loan")
+    kinds = pl.concat(
+        rows.filter(segment="out_of_scope").unique()
         for rows in run.partitions(["segment", "counterparty_type", "product"])
-        for _, counterparty, product in rows.filter(segment="out_of_scope").unique().rows()
-    }
-    return [
-        name for name in built_in_names() if all(load_rules(name).treats(*each) for each in classes)
-    ]
+    )
+    return [name for name in built_in_names() if treats(load_rules(name), kinds)]

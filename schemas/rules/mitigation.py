@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from sme_impact.schemas.rules.figures import Number, Section, Share, Weight, Years
 
+PROPERTY_KINDS = ("residential", "commercial")
 BOND_YEARS = (1, 3, 5, 10)  # The upper edges of the haircuts' bands.
 Haircuts = Annotated[tuple[Share, ...], Field(min_length=5, max_length=5)]
 ByStepOrUnrated = Annotated[tuple[Weight, ...], Field(min_length=7, max_length=7)]
@@ -15,7 +16,7 @@ ByStepOrUnrated = Annotated[tuple[Weight, ...], Field(min_length=7, max_length=7
 def _markets(given: object) -> object:
     """One may be named alone, and `true` is both."""
     if isinstance(given, bool):
-        return ("residential", "commercial") if given else ()
+        return PROPERTY_KINDS if given else ()
     return (given,) if isinstance(given, str) else given
 
 

@@ -17,7 +17,13 @@ from pydantic import Field, model_validator
 from sme_impact.schemas.rules import credit
 from sme_impact.schemas.rules.figures import Section, Share, Years, in_force
 from sme_impact.schemas.rules.irb import NO_LGD_FLOOR, Correlations, Irb, LgdFloor
-from sme_impact.schemas.rules.mitigation import Collateral, Guarantees, Mismatch, Mitigation
+from sme_impact.schemas.rules.mitigation import (
+    PROPERTY_KINDS,
+    Collateral,
+    Guarantees,
+    Mismatch,
+    Mitigation,
+)
 from sme_impact.schemas.rules.solvency import Capital, Operational, OutputFloor
 
 
@@ -100,16 +106,10 @@ class RuleSet(Section):
             raise KeyError(key)
         return self.sources.get(key, f"Not set by {self.name}.")
 
-    def treats(self, counterparty_type: str | None, product: str | None) -> bool:
-        """Whether such a row gets weights. None is a firm, or a loan, as in a register."""
-        if self.sa is None:
-            return True
-        if counterparty_type not in (None, "firm", "individual"):
-            return self.figure(str(counterparty_type)) is not None
-        if counterparty_type == "individual" and self.sa.individual is None:
-            return False
-        kind, mortgage, _ = (product or "").partition("_mortgage")
-        return not mortgage or self.figure(kind) is not None
+    @property
+    def mortgage_kinds(self) -> list[str]:
+        """The kinds of property whose mortgages it weighs."""
+        return [kind for kind in PROPERTY_KINDS if self.sa is None or self.figure(kind)]
 
     @property
     def covers_expected_loss(self) -> bool:

@@ -8,11 +8,12 @@ from sme_impact.schemas.rules.solvency import Capital
 from sme_impact.transforms.concentration.book import AT_BANK, in_groups
 from sme_impact.transforms.credit.calculation import Calculation, ratio
 from sme_impact.transforms.credit.facts import (
-    BANK,
+    COUNTERPARTY,
     DRAWN,
     IN_SCOPE,
     MANY_BORROWERS,
     PRIVATE,
+    PROVISIONS,
     UNDRAWN,
 )
 from sme_impact.transforms.credit.links import IS_PROPERTY, NET, TYPE, cover_share
@@ -27,6 +28,7 @@ _SUMS = ("before_mitigation", "covered", "indirect", "exempt", "on_banks", "in_d
 _CLIENT = {"client_kind": col("group_kind"), "client_id": col("group_id")}
 # A provider's sums are kept apart by the client that it backs and, if it has no id, by `item`.
 _KEYS = (*AT_BANK, *_CLIENT, "item")
+_BANK = COUNTERPARTY.eq("bank")
 _NO_TEXT = pl.lit(None, pl.String)
 
 
@@ -37,7 +39,7 @@ def tally_exposures(register: pl.DataFrame, context: Context) -> pl.DataFrame:
     and to national law.
     """
     calc, splits = Reweigher(register).in_parts(context)
-    provisions = col("provisions").fill_null(0.0) * bool(calc.rules.figure("sa.net_of_provisions"))
+    provisions = PROVISIONS * bool(calc.rules.figure("sa.net_of_provisions"))
     calc.rows = in_groups(calc.rows)
     calc.add(gross=(DRAWN + UNDRAWN - provisions).clip(lower_bound=0))
     parts = []
@@ -53,8 +55,8 @@ def tally_exposures(register: pl.DataFrame, context: Context) -> pl.DataFrame:
             before_mitigation=col("gross"),
             covered=col("covered"),
             exempt=left * weighs_zero,
-            on_banks=left * (BANK & ~weighs_zero),
-            in_doubt=left * ~(IN_SCOPE | PRIVATE | BANK | weighs_zero),
+            on_banks=left * (_BANK & ~weighs_zero),
+            in_doubt=left * ~(IN_SCOPE | PRIVATE | _BANK | weighs_zero),
             mortgaged=left * col("has_property"),
         )
     )

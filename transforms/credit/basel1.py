@@ -4,49 +4,30 @@ import polars as pl
 from polars import col
 
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, blend
+from sme_impact.transforms.credit.classes.assign import by_class, where_class
 from sme_impact.transforms.credit.conversion import choose_factor, converted
-from sme_impact.transforms.credit.facts import (
-    BANK,
-    DEVELOPMENT,
-    DEVELOPMENT_BANK,
-    HOME_VALUE,
-    IN_SCOPE,
-    ON_HOME,
-    PUBLIC_SECTOR,
-    SOVEREIGN,
-    ZERO_WEIGHT,
-)
+from sme_impact.transforms.credit.facts import BUILT_HOME, HOME_VALUE, IN_SCOPE
 from sme_impact.transforms.credit.links import MORTGAGED, NET, secure
 
 
 def add_basel1(calc: Calculation) -> None:
-    oecd = col("oecd").fill_null(calc.rules.assumptions.oecd)
-    short = (col("maturity") <= calc.rules.basel1.short_term).fill_null(False)
-    basel1 = calc.rules.basel1
+    rules, secured = calc.rules, col("secured_share_basel1")
     choose_factor(calc, "ccf_basel1", "ccf_basel1")
     calc.add(ead_basel1=converted("ccf_basel1"))
-    home = ON_HOME & ~DEVELOPMENT
-    among = MORTGAGED["residential"] & calc.of_loan(home)
-    share = secure(calc, "share_basel1", NET, col("ead_basel1"), among)
+    homes = MORTGAGED["residential"] & calc.of_loan(BUILT_HOME)
+    share = secure(calc, "share_basel1", NET, col("ead_basel1"), homes)
     calc.add(secured_share_basel1=pl.when(HOME_VALUE.is_null()).then(1.0).otherwise(share))
-    secured = col("secured_share_basel1")
+    needs_oecd = where_class(calc, lambda each: each.needs_oecd(rules))
     calc.choose(
         "rw_basel1",
-        (home, "basel1.residential", lambda weight: blend(secured, weight, basel1.other)),
-        (SOVEREIGN & (oecd | ZERO_WEIGHT), "basel1.sovereign"),
-        (BANK & (oecd | short), "basel1.bank"),
-        (PUBLIC_SECTOR & oecd, "basel1.public_sector"),
-        (DEVELOPMENT_BANK, "basel1.development_bank"),
-        (ALWAYS, "basel1.other"),
+        (BUILT_HOME, "basel1.residential", lambda low: blend(secured, low, rules.basel1.other)),
+        (needs_oecd & ~col("oecd").fill_null(rules.assumptions.oecd), "basel1.other"),
+        *by_class(calc, lambda each: [(ALWAYS, each.basel1)]),
         among=IN_SCOPE,
     )
-    calc.flag("assumed_secured", home & HOME_VALUE.is_null() & (calc.rules.sa is None))
     calc.add(rwa_basel1=col("rw_basel1") * col("ead_basel1"))
-
-    assumed = (
-        IN_SCOPE
-        & col("oecd").is_null()
-        & ((SOVEREIGN & ~ZERO_WEIGHT) | PUBLIC_SECTOR | (BANK & ~short))
-    )
+    if rules.sa is None:
+        calc.flag("assumed_secured", BUILT_HOME & HOME_VALUE.is_null())
+    assumed = IN_SCOPE & needs_oecd & col("oecd").is_null()
     calc.flag("assumed_oecd", assumed)
     calc.cite("rw_basel1", assumed, "assumptions.oecd")

@@ -7,12 +7,20 @@ from polars import col
 from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.rules.credit import Retail
 from sme_impact.transforms.credit import irb_inputs
-from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, Context, ratio
+from sme_impact.transforms.credit.calculation import (
+    ALWAYS,
+    NEVER,
+    NULL,
+    Calculation,
+    Context,
+    ratio,
+)
+from sme_impact.transforms.credit.classes.assign import treated
 from sme_impact.transforms.credit.conversion import choose_sa_factor
 from sme_impact.transforms.credit.facts import (
+    BUILT_HOME,
     COMMITTED,
     DEFAULTED,
-    DEVELOPMENT,
     DRAWN,
     HOME_VALUE,
     IN_SCOPE,
@@ -27,7 +35,6 @@ from sme_impact.transforms.credit.facts import (
     REVOLVING,
     UNDRAWN,
     VALUE,
-    untreated,
 )
 from sme_impact.transforms.credit.links import (
     COUNTS,
@@ -39,7 +46,7 @@ from sme_impact.transforms.credit.links import (
     cover_share,
     provider_of,
 )
-from sme_impact.transforms.credit.segments import RETAIL, classify
+from sme_impact.transforms.credit.retail import RETAIL, find_retail
 from sme_impact.transforms.exact import MILLIONTHS, millionths, total_of_own_group
 from sme_impact.transforms.parties import party_numbers
 
@@ -59,7 +66,6 @@ BORROWER_TOTALS = (
 )
 
 
-_BUILT_HOME = ON_HOME & ~DEVELOPMENT
 LIMIT_TESTS = ("within_limit", "within_irb_limit")
 
 
@@ -98,7 +104,7 @@ class _Parties:
 
 
 def basis_of_totals(context: Context) -> object:
-    """All that `read_facts` and `total_borrowers` take from a context. A test holds them to it."""
+    """All that `with_facts` and `total_borrowers` take from a context. A test holds them to it."""
     rules = context.rules
     converts = rules.retail.counts == "converted"
     return (
@@ -106,7 +112,7 @@ def basis_of_totals(context: Context) -> object:
         rules.supporting_factor is None,
         converts and (rules.ccf_sa, rules.ccf_basel1, context.transitions_at),
         rules.retail.counts_unsecured and (rules.residential, rules.residential_income is None),
-        untreated(rules),
+        (treated(rules), rules.mortgage_kinds),
         (context.scales, context.labelled),
     )
 
@@ -144,7 +150,7 @@ def total_borrowers(calc: Calculation) -> None:
     by_state = COUNTS & TYPE.eq(GUARANTEE) & provider.eq("sovereign")
     calc.add(state_guaranteed=calc.any_link(by_state))
     if calc.rules.supporting_factor:
-        base = pl.lit(party.total(pl.when(~_BUILT_HOME).then(DRAWN)))
+        base = pl.lit(party.total(pl.when(~BUILT_HOME).then(DRAWN)))
         homes = party.total(DRAWN) if has_homes else 0.0
         calc.add(supporting_base=pl.when(base > 0).then(base).otherwise(homes))
     lines = INDIVIDUAL & REVOLVING & ~COMMITTED
@@ -175,7 +181,7 @@ def _total_pools(calc: Calculation) -> None:
 
 def total_banks(calc: Calculation) -> pl.DataFrame:
     """Each bank's retail book, and the EAD and loss of its retail mortgages, in `millionths`."""
-    classify(calc)
+    find_retail(calc)
     sums = {"retail_book": millionths(pl.when(RETAIL & IN_SCOPE & ~DEFAULTED).then("counted"))}
     if _average_floors(calc) and calc.any(_modelled("residential") | _modelled("commercial")):
         choose_sa_factor(calc)
@@ -203,7 +209,7 @@ def apply_bank_totals(calc: Calculation, banks: pl.DataFrame) -> None:
         small = millionths(col("borrower_total")) * 10**9 <= most
         calc.add(granular=POOL | small | ~(PRIVATE & col("within_limit")))
         apply_granularity(calc)
-    classify(calc)
+    find_retail(calc)
     for kind, floor in _average_floors(calc).items():
         ead, loss = (pl.lit(own[f"{kind}_{name}"]).cast(pl.Float64) for name in ("ead", "loss"))
         short = floor - ratio(loss, ead)
@@ -231,7 +237,7 @@ def _counted(retail: Retail) -> pl.Expr:
     owed = col("owed")
     if retail.counts_homes:
         return owed
-    secured = _BUILT_HOME & ((HOME_VALUE > 0).fill_null(False) | (not retail.counts_unvalued))
+    secured = BUILT_HOME & ((HOME_VALUE > 0).fill_null(False) | (not retail.counts_unvalued))
     above_value = (owed - HOME_VALUE).clip(lower_bound=0).fill_null(0.0)
     return pl.when(secured).then(above_value if retail.counts_above_value else 0.0).otherwise(owed)
 
@@ -241,7 +247,7 @@ def _not_secured_on_homes(calc: Calculation) -> pl.Expr:
     rules, owed = calc.rules, col("owed")
     if rules.residential is None or calc.links.is_empty():
         return owed
-    secured = _BUILT_HOME & ~col("own_default")
+    secured = BUILT_HOME & ~col("own_default")
     if rules.residential_income and "residential" not in rules.mitigation.loss_test_passed:
         secured &= ~INCOME_PRODUCING
     share = cover_share(calc, (rules.residential.ltv or 1) * WORTH - LIENS, owed)
@@ -266,7 +272,7 @@ def _properties_mortgaged(calc: Calculation) -> pl.Expr:
 def _property_repeated(calc: Calculation) -> pl.Expr:
     """Two equal flats, or one that is counted twice: only a protections file can tell."""
     if not calc.gives("property_value"):
-        return ~ALWAYS
+        return NEVER
     valued = calc.where(MORTGAGE & (col("property_value") > 0) & col("borrower_id").is_not_null())
     rows = calc.rows.select("bank_id", "borrower_id", "property_value").filter(valued)
     return pl.lit(valued.clone().scatter(valued.arg_true(), rows.is_duplicated()))

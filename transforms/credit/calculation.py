@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -39,11 +40,12 @@ class Context:
 
 # The rows that a rule is for, its key, and how its figure gives the value if it is not the value.
 Case = tuple[pl.Expr, str] | tuple[pl.Expr, str, Callable[[Any], pl.Expr]]
+Named = Sequence[tuple[pl.Expr, str]]  # Rows, each with the name that they go by.
 
-ALWAYS = pl.lit(True)
+ALWAYS, NEVER = pl.lit(True), pl.lit(False)
 NULL = pl.lit(None, pl.Float64)
 NO_LINKS = pl.DataFrame(schema={"row": pl.UInt32})
-_TRUE = pl.Series([True])
+_TRUE, _FALSE = pl.Series([True]), pl.Series([False])
 
 
 class Calculation:
@@ -60,6 +62,7 @@ class Calculation:
         self.links = links  # See links.py.
         self.context = context
         self.rules = context.rules
+        self.classes: dict[str, pl.Expr] = {}  # The rows of each class that has any in scope.
         self.flags: dict[str, pl.Series] = {}
         self.cited: list[tuple[str, str, pl.Series]] = []
 
@@ -83,8 +86,8 @@ class Calculation:
 
     def where(self, condition: pl.Expr) -> pl.Series:
         """The rows that meet a condition. One that lacks the data does not."""
-        if condition is ALWAYS:
-            return _TRUE.new_from_index(0, self.rows.height)
+        if condition is ALWAYS or condition is NEVER:
+            return (_TRUE if condition is ALWAYS else _FALSE).new_from_index(0, self.rows.height)
         rows = self.column(condition)
         return rows.fill_null(False) if rows.has_nulls() else rows
 
@@ -132,10 +135,10 @@ class Calculation:
             rows = self.where(condition)
             self.cited += [(column, key, rows) for key in keys]
 
-    def applied(self, key: str) -> pl.Expr:
-        """The rows for which `choose` has taken the figure under `key`."""
-        uses = [pl.lit(rows) for _, cited, rows in self.cited if cited == key]
-        return pl.any_horizontal(uses) if uses else ~ALWAYS
+    def applied(self, *keys: str) -> pl.Expr:
+        """The rows for which `choose` has taken the figure under any of `keys`."""
+        uses = [pl.lit(rows) for _, cited, rows in self.cited if cited in keys]
+        return pl.any_horizontal(uses) if uses else NEVER
 
     def choose(
         self, column: str, *cases: Case, among: pl.Expr = ALWAYS, otherwise: pl.Expr = NULL
@@ -161,6 +164,25 @@ class Calculation:
 def look_up(table: Sequence[Any], place: pl.Expr, dtype: pl.DataType) -> pl.Expr:
     """The table's entry at each row's place, counted from 0."""
     return pl.lit(pl.Series(table, dtype=dtype)).gather(place)
+
+
+def first_fit(cases: Named, names: Sequence[str]) -> pl.Expr:
+    """For each row, the name of the first case that fits it, as one of `names`."""
+    codes = _codes(tuple(names))
+    found = codes[None]
+    for rows, name in reversed(cases):
+        if rows is not NEVER:
+            found = (
+                codes[name] if rows is ALWAYS else pl.when(rows).then(codes[name]).otherwise(found)
+            )
+    return found
+
+
+@cache
+def _codes(names: tuple[str, ...]) -> dict[str | None, pl.Expr]:
+    """A literal of an enum is slow to make."""
+    dtype = pl.Enum(names)
+    return {name: pl.lit(name, dtype) for name in (None, *names)}
 
 
 def ratio(top: pl.Expr, bottom: pl.Expr | float) -> pl.Expr:

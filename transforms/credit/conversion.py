@@ -6,7 +6,7 @@ from polars import col
 from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.rules.figures import in_force
 from sme_impact.transforms.credit.calculation import Calculation, look_up
-from sme_impact.transforms.credit.facts import DRAWN, IN_SCOPE, UNDRAWN
+from sme_impact.transforms.credit.facts import DRAWN, IN_SCOPE, PROVISIONS, UNDRAWN
 
 COMMITMENT = col("commitment_used")
 
@@ -33,6 +33,6 @@ def converted(factor: str) -> pl.Expr:
 
 def net_of_provisions(factor: str) -> pl.Expr:
     """Provisions come off the drawn amount, then off the undrawn before conversion. CRR 111(1)."""
-    left = DRAWN - col("provisions").fill_null(0.0)
+    left = DRAWN - PROVISIONS
     undrawn = (UNDRAWN + left.clip(upper_bound=0)).clip(lower_bound=0)
     return left.clip(lower_bound=0) + col(factor) * undrawn

@@ -1,30 +1,31 @@
 """What a row says of itself, with its empty cells read as the register's columns define them."""
 
-from itertools import product
-
 import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.register import REGISTER
-from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.credit.calculation import ALWAYS, Calculation
+from sme_impact.schemas.rules.mitigation import PROPERTY_KINDS
+from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, NULL, Calculation
 from sme_impact.transforms.credit.grades import read_grades
-from sme_impact.transforms.credit.links import VALUES, read_links
 
 COUNTERPARTY = col("counterparty_used")
-FIRM = COUNTERPARTY == "firm"
-INDIVIDUAL = COUNTERPARTY == "individual"
+FIRM = col("is_firm")
+INDIVIDUAL = col("is_individual")
 PRIVATE = FIRM | INDIVIDUAL
-SOVEREIGN = COUNTERPARTY == "sovereign"
-BANK = COUNTERPARTY == "bank"
-PUBLIC_SECTOR = COUNTERPARTY == "public_sector"
-DEVELOPMENT_BANK = COUNTERPARTY == "development_bank"
-QUALIFYING_MDB = DEVELOPMENT_BANK & col("qualifying_mdb").fill_null(False)
+FINANCIAL_FIRM = col("financial_sector").is_not_null()
 
 PRODUCT = col("product_used")
-MORTGAGES = {
-    kind: PRIVATE & (f"{kind}_mortgage" == PRODUCT) for kind in ("residential", "commercial")
-}
+# Listed here, so that a product that the register gains is no loan until someone says so.
+_LOANS = [
+    "loan",
+    "residential_mortgage",
+    "commercial_mortgage",
+    "revolving",
+    "revolving_transactor",
+]
+# By kind of property: the mortgages, and what a mortgage's property is worth, if known.
+MORTGAGES = {kind: col(f"{kind}_mortgage") for kind in PROPERTY_KINDS}
+VALUES = {kind: col(f"{kind}_value") for kind in PROPERTY_KINDS}
 HOME = MORTGAGES["residential"]
 MORTGAGE = HOME | MORTGAGES["commercial"]
 # A mortgage is of one kind, but may be secured on both.
@@ -32,52 +33,78 @@ SECURED_ON = {kind: rows | (VALUES[kind] > 0).fill_null(False) for kind, rows in
 ON_HOME = SECURED_ON["residential"]
 HOME_VALUE = VALUES["residential"]
 VALUE = pl.when(HOME).then(HOME_VALUE).otherwise(VALUES["commercial"])  # Of the loan's own kind.
-# Property makes a line a mortgage, and it still revolves.
-TRANSACTOR = col("product").eq_missing("revolving_transactor")
-REVOLVES = col("product").eq_missing("revolving") | TRANSACTOR
-REVOLVING = (PRODUCT == "revolving") | (PRODUCT == "revolving_transactor")  # With no property.
+TRANSACTOR = PRODUCT.eq("revolving_transactor")
+REVOLVES = PRODUCT.eq("revolving") | TRANSACTOR
+REVOLVING = REVOLVES & ~MORTGAGE  # Property makes a line a mortgage, though it still revolves.
 COMMITTED = (col("commitment") != "cancellable").fill_null(False)  # As the row itself says.
 SUBORDINATED = col("seniority_used") == "subordinated"
 
 DRAWN = col("drawn")
 UNDRAWN = col("undrawn_used")
 DEFAULTED = col("in_default")
+DEFAULTED_SA = col("default_sa")
+PROVISIONS = col("provisions").fill_null(0.0)
 INCOME_PRODUCING = col("use") == "income_producing"
 DEVELOPMENT = col("use") == "development"
+BUILT_HOME = ON_HOME & ~DEVELOPMENT
 ZERO_WEIGHT = col("weighs_zero")
 POOL = col("pool_class").is_not_null()
 # With a count and no class, a row is weighed as one loan. It is still no single name.
 MANY_BORROWERS = POOL | (col("borrower_count") > 1).fill_null(False)
 RETAIL_POOL = col("pool_class").eq_missing("retail")
 IN_SCOPE = col("in_scope")
-RATED = col("step").is_not_null()
+
+# Each of these columns is read into another, in which an empty cell is the first choice.
+READ_AS = {
+    "counterparty_type": "counterparty_used",
+    "product": "product_used",
+    "commitment": "commitment_used",
+    "seniority": "seniority_used",
+}
+_ENUMS = {name: pl.Enum(REGISTER[name].choices) for name in (*READ_AS, "property_use")}
+_FIRST = {name: pl.lit(REGISTER[name].choices[0], dtype) for name, dtype in _ENUMS.items()}
+
+
+def loans_to(counterparty: str) -> pl.Expr:
+    return col("is_loan") & COUNTERPARTY.eq(counterparty)
+
+
+def weighs_zero_by_law(calc: Calculation) -> pl.Expr:
+    """The register says so, and the rules have such a weight."""
+    return NEVER if calc.rules.figure("sa.zero_weight") is None else ZERO_WEIGHT
 
 
 def read_facts(calc: Calculation) -> None:
     read_grades(calc)
-    calc.add(
-        counterparty_used=_choice(calc, "counterparty_type"),
-        product_used=_choice(calc, "product"),
-        commitment_used=_choice(calc, "commitment"),
-        seniority_used=_choice(calc, "seniority"),
-        undrawn_used=col("undrawn").fill_null(0.0),
-    )
-    uses = pl.Enum(REGISTER["property_use"].choices)
-    zero = col("zero_weight").fill_null(False)
-    calc.add(use=pl.lit("own", uses), weighs_zero=zero)
-    if calc.gives("property_use"):
-        calc.add(use=pl.when(PRIVATE).then(col("property_use").cast(uses)).fill_null(col("use")))
-    read_links(calc)
-    if calc.gives("property_value"):
-        ignored = PRIVATE & ~MORTGAGE & (col("property_value") > 0)
-        calc.flag("property_value_unused", ignored)
     certain = (col("pd") == 1) | (col("grade_pd") == 1)
     calc.add(
-        exposure=DRAWN + 0.5 * UNDRAWN,
+        **{used: _choice(calc, name) for name, used in READ_AS.items()},
+        undrawn_used=col("undrawn").fill_null(0.0),
+        weighs_zero=col("zero_weight").fill_null(False),
         own_default=(col("defaulted") | certain).fill_null(False),
-        in_scope=_in_scope(calc),
     )
+    calc.add(
+        exposure=DRAWN + 0.5 * UNDRAWN,
+        is_firm=COUNTERPARTY.eq("firm"),
+        is_individual=COUNTERPARTY.eq("individual"),
+        is_loan=PRODUCT.is_in(_LOANS) if calc.gives("product") else ALWAYS,
+    )
+    _read_mortgages(calc)
     set_default(calc, col("own_default"))
+
+
+def _read_mortgages(calc: Calculation) -> None:
+    """As the row gives them. Its protections may add to them: see links.py."""
+    figures = {"use": _FIRST["property_use"]}
+    if calc.gives("property_use"):
+        figures["use"] = (
+            pl.when(PRIVATE).then(_choice(calc, "property_use")).otherwise(figures["use"])
+        )
+    for kind in PROPERTY_KINDS:
+        rows = PRIVATE & PRODUCT.eq(f"{kind}_mortgage") if calc.gives("product") else NEVER
+        value = pl.when(rows).then("property_value") if calc.gives("property_value") else NULL
+        figures |= {f"{kind}_mortgage": rows, f"{kind}_value": value}
+    calc.add(**figures)
 
 
 def set_default(calc: Calculation, rows: pl.Expr) -> None:
@@ -85,21 +112,7 @@ def set_default(calc: Calculation, rows: pl.Expr) -> None:
     calc.add(pd_given=pl.when(DEFAULTED).then(1.0).otherwise(pl.coalesce("pd", "grade_pd")))
 
 
-def _choice(calc: Calculation, column: str) -> pl.Expr:
-    """An empty cell means the column's first choice."""
-    choices = REGISTER[column].choices
-    first = pl.lit(choices[0], pl.Enum(choices))
-    return col(column).cast(pl.Enum(choices)).fill_null(first) if calc.gives(column) else first
-
-
-def _in_scope(calc: Calculation) -> pl.Expr:
-    if not (calc.gives("counterparty_type") or calc.gives("product") or calc.links.height):
-        return ALWAYS
-    outside = [(who == COUNTERPARTY) & (what == PRODUCT) for who, what in untreated(calc.rules)]
-    return ~pl.any_horizontal(outside) if outside else ALWAYS
-
-
-def untreated(rules: RuleSet) -> list[tuple[str, str]]:
-    """Each type of counterparty and product that gets no weight."""
-    kinds = product(REGISTER["counterparty_type"].choices, REGISTER["product"].choices)
-    return [(who, what) for who, what in kinds if not rules.treats(who, what)]
+def _choice(calc: Calculation, name: str) -> pl.Expr:
+    return (
+        col(name).cast(_ENUMS[name]).fill_null(_FIRST[name]) if calc.gives(name) else _FIRST[name]
+    )

@@ -1,5 +1,6 @@
 """Grades: their PDs and steps, and the risk class that a row is bucketed in."""
 
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from math import sqrt
 
@@ -11,10 +12,20 @@ from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, DEFAULT_SCALE, Ratin
 from sme_impact.schemas.outputs.results import DEFAULT_CLASS, UNGRADED
 from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, look_up
 
+STEP = col("step")
+RATED = STEP.is_not_null()
+COUNTRY_STEP = col("country_step")
+BY_COUNTRY = col("weighed_by_country")  # Its standardised weight rests on that step.
+
 _NO_STEP = pl.lit(None, pl.Int64)
 
 
-def agency_step(calc: Calculation, column: str) -> pl.Expr:
+def by_place(place: pl.Expr) -> Callable[[Sequence[float]], pl.Expr]:
+    """Look a weight up by its place in a table, counted from 1."""
+    return lambda table: look_up(table, place - 1, pl.Float64())
+
+
+def _agency_step(calc: Calculation, column: str) -> pl.Expr:
     if not calc.gives(column):
         return _NO_STEP
     symbol = col(column).cast(pl.Enum(list(AGENCY_STEPS))).to_physical()
@@ -32,7 +43,10 @@ def read_grades(calc: Calculation) -> None:
         pd = pl.coalesce(look_up([grade.pd for grade in grades], own, pl.Float64()), pd)
         step = pl.coalesce(look_up([grade.step for grade in grades], own, pl.Int64()), step)
     calc.add(
-        grade_place=place, grade_pd=pd, step=pl.coalesce(agency_step(calc, "external_rating"), step)
+        grade_place=place,
+        grade_pd=pd,
+        step=pl.coalesce(_agency_step(calc, "external_rating"), step),
+        country_step=_agency_step(calc, "sovereign_rating"),
     )
 
 

@@ -6,17 +6,15 @@ from polars import col
 from scipy.special import ndtr, ndtri
 
 from sme_impact.schemas.rules.irb import Correlations
-from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, blend, ratio
+from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, NULL, Calculation, blend, ratio
 from sme_impact.transforms.credit.facts import DEFAULTED, FIRM, IN_SCOPE
-from sme_impact.transforms.credit.irb_inputs import (
-    CORPORATE,
-    MODELLED,
+from sme_impact.transforms.credit.irb_inputs import CORPORATE, MODELLED, OWN_ESTIMATES, add_inputs
+from sme_impact.transforms.credit.retail import (
+    IRB_RETAIL,
     MORTGAGE_CURVE,
-    OWN_ESTIMATES,
     QUALIFYING_REVOLVING,
-    add_inputs,
+    TURNOVER,
 )
-from sme_impact.transforms.credit.segments import IRB_RETAIL, TURNOVER
 
 PD = col("pd_used")
 R = col("correlation")
@@ -171,7 +169,7 @@ def _add_capital(calc: Calculation, approach: str) -> None:
 
 def _carry_standardised(calc: Calculation) -> None:
     calc.add(pd_used=pl.when(IN_SCOPE).then("pd_given"), maturity_used=NULL, correlation=NULL)
-    calc.add(modelled=~ALWAYS, irb_mortgage=IRB_RETAIL, irb_revolving=~ALWAYS)
+    calc.add(modelled=NEVER)
     for approach in IRB_APPROACHES:
         calc.add(
             **{f"{name}_{approach}": col(f"{name}_sa") for name in ("ead", "rw")},

@@ -5,36 +5,27 @@ from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.irb import Irb
-from sme_impact.transforms.credit.calculation import (
-    ALWAYS,
-    Calculation,
-    blend,
-    ratio,
-)
+from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, Case, blend, ratio
+from sme_impact.transforms.credit.classes.assign import by_class, where_class
 from sme_impact.transforms.credit.conversion import COMMITMENT, choose_factor, converted
 from sme_impact.transforms.credit.facts import (
     COUNTERPARTY,
     DEFAULTED,
     DEVELOPMENT,
     DRAWN,
+    FINANCIAL_FIRM,
     FIRM,
     IN_SCOPE,
     INCOME_PRODUCING,
     INDIVIDUAL,
     MORTGAGE,
     MORTGAGES,
-    ON_HOME,
-    PRIVATE,
-    PUBLIC_SECTOR,
-    QUALIFYING_MDB,
     REVOLVES,
     REVOLVING,
-    SOVEREIGN,
     SUBORDINATED,
-    TRANSACTOR,
     UNDRAWN,
     VALUE,
-    ZERO_WEIGHT,
+    weighs_zero_by_law,
 )
 from sme_impact.transforms.credit.links import (
     ALLOCATED,
@@ -48,14 +39,16 @@ from sme_impact.transforms.credit.links import (
     WORTH,
     secure,
 )
-from sme_impact.transforms.credit.segments import IRB_RETAIL, TURNOVER
+from sme_impact.transforms.credit.retail import (
+    IRB_RETAIL,
+    QUALIFYING_REVOLVING,
+    RETAIL_MORTGAGE,
+    TURNOVER,
+)
 from sme_impact.transforms.exact import at_most
 
 MODELLED = col("modelled")  # In scope, with a PD.
 BARRED = col("irb_a_barred")
-QUALIFYING_REVOLVING = col("irb_revolving")
-RETAIL_MORTGAGE = col("irb_mortgage")  # In the class of that name.
-MORTGAGE_CURVE = col("mortgage_curve")  # With its correlation, which more loans may have.
 CORPORATE = MODELLED & ~IRB_RETAIL  # Sovereigns and banks too: they share its formula.
 OWN_ESTIMATES = MODELLED & ~BARRED
 
@@ -63,13 +56,12 @@ FLOOR_VARIES = col("unsecured_floor").is_not_null() & ~RETAIL_MORTGAGE & ~QUALIF
 RENT_DEPENDENT = col("rent_dependent")  # Of a link. Such property is no collateral.
 
 _ON_PROPERTY = col("on_property")
-_AS_SOVEREIGN = SOVEREIGN | QUALIFYING_MDB
-_FINANCIAL = col("financial_sector").is_not_null()
+_AS_SOVEREIGN = col("as_sovereign")
 
 
 def add_inputs(calc: Calculation) -> None:
     irb: Irb = calc.rules.figure("irb")
-    _classify(calc, irb)
+    _find_modelled(calc, irb)
     _add_pd(calc)
     _add_ead(calc, irb)
     _add_secured_shares(calc, irb)
@@ -82,24 +74,22 @@ def add_inputs(calc: Calculation) -> None:
     _add_maturity(calc, irb)
 
 
-def _classify(calc: Calculation, irb: Irb) -> None:
-    """The IRB class, and who may not use own estimates. CRR 147 and 154; CRR3 151(8)."""
-    secured = {
-        "individuals_homes": ON_HOME & INDIVIDUAL,
-        "homes": ON_HOME,
-        "any_property": MORTGAGE,
-    }
-    small = col("revolving_total") <= pl.lit(irb.revolving_limit, pl.Float64)
-    built = IRB_RETAIL & ~DEVELOPMENT
-    by_law = ZERO_WEIGHT & ~DEFAULTED & (calc.rules.figure("sa.zero_weight") is not None)
+def _of_class(calc: Calculation, figure: str) -> list[Case]:
+    """The cases that each class gives for one of its `IrbInputs`."""
+    return by_class(calc, lambda each: getattr(each.irb, figure) if each.irb else ())
+
+
+def _find_modelled(calc: Calculation, irb: Irb) -> None:
+    """Who goes through the formulas, and who may not use own estimates. CRR3 151(8)."""
+    needs_pd = IN_SCOPE & where_class(calc, lambda each: ALWAYS if each.irb else NEVER)
+    needs_pd &= DEFAULTED | ~weighs_zero_by_law(calc)
     calc.add(
-        modelled=IN_SCOPE & col("pd_given").is_not_null() & ~by_law,
-        irb_revolving=IRB_RETAIL & INDIVIDUAL & REVOLVING & small.fill_null(False),
-        irb_mortgage=built & secured[irb.mortgage_class],
-        mortgage_curve=built & secured[calc.rules.figure("correlation.mortgage_for")],
+        modelled=needs_pd & col("pd_given").is_not_null(),
+        as_sovereign=where_class(calc, lambda each: each.irb.as_sovereign if each.irb else NEVER),
     )
     listed = pl.any_horizontal(
-        ~ALWAYS, *(_FINANCIAL if who == "financial" else COUNTERPARTY.eq(who) for who in irb.barred)
+        NEVER,
+        *(FINANCIAL_FIRM if who == "financial" else COUNTERPARTY.eq(who) for who in irb.barred),
     )
     large = (FIRM & TURNOVER.gt(pl.lit(irb.barred_turnover, pl.Float64))).fill_null(False)
     calc.add(irb_a_barred=CORPORATE & ~_AS_SOVEREIGN & (listed | large))
@@ -108,19 +98,12 @@ def _classify(calc: Calculation, irb: Irb) -> None:
     calc.cite("correlation", MODELLED & INDIVIDUAL & REVOLVING, "irb.revolving_limit")
     calc.flag("assumed_cancellable", MODELLED & QUALIFYING_REVOLVING & col("commitment").is_null())
     calc.flag("irb_a_barred", BARRED)
-    calc.flag("no_pd", IN_SCOPE & ~MODELLED & ~by_law)
+    calc.flag("no_pd", needs_pd & ~MODELLED)
 
 
 def _add_pd(calc: Calculation) -> None:
     """The PD and its floor. CRR 160(1) and 163(1)."""
-    calc.choose(
-        "pd_floor",
-        (_AS_SOVEREIGN, "irb.pd_floor_sovereign"),
-        (PUBLIC_SECTOR, "irb.pd_floor_public_sector"),
-        (QUALIFYING_REVOLVING & ~TRANSACTOR, "irb.pd_floor_revolving"),
-        (ALWAYS, "irb.pd_floor"),
-        among=MODELLED,
-    )
+    calc.choose("pd_floor", *_of_class(calc, "pd_floor"), among=MODELLED)
     calc.add(pd_used=pl.when(MODELLED).then(pl.max_horizontal("pd_given", "pd_floor")))
     calc.flag("pd_floored", col("pd_used") > col("pd_given"))
 
@@ -164,7 +147,7 @@ def _add_secured_shares(calc: Calculation, irb: Irb) -> None:
         calc.add_to_links(rent_dependent=IS_PROPERTY & (rented | calc.of_loan(DEVELOPMENT)))
     eligible = IS_PROPERTY & ~RENT_DEPENDENT & COUNTS & (LASTING > 0)
     value = calc.over_links(pl.when(eligible).then(ALLOCATED))
-    on_rent = INCOME_PRODUCING & pl.any_horizontal(~ALWAYS, *(MORTGAGES[kind] for kind in let))
+    on_rent = INCOME_PRODUCING & pl.any_horizontal(NEVER, *(MORTGAGES[kind] for kind in let))
     calc.add(on_property=(MORTGAGE & ~DEVELOPMENT & ~on_rent) | (value > 0))
     among = eligible | TYPE.is_in(["receivables", "other_physical"])
     for approach in APPROACHES[1:]:
@@ -185,13 +168,8 @@ def _use_property(calc: Calculation, column: str, key: str) -> None:
 def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
     """IRB-F's LGD, lower on the part that property secures. CRR 161(1) and 230."""
     lgd = col("supervisory_lgd")
-    calc.choose(
-        "supervisory_lgd",
-        (SUBORDINATED, "irb.lgd_subordinated"),
-        (_FINANCIAL | ~PRIVATE, "irb.lgd_financial"),
-        (ALWAYS, "irb.lgd"),
-        among=CORPORATE,
-    )
+    senior = _of_class(calc, "senior_lgd")
+    calc.choose("supervisory_lgd", (SUBORDINATED, "irb.lgd_subordinated"), *senior, among=CORPORATE)
     calc.add(unsecured_lgd=lgd)
     if calc.any(CORPORATE & _ON_PROPERTY):
         ranks = {"irb.lgd_secured": ~SUBORDINATED, "irb.lgd_secured_subordinated": SUBORDINATED}
@@ -212,15 +190,7 @@ def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
         otherwise=pl.when(OWN_ESTIMATES).then("lgd"),
     )
     calc.flag("assumed_lgd", assumed)
-    calc.choose(
-        "lgd_floor",
-        (RETAIL_MORTGAGE, "lgd_floor.mortgage"),
-        (QUALIFYING_REVOLVING, "lgd_floor.revolving"),
-        (IRB_RETAIL, "lgd_floor.retail"),
-        (PUBLIC_SECTOR, "lgd_floor.public_sector"),
-        (~IRB_RETAIL & ~_AS_SOVEREIGN, "lgd_floor.corporate"),
-        among=OWN_ESTIMATES,
-    )
+    calc.choose("lgd_floor", *_of_class(calc, "lgd_floor"), among=OWN_ESTIMATES)
     floor = col("lgd_floor")
     calc.add(unsecured_floor=floor)
     calc.cite("own_lgd", OWN_ESTIMATES & IRB_RETAIL & MORTGAGE, "irb.mortgage_class")

@@ -10,10 +10,19 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.protections import GUARANTEE, LINK, LOAN
+from sme_impact.schemas.inputs.protections import GUARANTEE, LINK, LOAN, TYPES
 from sme_impact.schemas.inputs.register import COUNTERPARTIES, PROPERTY
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.credit.calculation import NULL, Calculation, covered, ratio
+from sme_impact.transforms.credit.calculation import Calculation, covered, first_fit, ratio
+from sme_impact.transforms.credit.facts import (
+    DRAWN,
+    HOME,
+    MORTGAGE,
+    MORTGAGES,
+    PRIVATE,
+    UNDRAWN,
+    VALUES,
+)
 from sme_impact.transforms.slices import spread
 
 PROTECTIONS = "protections"
@@ -28,14 +37,12 @@ LASTING = col("lasting")  # The share that counts, given when it ends: from 0 to
 OTHER_CURRENCY = col("currency_mismatch").fill_null(False)
 COUNTS = col("counts")  # The rules let protections count, and it has a value.
 
-_KINDS = {name: name.removesuffix("_property") for name in PROPERTY}
-# By kind of property: the links that secure a mortgage, and what a loan's are worth, if known.
-MORTGAGED = {kind: col("mortgaged") & TYPE.eq_missing(name) for name, kind in _KINDS.items()}
-VALUES = {kind: col(f"{kind}_value") for kind in _KINDS.values()}
+_TYPES = dict(zip(MORTGAGES, PROPERTY, strict=True))
+# By kind of property, the links that secure a mortgage.
+MORTGAGED = {kind: col("mortgaged") & TYPE.eq_missing(name) for kind, name in _TYPES.items()}
 
 LOAN_HASH = (col("bank_id").hash(0) ^ col("exposure_id").hash(1)).alias("loan")
 
-_PRIVATE = col("counterparty_used").is_in(["firm", "individual"])
 _GUARANTOR = ("id", "type", "rating", "sovereign_rating", "scra_grade", "pd")
 
 
@@ -73,10 +80,7 @@ def coded(links: pl.DataFrame) -> pl.DataFrame:
 
 
 def read_links(calc: Calculation) -> None:
-    """Fill `calc.links`, and each loan's VALUES."""
-    for name, kind in _KINDS.items():
-        given = pl.when(_mortgage_of() == name).then("property_value")
-        calc.add(**{f"{kind}_value": given if calc.gives("property_value") else NULL})
+    """Fill `calc.links`, and add what their property says to MORTGAGES and VALUES."""
     if not (found := _from_file(calc) + _from_row(calc)):
         return
     calc.links = pl.concat(found, how="diagonal")
@@ -144,29 +148,21 @@ def _from_row(calc: Calculation) -> list[pl.DataFrame]:
 
     links = []
     if calc.gives("guaranteed_amount") or calc.gives("guaranteed_share"):
-        by_share = col("guaranteed_share") * (col("drawn") + col("undrawn_used"))
+        by_share = col("guaranteed_share") * (DRAWN + UNDRAWN)
         value = pl.min_horizontal("guaranteed_amount", by_share)
         provider = {f"provider_{name}": col(f"guarantor_{name}") for name in _GUARANTOR}
         provider["zero_weight"] = col("guarantor_zero_weight")
         links.append(link("guarantee", value > 0, type=pl.lit(GUARANTEE), value=value, **provider))
-    mortgaged = _mortgage_of().is_not_null() & (col("property_value") > 0).fill_null(False)
+    mortgaged = MORTGAGE & (col("property_value") > 0).fill_null(False)
     if calc.gives("collateral_value"):
         value, liens = col("collateral_value"), pl.when(~mortgaged).then("prior_liens")
         terms = {"type": col("collateral_type"), "value": value, "prior_liens": liens}
         links.append(link("collateral", value > 0, **terms))
     if calc.gives("property_value"):
         terms = {"value": col("property_value"), "prior_liens": col("prior_liens")}
-        links.append(link("property", mortgaged, type=_mortgage_of(), **terms))
+        kind = first_fit([(MORTGAGES[kind], name) for kind, name in _TYPES.items()], TYPES)
+        links.append(link("property", mortgaged, type=kind, **terms))
     return [each for each in links if each.height]
-
-
-def _mortgage_of() -> pl.Expr:
-    """The type of property that the loan is a mortgage of, if it is one."""
-    cases = (
-        pl.when(_PRIVATE & (col("product_used") == f"{kind}_mortgage")).then(pl.lit(name))
-        for name, kind in _KINDS.items()
-    )
-    return pl.coalesce(cases)
 
 
 def _count_property_once(calc: Calculation) -> None:
@@ -206,17 +202,17 @@ def _read_property(calc: Calculation) -> None:
     """Property makes a loan a mortgage of the kind that it has most of, if the rules weigh such."""
     pledged = COUNTS & (LASTING > 0)
     if calc.links.select((IS_PROPERTY & pledged & ~col("of_register")).any()).item():
-        product, most = col("product_used"), pl.lit(0.0)
-        plain = _PRIVATE & _mortgage_of().is_null()
-        for name, kind in _KINDS.items():
-            if calc.rules.treats(None, f"{kind}_mortgage"):
-                worth = calc.over_links(pl.when(pledged & TYPE.eq(name)).then(WORTH))
-                mortgage = pl.lit(f"{kind}_mortgage", calc.rows.schema["product_used"])
-                product = pl.when(plain & (worth > most)).then(mortgage).otherwise(product)
-                most = worth
-        calc.add(product_used=product)
-    of_mortgage = calc.of_loan(_mortgage_of().is_not_null())
-    calc.add_to_links(mortgaged=(pledged & IS_PROPERTY & of_mortgage).fill_null(False))
+        home, other = (
+            calc.over_links(pl.when(pledged & TYPE.eq(name)).then(WORTH))
+            * (kind in calc.rules.mortgage_kinds)
+            for kind, name in _TYPES.items()
+        )
+        plain = PRIVATE & ~MORTGAGE
+        calc.add(
+            residential_mortgage=HOME | (plain & (home > 0) & (home >= other)),
+            commercial_mortgage=MORTGAGES["commercial"] | (plain & (other > home)),
+        )
+    calc.add_to_links(mortgaged=(pledged & IS_PROPERTY & calc.of_loan(MORTGAGE)).fill_null(False))
     for kind, items in MORTGAGED.items():
         value = calc.over_links(pl.when(items).then(WORTH))
         calc.add(**{f"{kind}_value": pl.when(value > 0).then(value).otherwise(VALUES[kind])})

@@ -9,18 +9,22 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.rules.credit import Mortgage
-from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, Case, look_up
+from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, NULL, Calculation, Case, look_up
 from sme_impact.transforms.credit.facts import (
+    BUILT_HOME,
+    DEFAULTED_SA,
     DEVELOPMENT,
     DRAWN,
     IN_SCOPE,
     INCOME_PRODUCING,
     INDIVIDUAL,
+    MORTGAGE,
     MORTGAGES,
     SECURED_ON,
     SUBORDINATED,
     UNDRAWN,
     VALUE,
+    VALUES,
     ZERO_WEIGHT,
 )
 from sme_impact.transforms.credit.links import (
@@ -30,22 +34,45 @@ from sme_impact.transforms.credit.links import (
     MORTGAGED,
     NET,
     TYPE,
-    VALUES,
     WORTH,
     secure,
 )
 from sme_impact.transforms.exact import at_most
 
-DEFAULTED_SA = col("default_sa")
 UNSECURED = col("unsecured_weight")  # The weight that the row would have with no property.
 WEIGHTS = {kind: col(f"{kind}_weight") for kind in MORTGAGES}  # Null if it earns nothing.
 SHARES = {kind: col(f"{kind}_share") for kind in MORTGAGES}  # What may take that weight.
 AS_OWN = {kind: col(f"{kind}_as_own") for kind in MORTGAGES}  # Let, but weighed as if it were not.
+EARNS = {kind: col(f"{kind}_earns") for kind in MORTGAGES}  # It meets the terms for a weight.
+ON_RENT = INCOME_PRODUCING & ~pl.any_horizontal(AS_OWN.values())
+
+
+def recognise_property(calc: Calculation) -> None:
+    """Which kinds of property count for each loan, and as what."""
+    calc.add(**{f"{kind}_{fact}": NEVER for kind in MORTGAGES for fact in ("as_own", "earns")})
+    if not calc.any(MORTGAGE):
+        return
+    if calc.rules.sa is None:
+        calc.add(residential_earns=BUILT_HOME)
+        return
+    if calc.gives("property_use"):
+        _spare_let_property(calc)
+    # A deposit that is pledged for the loan's whole life lowers its LTV. CRR3 124(6)(b).
+    deposits = calc.over_links(pl.when(COUNTS & TYPE.eq("cash") & (LASTING == 1)).then(NET))
+    calc.add(ltv_amount=DRAWN + UNDRAWN - deposits)
+    for kind, _, rule, rows in _sections(calc):
+        valued = VALUES[kind] > 0
+        performing = ALWAYS if rule.method == "flat" else valued
+        if rule.method == "whole":
+            performing &= _within(calc, rule.ltv or 0, MORTGAGED[kind])
+        defaulted = valued if rule.default_split or rule.default_needs_value else ALWAYS
+        defaulted &= rule.default is not None
+        earns = pl.when(DEFAULTED_SA).then(defaulted).otherwise(performing)
+        calc.add(**{f"{kind}_earns": calc.where(EARNS[kind] | (rows & earns))})
 
 
 def add_secured_shares(calc: Calculation) -> None:
     """The share of each mortgage that each kind of property reaches."""
-    _spare_let_property(calc)
     reach = NULL  # As a multiple of the property's value. Some rules weigh the whole loan.
     for kind, _, rule, rows in _sections(calc):
         split = pl.when(DEFAULTED_SA).then(rule.default_split).otherwise(rule.method == "split")
@@ -64,9 +91,6 @@ def weigh_mortgages(calc: Calculation) -> None:
     calc.flag("no_property_value", calc.applied("sa.income_producing") & VALUE.is_null())
     if not (sections := list(_sections(calc))):
         return
-    # A deposit that is pledged for the loan's whole life lowers its LTV. CRR3 124(6)(b).
-    deposits = calc.over_links(pl.when(COUNTS & TYPE.eq("cash") & (LASTING == 1)).then(NET))
-    calc.add(ltv_amount=DRAWN + UNDRAWN - deposits)
     for kind, section, rule, rows in sections:
         _choose_weight(calc, kind, section, rule, rows)
         _add_share(calc, kind, section, rule, rows)
@@ -85,9 +109,6 @@ def weigh_mortgages(calc: Calculation) -> None:
 
 def _spare_let_property(calc: Calculation) -> None:
     """A small landlord's home, or a market that passes the loss test. CRR3 124(2), 125(2)."""
-    calc.add(**{f"{kind}_as_own": ~ALWAYS for kind in MORTGAGES})
-    if not calc.gives("property_use"):
-        return
     most = pl.lit(calc.rules.figure("sa.let_homes"), pl.Float64)
     small_landlord = INDIVIDUAL & (col("properties_mortgaged") <= most)
     for kind, rows in SECURED_ON.items():
@@ -104,6 +125,8 @@ def _spare_let_property(calc: Calculation) -> None:
 
 def _sections(calc: Calculation) -> Iterator[tuple[str, str, Mortgage, pl.Expr]]:
     """Each section of the rules that has any mortgage, with its kind of property and its rows."""
+    if not calc.any(MORTGAGE):
+        return
     ranked = SUBORDINATED & (calc.rules.figure("sa.subordinated") is not None)
     eligible = IN_SCOPE & ~DEVELOPMENT & (DEFAULTED_SA | ~(ranked | ZERO_WEIGHT))
     for kind, secured in SECURED_ON.items():
@@ -113,18 +136,19 @@ def _sections(calc: Calculation) -> Iterator[tuple[str, str, Mortgage, pl.Expr]]
                 yield kind, section, rule, rows & eligible
 
 
+def _within(calc: Calculation, ltv: float, items: pl.Expr) -> pl.Expr:
+    """A property whose prior liens would only raise the loan-to-value is left out of it."""
+    room = pl.when(items).then((ltv * WORTH - LIENS).clip(lower_bound=0))
+    return at_most(col("ltv_amount"), calc.over_links(room))
+
+
 def _choose_weight(
     calc: Calculation, kind: str, section: str, rule: Mortgage, rows: pl.Expr
 ) -> None:
     column, value, items = f"{kind}_weight", VALUES[kind], MORTGAGED[kind]
 
-    def within(ltv: float, among: pl.Expr = items) -> pl.Expr:
-        """A property whose prior liens would only raise the loan-to-value is left out of it."""
-        room = pl.when(among).then((ltv * WORTH - LIENS).clip(lower_bound=0))
-        return at_most(col("ltv_amount"), calc.over_links(room))
-
     def band(among: pl.Expr) -> pl.Expr:
-        return pl.sum_horizontal(~within(edge, among) for edge in rule.bands)
+        return pl.sum_horizontal(~_within(calc, edge, among) for edge in rule.bands)
 
     def banded(weights: Sequence[float]) -> pl.Expr:
         place = pl.lit(calc.column(band(items)))
@@ -140,16 +164,13 @@ def _choose_weight(
             pl.when(behind & (place > 0)).then(pl.min_horizontal(raised, alone)).otherwise(weight)
         )
 
-    performing: Case = (ALWAYS if rule.method == "flat" else value > 0, f"{section}.weight")
-    if rule.method == "whole":
-        performing = ((value > 0) & within(rule.ltv or 0), f"{section}.weight")
-    elif rule.method == "bands":
-        performing = (value > 0, f"{section}.band_weights", banded)
-    needs_value = rule.default_split or rule.default_needs_value
-    defaulted: Case = (value > 0 if needs_value else ALWAYS, f"{section}.default")
-    for case, among in ((performing, ~DEFAULTED_SA), (defaulted, DEFAULTED_SA)):
-        calc.choose(column, case, among=rows & among, otherwise=WEIGHTS[kind])
+    performing: Case = (~DEFAULTED_SA, f"{section}.weight")
+    if rule.method == "bands":
+        performing = (~DEFAULTED_SA, f"{section}.band_weights", banded)
+    defaulted = (DEFAULTED_SA, f"{section}.default")
+    calc.choose(column, performing, defaulted, among=rows & EARNS[kind], otherwise=WEIGHTS[kind])
 
+    needs_value = rule.default_split or rule.default_needs_value
     valued = rows & pl.when(DEFAULTED_SA).then(needs_value).otherwise(rule.method != "flat")
     calc.flag("no_property_value", valued & value.is_null())
     edges = "bands" if rule.method == "bands" else "ltv"

@@ -14,8 +14,8 @@ from sme_impact.transforms.credit.borrowers import (
     total_borrowers,
 )
 from sme_impact.transforms.credit.calculation import Calculation
-from sme_impact.transforms.credit.facts import ON_HOME, read_facts
-from sme_impact.transforms.credit.segments import HOMES_IN_THE_LIMIT
+from sme_impact.transforms.credit.facts import MORTGAGES, ON_HOME, READ_AS
+from sme_impact.transforms.credit.retail import HOMES_IN_THE_LIMIT
 from sme_impact.transforms.explain.cover import explain_cover
 from sme_impact.transforms.explain.irb import explain_irb
 from sme_impact.transforms.explain.lines import Lines
@@ -32,20 +32,13 @@ from sme_impact.transforms.weigh import (
 
 _LISTED = 20
 # What an empty cell is taken for, where that always counts.
-_IF_EMPTY = {
-    "undrawn": "undrawn_used",
-    "counterparty_type": "counterparty_used",
-    "product": "product_used",
-    "commitment": "commitment_used",
-    "seniority": "seniority_used",
-}
+_IF_EMPTY = READ_AS | {"undrawn": "undrawn_used"}
 
 
 def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.DataFrame:
     """`party` has the stored results of the loan's whole borrower or group."""
     own = party["exposure_id"] == exposure_id
-    calc = Calculation(register_of(party), context)
-    read_facts(calc)
+    calc = with_facts(register_of(party), context)
     total_borrowers(calc)
     totalled = register_of(party).with_columns(calc.rows.select(BORROWER_TOTALS)).filter(own)
     totalled = _with_bank_figures(totalled, party.filter(own).row(0, named=True), context)
@@ -56,6 +49,8 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.D
     pledged = [link for link in covered.links.to_dicts() if link["type"] in PROPERTY]
     row["one_first_lien"] = all(link["of_register"] and not link["liens"] for link in pledged)
     row["behind_liens"] = any(link["liens"] for link in pledged)
+    for product in (f"{kind}_mortgage" for kind in MORTGAGES if row[f"{kind}_mortgage"]):
+        row["product_used"] = product  # Its property may be all that says so.
     lines = Lines(row, context.rules, cited)
 
     _explain_loan(lines, context)

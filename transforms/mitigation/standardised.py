@@ -8,7 +8,7 @@ from sme_impact.schemas.outputs.results import PUBLIC_AND_BANKS
 from sme_impact.schemas.rules.credit import Standardised
 from sme_impact.schemas.rules.mitigation import Collateral
 from sme_impact.transforms.credit.calculation import Calculation
-from sme_impact.transforms.credit.facts import DEVELOPMENT
+from sme_impact.transforms.credit.facts import DEFAULTED_SA, DEVELOPMENT, PROVISIONS
 from sme_impact.transforms.credit.links import (
     IS_PROPERTY,
     LASTING,
@@ -18,7 +18,7 @@ from sme_impact.transforms.credit.links import (
     TYPE,
     cover_share,
 )
-from sme_impact.transforms.credit.mortgages import DEFAULTED_SA, SHARES, UNSECURED, WEIGHTS
+from sme_impact.transforms.credit.mortgages import SHARES, UNSECURED, WEIGHTS
 from sme_impact.transforms.credit.standardised import well_provisioned
 from sme_impact.transforms.mitigation import values
 from sme_impact.transforms.mitigation.parts import CLASS, Split, allocate, first_reason
@@ -81,7 +81,7 @@ def split_standardised(calc: Calculation, sa: Standardised) -> Split:
         reason=first_reason(reasons, col("fault")),
     )
     no_weight = _WEIGHT.is_null()
-    apart = DEFAULTED_SA | calc.applied("sa.subordinated") | calc.applied("sa.zero_weight")
+    apart = DEFAULTED_SA | calc.applied("sa.subordinated", "sa.zero_weight")
     mortgage = {
         "loan_ineligible": no_weight & col("mortgaged") & calc.of_loan(apart),
         "too_thin": no_weight & col("mortgaged"),
@@ -89,7 +89,7 @@ def split_standardised(calc: Calculation, sa: Standardised) -> Split:
     }
     calc.add_to_links(reason=first_reason(mortgage, col("reason")))
 
-    provisions = col("provisions").fill_null(0.0) if sa.net_of_provisions else 0.0
+    provisions = PROVISIONS if sa.net_of_provisions else 0.0
     worth = pl.when(GUARANTEED).then(ADJUSTED).otherwise(value)
     others = cover_share(calc, worth, values.claim(calc, "ead_sa", provisions))
     whole = pl.min_horizontal(pl.when(SHARES[kind] == 1).then(WEIGHTS[kind]) for kind in WEIGHTS)

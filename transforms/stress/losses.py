@@ -13,8 +13,8 @@ from polars import col
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.approaches import under_own_approach
-from sme_impact.transforms.credit.facts import ZERO_WEIGHT
-from sme_impact.transforms.credit.segments import classify, spread_defaults
+from sme_impact.transforms.credit.facts import PROVISIONS, ZERO_WEIGHT
+from sme_impact.transforms.credit.retail import find_retail, spread_defaults
 from sme_impact.transforms.mitigation.providers import GUARANTEED
 from sme_impact.transforms.weigh import (
     Context,
@@ -26,7 +26,6 @@ from sme_impact.transforms.weigh import (
 
 FAILED = col("in_default") & ~col("in_default_before")
 LOSS = col("loss")
-_PROVISIONS = col("provisions").fill_null(0.0)
 
 
 def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFrame:
@@ -85,10 +84,10 @@ def weigh_and_book(totalled: pl.DataFrame, context: Context) -> pl.DataFrame:
     A new default is weighed with that loss as its specific provisions and its best estimate.
     """
     calc = with_facts(totalled, context)
-    classify(calc)
+    find_retail(calc)
     spread_defaults(calc)
     expected = col("pd_given") * col("loss_in_default")
-    unprovided = expected - _PROVISIONS
+    unprovided = expected - PROVISIONS
     loss = (
         pl.when(FAILED)
         .then(unprovided)
@@ -99,12 +98,12 @@ def weigh_and_book(totalled: pl.DataFrame, context: Context) -> pl.DataFrame:
     rows = totalled.with_columns(loss=calc.column(loss.clip(lower_bound=0).fill_null(0.0)))
     weighed = risk_weights(
         rows.with_columns(
-            provisions=pl.when(failed).then(_PROVISIONS + LOSS).otherwise("provisions"),
+            provisions=pl.when(failed).then(PROVISIONS + LOSS).otherwise("provisions"),
             elbe=pl.when(failed).then("lgd_in_default").otherwise("elbe"),
         ),
         context,
     )
-    weighed = weighed.with_columns(provisions=rows.select(_PROVISIONS + LOSS).to_series())
+    weighed = weighed.with_columns(provisions=rows.select(PROVISIONS + LOSS).to_series())
     return _counted_once(weighed, rows, context)
 
 

@@ -12,7 +12,7 @@ from sme_impact.schemas.inputs.register import FINANCIAL
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation
 from sme_impact.transforms.credit.facts import DRAWN, INCOME_PRODUCING, UNDRAWN
-from sme_impact.transforms.credit.segments import IRB_RETAIL
+from sme_impact.transforms.credit.retail import IRB_RETAIL
 from sme_impact.transforms.mitigation.tables import Splits
 
 _OF_ORIGIN = ("gross", "provisions", "outflow")

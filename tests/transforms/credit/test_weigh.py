@@ -47,7 +47,11 @@ def test_rows_come_back_in_order_and_unchanged(whole):
 
 
 def test_every_treated_row_has_finite_weights_and_no_other_has_any(given, whole):
-    treated = [given.rules.treats(*kind) for kind in ROWS["counterparty_type", "product"].rows()]
+    treated = [
+        not given.rules.name.startswith("cp3")
+        or (who in (None, "firm") and "mortgage" not in (what or ""))
+        for who, what in ROWS["counterparty_type", "product"].rows()
+    ]
     assert list(whole["segment"] != "out_of_scope") == treated
     for name in ("rwa_basel1", *(f"{x}_{a}" for x in ("ead", "rw", "rwa") for a in APPROACHES)):
         assert list(whole[name].is_not_null()) == treated

@@ -10,11 +10,11 @@ from sme_impact.flows.config.rule_sets import built_in_names, load_measures
 from sme_impact.reports.analyses.impact import articles
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.credit import borrowers
-from sme_impact.transforms.credit.calculation import Calculation, Context
-from sme_impact.transforms.credit.facts import read_facts, untreated
+from sme_impact.transforms.credit.calculation import Context
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.impact.reform import keys_of, steps_between
 from sme_impact.transforms.impact.tables import step_table
+from sme_impact.transforms.weigh import with_facts
 from support.loans import SCALES, context, varied, varied_links
 
 MEASURES = load_measures()
@@ -83,11 +83,9 @@ def test_borrowers_totals_read_no_rule_outside_their_declared_basis():
     rules = context("crr3", ["retail.counts=converted"]).rules
     watched = Context(Watched.model_construct(**dict(rules)), SCALES)
     loans = varied(40, seed=1)
-    calc = Calculation(with_protections(loans, varied_links(loans, 1)), watched)
-    read_facts(calc)
+    calc = with_facts(with_protections(loans, varied_links(loans, 1)), watched)
     borrowers.total_borrowers(calc)
     used = read & set(RuleSet.model_fields)
     read.clear()
     borrowers.basis_of_totals(watched)
     assert {"retail", "mismatch", "ccf_sa"} <= used <= read
-    assert untreated(rules) == []

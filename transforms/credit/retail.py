@@ -1,70 +1,86 @@
-"""Retail or corporate, SME or not, and the segment and bucket that a row is reported in."""
-
-from collections.abc import Mapping, Sequence
+"""The tests that rest on a party's totals: retail or not, SME or not, in default or not."""
 
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.outputs import results
 from sme_impact.schemas.rules.credit import Sme
-from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, look_up, ratio
+from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, ratio
 from sme_impact.transforms.credit.facts import (
-    COUNTERPARTY,
     DEFAULTED,
+    DEFAULTED_SA,
     DEVELOPMENT,
     FIRM,
     HOME_VALUE,
     IN_SCOPE,
     INDIVIDUAL,
-    MORTGAGES,
+    MORTGAGE,
     ON_HOME,
     POOL,
     PRIVATE,
     REVOLVING,
-    VALUE,
     set_default,
 )
-from sme_impact.transforms.credit.grades import risk_class
 
 TURNOVER = col("turnover_used")
 SME = col("is_sme")  # A firm known to be one.
 RETAIL = col("is_retail")  # Passes the retail test.
 IRB_RETAIL = col("irb_retail")  # An individual is retail in IRB whatever it owes.
+QUALIFYING_REVOLVING = col("irb_revolving")
+RETAIL_MORTGAGE = col("irb_mortgage")  # In the IRB class of that name.
+MORTGAGE_CURVE = col("mortgage_curve")  # With its correlation, which more loans may have.
 HOMES_IN_THE_LIMIT = ("retail.counts_homes", "retail.counts_above_value", "retail.counts_unsecured")
-AS_CORPORATE = col("managed_as").eq_missing("corporate")
+
+_SECURED = {"individuals_homes": ON_HOME & INDIVIDUAL, "homes": ON_HOME, "any_property": MORTGAGE}
 
 
-def classify(calc: Calculation) -> None:
-    """Whether a firm is an SME, and whether a loan is retail. CRR 123 and 147(5)."""
-    retail, small = calc.rules.retail, _small(calc.rules.sme, TURNOVER)
-    eligible = (INDIVIDUAL | POOL | small.fill_null(True)) if retail.smes_only else ALWAYS
+def find_retail(calc: Calculation) -> None:
+    """Whether a firm is an SME, and a loan retail, and of which kind. CRR 123, 147(5) and 154."""
+    rules, small = calc.rules, _small(calc.rules.sme, TURNOVER)
+    eligible = (INDIVIDUAL | POOL | small.fill_null(True)) if rules.retail.smes_only else ALWAYS
     if calc.gives("managed_as"):
-        eligible &= ~AS_CORPORATE
+        eligible &= col("managed_as").ne_missing("corporate")
     calc.add(
-        is_sme=FIRM & small.fill_null(False), is_retail=PRIVATE & col("within_limit") & eligible
+        is_sme=FIRM & small.fill_null(False),
+        is_retail=PRIVATE & col("within_limit") & eligible,
+        irb_retail=(INDIVIDUAL | (FIRM & col("within_irb_limit"))) & eligible,
     )
-    calc.add(irb_retail=(INDIVIDUAL | (FIRM & col("within_irb_limit"))) & eligible)
+    if rules.irb is None:
+        calc.add(irb_mortgage=IRB_RETAIL, irb_revolving=NEVER)
+        return
+    within = col("revolving_total") <= pl.lit(rules.irb.revolving_limit, pl.Float64)
+    built = IRB_RETAIL & ~DEVELOPMENT
+    calc.add(
+        irb_revolving=IRB_RETAIL & INDIVIDUAL & REVOLVING & within.fill_null(False),
+        irb_mortgage=built & _SECURED[rules.irb.mortgage_class],
+        mortgage_curve=built & _SECURED[rules.figure("correlation.mortgage_for")],
+    )
 
 
 def spread_defaults(calc: Calculation) -> None:
     """Only in retail may one loan be in default and its borrower's others not. CRR 178(1)."""
+    sa, spreads = calc.rules.sa, calc.rules.retail.default_spreads
     beside = col("borrower_defaulted") & ~col("own_default")
     calc.flag("borrower_in_default", beside)
-    if calc.rules.retail.default_spreads and calc.any(spread := beside & ~IRB_RETAIL):
+    if spreads and calc.any(spread := beside & ~IRB_RETAIL):
         calc.flag("default_spread", spread)
         calc.cite("in_default", spread, "retail.default_spreads")
         set_default(calc, col("own_default") | spread)
-
-
-def add_segments(calc: Calculation) -> None:
-    retail = calc.rules.retail
-    classify(calc)
-    spread_defaults(calc)
-    calc.add(segment=_segment(calc), counts_as_sme=SME | (FIRM & RETAIL))
-    if not calc.context.labelled:
+    if sa is None:
+        calc.add(default_sa=NEVER)
         return
-    calc.add(risk_class=risk_class(calc), turnover_band=_band())
+    calc.add(default_sa=col("own_default") if sa.default_by_loan else DEFAULTED)
+    calc.cite("unsecured_weight", DEFAULTED & ~DEFAULTED_SA, "sa.default_by_loan")
+    if spreads and not sa.default_by_loan:
+        # A firm may be retail in IRB alone, and SA then takes its default by borrower. CRR 127(1).
+        spread = FIRM & ~RETAIL & col("borrower_defaulted") & ~DEFAULTED_SA
+        calc.flag("default_spread", spread)
+        calc.cite("unsecured_weight", spread, "retail.default_spreads")
+        calc.add(default_sa=DEFAULTED_SA | spread)
 
+
+def note_retail(calc: Calculation) -> None:
+    """Flag and cite what the tests rested on."""
+    retail = calc.rules.retail
     tested = PRIVATE & IN_SCOPE
     sized = FIRM & IN_SCOPE & (~RETAIL | retail.smes_only)
     calc.cite("segment", tested, "retail.limit", "retail.counts")
@@ -77,6 +93,8 @@ def add_segments(calc: Calculation) -> None:
     calc.flag("not_granular", tested & ~col("granular"))
     calc.flag("no_borrower", col("borrower_id").is_null() & ~POOL)
     calc.flag("pool", POOL)
+    if calc.gives("property_value"):
+        calc.flag("property_value_unused", PRIVATE & ~MORTGAGE & (col("property_value") > 0))
     calc.flag("property_repeated", col("property_repeated"))
     calc.flag("no_borrower_count", POOL & (col("borrower_count").fill_null(0) == 0))
     calc.cite("segment", homes & HOME_VALUE.is_null(), "retail.counts_unvalued")
@@ -119,63 +137,3 @@ def add_supporting_factor(calc: Calculation) -> None:
         keys = (f"supporting_factor.{name}" for name in ("below", "above", "threshold"))
         calc.cite("supporting_factor", supported, *keys)
     calc.add(supporting_factor=pl.when(IN_SCOPE).then(factor))
-
-
-def add_exposure_classes(calc: Calculation) -> None:
-    """The law's own classes, once the weights are known. CRR 112 and 147."""
-    public = {name: COUNTERPARTY.eq(name) for name in results.PUBLIC_AND_BANKS}
-    special = {
-        "default": col("default_sa"),
-        **{name: calc.applied(f"sa.{name}") for name in ("development", "subordinated")},
-    }
-    secured = col("weighed_on_property") | (VALUE > 0) | calc.applied("sa.income_producing")
-    mortgages = {f"{kind}_mortgage": rows for kind, rows in MORTGAGES.items()}
-    in_sa = {name: rows & secured for name, rows in mortgages.items()}
-    in_irb = {name: rows & col("irb_mortgage") for name, rows in mortgages.items()}
-    if calc.rules.irb and calc.rules.irb.mortgage_class != "any_property":
-        in_irb = {"residential_mortgage": col("irb_mortgage")}
-    retail = RETAIL | INDIVIDUAL if calc.rules.figure("sa.individuals_are_retail") else RETAIL
-    borrower = public | {"retail": retail}
-    classes = {
-        "exposure_class_sa": special | in_sa | borrower,
-        "unsecured_class": special | borrower,
-        "borrower_class": borrower,
-        "exposure_class_irb": in_irb
-        | public
-        | {"revolving": col("irb_revolving"), "retail": IRB_RETAIL},
-    }
-    for column, cases in classes.items():
-        found = _first_fit(calc, cases, "corporate", results.EXPOSURE_CLASSES)
-        calc.add(**{column: pl.when(IN_SCOPE).then(found)})
-
-
-def _first_fit(
-    calc: Calculation, cases: Mapping[str, pl.Expr], otherwise: str, names: Sequence[str]
-) -> pl.Expr:
-    found = pl.lit(otherwise, pl.Enum(names))
-    occur = calc.rows.select(rows.any().alias(name) for name, rows in cases.items()).row(
-        0, named=True
-    )
-    for name, rows in reversed(list(cases.items())):
-        if occur[name]:
-            found = pl.when(rows).then(pl.lit(name, pl.Enum(names))).otherwise(found)
-    return found
-
-
-def _segment(calc: Calculation) -> pl.Expr:
-    cases = {
-        "out_of_scope": ~IN_SCOPE,
-        **{name: COUNTERPARTY.eq(name) for name in results.PUBLIC_AND_BANKS},
-        **{f"{kind}_mortgage": rows for kind, rows in MORTGAGES.items()},
-        "revolving": INDIVIDUAL & REVOLVING,
-        "individual": INDIVIDUAL,
-        "retail": RETAIL,
-        "sme_corporate": SME,
-    }
-    return _first_fit(calc, cases, "other_corporate", results.SEGMENTS)
-
-
-def _band() -> pl.Expr:
-    first, *others = (TURNOVER.ge(edge).cast(pl.UInt8) for edge in results.TURNOVER_EDGES)
-    place = sum(others, start=first).fill_null(len(results.TURNOVER_BANDS) - 1)
-    return look_up(results.TURNOVER_BANDS, place, pl.Enum(results.TURNOVER_BANDS))

@@ -1,0 +1,73 @@
+"""Give each row its class, and gather the rules of the classes that a partition has.
+
+Every weight comes from a row's own class. So a row that no class claims, or whose class the rule
+set does not treat, gets none: it is out of scope.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import polars as pl
+
+from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.credit.calculation import NEVER, Calculation, Case
+from sme_impact.transforms.credit.classes.asset_class import AssetClass
+from sme_impact.transforms.credit.classes.banks import Banks
+from sme_impact.transforms.credit.classes.development_banks import DevelopmentBanks
+from sme_impact.transforms.credit.classes.firms import Firms
+from sme_impact.transforms.credit.classes.individuals import Individuals
+from sme_impact.transforms.credit.classes.public_sector import PublicSector
+from sme_impact.transforms.credit.classes.sovereigns import Sovereigns
+from sme_impact.transforms.credit.facts import MORTGAGES
+
+# A row is of the first that claims it, so a special class goes ahead of its borrower's.
+CLASSES = [Firms(), Individuals(), Sovereigns(), Banks(), PublicSector(), DevelopmentBanks()]
+
+AnyCase = TypeVar("AnyCase", bound=Case)
+
+
+def treated(rules: RuleSet) -> list[AssetClass]:
+    """Without SA, a rule set needs only a class's weight under Basel I."""
+    return [
+        each
+        for each in CLASSES
+        if rules.figure(each.needs if rules.sa else each.basel1) is not None
+    ]
+
+
+def assign_classes(calc: Calculation) -> None:
+    """Fill in `calc.classes` and `in_scope`. A mortgage needs rules for its property too."""
+    lacking = [rows for kind, rows in MORTGAGES.items() if kind not in calc.rules.mortgage_kinds]
+    free = ~calc.where(pl.any_horizontal(lacking) if lacking else NEVER)
+    in_scope, treats = calc.where(NEVER), treated(calc.rules)
+    for each in CLASSES:
+        if free.any() and (rows := free & calc.where(each.rows)).any():
+            free &= ~rows
+            if each in treats:
+                calc.classes[each.name] = pl.lit(rows)
+                in_scope |= rows
+    calc.add(in_scope=in_scope)
+
+
+def present(calc: Calculation) -> list[AssetClass]:
+    return [each for each in CLASSES if each.name in calc.classes]
+
+
+def by_class(calc: Calculation, cases: Callable[[AssetClass], Iterable[AnyCase]]) -> list[AnyCase]:
+    """Each class's `cases`, confined to its own rows among those in scope."""
+    return [
+        (_confined(calc, each, rows), *rule)  # type: ignore[misc]
+        for each in present(calc)
+        for rows, *rule in cases(each)
+    ]
+
+
+def where_class(calc: Calculation, condition: Callable[[AssetClass], pl.Expr]) -> pl.Expr:
+    """Among the rows in scope, those that meet their own class's `condition`."""
+    met = [(each, condition(each)) for each in present(calc)]
+    found = [_confined(calc, each, rows) for each, rows in met if rows is not NEVER]
+    return pl.any_horizontal(found) if found else NEVER
+
+
+def _confined(calc: Calculation, each: AssetClass, rows: pl.Expr) -> pl.Expr:
+    return rows if len(calc.classes) == 1 else rows & calc.classes[each.name]

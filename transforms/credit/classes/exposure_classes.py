@@ -1,0 +1,94 @@
+"""Before any weight: each row's exposure classes, and the segment and bucket it is reported in."""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.outputs import results
+from sme_impact.transforms.credit.calculation import (
+    ALWAYS,
+    NEVER,
+    Calculation,
+    Named,
+    first_fit,
+    look_up,
+)
+from sme_impact.transforms.credit.classes.assign import by_class, where_class
+from sme_impact.transforms.credit.classes.private import MORTGAGE_CLASSES
+from sme_impact.transforms.credit.facts import (
+    DEFAULTED_SA,
+    DEVELOPMENT,
+    FIRM,
+    IN_SCOPE,
+    MORTGAGE,
+    SUBORDINATED,
+    VALUE,
+    weighs_zero_by_law,
+)
+from sme_impact.transforms.credit.grades import risk_class
+from sme_impact.transforms.credit.mortgages import EARNS, ON_RENT, recognise_property
+from sme_impact.transforms.credit.retail import (
+    RETAIL,
+    SME,
+    TURNOVER,
+    find_retail,
+    note_retail,
+    spread_defaults,
+)
+
+UNSECURED_CLASS = col("unsecured_class")  # In SA, were there no property.
+
+
+def classify(calc: Calculation) -> None:
+    """CRR 112 and 147, for rows that have their class and their party's totals."""
+    rules = calc.rules
+    find_retail(calc)
+    spread_defaults(calc)
+    recognise_property(calc)
+    apart = _apart(calc)
+    of_borrower = by_class(calc, lambda each: each.sa_classes(rules))
+    classes = {
+        "borrower_class": of_borrower,
+        "unsecured_class": [*apart, *of_borrower],
+        "exposure_class_sa": [*apart, *_mortgages(calc), *of_borrower],
+        "exposure_class_irb": by_class(calc, lambda each: each.irb_classes(rules)),
+    }
+    segments = [(~IN_SCOPE, "out_of_scope"), *by_class(calc, lambda each: each.segments())]
+    calc.add(
+        **{
+            name: pl.when(IN_SCOPE).then(first_fit(cases, results.EXPOSURE_CLASSES))
+            for name, cases in classes.items()
+        },
+        segment=first_fit(segments, results.SEGMENTS),
+        counts_as_sme=SME | (FIRM & RETAIL),
+    )
+    if calc.context.labelled:
+        calc.add(risk_class=risk_class(calc), turnover_band=_band())
+        note_retail(calc)
+
+
+def _apart(calc: Calculation) -> Named:
+    """The classes of SA that take a loan whatever its borrower, if the rules have them."""
+    ranked = where_class(calc, lambda each: ALWAYS if each.subordinated_apart else NEVER)
+    weighed = ~weighs_zero_by_law(calc)
+    cases = [
+        (DEFAULTED_SA, "default"),
+        (DEVELOPMENT & weighed, "development"),
+        (SUBORDINATED & ranked & weighed, "subordinated"),
+    ]
+    return [(rows, name) for rows, name in cases if calc.rules.figure(f"sa.{name}") is not None]
+
+
+def _mortgages(calc: Calculation) -> Named:
+    """One with no value stays in its borrower's class, unless the rules weigh it even so."""
+    if not calc.any(MORTGAGE):
+        return []
+    secured = (VALUE > 0) | pl.any_horizontal(EARNS.values())
+    if calc.rules.figure("sa.income_producing") is not None:
+        secured |= ON_RENT & ~weighs_zero_by_law(calc)
+    return [(rows & secured, name) for rows, name in MORTGAGE_CLASSES]
+
+
+def _band() -> pl.Expr:
+    first, *others = (TURNOVER.ge(edge).cast(pl.UInt8) for edge in results.TURNOVER_EDGES)
+    place = sum(others, start=first).fill_null(len(results.TURNOVER_BANDS) - 1)
+    return look_up(results.TURNOVER_BANDS, place, pl.Enum(results.TURNOVER_BANDS))
