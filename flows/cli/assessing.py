@@ -34,7 +34,9 @@ def carry_out(work: Callable[..., Output], direct: bool, **parameters: Any) -> O
         from sme_impact.flows.orchestration import flows, recording
 
         flow = partial(getattr(flows, work.__name__), **parameters)
-        output: Output = recording.call_flow(flow, partial(work, **parameters), server, progress)
+        output: Output = recording.Caller(server, progress).output_of(
+            flow, partial(work, **parameters)
+        )
         return output
 
 

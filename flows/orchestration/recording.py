@@ -26,12 +26,14 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError, resume_interruption
 
+_STORING_SECONDS = 10
+_CALLER: ContextVar["Caller | None"] = ContextVar("caller", default=None)
+
 
 @dataclass
 class LocalResult:
     """Keeps some work's output and error in this process: a library's error may quote a row."""
 
-    progress: Progress = field(default_factory=Progress)
     outputs: list[Any] = field(default_factory=list)
     error: Exception | None = None
 
@@ -49,19 +51,6 @@ class LocalResult:
         if self.outputs:
             return self.outputs[-1]
         raise self.error or SmeImpactError("Prefect did not run the work. See its flow run.")
-
-
-@dataclass
-class _Caller:
-    """A thread that waits for a flow, and does its work for it."""
-
-    result: LocalResult
-    context: Future[Context] = field(default_factory=Future)  # The flow's, once it has started.
-    done: Future[None] = field(default_factory=Future)
-
-
-_CALLER: ContextVar[_Caller | None] = ContextVar("caller", default=None)
-_STORING_SECONDS = 10
 
 
 class PrefectRunner(Runner):
@@ -82,7 +71,96 @@ class PrefectRunner(Runner):
         super().begin_again()
         self._last = None
 
-    def wait_until_stored(self) -> None:
+
+class Caller(PrefectRunner):
+    """Calls a flow from the command line. Only the flow, in the background, waits for the server.
+
+    Its steps run in this thread, where Ctrl-C arrives. While the embedded server starts they go
+    ahead, and are recorded afterwards. But `publish` waits: a server that cannot start stops a run.
+    """
+
+    def __init__(self, server: Connection, progress: Progress) -> None:
+        super().__init__(progress)
+        self.result, self._server = LocalResult(), server
+        self.context: Future[Context] = Future()  # The flow's, once it has started.
+        self.done: Future[None] = Future()
+        self._fault: str | None = None
+        self._unrecorded: list[tuple[Callable[..., Any], LocalResult]] = []
+
+    def output_of(self, flow: Callable[[], object], work: Callable[[Runner], object]) -> Any:
+        """The output of the flow's `work`, or its unscreened error."""
+        self._recorded, opened = in_background(lambda: self._run(flow)), self._server.opened
+        try:
+            self._do(lambda: work(self))
+            self.done.set_result(None)
+        except BaseException as error:
+            self.done.set_exception(error)
+            if not (self.result.error and isinstance(error, Exception)):
+                raise
+        finally:
+            if not opened or opened.done():  # Ctrl-C does not wait for a server to start.
+                self._fault = self._fault or self._server.watch.wait(self._recorded)
+        if self._fault and self.result.outputs:  # It is published, whatever became of the server.
+            warn(f"Prefect could not record the end of this run ({self._fault}).")
+        return self.result.output()
+
+    def call(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
+        def ahead(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+            self._unrecorded.append((work, result := LocalResult()))
+            with suppress(SmeImpactError):
+                result.do(lambda: work(*args, **kwargs))
+            return result.output()
+
+        if not self._server.opened:
+            return super().call(work)
+        is_due = self.context.done() or work.__name__ == "publish"
+        return self._in_flow(work) if is_due and self._catch_up() else ahead
+
+    def _do(self, work: Callable[[], object]) -> None:
+        if self._server.opened:
+            try:
+                self.result.do(work)
+            except SmeImpactError:
+                self._catch_up()  # A failure is recorded too.
+                raise
+            self._catch_up()
+        elif self._catch_up():
+            self.context.result().run(self.result.do, work)
+        else:
+            why = self._fault or "it was turned down"
+            raise SmeImpactError(
+                f"The Prefect server could not start the flow ({why}). "
+                "Check the server, or add --direct."
+            )
+
+    def _in_flow(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
+        return partial(self.context.result().run, super().call(work))
+
+    def _catch_up(self) -> bool:
+        """Wait for the flow, and give it a task for each step so far. False if it cannot start."""
+        if self._server.opened:
+            self._server.opened.result()
+        self._fault = self._fault or self._server.watch.wait(self.context, self._recorded)
+        if self._fault or not self.context.done():
+            return False
+        while self._unrecorded:
+            work, result = self._unrecorded.pop(0)
+            with suppress(Exception):  # The step's own error, which was raised in its time.
+                self._in_flow(update_wrapper(partial(result.output), work))()
+        return True
+
+    def _run(self, flow: Callable[[], object]) -> None:
+        _CALLER.set(self)
+        if self._server.opened:
+            self._server.opened.result()
+        try:
+            flow()
+        finally:
+            send_unsent()
+            if self._server.embedded:  # It ends with this command.
+                self._wait_until_stored()
+
+    def _wait_until_stored(self) -> None:
         """A server stores tasks in turn, and only after it has acknowledged them."""
         task_run = self._last and self._last.state_details.task_run_id
         deadline = time.monotonic() + _STORING_SECONDS
@@ -92,49 +170,6 @@ class PrefectRunner(Runner):
                     if (state := client.read_task_run(task_run).state) and state.is_final():
                         return
                 time.sleep(0.05)
-
-
-class _AheadRunner(PrefectRunner):
-    """Takes the first steps while the embedded server starts, and records them once it has.
-
-    It does not publish ahead, so that a server which cannot start still stops the run.
-    """
-
-    def __init__(self, caller: _Caller, flow_started: Callable[[], bool]) -> None:
-        super().__init__(caller.result.progress)
-        self._caller, self._flow_started = caller, flow_started  # Which waits until it is known.
-        self._unrecorded: list[tuple[Callable[..., Any], LocalResult]] = []
-
-    def do(self, work: Callable[[Runner], object]) -> None:
-        try:
-            self._caller.result.do(lambda: work(self))
-        except SmeImpactError:
-            self._catch_up()  # A failure is recorded too.
-            raise
-        self._catch_up()
-
-    def call(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
-        def ahead(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
-            self._unrecorded.append((work, result := LocalResult()))
-            with suppress(SmeImpactError):
-                result.do(lambda: work(*args, **kwargs))
-            return result.output()
-
-        is_due = self._caller.context.done() or work.__name__ == "publish"
-        return self._in_flow(work) if is_due and self._catch_up() else ahead
-
-    def _in_flow(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
-        return partial(self._caller.context.result().run, super().call(work))
-
-    def _catch_up(self) -> bool:
-        """Give the flow a task for each step that was taken ahead, unless its server is lost."""
-        if not self._flow_started():
-            return False
-        while self._unrecorded:
-            work, result = self._unrecorded.pop(0)
-            with suppress(Exception):  # The step's own error, which was raised in its time.
-                self._in_flow(update_wrapper(partial(result.output), work))()
-        return True
 
 
 def quiet_task(work: Callable[[], None], name: str, **options: Any) -> Any:
@@ -152,63 +187,6 @@ def record(work: Callable[[Runner], object]) -> str | None:
     else:
         result.do(lambda: work(PrefectRunner()))
     return announce(result.output())
-
-
-def call_flow(
-    flow: Callable[[], object],
-    work: Callable[[Runner], object],
-    server: Connection,
-    progress: Progress,
-) -> Any:
-    """For a caller in this process: the output of a flow's `work`, or its unscreened error.
-
-    The flow, which waits for the server, runs in the background. Its steps, which never do, run in
-    this thread, where Ctrl-C arrives.
-    """
-    caller, opened = _Caller(LocalResult(progress)), server.opened
-    fault: str | None = None
-
-    def run_flow() -> None:
-        _CALLER.set(caller)
-        if opened:
-            opened.result()
-        try:
-            flow()
-        finally:
-            send_unsent()
-            if server.embedded:  # It ends with this command.
-                runner.wait_until_stored()
-
-    def flow_started() -> bool:
-        nonlocal fault
-        if opened:
-            opened.result()
-        fault = fault or server.watch.wait(caller.context, recorded)
-        return not fault and caller.context.done()
-
-    runner = _AheadRunner(caller, flow_started) if opened else PrefectRunner(progress)
-    recorded = in_background(run_flow)
-    try:
-        if isinstance(runner, _AheadRunner):
-            runner.do(work)
-        elif flow_started():
-            caller.context.result().run(caller.result.do, lambda: work(runner))
-        else:
-            raise SmeImpactError(
-                f"The Prefect server could not start the flow ({fault or 'it was turned down'}). "
-                "Check the server, or add --direct."
-            )
-        caller.done.set_result(None)
-    except BaseException as error:
-        caller.done.set_exception(error)
-        if not (caller.result.error and isinstance(error, Exception)):
-            raise
-    finally:
-        if not opened or opened.done():  # Ctrl-C does not wait for a server to start.
-            fault = fault or server.watch.wait(recorded)
-    if fault and caller.result.outputs:  # The run is published, whatever became of the server.
-        warn(f"Prefect could not record the end of this run ({fault}).")
-    return caller.result.output()
 
 
 def announce(run: object) -> str | None:
