@@ -27,11 +27,13 @@ QUESTIONS = {
     "concentration": "HHI",
     "economic-capital": "VaR",
     "rules crr3": "output_floor",
+    "oprisk ruin --alpha 1.38 --scale 1 --rate 1 --loading 3 --capital 20": "0.0971",
+    "score apply firms.csv --model firms.toml": "0.5",
     "runs": "2024-12-31",
     "report": "report.html",
 }
-# `schedule` needs a server. The others have quick tests of their own.
-ELSEWHERE = {"schedule", "study", "oprisk", "score"}
+# `schedule` needs a server. `study` has quick tests of its own.
+ELSEWHERE = {"schedule", "study"}
 
 
 def test_every_command_answers_on_the_demo(cli):
@@ -58,6 +60,8 @@ def test_every_command_answers_on_the_demo(cli):
     assert row["drawn"] == pytest.approx(loans["drawn"].sum())
 
     assert "rwa_sa" in ask("explain", loans["exposure_id"][0]).out
+    Path("firms.csv").write_text("name,margin\nNorth,0\n")  # Even odds.
+    Path("firms.toml").write_text('terms = [{column = "margin", coefficient = 1}]')
     for question, words in QUESTIONS.items():
         assert words in ask(*question.split()).out, question
     assert "Going from crr to crr3" in page_text(Path("results/analyses", run_folders()[-1].name))

@@ -39,12 +39,17 @@ main(["defaults", "--by", "sector", "--format", "json"])
 """
 
 
-@pytest.mark.catalog
-def test_the_manuals_analysis_is_a_command_a_method_a_table_and_a_section(tmp_path):
+@pytest.fixture
+def package(tmp_path):
     package = tmp_path / "sme_impact"
     shutil.copytree(ROOT / "api", package)
     for folder in ("data", "schemas", "transforms", "reports", "flows"):
         shutil.copytree(ROOT / folder, package / folder)
+    return package
+
+
+@pytest.mark.catalog
+def test_the_manuals_analysis_is_a_command_a_method_a_table_and_a_section(tmp_path, package):
     manual = (ROOT / "docs/contributing.md").read_text(encoding="utf-8")
     [example] = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     (package / "flows/analyses/defaults.py").write_text(example, encoding="utf-8")
@@ -66,6 +71,46 @@ def test_the_manuals_analysis_is_a_command_a_method_a_table_and_a_section(tmp_pa
     masked = later_folder(run) / MASKED
     assert re.search(r"Loans in default.*Bank 1\s+2\s+€1,200", page_text(masked), re.S)
     assert "Loans in default" in openpyxl.load_workbook(masked / "report.xlsx").sheetnames
+
+
+FAMILY = '''
+import polars as pl
+
+from sme_impact.flows.analyses.banks import BanksFile
+from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.schemas.analyses.outcome import Outcome
+
+
+@analysis("Given")
+def toy_what_given(run: StoredRun | None, *, banks: BanksFile = None) -> Outcome:
+    """Say what it was given."""
+    return Outcome(pl.DataFrame({"has_run": [run is not None], "banks": [str(banks)]}))
+'''
+FAMILY_USER = """
+from contextlib import suppress
+
+import sme_impact
+from sme_impact.flows.cli.main import main
+
+assert sme_impact.toy_what_given(banks="b.csv").table.row(0) == (False, "b.csv")
+assert sme_impact.open().toy_what_given().table.row(0) == (True, "None")
+for more in (["--banks", "b.csv"], ["--out", "empty"], ["--out", "empty", "--run", "1"]):
+    with suppress(SystemExit):
+        main(["toy", "what-given", "--format", "csv", *more])
+"""
+
+
+def test_an_analysis_of_a_family_may_do_without_a_run(tmp_path, package):
+    (folder := package / "flows/analyses/toy").mkdir()
+    (folder / "__init__.py").write_text('"""Toys."""')
+    (folder / "given.py").write_text(FAMILY)
+    run_table(LOANS, tmp_path)
+    done = subprocess.run(
+        [sys.executable, "-c", FAMILY_USER], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout.split()[1::2] == ["true,b.csv", "false,None"], done.stderr
+    assert "There is no run in empty" in done.stderr
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,8 @@ import math
 
 import pytest
 
+import sme_impact
+
 PAPER = {"alpha": 1.38, "scale": 1, "rate": 1}
 CALLS = {
     "ruin": PAPER | {"loading": 3, "capital": 20},
@@ -107,3 +109,13 @@ def test_every_parameter_must_be_finite(oprisk, command, value):
     for name in {*CALLS[command], "horizon"}:
         call = oprisk(command, **{name: value})
         assert (call.status, f"--{name} must be a finite number" in call.err) == (2, True)
+
+
+def test_a_model_is_a_function_and_a_method_and_needs_no_run(tmp_path):
+    for owner in (sme_impact, sme_impact.Run("none", tmp_path)):
+        result = owner.oprisk_ruin(**CALLS["ruin"])
+        assert result.table["ruin_probability"].item() == pytest.approx(0.09711, abs=2e-5)
+    assert "numerical_error" in result._repr_html_()
+    assert not hasattr(sme_impact, "stress")
+    with pytest.raises(sme_impact.UsageError, match="seed must be at least 0"):
+        sme_impact.oprisk_ruin(**CALLS["ruin"], horizon=1, seed=-1)

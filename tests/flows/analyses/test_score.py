@@ -132,3 +132,16 @@ def test_a_layouts_model_scores_unrated_firms_and_stays_with_the_run(cli):
     assert results["turnover"].to_list() == [1e6, 1e6, None]
     Path("model.toml").unlink()
     assert set(run.rerun(report=False).table["outcome"]) == {"identical"}
+
+
+@pytest.mark.filterwarnings("ignore:The model's PDs average")
+def test_python_fits_and_applies_a_model(cli):
+    firms().write_csv("firms.csv")
+    call = {"target": "failed", "model": "model.toml", "ignore": "sector"}
+    result = sme_impact.score_fit("firms.csv", **call)
+    assert result.table["term"].to_list() == ["constant", "margin"]
+    assert result.tables["calibration"]["firms"].to_list() == [40] * 10
+    scored = sme_impact.score_apply("firms.csv", model="model.toml").table
+    assert scored["pd"].sum() == pytest.approx(firms()["failed"].sum())
+    with pytest.raises(sme_impact.UsageError, match="method is logit or fisher, not 'probit'"):
+        sme_impact.score_fit("firms.csv", **call, method="probit")

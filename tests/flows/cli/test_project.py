@@ -151,3 +151,28 @@ def test_a_missing_file_is_an_error_and_a_faulty_one_leaves_the_help(cli):
 def test_an_analysis_has_the_same_keys_whether_or_not_it_is_imported():
     for entry in all_analyses().values():
         assert entry.parameters == tuple(inspect.signature(entry.load().work).parameters)
+
+
+def test_values_reach_a_command_as_they_were_typed(given):
+    options = given("", 'stress --lgd-add -1e-3 --by --odd --where ["a","b"] --where none')
+    assert (options["lgd_add"], options["by"]) == (-0.001, "--odd")
+    assert (options["where"], options["collateral_cut"]) == (['["a","b"]', "none"], None)
+    assert given("", "explain -- -7")["exposure_id"] == "-7"
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("run", "Missing argument"),
+        ("stres", "stress"),
+        ("stress --downgrade 1.5", "--downgrade"),
+        ("prune --keep 0", "--keep"),
+        ("prune --before 31/12/2025", "--before"),
+        ("report --chart .", "is a directory"),
+        ("oprisk losses a.csv --severity gamma", "lognormal"),
+        ("oprisk ruin --out results", "--out"),
+    ],
+)
+def test_a_wrong_call_is_named(cli, line, words):
+    call = cli(*line.split())
+    assert (call.status, call.out, words in call.err) == (2, "", True), call.err
