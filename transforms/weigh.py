@@ -6,10 +6,10 @@ the same to the last bit in any partition and any order.
 
 from collections.abc import Collection, Iterable, Mapping
 
+import numpy as np
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
 from sme_impact.schemas.inputs.register import CARRIED, OPTIONAL, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, OF_ACTUAL, RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
@@ -21,13 +21,16 @@ from sme_impact.transforms.credit.calculation import NO_LINKS, Calculation
 from sme_impact.transforms.credit.calculation import Context as Context
 from sme_impact.transforms.credit.classes.assign import assign_classes
 from sme_impact.transforms.credit.classes.exposure_classes import classify
-from sme_impact.transforms.credit.facts import read_facts
+from sme_impact.transforms.credit.facts import CHOICES, MORTGAGE, read_facts
+from sme_impact.transforms.credit.grades import AGENCY_RATING
 from sme_impact.transforms.credit.irb import add_irb
 from sme_impact.transforms.credit.links import read_links
 from sme_impact.transforms.credit.retail import add_supporting_factor
 from sme_impact.transforms.credit.standardised import add_standardised
 from sme_impact.transforms.mitigation.cover import add_cover
 from sme_impact.transforms.mitigation.tables import Splits
+
+_FLAG_LIST = pl.List(pl.Enum(list(FLAGS)))
 
 
 def weigh(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -61,7 +64,9 @@ class Reweigher:
     def begin(self, context: Context) -> Calculation:
         """As far as the facts and BORROWER_TOTALS."""
         calc = self._totalled(context)
-        if context.rules.needs_bank_totals:
+        if context.rules.retail.granularity or (
+            context.rules.needs_bank_totals and calc.any(MORTGAGE)
+        ):
             banks = self.bank_totals(context) if context.banks is None else context.banks
             borrowers.apply_bank_totals(calc, banks)
         return calc
@@ -106,39 +111,7 @@ def treats(rules: RuleSet, kinds: pl.DataFrame) -> bool:
 
 def finish(calc: Calculation) -> tuple[Calculation, Splits]:
     """From the facts and BORROWER_TOTALS to the results, and how protections split each loan."""
-    context = pre_crm(calc).context
-    splits = add_cover(calc, weigh)
-    if context.actual:
-        calc.add(**{name: under_own_approach(name.partition("_")[0]) for name in OF_ACTUAL})
-    if context.labelled:
-        _add_flags(calc)
-    calc.add(as_of_used=pl.lit(context.as_of, pl.Date))
-    return calc, splits
-
-
-def _add_flags(calc: Calculation) -> None:
-    bits = pl.lit(0, pl.UInt64)
-    for place, code in enumerate(FLAGS):
-        flagged = calc.where(col(code)) if code in INPUT_FLAGS else calc.flags.get(code)
-        if flagged is not None and flagged.any():
-            bits += pl.lit(flagged).cast(pl.UInt64) * (1 << place)
-    calc.add(flag_bits=bits)
-    calc.add(flags=_codes(calc.rows["flag_bits"]))
-
-
-def applied_rules(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
-    """For rows with their totals: the `key` of each rule behind each `column` of each `row`.
-
-    Rows are counted from 0, and a row's rules come in the order in which they were applied.
-    """
-    schema = pl.Schema({"row": pl.UInt32, "column": pl.String, "key": pl.String})
-    uses = [
-        (row, column, key)
-        for column, key, where in pre_crm(with_facts(rows, context, citing=True)).cited
-        if key in context.rules.sources and context.rules.figure(key) is not None
-        for row in where.arg_true()
-    ]
-    return pl.DataFrame(uses, schema, orient="row").sort("row", maintain_order=True)
+    return calc, post_crm(pre_crm(calc))
 
 
 def pre_crm(calc: Calculation) -> Calculation:
@@ -152,13 +125,28 @@ def pre_crm(calc: Calculation) -> Calculation:
     return calc
 
 
-def _codes(bits: pl.Series) -> pl.Series:
-    """A partition has few distinct sets of flags, so each list is built once."""
-    distinct = bits.unique().sort()
-    lists = [[code for place, code in enumerate(FLAGS) if n >> place & 1] for n in distinct]
-    return pl.Series(lists, dtype=pl.List(pl.Enum(list(FLAGS)))).gather(
-        distinct.search_sorted(bits)
-    )
+def post_crm(calc: Calculation) -> Splits:
+    """From there to the results."""
+    context, splits = calc.context, add_cover(calc, weigh)
+    if context.actual:
+        calc.add(**{name: under_own_approach(name.partition("_")[0]) for name in OF_ACTUAL})
+    if context.labelled:
+        _add_flags(calc)
+    calc.add(as_of_used=pl.lit(context.as_of, pl.Date))
+    return splits
+
+
+def _add_flags(calc: Calculation) -> None:
+    bits = np.zeros(calc.rows.height, np.uint64)
+    for place, code in enumerate(FLAGS):
+        flagged = calc.where(col(code)) if code in INPUT_FLAGS else calc.flags.get(code)
+        if flagged is not None and flagged.any():
+            bits |= flagged.to_numpy() * np.uint64(1 << place)
+    # A partition has few distinct sets of flags, so each list is built once.
+    distinct = (flag_bits := pl.Series(bits)).unique().sort()
+    codes = [[code for place, code in enumerate(FLAGS) if n >> place & 1] for n in distinct]
+    lists = pl.Series(codes, dtype=pl.List(pl.String)).cast(_FLAG_LIST)
+    calc.add(flag_bits=flag_bits, flags=lists.gather(distinct.search_sorted(flag_bits)))
 
 
 def stored_names(headers: Iterable[str], columns: Iterable[str]) -> dict[str, str]:
@@ -205,9 +193,8 @@ INPUTS = (*REGISTER, "approach_used", "rating_scale", "group_used")
 
 def prepared(rows: pl.DataFrame) -> pl.DataFrame:
     """INPUTS that will be weighed many times, with their codes looked up once."""
-    codes = {name: REGISTER[name].choices for name in ("commitment", "seniority")}
-    codes["external_rating"] = tuple(AGENCY_STEPS)
-    return borrowers.with_parties(rows).cast({name: pl.Enum(codes[name]) for name in codes})
+    codes = {name: CHOICES[name] for name in ("commitment", "seniority")}
+    return borrowers.with_parties(rows).cast({**codes, "external_rating": AGENCY_RATING})
 
 
 def flagged(code: str) -> pl.Expr:

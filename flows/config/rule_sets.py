@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sme_impact.data import DATA
+from sme_impact.data import built_in, load
 from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.analyses.impact import Measure
@@ -22,7 +22,7 @@ from sme_impact.schemas.rules.rule_set import KEYS, RuleSet, may_be_none
 
 Overrides = Mapping[str, object] | Sequence[str]
 
-_BUILT_IN = DATA / "rules"
+_BUILT_IN = built_in("rules")
 _HEADER = ("name", "title", "extends", "source", "year")
 _CITED = {"value", "source"}
 _FROM_NEAREST = "Add these, whose figures are those of the nearest built-in rule set"
@@ -41,18 +41,17 @@ _GOES_WITH = {
 
 def built_in_names() -> list[str]:
     """In the order of history."""
-    files = _BUILT_IN.glob("*.toml")
-    return [name for _, name in sorted((read_toml(file)["year"], file.stem) for file in files)]
+    return sorted(_BUILT_IN, key=lambda name: (load(f"rules/{name}")["year"], name))
 
 
 def load_rules(name_or_file: str | Path = "cp3", overrides: Overrides = ()) -> RuleSet:
     """A built-in rule set or a user's file. `overrides` is a mapping, or KEY=VALUE strings."""
-    return with_overrides(_load(_find(name_or_file, Path()), ()), overrides)
+    return with_overrides(_find(name_or_file, Path(), ()), overrides)
 
 
 def load_measures() -> dict[str, Measure]:
     """In the order in which `impact` applies them."""
-    return {name: Measure(**each) for name, each in read_toml(DATA / "provisions.toml").items()}
+    return {name: Measure(**each) for name, each in load("provisions").items()}
 
 
 def nearest_built_in(content: Mapping[str, Any], having: str | None = None) -> RuleSet:
@@ -64,14 +63,14 @@ def nearest_built_in(content: Mapping[str, Any], having: str | None = None) -> R
         if (figure := (content.get(section) or {}).get(name)) is not None
     }
     return max(
-        (rules for rules in _built_ins() if having is None or rules.figure(having)),
+        (rules for rules in map(_built_in, built_in_names()) if not having or rules.figure(having)),
         key=lambda rules: sum(as_written(rules.figure(key)) == given[key] for key in given),
     )
 
 
 @cache
-def _built_ins() -> tuple[RuleSet, ...]:
-    return tuple(map(load_rules, built_in_names()))
+def _built_in(name: str) -> RuleSet:
+    return _load(_BUILT_IN[name], ())
 
 
 def with_overrides(rules: RuleSet, overrides: Overrides) -> RuleSet:
@@ -113,18 +112,17 @@ def as_written(figure: object) -> str:
     return str(figure).lower() if figure is None or isinstance(figure, bool) else str(figure)
 
 
-def _find(name_or_file: str | Path, folder: Path) -> Path:
-    built_in = {file.stem: file for file in _BUILT_IN.glob("*.toml")}
-    if isinstance(name_or_file, str) and name_or_file in built_in:
-        return built_in[name_or_file]
+def _find(name_or_file: str | Path, folder: Path, extended_by: tuple[Path, ...]) -> RuleSet:
+    if isinstance(name_or_file, str) and name_or_file in _BUILT_IN:
+        return _built_in(name_or_file)
     path = folder / name_or_file
     if not path.is_file():
         raise UsageError(
             f"There is no rule set or file named {str(name_or_file)!r}."
-            f"{_suggestion(str(name_or_file).lower(), built_in)} "
+            f"{_suggestion(str(name_or_file).lower(), _BUILT_IN)} "
             f"Give a TOML file or one of: {', '.join(built_in_names())}."
         )
-    return path
+    return _load(path, extended_by)
 
 
 def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
@@ -133,8 +131,8 @@ def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
     written = read_toml(path)
     content: dict[str, Any] = {"sources": {}}
     if "extends" in written:
-        parent = _find(str(written["extends"]), path.parent)
-        content = _inherited(_load(parent, (*extended_by, path.resolve())), written)
+        parent = _find(str(written["extends"]), path.parent, (*extended_by, path.resolve()))
+        content = _inherited(parent, written)
     content |= {"name": written.get("name", legible(path.stem)), "title": written.get("title", "")}
     source = written.get("source", f"Set in {legible(path.name)}, which gives no source.")
     for section, table in written.items():
@@ -146,7 +144,7 @@ def _load(path: Path, extended_by: tuple[Path, ...]) -> RuleSet:
             f"{origin} lacks keys. {_FROM_NEAREST}, each under its heading:\n{_as_toml(lacking)}"
         )
     rules = build(RuleSet, content, origin)
-    if path.parent != _BUILT_IN and (_BUILT_IN / f"{rules.name}.toml") in _BUILT_IN.iterdir():
+    if _BUILT_IN.get(rules.name, path) != path:
         # Its results would pass for those of the law.
         raise UsageError(f'{path} takes the name of a built-in rule set. Add name = "my-rules".')
     return rules

@@ -13,7 +13,7 @@ from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.register import COUNTERPARTIES, ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import INPUT_FLAGS
 from sme_impact.schemas.table import complete
-from sme_impact.transforms.weigh import Context, weigh
+from sme_impact.transforms.weigh import Context, pre_crm, weigh, with_facts
 
 SCALES = {
     file.stem: RatingScale(name=file.stem, **read_toml(file))
@@ -118,3 +118,11 @@ def varied(size, seed):
             "qualifying_mdb": gaps(pick([True, False])),
         }
     )
+
+
+def applied_rules(rows, under):
+    """For rows with their totals: the `key` of each rule behind each `column` of each `row`."""
+    calc = pre_crm(with_facts(rows, under, citing=True))
+    calc.cited = [(column, key, where.to_list()) for column, key, where in calc.cited]
+    uses = [(row, *use) for row in range(rows.height) for use in calc.citations(row)]
+    return pl.DataFrame(uses, {"row": pl.UInt32, "column": str, "key": str}, orient="row")

@@ -16,10 +16,10 @@ from sme_impact.transforms.credit.facts import (
     PROVISIONS,
     UNDRAWN,
 )
-from sme_impact.transforms.credit.links import IS_PROPERTY, NET, TYPE, cover_share
+from sme_impact.transforms.credit.links import GUARANTEED, IS_PROPERTY, NET, TYPE, cover_share
 from sme_impact.transforms.exact import add_up, at_most, in_euros, millionths, sum_by
 from sme_impact.transforms.mitigation.parts import NO_REASON, Split, allocate
-from sme_impact.transforms.mitigation.providers import GUARANTEED, PROVIDER
+from sme_impact.transforms.mitigation.providers import PROVIDER
 from sme_impact.transforms.mitigation.values import ADJUSTED, IS_FINANCIAL
 from sme_impact.transforms.parties import KIND
 from sme_impact.transforms.weigh import Context, Reweigher

@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.rules.credit import Retail
 from sme_impact.transforms.credit import irb_inputs
 from sme_impact.transforms.credit.calculation import (
@@ -38,16 +37,16 @@ from sme_impact.transforms.credit.facts import (
 )
 from sme_impact.transforms.credit.links import (
     COUNTS,
+    GUARANTEED,
     IS_PROPERTY,
     LIENS,
     MORTGAGED,
-    TYPE,
     WORTH,
     cover_share,
     provider_of,
 )
-from sme_impact.transforms.credit.retail import RETAIL, find_retail
-from sme_impact.transforms.exact import MILLIONTHS, millionths, total_of_own_group
+from sme_impact.transforms.credit.retail import IRB_RETAIL, RETAIL, find_retail
+from sme_impact.transforms.exact import MILLIONTHS, millionths, sum_by, total_of_own_group
 from sme_impact.transforms.parties import party_numbers
 
 BORROWER_TOTALS = (
@@ -64,12 +63,11 @@ BORROWER_TOTALS = (
     "supporting_base",  # The amount that sets the supporting factor.
     "lgd_add_on",  # What lifts the bank's retail mortgages to their lowest average LGD.
 )
-
-
 LIMIT_TESTS = ("within_limit", "within_irb_limit")
 
-
 _PARTY = "party_number"
+# Of mortgages, those that the floor on the average LGD is for.
+_MODELLED_RETAIL = IRB_RETAIL & IN_SCOPE & col("pd_given").is_not_null() & ~col("state_guaranteed")
 
 
 def with_parties(rows: pl.DataFrame) -> pl.DataFrame:
@@ -147,7 +145,7 @@ def total_borrowers(calc: Calculation) -> None:
     )
     _add_turnover(calc, party)
     provider = provider_of(col("provider_type"), col("zero_weight"))
-    by_state = COUNTS & TYPE.eq(GUARANTEE) & provider.eq("sovereign")
+    by_state = COUNTS & GUARANTEED & provider.eq("sovereign")
     calc.add(state_guaranteed=calc.any_link(by_state))
     if calc.rules.supporting_factor:
         base = pl.lit(party.total(pl.when(~BUILT_HOME).then(DRAWN)))
@@ -182,21 +180,26 @@ def _total_pools(calc: Calculation) -> None:
 def total_banks(calc: Calculation) -> pl.DataFrame:
     """Each bank's retail book, and the EAD and loss of its retail mortgages, in `millionths`."""
     find_retail(calc)
-    sums = {"retail_book": millionths(pl.when(RETAIL & IN_SCOPE & ~DEFAULTED).then("counted"))}
-    if _average_floors(calc) and calc.any(_modelled("residential") | _modelled("commercial")):
+    sums = {"retail_book": pl.when(RETAIL & IN_SCOPE & ~DEFAULTED).then("counted")}
+    ead = loss = NULL
+    if _average_floors(calc) and calc.any(MORTGAGE & _MODELLED_RETAIL):
         choose_sa_factor(calc)
         irb_inputs.add_inputs(calc)
         ead, loss = col("ead_irb_a"), col("ead_irb_a") * col("lgd_irb_a")
-    else:
-        ead = loss = NULL
     for kind in _average_floors(calc):
-        sums[f"{kind}_ead"] = millionths(pl.when(_modelled(kind)).then(ead))
-        sums[f"{kind}_loss"] = millionths(pl.when(_modelled(kind)).then(loss))
-    return calc.rows.select("bank_id", **sums).group_by("bank_id").sum().sort("bank_id")
+        modelled = pl.when(MORTGAGES[kind] & _MODELLED_RETAIL)
+        sums |= {f"{kind}_ead": modelled.then(ead), f"{kind}_loss": modelled.then(loss)}
+    return sum_by(calc.rows, ["bank_id"], sums).drop("exposures").sort("bank_id")
 
 
 def apply_bank_totals(calc: Calculation, banks: pl.DataFrame) -> None:
     """The granularity test (Basel II, paragraph 70), and the average LGD floors (CRR 164(4))."""
+    lifts = {}
+    for kind, floor in _average_floors(calc).items():
+        ead, loss = (col(f"{kind}_{name}").cast(pl.Float64) for name in ("ead", "loss"))
+        short = floor - ratio(loss, ead)
+        lifts[kind] = pl.when(ead > 0, short > 1e-12).then(short)
+    banks = banks.select("bank_id", "retail_book", **lifts)
     own = calc.rows.select("bank_id").join(
         banks, on="bank_id", how="left", nulls_equal=True, maintain_order="left", validate="m:1"
     )
@@ -209,12 +212,9 @@ def apply_bank_totals(calc: Calculation, banks: pl.DataFrame) -> None:
         small = millionths(col("borrower_total")) * 10**9 <= most
         calc.add(granular=POOL | small | ~(PRIVATE & col("within_limit")))
         apply_granularity(calc)
-    find_retail(calc)
-    for kind, floor in _average_floors(calc).items():
-        ead, loss = (pl.lit(own[f"{kind}_{name}"]).cast(pl.Float64) for name in ("ead", "loss"))
-        short = floor - ratio(loss, ead)
-        lifted = _modelled(kind) & (ead > 0) & (short > 1e-12)
-        calc.add(lgd_add_on=pl.when(lifted).then(short).otherwise("lgd_add_on"))
+    if lifted := [pl.when(MORTGAGES[kind]).then(own[kind]) for kind in lifts if own[kind].count()]:
+        find_retail(calc)
+        calc.add(lgd_add_on=pl.when(_MODELLED_RETAIL).then(pl.coalesce(lifted)))
 
 
 def apply_granularity(calc: Calculation) -> None:
@@ -324,8 +324,3 @@ def _borrower_defaulted(calc: Calculation) -> pl.Series:
 def _average_floors(calc: Calculation) -> dict[str, float]:
     floors = {kind: calc.rules.figure(f"lgd_floor.{kind}_average") for kind in MORTGAGES}
     return {kind: floor for kind, floor in floors.items() if floor}
-
-
-def _modelled(kind: str) -> pl.Expr:
-    counts = IN_SCOPE & col("pd_given").is_not_null() & ~col("state_guaranteed")
-    return MORTGAGES[kind] & col("irb_retail") & counts

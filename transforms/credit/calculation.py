@@ -135,6 +135,14 @@ class Calculation:
             rows = self.where(condition)
             self.cited += [(column, key, rows) for key in keys]
 
+    def citations(self, row: int) -> list[tuple[str, str]]:
+        """Each column of a row with the key of a rule behind it, in the order of their use."""
+        return [
+            (column, key)
+            for column, key, rows in self.cited
+            if rows[row] and key in self.rules.sources and self.rules.figure(key) is not None
+        ]
+
     def applied(self, *keys: str) -> pl.Expr:
         """The rows for which `choose` has taken the figure under any of `keys`."""
         uses = [pl.lit(rows) for _, cited, rows in self.cited if cited in keys]
@@ -154,7 +162,7 @@ class Calculation:
                 continue
             rows = self.where(condition) & left
             if rows.any():
-                chosen = how[0](figure) if how else pl.lit(figure, pl.Float64)
+                chosen = how[0](figure) if how else pl.lit(float(figure))
                 value = chosen if rows.all() else pl.when(rows).then(chosen).otherwise(value)
                 left &= ~rows
                 self.cited.append((column, key, rows))

@@ -61,8 +61,8 @@ READ_AS = {
     "commitment": "commitment_used",
     "seniority": "seniority_used",
 }
-_ENUMS = {name: pl.Enum(REGISTER[name].choices) for name in (*READ_AS, "property_use")}
-_FIRST = {name: pl.lit(REGISTER[name].choices[0], dtype) for name, dtype in _ENUMS.items()}
+CHOICES = {name: pl.Enum(REGISTER[name].choices) for name in (*READ_AS, "property_use")}
+_FIRST = {name: pl.lit(REGISTER[name].choices[0], dtype) for name, dtype in CHOICES.items()}
 
 
 def loans_to(counterparty: str) -> pl.Expr:
@@ -114,5 +114,5 @@ def set_default(calc: Calculation, rows: pl.Expr) -> None:
 
 def _choice(calc: Calculation, name: str) -> pl.Expr:
     return (
-        col(name).cast(_ENUMS[name]).fill_null(_FIRST[name]) if calc.gives(name) else _FIRST[name]
+        col(name).cast(CHOICES[name]).fill_null(_FIRST[name]) if calc.gives(name) else _FIRST[name]
     )

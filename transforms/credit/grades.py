@@ -17,6 +17,7 @@ RATED = STEP.is_not_null()
 COUNTRY_STEP = col("country_step")
 BY_COUNTRY = col("weighed_by_country")  # Its standardised weight rests on that step.
 
+AGENCY_RATING = pl.Enum(list(AGENCY_STEPS))
 _NO_STEP = pl.lit(None, pl.Int64)
 
 
@@ -28,7 +29,7 @@ def by_place(place: pl.Expr) -> Callable[[Sequence[float]], pl.Expr]:
 def _agency_step(calc: Calculation, column: str) -> pl.Expr:
     if not calc.gives(column):
         return _NO_STEP
-    symbol = col(column).cast(pl.Enum(list(AGENCY_STEPS))).to_physical()
+    symbol = col(column).cast(AGENCY_RATING).to_physical()
     return look_up(list(AGENCY_STEPS.values()), symbol, pl.Int64())
 
 

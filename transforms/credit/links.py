@@ -29,6 +29,7 @@ PROTECTIONS = "protections"
 
 TYPE = col("type")
 IS_PROPERTY = TYPE.is_in(PROPERTY)
+GUARANTEED = TYPE.eq_missing(GUARANTEE)
 WORTH = col("worth")  # The loan's share of the item's value.
 LIENS = col("liens")  # The loan's share of the claims that rank ahead.
 NET = col("net")  # WORTH less LIENS, or 0.

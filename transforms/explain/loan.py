@@ -22,8 +22,7 @@ from sme_impact.transforms.explain.lines import Lines
 from sme_impact.transforms.explain.standardised import explain_basel1, explain_sa
 from sme_impact.transforms.weigh import (
     Context,
-    applied_rules,
-    finish,
+    post_crm,
     pre_crm,
     register_of,
     risk_weights,
@@ -38,15 +37,16 @@ _IF_EMPTY = READ_AS | {"undrawn": "undrawn_used"}
 def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.DataFrame:
     """`party` has the stored results of the loan's whole borrower or group."""
     own = party["exposure_id"] == exposure_id
-    calc = with_facts(register_of(party), context)
-    total_borrowers(calc)
-    totalled = register_of(party).with_columns(calc.rows.select(BORROWER_TOTALS)).filter(own)
+    register = register_of(party)
+    whole = with_facts(register, context)
+    total_borrowers(whole)
+    totalled = register.with_columns(whole.rows.select(BORROWER_TOTALS)).filter(own)
     totalled = _with_bank_figures(totalled, party.filter(own).row(0, named=True), context)
-    cited = applied_rules(totalled, context).select("column", "key").rows()
-    covered, splits = finish(with_facts(totalled, context))
-    bare = pre_crm(with_facts(totalled, context)).rows
-    row = bare.with_columns(covered.rows["flags"]).row(0, named=True)
-    pledged = [link for link in covered.links.to_dicts() if link["type"] in PROPERTY]
+    calc = pre_crm(with_facts(totalled, context, citing=True))
+    row, cited = calc.rows.row(0, named=True), calc.citations(0)
+    splits = post_crm(calc)
+    row["flags"] = calc.rows["flags"][0].to_list()
+    pledged = [link for link in calc.links.to_dicts() if link["type"] in PROPERTY]
     row["one_first_lien"] = all(link["of_register"] and not link["liens"] for link in pledged)
     row["behind_liens"] = any(link["liens"] for link in pledged)
     for product in (f"{kind}_mortgage" for kind in MORTGAGES if row[f"{kind}_mortgage"]):
@@ -54,15 +54,15 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.D
     lines = Lines(row, context.rules, cited)
 
     _explain_loan(lines, context)
-    _explain_borrower(lines, calc.rows)
+    _explain_borrower(lines, whole.rows)
     if lines.row["in_scope"]:
         explain_basel1(lines)
         explain_sa(lines)
         explain_irb(lines, context.scales)
     lines.rule(*(key for _, key in cited))  # No rule that was applied goes uncited.
-    explain_cover(lines, covered, splits)
+    explain_cover(lines, calc, splits)
     if context.actual and row["in_scope"]:
-        _explain_actual(lines, covered.rows.row(0, named=True))
+        _explain_actual(lines, calc.rows.row(0, named=True))
     lines.part = "flags"
     for code in lines.row["flags"]:
         lines.put("flag", code, "computed", note=FLAGS[code])

@@ -8,10 +8,10 @@ from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.calculation import Calculation, ratio
 from sme_impact.transforms.credit.irb import IRB_APPROACHES
 from sme_impact.transforms.credit.irb_inputs import MODELLED, OWN_ESTIMATES
-from sme_impact.transforms.credit.links import COUNTS, IS_PROPERTY
+from sme_impact.transforms.credit.links import COUNTS, GUARANTEED, IS_PROPERTY
 from sme_impact.transforms.mitigation.irb import split_irb
 from sme_impact.transforms.mitigation.parts import Split
-from sme_impact.transforms.mitigation.providers import GUARANTEED, Weigh, add_providers
+from sme_impact.transforms.mitigation.providers import Weigh, add_providers
 from sme_impact.transforms.mitigation.standardised import split_basel1, split_standardised
 from sme_impact.transforms.mitigation.values import add_values
 

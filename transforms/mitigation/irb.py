@@ -12,11 +12,11 @@ from sme_impact.transforms.credit.calculation import NULL, Calculation, ratio
 from sme_impact.transforms.credit.facts import DEFAULTED, SUBORDINATED
 from sme_impact.transforms.credit.irb import IRB_APPROACHES, weight_and_loss
 from sme_impact.transforms.credit.irb_inputs import FLOOR_VARIES, RENT_DEPENDENT, physical_claim
-from sme_impact.transforms.credit.links import ALLOCATED, IS_PROPERTY, TYPE, cover_share
+from sme_impact.transforms.credit.links import ALLOCATED, GUARANTEED, IS_PROPERTY, TYPE, cover_share
 from sme_impact.transforms.exact import at_most
 from sme_impact.transforms.mitigation import values
 from sme_impact.transforms.mitigation.parts import Split, allocate, first_reason, taken_before
-from sme_impact.transforms.mitigation.providers import GUARANTEED, may_guarantee
+from sme_impact.transforms.mitigation.providers import may_guarantee
 from sme_impact.transforms.mitigation.values import ADJUSTED, IS_FINANCIAL
 
 _GOODS = TYPE.eq("other_physical")

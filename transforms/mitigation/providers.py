@@ -6,7 +6,6 @@ from dataclasses import replace
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES, PUBLIC_AND_BANKS
@@ -16,12 +15,11 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import NULL, Calculation, Context
 from sme_impact.transforms.credit.irb import weight_and_loss
-from sme_impact.transforms.credit.links import COUNTS, TYPE, provider_of
+from sme_impact.transforms.credit.links import COUNTS, GUARANTEED, TYPE, provider_of
 from sme_impact.transforms.slices import spread
 
 Weigh = Callable[[pl.DataFrame, Context], pl.DataFrame]
 
-GUARANTEED = TYPE.eq_missing(GUARANTEE)
 BOND = TYPE.eq_missing("debt_security")
 ZERO = col("zero_weight").fill_null(False)
 PROVIDER = col("provider_used")

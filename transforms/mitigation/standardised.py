@@ -10,6 +10,7 @@ from sme_impact.schemas.rules.mitigation import Collateral
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import DEFAULTED_SA, DEVELOPMENT, PROVISIONS
 from sme_impact.transforms.credit.links import (
+    GUARANTEED,
     IS_PROPERTY,
     LASTING,
     MORTGAGED,
@@ -22,7 +23,7 @@ from sme_impact.transforms.credit.mortgages import SHARES, UNSECURED, WEIGHTS
 from sme_impact.transforms.credit.standardised import well_provisioned
 from sme_impact.transforms.mitigation import values
 from sme_impact.transforms.mitigation.parts import CLASS, Split, allocate, first_reason
-from sme_impact.transforms.mitigation.providers import BOND, GUARANTEED, PROVIDER, may_guarantee
+from sme_impact.transforms.mitigation.providers import BOND, PROVIDER, may_guarantee
 from sme_impact.transforms.mitigation.values import ADJUSTED, AS_STATE, IS_FINANCIAL
 
 _WEIGHT = col("weight")

@@ -12,10 +12,9 @@ from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, approaches_in
 from sme_impact.schemas.table import Table, complete
 from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, ratio
-from sme_impact.transforms.credit.links import WORTH
+from sme_impact.transforms.credit.links import GUARANTEED, WORTH
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
 from sme_impact.transforms.mitigation.parts import Split
-from sme_impact.transforms.mitigation.providers import GUARANTEED
 from sme_impact.transforms.slices import in_order
 
 Splits = Mapping[str, Split]

@@ -7,9 +7,17 @@ from sme_impact.schemas.inputs.register import FINANCIAL
 from sme_impact.schemas.rules.mitigation import BOND_YEARS, Collateral
 from sme_impact.transforms.credit.calculation import NULL, Calculation, look_up
 from sme_impact.transforms.credit.facts import DRAWN, IN_SCOPE, UNDRAWN
-from sme_impact.transforms.credit.links import COUNTS, LASTING, NET, OTHER_CURRENCY, TYPE, WORTH
+from sme_impact.transforms.credit.links import (
+    COUNTS,
+    GUARANTEED,
+    LASTING,
+    NET,
+    OTHER_CURRENCY,
+    TYPE,
+    WORTH,
+)
 from sme_impact.transforms.mitigation.parts import first_reason
-from sme_impact.transforms.mitigation.providers import BOND, GUARANTEED, PROVIDER, STEP, ZERO
+from sme_impact.transforms.mitigation.providers import BOND, PROVIDER, STEP, ZERO
 
 IS_FINANCIAL = TYPE.is_in(FINANCIAL)
 ADJUSTED = col("adjusted")  # Null for financial collateral that is not eligible.

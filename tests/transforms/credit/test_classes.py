@@ -23,7 +23,7 @@ LOAN = {"bank_id": "B", "exposure_id": "1", "drawn": 1e5, "pd": 0.01, "turnover"
 @pytest.mark.parametrize("column", ["product", "counterparty_type"])
 def test_a_choice_that_the_register_gains_is_not_weighed_as_a_loan(monkeypatch, rules, column):
     choices = pl.Enum([*REGISTER[column].choices, "new"])
-    monkeypatch.setitem(facts._ENUMS, column, choices)
+    monkeypatch.setitem(facts.CHOICES, column, choices)
     monkeypatch.setitem(facts._FIRST, column, pl.lit(REGISTER[column].choices[0], choices))
     kinds = [{}, *({"counterparty_type": each, column: "new"} for each in COUNTERPARTIES)]
     rows = partition([LOAN | kind | {"exposure_id": str(n)} for n, kind in enumerate(kinds)])

@@ -13,12 +13,11 @@ from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, RESULTS, SEGME
 from sme_impact.transforms.weigh import (
     Reweigher,
     add_borrower_totals,
-    applied_rules,
     register_of,
     risk_weights,
     weigh,
 )
-from support.loans import context, one, partition, varied
+from support.loans import applied_rules, context, one, partition, varied
 
 WEIGHED = [name for name in RESULTS if name not in ("rules_used", "file_protections")]
 ROWS = varied(1500, seed=1).with_columns(

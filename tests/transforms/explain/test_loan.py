@@ -10,8 +10,8 @@ from sme_impact.schemas.inputs.register import OPTIONAL, PROPERTY
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.explain.loan import explanation
-from sme_impact.transforms.weigh import applied_rules, as_results, weigh
-from support.loans import context, partition, varied, varied_links
+from sme_impact.transforms.weigh import as_results, weigh
+from support.loans import applied_rules, context, partition, varied, varied_links
 
 NORMAL = NormalDist()
 CALCULATOR = {
