@@ -1,9 +1,8 @@
 """Each bank's own figures, from the banks file that is given or that the run kept."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -18,23 +17,18 @@ from sme_impact.flows.intake.read import refuse_faults, unused_columns
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.wording import Note, euros, listed, percent
+from sme_impact.reports.banks_file import bank_faults, floor_notes, stand_ins
+from sme_impact.reports.wording import Note, listed
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.datasets import BANKS
 from sme_impact.schemas.inputs.layout import AS_OF
-from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.capital.credit_totals import by_approach, with_actual
-from sme_impact.transforms.capital.operational_charge import Bank, lacking, lines_miss_total
-from sme_impact.transforms.capital.output_floor import floor_cap, floor_share, unrated_weight
-from sme_impact.transforms.capital.solvency import compares_provisions, own_figures
+from sme_impact.transforms.capital.credit_totals import book_figures, with_actual
+from sme_impact.transforms.capital.solvency import own_figures
 
 BanksFile = Annotated[Path | str | None, BANKS.option]
 
 Read = TypeVar("Read")
-
-# No bank has own funds this thin, and a file in thousands gives a tenth of it or less.
-_THINNEST = 0.001
 
 
 @dataclass(frozen=True)
@@ -45,6 +39,9 @@ class Banks:
     notes: list[Note]
     approaches: Mapping[str, str]  # For `with_actual`: the file's, if the run has none.
     floored: bool  # Whether an output floor can bind any of them.
+
+    def floor_notes(self, rules: RuleSet, at: date | None) -> list[Note]:
+        return floor_notes(rules, at) if self.floored else []
 
 
 def banks_file(run: StoredRun, given: Path | str | None) -> Path | None:
@@ -81,19 +78,19 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
     banks = given.filter(col("bank_id").is_in(in_run))
     approaches = {} if run.manifest.actual else _approaches(banks)
     banks = banks.join(
-        _books(with_actual(sums, approaches), rules), "bank_id", maintain_order="left"
+        book_figures(with_actual(sums, approaches), rules), "bank_id", maintain_order="left"
     )
     faults = [
         f"line {bank['line']}: {bank['bank_id']} {fault}"
         for bank in banks.iter_rows(named=True)
-        for fault in _faults(bank, rules)
+        for fault in bank_faults(bank, rules)
     ]
     refuse_faults(path, faults + _other_approaches(path, banks, run))
     latest = records_with(run).latest
     notes = [
         Note("No row in the banks file for the run's date, so no ratios", sorted(in_run - in_file)),
         Note("In the banks file but not in the run, so left out", sorted(in_file - in_run)),
-        *_stand_ins(banks, rules),
+        *stand_ins(banks, rules),
         _undated(run, latest, path, banks),
         _edited_since(run, latest, path, banks),
         _rejected(run, in_run & in_file),
@@ -115,57 +112,6 @@ def _approaches(banks: pl.DataFrame) -> dict[str, str]:
     return dict(banks["bank_id", "approach"].drop_nulls().rows())
 
 
-def _books(sums: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
-    """What the register tells of each bank. With no approaches, any bank may be `modelled`."""
-    credit = by_approach(sums, ["bank_id"], rules)
-    known = ACTUAL in credit["approach"]
-    outside = by_approach(sums.filter(segment="out_of_scope"), ["bank_id"], rules)
-    unweighed = outside.filter(approach="sa").select("bank_id", unweighed="exposure")
-    return (
-        credit.filter(approach=ACTUAL if known else "irb_a")
-        .select(
-            *("bank_id", "exposure", "rwa_sa", "provisions"),
-            modelled=col("modelled_rows") > 0,
-            uses_irb=(col("modelled_rows") > 0) & known,
-        )
-        .join(unweighed, "bank_id", "left")
-        .with_columns(col("unweighed").fill_null(0.0))
-    )
-
-
-def _faults(bank: Bank, rules: RuleSet) -> Iterator[str]:
-    """Of a row of the banks file, with its `_books`."""
-    own_funds, other = bank["own_funds"], bank["other_rwa"]
-    if own_funds is None:
-        yield "lacks own_funds, which every ratio needs. Give the figure."
-    elif 0 < own_funds < _THINNEST * bank["rwa_sa"]:
-        yield (
-            f"has own_funds of {euros(own_funds)} against {euros(bank['rwa_sa'])} of RWA. Give "
-            "amounts in euros, or their unit under [units] in the file's layout."
-        )
-    elif other is None and own_funds > bank["exposure"]:
-        yield (
-            f"has more own_funds than its {euros(bank['exposure'])} of loans, so the register is "
-            "not the whole bank. Give the rest as other_rwa, or 0 if there truly is none."
-        )
-    tiers = [name for name in ("cet1", "tier1", "own_funds") if bank[name] is not None]
-    for part, whole in pairwise(tiers):
-        if bank[part] > bank[whole]:
-            yield f"has more {part} than {whole}, which include it. Check both."
-    if names := lacking(bank, rules.operational):
-        yield (
-            f"lacks {', '.join(names)}, which {rules.name} needs for operational risk. Give the "
-            "figure, or 0 if there truly is none."
-        )
-    elif lines_miss_total(bank, rules.operational):
-        yield "has business lines that do not add up to its gross income. Give every line, or none."
-    if rules.output_floor and bank["uses_irb"] and other and bank["other_rwa_sa"] is None:
-        yield (
-            f"uses IRB and lacks other_rwa_sa, which {rules.name} needs for the output floor. Give "
-            "the figure: it equals other_rwa if the rest of the bank is under SA."
-        )
-
-
 def _other_approaches(path: Path, banks: pl.DataFrame, run: StoredRun) -> list[str]:
     """A run's approaches are in its results, and a file that comes later cannot change them."""
     if not run.manifest.actual or path == (own := run.kept(BANKS)):
@@ -181,50 +127,6 @@ def _other_approaches(path: Path, banks: pl.DataFrame, run: StoredRun) -> list[s
         for line, bank, approach in banks.select("line", "bank_id", "approach").rows()
         if (bank, approach) in changed
     ]
-
-
-def _stand_ins(banks: pl.DataFrame, rules: RuleSet) -> list[Note]:
-    """What takes the place of a figure that the banks file does not give."""
-
-    def lacks(name: str) -> pl.Expr:
-        return col(name).is_null()
-
-    def alone_lacks(name: str) -> pl.Expr:
-        return lacks(name) & col(name).is_not_null().any()
-
-    outside, buffer = col("unweighed") > 0, rules.capital.conservation_buffer
-    cases = {
-        "No market_rwa given, so it counts as 0": lacks("market_rwa"),
-        "No other_rwa given, so the register counts as all the credit": lacks("other_rwa"),
-        "Loans that these rules do not treat (segment out_of_scope) weigh 100%, for want of"
-        " other_rwa": outside & lacks("other_rwa"),
-        "Loans that these rules do not treat (segment out_of_scope) count as part of"
-        " other_rwa": outside & ~lacks("other_rwa"),
-        "No tier1 given, so no Tier 1 ratio": lacks("tier1"),
-        "No cet1 given, so no CET1 ratio": alone_lacks("cet1"),
-        "No pillar2 given, so it counts as 0": alone_lacks("pillar2"),
-        "No leverage_exposure given, so no leverage ratio": alone_lacks("leverage_exposure"),
-        "No approach given, so the bank's own counts as SA": alone_lacks("approach")
-        & ~col("modelled"),
-    }
-    if buffer:
-        conservation = f"the conservation buffer of {percent(buffer, 1)}"
-        cases[f"No buffers given, so only {conservation} counts"] = lacks("buffers")
-        cases[f"The buffers count as given, though under {conservation}"] = col("buffers") < buffer
-    else:
-        cases["No buffers given, so they count as 0"] = alone_lacks("buffers")
-    if rules.output_floor:
-        text = "No other_rwa_sa given, nor an approach, so other_rwa counts as being under SA"
-        cases[text] = col("modelled") & lacks("other_rwa_sa") & (col("other_rwa") > 0)
-    if compares_provisions(rules):
-        unstated, none = col("modelled") & lacks("eligible_provisions"), col("provisions") == 0
-        cases |= {
-            "No provisions in the banks file or the register, so under IRB all expected loss comes"
-            " off capital": unstated & none,
-            "No eligible_provisions given, so under IRB the register's own stand in": unstated
-            & ~none,
-        }
-    return [Note(text, sorted(banks.filter(rows)["bank_id"])) for text, rows in cases.items()]
 
 
 def _undated(run: StoredRun, latest: StoredRun, path: Path, banks: pl.DataFrame) -> Note:
@@ -259,15 +161,3 @@ def _rejected(run: StoredRun, banks: set[str]) -> Note:
     # A row that was rejected for want of a bank may be anyone's.
     hit = banks if None in named else banks & named
     return Note("The run rejected some loans, which are missing from credit RWA", sorted(hit))
-
-
-def about_floor(banks: Banks, rules: RuleSet, at: date | None) -> list[Note]:
-    if not banks.floored or (share := floor_share(rules, at)) is None:
-        return []
-    when = f"At {at}" if at else "The run has no date, so transitions count as over:"
-    text = f"{when} the output floor is {percent(share, 1)} of the standardised total"
-    if (weight := unrated_weight(rules, at)) is not None:
-        text += f", in which unrated firms under IRB with a low PD weigh {percent(weight, 0)}"
-    if (cap := floor_cap(rules, at)) is not None:
-        text += f", and it lifts RWA to at most {percent(cap, 0)} of what they were"
-    return [Note(text)]

@@ -1,9 +1,8 @@
 """Each bank's capital ratios, at the run's date or year by year."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import polars as pl
 
@@ -12,7 +11,7 @@ from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.reweighing import each_partition, own_context, with_totals
 from sme_impact.flows.config.rule_sets import Overrides, parse_overrides, with_overrides
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.solvency import show
+from sme_impact.reports.analyses.solvency import minimums, show
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.solvency import SOLVENCY, SOLVENCY_YEARS
@@ -27,10 +26,15 @@ from sme_impact.transforms.capital.credit_totals import (
 )
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
-from sme_impact.transforms.capital.years import STILL, at_year_ends, ratios_by_year, tally_dates
+from sme_impact.transforms.capital.years import (
+    STILL,
+    at_year_ends,
+    parse_years,
+    ratios_by_year,
+    tally_dates,
+)
 
 BANK_RULES = ("capital.", "operational.", "output_floor.")
-_MOST_YEARS = 50
 
 BankOverrides = Annotated[
     list[str] | Overrides | None,
@@ -67,7 +71,7 @@ def solvency(
     other_rwa_sa, pillar2, buffers and leverage_exposure. Operational risk needs gross_income_1
     to _3, or business_indicator and average_annual_loss.
     """
-    rules, wanted = bank_rules(run, overrides), None if years is None else _years(years)
+    rules, wanted = bank_rules(run, overrides), None if years is None else parse_years(years)
     if (path := own.banks_file(run, banks_file)) is None:
         raise UsageError(
             f"Run {run.run_id} kept no banks file that has own_funds. Name one: "
@@ -77,7 +81,7 @@ def solvency(
     banks, at = own.read_banks(path, run, rules, sums), run.manifest.transitions_at
     if wanted is None:
         table = solvency_table(with_actual(sums, banks.approaches), banks.figures, rules, at)
-        notes = [*banks.notes, *own.about_floor(banks, rules, at)]
+        notes = [*banks.notes, *banks.floor_notes(rules, at)]
         return Outcome(table, {"solvency": table}, {**minimums(rules), "notes": notes})
     table = through_years(run, rules, banks.figures, wanted, banks.approaches)
     unphased = [] if rules.has_transitions else [Note("These rules are the same in every year")]
@@ -97,26 +101,6 @@ def through_years(
     contexts = {year: with_totals(run, context) for year, context in dated.items()}
     tallies = pl.concat(each_partition(run, lambda rows: tally_dates(rows, contexts)))
     return ratios_by_year(with_actual(tallies, approaches), figures, rules, years)
-
-
-def _years(given: str | int | Iterable[int]) -> list[int]:
-    if isinstance(given, str | int):
-        span = re.fullmatch(r"\s*([0-9]{4})\s*(?::\s*([0-9]{4})\s*)?", str(given))
-        given = range(int(span[1]), int(span[2] or span[1]) + 1) if span else ()
-    years = sorted(set(given))
-    if not (0 < len(years) <= _MOST_YEARS and years[0] >= 1988 and years[-1] <= 2200):
-        raise UsageError(f"--years takes up to {_MOST_YEARS} years from 1988 on, as in 2025:2033.")
-    return years
-
-
-def minimums(rules: RuleSet) -> dict[str, Any]:
-    capital = rules.capital
-    return {
-        "minimum": capital.ratio,
-        "tier1_minimum": capital.tier1_ratio,
-        "cet1_minimum": capital.cet1_ratio,
-        "leverage_minimum": capital.leverage_ratio,
-    }
 
 
 def bank_rules(run: StoredRun, overrides: Overrides | None) -> RuleSet:

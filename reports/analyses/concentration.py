@@ -1,16 +1,22 @@
 """Each bank's concentration, and its economic capital beside IRB's."""
 
+import math
 from collections.abc import Iterator
 
 import polars as pl
 from polars import col
 
+from sme_impact.reports.banks_file import bank_notes
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
 from sme_impact.reports.kinds import COUNT, DECLARED, FINE_EUROS, NUMBER, PERCENT, TEXT, Kind
-from sme_impact.reports.wording import counted, fine_euros, percent
+from sme_impact.reports.wording import Note, counted, euros, fine_euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.transforms.concentration.book import NO_PD, NO_WEIGHT
+from sme_impact.transforms.exact import add_up, in_euros
 
 _MOST_OPEN, _MOST_BARS, _MOST_CURVES = 36, 20, 3
+_FEW_BORROWERS = 50
+_IMPLAUSIBLE_MARGIN = 0.25
 _BANK = headings("bank_id")
 _GROUP = {"group_id": ("Group", TEXT), "group_kind": ("Kind", TEXT)}
 _HHI = {"hhi": ("HHI", Kind("{:.4g}".format, "0.000000"))}
@@ -140,3 +146,56 @@ def _curve(curve: pl.DataFrame, bank: str) -> Chart:
     columns = all_of(COUNT, once_in="Once in") | all_of(FINE_EUROS, **names)
     table = Grid(f"The loss curve of {bank}", curve, columns, sheet="Loss curve", detail=True)
     return Chart(Lines(lines, "once_in", "value", "book", kinds, titles, log_x=True), table)
+
+
+def left_out_notes(left_out: pl.DataFrame, unrelieved: pl.DataFrame) -> Iterator[Note]:
+    """From the tallies of the loans left out, and of the parts whose guarantee does not count."""
+    sums = in_euros(add_up(left_out, ["reason", "bank_id"]))
+    for reason in (NO_WEIGHT, NO_PD):  # Defaults are no part of what is measured.
+        if (rows := sums.filter(reason=reason).sort("bank_id")).height:
+            loans, exposure = rows["exposures", "exposure"].sum().row(0)
+            text = f"{counted(loans, 'loan')} {reason}, with {euros(exposure)} of exposure"
+            yield Note(f"Left out: {text}", rows["bank_id"].to_list())
+    if (parts := in_euros(add_up(unrelieved, ["bank_id"]))).height:
+        yield Note(
+            f"{euros(math.fsum(parts['ead']))} keeps its borrowers' risk, since its guarantors"
+            " have no PD and weigh more than 0%. Give them PDs to count their cover",
+            sorted(parts["bank_id"]),
+        )
+
+
+def index_notes(banks: pl.DataFrame) -> list[Note]:
+    text = f"With under {_FEW_BORROWERS} effective borrowers the granularity adjustment is rough."
+    is_rough = col("effective_borrowers") < _FEW_BORROWERS
+    return bank_notes(banks, {f"{text} Use `economic-capital`": is_rough})
+
+
+def limit_notes(large: pl.DataFrame, sums: pl.DataFrame) -> list[Note]:
+    unnamed, unknown = col("group_kind") == "unnamed", col("breach").is_null()
+    of_providers = {
+        "Guarantors and issuers with no id are added up by type and rating, and to nothing that"
+        " they owe. Give their guarantor_id or provider_id": unnamed
+    }
+    of_large = {
+        "These rules do not weigh a public borrower that is over the limit, so cannot tell if it is"
+        " exempt. Give it zero_weight if so": unknown & ~unnamed,
+        "A group in breach has pledged property. CRR article 402 may let its bank take a part of"
+        " that off, which is not done here": col("breach") & (col("mortgaged") > 0),
+    }
+    return bank_notes(sums, of_providers) + bank_notes(large, of_large)
+
+
+def input_notes(loans: pl.DataFrame, *, has_sectors: bool) -> list[Note]:
+    given, usual = col("margin").count(), col("margin").abs().median()
+    cases = {
+        "Loans with no sector share one factor": has_sectors & col("sector").is_null().any(),
+        "RAROC leaves out the loans with no margin": given.is_between(1, pl.len() - 1),
+        "Most margins are over 25%. Check their unit": usual > _IMPLAUSIBLE_MARGIN,
+    }
+    banks = loans.group_by("bank_id").agg(test.alias(text) for text, test in cases.items())
+    return bank_notes(banks, {text: col(text) for text in cases})
+
+
+def error_notes(banks: pl.DataFrame) -> list[Note]:
+    text = "The error is over 1% of capital, since few borrowers decide the tail"
+    return bank_notes(banks, {text: col("standard_error") > 0.01 * col("capital").abs()})

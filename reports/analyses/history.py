@@ -1,6 +1,6 @@
 """The trend, the migration matrix, the test of PDs, and banks against their peers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 from polars import col
@@ -16,12 +16,14 @@ from sme_impact.reports.kinds import (
     TEXT,
     under,
 )
-from sme_impact.reports.wording import counted, fine_euros, joined, listed, percent
+from sme_impact.reports.wording import Note, counted, fine_euros, joined, listed, percent
 from sme_impact.schemas.analyses.history import LEVEL
 from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.inputs.ratings import Grade
 from sme_impact.schemas.outputs.results import DEFAULT_CLASS
 from sme_impact.transforms.history.backtest import TOO_LOW
 from sme_impact.transforms.history.trend import over_banks
+from sme_impact.transforms.intake.doubts import toml_line, toml_value
 from sme_impact.transforms.slices import in_order
 
 _MOST_OPEN, _MOST_BARS = 36, 24
@@ -150,3 +152,34 @@ def show_peers(outcome: Outcome) -> Iterator[Block]:
     yield Chart(Bars(lowest, "bank_id", "median_ratio", NUMBER, "Own PD over the others'"), table)
     columns = {"borrower_id": ("Borrower", TEXT)} | headings("bank_id") | pds | rwa
     yield Grid("The largest differences", outcome.tables["peer_borrowers"].head(10), columns)
+
+
+def scale_text(grades: Mapping[str, Grade], starts: str, *, as_toml: bool) -> str:
+    """A rating scale's file, from the cohorts that have these `starts`."""
+    if not as_toml:
+        rows = ({"grade": name, **each.model_dump()} for name, each in grades.items())
+        return pl.DataFrame(rows).write_csv()
+    source = toml_line("source", f"Observed one-year default rates of the cohorts of {starts}.")
+    lines = [source, "", "[grades]"]
+    for name, grade in grades.items():
+        figures = (toml_line(*each) for each in grade.model_dump(exclude_none=True).items())
+        lines.append(f"{toml_value(name)} = {{ {', '.join(figures)} }}")
+    return "\n".join([*lines, ""])
+
+
+def scale_notes(grades: Mapping[str, Grade], members: pl.DataFrame) -> list[Note]:
+    rates = dict(members.group_by("grade").agg(col("defaulted").mean()).rows())
+    cases = {
+        "had no borrower, and keep their PD as far as their neighbours allow": [
+            name for name, each in grades.items() if name not in rates and not each.defaulted
+        ],
+        "were out of order, and share a joint rate": [
+            name
+            for name in grades
+            if name in rates and abs((grades[name].pd or 0) - rates[name]) > 1e-12
+        ],
+        "had no default, so only the PD floor holds them above 0": [
+            name for name, each in grades.items() if each.pd == 0
+        ],
+    }
+    return [Note(f"These grades {text}", names, "grade") for text, names in cases.items() if names]

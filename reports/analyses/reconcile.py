@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 
+import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, headings
 from sme_impact.reports.kinds import COUNT, FINE_CHANGE, FINE_EUROS, PERCENT
-from sme_impact.reports.wording import counted
+from sme_impact.reports.wording import Note, counted
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.transforms.reconcile.causes import FATE, by_cause, shares
+from sme_impact.transforms.reconcile.causes import (
+    FATE,
+    by_cause,
+    shares,
+)
 
 _MOST_BARS = 12
 _FIGURES = all_of(FINE_EUROS, reported_rwa="Reported RWA", rwa="Our RWA")
@@ -56,3 +61,15 @@ def show(outcome: Outcome) -> Iterator[Block]:
         folded=totals["bank_id"].n_unique() > 1,
         grouped=True,
     )
+
+
+def comparison_notes(totals: pl.DataFrame, reporting: pl.Series) -> Iterator[Note]:
+    if silent := sorted(set(totals["bank_id"]) - set(reporting)):
+        yield Note("These banks gave no reported_rwa that could be compared", silent)
+    if lost := shares(totals).filter(col("unexplained") > 0.5)["bank_id"].to_list():
+        yield Note(
+            "Most of the RWA is unexplained at some banks. Check that they apply these rules"
+            " and these approaches, and that their PDs and LGDs were not rounded for the register"
+            " (if so, widen --tolerance)",
+            lost,
+        )

@@ -21,6 +21,7 @@ from sme_impact.reports.wording import counted
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.solvency import CHANGES
 from sme_impact.schemas.outputs.results import ACTUAL
+from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import all_banks
 from sme_impact.transforms.capital.solvency import (
     LEAST_SURPLUS,
@@ -159,3 +160,13 @@ def _change_chart(banks: pl.DataFrame) -> Chart:
     note = "The IRB shortfall comes off own funds, and is not part of the requirement."
     columns = headings("approach", **_REQUIRED)
     return Chart(drawing, Grid("Required capital, from Basel I", whole, columns, note))
+
+
+def minimums(rules: RuleSet) -> dict[str, Any]:
+    capital = rules.capital
+    return {
+        "minimum": capital.ratio,
+        "tier1_minimum": capital.tier1_ratio,
+        "cet1_minimum": capital.cet1_ratio,
+        "leverage_minimum": capital.leverage_ratio,
+    }

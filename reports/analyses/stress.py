@@ -1,6 +1,6 @@
 """A stress, a sweep and a reverse test."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import polars as pl
@@ -8,11 +8,13 @@ import polars as pl
 from sme_impact.reports.analyses.solvency import minimums_in_words, short_in_words
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
 from sme_impact.reports.kinds import EUROS, FINE_EUROS, NUMBER, PERCENT, TEXT, Headings, Kind
-from sme_impact.reports.wording import euros
+from sme_impact.reports.wording import Note, euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.transforms.capital.credit_totals import all_banks
 from sme_impact.transforms.capital.solvency import LEAST_SURPLUS
 from sme_impact.transforms.slices import in_order
+from sme_impact.transforms.stress.effects import LOSES_COVER
+from sme_impact.transforms.stress.options import MINIMUM
 
 _MOST_OPEN = 36
 _KEYS = headings("bank_id", "approach")
@@ -180,9 +182,26 @@ def expected_loss_in_words(table: pl.DataFrame, about: Mapping[str, Any]) -> str
 def _level_in_words(about: Mapping[str, Any]) -> str:
     """What a reverse test's multiplier does."""
     level = about["level"]
-    if level == "minimum":
+    if level == MINIMUM:
         return f"takes a bank to any of the {minimums_in_words(about)}"
     times = f"{level.removesuffix('x')} times the run's"
     target = times if level.endswith("x") else euros(float(level))
     capital = "capital" if about["covers_el"] else "capital plus expected loss (EL)"
     return f"takes a bank's {capital} to {target}"
+
+
+def amount_notes(sums: Mapping[str, Any], cases: Iterable[str]) -> Iterator[Note]:
+    """`sums` has the exposure in each of the `cases` of `reach`."""
+    if sums.get(LOSES_COVER) == 0:
+        yield Note("No loan has a protection of the kinds that are shocked")
+    for text in cases:
+        if sums[text] and (whole := sums["exposure_before"]):
+            yield Note(f"{euros(sums[text])} of exposure ({percent(sums[text] / whole)}) {text}")
+
+
+def default_notes(failed: pl.DataFrame, most: int, several_banks: bool) -> Iterator[Note]:
+    """`failed` has at most `most` new defaults of each bank."""
+    rows = failed.sort("exposure", descending=True, maintain_order=True)["group_id", "bank_id"]
+    if names := [f"{name} at {bank}" if several_banks else name for name, bank in rows.rows()]:
+        is_cut = failed["bank_id"].unique_counts().max() == most
+        yield Note(f"The {'largest ' if is_cut else ''}new defaults", names, "borrower")

@@ -1,7 +1,9 @@
 """Each bank's concentration, and its economic capital."""
 
+import polars as pl
+
 from sme_impact.schemas.outputs.results import RESULTS
-from sme_impact.schemas.table import Column, Columns, Table
+from sme_impact.schemas.table import Column, Columns, Table, complete
 
 GROUP_KINDS = ("group", "borrower", "loan", "pool", "provider", "unnamed")
 
@@ -161,3 +163,27 @@ LOSS_CURVE = Table(
     },
     key=("bank_id", "once_in"),
 )
+
+
+CONCENTRATION_TABLES = {
+    "concentration": CONCENTRATION,
+    "concentration_by": CONCENTRATION_BY,
+    "largest_groups": LARGEST_GROUPS,
+    "system_groups": SYSTEM_GROUPS,
+    "large_exposures": LARGE_EXPOSURES,
+}
+
+
+CAPITAL_TABLES = {
+    "economic_capital": ECONOMIC_CAPITAL,
+    "capital_by_segment": CAPITAL_BY_SEGMENT,
+    "capital_by_column": CAPITAL_BY_COLUMN,
+    "capital_by_group": CAPITAL_BY_GROUP,
+    "loss_curve": LOSS_CURVE,
+}
+
+
+def as_declared(tables: dict[str, Table], *frames: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """A frame for each table, in their order. A column that it lacks is empty."""
+    pairs = zip(tables.items(), frames, strict=True)
+    return {name: table.conform(complete(frame, table.columns)) for (name, table), frame in pairs}

@@ -12,7 +12,7 @@ from sme_impact.schemas.analyses.basis import Basis
 
 # While an analysis works, the column that --by names goes under this name, which no other has.
 BY = "by"
-PLAIN = "plain"  # In `about`: show its tables as they are, with no layout.
+PLAIN = "plain"  # In `about`: show its tables as they are, with no `show`.
 
 
 class Document(NamedTuple):

@@ -2,10 +2,11 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
 
 from sme_impact.schemas.inputs.protections import LOAN
 from sme_impact.schemas.outputs.results import APPROACH, RESULTS
+from sme_impact.schemas.rules.figures import Section
 from sme_impact.schemas.table import Column, Table
 
 # The causes that are no candidate's. Where several candidates fit, the cause names them all.
@@ -14,25 +15,21 @@ NOT_REPORTED, OUT_OF_SCOPE = "not_reported", "out_of_scope"
 OR = " or "
 
 
-class Candidate(BaseModel):
+class Candidate(Section):
     """data/reconcile.toml says what each key means."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
     cause: str
     says: str
     where: str = "true"
-    rules: dict[str, Any] = {}
-    row: dict[str, str] = {}
+    rules: dict[str, Any] = Field(default_factory=dict)
+    row: dict[str, str] = Field(default_factory=dict)
     without: Literal["each"] | tuple[str, ...] = ()
     previous: bool = False
     approach: str | None = None
     times: float = 1
 
 
-class Candidates(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
+class Candidates(Section):
     previous: dict[str, str]
     candidate: list[Candidate]
 

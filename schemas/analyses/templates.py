@@ -1,18 +1,13 @@
-"""The layouts of data/templates, and the table of a template's cells."""
-
-from pydantic import BaseModel, ConfigDict
+"""The blank forms of data/templates, and the table of a template's cells."""
 
 from sme_impact.schemas.outputs.results import RESULTS
+from sme_impact.schemas.rules.figures import Section
 from sme_impact.schemas.table import Column, Columns, Table
 
 TEMPLATE_NAMES = ("C07.00", "C08.01", "C08.03", "CR4", "CR5", "CR6", "CR8")
 
 
-class _Entry(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-
-
-class Line(_Entry):
+class Line(Section):
     """A sheet, a row or a column. data/templates/README.md says what each key means."""
 
     code: str
@@ -33,7 +28,7 @@ class Line(_Entry):
         return self.over is None and not self.obligors
 
 
-class Template(_Entry):
+class Template(Section):
     title: str
     version: str
     under_crr3: str | None = None
@@ -43,6 +38,10 @@ class Template(_Entry):
     sheets: tuple[Line, ...]
     rows: tuple[Line, ...]
     columns: tuple[Line, ...]
+
+    @property
+    def axes(self) -> dict[str, tuple[Line, ...]]:
+        return {"sheet": self.sheets, "row": self.rows, "column": self.columns}
 
 
 def has_row(sheet: Line, row: Line) -> bool:

@@ -137,3 +137,21 @@ def all_banks(table: pl.DataFrame, amounts: Sequence[str]) -> pl.DataFrame:
     return table.group_by("approach", maintain_order=True).agg(
         pl.when(col(name).count() > 0).then(pl.sum(name)).alias(name) for name in amounts
     )
+
+
+def book_figures(sums: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
+    """What the register tells of each bank. With no approaches, any bank may be `modelled`."""
+    credit = by_approach(sums, ["bank_id"], rules)
+    known = ACTUAL in credit["approach"]
+    outside = by_approach(sums.filter(segment="out_of_scope"), ["bank_id"], rules)
+    unweighed = outside.filter(approach="sa").select("bank_id", unweighed="exposure")
+    return (
+        credit.filter(approach=ACTUAL if known else "irb_a")
+        .select(
+            *("bank_id", "exposure", "rwa_sa", "provisions"),
+            modelled=col("modelled_rows") > 0,
+            uses_irb=(col("modelled_rows") > 0) & known,
+        )
+        .join(unweighed, "bank_id", "left")
+        .with_columns(col("unweighed").fill_null(0.0))
+    )

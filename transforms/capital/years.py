@@ -1,12 +1,14 @@
 """Today's books under the rules of each year to come."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
 import polars as pl
 from polars import col
 
+from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.capital.output_floor import unrated_weight
@@ -14,6 +16,7 @@ from sme_impact.transforms.capital.solvency import solvency_table
 from sme_impact.transforms.weigh import Context, Reweigher, register_of
 
 STILL = "From year to year only the rules change: loans, income and own funds stay as they are"
+_MOST_YEARS = 50
 
 
 def phase_in(rules: RuleSet) -> list[int]:
@@ -56,3 +59,13 @@ def ratios_by_year(
         return table.select(pl.lit(year, pl.Int64).alias("year"), pl.all())
 
     return pl.concat(map(of, years))
+
+
+def parse_years(given: str | int | Iterable[int]) -> list[int]:
+    if isinstance(given, str | int):
+        span = re.fullmatch(r"\s*([0-9]{4})\s*(?::\s*([0-9]{4})\s*)?", str(given))
+        given = range(int(span[1]), int(span[2] or span[1]) + 1) if span else ()
+    years = sorted(set(given))
+    if not (0 < len(years) <= _MOST_YEARS and years[0] >= 1988 and years[-1] <= 2200):
+        raise UsageError(f"--years takes up to {_MOST_YEARS} years from 1988 on, as in 2025:2033.")
+    return years

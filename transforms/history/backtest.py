@@ -1,5 +1,7 @@
 """PDs against observed defaults: the Jeffreys test, the AUC, and a scale from the long run."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import polars as pl
 from polars import col
@@ -7,8 +9,10 @@ from scipy.special import betainc
 
 from sme_impact.schemas.analyses.history import LEVEL
 from sme_impact.schemas.inputs.ratings import Grade, RatingScale
-from sme_impact.transforms.exact import ratio_or_null
-from sme_impact.transforms.history.cohorts import interval
+from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
+from sme_impact.transforms.history.cohorts import interval, with_grades
+from sme_impact.transforms.history.other_pds import rwa_at_pds
+from sme_impact.transforms.weigh import Context
 
 HIGHEST_PD = 0.9999  # A PD of 1 is a default.
 # The test alone would reject a low PD on a few borrowers of whom none defaulted.
@@ -74,3 +78,26 @@ def long_run_scale(members: pl.DataFrame, scale: RatingScale) -> dict[str, Grade
         better = better if pd is None or grade.defaulted else pd
         grades[name] = Grade(pd=pd, step=grade.step)
     return grades
+
+
+def tally_rwa(
+    results: pl.DataFrame, test: pl.DataFrame, grade: str, context: Context
+) -> pl.DataFrame:
+    """Exact sums of the performing loans' RWA, as it is and at the rates that were `tested`."""
+    key = test.columns[0]
+    loans = with_grades(results).with_columns(grade=grade).cast({pl.Enum: pl.String})
+    rates = test.select(col(key).cast(loans.schema[key], strict=False), "pd", "default_rate")
+    own = loans.select(key, "pd_used", "in_default").join(
+        rates, key, "left", nulls_equal=True, maintain_order="left"
+    )
+    scaled = at_observed_rate(col("pd_used"), col("pd"), col("default_rate"))
+    tried = ~col("in_default") & col("pd_used").is_not_null()
+    pds = own.select(pl.when(tried).then(scaled)).to_series()
+    rwa = rwa_at_pds(results, pds, context).with_columns(own[key]).filter(pds.is_not_null())
+    return sum_by(rwa, [key], {"rwa": col("rwa"), "rwa_observed": col("other")})
+
+
+def with_rwa(test: pl.DataFrame, tallies: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    key = test.columns[0]
+    sums = in_euros(add_up(pl.concat(tallies), [key])).drop("exposures")
+    return test.join(sums.cast({key: test.schema[key]}), key, "left", nulls_equal=True)

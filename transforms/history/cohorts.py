@@ -10,6 +10,7 @@ from scipy.special import betaincinv
 
 from sme_impact.schemas.analyses.history import EXIT
 from sme_impact.schemas.analyses.outcome import BY
+from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.outputs.results import DEFAULT_CLASS, PD_BANDS, PD_EDGES, UNGRADED
 from sme_impact.transforms.credit.calculation import look_up
 
@@ -117,3 +118,9 @@ def interval(hits: pl.Series, trials: pl.Series) -> dict[str, pl.Series]:
     """The 95% Jeffreys interval of a rate."""
     a, b = hits.to_numpy() + 0.5, (trials - hits).to_numpy() + 0.5
     return {"low": pl.Series(betaincinv(a, b, 0.025)), "high": pl.Series(betaincinv(a, b, 0.975))}
+
+
+def grades_in_order(scale: RatingScale | None) -> list[str]:
+    return list(
+        dict.fromkeys([*(scale.grades if scale else ()), *PD_BANDS, *AGENCY_STEPS, UNGRADED])
+    )

@@ -4,7 +4,9 @@ import polars as pl
 from polars import col
 from scipy.special import bdtr
 
-from sme_impact.transforms.exact import ratio_or_null
+from sme_impact.transforms.exact import ratio_or_null, sum_by
+from sme_impact.transforms.history.other_pds import rwa_at_pds
+from sme_impact.transforms.weigh import Context
 
 BORROWER = ["borrower_id", "bank_id"]
 READ = (*BORROWER, "exposure_id", "exposure", "pd_used", "in_default", "turnover")
@@ -32,6 +34,15 @@ def unlike_share(shared: pl.DataFrame) -> float:
     sizes = shared.drop_nulls("turnover").group_by("borrower_id")
     spread = sizes.agg(pl.len(), unlike=col("turnover").max() > 2 * col("turnover").min())
     return float(spread.filter(col("len") > 1).select(col("unlike").mean()).item() or 0)
+
+
+def tally_rwa(results: pl.DataFrame, shared: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """Exact sums of each shared borrower's RWA, as it is and at the other banks' PD."""
+    own = results.select(*BORROWER, "pd_used")
+    loans = own.join(shared, BORROWER, "left", maintain_order="left")
+    pds = loans.select(pl.when(col("pd_used").is_not_null()).then("peer_pd")).to_series()
+    rwa = rwa_at_pds(results, pds, context).hstack(loans[BORROWER]).filter(pds.is_not_null())
+    return sum_by(rwa, BORROWER, {"rwa": col("rwa"), "rwa_at_peers": col("other")})
 
 
 def by_bank(borrowers: pl.DataFrame) -> pl.DataFrame:

@@ -6,15 +6,16 @@ A trial is one bank at one multiplier.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.schemas.outputs.results import APPROACHES, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import tally_credit, with_irb
 from sme_impact.transforms.capital.output_floor import floor_cap
@@ -130,3 +131,36 @@ def curve_point(rules: RuleSet, at: date | None, approaches: Sequence[str]) -> d
         "leeway": fall * per_rwa * (floor_cap(rules, at) or 1) * pl.coalesce(*own, 0.0),
         "moving": col("rows_moving") > 0,
     }
+
+
+def first_trials(
+    sought: pl.DataFrame,
+    try_out: Callable[[pl.DataFrame], pl.DataFrame],
+    rules: RuleSet,
+    at: date | None,
+) -> pl.DataFrame:
+    """For each bank and approach, the `outcome` and the figures of its first trial to get there.
+
+    `try_out` turns trials into their rows of `by_approach`, with their `excess` over the level.
+    """
+    point = curve_point(rules, at, approaches_in(sought["approach"]))
+    curves: dict[tuple[str, str], dict[int, Point]] = {
+        key: {} for key in sought.select("bank_id", "approach").rows()
+    }
+    tried = []
+    for rounds in count():
+        wanted: dict[str, set[int]] = defaultdict(set)
+        for (bank, _), curve in curves.items():
+            wanted[bank] |= next_trials(curve, rounds)
+        rows = [(bank, trial, trial / ONE) for bank in wanted for trial in sorted(wanted[bank])]
+        if not rows:
+            break
+        trials = pl.DataFrame(rows, [*TRIAL, "pd_multiplier"], orient="row")
+        tried.append(try_out(trials).join(trials, TRIAL))
+        for bank, trial, approach, *figures in tried[-1].select(*TRIAL, "approach", **point).rows():
+            curves[bank, approach][trial] = Point(*figures)
+    firsts = pl.Series([first_reached(curve) for curve in curves.values()], dtype=pl.Int64)
+    reached = pl.when(trial=ONE).then(pl.lit("already")).otherwise(pl.lit("reached"))
+    outcome = pl.when(col("trial").is_null()).then(pl.lit("never")).otherwise(reached)
+    found = sought.select("bank_id", "approach", trial=firsts).with_columns(outcome=outcome)
+    return found.join(pl.concat(tried), [*TRIAL, "approach"], "left", maintain_order="left")

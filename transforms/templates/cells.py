@@ -81,11 +81,11 @@ def cells_of(tallies: pl.DataFrame, template: Template) -> pl.DataFrame:
         if not each.unfilled
     }
     long = sums.select(*_PLACE, **values).unpivot(index=_PLACE, variable_name="column")
-    return in_layout_order(long.drop_nulls("value"), template)
+    return in_form_order(long.drop_nulls("value"), template)
 
 
-def in_layout_order(cells: pl.DataFrame, template: Template) -> pl.DataFrame:
-    lines = {"sheet": template.sheets, "row": template.rows, "column": template.columns}
+def in_form_order(cells: pl.DataFrame, template: Template) -> pl.DataFrame:
+    lines = template.axes
     places = (col(name).cast(pl.Enum([each.code for each in lines[name]])) for name in lines)
     return cells.sort("bank_id", *places)
 
@@ -95,7 +95,7 @@ def flow_cells(steps: pl.DataFrame, template: Template) -> pl.DataFrame:
     rows = {step: row.code for row in template.rows for step in row.steps}
     cells = steps.group_by("bank_id", row=col("step").replace_strict(rows)).agg(value=pl.sum("rwa"))
     place = {"sheet": pl.lit(template.sheets[0].code), "column": pl.lit(template.columns[0].code)}
-    return in_layout_order(cells.with_columns(**place).select(*CELL, "value"), template)
+    return in_form_order(cells.with_columns(**place).select(*CELL, "value"), template)
 
 
 def loans_behind(

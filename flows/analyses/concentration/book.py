@@ -1,6 +1,5 @@
 """Read the loans that can still default, and say which were left out."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -11,10 +10,11 @@ from sme_impact.flows.analyses.one_bank import flag_notes, rejected_notes
 from sme_impact.flows.analyses.reweighing import cover_of, read_partition
 from sme_impact.flows.execution.workers import Output, in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.wording import Note, counted, euros
+from sme_impact.reports.analyses.concentration import left_out_notes
+from sme_impact.reports.wording import Note
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.concentration import book
-from sme_impact.transforms.exact import add_up, in_euros, sum_by
+from sme_impact.transforms.exact import in_euros, sum_by
 
 
 class Book:
@@ -64,18 +64,7 @@ class Book:
 
     def notes(self) -> Iterator[Note]:
         yield from rejected_notes(self.run)
-        sums = in_euros(add_up(pl.concat(self._tallies), ["reason", "bank_id"]))
-        for reason in (book.NO_WEIGHT, book.NO_PD):  # Defaults are no part of what is measured.
-            if (rows := sums.filter(reason=reason).sort("bank_id")).height:
-                loans, exposure = rows["exposures", "exposure"].sum().row(0)
-                text = f"{counted(loans, 'loan')} {reason}, with {euros(exposure)} of exposure"
-                yield Note(f"Left out: {text}", rows["bank_id"].to_list())
-        if (parts := in_euros(add_up(pl.concat(self._unrelieved), ["bank_id"]))).height:
-            yield Note(
-                f"{euros(math.fsum(parts['ead']))} keeps its borrowers' risk, since its guarantors"
-                " have no PD and weigh more than 0%. Give them PDs to count their cover",
-                sorted(parts["bank_id"]),
-            )
+        yield from left_out_notes(pl.concat(self._tallies), pl.concat(self._unrelieved))
         yield from flag_notes(self.run, "assumed_lgd", "An assumed LGD stands in for {} with none")
         says = "Concentration may be understated by {} with no borrower_id, each counted alone"
         yield from flag_notes(self.run, "no_borrower", says)

@@ -12,8 +12,7 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, counted, listed
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
-from sme_impact.schemas.outputs.results import PD_BANDS, UNGRADED
+from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.transforms.history import cohorts
 from sme_impact.transforms.history.cohorts import years_from
 
@@ -92,12 +91,6 @@ class Cohorts:
             self.notes.append(Note("The loans are on several rating scales, so PD bands stand in"))
             bands = True
         return ("band", None) if bands else ("grade", next(iter(scales), None))
-
-
-def grades_in_order(scale: RatingScale | None) -> list[str]:
-    return list(
-        dict.fromkeys([*(scale.grades if scale else ()), *PD_BANDS, *AGENCY_STEPS, UNGRADED])
-    )
 
 
 def require_members(members: int, starts: Sequence[date]) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import polars as pl
 
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.history.cohorts import Cohorts, grades_in_order, require_members
+from sme_impact.flows.analyses.history.cohorts import Cohorts, require_members
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.history import show_migration
 from sme_impact.schemas.analyses.history import MIGRATION
@@ -14,6 +14,7 @@ from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.option import Option
 from sme_impact.transforms.history.cohorts import (
     NO_GRADES,
+    grades_in_order,
     migration_matrix,
     moves,
     without_overlap,

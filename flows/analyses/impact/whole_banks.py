@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.analyses.banks import about_floor, optional_banks, read_banks
+from sme_impact.flows.analyses.banks import optional_banks, read_banks
 from sme_impact.flows.analyses.solvency import through_years
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note
@@ -54,7 +54,7 @@ def whole_banks(
     notes = [note for place, note in enumerate(notes) if note not in notes[:place]]
     if banks[CLOSING].approaches:
         notes.append(Note("To see each bank under its own approach, give `run` the banks file"))
-    floor = about_floor(banks[CLOSING], closing.rules, closing.transitions_at)
+    floor = banks[CLOSING].floor_notes(closing.rules, closing.transitions_at)
     return WholeBanks(sides, years, [*notes, Note(_HELD), *floor])
 
 

@@ -3,23 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sme_impact.data import DATA
 from sme_impact.flows.analyses.reweighing import context_of
 from sme_impact.flows.config.rule_sets import load_rules, with_overrides
-from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.reconcile import Candidate, Candidates
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.reconcile.changes import Trial
 from sme_impact.transforms.weigh import Context
 
-_FILE = DATA / "reconcile.toml"
 # Overrides that describe the bank or its data, not the law, and so hold under earlier rules too.
 _OF_THE_BANK = ("assumptions.", "mitigation.method")
-
-
-def read_candidates() -> Candidates:
-    return build(Candidates, read_toml(_FILE), _FILE)
 
 
 def trials(run: StoredRun, context: Context, candidates: Candidates) -> Iterator[Trial]:

@@ -1,6 +1,5 @@
 """The banks' own RWA beside ours, loan by loan, with the cause of each difference."""
 
-from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -8,16 +7,17 @@ from typing import Annotated
 import polars as pl
 from polars import col
 
+from sme_impact import data
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.one_bank import rejected_notes
-from sme_impact.flows.analyses.reconcile.candidates import read_candidates, trials
+from sme_impact.flows.analyses.reconcile.candidates import trials
 from sme_impact.flows.analyses.reconcile.lists import write_lists
 from sme_impact.flows.analyses.reweighing import context_of, has_column, read_partition
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.files import scratch_folder, write_parquet
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.reconcile import show
+from sme_impact.reports.analyses.reconcile import comparison_notes, show
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Document, Outcome
 from sme_impact.schemas.analyses.reconcile import (
@@ -26,13 +26,13 @@ from sme_impact.schemas.analyses.reconcile import (
     OUT_OF_SCOPE,
     TOTALS,
     UNEXPLAINED,
+    Candidates,
 )
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 from sme_impact.transforms.reconcile.causes import (
     Tolerance,
     reconciled,
-    shares,
     tally_causes,
     totals_table,
 )
@@ -57,9 +57,9 @@ def reconcile(
 
     It writes a list of the loans that differ for each bank.
     """
-    within, compared = _tolerance(tolerance, rounding), approach_of(run, approach)
+    within, compared = Tolerance(tolerance, rounding), approach_of(run, approach)
     _require_reported(run)
-    context, candidates = context_of(run), read_candidates()
+    context, candidates = context_of(run), Candidates(**data.load("reconcile"))
     tried = list(trials(run, context, candidates))
     with ExitStack() as stack:
         scratch = stack.enter_context(scratch_folder())
@@ -78,21 +78,15 @@ def reconcile(
             for path in sorted((scratch / "lists").iterdir())
         ]
         until_kept = stack.pop_all()
-    notes = [*approach_notes(run, approach), *rejected_notes(run), *_notes(totals, reporting)]
+    notes = [
+        *approach_notes(run, approach),
+        *rejected_notes(run),
+        *comparison_notes(totals, reporting),
+    ]
     if run.rules.name not in candidates.previous and UNEXPLAINED in totals["cause"]:
         notes.append(Note("No rule set is known to precede these rules, so none was tried"))
     about = {"tolerance": tolerance, "rounding": rounding, "notes": notes}
     return Outcome(totals, {"reconciliation": totals}, about, documents=lists, scratch=until_kept)
-
-
-def _tolerance(share: float, euros: float) -> Tolerance:
-    if not 0 <= share <= 0.05:
-        raise UsageError(
-            f"--tolerance takes a fraction from 0 to 0.05, such as 0.001 for 0.1%, not {share:g}."
-        )
-    if not 0 <= euros <= 1e6:
-        raise UsageError(f"--rounding takes euros, from 0 to 1000000, not {euros:g}.")
-    return Tolerance(share, euros)
 
 
 def _require_reported(run: StoredRun) -> None:
@@ -100,16 +94,4 @@ def _require_reported(run: StoredRun) -> None:
         raise UsageError(
             f"Run {run.run_id} read no reported_rwa, the bank's own RWA of each loan. Add that "
             "column to the register, or name yours under [columns] in its layout, and run it again."
-        )
-
-
-def _notes(totals: pl.DataFrame, reporting: pl.Series) -> Iterator[Note]:
-    if silent := sorted(set(totals["bank_id"]) - set(reporting)):
-        yield Note("These banks gave no reported_rwa that could be compared", silent)
-    if lost := shares(totals).filter(col("unexplained") > 0.5)["bank_id"].to_list():
-        yield Note(
-            "Most of the RWA is unexplained at some banks. Check that they apply these rules"
-            " and these approaches, and that their PDs and LGDs were not rounded for the register"
-            " (if so, widen --tolerance)",
-            lost,
         )

@@ -1,6 +1,5 @@
 """Weigh a stored run again: under a scenario, or at each value of one shock or rule."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,19 +9,16 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.flows.analyses.banks import Banks, about_floor, read_banks
+from sme_impact.flows.analyses.banks import Banks, read_banks
 from sme_impact.flows.analyses.reweighing import Edit, context_of, each_partition, own_context
-from sme_impact.flows.analyses.solvency import (
-    BANK_RULES,
-    minimums,
-    stored_credit,
-)
+from sme_impact.flows.analyses.solvency import BANK_RULES, stored_credit
 from sme_impact.flows.config.rule_sets import load_rules, with_overrides
 from sme_impact.flows.config.toml_files import build
 from sme_impact.flows.execution.workers import Output
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.stress import sweep_chart
-from sme_impact.reports.wording import Note, euros, percent
+from sme_impact.reports.analyses.solvency import minimums
+from sme_impact.reports.analyses.stress import amount_notes, default_notes, sweep_chart
+from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
 from sme_impact.schemas.analyses.stress import FIGURES, RATIOS
 from sme_impact.schemas.errors import UsageError
@@ -33,14 +29,13 @@ from sme_impact.transforms.capital.solvency import capital_ratios
 from sme_impact.transforms.exact import in_euros, ratio_or_null
 from sme_impact.transforms.slices import in_slice, known_by_bank, sliced_on
 from sme_impact.transforms.stress import defaults, losses, shocks
-from sme_impact.transforms.stress.effects import LOSES_COVER, reach, side_by_side
+from sme_impact.transforms.stress.effects import reach, side_by_side
+from sme_impact.transforms.stress.options import parse_sweep
 from sme_impact.transforms.weigh import Context, add_borrower_totals, register_of, weigh
 
-_MOST_VALUES = 101
 _MOST_NAMED = 100  # New defaults of each bank, besides those that are asked for.
 # Its LGDs and correlations stand in for rules that have no IRB, or that leave a loan out.
 _STAND_IN = "basel2"
-_FORM = "as in retail.limit=500000:2000000:250000 (from, to, step) or lgd=0.35,0.45,0.55"
 
 
 @dataclass(frozen=True)
@@ -160,7 +155,7 @@ class Stress:
 
     def read_banks(self, path: Path) -> Banks:
         banks = read_banks(path, self.run, self.rules, self.before)
-        floor = about_floor(banks, self.rules, self.run.manifest.transitions_at)
+        floor = banks.floor_notes(self.rules, self.run.manifest.transitions_at)
         return replace(banks, notes=[*banks.notes, *floor])
 
     def about(self, notes: Sequence[Note] = (), **more: Any) -> dict[str, Any]:
@@ -175,28 +170,11 @@ class Stress:
 
     def reach_notes(self) -> list[Note]:
         sums = by_approach(self.after, [], self.rules).row(0, named=True)
-        whole = sums["exposure_before"]
-        notes = list(self._spared_banks)
-        if sums.get(LOSES_COVER) == 0:
-            notes.append(Note("No loan has a protection of the kinds that are shocked"))
-        notes += [
-            Note(f"{euros(sums[text])} of exposure ({percent(sums[text] / whole)}) {text}")
-            for text in reach(self.scenario, self.rules)
-            if sums[text] and whole
+        return [
+            *self._spared_banks,
+            *amount_notes(sums, reach(self.scenario, self.rules)),
+            *default_notes(self.new_defaults, self._most_named, len(self.run.bank_ids) > 1),
         ]
-        return notes + self._named_defaults()
-
-    def _named_defaults(self) -> list[Note]:
-        failed = self.new_defaults.sort("exposure", descending=True, maintain_order=True)
-        if failed.is_empty():
-            return []
-        several = len(self.run.bank_ids) > 1
-        names = [
-            f"{name} at {bank}" if several else name
-            for name, bank in failed.select("group_id", "bank_id").rows()
-        ]
-        some = failed["bank_id"].unique_counts().max() == self._most_named
-        return [Note(f"The {'largest ' if some else ''}new defaults", names, "borrower")]
 
     @cached_property
     def _spared_banks(self) -> list[Note]:
@@ -242,7 +220,7 @@ def before_and_after(stress: Stress, banks: Banks | None) -> Outcome:
 
 
 def sweep_of(stress: Stress, request: str) -> Outcome:
-    parameter, values = _parsed(request)
+    parameter, values = parse_sweep(request)
     if parameter not in SHOCKS and stress.scenario.where and not stress.scenario.shocks:
         raise UsageError(f"A slice limits shocks, and {parameter} holds for all. Drop --where.")
     # Every value is checked before the first is weighed.
@@ -272,28 +250,6 @@ def with_chart(swept: Outcome) -> Outcome:
 
     svg = as_svg(sweep_chart(swept).drawing).encode()
     return replace(swept, documents=[Document("Chart", "stress_sweep.svg", svg)])
-
-
-def _parsed(request: str) -> tuple[str, list[float]]:
-    name, _, written = (part.strip() for part in request.partition("="))
-    try:
-        numbers = [float(part) for part in written.split(":" if ":" in written else ",")]
-        if not all(map(math.isfinite, numbers)):
-            raise ValueError
-        if ":" in written:
-            low, high, step = numbers
-            if not (low < high and step > 0):
-                raise ValueError
-            steps = int(min((high - low) / step + 1e-9, _MOST_VALUES))
-            numbers = [round(low + step * taken, 12) for taken in range(steps + 1)]
-    except ValueError:
-        raise UsageError(
-            f"--sweep takes a name and its values, {_FORM}; not {request!r}."
-        ) from None
-    values = sorted(set(numbers))
-    if not 2 <= len(values) <= _MOST_VALUES:
-        raise UsageError(f"A sweep takes from 2 to {_MOST_VALUES} values, {_FORM}.")
-    return name.replace("-", "_"), [int(value) if value.is_integer() else value for value in values]
 
 
 def _at(stress: Stress, parameter: str, value: float) -> Stress:

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import polars as pl
 
-from sme_impact.data import DATA
+from sme_impact.data import built_in
 from sme_impact.flows.analyses.banks import BanksFile, optional_banks
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, each_partition, stored_column
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
-from sme_impact.flows.analyses.stress.reverse import MINIMUM, reverse_test
+from sme_impact.flows.analyses.stress.reverse import reverse_test
 from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after, sweep_of, with_chart
 from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -24,6 +24,11 @@ from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.option import Option
 from sme_impact.transforms.intake.layouts import did_you_mean
 from sme_impact.transforms.slices import has_value, in_slice, sliced_on, some_values
+from sme_impact.transforms.stress.options import (
+    MINIMUM,
+    parse_cuts,
+    parse_where,
+)
 
 _MOST_VALUES = 200  # That an error chooses among.
 _MOST_BY = 10_000  # Values of --by.
@@ -94,7 +99,7 @@ def stress(
         "drawdown": drawdown,
         "downgrade": downgrade,
         "default_largest": default_largest,
-        "collateral_cut": _cuts(collateral_cut),
+        "collateral_cut": parse_cuts(collateral_cut),
         "withdraw_guarantees": withdraw_guarantees or None,
         "lgd_add": lgd_add,
         "downturn": downturn,
@@ -121,42 +126,20 @@ def load_scenario(
     """A shipped scenario or a file, with the shocks and slice of the call laid over it."""
     content: dict[str, Any] = {}
     if name_or_file is not None:
-        shipped = {file.stem: file for file in (DATA / "scenarios").glob("*.toml")}
+        shipped = built_in("scenarios")
         path = shipped.get(str(name_or_file), Path(name_or_file))
         if not path.is_file():
             raise UsageError(
                 f"There is no scenario or file named {str(name_or_file)!r}. "
-                f"Give a TOML file or one of: {', '.join(sorted(shipped))}."
+                f"Give a TOML file or one of: {', '.join(shipped)}."
             )
         content = build(Scenario, {"title": path.stem} | read_toml(path), path).model_dump()
-    sliced = dict(where) if isinstance(where, Mapping) else _conditions(where)
+    sliced = parse_where(where)
     changes = {name: value for name, value in given.items() if value is not None}
     if content and (changes or sliced):
         content["title"] += ", amended"
     content |= changes | {"where": content.get("where", {}) | sliced}
     return build(Scenario, content, "The shock")
-
-
-def _cuts(given: Sequence[str] | float | Mapping[str, float] | None) -> object:
-    if not isinstance(given, Sequence):
-        return dict(given) if isinstance(given, Mapping) else given
-    pairs = [cut.rpartition("=") for cut in ([given] if isinstance(given, str) else given)]
-    try:
-        return {kind.strip() or "all": float(share) for kind, _, share in pairs} or None
-    except ValueError:
-        raise UsageError("--collateral-cut takes a fraction, as in 0.3 or property=0.3.") from None
-
-
-def _conditions(where: Sequence[str]) -> dict[str, Any]:
-    sliced: dict[str, list[str]] = {}
-    for condition in [where] if isinstance(where, str) else where:
-        name, equals, value = condition.partition("=")
-        if not equals:
-            raise UsageError(
-                f"--where takes COLUMN=VALUE, as in segment=retail, not {condition!r}."
-            )
-        sliced.setdefault(name.strip(), []).append(value.strip())
-    return sliced
 
 
 def check_slice(run: StoredRun, scenario: Scenario) -> None:

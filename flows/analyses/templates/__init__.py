@@ -1,1 +1,1 @@
-"""`template`: a run's COREP and Pillar 3 tables, their layouts, and a bank's filed return."""
+"""`template`: a run's COREP and Pillar 3 tables, and a bank's filed return."""

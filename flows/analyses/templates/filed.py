@@ -5,7 +5,6 @@ from pathlib import Path
 import polars as pl
 from polars import col
 
-from sme_impact.flows.analyses.templates.layouts import find_line
 from sme_impact.flows.config.layouts import layout_beside
 from sme_impact.flows.intake.read import read_table, refuse_faults
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -13,6 +12,7 @@ from sme_impact.reports.wording import Note, counted, listed
 from sme_impact.schemas.analyses.templates import CELL, FILED, Template
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.templates.forms import find_line
 
 
 def read_filed(
@@ -38,11 +38,7 @@ def read_filed(
             f"The run has no bank {listed(strangers)}. Write it as the register does."
         )
     notes = []
-    for name, lines in (
-        ("sheet", template.sheets),
-        ("row", template.rows),
-        ("column", template.columns),
-    ):
+    for name, lines in template.axes.items():
         found = {code: find_line(lines, code) for code in rows[name].unique().sort()}
         ours = {code: line.code for code, line in found.items() if line and not line.unfilled}
         others = rows.filter(~col(name).is_in(list(ours)), col("value") != 0)

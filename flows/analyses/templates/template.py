@@ -17,16 +17,21 @@ from sme_impact.flows.analyses.one_bank import bank_file_name, of_bank, rejected
 from sme_impact.flows.analyses.other_runs import date_before, named_run
 from sme_impact.flows.analyses.reweighing import context_of, correction_notes, each_partition
 from sme_impact.flows.analyses.templates.filed import read_filed
-from sme_impact.flows.analyses.templates.layouts import find_line, load_template, template_name
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.templates import show
 from sme_impact.reports.wording import Note, fine_euros, listed, sentences
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
-from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, has_row, table_name
+from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, table_name
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 from sme_impact.transforms.templates import cells as fill
 from sme_impact.transforms.templates.entries import entries
+from sme_impact.transforms.templates.forms import (
+    find_cell,
+    load_template,
+    regulation_of,
+    template_name,
+)
 from sme_impact.transforms.weigh import Reweigher, register_of
 
 Work = Callable[[pl.DataFrame], pl.DataFrame]  # From a partition's entries to something small.
@@ -53,7 +58,7 @@ def template(
     ] = None,
 ) -> Outcome:
     """Fill a COREP or Pillar 3 template for each bank, and write it as a workbook."""
-    name, version = template_name(name), _version(run)
+    name, version = template_name(name), regulation_of(run.rules)
     form, under = load_template(name, version), approach_of(run, approach)
     is_flow = any(row.steps for row in form.rows)
     if bank is not None and bank not in run.bank_ids:
@@ -75,8 +80,8 @@ def template(
         notes += _flow_notes(before, steps, read)
     else:
         cells = fill.cells_of(read(lambda each: fill.tally_cells(each, form)), form)
-    layout_is = f"the layout is that of {form.version}, and the classes those of {version}"
-    notes += [*correction_notes(run), Note(f"Not for filing: {layout_is}")]
+    whose = f"the layout is that of {form.version}, and the classes those of {version}"
+    notes += [*correction_notes(run), Note(f"Not for filing: {whose}")]
     about |= {"name": name, "form": form.model_dump(exclude_defaults=True)}
     if theirs is not None:
         notes += theirs[1]
@@ -91,20 +96,10 @@ def template(
     return Outcome(table, tables, about, documents=[workbook])
 
 
-def _version(run: StoredRun) -> str:
-    """That of the regulation whose classes fit the run's rules."""
-    if run.rules.covers_expected_loss:
-        raise UsageError(
-            f"The templates are the CRR's, and do not fit {run.rules.name}. "
-            "Run the register with --rules crr or crr3."
-        )
-    return "crr3" if run.rules.output_floor else "crr"
-
-
 def _with_entries(
     run: StoredRun, form: Template, under: pl.Expr, bank: str | None, work: Work
 ) -> pl.DataFrame:
-    context, later = context_of(run), _version(run) == "crr3"
+    context, later = context_of(run), regulation_of(run.rules) == "crr3"
 
     def of_partition(results: pl.DataFrame) -> pl.DataFrame:
         calc, splits = Reweigher(register_of(results)).in_parts(context)
@@ -115,20 +110,7 @@ def _with_entries(
 
 
 def _loans_behind(read: Callable[[Work], pl.DataFrame], form: Template, cell: str) -> pl.DataFrame:
-    codes = [form.sheets[0].code, *cell.split(":")] if len(form.sheets) == 1 else cell.split(":")
-    if len(codes) < 3:
-        raise UsageError(f"--cell takes SHEET:ROW:COLUMN, not {cell!r}.")
-    lines = []
-    kinds = {"sheet": form.sheets, "row": form.rows, "column": form.columns}
-    for (kind, known), code in zip(kinds.items(), codes[-3:], strict=True):
-        if not (line := find_line(known, code)) or line.unfilled:
-            filled = listed([each.code for each in known if not each.unfilled])
-            raise UsageError(f"We fill no {kind} {code!r}. We fill {filled}.")
-        lines.append(line)
-    sheet, row, column = lines
-    if not has_row(sheet, row):
-        sheets = listed([each.code for each in form.sheets if has_row(each, row)])
-        raise UsageError(f"Row {row.code} is on the sheets {sheets} alone.")
+    sheet, row, column = find_cell(form, cell)
     loans = read(lambda each: fill.loans_behind(each, form, sheet, row, column))
     return loans.sort(-col("weight" if column.over else "value").abs(), "bank_id", "exposure_id")
 

@@ -2,21 +2,20 @@
 
 import polars as pl
 
-from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.weigh import Context, add_borrower_totals, register_of, risk_weights
 
 _AT_ONCE = 80_000  # Loans. Those with many protections take several times the usual memory.
 
 
-def irb_approach(run: StoredRun) -> str:
-    """The one in which a PD's worth is told."""
-    return ACTUAL if run.manifest.actual else "irb_a"
+def irb_approach(actual: bool) -> str:
+    """The approach under which a change of PD is measured: the banks' own, if they are known."""
+    return ACTUAL if actual else "irb_a"
 
 
 def rwa_at_pds(results: pl.DataFrame, pds: pl.Series, context: Context) -> pl.DataFrame:
     """For each loan of a partition, its stored `rwa` and the `other`. A null keeps its own PD."""
-    name = f"rwa_{ACTUAL if context.actual else 'irb_a'}"
+    name = f"rwa_{irb_approach(context.actual)}"
     matters = pds.is_not_null()
     if context.actual:
         matters &= results["approach_used"] != "sa"
