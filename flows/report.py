@@ -7,7 +7,6 @@ from itertools import groupby
 from pathlib import Path
 
 import polars as pl
-from altair.utils.schemapi import debug_mode
 
 from sme_impact.flows.analyses.declaration import Analysis
 from sme_impact.flows.analyses.impact.brief import BRIEF, brief_page
@@ -46,9 +45,9 @@ PAGE, WORKBOOK = "report.html", "report.xlsx"
 
 # Rejects may number millions, and a report must be quick whatever the run.
 MOST_REJECTS = 5_000
-_FIRST = (answer.section, weights.section, study.section, classes.composition, banks.section)
-_NEXT = (cover.section, classes.weight_against_pd, classes.retail_limit)
-_LAST = (quality.section, provenance.section)
+_FIRST = [answer.section, weights.section, study.section, classes.composition, banks.section]
+_FIRST += [cover.section, classes.weight_against_pd, classes.retail_limit]
+_LAST = [quality.section, provenance.section]
 
 
 def report_again(
@@ -80,10 +79,9 @@ def report_again(
 
 def write_reports(report: Report, folder: Path, readers: int = ANYONE) -> None:
     """Write report.html and report.xlsx into `folder`."""
-    # Charts are drawn outside Python, so the rest of the work can go on meanwhile.
-    with ThreadPoolExecutor(1) as drawing:
-        drawing.submit(charts.warm_up)
-        sections = sections_of(report)
+    charts.warm_up()
+    sections = sections_of(report)
+    with ThreadPoolExecutor(1) as drawing:  # Charts are drawn outside Python.
         html = drawing.submit(as_page, report, sections)
         content = BytesIO()  # On a full disk, XlsxWriter would leave its archive open.
         write_workbook(report, sections, content)
@@ -140,12 +138,11 @@ def sections_of(report: Report) -> list[Section]:
     """Those that apply to this run: its own figures, the analyses that were kept, its data."""
     any_kept = report.analyses or report.remarks  # They are slow to import.
     kept = [entry.load() for entry in analyses().values()] if any_kept else []
-    with debug_mode(False):  # Altair would check each part of a chart against its whole schema.
-        sections = [
-            *(section(report) for section in (*_FIRST, *_NEXT)),
-            *(_section_of(each, report) for each in sorted(kept, key=lambda each: each.order)),
-            *(section(report) for section in _LAST),
-        ]
+    sections = [
+        *(section(report) for section in _FIRST),
+        *(_section_of(each, report) for each in sorted(kept, key=lambda each: each.order)),
+        *(section(report) for section in _LAST),
+    ]
     return [section for section in sections if section and section.blocks]
 
 

@@ -5,7 +5,7 @@ The terminal, the page, the workbook and a notebook all render from these, and k
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 
 import polars as pl
 
@@ -27,8 +27,7 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import Columns
 from sme_impact.transforms.summaries.baseline import BASELINE
 
-if TYPE_CHECKING:
-    import altair as alt  # Slow to import, and the terminal draws no chart.
+Spec = dict[str, Any]  # A part of a Vega-Lite specification.
 
 
 @dataclass(frozen=True)
@@ -119,14 +118,14 @@ class Lines:
     titles: tuple[str, str]
     _: KW_ONLY
     log_x: bool = False
-    over: "Sequence[alt.Chart]" = ()
+    over: Sequence[Spec] = ()
 
 
 @dataclass(frozen=True)
 class Chart:
     """A drawing with its figures. The table's title heads both."""
 
-    drawing: "Bars | Lines | alt.LayerChart"
+    drawing: Bars | Lines | Spec
     table: Grid
 
 

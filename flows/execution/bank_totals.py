@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import polars as pl
 
 from sme_impact.flows.execution.workers import Executor, Item, in_threads
 from sme_impact.transforms.weigh import Context, Reweigher
 
-Totals = dict[str, pl.DataFrame]  # `Context.banks`, for each version of a register.
-Versions = Iterable[tuple[str, pl.DataFrame, Context]]  # Of one partition: name, rows and rules.
+Name = TypeVar("Name")
+Totals = dict[Name, pl.DataFrame]  # `Context.banks`, for each version of a register.
+Versions = Iterable[tuple[Name, pl.DataFrame, Context]]  # Of one partition: its rows and rules.
 
 
 def totals_by_version(
-    versions: Callable[[Item], Versions],
+    versions: Callable[[Item], Versions[Name]],
     partitions: Sequence[Item],
     executor: Executor = in_threads,
-) -> Totals:
+) -> Totals[Name]:
     """In one pass, for each version whose rules need them."""
     found = executor(lambda partition: _of_partition(versions(partition)), partitions)
     return {name: added_up(each[name] for each in found) for name in found[0]}
@@ -39,8 +41,8 @@ def with_bank_totals(
     return replace(context, banks=totals["only"])
 
 
-def _of_partition(versions: Versions) -> Totals:
-    totals: Totals = {}
+def _of_partition(versions: Versions[Name]) -> Totals[Name]:
+    totals: Totals[Name] = {}
     partition, last = Reweigher(pl.DataFrame()), None
     for name, rows, context in versions:
         if context.rules.needs_bank_totals:

@@ -1,19 +1,19 @@
-"""Charts as static SVG, in one style.
+"""Charts as static SVG, in one style, from Vega-Lite specifications.
 
 Each is drawn as wide as a phone, so that its text stays legible there; a laptop enlarges it.
 """
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from textwrap import wrap
+from threading import Thread
 from typing import Any
 
-import altair as alt
 import polars as pl
 import vl_convert
-from altair.utils.schemapi import debug_mode
 
-from sme_impact.reports.blocks import Bars, Chart, Lines, usual_kind
+from sme_impact.reports.blocks import Bars, Chart, Lines, Spec, usual_kind
 from sme_impact.reports.kinds import BASEL1, DATE, LINE, Kind, worded
 
 WIDTH = 360
@@ -50,55 +50,63 @@ _THEME = {
     "axis": {"domain": False, "ticks": False, "gridColor": GRID, **_RULER, **_LABELS, **_TITLES},
     "aria": False,  # The table beside each chart serves screen readers better.
 }
+COLOURED = {"field": "colour", "type": "nominal", "scale": None}  # Rows name their own.
+ZERO = {"datum": 0}
 
 
-def as_svg(drawing: Bars | Lines | alt.LayerChart) -> str:
-    spec = {**_layers(drawing).to_dict(validate=False), "config": _THEME}
-    return vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+def as_svg(drawing: Bars | Lines | Spec) -> str:
+    return vl_convert.vegalite_to_svg({**_spec(drawing), "config": _THEME}, allowed_base_urls=[])
 
 
-def _layers(drawing: Bars | Lines | alt.LayerChart) -> alt.LayerChart:
-    with debug_mode(False):  # Altair would check each part against its whole schema, for seconds.
-        if isinstance(drawing, Bars):
-            return _bars(drawing)
-        return _lines(drawing) if isinstance(drawing, Lines) else drawing
+def _spec(drawing: Bars | Lines | Spec) -> Spec:
+    if isinstance(drawing, Bars):
+        return _bars(drawing)
+    return _lines(drawing) if isinstance(drawing, Lines) else drawing
 
 
 def standalone(chart: Chart, notices: Sequence[str] = ()) -> str:
     """For use away from the page: with its title, and a margin all round."""
-    drawing = _layers(chart.drawing)
-    padding = {side: size + 16 for side, size in drawing.padding.items()}
-    title = alt.Title(chart.table.title, fontSize=13, color=INK, anchor="start", frame="bounds")
-    if lines := [line for notice in notices for line in wrap(notice, 70)]:
-        title.subtitle = lines
-    top = {"top": padding["top"] + 14 * (1 + len(lines))}
-    return as_svg(drawing.properties(title=title, padding=padding | top))
+    spec = _spec(chart.drawing)
+    lines = [line for notice in notices for line in wrap(notice, 70)]
+    padding = {side: size + 16 for side, size in spec["padding"].items()}
+    padding["top"] += 14 * (1 + len(lines))
+    look = {"fontSize": 13, "color": INK, "anchor": "start", "frame": "bounds"}
+    title = {"text": chart.table.title, "subtitle": lines or None, **look}
+    return as_svg(spec | {"title": title, "padding": padding})
 
 
+@cache
 def warm_up() -> None:
-    """The first drawing starts a JavaScript engine, which takes most of a second."""
-    vl_convert.vegalite_to_svg({"data": {"values": []}, "mark": "text"}, allowed_base_urls=[])
+    """Start the JavaScript engine that draws, which takes most of a second, beside other work."""
+    Thread(target=as_svg, args=[marks([], {"type": "text"})]).start()
 
 
-def marks(rows: Sequence[dict[str, Any]]) -> alt.Chart:
-    """The start of a layer. Name each field's type, as in `x="pd:Q"`."""
-    return alt.Chart({"values": list(rows)})
+def marks(rows: Sequence[Spec], mark: Spec, **channels: Spec | str) -> Spec:
+    """A layer with a mark for each row. A channel that is a string names a field of text."""
+    encoding = {name: {"field": to} if isinstance(to, str) else to for name, to in channels.items()}
+    return {"data": {"values": list(rows)}, "mark": mark, "encoding": encoding}
+
+
+def number(field: str, **more: Any) -> Spec:
+    """A channel for a field of numbers."""
+    return {"field": field, "type": "quantitative", **more}
+
+
+def between(start: float, end: float) -> Spec:
+    """A scale with exactly these ends."""
+    return {"domain": [start, end], "nice": False}
 
 
 def framed(
-    layers: Sequence[alt.Chart], height: float, *, left: float, right: float, top: float = 8
-) -> alt.LayerChart:
+    layers: Sequence[Spec], height: float, *, left: float, right: float, top: float = 8
+) -> Spec:
     """Layers on a plot `height` high, with margins for their labels and one axis below."""
-    return alt.LayerChart(
-        layer=list(layers),
-        width=WIDTH - left - right,
-        height=height,
-        autosize="none",
-        padding={"left": left, "right": right, "top": top, "bottom": 42},
-    )
+    size = {"width": WIDTH - left - right, "height": height, "autosize": "none"}
+    padding = {"left": left, "right": right, "top": top, "bottom": 42}
+    return {"layer": list(layers), "padding": padding, **size}
 
 
-def axis(kind: Kind, title: str | None, **more: Any) -> alt.Axis:
+def axis(kind: Kind, title: str | None, **more: Any) -> Spec:
     """An axis whose ticks carry the unit of `kind`."""
     excel = kind.excel or ""
     if "€" in excel:
@@ -112,25 +120,19 @@ def axis(kind: Kind, title: str | None, **more: Any) -> alt.Axis:
         label = "format(datum.value, ',~%')"
     else:
         label = f"format(datum.value * {kind.scale}, ',~f')"
-    return alt.Axis(title=title, labelExpr=label, **{"tickCount": 4, **more})
+    return {"title": title, "labelExpr": label, "tickCount": 4, **more}
 
 
-def coloured() -> alt.Color:
-    """Rows name their own colour, in `colour`."""
-    return alt.Color("colour:N", scale=None)
-
-
-def _bars(bars: Bars) -> alt.LayerChart:
+def _bars(bars: Bars) -> Spec:
     group, start = bars.group, bars.start
-    rows: list[dict[str, Any]] = []
-    headings: list[dict[str, Any]] = []
+    rows: list[Spec] = []
+    headings: list[Spec] = []
     y = 0.0
     for row in bars.frame.iter_rows(named=True):
-        if group and (
-            not headings or headings[-1]["text"] != worded(usual_kind(group), row[group])
-        ):
+        heading = worded(usual_kind(group), row[group]) if group else None
+        if heading != (headings[-1]["text"] if headings else None):
             y += 0.4 if headings else 0
-            headings.append({"y": y + 0.5, "text": worded(usual_kind(group), row[group])})
+            headings.append({"y": y + 0.5, "text": heading})
             y += 1
         low = (row[start] or 0) if start else 0
         high = low + (row[bars.value] or 0)
@@ -147,28 +149,26 @@ def _bars(bars: Bars) -> alt.LayerChart:
         )
         y += 1
     left = min(150, _width(rows, "label") + 18)
-    down = alt.Y("y:Q", axis=None, scale=alt.Scale(domain=[y, 0], nice=False))
+    down = number("y", axis=None, scale=between(y, 0))
     ends = [0, *(row[end] for row in rows for end in ("low", "high"))]
-    scale = alt.Scale(domain=[min(ends), max(ends) if any(ends) else 1], nice=False)
-    across = alt.X(
-        "low:Q",
-        axis=axis(bars.kind, bars.title, tickCount=3, grid=False, domain=True, ticks=True),
-        scale=scale,
-    )
-    base = marks(rows).encode(y=down)
+    ruler = axis(bars.kind, bars.title, tickCount=3, grid=False, domain=True, ticks=True)
+    across = number("low", axis=ruler, scale=between(min(ends), max(ends) if any(ends) else 1))
+    bar = {"type": "rule", "strokeWidth": _ROW - 6}
+    zero = {"type": "tick", "color": MUTED, "size": _ROW, "orient": "vertical"}
+    label = {"type": "text", "align": "right", "x": -7, "limit": left - 8}
+    value = {"type": "text", "align": "left", "dx": 5}
+    bold = {"type": "text", "align": "left", "x": -left, "fontWeight": "bold", "limit": WIDTH}
     layers = [
-        base.mark_rule(strokeWidth=_ROW - 6).encode(x=across, x2="high:Q", color=coloured()),
-        base.mark_tick(color=MUTED, size=_ROW, orient="vertical").encode(x=alt.XDatum(0)),
-        base.mark_text(align="right", x=-7, limit=left - 8).encode(text="label:N"),
-        base.mark_text(align="left", dx=5).encode(x="end:Q", text="text:N"),
-        marks(headings)
-        .mark_text(align="left", x=-left, fontWeight="bold", limit=WIDTH)
-        .encode(y=down, text="text:N"),
+        marks(rows, bar, x=across, x2="high", y=down, color=COLOURED),
+        marks(rows, zero, x=ZERO, y=down),
+        marks(rows, label, y=down, text="label"),
+        marks(rows, value, x=number("end"), y=down, text="text"),
+        marks(headings, bold, y=down, text="text"),
     ]
     return framed(layers, y * _ROW, left=left, right=_width(rows, "text") + 10)
 
 
-def _lines(lines: Lines) -> alt.LayerChart:
+def _lines(lines: Lines) -> Spec:
     x, y, kinds, titles = lines.x, lines.y, lines.kinds, lines.titles
     height = 220
     rows, ends = [], []
@@ -186,34 +186,28 @@ def _lines(lines: Lines) -> alt.LayerChart:
     if kinds[0] is DATE:
         days = drawn[x].unique().sort()
         ticks = {"values": days.gather_every(-(-len(days) // 4)).to_list()}
-    scale = alt.Scale(type="log" if lines.log_x else "linear", nice=False, zero=False)
+    scale = {"type": "log" if lines.log_x else "linear", "nice": False, "zero": False}
     # Set low, so that the first label clears that of the other axis.
     across = axis(kinds[0], titles[0], labelPadding=9, titlePadding=5, **ticks)
     # The upright title lies above its axis, where it is read without turning the head.
     upright = axis(kinds[1], titles[1], titleAngle=0, titleAlign="left", titleX=-46, titleY=-12)
+    axes = {"x": number("x", scale=scale, axis=across), "y": number("y", axis=upright)}
+    at = {"x": number("x"), "y": number("y")}
+    square = {"type": "square", "size": 50, "opacity": 1, "xOffset": 9}
     layers = [
-        marks(rows)
-        .mark_line(strokeWidth=2)
-        .encode(
-            x=alt.X("x:Q", scale=scale, axis=across),
-            y=alt.Y("y:Q", axis=upright),
-            color=coloured(),
-            detail="name:N",
-        ),
+        marks(rows, {"type": "line", "strokeWidth": 2}, **axes, color=COLOURED, detail="name"),
         *lines.over,
-        marks(ends)
-        .mark_square(size=50, opacity=1, xOffset=9)
-        .encode(x="x:Q", y="y:Q", color=coloured()),
-        marks(ends).mark_text(align="left", dx=16).encode(x="x:Q", y="y:Q", text="name:N"),
+        marks(ends, square, **at, color=COLOURED),
+        marks(ends, {"type": "text", "align": "left", "dx": 16}, **at, text="name"),
     ]
     return framed(layers, height, left=46, right=min(130, _width(ends, "name") + 20), top=28)
 
 
-def _width(rows: Sequence[dict[str, Any]], name: str) -> float:
+def _width(rows: Sequence[Spec], name: str) -> float:
     return _LETTER * max((len(row[name]) for row in rows), default=0)
 
 
-def _spread(ends: list[dict[str, Any]], gap: float) -> None:
+def _spread(ends: list[Spec], gap: float) -> None:
     """Lower the labels that would overlap the one above."""
     ceiling = math.inf
     for end in sorted(ends, key=lambda end: -end["y"]):

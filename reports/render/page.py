@@ -10,6 +10,7 @@ from markupsafe import Markup, escape
 
 from sme_impact.reports.blocks import Block, Grid, Report, Section, in_brief
 from sme_impact.reports.kinds import worded
+from sme_impact.reports.render.charts import as_svg
 from sme_impact.reports.wording import printable
 
 # These keep the page small whatever the register holds. The workbook has the rest.
@@ -60,8 +61,6 @@ def _templates() -> Environment:
 
 
 def _svg(drawing: Any) -> Markup:
-    from sme_impact.reports.render.charts import as_svg  # A notebook's tables need no Altair.
-
     return Markup(as_svg(drawing))  # Vega escapes the text that it draws.
 
 

@@ -1,8 +1,5 @@
 """The view across banks, as in the Basel Committee's impact studies."""
 
-from typing import Any
-
-import altair as alt
 import polars as pl
 
 from sme_impact.reports.blocks import (
@@ -13,6 +10,7 @@ from sme_impact.reports.blocks import (
     Grid,
     Report,
     Section,
+    Spec,
     all_of,
     headings,
 )
@@ -28,6 +26,7 @@ from sme_impact.reports.kinds import (
     worded,
 )
 from sme_impact.reports.render import charts
+from sme_impact.reports.render.charts import COLOURED, INK, MUTED, ZERO, between, marks, number
 from sme_impact.reports.sections.answer import uses_irb
 from sme_impact.reports.wording import counted
 from sme_impact.transforms.capital.credit_totals import with_irb
@@ -122,7 +121,7 @@ def _spread(report: Report, banks: pl.DataFrame) -> Grid:
     )
 
 
-def _dots(report: Report, banks: pl.DataFrame) -> alt.LayerChart:
+def _dots(report: Report, banks: pl.DataFrame) -> Spec:
     low, high = banks.select(a=_CHANGE.min().clip(None, 0), b=_CHANGE.max().clip(0)).row(0)
     span = high - low or 1
     placed = banks.with_columns(
@@ -151,18 +150,17 @@ def _dots(report: Report, banks: pl.DataFrame) -> alt.LayerChart:
         }
         for key, row, median in medians.iter_rows()
     ]
-    scale = alt.Scale(domain=[low - span / 25, high + span / 25], nice=False)
-    x = alt.X("x:Q", scale=scale, axis=charts.axis(PERCENT, "Change in capital"))
-    y = alt.Y("y:Q", axis=None, scale=alt.Scale(domain=[len(report.approaches), 0], nice=False))
-    middle = charts.marks(middles).encode(y=y)
-    tick: dict[str, Any] = {"orient": "vertical", "size": 46, "opacity": 1}
+    scale = between(low - span / 25, high + span / 25)
+    x = number("x", scale=scale, axis=charts.axis(PERCENT, "Change in capital"))
+    y = number("y", axis=None, scale=between(len(report.approaches), 0))
+    dot = {"type": "circle", "opacity": 0.65}
+    tick = {"type": "tick", "orient": "vertical", "size": 46, "opacity": 1}
+    name = {"type": "text", "align": "left", "x": -12, "dy": -33, "fontWeight": "bold"}
     layers = [
-        charts.marks(dots.to_dicts())
-        .mark_circle(opacity=0.65)
-        .encode(x=x, y=y, size=alt.Size("size:Q", scale=None), color=charts.coloured()),
-        middle.mark_tick(color=charts.MUTED, thickness=1, **tick).encode(x=alt.XDatum(0)),
-        middle.mark_tick(color=charts.INK, thickness=2.5, **tick).encode(x="x:Q"),
-        middle.mark_text(align="left", x=-12, dy=-33, fontWeight="bold").encode(text="text:N"),
+        marks(dots.to_dicts(), dot, x=x, y=y, size=number("size", scale=None), color=COLOURED),
+        marks(middles, tick | {"color": MUTED, "thickness": 1}, x=ZERO, y=y),
+        marks(middles, tick | {"color": INK, "thickness": 2.5}, x=number("x"), y=y),
+        marks(middles, name, y=y, text="text"),
     ]
     return charts.framed(layers, 72 * len(report.approaches), left=12, right=14)
 

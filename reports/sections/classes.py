@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import altair as alt
 import polars as pl
 
 from sme_impact.reports.blocks import (
@@ -18,7 +17,7 @@ from sme_impact.reports.blocks import (
     headings,
 )
 from sme_impact.reports.kinds import EUROS, PERCENT, TEXT, approach_name, segment_name
-from sme_impact.reports.render import charts
+from sme_impact.reports.render.charts import INK, marks, number
 from sme_impact.reports.wording import euros, millions, percent
 from sme_impact.schemas.outputs.results import (
     SME_SEGMENTS,
@@ -134,11 +133,9 @@ def _chart(segment: str, curves: pl.DataFrame, classes: pl.DataFrame) -> Chart:
     dots = classes.select(
         x="pd", y="rw_irb_f", size=(_LARGEST_DOT * pl.col("exposure") / pl.max("exposure")).clip(12)
     )
-    circles = (
-        charts.marks(dots.to_dicts())
-        .mark_circle(color=charts.INK, fillOpacity=0.18, stroke=charts.INK, opacity=1)
-        .encode(x="x:Q", y="y:Q", size=alt.Size("size:Q", scale=None))
-    )
+    look = {"color": INK, "fillOpacity": 0.18, "stroke": INK, "opacity": 1}
+    at = {"x": number("x"), "y": number("y"), "size": number("size", scale=None)}
+    circles = marks(dots.to_dicts(), {"type": "circle", **look}, **at)
     kinds, titles = (PERCENT, PERCENT), ("Probability of default, log scale", "Weight")
     drawing = Lines(curves, "pd", "weight", "curve", kinds, titles, log_x=True, over=[circles])
     columns = headings("risk_class", "exposure", "pd", rw_irb_f=("Weight", PERCENT))

@@ -1,14 +1,14 @@
 """The way from one rule set to another, a measure at a time."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
 from pydantic import ValidationError
 
-from sme_impact.schemas.analyses.impact import Measure
+from sme_impact.schemas.analyses.impact import CLOSING, OPENING, Measure
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 
 
@@ -21,6 +21,10 @@ class ReformStep:
     source: str
     in_sequence: RuleSet  # With this measure and those before it.
     alone: RuleSet | None  # With no other; None where that makes no rule set.
+
+    @property
+    def point_alone(self) -> str:
+        return f"{self.name} alone"
 
 
 def keys_of(patterns: Iterable[str]) -> list[str]:
@@ -41,6 +45,23 @@ def steps_between(
             ReformStep(name, measures[name], source, rules, _mixed(opening, closing, keys))
         )
     return steps
+
+
+def rules_at_points(
+    opening: RuleSet, closing: RuleSet, steps: Sequence[ReformStep]
+) -> dict[str, RuleSet]:
+    """At both ends, each step, and each step alone. Points that weigh loans alike share one set."""
+    weighing = [step for step in steps if step.measure.level == "loan"]
+    points, latest = {OPENING: opening, CLOSING: closing}, opening
+    for step in steps:
+        if step not in weighing:
+            points[step.point_alone] = opening
+        else:
+            latest = closing if step is weighing[-1] else step.in_sequence
+            if step.alone:
+                points[step.point_alone] = latest if step is weighing[0] else step.alone
+        points[step.name] = latest
+    return points
 
 
 def _figures(rules: RuleSet) -> dict[str, Any]:

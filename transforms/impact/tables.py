@@ -11,7 +11,6 @@ from sme_impact.schemas.outputs.results import ACTUAL, FLAGS, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null
 from sme_impact.transforms.impact.reform import ReformStep
-from sme_impact.transforms.impact.tally import alone
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.relevance import has_flag
 
@@ -56,7 +55,7 @@ def step_table(
     rows = [row(OPENING, opening.title or opening.name, OPENING, None, "")]
     *moves, (last, _) = pairwise(ratios)
     for step, (since, _) in zip(steps, moves, strict=True):
-        rows.append(row(step.name, step.source, step.name, since, alone(step)))
+        rows.append(row(step.name, step.source, step.name, since, step.point_alone))
     scope = row(SCOPE, _SCOPE_SOURCE, CLOSING, last, "").with_columns(rwa_alone="rwa")
     if (scope["rwa"] != 0).any():
         rows.append(scope)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import chain, starmap
 
 import polars as pl
 from polars import col
@@ -14,17 +15,14 @@ from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.exact import sum_by
 from sme_impact.transforms.impact.reform import ReformStep
 from sme_impact.transforms.summaries.relevance import relevant_bits
-from sme_impact.transforms.weigh import Context, Reweigher, register_of
+from sme_impact.transforms.threads import each_version
+from sme_impact.transforms.weigh import Context, Reweigher, prepared, register_of
 
 IN_PORTFOLIO = {
     "sme": col("counts_as_sme"),
     "study": col("segment").is_in(SME_SEGMENTS),
     "all": pl.lit(True),
 }
-
-
-def alone(step: ReformStep) -> str:
-    return f"{step.name} alone"
 
 
 @dataclass(frozen=True)
@@ -43,58 +41,65 @@ def tally_reform(
     steps: Sequence[ReformStep],
     contexts: Mapping[str, Context],
 ) -> Tally:
-    """`contexts` has both ends, each step, and each step `alone` where it can stand so.
+    """`contexts` has one for each of `rules_at_points`.
 
     A step moves only the loans that both ends weigh. Where a mix of the two does not weigh such a
     loan, the loan keeps the RWA that it had.
     """
-    register, wholes, ends = Reweigher(register_of(results)), {}, {}
+    register = Reweigher(prepared(register_of(results)))
     names = [f"rwa_{approach}" for approach in contexts[OPENING].approaches]
-    for side in (OPENING, CLOSING):
-        weighed = register.weigh(contexts[side])
-        wholes[side] = tally_credit(weighed, contexts[side])
-        ends[side] = weighed.select(
-            *names, "in_scope", "exposure", bits=relevant_bits(contexts[side])
-        )
-    del weighed  # It is wide, and many more are to come.
+
+    def at_end(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
+        weighed = register.weigh(context)
+        kept = weighed.select(*names, "in_scope", "exposure", bits=relevant_bits(context))
+        return kept, tally_credit(weighed, context)
+
+    opening, closing = each_version(results, at_end, [contexts[OPENING], contexts[CLOSING]])
+    ends, wholes = ({OPENING: a, CLOSING: b} for a, b in zip(opening, closing, strict=True))
     before, after = (each["in_scope"] for each in ends.values())
     held = results.select(IN_PORTFOLIO[portfolio] & pl.lit(before | after)).to_series()
-    keys = ["bank_id", *{BY} & set(results.columns)]
-    loans, amounts = results.select(*keys, "drawn"), {name: col(name) for name in ("drawn", *names)}
-    sums = []
+    ends = {side: rows.filter(held) for side, rows in ends.items()}
+    keys = [name for name in ("bank_id", BY) if name in results.columns]
+    loans, in_both = results.select(*keys, "drawn").filter(held), (before & after).filter(held)
 
-    def count(point: str, rwa: pl.DataFrame) -> None:
-        rows = loans.hstack(rwa.select(names)).filter(held)
-        sums.append(sum_by(rows, keys, amounts).with_columns(point=pl.lit(point)))
+    def rwa_under(context: Context) -> pl.DataFrame:
+        for side, rwa in ends.items():
+            if contexts[side] is context:
+                return rwa
+        return register.weigh(replace(context, labelled=False)).select(names).filter(held)
 
-    def moved(point: str, earlier: pl.DataFrame) -> pl.DataFrame:
-        known = (ends[side] for side in ends if contexts[side] is contexts[point])
-        rwa = next(known, None)
-        rwa = register.weigh(contexts[point]) if rwa is None else rwa
-        return earlier.select(
-            pl.when(before & after).then(rwa[name]).fill_null(col(name)).alias(name)
-            for name in names
-        )
+    def summed(point: str, rwa: pl.DataFrame) -> pl.DataFrame:
+        amounts = {name: col(name) for name in ("drawn", *names)}
+        return sum_by(loans.hstack(rwa[names]), keys, amounts).with_columns(point=pl.lit(point))
 
-    for side, rwa in ends.items():
-        count(side, rwa)
-    last, latest = contexts[OPENING], ends[OPENING]
-    for step in steps:
-        if contexts[step.name] is not last:
-            last, latest = contexts[step.name], moved(step.name, latest)
-        count(step.name, latest)
-        if by_itself := contexts.get(alone(step)):
-            count(alone(step), latest if by_itself is last else moved(alone(step), ends[OPENING]))
+    def walk(path: Sequence[str]) -> list[pl.DataFrame]:
+        """From the opening side, through these points in turn."""
+        sums, last, rwa = [], contexts[OPENING], ends[OPENING]
+        for point in path:
+            if contexts[point] is not last:
+                last, new = contexts[point], rwa_under(contexts[point])
+                rwa = rwa.select(
+                    pl.when(in_both).then(new[name]).fill_null(col(name)).alias(name)
+                    for name in names
+                )
+            sums.append(summed(point, rwa))
+        return sums
 
     def in_transition(side: str) -> bool:
         context = contexts[side]
         phased = context.rules.loan_transitions
         if phased(context.transitions_at) == phased(None) or not results["undrawn"].sum():
             return False
-        in_full = register.weigh(replace(context, rules_date=date.max))
+        in_full = rwa_under(replace(context, rules_date=date.max))
         answer = names[:1] if context.actual else names
-        return any((in_full[name] != ends[side][name]).filter(held).any() for name in answer)
+        return any((in_full[name] != ends[side][name]).any() for name in answer)
 
-    flagged = ends[CLOSING].with_columns(col("bits") | ends[OPENING]["bits"]).filter(held)
+    in_sequence = [step.name for step in steps]
+    alone = [step.point_alone for step in steps if step.point_alone in contexts]
+    if alone and contexts[alone[0]] is contexts[in_sequence[0]]:  # The first step is alone.
+        in_sequence.insert(0, alone.pop(0))
+    walks = each_version(results, walk, [in_sequence, *([point] for point in alone)])
+    sums = pl.concat(chain(starmap(summed, ends.items()), *walks))
+    flagged = ends[CLOSING].with_columns(col("bits") | ends[OPENING]["bits"])
     flags = sum_by(flagged, ["bits"], {"exposure": col("exposure")})
-    return Tally(pl.concat(sums), flags, any(map(in_transition, ends)), wholes)
+    return Tally(sums, flags, any(map(in_transition, ends)), wholes)

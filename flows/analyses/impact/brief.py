@@ -9,6 +9,7 @@ from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.brief import brief_of
 from sme_impact.reports.blocks import Report
+from sme_impact.reports.render.page import as_brief
 from sme_impact.schemas.analyses.outcome import Document, Outcome
 from sme_impact.schemas.table import Table
 
@@ -47,6 +48,4 @@ def with_brief(
 
 def brief_page(report: Report) -> bytes:
     """For a report that has the tables of `impact`."""
-    from sme_impact.reports.render.page import as_brief  # Jinja is slow to import.
-
     return as_brief(report, brief_of(report)).encode()

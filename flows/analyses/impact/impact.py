@@ -1,6 +1,6 @@
 """What a reform does to a stored run's capital, measure by measure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
@@ -33,6 +33,7 @@ from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.messages import withheld
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.impact import show
+from sme_impact.reports.render import charts
 from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.impact import (
     CLOSING,
@@ -46,10 +47,11 @@ from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.impact.reform import ReformStep, steps_between
+from sme_impact.transforms.credit.links import PROTECTIONS
+from sme_impact.transforms.impact.reform import rules_at_points, steps_between
 from sme_impact.transforms.impact.tables import step_table, uses_irb
-from sme_impact.transforms.impact.tally import alone, tally_reform
-from sme_impact.transforms.weigh import Context, register_of
+from sme_impact.transforms.impact.tally import tally_reform
+from sme_impact.transforms.weigh import INPUTS, Context, prepared
 
 KEPT = {"impact": IMPACT, "impact_banks": IMPACT_BANKS, "impact_years": IMPACT_YEARS}
 MOST_VALUES = 10_000  # Of --by. Each has a row for every step and approach.
@@ -99,7 +101,8 @@ def impact(
         own_context(run),
         rules_date=read_date(rules_date, "--rules-date") or run.manifest.rules_date,
     )
-    contexts = _contexts(run, dated, opening, closing, steps)
+    charts.warm_up()
+    contexts = _contexts(run, dated, rules_at_points(opening, closing, steps))
 
     tallies = each_partition(
         run, lambda rows: tally_reform(rows, portfolio, steps, contexts), by=column
@@ -148,31 +151,16 @@ def _own_rules(run: StoredRun) -> RuleSet:
     return load_rules(own.name, own.overrides) if own.name in built_in_names() else own
 
 
-def _contexts(
-    run: StoredRun, dated: Context, opening: RuleSet, closing: RuleSet, steps: Sequence[ReformStep]
-) -> Mapping[str, Context]:
-    """For each point on the way. Points that weigh loans alike share one context."""
-    points: dict[str, RuleSet | str] = {OPENING: opening, CLOSING: closing}
-    weighing = [step for step in steps if step.measure.level == "loan"]
-    last = OPENING
-    for step in steps:
-        if step in weighing:
-            points[step.name] = CLOSING if step is weighing[-1] else step.in_sequence
-            if step.alone:
-                points[alone(step)] = step.name if step is weighing[0] else step.alone
-        else:
-            points |= {step.name: last, alone(step): OPENING}
-        last = step.name
-    own = {name: replace(dated, rules=r) for name, r in points.items() if isinstance(r, RuleSet)}
-    if any(context.rules.needs_bank_totals for context in own.values()):
+def _contexts(run: StoredRun, dated: Context, points: Mapping[str, RuleSet]) -> dict[str, Context]:
+    """Points that share a rule set share a context."""
+    own = {id(rules): replace(dated, rules=rules) for rules in points.values()}
 
-        def versions(path: Path) -> list[tuple[str, pl.DataFrame, Context]]:
-            register = register_of(read_partition(run, path))
-            return [(name, register, context) for name, context in own.items()]
+    def versions(path: Path) -> list[tuple[int, pl.DataFrame, Context]]:
+        register = prepared(read_partition(run, path, [*INPUTS, PROTECTIONS]))
+        return [(key, register, context) for key, context in own.items()]
 
-        totals = totals_by_version(versions, run.paths("results"))
-        own = {name: replace(each, banks=totals.get(name)) for name, each in own.items()}
-    for name, rules in points.items():
-        if isinstance(rules, str):
-            own[name] = own[rules]
-    return own
+    paths = run.paths("results")  # A lone partition finds its banks' totals as it is weighed.
+    if len(paths) > 1 and any(rules.needs_bank_totals for rules in points.values()):
+        totals = totals_by_version(versions, paths)
+        own = {key: replace(each, banks=totals.get(key)) for key, each in own.items()}
+    return {point: own[id(rules)] for point, rules in points.items()}
