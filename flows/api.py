@@ -260,7 +260,7 @@ def run(
     each_date: bool = False,
     of_record: bool = False,
     drop_banks: str | Sequence[str] = (),
-    **datasets: str | Path | None,
+    **datasets: Any,
 ) -> Run:
     """Assess register files and publish the run in the results folder `out`.
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
-from sme_impact.flows.cli.terminal import ProgressBar, say, tell, warn
+from sme_impact.flows.cli.terminal import progress_bar, say, tell, warn
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.warehouse.dates.records import notices_of
@@ -23,7 +23,7 @@ Output = TypeVar("Output")
 
 def carry_out(work: Callable[..., Output], direct: bool, **parameters: Any) -> Output:
     """Call `work` itself, or the Prefect flow of the same name, which takes the same parameters."""
-    progress = ProgressBar()
+    progress = progress_bar()
     if direct:
         return work(Runner(progress), **parameters)
     from sme_impact.flows.orchestration.connection import connected

@@ -5,12 +5,11 @@ import errno
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import partial
 from io import TextIOWrapper
 from typing import IO
 
-from rich import progress
 from rich.console import Console, RenderableType
 from rich.text import Text
 
@@ -93,18 +92,22 @@ def show_message(message: str, is_warning: bool) -> None:
     (warn if is_warning else tell)(message)
 
 
-class ProgressBar(Progress):
+def progress_bar() -> Progress:
     """For the step under way. It shows only on a terminal, and leaves no trace."""
+    return _Bar() if sys.stderr.isatty() else Progress()
 
+
+class _Bar(Progress):
     @contextmanager
     def showing(self, step: str) -> Iterator[None]:
+        from rich import progress  # Slow to import, and most commands draw no bar.
+
         columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
-        console, hidden = Console(stderr=True), not sys.stderr.isatty()
         self._bar = progress.Progress(
-            *columns, console=console, transient=True, redirect_stdout=False
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
         )
         self._task = self._bar.add_task(f"{step:<17}", total=None)
-        with nullcontext() if hidden else self._bar:
+        with self._bar:
             yield
 
     def expect(self, parts: int) -> None:

@@ -31,7 +31,7 @@ def _keywords(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     if name not in declared:
         close = get_close_matches(name, declared, n=1)
         cure = f"Did you mean {close[0]}?" if close else f"There are: {', '.join(declared)}."
-        raise UsageError(f"There is no analysis {name}. {cure}")
+        raise UsageError(f"There is no analysis {name} of a run. {cure}")
     analysis = declared[name].load()
     if not analysis.keeps:
         raise UsageError(f"A night cannot add {name}, which keeps no table. Drop it from analyses.")

@@ -61,7 +61,8 @@ def oprisk_losses(
         require("years", years, "it is how long losses were collected for", above=0.01, below=500)
     if revenue is not None:
         require("revenue", revenue, "it is your bank's annual revenue")
-    path = Path(file)
+    if not (path := Path(file)).is_file():
+        raise UsageError(f"There is no file {path}. Check the path.")
     layout = layout_beside(path) or (layout_file(Path(layout)) if layout else None)
     headers = {name: header for name, header in (("amount", amount), ("date", date)) if header}
     losses = _scaled(_read(path, layout, headers), revenue)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from sme_impact.flows.cli import options
 from sme_impact.flows.cli.command import project_in_use
 from sme_impact.flows.cli.options import Format
-from sme_impact.flows.cli.terminal import ProgressBar, tell, warn
+from sme_impact.flows.cli.terminal import progress_bar, tell, warn
 from sme_impact.flows.registry import analyses as declared_analyses
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused
@@ -117,7 +117,7 @@ def check(
         tell(
             f"Wrote {write_layout}. Read its answers, and check again with --layout {write_layout}."
         )
-    findings = examine(request, Runner(ProgressBar()))
+    findings = examine(request, Runner(progress_bar()))
     if format is Format.table:
         print_blocks(check_summary(findings))
     else:
