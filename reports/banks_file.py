@@ -9,7 +9,7 @@ from polars import col
 
 from sme_impact.reports.wording import Note, euros, percent
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.capital.operational_charge import Bank, lacking, lines_miss_total
+from sme_impact.transforms.capital.operational_charge import BankRow, lacking, lines_miss_total
 from sme_impact.transforms.capital.output_floor import floor_cap, floor_share, unrated_weight
 from sme_impact.transforms.capital.solvency import compares_provisions
 
@@ -23,7 +23,7 @@ def bank_notes(rows: pl.DataFrame, cases: Mapping[str, pl.Expr]) -> list[Note]:
     return [Note(text, sorted(banks)) for text, banks in found.items() if banks]
 
 
-def bank_faults(bank: Bank, rules: RuleSet) -> Iterator[str]:
+def bank_faults(bank: BankRow, rules: RuleSet) -> Iterator[str]:
     """Of a row of the banks file, with its `book_figures`."""
     own_funds, other = bank["own_funds"], bank["other_rwa"]
     if own_funds is None:

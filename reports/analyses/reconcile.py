@@ -10,7 +10,7 @@ from sme_impact.reports.kinds import COUNT, FINE_CHANGE, FINE_EUROS, PERCENT
 from sme_impact.reports.wording import Note, counted
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.transforms.reconcile.causes import (
-    FATE,
+    STATUS,
     by_cause,
     shares,
 )
@@ -31,7 +31,7 @@ _SHARES = all_of(
 
 def show(outcome: Outcome) -> Iterator[Block]:
     totals, about = outcome.tables["reconciliation"], outcome.about
-    counts = dict(totals.group_by(FATE).agg(col("exposures").sum()).iter_rows())
+    counts = dict(totals.group_by(STATUS).agg(col("exposures").sum()).iter_rows())
     matched, explained, left = (counts.get(n, 0) for n in ("matched", "explained", "unexplained"))
     yield (
         f"Of {counted(matched + explained + left, 'loan')} compared, {matched:,} match within "
@@ -49,7 +49,7 @@ def show(outcome: Outcome) -> Iterator[Block]:
     causes = by_cause(totals)
     if totals["bank_id"].n_unique() > 1:
         table = Grid("All banks, by cause", causes, _CAUSES, detail=True)
-        differing = causes.filter(FATE.is_in(["explained", "unexplained"]))
+        differing = causes.filter(STATUS.is_in(["explained", "unexplained"]))
         drawn = differing.top_k(_MOST_BARS, by="gross_difference")
         bars = Bars(drawn, "cause", "gross_difference", FINE_EUROS, "Gross difference")
         yield Chart(bars, table) if drawn.height else table

@@ -35,7 +35,8 @@ def starter_lines(file: OpenFile, doubts: Sequence[Doubt]) -> Iterator[str]:
     yield "# Remove the # from any other line that applies, and correct its value."
     if "currency" in absent and not layout.rates:
         yield "# Amounts are read as euros. If they are not, give the currency and its rate below."
-    hints = dict.fromkeys(absent, "") | file.hints | found
+    nearest = {name: header for header, name in reversed(file.hints.items())}
+    hints = dict.fromkeys(absent, "") | nearest | found
     yield from _table("columns", columns, hints, answers)
     yield "# The file's other columns, which are carried into the results:"
     yield from (f"#   {toml_value(each)}" for each in headers if each not in ("", *found.values()))

@@ -8,16 +8,16 @@ from typing import Any
 from sme_impact.schemas.inputs.banks import GROSS_INCOME, yearly
 from sme_impact.schemas.rules.solvency import Operational
 
-Bank = Mapping[str, Any]
+BankRow = Mapping[str, Any]
 
 
-def method_of(bank: Bank, rule: Operational | None) -> str:
+def method_of(bank: BankRow, rule: Operational | None) -> str:
     if rule is None:
         return "none"
     return "bia" if rule.method == "tsa" and not _lines(bank, rule) else rule.method
 
 
-def lacking(bank: Bank, rule: Operational | None) -> list[str]:
+def lacking(bank: BankRow, rule: Operational | None) -> list[str]:
     """The columns that the bank's method needs and that are empty."""
     if rule is None:
         return []
@@ -30,13 +30,13 @@ def lacking(bank: Bank, rule: Operational | None) -> list[str]:
     return [name for name in needed if bank[name] is None]
 
 
-def operational_charge(bank: Bank, rule: Operational | None) -> float:
+def operational_charge(bank: BankRow, rule: Operational | None) -> float:
     if rule is None:
         return 0.0
     return {"bia": _bia, "tsa": _tsa, "sma": _sma}[method_of(bank, rule)](bank, rule)
 
 
-def lines_miss_total(bank: Bank, rule: Operational | None) -> bool:
+def lines_miss_total(bank: BankRow, rule: Operational | None) -> bool:
     """Whether the business lines are over 1% from the gross income, as when one is left out."""
     lines = _lines(bank, rule) if rule else []
     return bool(lines) and any(
@@ -46,19 +46,19 @@ def lines_miss_total(bank: Bank, rule: Operational | None) -> bool:
     )
 
 
-def _lines(bank: Bank, rule: Operational) -> list[str]:
+def _lines(bank: BankRow, rule: Operational) -> list[str]:
     """The business lines for which the bank gives any income."""
     lines = rule.betas if rule.method == "tsa" and rule.betas else {}
     return [line for line in lines if any(bank[name] is not None for name in yearly(line))]
 
 
-def _bia(bank: Bank, rule: Operational) -> float:
+def _bia(bank: BankRow, rule: Operational) -> float:
     """The basic indicator approach. CRR 315."""
     positive: list[float] = [bank[name] for name in yearly(GROSS_INCOME) if bank[name] > 0]
     return (rule.alpha or 0) * sum(positive) / len(positive) if positive else 0.0
 
 
-def _tsa(bank: Bank, rule: Operational) -> float:
+def _tsa(bank: BankRow, rule: Operational) -> float:
     """The standardised approach, by business line. CRR 317."""
     betas = rule.betas or {}
     charges = [[betas[line] * bank[name] for name in yearly(line)] for line in _lines(bank, rule)]
@@ -66,7 +66,7 @@ def _tsa(bank: Bank, rule: Operational) -> float:
     return sum(years) / len(years)
 
 
-def _sma(bank: Bank, rule: Operational) -> float:
+def _sma(bank: BankRow, rule: Operational) -> float:
     """Basel III's standardised approach. OPE25.7 to OPE25.11; CRR3 312 and 313."""
     indicator: float = bank["business_indicator"]
     buckets = zip(rule.coefficients, pairwise((0, *rule.buckets, math.inf)), strict=True)
@@ -77,5 +77,5 @@ def _sma(bank: Bank, rule: Operational) -> float:
     return component * math.log(math.e - 1 + (losses / component) ** rule.loss_exponent)
 
 
-def _losses_count(bank: Bank, rule: Operational) -> bool:
+def _losses_count(bank: BankRow, rule: Operational) -> bool:
     return rule.loss_multiplier and (bank["business_indicator"] or 0) > rule.buckets[0]

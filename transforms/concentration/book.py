@@ -48,7 +48,7 @@ def tally_left_out(results: pl.DataFrame, reason: pl.Expr) -> pl.DataFrame:
     return sum_by(rows, ["bank_id", "reason"], {"exposure": col("exposure")})
 
 
-def guaranteed_parts(tranches: pl.DataFrame, protections: pl.DataFrame) -> pl.DataFrame:
+def guaranteed_tranches(tranches: pl.DataFrame, protections: pl.DataFrame) -> pl.DataFrame:
     """The IRB-A tranches of each loan that a guarantor bears a part of."""
     link = [*LOAN, "protection_id"]
     guarantees = protections.filter(type=GUARANTEE).select(*link, guaranteed=True)
@@ -60,8 +60,10 @@ def guaranteed_parts(tranches: pl.DataFrame, protections: pl.DataFrame) -> pl.Da
     )
 
 
-def performing(results: pl.DataFrame, parts: pl.DataFrame | None, rules: RuleSet) -> pl.DataFrame:
-    """A row for each of the loans that count, or for each of its `guaranteed_parts`.
+def performing(
+    results: pl.DataFrame, tranches: pl.DataFrame | None, rules: RuleSet
+) -> pl.DataFrame:
+    """A row for each of the loans that count, or for each of its `guaranteed_tranches`.
 
     Each has its `share` of the loan, `ead`, `pd`, `correlation`, the `loss` that its default costs,
     and `irb_capital`: without expected loss, scaling or supporting factor. As in IRB, a guaranteed
@@ -79,9 +81,9 @@ def performing(results: pl.DataFrame, parts: pl.DataFrame | None, rules: RuleSet
     }
     loans = in_groups(results)
     rows = loans.with_columns(**whole)
-    if parts is not None:
-        cut = loans.join(parts, list(LOAN)).select(rows.columns)
-        rows = pl.concat([rows.join(parts, list(LOAN), "anti"), cut])
+    if tranches is not None:
+        cut = loans.join(tranches, list(LOAN)).select(rows.columns)
+        rows = pl.concat([rows.join(tranches, list(LOAN), "anti"), cut])
     unrelieved = col("guaranteed") & col("pd").is_null() & (col("rw") > 0)
     rows = rows.with_columns(unrelieved=unrelieved & col("pd_used").is_not_null())
     rows = rows.with_columns(

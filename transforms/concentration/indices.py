@@ -111,11 +111,13 @@ def largest_groups(groups: pl.DataFrame, banks: pl.DataFrame) -> pl.DataFrame:
 def system_groups(groups: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
     """A borrower that stands alone at one bank joins its group, if the others agree on one."""
     agreed = members.unique(["borrower_id", "group_used"]).unique("borrower_id", keep="none")
-    homes = agreed.select("group_used", group_kind=pl.lit("borrower", KIND), group_id="borrower_id")
+    group_of = agreed.select(
+        "group_used", group_kind=pl.lit("borrower", KIND), group_id="borrower_id"
+    )
     sums = (
         groups.filter(col("group_kind").is_in(["group", "borrower"]), _EAD > 0)
         .select(*AT_BANK, "ead")
-        .join(homes, list(GROUP), "left")
+        .join(group_of, list(GROUP), "left")
         .with_columns(
             group_kind=pl.when(col("group_used").is_null())
             .then("group_kind")

@@ -39,7 +39,7 @@ def tally_exposures(register: pl.DataFrame, context: Context) -> pl.DataFrame:
     and to national law.
     """
     calc, splits = Reweigher(register).in_parts(context)
-    provisions = PROVISIONS * bool(calc.rules.figure("sa.net_of_provisions"))
+    provisions = PROVISIONS if calc.rules.figure("sa.net_of_provisions") else 0.0
     calc.rows = in_groups(calc.rows)
     calc.add(gross=(DRAWN + UNDRAWN - provisions).clip(lower_bound=0))
     parts = []
@@ -161,21 +161,21 @@ def _with_their_groups(sums: pl.DataFrame, members: pl.DataFrame) -> pl.DataFram
     """A provider that has the code of one of the bank's borrowers or groups is that very one."""
     is_provider = col("group_kind") == "provider"
     clients = sums.filter(col("group_kind").is_in(["group", "borrower"]))
-    homes = pl.concat(
+    group_of = pl.concat(
         [
             members.select(
-                "bank_id", group_id="borrower_id", kind=pl.lit("group", KIND), home="group_used"
+                "bank_id", group_id="borrower_id", kind=pl.lit("group", KIND), joins="group_used"
             ),
             clients.sort("group_kind", descending=True).select(
-                "bank_id", "group_id", kind="group_kind", home="group_id"
+                "bank_id", "group_id", kind="group_kind", joins="group_id"
             ),
         ]
     ).unique(["bank_id", "group_id"], keep="first")
     providers = (
         sums.filter(is_provider)
-        .join(homes, ["bank_id", "group_id"], "left")
+        .join(group_of, ["bank_id", "group_id"], "left")
         .with_columns(
-            group_kind=pl.coalesce("kind", "group_kind"), group_id=pl.coalesce("home", "group_id")
+            group_kind=pl.coalesce("kind", "group_kind"), group_id=pl.coalesce("joins", "group_id")
         )
     )
     return pl.concat([sums.filter(~is_provider), providers.select(sums.columns)])

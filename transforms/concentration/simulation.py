@@ -95,9 +95,11 @@ class Simulation:
 
         # A first guess at capital, from the factors and from single names, directs the effort.
         self.loadings = np.sqrt([model.sector_correlation, 1 - model.sector_correlation])
-        pull = np.bincount(loans["factor"], loss * (bad_rate.to_numpy() - pd))
-        pull = pull.clip(min=1e-9 * self.el)  # With no correlation, any direction will do.
-        steepest = np.append(self.loadings[0] * pull.sum(), self.loadings[1] * pull)
+        by_factor = np.bincount(loans["factor"], loss * (bad_rate.to_numpy() - pd))
+        by_factor = by_factor.clip(
+            min=1e-9 * self.el
+        )  # With no correlation, any direction will do.
+        steepest = np.append(self.loadings[0] * by_factor.sum(), self.loadings[1] * by_factor)
         by_factors = np.sqrt((steepest**2).sum())
         self.direction = steepest[:, None] / by_factors
         variance = np.bincount(loans["group"], loss * size * pd * (1 - pd))
@@ -107,14 +109,14 @@ class Simulation:
         matters = (col("size") > _LARGE * guess) & (so_far <= _MOST_LARGE)
         cut = loans.select((matters | (so_far <= _FEWEST_LARGE)).sum()).item()
         self.large = LargeGroups(loans[:cut])
-        self.small = SmallGroups(loans[cut:], len(pull))
+        self.small = SmallGroups(loans[cut:], len(by_factor))
         # The small groups' sum moves in steps, which may fall elsewhere than the true ones.
         self.step_error = float(size[cut:].max(initial=0) / np.sqrt(12))
         members = loans[:cut].unique("group", maintain_order=True)["borrowers"].to_numpy()
         each = np.repeat(variance[: len(members)] / members, members.astype(np.intp))[:_EVEN]
         by_name = ndtri(model.quantile) * np.sqrt(each)
-        # The say that the factors, and each of the largest groups, have in a bad year.
-        self.say = np.append(by_factors, by_name)[:, None] / guess
+        # How much the factors, and each of the largest groups, decide a bad year.
+        self.influence = np.append(by_factors, by_name)[:, None] / guess
         self.batches: list[_Years] = []
         self.distribution = self._simulate()
 
@@ -122,7 +124,7 @@ class Simulation:
         from scipy.stats.qmc import Sobol  # Slow to import.
 
         streams = np.random.default_rng(self.model.seed).spawn(STREAMS)
-        width = len(self.say) + len(self.direction)
+        width = len(self.influence) + len(self.direction)
         points = [Sobol(width, rng=random) for random in streams]
         work = len(self.large.loss) + 12 * len(self.direction) + 100
         while True:
@@ -132,15 +134,15 @@ class Simulation:
                     self.batches.append(self._draw(n, normal, random))
             found = Distribution(self.batches, self.model.quantile)
             errors = ((found.var_error, found.var), (found.es_error, found.es))
-            settled = all(error <= _AIM * abs(loss - self.el) for error, loss in errors)
-            if settled or 2 * found.years * work > _MOST_WORK:
+            is_precise = all(error <= _AIM * abs(loss - self.el) for error, loss in errors)
+            if is_precise or 2 * found.years * work > _MOST_WORK:
                 return found
 
     def _draw(self, stream: int, normal: Floats, random: np.random.Generator) -> _Years:
-        plain, shocks = np.split(normal, [len(self.say)])
-        # Each is drawn worse and wider than it is, as far as it has a say.
-        width = 1 + 0.4 * self.say
-        worse = width * plain - 0.8 * self.say * ndtri(self.model.quantile)
+        plain, shocks = np.split(normal, [len(self.influence)])
+        # Each is drawn worse and wider than it is, in step with its influence.
+        width = 1 + 0.4 * self.influence
+        worse = width * plain - 0.8 * self.influence * ndtri(self.model.quantile)
         weight = width.prod() * np.exp((plain**2 - worse**2).sum(axis=0) / 2)
         year, largest = worse[0], worse[1:]
         shocks = shocks + self.direction * (year - (self.direction * shocks).sum(axis=0))

@@ -43,6 +43,21 @@ class Ready:
     cheap = True
 
 
+@dataclass(frozen=True)
+class Edited:
+    """A part whose rows go through a picklable function as they are read."""
+
+    part: RawPart
+    edit: Callable[[pl.DataFrame], pl.DataFrame]
+
+    @property
+    def cheap(self) -> bool:
+        return self.part.cheap
+
+    def read(self) -> pl.DataFrame:
+        return self.edit(self.part.read())
+
+
 def places_of(frame: pl.DataFrame) -> list[str]:
     return [name for name in frame.columns if name.isdigit()]
 

@@ -24,11 +24,11 @@ from sme_impact.transforms.weigh import Context, add_borrower_totals, register_o
 
 _REPORTED, _CAUSE = col("reported_rwa"), col("cause")
 _HALF_A_CENT = 0.005
-# What became of a bank's RWA, in the order in which it is shown.
-FATES = ("matched", "explained", "unexplained", "not_compared")
-_FATE_OF = {EQUAL: "matched", UNEXPLAINED: "unexplained"}
-_FATE_OF |= dict.fromkeys((NOT_REPORTED, OUT_OF_SCOPE), "not_compared")
-FATE = _CAUSE.replace_strict(_FATE_OF, default="explained", return_dtype=pl.Enum(FATES))
+# How a loan's RWA compares, in the order in which they are shown.
+STATUSES = ("matched", "explained", "unexplained", "not_compared")
+_STATUS_OF = {EQUAL: "matched", UNEXPLAINED: "unexplained"}
+_STATUS_OF |= dict.fromkeys((NOT_REPORTED, OUT_OF_SCOPE), "not_compared")
+STATUS = _CAUSE.replace_strict(_STATUS_OF, default="explained", return_dtype=pl.Enum(STATUSES))
 
 
 @dataclass(frozen=True)
@@ -128,28 +128,28 @@ def tally_causes(loans: pl.DataFrame) -> pl.DataFrame:
 def totals_table(sums: pl.DataFrame) -> pl.DataFrame:
     """Each bank's equal loans come first, then its largest causes."""
     totals = in_euros(add_up(sums, TOTALS.key)).with_columns(
-        pl.when(FATE != "not_compared").then(col("difference", "gross_difference")),
+        pl.when(STATUS != "not_compared").then(col("difference", "gross_difference")),
         pl.when(_CAUSE != NOT_REPORTED).then(_REPORTED),
         pl.when(_CAUSE != OUT_OF_SCOPE).then("rwa"),
     )
-    return TOTALS.conform(totals.sort("bank_id", FATE, -col("gross_difference"), "cause"))
+    return TOTALS.conform(totals.sort("bank_id", STATUS, -col("gross_difference"), "cause"))
 
 
 def by_cause(totals: pl.DataFrame) -> pl.DataFrame:
     """All the banks together."""
     amounts = col("exposures", "reported_rwa", "rwa", "difference", "gross_difference")
     sums = totals.group_by("cause").agg(pl.when(amounts.count() > 0).then(amounts.sum()))
-    return sums.sort(FATE, -col("gross_difference"), "cause")
+    return sums.sort(STATUS, -col("gross_difference"), "cause")
 
 
 def shares(totals: pl.DataFrame) -> pl.DataFrame:
-    """Each bank's RWA, and the share of ours that had each of FATES.
+    """Each bank's RWA, and the share of ours that had each of STATUSES.
 
     Ours is the base, since a figure in other units would swamp the bank's.
     """
     rwa = col("rwa")
     return totals.group_by("bank_id", maintain_order=True).agg(
         col("reported_rwa", "rwa", "difference").sum(),
-        *(ratio_or_null(rwa.filter(FATE.eq(fate)).sum(), rwa.sum()).alias(fate) for fate in FATES),
+        **{each: ratio_or_null(rwa.filter(STATUS.eq(each)).sum(), rwa.sum()) for each in STATUSES},
         left=col("gross_difference").filter(_CAUSE == UNEXPLAINED).sum(),
     )

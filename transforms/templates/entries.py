@@ -1,6 +1,6 @@
-"""A loan as the templates see it: in parts, on and off the balance sheet, moving between classes.
+"""A loan as the templates see it: in tranches, on and off balance sheet, moving between classes.
 
-Each part has two entries. That of its origin has what the borrower owes, and any `outflow` to a
+Each tranche has two entries. That of its origin has what the borrower owes, and any `outflow` to a
 guarantor or to collateral. That of its destination has any `inflow`, and all that bears a weight.
 """
 
@@ -26,31 +26,31 @@ def entries(
     """For each weighed loan under its `approach`. `later` rules keep a mortgage's rest with it."""
     # A loan that IRB cannot weigh has its SA figures, and is reported there.
     calc.add(approach=pl.when("modelled").then(approach).otherwise(pl.lit("sa")))
-    parts = pl.concat(_parts(calc, splits, name) for name in APPROACHES)
+    tranches = pl.concat(_tranches(calc, splits, name) for name in APPROACHES)
     if by_borrower:
-        parts = _left_with_borrower(parts)
-    sides = pl.concat([_side(parts, off=False), _side(parts, off=True)]).filter(col("gross") > 0)
+        tranches = _left_with_borrower(tranches)
+    sides = pl.concat(_side(tranches, off=off) for off in (False, True)).filter(col("gross") > 0)
     return pl.concat(_ends(sides, later), how="diagonal").with_columns(
         col(*_OF_ORIGIN, *_OF_DESTINATION).fill_null(0.0), later=later
     )
 
 
-def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
-    """Each part's share, class, weight, PD, LGD and loss, beside the figures of its loan."""
+def _tranches(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
+    """Each tranche's share, class, weight, PD, LGD and loss, beside the figures of its loan."""
     in_sa = approach == "sa"
     own_class = col("exposure_class_sa" if in_sa else "exposure_class_irb")
     irb = {"pd": col("pd_used"), "lgd": col(f"lgd_{approach}")}
     irb["loss"] = (col(f"el_{approach}") / col(f"ead_{approach}")).fill_nan(0.0)
     whole = {"share": pl.lit(1.0), "exposure_class": own_class, "rw": col(f"rw_{approach}")}
     rest = calc.rows.select(**whole, **(dict.fromkeys(irb, NULL) if in_sa else irb))
-    parts = [rest.with_row_index("row")]
+    tranches = [rest.with_row_index("row")]
     if splits:
         linked, split = calc.where(calc.any_link(ALWAYS)), splits[approach]
         rest = pl.DataFrame(split.rest[each.name].zip_with(linked, each) for each in rest)
         covered = split.covered.select(*rest.columns, is_netted="netted")
         rated_by = _rated_by("provider_step", "provider_used", "by_country", "provider_country")
         links = calc.links.select("row", "type", provider_rated_by=rated_by)
-        parts = [rest.with_row_index("row"), covered.hstack(links)]
+        tranches = [rest.with_row_index("row"), covered.hstack(links)]
     loans = calc.rows.select(
         *("bank_id", "exposure_id", "borrower_id", "approach", "counts_as_sme", "in_scope"),
         borrowers=col("borrower_count").cast(pl.Float64).fill_null(1).clip(lower_bound=1),
@@ -73,7 +73,7 @@ def _parts(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
         rated_by=_rated_by("step", "counterparty_used", "weighed_by_country", "sovereign_rating"),
         financial=col("financial_sector").is_in(["large", "unregulated"]).fill_null(False),
     )
-    found = pl.concat(parts, how="diagonal").filter(col("share") > 0)
+    found = pl.concat(tranches, how="diagonal").filter(col("share") > 0)
     found = found.hstack(loans[found["row"]]).filter("in_scope", approach=approach)
     kind = col("type").cast(pl.String) if splits else pl.lit(None, pl.String)
     netted = col("is_netted").fill_null(False) if splits else pl.lit(False)
@@ -98,24 +98,24 @@ def _rated_by(step: str, kind: str, by_country: str, country: str) -> pl.Expr:
     return pl.when(own).then(pl.lit("own")).otherwise(state)
 
 
-def _left_with_borrower(parts: pl.DataFrame) -> pl.DataFrame:
-    """A part that stays in IRB keeps its borrower's class and PD, whoever guarantees it.
+def _left_with_borrower(tranches: pl.DataFrame) -> pl.DataFrame:
+    """A tranche that stays in IRB keeps its borrower's class and PD, whoever guarantees it.
 
     Regulation 2021/637, Annex XXII, on columns a and f of CR6.
     """
     stays = col("guaranteed") & col("pd").is_not_null()
-    return parts.with_columns(
+    return tranches.with_columns(
         col("guaranteed", "moved") & ~stays,
         part_class=pl.when(stays).then("loan_class").otherwise("part_class"),
         pd=pl.when(stays).then("loan_pd").otherwise("pd"),
     )
 
 
-def _side(parts: pl.DataFrame, *, off: bool) -> pl.DataFrame:
+def _side(tranches: pl.DataFrame, *, off: bool) -> pl.DataFrame:
     """Provisions are set against what is drawn, and then against the rest. CRR 111(1)."""
     on_drawn = pl.min_horizontal("provided", "drawn")
     provided = pl.min_horizontal(col("provided") - on_drawn, "undrawn") if off else on_drawn
-    sided = parts.with_columns(
+    sided = tranches.with_columns(
         gross=col("share") * col("undrawn" if off else "drawn"),
         provisions=col("share") * provided * (col("nets") | ~_IN_SA),
         ccf=col("ccf") if off else pl.lit(1.0),

@@ -43,13 +43,9 @@ def parse_date(text: str, pattern: str, zone: str | None = None) -> date | None:
     """
     text = text.strip(SPACES)
     day, clock = _day(text, pattern), _TIME.search(text) if zone else None
-    if (
-        day
-        and zone
-        and clock
-        and re.fullmatch(rf".2[0-3]:00{_IN_UTC}", clock[0])
-        and day.year < 9999
-    ):
+    if not (day and zone and clock and day.year < 9999):
+        return day
+    if re.fullmatch(rf".2[0-3]:00{_IN_UTC}", clock[0]):
         return datetime.combine(day, time(int(clock[1])), UTC).astimezone(ZoneInfo(zone)).date()
     return day
 
@@ -96,10 +92,10 @@ def parse_period(text: str, pattern: str, zone: str | None = None) -> date | Non
     if found is None or re.fullmatch(r"\d{5}", text):
         return None
     part = _MONTH.get(header_key(found["part"] or ""), found["part"] or "12")
-    month = (
-        3 * int(part[1]) if re.fullmatch(r"[qt]\d", part) else int(part) if part.isdigit() else 0
-    )
-    year = int(found["year"]) + 2000 * (len(found["year"]) == 2)
+    month = int(part) if part.isdigit() else 0
+    if re.fullmatch(r"[qt]\d", part):
+        month = 3 * int(part[1])
+    year = int(found["year"]) + (2000 if len(found["year"]) == 2 else 0)
     return date(year, month, monthrange(year, month)[1]) if 1 <= month <= 12 else None
 
 

@@ -64,16 +64,16 @@ def typed_cells(text: pl.Expr) -> pl.Expr:
 def numbers(text: pl.Series, decimal: str) -> pl.Series:
     """Each cell's number, or null. Currency and percent signs are passed over, not applied."""
     if decimal == "," and text.str.contains("[^0-9,]").any():
-        return finite(_dressed(text, decimal))
+        return finite(_formatted(text, decimal))
     bare = text if decimal == "." else text.str.replace(",", ".", literal=True)
     values = bare.cast(pl.Float64, strict=False)
     if values.null_count() > text.null_count():
         rest = (values.is_null() & text.is_not_null()).arg_true()
-        values = values.scatter(rest, _dressed(text.gather(rest), decimal))
+        values = values.scatter(rest, _formatted(text.gather(rest), decimal))
     return finite(values)
 
 
-def _dressed(text: pl.Series, decimal: str) -> pl.Series:
+def _formatted(text: pl.Series, decimal: str) -> pl.Series:
     """Numbers with grouped digits, signs and symbols."""
     swaps = dict.fromkeys([*_MARKS, *SPACES, *_GROUPERS, "%", ")"], "") | {"(": "-", "−": "-"}
     marks = {",": ""} if decimal == "." else {".": "", ",": "."}

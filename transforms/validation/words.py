@@ -47,14 +47,8 @@ _NOT_YET = r"^nd,?4[-, ][-0-9/ ]+$"
 # The bank states that there is no rating, which is more than an empty cell does.
 UNRATED = (
     *("nr", "n.r.", "wr", "unrated", "not rated", "non noté", "non coté", "non notée"),
-    *(
-        "ohne rating",
-        "kein rating",
-        "nicht geratet",
-        "ungeratet",
-        "senza rating",
-        "privo di rating",
-    ),
+    *("ohne rating", "kein rating", "nicht geratet", "ungeratet"),
+    *("senza rating", "privo di rating"),
     *("sin calificación", "sin calificar", "sin rating", "geen rating", "zonder rating"),
 )
 
@@ -143,9 +137,4 @@ def identifiers(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     return text.set(nothing, None), rounded
 
 
-_UNUSUAL_IDENTIFIER = "|".join(
-    [
-        r"^[ =]|[^!-~]$|[^ -~]|[eE]\+",
-        f"^(?i:{any_of(NO_IDENTIFIER)})$",
-    ]
-)
+_UNUSUAL_IDENTIFIER = rf"^[ =]|[^!-~]$|[^ -~]|[eE]\+|^(?i:{any_of(NO_IDENTIFIER)})$"

@@ -43,11 +43,11 @@ class Book:
             results = read_partition(self.run, path, [*book.READ, *columns], by)
             counting = results.filter(reason.is_null())
             cover = cover_of(self.run, path)
-            guaranteed = book.guaranteed_parts(*cover) if cover else None
+            guaranteed = book.guaranteed_tranches(*cover) if cover else None
             loans = book.performing(counting, guaranteed, self.run.rules)
             self._tallies.append(book.tally_left_out(results, reason))
-            parts = loans.filter("unrelieved")
-            self._unrelieved.append(sum_by(parts, ["bank_id"], {"ead": col("ead")}))
+            tranches = loans.filter("unrelieved")
+            self._unrelieved.append(sum_by(tranches, ["bank_id"], {"ead": col("ead")}))
             return work(loans, results)
 
         found = in_threads(of_partition, self.run.paths("results"))

@@ -13,14 +13,14 @@ from sme_impact.flows.lists import append_list
 from sme_impact.schemas.analyses.reconcile import EQUAL
 
 
-def write_lists(parts: Sequence[Path], banks: Sequence[str], folder: Path) -> None:
+def write_lists(files: Sequence[Path], banks: Sequence[str], folder: Path) -> None:
     """From the partitions' LOANS, into a new folder under scratch, where DuckDB sorts them."""
     folder.mkdir()
     with spilling(folder.parent, Budget.of(None)) as connection:
         connection.register("banks", pl.DataFrame({"bank_id": banks}, {"bank_id": pl.String}))
         loans = connection.sql(
             "SELECT * EXCLUDE (file) REPLACE (nullif(array_to_string(flags, ' '), '') AS flags)"
-            f" FROM {scan(parts)} SEMI JOIN banks USING (bank_id) WHERE cause <> '{EQUAL}'"
+            f" FROM {scan(files)} SEMI JOIN banks USING (bank_id) WHERE cause <> '{EQUAL}'"
             " ORDER BY bank_id, abs(difference) DESC, exposure_id"
         )
         for batch in batches(loans):

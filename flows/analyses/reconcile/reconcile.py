@@ -70,9 +70,9 @@ def reconcile(
             return tally_causes(loans)
 
         totals = totals_table(pl.concat(in_threads(work, run.paths("results"))))
-        parts = [scratch / path.name for path in run.paths("results")]
+        files = [scratch / path.name for path in run.paths("results")]
         reporting = totals.filter(~col("cause").is_in([NOT_REPORTED, OUT_OF_SCOPE]))["bank_id"]
-        write_lists(parts, sorted(set(reporting)), scratch / "lists")
+        write_lists(files, sorted(set(reporting)), scratch / "lists")
         lists = [
             Document("Each bank's list of the loans that differ", f"reconcile/{path.name}", path)
             for path in sorted((scratch / "lists").iterdir())

@@ -259,6 +259,6 @@ class Loans(Joined):
             if keys[-1] in self.has and (datasets := self.report.having(name, keys[-1])):
                 same = self.same(self.latest(f"latest_{name}", datasets, keys))
                 defaults = [f"{each} IS DISTINCT FROM 'true'" for each in self._statuses()]
-                where = " AND ".join(["true", *defaults * about.get("unless_in_default", False)])
+                where = " AND ".join(defaults if about.get("unless_in_default") else []) or "true"
                 marked = f"(FROM latest_{name} WHERE {name} = 'true') AS found"
                 yield f"loans SEMI JOIN {marked} ON {same} WHERE {where}", about["warning"]

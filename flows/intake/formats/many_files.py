@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from itertools import takewhile
 from pathlib import Path, PurePath
 from urllib.parse import unquote
@@ -12,7 +13,7 @@ import polars as pl
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
 from sme_impact.transforms.intake import raw
 from sme_impact.transforms.intake.headers import TableSpec
-from sme_impact.transforms.intake.raw import EmptyFile, RawPart, RawTable
+from sme_impact.transforms.intake.raw import Edited, EmptyFile, RawTable
 
 _NUMBERED = re.compile(r"part[-.](\w-)?\d|0\d{5}_\d+$|(0000\d{4}|[0-9a-f]{32}-\d+)\.parquet$")
 _COLUMN = re.compile(r"([^=]+)=(.*)")
@@ -57,7 +58,8 @@ def open_many(
         raise raw.no_header(spec)
     raw.limit_columns(spec.name, width := len(whole.headers))
     for table, moves, constants, before in opened:
-        whole.parts += [_Placed(part, moves, constants, width, before) for part in table.parts]
+        move = partial(_in_places, moves, constants, width, before)
+        whole.parts += [Edited(part, move) for part in table.parts]
     # A place is of numbers only if every file says so.
     numbers = [
         {str(moves[int(place)]): dtype for place, dtype in table.numbers.items()}
@@ -83,27 +85,19 @@ def _placed(headers: list[str], known: list[str]) -> list[int]:
     return places
 
 
-@dataclass(frozen=True)
-class _Placed:
+def _in_places(
+    moves: dict[int, int],
+    constants: dict[int, str | None],
+    width: int,
+    lines_before: int,
+    frame: pl.DataFrame,
+) -> pl.DataFrame:
     """One file's rows, with their cells in the whole table's places."""
-
-    part: RawPart
-    moves: dict[int, int]
-    constants: dict[int, str | None]
-    width: int
-    lines_before: int
-
-    @property
-    def cheap(self) -> bool:
-        return self.part.cheap
-
-    def read(self) -> pl.DataFrame:
-        frame = self.part.read()
-        columns = {str(place): pl.lit(None) for place in range(self.width)}
-        columns |= {str(at): pl.lit(text, pl.String) for at, text in self.constants.items()}
-        for old, new in self.moves.items():
-            columns[str(new)] = pl.col(str(old))
-            if AS_WRITTEN.format(old) in frame.columns:
-                columns[AS_WRITTEN.format(new)] = pl.col(AS_WRITTEN.format(old))
-        faults = [MALFORMED] if MALFORMED in frame.columns else []
-        return frame.select(pl.col(LINE) + self.lines_before, *faults, **columns)
+    columns = {str(place): pl.lit(None) for place in range(width)}
+    columns |= {str(at): pl.lit(text, pl.String) for at, text in constants.items()}
+    for old, new in moves.items():
+        columns[str(new)] = pl.col(str(old))
+        if AS_WRITTEN.format(old) in frame.columns:
+            columns[AS_WRITTEN.format(new)] = pl.col(AS_WRITTEN.format(old))
+    faults = [MALFORMED] if MALFORMED in frame.columns else []
+    return frame.select(pl.col(LINE) + lines_before, *faults, **columns)

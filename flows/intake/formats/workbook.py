@@ -54,7 +54,7 @@ def _opened(path: Path, name: str) -> Iterator[Workbook]:
             yield Xls(path)
         else:
             with open_zip(path, name) as archive:
-                yield _zipped_book(archive, name)
+                yield _zipped_workbook(archive, name)
     except _DAMAGE as error:
         raise DataRefused(
             f"{name} is a truncated or damaged workbook, is locked by a password, or is another "
@@ -62,7 +62,7 @@ def _opened(path: Path, name: str) -> Iterator[Workbook]:
         ) from error
 
 
-def _zipped_book(archive: ZipFile, name: str) -> Workbook:
+def _zipped_workbook(archive: ZipFile, name: str) -> Workbook:
     main = main_part(archive)
     if main and not main.startswith(("word/", "ppt/")):
         return (Xlsb if main.endswith(".bin") else Xlsx)(archive, main)
@@ -72,26 +72,26 @@ def _zipped_book(archive: ZipFile, name: str) -> Workbook:
 
 
 def open_workbook(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawTable:
-    with _opened(path, spec.name) as book:
-        heads = _heads(book, spec)
+    with _opened(path, spec.name) as workbook:
+        heads = _heads(workbook, spec)
         if not heads and spec.layout.file.header_row:
             raise raw.no_header(spec)
         sheet = choose({name: rows[-1][1] for name, rows in heads.items()}, spec, "sheet")
-        table = _read_sheet(book, sheet, heads[sheet], spec, scratch, max_rows)
+        table = _read_sheet(workbook, sheet, heads[sheet], spec, scratch, max_rows)
     table.warnings += unread(list(heads), sheet, "sheet")
     return table
 
 
 def sheet_headers(path: Path, spec: TableSpec) -> dict[str, list[str]]:
-    with _opened(path, spec.name) as book:
-        return {name: rows[-1][1] for name, rows in _heads(book, spec).items()}
+    with _opened(path, spec.name) as workbook:
+        return {name: rows[-1][1] for name, rows in _heads(workbook, spec).items()}
 
 
-def _heads(book: Workbook, spec: TableSpec) -> dict[str, list[Row]]:
+def _heads(workbook: Workbook, spec: TableSpec) -> dict[str, list[Row]]:
     """Each sheet's rows, down to its header."""
     heads = {}
-    for sheet in book.sheets:
-        first = islice(book.rows(sheet), raw.HEAD_ROWS + (spec.layout.file.header_row or 0))
+    for sheet in workbook.sheets:
+        first = islice(workbook.rows(sheet), raw.HEAD_ROWS + (spec.layout.file.header_row or 0))
         rows = [
             (line, [shown(cells.get(place, "")) for place in range(max(cells) + 1)])
             for line, cells in first
@@ -102,7 +102,7 @@ def _heads(book: Workbook, spec: TableSpec) -> dict[str, list[Row]]:
 
 
 def _read_sheet(
-    book: Workbook, sheet: str, head: list[Row], spec: TableSpec, scratch: Path, max_rows: int
+    workbook: Workbook, sheet: str, head: list[Row], spec: TableSpec, scratch: Path, max_rows: int
 ) -> RawTable:
     header_line, headers = head[-1][0], raw.tidy(head[-1][1])
     figures, unchanged = spec.figures(headers), spec.unchanged(headers)
@@ -111,7 +111,7 @@ def _read_sheet(
     fractional: set[int] = set()
     formats: dict[int, str] = {}
     last = header_line
-    for block in book.blocks(sheet):
+    for block in workbook.blocks(sheet):
         lines, found = _columns(block, header_line, len(headers), spec.name)
         headers += [""] * (len(found) - len(headers))
         columns = {LINE: lines}
@@ -131,11 +131,11 @@ def _read_sheet(
             last = rows[LINE][-1]
             parts.append(stage(raw.without_empty_rows(rows), scratch))
     return RawTable(
-        form=f'{book.form}, sheet "{sheet}", header on row {header_line}',
+        form=f'{workbook.form}, sheet "{sheet}", header on row {header_line}',
         headers=headers,
         parts=[raw.Ready(partial(_widened, part, len(headers))) for part in parts],
         titles=raw.titles(head[:-1]),
-        warnings=list(_warnings(book, header_line)),
+        warnings=list(_warnings(workbook, header_line)),
         formats=formats,
         lines=last,
         numbers={
@@ -167,10 +167,10 @@ def _widened(part: RawPart, width: int) -> pl.DataFrame:
     return complete(part.read(), {str(place): Column("text", "") for place in range(width)})
 
 
-def _warnings(book: Workbook, header_line: int) -> Iterator[str]:
-    if book.hidden_rows:
-        yield f"Hidden or filtered rows were read like the others: {book.hidden_rows:,} of them."
-    for cells in book.merged:
+def _warnings(workbook: Workbook, header_line: int) -> Iterator[str]:
+    if hidden := workbook.hidden_rows:
+        yield f"Hidden or filtered rows were read like the others: {hidden:,} of them."
+    for cells in workbook.merged:
         lines = [int(line) for line in re.findall(r"\d+", cells)]
         if header_line < min(lines, default=0) < max(lines, default=0):
             yield f"Merged cells, such as {cells}, give their value to their first row only."

@@ -57,7 +57,7 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
         rows=rows,
         set_aside=[*table.set_aside, *set_aside],
         columns=list(column_readings(plan)),
-        warnings=[*table.warnings, *warnings(plan, evidence, rows), *doubts],
+        warnings=[*file.warnings, *warnings(plan, evidence, rows), *doubts],
     )
     own_date = conventions.own_date(fields, dates_at(file.places.get(AS_OF, -1), surveys))
     return ParsedFile(plan, [part for part in parts if part.rows], reading, own_date)

@@ -14,7 +14,7 @@ from sme_impact.schemas.inputs.layout import AS_OF, Value
 from sme_impact.schemas.inputs.reading import MALFORMED, SetAside
 from sme_impact.transforms.intake.doubts import Unresolved, setting, unresolved
 from sme_impact.transforms.intake.inference.binding import OpenFile
-from sme_impact.transforms.intake.raw import RawPart
+from sme_impact.transforms.intake.raw import Edited, RawPart
 from sme_impact.transforms.intake.reference_dates import choose_day, read_days, stated_day
 from sme_impact.transforms.validation.cells import is_plain, recoded
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_period
@@ -128,38 +128,30 @@ def at_one_date(
                 first.line, first.rows = min(first.line, line), first.rows + rows
     others = [text for text in stack.days if stack.days[text] != day]
     codes = spec.layout.values.get(AS_OF)
+    keep = partial(_without_dates, str(stack.place), others, codes)
     left_out = sum(each.rows for each in aside.values())
     table = replace(
         file.table,
-        parts=[_OneDate(part, str(stack.place), others, codes) for part in file.table.parts],
+        parts=[Edited(part, keep) for part in file.table.parts],
         set_aside=[*file.table.set_aside, *aside.values()],
         warnings=[
-            *(each for each in file.table.warnings if f'"{header}"' not in each),
+            *file.table.warnings,
             f'Only the rows at {day} in column "{header}" were read, not the {left_out:,} others.',
         ],
     )
     constants = {name: value for name, value in spec.layout.constants.items() if name != AS_OF}
     spec = replace(spec, layout=spec.layout.model_copy(update={"constants": constants}))
-    return OpenFile(spec, table, file.places | {AS_OF: stack.place})
+    hints = {other: name for other, name in file.hints.items() if other != header}
+    return OpenFile(spec, table, file.places | {AS_OF: stack.place}, hints=hints)
 
 
-@dataclass(frozen=True)
-class _OneDate:
-    part: RawPart
-    place: str
-    others: list[str]
-    codes: dict[str, Value] | None
-
-    @property
-    def cheap(self) -> bool:
-        return self.part.cheap
-
-    def read(self) -> pl.DataFrame:
-        frame = self.part.read()
-        text = as_text(recoded(frame[self.place], self.codes))
-        fault = pl.when(is_absent(text).fill_null(True)).then(
-            pl.lit("the row has no reference date, and the file has several")
-        )
-        earlier = [MALFORMED] if MALFORMED in frame.columns else []
-        frame = frame.with_columns(pl.coalesce(*earlier, fault).alias(MALFORMED))
-        return frame.filter(~text.is_in(self.others).fill_null(False))
+def _without_dates(
+    place: str, others: list[str], codes: dict[str, Value] | None, frame: pl.DataFrame
+) -> pl.DataFrame:
+    text = as_text(recoded(frame[place], codes))
+    fault = pl.when(is_absent(text).fill_null(True)).then(
+        pl.lit("the row has no reference date, and the file has several")
+    )
+    earlier = [MALFORMED] if MALFORMED in frame.columns else []
+    frame = frame.with_columns(pl.coalesce(*earlier, fault).alias(MALFORMED))
+    return frame.filter(~text.is_in(others).fill_null(False))

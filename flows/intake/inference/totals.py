@@ -130,8 +130,8 @@ def _set_aside(
 
 
 def _is_sum(stated: float, total: float, rows: int) -> bool:
-    rounding = 0.5 * (stated % 1 == 0) + 0.005 * rows + 1e-12 * total
-    return abs(stated - total) <= rounding
+    of_stated = 0.5 if stated % 1 == 0 else 0  # It may have been rounded to whole euros.
+    return abs(stated - total) <= of_stated + 0.005 * rows + 1e-12 * total
 
 
 def _doubts_of_last(last: FootRow, share: float, rows: int, name: str) -> list[str]:

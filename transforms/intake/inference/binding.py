@@ -27,13 +27,24 @@ _MOST_CHOICES = 5
 
 @dataclass
 class OpenFile:
-    """`dated` are the places whose dates may mark snapshots. `hints` are headers, by column."""
+    """`dated` are the places whose dates may mark snapshots.
+
+    `hints` has the headers that were not read and perhaps should be, each with its column.
+    """
 
     spec: TableSpec
     table: RawTable
     places: dict[str, int]
     dated: list[int] = field(default_factory=list)
     hints: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.table.warnings + [
+            f'Column "{header}" was carried, not read. If it is {name}, put '
+            f"{toml_line(name, header)} under [columns] in the layout."
+            for header, name in self.hints.items()
+        ]
 
 
 def bound(spec: TableSpec, table: RawTable, scale: RatingScale | None = None) -> OpenFile:
@@ -45,16 +56,13 @@ def bound(spec: TableSpec, table: RawTable, scale: RatingScale | None = None) ->
     binder.require()
     if binder.doubts:
         raise Unresolved(spec.name, binder.doubts)
-    hints = binder.hints()
-    table.warnings += [*binder.warnings, *(_hint(header, hints[header]) for header in hints)]
-    table.warnings += [
+    table.warnings += binder.warnings + [
         f'Column "{header}" was not applied. Give units under [units] in the layout.'
         for header in table.headers
         if header_key(header) in map(header_key, VOCABULARY["words"]["of_units"])
     ]
     places = {name: binder.places[name] for name in spec.columns if name in binder.places}
-    nearest = {name: header for header, name in reversed(hints.items())}
-    return OpenFile(spec, table, places, binder.dated(), nearest)
+    return OpenFile(spec, table, places, binder.dated(), binder.hints())
 
 
 class _Binder:
@@ -150,12 +158,12 @@ class _Binder:
     def _rule_out(self, name: str, against: dict[int, Shape]) -> None:
         self.ruled_out |= against.keys()
         for place, shape in against.items():
-            words = f'olumn "{self.headers[place]}" holds {DESCRIBED[shape]}, so it is not {name}.'
+            words = f'"{self.headers[place]}" holds {DESCRIBED[shape]}, so it is not {name}.'
             if name == "defaulted":  # To pass over it would hide the defaults.
                 cure = "Add a column of true and false, or else no loan is marked as in default."
-                return self._doubt(name, f"c{words} {cure}", *self._proposed(name), "")
-            self.warnings.append(f"C{words}")
-            self.why_not.setdefault(name, []).append(f"C{words}")
+                return self._doubt(name, f"column {words} {cure}", *self._proposed(name), "")
+            self.warnings.append(f"Column {words}")
+            self.why_not.setdefault(name, []).append(f"Column {words}")
         return None
 
     def _weigh_rivals(self, place: int, found: dict[int, Guess]) -> None:
@@ -258,7 +266,6 @@ class _Binder:
         return [self.headers[place] for place in fitting[:_MOST_CHOICES]]
 
     def hints(self) -> dict[str, str]:
-        """The headers that were not read and perhaps should be, each with its column."""
         known = {*self.places, *self.layout.columns, *self.layout.constants, *self.spec.table.own}
         absent = [name for name in self.spec.columns if name not in known]
         found: dict[str, str] = {}
@@ -286,10 +293,3 @@ class _Binder:
             if self.shapes.are_periods(place)
             and not mentions(self.headers[place], VOCABULARY["words"]["of_the_loan"])
         ]
-
-
-def _hint(header: str, name: str) -> str:
-    return (
-        f'Column "{header}" was carried, not read. If it is {name}, put '
-        f"{toml_line(name, header)} under [columns] in the layout."
-    )

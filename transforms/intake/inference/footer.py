@@ -68,7 +68,7 @@ def find_footer(
     at = {name: str(place) for name, place in places.items()}
     main = _main_place(places)
     figures = [at[name] for name in at if spec.columns[name].kind in UNITS]
-    wordy = _wordy(spec, places)
+    text_places = _text_places(spec, places)
 
     if first and _is_of_units(cells := _cells(frame.head(1))[0], figures):
         footer.units, footer.reasons[frame[LINE][0]] = cells, "row of units"
@@ -76,7 +76,7 @@ def find_footer(
         again = _headers_again(frame, main, headers, spec.name)
         footer.reasons |= dict.fromkeys(again, "repeated header")
     summed = [*figures, *(at[name] for name in ("currency",) if name in at)]
-    totals, suspects = _totals(frame, at, figures, wordy)
+    totals, suspects = _totals(frame, at, figures, text_places)
     footer.suspects = suspects[LINE].head(2).to_list()
     if totals.height:
         footer.totals = _copied(totals, summed)
@@ -119,7 +119,7 @@ def _copied(rows: pl.DataFrame, places: list[str]) -> pl.DataFrame:
     return pl.DataFrame([pl.Series(each.name, each.to_list(), each.dtype) for each in columns])
 
 
-def _wordy(spec: TableSpec, places: dict[str, int]) -> list[str]:
+def _text_places(spec: TableSpec, places: dict[str, int]) -> list[str]:
     """The places that a facility fills with words, and a total leaves empty."""
     return [
         str(place)
@@ -133,11 +133,11 @@ def _main_place(places: dict[str, int]) -> str:
     return str(places.get("drawn", next(iter(places.values()))))
 
 
-def _may_be_totals(frame: pl.DataFrame, telling: str) -> pl.DataFrame:
+def _may_be_totals(frame: pl.DataFrame, place: str) -> pl.DataFrame:
     """One place shows most rows not to be totals: the identifier, if there is one."""
-    doubtful = pl.col(telling).is_null()
-    if frame.schema[telling] == pl.String:
-        doubtful |= pl.col(telling).str.contains(rf"(?i-u:{_HINTS})|^[{SPACES}]*$")
+    doubtful = pl.col(place).is_null()
+    if frame.schema[place] == pl.String:
+        doubtful |= pl.col(place).str.contains(rf"(?i-u:{_HINTS})|^[{SPACES}]*$")
     return frame.filter(doubtful)
 
 
@@ -162,10 +162,10 @@ def _is_of_units(cells: dict[str, str], figures: list[str]) -> bool:
 
 
 def _totals(
-    frame: pl.DataFrame, at: dict[str, str], figures: list[str], wordy: list[str]
+    frame: pl.DataFrame, at: dict[str, str], figures: list[str], text_places: list[str]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Of the rows with a total's label and only figures: the sure totals, and the doubtful."""
-    if wordy and (frame := _may_be_totals(frame, wordy[0])).is_empty():
+    if text_places and (frame := _may_be_totals(frame, text_places[0])).is_empty():
         return frame, frame
     types = frame.schema
     texts = [place for place in places_of(frame) if types[place] == pl.String]
@@ -191,9 +191,10 @@ def _totals(
     unfit |= labelled(_SURE_LABEL, labels)
     if key:
         unfit |= blank(frame, key)
-    bare = unfilled(wordy, _LOOSE_LABEL)
+    bare = unfilled(text_places, _LOOSE_LABEL)
     is_total = (bare & unfit) | named_total
-    return frame.filter(is_total), frame.filter(bare & ~is_total & labelled(_LOOSE_LABEL, wordy))
+    is_suspect = bare & ~is_total & labelled(_LOOSE_LABEL, text_places)
+    return frame.filter(is_total), frame.filter(is_suspect)
 
 
 def _kind_at_foot(cells: dict[str, str], at: dict[str, str], main: str, width: int) -> FootKind:
