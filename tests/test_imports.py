@@ -109,4 +109,4 @@ def test_a_direct_run_loads_neither_prefect_nor_the_loss_models(tmp_path):
     (tmp_path / "a.csv").write_text("drawn,rating\n1000,37\n")
     loaded = modules_after(tmp_path, "run", "a.csv", "--direct", "--no-report")
     assert "pandera" in loaded
-    assert not loaded & {"prefect", "distributed", "altair", "sme_impact.transforms.oprisk"}
+    assert not loaded & {"prefect", "distributed", "vl_convert", "sme_impact.transforms.oprisk"}

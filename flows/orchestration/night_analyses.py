@@ -27,11 +27,12 @@ def check_analyses(analyses: Analyses) -> None:
 
 def _keywords(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options in the analysis's own types: a schedule's have travelled as JSON."""
-    declared = registry.analyses()
+    declared = registry.all_analyses()
     if name not in declared:
         close = get_close_matches(name, declared, n=1)
-        cure = f"Did you mean {close[0]}?" if close else f"There are: {', '.join(declared)}."
-        raise UsageError(f"There is no analysis {name} of a run. {cure}")
+        known = ", ".join(registry.analyses())
+        cure = f"Did you mean {close[0]}?" if close else f"There are: {known}."
+        raise UsageError(f"There is no analysis {name}. {cure}")
     analysis = declared[name].load()
     if not analysis.keeps:
         raise UsageError(f"A night cannot add {name}, which keeps no table. Drop it from analyses.")

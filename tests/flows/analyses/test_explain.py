@@ -89,4 +89,4 @@ def test_it_imports_little():
     script = "import sys, sme_impact.flows.analyses.explain"
     call = [sys.executable, "-c", f"{script}; print(*sys.modules)"]
     loaded = set(subprocess.run(call, capture_output=True, text=True, check=True).stdout.split())
-    assert not loaded & {"prefect", "pandera", "duckdb", "altair", "sme_impact.flows.intake"}
+    assert not loaded & {"prefect", "pandera", "duckdb", "vl_convert", "sme_impact.flows.intake"}
