@@ -40,7 +40,7 @@ def weigh(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 
 def add_borrower_totals(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """The rows with the columns of BORROWER_TOTALS: all that a weight takes from other rows."""
-    return Reweigher(rows).with_totals(context)
+    return rows.with_columns(Reweigher(rows).begin(context).rows.select(borrowers.BORROWER_TOTALS))
 
 
 class Reweigher:
@@ -64,15 +64,11 @@ class Reweigher:
     def begin(self, context: Context) -> Calculation:
         """As far as the facts and BORROWER_TOTALS."""
         calc = self._totalled(context)
-        if context.rules.retail.granularity or (
-            context.rules.needs_bank_totals and calc.any(MORTGAGE)
-        ):
+        rules = context.rules
+        if rules.needs_bank_totals and (rules.retail.granularity or calc.any(MORTGAGE)):
             banks = self.bank_totals(context) if context.banks is None else context.banks
             borrowers.apply_bank_totals(calc, banks)
         return calc
-
-    def with_totals(self, context: Context) -> pl.DataFrame:
-        return self.rows.with_columns(self.begin(context).rows.select(borrowers.BORROWER_TOTALS))
 
     def bank_totals(self, context: Context) -> pl.DataFrame:
         """A row a bank, of whole numbers. Their sums over all partitions are `Context.banks`."""

@@ -8,8 +8,8 @@ from sme_impact.schemas.table import Column, Columns, Table
 
 COUNTERPARTIES = ("firm", "individual", "sovereign", "bank", "public_sector", "development_bank")
 SCRA_GRADES = ("A", "B", "C")
-_MORTGAGES = ("residential_mortgage", "commercial_mortgage")
-_PRODUCTS = ("loan", *_MORTGAGES, "revolving", "revolving_transactor")
+MORTGAGE_PRODUCTS = ("residential_mortgage", "commercial_mortgage")
+_PRODUCTS = ("loan", *MORTGAGE_PRODUCTS, "revolving", "revolving_transactor")
 
 FINANCIAL = ("cash", "gold", "debt_security", "main_index_equity", "other_equity")
 PROPERTY = ("residential_property", "commercial_property")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
-from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import MORTGAGE_PRODUCTS, ORIGIN, REGISTER
 from sme_impact.schemas.table import Column, Columns
 
 # Stored runs hold the codes, never their positions, so the order is free to change.
@@ -74,17 +74,10 @@ def approaches_in(names: Iterable[str]) -> tuple[str, ...]:
 SME_SEGMENTS = ("retail", "sme_corporate")
 PUBLIC_AND_BANKS = ("sovereign", "bank", "public_sector", "development_bank")
 _OTHER_PRIVATE = ("other_corporate", "individual", "revolving")
-_MORTGAGES = ("residential_mortgage", "commercial_mortgage")
-SEGMENTS = (*SME_SEGMENTS, *_OTHER_PRIVATE, *_MORTGAGES, *PUBLIC_AND_BANKS, "out_of_scope")
+SEGMENTS = (*SME_SEGMENTS, *_OTHER_PRIVATE, *MORTGAGE_PRODUCTS, *PUBLIC_AND_BANKS, "out_of_scope")
 
-EXPOSURE_CLASSES: tuple[str, ...] = (
-    *PUBLIC_AND_BANKS,
-    "corporate",
-    "retail",
-    "revolving",
-    *_MORTGAGES,
-)
-EXPOSURE_CLASSES += ("development", "subordinated", "default", "other")
+_PRIVATE = ("corporate", "retail", "revolving", *MORTGAGE_PRODUCTS)
+EXPOSURE_CLASSES = (*PUBLIC_AND_BANKS, *_PRIVATE, "development", "subordinated", "default", "other")
 
 # The study's bands. Each holds its lower edge and not its upper one.
 TURNOVER_EDGES = (5e6, 20e6, 35e6, 50e6)

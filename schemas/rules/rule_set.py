@@ -106,6 +106,11 @@ class RuleSet(Section):
             raise KeyError(key)
         return self.sources.get(key, f"Not set by {self.name}.")
 
+    def without_retail(self) -> Self:
+        """Under which every firm is corporate, however little it owes."""
+        retail = self.retail.model_copy(update={"limit": -1, "granularity": False})
+        return self.model_copy(update={"retail": retail})
+
     @property
     def mortgage_kinds(self) -> list[str]:
         """The kinds of property whose mortgages it weighs."""

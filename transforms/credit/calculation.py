@@ -1,6 +1,6 @@
 """The calculation that the rules fill in: a column a figure, with the rules and flags behind it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from datetime import date
@@ -174,7 +174,7 @@ def look_up(table: Sequence[Any], place: pl.Expr, dtype: pl.DataType) -> pl.Expr
     return pl.lit(pl.Series(table, dtype=dtype)).gather(place)
 
 
-def first_fit(cases: Named, names: Sequence[str]) -> pl.Expr:
+def first_fit(cases: Named, names: Iterable[str]) -> pl.Expr:
     """For each row, the name of the first case that fits it, as one of `names`."""
     codes = _codes(tuple(names))
     found = codes[None]

@@ -10,12 +10,11 @@ from polars import col
 
 from sme_impact.schemas.outputs.cover import REASONS
 from sme_impact.schemas.outputs.results import EXPOSURE_CLASSES
-from sme_impact.transforms.credit.calculation import NULL, Calculation
+from sme_impact.transforms.credit.calculation import NULL, Calculation, first_fit
 from sme_impact.transforms.credit.links import TYPE
 
 CLASS = pl.Enum(EXPOSURE_CLASSES)
-REASON = pl.Enum(list(REASONS))
-NO_REASON = pl.lit(None, REASON)
+NO_REASON = first_fit([], REASONS)
 
 # A part has its `share` of the loan, `rw`, `exposure_class`, and these. `loss` is a share of EAD.
 _IRB_ONLY = dict.fromkeys(("pd", "lgd", "lgd_floor", "loss"), NULL)
@@ -53,8 +52,7 @@ class Split:
 
 def first_reason(reasons: Mapping[str, pl.Expr], before: pl.Expr = NO_REASON) -> pl.Expr:
     """The reason that a link had `before`, or else the first of these that applies to it."""
-    cases = (pl.when(rows).then(pl.lit(code, REASON)) for code, rows in reasons.items())
-    return pl.coalesce(before, *cases)
+    return pl.coalesce(before, first_fit([(rows, code) for code, rows in reasons.items()], REASONS))
 
 
 def taken_before(links: pl.DataFrame, offered: pl.Expr, cost: pl.Expr) -> pl.Series:

@@ -120,10 +120,8 @@ def _weighed(calc: Calculation, weigh: Weigh, described: pl.DataFrame) -> pl.Dat
 
 
 def _for_providers(rules: RuleSet) -> RuleSet:
-    """No provider is retail."""
-    changes: dict[str, object] = {
-        "retail": rules.retail.model_copy(update={"limit": 0, "granularity": False})
-    }
+    """No provider is retail, and one may be of a class that the rules weigh no borrower of."""
+    changes: dict[str, object] = {}
     if rules.sovereign is None and (weights := rules.figure("guarantees.sovereign")):
         changes["sovereign"] = Sovereign(rated=weights[:-1], unrated=weights[-1])
     if weights := rules.figure("guarantees.institution"):
@@ -131,4 +129,4 @@ def _for_providers(rules: RuleSet) -> RuleSet:
         mdb = DevelopmentBank(rated=weights[:-1], unrated=weights[-1], qualifying=0)
         for name, section in {"bank": bank, "public_sector": bank, "development_bank": mdb}.items():
             changes[name] = rules.figure(name) or section
-    return rules.model_copy(update=changes)
+    return rules.without_retail().model_copy(update=changes)

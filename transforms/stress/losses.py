@@ -11,7 +11,6 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
-from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit.facts import PROVISIONS, ZERO_WEIGHT
 from sme_impact.transforms.credit.links import GUARANTEED
@@ -41,7 +40,7 @@ def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFra
         pool_class=pl.lit(None, pl.String),
         defaulted=True,
     )
-    context = replace(first, rules=_without_retail(first.rules), banks=None, labelled=False)
+    context = replace(first, rules=first.rules.without_retail(), banks=None, labelled=False)
     calc, splits = Reweigher(firms).in_parts(context)
     guaranteed = pl.lit(0.0)
     if splits:
@@ -56,11 +55,6 @@ def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFra
         return prices
     otherwise = price_default(rows, others)
     return prices.select(col(each.name).fill_null(each) for each in otherwise)
-
-
-def _without_retail(rules: RuleSet) -> RuleSet:
-    retail = rules.retail.model_copy(update={"limit": -1, "granularity": False})
-    return rules.model_copy(update={"retail": retail})
 
 
 def with_prices(

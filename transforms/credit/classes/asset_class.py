@@ -26,7 +26,7 @@ class AssetClass(ABC):
     needs: str  # The key or section without which a rule set that has SA does not treat it.
     basel1: str  # The key of its weight under Basel I.
     irb: IrbInputs | None = None  # With none, IRB carries its standardised figures.
-    subordinated_apart = False  # Whether SA may put its subordinated debt in a class of its own.
+    subordinated_apart = NEVER  # The rows that SA may class as subordinated debt.
 
     @abstractmethod
     def standardised(self, rules: RuleSet) -> list[Case]:

@@ -23,7 +23,7 @@ class Banks(Institutions):
         senior_lgd=PUBLIC_AND_BANKS_LGD,
         lgd_floor=[(ALWAYS, "lgd_floor.corporate")],
     )
-    subordinated_apart = True
+    subordinated_apart = ALWAYS
 
     def standardised(self, rules: RuleSet) -> list[Case]:
         """Short claims and grades come first. Option 1 knows neither."""

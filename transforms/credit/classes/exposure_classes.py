@@ -4,14 +4,8 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.outputs import results
-from sme_impact.transforms.credit.calculation import (
-    ALWAYS,
-    NEVER,
-    Calculation,
-    Named,
-    first_fit,
-    look_up,
-)
+from sme_impact.transforms.credit import retail
+from sme_impact.transforms.credit.calculation import Calculation, Named, first_fit, look_up
 from sme_impact.transforms.credit.classes.assign import by_class, where_class
 from sme_impact.transforms.credit.classes.private import MORTGAGE_CLASSES
 from sme_impact.transforms.credit.facts import (
@@ -26,14 +20,6 @@ from sme_impact.transforms.credit.facts import (
 )
 from sme_impact.transforms.credit.grades import risk_class
 from sme_impact.transforms.credit.mortgages import EARNS, ON_RENT, recognise_property
-from sme_impact.transforms.credit.retail import (
-    RETAIL,
-    SME,
-    TURNOVER,
-    find_retail,
-    note_retail,
-    spread_defaults,
-)
 
 UNSECURED_CLASS = col("unsecured_class")  # In SA, were there no property.
 
@@ -41,8 +27,8 @@ UNSECURED_CLASS = col("unsecured_class")  # In SA, were there no property.
 def classify(calc: Calculation) -> None:
     """CRR 112 and 147, for rows that have their class and their party's totals."""
     rules = calc.rules
-    find_retail(calc)
-    spread_defaults(calc)
+    retail.find_retail(calc)
+    retail.spread_defaults(calc)
     recognise_property(calc)
     apart = _apart(calc)
     of_borrower = by_class(calc, lambda each: each.sa_classes(rules))
@@ -59,16 +45,16 @@ def classify(calc: Calculation) -> None:
             for name, cases in classes.items()
         },
         segment=first_fit(segments, results.SEGMENTS),
-        counts_as_sme=SME | (FIRM & RETAIL),
+        counts_as_sme=retail.SME | (FIRM & retail.RETAIL),
     )
     if calc.context.labelled:
         calc.add(risk_class=risk_class(calc), turnover_band=_band())
-        note_retail(calc)
+        retail.note_retail(calc)
 
 
 def _apart(calc: Calculation) -> Named:
     """The classes of SA that take a loan whatever its borrower, if the rules have them."""
-    ranked = where_class(calc, lambda each: ALWAYS if each.subordinated_apart else NEVER)
+    ranked = where_class(calc, lambda each: each.subordinated_apart)
     weighed = ~weighs_zero_by_law(calc)
     cases = [
         (DEFAULTED_SA, "default"),
@@ -89,6 +75,6 @@ def _mortgages(calc: Calculation) -> Named:
 
 
 def _band() -> pl.Expr:
-    first, *others = (TURNOVER.ge(edge).cast(pl.UInt8) for edge in results.TURNOVER_EDGES)
+    first, *others = (retail.TURNOVER.ge(edge).cast(pl.UInt8) for edge in results.TURNOVER_EDGES)
     place = sum(others, start=first).fill_null(len(results.TURNOVER_BANDS) - 1)
     return look_up(results.TURNOVER_BANDS, place, pl.Enum(results.TURNOVER_BANDS))

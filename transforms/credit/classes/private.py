@@ -30,7 +30,7 @@ class Private(AssetClass):
             (~IRB_RETAIL, "lgd_floor.corporate"),
         ],
     )
-    subordinated_apart = True
+    subordinated_apart = ALWAYS
 
     def standardised(self, rules: RuleSet) -> list[Case]:
         return [(RETAIL & TRANSACTOR, "sa.transactor"), (RETAIL, "sa.retail")]
