@@ -24,7 +24,7 @@ from sme_impact.transforms.credit.classes.exposure_classes import classify
 from sme_impact.transforms.credit.facts import CHOICES, MORTGAGE, read_facts
 from sme_impact.transforms.credit.grades import AGENCY_RATING
 from sme_impact.transforms.credit.irb import add_irb
-from sme_impact.transforms.credit.links import read_links
+from sme_impact.transforms.credit.links import may_have_mortgages, read_links
 from sme_impact.transforms.credit.retail import add_supporting_factor
 from sme_impact.transforms.credit.standardised import add_standardised
 from sme_impact.transforms.mitigation.cover import add_cover
@@ -71,8 +71,10 @@ class Reweigher:
         return calc
 
     def bank_totals(self, context: Context) -> pl.DataFrame:
-        """A row a bank, of whole numbers. Their sums over all partitions are `Context.banks`."""
-        return borrowers.total_banks(self._totalled(context))
+        """Whole numbers by bank, where they matter. All partitions add up to `Context.banks`."""
+        matter = context.rules.retail.granularity or may_have_mortgages(self.rows, self._links)
+        rows = self if matter else Reweigher(self.rows.clear())
+        return borrowers.total_banks(rows._totalled(context))
 
     def _totalled(self, context: Context) -> Calculation:
         basis = borrowers.basis_of_totals(context)
@@ -123,13 +125,17 @@ def pre_crm(calc: Calculation) -> Calculation:
 
 def post_crm(calc: Calculation) -> Splits:
     """From there to the results."""
-    context, splits = calc.context, add_cover(calc, weigh)
+    context, splits = calc.context, add_cover(calc, _weigh_providers)
     if context.actual:
         calc.add(**{name: under_own_approach(name.partition("_")[0]) for name in OF_ACTUAL})
     if context.labelled:
         _add_flags(calc)
     calc.add(as_of_used=pl.lit(context.as_of, pl.Date))
     return splits
+
+
+def _weigh_providers(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    return pre_crm(Reweigher(rows).begin(context)).rows
 
 
 def _add_flags(calc: Calculation) -> None:
@@ -189,8 +195,9 @@ INPUTS = (*REGISTER, "approach_used", "rating_scale", "group_used")
 
 def prepared(rows: pl.DataFrame) -> pl.DataFrame:
     """INPUTS that will be weighed many times, with their codes looked up once."""
-    codes = {name: CHOICES[name] for name in ("commitment", "seniority")}
-    return borrowers.with_parties(rows).cast({**codes, "external_rating": AGENCY_RATING})
+    codes = (col(name).cast(CHOICES[name]) for name in ("commitment", "seniority"))
+    rating = col("external_rating").cast(AGENCY_RATING)
+    return borrowers.with_parties(rows).with_columns(*codes, rating)
 
 
 def flagged(code: str) -> pl.Expr:

@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import REGISTER
+from sme_impact.schemas.inputs.register import MORTGAGE_PRODUCTS, REGISTER
 from sme_impact.schemas.rules.mitigation import PROPERTY_KINDS
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, NULL, Calculation
 from sme_impact.transforms.credit.grades import read_grades
@@ -16,13 +16,7 @@ FINANCIAL_FIRM = col("financial_sector").is_not_null()
 
 PRODUCT = col("product_used")
 # Listed here, so that a product that the register gains is no loan until someone says so.
-_LOANS = [
-    "loan",
-    "residential_mortgage",
-    "commercial_mortgage",
-    "revolving",
-    "revolving_transactor",
-]
+_LOANS = ["loan", *MORTGAGE_PRODUCTS, "revolving", "revolving_transactor"]
 # By kind of property: the mortgages, and what a mortgage's property is worth, if known.
 MORTGAGES = {kind: col(f"{kind}_mortgage") for kind in PROPERTY_KINDS}
 VALUES = {kind: col(f"{kind}_value") for kind in PROPERTY_KINDS}
@@ -95,11 +89,10 @@ def read_facts(calc: Calculation) -> None:
 
 def _read_mortgages(calc: Calculation) -> None:
     """As the row gives them. Its protections may add to them: see links.py."""
-    figures = {"use": _FIRST["property_use"]}
+    use = _FIRST["property_use"]
     if calc.gives("property_use"):
-        figures["use"] = (
-            pl.when(PRIVATE).then(_choice(calc, "property_use")).otherwise(figures["use"])
-        )
+        use = pl.when(PRIVATE).then(_choice(calc, "property_use")).otherwise(use)
+    figures = {"use": use}
     for kind in PROPERTY_KINDS:
         rows = PRIVATE & PRODUCT.eq(f"{kind}_mortgage") if calc.gives("product") else NEVER
         value = pl.when(rows).then("property_value") if calc.gives("property_value") else NULL
@@ -113,6 +106,5 @@ def set_default(calc: Calculation, rows: pl.Expr) -> None:
 
 
 def _choice(calc: Calculation, name: str) -> pl.Expr:
-    return (
-        col(name).cast(CHOICES[name]).fill_null(_FIRST[name]) if calc.gives(name) else _FIRST[name]
-    )
+    first = _FIRST[name]
+    return col(name).cast(CHOICES[name]).fill_null(first) if calc.gives(name) else first

@@ -11,7 +11,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.protections import GUARANTEE, LINK, LOAN, TYPES
-from sme_impact.schemas.inputs.register import COUNTERPARTIES, PROPERTY
+from sme_impact.schemas.inputs.register import COUNTERPARTIES, MORTGAGE_PRODUCTS, PROPERTY
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import Calculation, covered, first_fit, ratio
 from sme_impact.transforms.credit.facts import (
@@ -78,6 +78,12 @@ def in_loan_order(links: pl.DataFrame) -> pl.DataFrame:
 def coded(links: pl.DataFrame) -> pl.DataFrame:
     """With their choices as enums, which are quick to move and to compare."""
     return links.cast({name: pl.Enum(each.choices) for name, each in LINK.items() if each.choices})
+
+
+def may_have_mortgages(rows: pl.DataFrame, links: pl.DataFrame) -> bool:
+    """Under any rules. It is far quicker than reading the rows' facts."""
+    linked = links.height or (PROTECTIONS in rows.columns and rows[PROTECTIONS].count())
+    return bool(linked or rows["product"].is_in(MORTGAGE_PRODUCTS).any())
 
 
 def read_links(calc: Calculation) -> None:

@@ -41,6 +41,7 @@ _FIGURES = {
     "by_country": "weighed_by_country",
     "by_grade": "weighed_by_grade",
 }
+_IRB_FIGURES = [f"guarantor_{name}" for name in ("pd", "lgd", "rw_irb_f", "rw_irb_a")]
 
 
 def add_providers(calc: Calculation, weigh: Weigh) -> None:
@@ -60,7 +61,9 @@ def add_providers(calc: Calculation, weigh: Weigh) -> None:
     figures = weighed.select(**_FIGURES)[found["provider"]]
     calc.add_to_links(**spread(figures, found["link"], calc.links.height).to_dict())
     _flag_guarantors(calc)
-    if irb := calc.rules.irb:
+    if not distinct["pd"].count():
+        calc.add_to_links(**dict.fromkeys(_IRB_FIGURES, NULL))
+    elif irb := calc.rules.irb:
         _add_irb_figures(calc, irb, weighed.tail(distinct.height), found.drop_nulls("pd"))
 
 
@@ -114,9 +117,10 @@ def _weighed(calc: Calculation, weigh: Weigh, described: pl.DataFrame) -> pl.Dat
         rating_scale=pl.lit(next(iter(calc.context.scales), DEFAULT_SCALE)),
         group_used="group_id",
     )
-    return weigh(
-        loans, replace(calc.context, rules=_for_providers(calc.rules), banks=None, labelled=False)
-    )
+    rules = _for_providers(calc.rules)
+    if not described["pd"].count():  # IRB is half of the work.
+        rules = rules.model_copy(update={"irb": None})
+    return weigh(loans, replace(calc.context, rules=rules, banks=None, labelled=False))
 
 
 def _for_providers(rules: RuleSet) -> RuleSet:

@@ -215,3 +215,13 @@ OWN = {"lgd": 0.4, "maturity": 3}
 )
 def test_an_assumption_is_flagged_where_it_is_used(rules, loan, flags):
     assert one(rules, **loan)["flags"] == flags
+
+
+def test_a_partition_with_no_mortgage_neither_gives_nor_needs_bank_totals():
+    given, loan = context("crr"), {"drawn": 1e5, "pd": 0.01, "lgd": 0.02}
+    home = loan | {"bank_id": "A", "product": "residential_mortgage", "property_value": 2e5}
+    parts = [partition([home]), partition([loan | {"bank_id": "B"}])]
+    banks = pl.concat(Reweigher(each).bank_totals(given) for each in parts)
+    assert banks["bank_id"].to_list() == ["A"]
+    lgds = [weigh(each, replace(given, banks=banks))["lgd_irb_a"].item() for each in parts]
+    assert lgds == pytest.approx([0.1, 0.02])  # CRR 164(4).

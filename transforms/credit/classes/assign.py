@@ -28,11 +28,8 @@ AnyCase = TypeVar("AnyCase", bound=Case)
 
 def treated(rules: RuleSet) -> list[AssetClass]:
     """Without SA, a rule set needs only a class's weight under Basel I."""
-    return [
-        each
-        for each in CLASSES
-        if rules.figure(each.needs if rules.sa else each.basel1) is not None
-    ]
+    needed = {each: each.needs if rules.sa else each.basel1 for each in CLASSES}
+    return [each for each, key in needed.items() if rules.figure(key) is not None]
 
 
 def assign_classes(calc: Calculation) -> None:
