@@ -1,6 +1,5 @@
 """Write a run's reports, from its summary tables and analyses."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from io import BytesIO
 from itertools import groupby
@@ -79,18 +78,15 @@ def report_again(
 
 def write_reports(report: Report, folder: Path, readers: int = ANYONE) -> None:
     """Write report.html and report.xlsx into `folder`."""
-    charts.warm_up()
     sections = sections_of(report)
-    with ThreadPoolExecutor(1) as drawing:  # Charts are drawn outside Python.
-        html = drawing.submit(as_page, report, sections)
-        content = BytesIO()  # On a full disk, XlsxWriter would leave its archive open.
-        write_workbook(report, sections, content)
-        with (
-            replacing(folder / PAGE, readers) as page,
-            replacing(folder / WORKBOOK, readers) as workbook,
-        ):
-            workbook.write_bytes(content.getbuffer())
-            page.write_text(html.result(), encoding="utf-8")
+    content = BytesIO()  # On a full disk, XlsxWriter would leave its archive open.
+    write_workbook(report, sections, content)
+    with (
+        replacing(folder / PAGE, readers) as page,
+        replacing(folder / WORKBOOK, readers) as workbook,
+    ):
+        workbook.write_bytes(content.getbuffer())
+        page.write_text(as_page(report, sections), encoding="utf-8")
 
 
 def _write_contribution_chart(report: Report, path: Path) -> None:

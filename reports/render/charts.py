@@ -5,9 +5,7 @@ Each is drawn as wide as a phone, so that its text stays legible there; a laptop
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from textwrap import wrap
-from threading import Thread
 from typing import Any
 
 import polars as pl
@@ -55,7 +53,8 @@ ZERO = {"datum": 0}
 
 
 def as_svg(drawing: Bars | Lines | Spec) -> str:
-    return vl_convert.vegalite_to_svg({**_spec(drawing), "config": _THEME}, allowed_base_urls=[])
+    """A specification holds its own rows and names no address, so nothing is fetched."""
+    return vl_convert.vegalite_to_svg({**_spec(drawing), "config": _THEME})
 
 
 def _spec(drawing: Bars | Lines | Spec) -> Spec:
@@ -73,12 +72,6 @@ def standalone(chart: Chart, notices: Sequence[str] = ()) -> str:
     look = {"fontSize": 13, "color": INK, "anchor": "start", "frame": "bounds"}
     title = {"text": chart.table.title, "subtitle": lines or None, **look}
     return as_svg(spec | {"title": title, "padding": padding})
-
-
-@cache
-def warm_up() -> None:
-    """Start the JavaScript engine that draws, which takes most of a second, beside other work."""
-    Thread(target=as_svg, args=[marks([], {"type": "text"})]).start()
 
 
 def marks(rows: Sequence[Spec], mark: Spec, **channels: Spec | str) -> Spec:

@@ -33,7 +33,6 @@ from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.messages import withheld
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.impact import show
-from sme_impact.reports.render import charts
 from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.impact import (
     CLOSING,
@@ -101,7 +100,6 @@ def impact(
         own_context(run),
         rules_date=read_date(rules_date, "--rules-date") or run.manifest.rules_date,
     )
-    charts.warm_up()
     contexts = _contexts(run, dated, rules_at_points(opening, closing, steps))
 
     tallies = each_partition(
