@@ -125,9 +125,8 @@ def _relieved_in_floor(weighed: pl.DataFrame, context: Context) -> pl.Expr:
     stored = not set(BORROWER_TOTALS) <= set(weighed.columns)
     totalled = add_borrower_totals(register_of(weighed), context) if stored else weighed
     sa = rules.sa.model_copy(update={"unrated": weight, "unrated_sme": None})
-    lighter = risk_weights(
-        totalled[places], replace(context, rules=rules.model_copy(update={"sa": sa}))
-    )
+    only_sa = rules.model_copy(update={"sa": sa, "irb": None})
+    lighter = risk_weights(totalled[places], replace(context, rules=only_sa, labelled=False))
     rwa = weighed["rwa_sa"].clone().scatter(places, lighter["rwa_sa"])
     return pl.min_horizontal("rwa_sa", pl.lit(rwa))
 

@@ -13,6 +13,7 @@ from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
+from sme_impact.transforms.threads import each_version
 from sme_impact.transforms.weigh import Context, Reweigher, register_of
 
 STILL = "From year to year only the rules change: loans, income and own funds stay as they are"
@@ -43,10 +44,12 @@ def at_year_ends(context: Context, years: Sequence[int]) -> dict[int, Context]:
 def tally_dates(results: pl.DataFrame, contexts: Mapping[int, Context]) -> pl.DataFrame:
     """A partition of stored results, weighed again in each context of `at_year_ends`."""
     register = Reweigher(register_of(results))
-    return pl.concat(
-        tally_credit(register.weigh(context), context).with_columns(since=year)
-        for year, context in contexts.items()
-    )
+
+    def tally(year: int) -> pl.DataFrame:
+        context = replace(contexts[year], labelled=False)
+        return tally_credit(register.weigh(context), context).with_columns(since=year)
+
+    return pl.concat(each_version(results, tally, contexts))
 
 
 def ratios_by_year(
