@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 from collections import Counter, defaultdict
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -26,13 +27,18 @@ MODULES = {
 TREES = {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in MODULES.items()}
 
 
+@cache
+def import_statements(module):
+    return [n for n in ast.walk(TREES[module]) if isinstance(n, ast.Import | ast.ImportFrom)]
+
+
 def imports(within="sme_impact"):
     """Each module under `within`, with each name that it imports, even inside a function."""
-    for module, tree in TREES.items():
-        for node in ast.walk(tree) if module.startswith(within) else ():
+    for module in TREES:
+        for node in import_statements(module) if module.startswith(within) else ():
             if isinstance(node, ast.Import):
                 yield from ((module, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
+            else:
                 assert node.level == 0, f"{module} has a relative import"
                 yield from ((module, f"{node.module}.{alias.name}") for alias in node.names)
 
@@ -69,10 +75,16 @@ def test_the_arithmetic_touches_no_file_database_or_server():
     assert [each for each in imported if each[1].split(".")[0] in TOUCH_THE_WORLD] == []
 
 
+def dotted_name(node):
+    if isinstance(node, ast.Attribute):
+        return f"{dotted_name(node.value)}.{node.attr}"
+    return node.id if isinstance(node, ast.Name) else ""
+
+
 def test_only_the_command_line_prints():
     printing = {module for module, name in imports() if name.split(".")[0] == "rich"}
     for module, tree in TREES.items():
-        named = {ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Name | ast.Attribute)}
+        named = set(map(dotted_name, ast.walk(tree)))
         if named & {"print", "sys.stdout", "sys.stderr", "click.echo"}:
             printing.add(module)
     printing |= {module for module, imported in our_imports() if imported in printing}

@@ -84,6 +84,7 @@ def test_the_spread_across_banks(tmp_path):
     assert read.rows("Largest rises in capital")[0] == ["SA", "B6", "+€320,000", "+50.0%"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", built_in_names())
 def test_words_follow_the_rules(tmp_path, rules):
     read = Read(run_table(MIXED, tmp_path, rules=rules))
@@ -110,6 +111,7 @@ def test_overrides_reach_the_words_and_the_provenance(tmp_path):
     assert ["Overrides", "retail.limit = 1250000"] in read.rows("This run")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loans", "said"),
     [

@@ -64,6 +64,7 @@ def test_a_file_that_may_be_of_another_date_is_refused(tmp_path, content, as_of,
         own_funds(tmp_path, content, as_of, layout)
 
 
+@pytest.mark.slow
 def test_the_run_and_its_analyses_take_decembers_row_and_refuse_junes(cli, no_catalog):
     run = ("run", FAULT / "l.csv", "--rules", "crr3", "--as-of", DECEMBER, *QUICK, "--banks")
     assert cli(*run, FAULT / "two.csv").status == 0

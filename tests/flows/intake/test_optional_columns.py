@@ -9,7 +9,6 @@ import sme_impact
 from sme_impact.schemas.inputs.register import OPTIONAL
 from support.intake import read_saved
 from support.small_runs import run_files
-from support.stored import QUICK
 
 LOANS = {"exposure_id": ["A", "B"], "drawn": [2e6, 2e6], "pd": [0.01, 0.01]}
 
@@ -65,6 +64,7 @@ def test_a_providers_country_and_grade_are_checked():
     ]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("columns", "name", "expected"),
     [
@@ -81,13 +81,13 @@ def test_a_providers_country_and_grade_are_checked():
         ({"reported RWA": ["50", "60"], "bank RWA": ["70", "80"]}, "reported_rwa", [50, 60]),
     ],
 )
-def test_a_header_that_may_mean_something_else_is_settled_by_pasting(cli, columns, name, expected):
+def test_a_header_that_may_mean_something_else_is_resolved_by_pasting(cli, columns, name, expected):
     pl.DataFrame(LOANS | columns).write_csv("loans.csv")
-    call = cli("run", "loans.csv", *QUICK)
+    call = cli("check", "loans.csv")
     assert call.status == 3
     Path("loans.layout.toml").write_text(call.err[call.err.index("    [") :])
-    assert cli("run", "loans.csv", *QUICK).status == 0
-    assert sme_impact.open().table("results").sort("exposure_id")[name].to_list() == expected
+    results = sme_impact.assess(pl.DataFrame(LOANS | columns), layout="loans.layout.toml").results
+    assert results[name].to_list() == expected
 
 
 @pytest.mark.parametrize(

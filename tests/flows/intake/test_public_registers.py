@@ -51,11 +51,14 @@ def test_a_portfolio_with_its_own_scale(public, shared):
     assert loss == pytest.approx(3_799_788.73, abs=0.005)
 
 
-def test_the_ecb_example(public):
+def test_the_ecb_example_and_its_protection(public):
     layout = 'file.format = "anacredit"\nfile.sheet = "CASE 1"'
     got = public("anacredit-examples.xlsx", layout, as_of=date(2018, 9, 30))
     assert got.rows["drawn", "borrower_id", "pd", "turnover", "provisions", "code"].rows() == [
         (850_000, "63829150", 0.0335, 16_547_890, 17_000, None)
+    ]
+    assert got.links["type", "value", "allocated_value", "code"].rows() == [
+        ("guarantee", 500_000, 500_000, None)
     ]
 
 
@@ -69,11 +72,3 @@ def test_danish_fire_losses(shared):
     path = shared / "registers" / "danish-fire-losses.csv"
     losses = read_table(path, Table("", {"claims": Column("number", "")}), None)["claims"]
     assert (len(losses), losses.sum()) == (2167, pytest.approx(7335.486, abs=0.0005))
-
-
-def test_the_ecb_example_with_protection(public):
-    layout = 'file.format = "anacredit"\nfile.sheet = "CASE 1"'
-    got = public("anacredit-examples.xlsx", layout, as_of=date(2018, 9, 30))
-    assert got.links["type", "value", "allocated_value", "code"].rows() == [
-        ("guarantee", 500_000, 500_000, None)
-    ]

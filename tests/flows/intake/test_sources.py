@@ -78,7 +78,7 @@ def test_a_layout_that_serves_no_file_is_a_wrong_call(tmp_path):
         find_sources([tmp_path / "a.csv"], tmp_path / "other.toml")
 
 
-def test_a_layout_may_serve_only_some_dates(cli, tmp_path):
+def test_a_layout_may_serve_only_some_dates(cli, no_catalog, tmp_path):
     files = {"q/2024Q4/a.csv": "owed,pd\n100,0.01\n", "q/2025Q4/a.csv": "drawn,pd\n200,0.01\n"}
     layouts = {"q/2025Q4/a.layout.toml": "", "old.toml": '[columns]\ndrawn = "owed"'}
     save(tmp_path, files | layouts)

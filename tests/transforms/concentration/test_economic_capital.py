@@ -17,7 +17,7 @@ def book(loss, pd, correlation=0.15, **others):
     loans = {"exposure_id": names, "group_id": names, "loss": np.array(loss, float), "pd": pd}
     loans |= {"correlation": correlation, "bank_id": "A", "borrowers": 1.0, "segment": "retail"}
     return pl.DataFrame(loans | others).with_columns(
-        *[pl.lit(None, pl.String).alias("sector")] * ("sector" not in others),
+        sector=pl.col("sector") if "sector" in others else pl.lit(None, pl.String),
         protection_id=pl.lit(None, pl.String),
         group_kind=pl.lit("borrower", KIND),
         ead="loss",
@@ -42,9 +42,9 @@ def test_var_is_not_subadditive_and_es_is(loans, var, es):
 
 @pytest.mark.parametrize("as_pool", [False, True])
 def test_equal_borrowers_match_the_mixed_binomial(as_pool):
-    size, factor = 400, np.linspace(-8, 8, 4001)
+    size, factor = 400, np.linspace(-8, 8, 401)
     rates = norm.cdf((norm.ppf(0.02) - 0.15**0.5 * factor) / 0.85**0.5)
-    chance = binom.pmf(np.arange(size + 1)[:, None], size, rates) @ norm.pdf(factor) * (16 / 4000)
+    chance = binom.pmf(np.arange(size + 1)[:, None], size, rates) @ norm.pdf(factor) * (16 / 400)
     var = int(np.searchsorted(chance.cumsum(), 0.999))
     es = var + (chance * (np.arange(size + 1) - var).clip(min=0)).sum() / 0.001
     found = figures(

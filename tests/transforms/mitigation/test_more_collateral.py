@@ -27,6 +27,8 @@ SIZE, SEED = 4000, 11
 IN_SA = ["exposure_class_sa", "is_retail", "supporting_factor", "residential_as_own"]
 IN_IRB = ["exposure_class_irb", "correlation"]
 
+pytestmark = pytest.mark.xdist_group("collateral")  # The tests share their weighings.
+
 
 def items(loans, seed, each):
     """Half of them are property."""

@@ -23,7 +23,7 @@ FIGURES = [name for name in RESULTS if name.startswith(("rw", "ead_", "el_", "lg
 FIGURES = [name for name in FIGURES if name not in OF_ACTUAL]  # Copies of the others.
 PROPERTY = col("type").str.ends_with("_property")
 
-pytestmark = pytest.mark.parametrize("rules", RULES)
+pytestmark = [pytest.mark.parametrize("rules", RULES), pytest.mark.xdist_group("cover")]
 
 
 @cache
@@ -36,6 +36,12 @@ def weighed(rules, links, loans=None):
     return weigh(
         with_protections(book()[0] if loans is None else loans, links), context(*RULES[rules])
     )
+
+
+@cache
+def as_it_stands(rules):
+    """The book's calculation, which the properties share."""
+    return Reweigher(with_protections(*book())).in_parts(context(*RULES[rules]))
 
 
 def costs(rows):
@@ -56,7 +62,7 @@ def test_more_cover_never_raises_rwa(rules, more):
     else:
         doubled = ~PROPERTY & (pl.int_range(pl.len()) % 2 == 0)
         larger = links.with_columns(col("value") * (1 + doubled))
-    before, after = (costs(weighed(rules, each)) for each in (links, larger))
+    before, after = costs(as_it_stands(rules)[0].rows), costs(weighed(rules, larger))
     for name in before.columns:
         change = after[name] - before[name]
         assert change.max() < 1e-6, name
@@ -66,13 +72,12 @@ def test_more_cover_never_raises_rwa(rules, more):
 def test_cover_leaves_the_class_and_the_retail_test_alone(rules):
     links = book()[1]
     same = ["segment", "borrower_total", "supporting_factor", "exposure_class_sa", "pd_used"]
-    assert_frame_equal(weighed(rules, links)[same], weighed(rules, links.filter(PROPERTY))[same])
+    with_all = as_it_stands(rules)[0].rows
+    assert_frame_equal(with_all[same], weighed(rules, links.filter(PROPERTY))[same])
 
 
 def test_the_parts_add_up_to_the_loan_and_each_link_counts_or_says_why(rules):
-    loans, links = book()
-    under = context(*RULES[rules])
-    calc, splits = Reweigher(with_protections(loans, links)).in_parts(under)
+    links, (calc, splits) = book()[1], as_it_stands(rules)
     parts, outcomes = tranches_table(calc, splits), protections_table(calc, splits)
     assert outcomes.filter(~col("on_row")).height == links.height
     for approach in APPROACHES:
@@ -114,7 +119,7 @@ def test_the_order_of_rows_changes_nothing(rules):
     shuffled = weighed(
         rules, *(each.sample(fraction=1, shuffle=True, seed=1) for each in (links, loans))
     )
-    in_order = weighed(rules, links).sort("exposure_id")[FIGURES]
+    in_order = as_it_stands(rules)[0].rows.sort("exposure_id")[FIGURES]
     assert_frame_equal(shuffled.sort("exposure_id")[FIGURES], in_order, check_exact=True)
 
 

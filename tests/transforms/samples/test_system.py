@@ -9,6 +9,8 @@ from sme_impact.transforms.samples.system.quarters import DATES, returns
 ROWS = 40_000
 BORROWER = ["bank_id", "borrower_id"]
 
+pytestmark = pytest.mark.xdist_group("system")  # The tests share one sample.
+
 
 @pytest.fixture(scope="module")
 def sent():

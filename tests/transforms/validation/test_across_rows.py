@@ -9,7 +9,7 @@ from support.small_runs import run_table
 COLUMNS = ["bank_id", "exposure_id", "borrower_id", "group_id", "drawn"]
 
 
-@pytest.fixture(params=["in memory", "in partitions"])
+@pytest.fixture(params=["in memory", pytest.param("in partitions", marks=pytest.mark.slow)])
 def assess(request, tmp_path):
     def call(*rows, **columns):
         table = pl.DataFrame(

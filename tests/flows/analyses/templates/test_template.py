@@ -176,7 +176,7 @@ def test_the_validation_rules_hold_on_a_system_and_rwa_are_the_summarys(tmp_path
 
 def test_dekabanks_published_bands(tmp_path):
     bands = pl.read_csv(
-        Path(__file__).parents[2] / "reference/pillar3-cr6.csv", schema_overrides={"row": str}
+        Path(__file__).parents[3] / "reference/pillar3-cr6.csv", schema_overrides={"row": str}
     )
     bands = bands.with_columns(bank_id=col("class") + col("row"))
     loans = bands.select("bank_id", "pd", "lgd", "maturity", drawn="ead", turnover=2e8)

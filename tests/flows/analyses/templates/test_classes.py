@@ -14,7 +14,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
     pytest.mark.usefixtures("no_catalog"),
 ]
-FAULTS = Path(__file__).parents[2] / "faults/law"
+FAULTS = Path(__file__).parents[3] / "faults/law"
 MEMOS = ["0290", "0300", "0310", "0320"]
 
 

@@ -52,7 +52,7 @@ REFUSED = [
 
 
 @pytest.mark.parametrize(("header", "cells", "line", "expected"), REFUSED)
-def test_a_doubt_is_refused_with_the_lines_that_settle_it(read, header, cells, line, expected):
+def test_a_doubt_is_refused_with_the_lines_that_resolve_it(read, header, cells, line, expected):
     with pytest.raises(DataRefused, match=re.escape(line)) as refusal:
         read(column(header, cells), as_of=YEAR_END)
     cure = str(refusal.value).split("\n", 1)[1]
@@ -187,7 +187,7 @@ def test_totals_are_set_aside_and_loans_are_not(read, text, max_rows):
     assert (got.faults, got.warnings) == ([], "")
 
 
-def test_a_last_row_in_doubt_is_never_settled_silently(read):
+def test_a_last_row_in_doubt_is_never_resolved_silently(read):
     start = "borrower_id,drawn,pd\na,100,0.1\nb,200,0.1\n"
     with pytest.raises(DataRefused, match="line 4 looks like a total"):
         read(start + "Total,305,0.1\n")

@@ -12,7 +12,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
     pytest.mark.usefixtures("no_catalog"),
 ]
-FAULT = Path(__file__).parents[2] / "faults/law/large-exposures"
+FAULT = Path(__file__).parents[3] / "faults/law/large-exposures"
 
 
 @pytest.mark.parametrize("rules", ["crr", "crr3"])

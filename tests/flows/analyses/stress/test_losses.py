@@ -14,7 +14,7 @@ from support.stored import QUICK
 
 pytestmark = pytest.mark.usefixtures("no_catalog")
 
-FAULTS = Path(__file__).parents[2] / "faults/answers"
+FAULTS = Path(__file__).parents[3] / "faults/answers"
 CRR3 = {"rules": "crr3", "as_of": "2025-12-31"}
 LOAN = {"drawn": 10e6, "pd": 0.01, "turnover": 1e8}
 STATE = {"guarantor_type": "sovereign", "guarantor_zero_weight": True}
