@@ -224,9 +224,8 @@ def assess(
             loans = loans.with_columns(file_protections=0)  # The caller says that there are none.
         request = settings.request(loans)
         if frame is not None and frame.height:
-            [register] = request.sources
-            linked = protections_source(register, name="protections", paths=(), frame=frame)
-            request = replace(request, sources=[register, linked])
+            linked = protections_source(name="protections", paths=(), frame=frame)
+            request = replace(request, sources=[*request.sources, linked])
         findings, rows = pipeline.in_memory(request)
         # The caller gets no manifest, in which to see these.
         for reading in findings.readings:

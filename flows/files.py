@@ -87,6 +87,22 @@ def copy_hashed(original: Path, copy: Path) -> str:
     return digest.hexdigest()
 
 
+def hard_link(earlier: Path, path: Path, readers: int) -> bool:
+    """Make `path` a second name of an earlier run's file, if the disk can. Says if it did.
+
+    Both names have the same rights, so not unless those are what a new file would get.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(OSError):
+        theirs, ours = earlier.stat(), path.parent.stat()
+        rights = (theirs.st_uid, theirs.st_gid, theirs.st_mode & ANYONE)
+        if rights == (ours.st_uid, ours.st_gid, readers):
+            with replacing(path) as unfinished:
+                unfinished.hardlink_to(earlier.resolve())
+            return True
+    return False
+
+
 def readers_in(folder: Path, original: Path) -> int:
     """The read bits, for group and others, that a user's figures may have in `folder`."""
     folder, original = folder.resolve(), original.resolve()
@@ -219,9 +235,6 @@ def parquet_files(folder: Path) -> list[Path]:
     return sorted(folder.glob("[!.]*.parquet"))
 
 
-def read_parquet(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
+def scan_parquet(path: Path) -> pl.LazyFrame:
     """A folder's name may hold `[`, `*` or `=`, which Polars would otherwise interpret."""
-    rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-    if columns is not None:  # By place, since a name such as `^.*$` would be a pattern.
-        rows = rows.select(pl.nth(list(map(rows.collect_schema().names().index, columns))))
-    return rows.collect()
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)

@@ -159,5 +159,4 @@ def _section_of(analysis: Analysis[...], report: Report) -> Section:
 def _first_rejects(run: StoredRun) -> pl.DataFrame:
     (path,) = run.paths("rejects")
     run.require_intact(path)
-    rejects = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-    return rejects.head(MOST_REJECTS).drop("run_id").collect()
+    return run.scan([path]).head(MOST_REJECTS).collect()

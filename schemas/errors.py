@@ -26,6 +26,10 @@ class DataRefused(SmeImpactError):
     exit_status = 3
 
 
+class StillWritten(DataRefused):
+    """The one refusal that waiting cures."""
+
+
 class CheckFailed(SmeImpactError):
     """A stored run is not what it should be. `table` says where."""
 

@@ -4,13 +4,11 @@ A partition must hold all the rows of each of its borrowers and groups. A row's 
 the same to the last bit in any partition and any order.
 """
 
-from collections.abc import Collection, Iterable, Mapping
-
 import numpy as np
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import CARRIED, OPTIONAL, ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
 from sme_impact.schemas.outputs.results import APPROACHES, FLAGS, INPUT_FLAGS, OF_ACTUAL, RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
@@ -149,44 +147,6 @@ def _add_flags(calc: Calculation) -> None:
     codes = [[code for place, code in enumerate(FLAGS) if n >> place & 1] for n in distinct]
     lists = pl.Series(codes, dtype=pl.List(pl.String)).cast(_FLAG_LIST)
     calc.add(flag_bits=flag_bits, flags=lists.gather(distinct.search_sorted(flag_bits)))
-
-
-def stored_names(headers: Iterable[str], columns: Iterable[str]) -> dict[str, str]:
-    """A carried column keeps its header, behind `input_` if one of our `columns` has it.
-
-    DuckDB ignores the case of names, so `RWA_SA` would hide `rwa_sa` too.
-    """
-    names = {header: header for header in headers}
-    ours = {*columns, "run_id"}
-    taken = ours | {header.lower() for header in names}
-    for header in names:
-        if header.lower() in ours:
-            while names[header].lower() in taken:
-                names[header] = f"input_{names[header]}"
-            taken.add(names[header].lower())
-    return names
-
-
-def as_results(
-    weighed: pl.DataFrame, carried: Mapping[str, pl.DataType], given: Collection[str] = ()
-) -> pl.DataFrame:
-    """The run has the columns `carried`, and those of OPTIONAL and `approach_used` if `given`."""
-    absent = {*OPTIONAL, *(() if "approach_used" in given else ("approach_used", *OF_ACTUAL))}
-    absent -= {*given}
-    absent |= {"rules_used", "file_protections"} - {*weighed.columns}  # A run adds these.
-    ours = [name for name in RESULTS if name not in absent]
-    return weighed.select(*ours, **carried_cells(weighed, carried, RESULTS))
-
-
-def carried_cells(
-    rows: pl.DataFrame, carried: Mapping[str, pl.DataType], beside: Iterable[str] = ()
-) -> dict[str, pl.Expr]:
-    """A run's `carried` columns, of which these rows may lack some, under their stored names."""
-    present = {cells.name: cells for cells in rows}
-    return {
-        name: pl.lit(present.get(CARRIED + header), carried[header])
-        for header, name in stored_names(carried, beside).items()
-    }
 
 
 # All that a figure depends on, beside protections.

@@ -155,9 +155,9 @@ def _edited_since(run: StoredRun, latest: StoredRun, path: Path, banks: pl.DataF
 def _rejected(run: StoredRun, banks: set[str]) -> Note:
     named: set[str | None] = set()
     if run.manifest.rows.rejected:
-        rejects = (run.read(path, ["bank_id", "file"]) for path in run.paths("rejects"))
+        rejects = run.table("rejects", ["bank_id", "file"])
         of_loans = col("file").is_in(run.manifest.registers)
-        named = {bank for part in rejects for bank in part.filter(of_loans)["bank_id"].unique()}
+        named = set(rejects.filter(of_loans)["bank_id"].unique())
     # A row that was rejected for want of a bank may be anyone's.
     hit = banks if None in named else banks & named
     return Note("The run rejected some loans, which are missing from credit RWA", sorted(hit))

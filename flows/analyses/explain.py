@@ -1,5 +1,6 @@
 """Find one loan in a stored run, and weigh it again in the open."""
 
+from collections.abc import Sequence
 from math import isclose
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,7 +18,7 @@ from sme_impact.flows.analyses.reweighing import (
 )
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.messages import warn
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs import Partition, StoredRun
 from sme_impact.reports.analyses.explain import show
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -39,13 +40,15 @@ def explain(
     bank: Annotated[str | None, Option("Its bank, if several use that identifier.", "ID")] = None,
 ) -> Outcome:
     """Show how one loan got its weights: each input, rule and formula."""
-    path, loan = _locate(run, exposure_id, bank)
+    partition, loan = _locate(run, exposure_id, bank)
     name = next(n for n in NAMED_BY.values() if loan[n] is not None)
     together = (col("bank_id") == loan["bank_id"]) & (col(name) == loan[name])
     if correction(run):
-        party = read_partition(run, path).filter(together)
+        party = read_partition(run, partition).filter(together)
     else:
-        party = with_protections(as_read(run, _rows(run, path, together)), links_of(run, path))
+        party = with_protections(
+            as_read(run, _rows(run, partition, together)), links_of(run, partition)
+        )
     stored = party.filter(exposure_id=exposure_id).row(0, named=True)
     lines = explanation(party, exposure_id, own_context(run))
 
@@ -60,15 +63,15 @@ def explain(
     return Outcome(lines, about={"run_id": run.run_id})
 
 
-def _locate(run: StoredRun, exposure_id: str, bank: str | None) -> tuple[Path, dict[str, Any]]:
-    """The file that holds the loan, and whose it is."""
+def _locate(run: StoredRun, exposure_id: str, bank: str | None) -> tuple[Partition, dict[str, Any]]:
+    """The partition that holds the loan, and whose it is."""
     wanted = col("exposure_id") == exposure_id
     found = {
-        loan["bank_id"]: (path, loan)
-        for path, rows in _search(run, wanted)
+        loan["bank_id"]: (partition, loan)
+        for partition, rows in _search(run, wanted)
         for loan in rows.iter_rows(named=True)
     }
-    rejects = pl.concat(_rows(run, path, wanted) for path in run.paths("rejects"))
+    rejects = _rows(run, run.paths("rejects"), wanted)
     rejects = rejects.filter(col("file").is_in(run.manifest.registers))
     if bank is not None:
         rejects = rejects.filter(col("bank_id").fill_null(bank) == bank)
@@ -93,21 +96,23 @@ def _locate(run: StoredRun, exposure_id: str, bank: str | None) -> tuple[Path, d
     raise UsageError(f"Run {run.run_id} has no loan {exposure_id!r}. {_hint(run, exposure_id)}")
 
 
-def _search(run: StoredRun, wanted: pl.Expr) -> list[tuple[Path, pl.DataFrame]]:
-    """Each file of results, with the identifiers of its `wanted` rows."""
+def _search(run: StoredRun, wanted: pl.Expr) -> list[tuple[Partition, pl.DataFrame]]:
+    """Each partition, with the identifiers of its `wanted` rows."""
     names = ("bank_id", *NAMED_BY.values())
-    return in_threads(lambda path: (path, _rows(run, path, wanted, *names)), run.paths("results"))
+    return in_threads(
+        lambda partition: (partition, _rows(run, partition, wanted, *names)), run.partitions
+    )
 
 
-def _rows(run: StoredRun, path: Path, wanted: pl.Expr, *columns: str) -> pl.DataFrame:
+def _rows(run: StoredRun, paths: Sequence[Path], wanted: pl.Expr, *columns: str) -> pl.DataFrame:
     """Filtering while reading decodes little but the columns that `wanted` tests."""
     if not columns:  # Its figures will be shown. A search of every file is too quick to hash them.
-        run.require_intact(path)
+        for path in paths:
+            run.require_intact(path)
     try:
-        rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).filter(wanted)
-        return rows.select(columns or pl.exclude("run_id")).collect()
+        return run.scan(paths).filter(wanted).select(columns or pl.all()).collect()
     except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
-        return run.read(path).filter(wanted)  # Which says what is damaged.
+        return run.read(paths).filter(wanted)  # Which says what is damaged.
 
 
 def _rejections(rejects: pl.DataFrame) -> str:

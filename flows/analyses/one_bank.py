@@ -31,7 +31,7 @@ def flag_notes(
         return
     loans = pl.concat(
         each.filter(flagged(flag), of_bank(bank)).group_by("bank_id").len()
-        for each in run.partitions(["bank_id", "flags"])
+        for each in run.each_read(["bank_id", "flags"])
     )
     if loans.height:
         number = counted(int(loans["len"].sum()), noun)
@@ -41,7 +41,7 @@ def flag_notes(
 def rejected_notes(run: StoredRun, bank: str | None = None) -> Iterator[Note]:
     if not run.manifest.rejected:
         return
-    rejects = pl.concat(run.read(path, ["bank_id", "file"]) for path in run.paths("rejects"))
+    rejects = run.table("rejects", ["bank_id", "file"])
     if bank is not None and rejects["bank_id"].has_nulls():
         yield Note("The run rejected rows that name no bank, and some may be this bank's")
     is_loan = col("file").is_in(run.manifest.registers)

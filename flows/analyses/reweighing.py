@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from pathlib import Path
 from threading import Lock
 from weakref import WeakKeyDictionary
 
@@ -17,7 +16,7 @@ from sme_impact.flows.warehouse.old_formats.results import (
     link_columns,
     stored_columns,
 )
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs import Partition, StoredRun
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError
@@ -45,7 +44,7 @@ _CORRECTING = Lock()
 
 def read_partition(
     run: StoredRun,
-    path: Path,
+    partition: Partition,
     columns: Sequence[str] = (),
     by: str | None = None,
     *,
@@ -59,14 +58,14 @@ def read_partition(
     wanted = {*columns, *filter(None, [by])}
     needs_figures = not (as_stored or (columns and wanted.isdisjoint(_WORKED_OUT)))
     if needs_figures and (corrected := correction(run)):
-        results = _stored(run, path, ())
+        results = _stored(run, partition, ())
         results = results.with_columns(_weighed_again(results, corrected))
         if columns:
             results = results.select(
                 n for n in results.columns if n.removeprefix(CARRIED) in wanted
             )
     else:
-        results = _stored(run, path, wanted if columns else ())
+        results = _stored(run, partition, wanted if columns else ())
     # A run lacks the columns that it was not given.
     results = complete(results, {name: RESULTS[name] for name in columns if name in RESULTS})
     if by is None:
@@ -74,10 +73,10 @@ def read_partition(
     return results.with_columns(results[by if by in RESULTS else CARRIED + by].alias(BY))
 
 
-def _stored(run: StoredRun, path: Path, columns: Collection[str]) -> pl.DataFrame:
-    results = as_read(run, run.read(path, stored_columns(run, columns) if columns else None))
+def _stored(run: StoredRun, partition: Partition, columns: Collection[str]) -> pl.DataFrame:
+    results = as_read(run, run.read(partition, stored_columns(run, columns) if columns else None))
     if not columns or PROTECTIONS in columns:
-        return with_protections(results, links_of(run, path))
+        return with_protections(results, links_of(run, partition))
     return results
 
 
@@ -100,12 +99,12 @@ def correction(run: StoredRun) -> Context | None:
 def _find_correction(run: StoredRun) -> Context | None:
     context = context_of(run)
 
-    def moved(path: Path) -> bool:
-        stored = _stored(run, path, ())
+    def moved(partition: Partition) -> bool:
+        stored = _stored(run, partition, ())
         again = _weighed_again(stored, context)
         return any(_differ(each, again[each.name]).any() for each in stored.select(_FIGURES))
 
-    return context if any(map(moved, run.paths("results"))) else None
+    return context if any(map(moved, run.partitions)) else None
 
 
 def _differ(stored: pl.Series, again: pl.Series) -> pl.Series:
@@ -137,19 +136,19 @@ def has_column(run: StoredRun, name: str) -> bool:
     return name in column_types(run)
 
 
-def links_of(run: StoredRun, results: Path) -> pl.DataFrame | None:
+def links_of(run: StoredRun, partition: Partition) -> pl.DataFrame | None:
     """The links that files gave for a partition's loans."""
-    if not run.manifest.protections.accepted or not (path := run.beside(results, "protections")):
+    if not run.manifest.protections.accepted or not (paths := run.beside(partition, "protections")):
         return None
-    links = run.read(path, [*link_columns(run), "on_row"]).filter(~pl.col("on_row"))
+    links = run.read(paths, [*link_columns(run), "on_row"]).filter(~pl.col("on_row"))
     return complete(links, LINK).select(*LOAN, *LINK)
 
 
-def cover_of(run: StoredRun, results: Path) -> tuple[pl.DataFrame, pl.DataFrame] | None:
+def cover_of(run: StoredRun, partition: Partition) -> tuple[pl.DataFrame, pl.DataFrame] | None:
     """The `tranches` and `protections` that go with `read_partition`, if it has any."""
-    tranches, links = (run.beside(results, name) for name in ("tranches", "protections"))
+    tranches, links = (run.beside(partition, name) for name in ("tranches", "protections"))
     if links and (corrected := correction(run)):
-        calc, splits = Reweigher(register_of(_stored(run, results, ()))).in_parts(corrected)
+        calc, splits = Reweigher(register_of(_stored(run, partition, ()))).in_parts(corrected)
         return tranches_table(calc, splits), protections_table(calc, splits)
     return (run.read(tranches), run.read(links)) if tranches and links else None
 
@@ -165,8 +164,8 @@ def each_partition(
     A partition holds whole borrowers and groups, and `register_of` makes it fit for `weigh`.
     """
     return in_threads(
-        lambda path: work(read_partition(run, path, columns, by)),
-        run.paths("results"),
+        lambda partition: work(read_partition(run, partition, columns, by)),
+        run.partitions,
     )
 
 
@@ -184,12 +183,12 @@ def context_of(run: StoredRun, rules: RuleSet | None = None, edit: Edit = regist
 
 
 def with_totals(run: StoredRun, context: Context, edit: Edit = register_of) -> Context:
-    def rows(path: Path) -> pl.DataFrame:
+    def rows(partition: Partition) -> pl.DataFrame:
         if edit is register_of:
-            return read_partition(run, path, [*INPUTS, PROTECTIONS])
-        return edit(read_partition(run, path))
+            return read_partition(run, partition, [*INPUTS, PROTECTIONS])
+        return edit(read_partition(run, partition))
 
-    return with_bank_totals(context, rows, run.paths("results"))
+    return with_bank_totals(context, rows, run.partitions)
 
 
 def stored_column(run: StoredRun, name: str) -> str:

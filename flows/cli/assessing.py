@@ -72,6 +72,6 @@ def _treated_by(run: StoredRun, summary: pl.DataFrame) -> list[str]:
         return []
     kinds = pl.concat(
         rows.filter(segment="out_of_scope").unique()
-        for rows in run.partitions(["segment", "counterparty_type", "product"])
+        for rows in run.each_read(["segment", "counterparty_type", "product"])
     )
     return [name for name in built_in_names() if treats(load_rules(name), kinds)]

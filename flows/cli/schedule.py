@@ -31,11 +31,10 @@ from sme_impact.flows.orchestration.recording import (
     quiet_task,
 )
 from sme_impact.flows.orchestration.watch import in_background
-from sme_impact.flows.run.manifest import StillWritten
 from sme_impact.flows.run.request import DEFAULT_RULES
 from sme_impact.flows.warehouse.runs import NewerFormat, StoredRun
 from sme_impact.reports.wording import counted
-from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError
+from sme_impact.schemas.errors import DataRefused, SmeImpactError, StillWritten, UsageError
 from sme_impact.schemas.outputs.manifest import NIGHTLY
 
 RETRY_SECONDS = [10.0, 60.0, 600.0]

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass
+from math import ceil
 from typing import TYPE_CHECKING, Self
 
 from sme_impact.schemas.errors import UsageError
@@ -20,6 +21,7 @@ _LINK_BYTES = 1_300  # A protection on a loan, with its tranches.
 _USUAL_SIZE, _COPIES = 400, 4
 CELL_BYTES = 16  # The most that Polars takes for a cell, besides its text.
 _FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 25_000, 250_000, 400_000
+_WORTH_SHARING = 50_000  # Fewer rows than these are weighed sooner by one worker.
 _LEAST_FOR_SQL = 150_000_000
 _UNITS = {"mb": 10**6, "gb": 10**9, "mib": 2**20, "gib": 2**30}
 
@@ -50,21 +52,27 @@ class Budget:
         sql_bytes = max(free // 2, _LEAST_FOR_SQL)
         return cls(min(rows // workers, _MOST_ROWS), workers, sql_bytes, free // 3)
 
-    def rows_beside(self, held_bytes: int) -> int:
-        """`max_rows`, in what is left of the memory while so much waits there."""
-        return max(self.max_rows // 2, self.max_rows - held_bytes // (self.workers * _ROW_BYTES))
+    def partition_size(self, rows: int, held_bytes: int = 0) -> int:
+        """The rows of each partition, for so many in all, while `held_bytes` wait in memory."""
+        most = max(self.max_rows // 2, self.max_rows - held_bytes // (self.workers * _ROW_BYTES))
+        count = max(1, ceil(rows / most))
+        if count > 1 or rows > _WORTH_SHARING:
+            count += -count % self.workers  # So that no worker idles through the last round.
+        return max(1, ceil(rows / count))
 
 
-def as_rows(links: int) -> int:
-    """The rows that take as much memory as these links, while they are weighed."""
-    return links * _LINK_BYTES // _ROW_BYTES
+def as_rows(loans: int, links: int, row_size: float) -> int:
+    """The plain loans that take as much memory as these, while they are weighed."""
+    return ceil((loans + links * _LINK_BYTES // _ROW_BYTES) * _bulk(row_size))
 
 
 def narrowed(max_rows: int, row_size: float) -> int:
-    """A part or a partition holds fewer rows if they are large: many columns, or long text."""
-    return max(
-        1, int(max_rows * _ROW_BYTES / (_ROW_BYTES + _COPIES * max(0, row_size - _USUAL_SIZE)))
-    )
+    """A part holds fewer rows if they are large: many columns, or long text."""
+    return max(1, int(max_rows / _bulk(row_size)))
+
+
+def _bulk(row_size: float) -> float:
+    return 1 + _COPIES * max(0, row_size - _USUAL_SIZE) / _ROW_BYTES
 
 
 def size_of(rows: "pl.DataFrame") -> int:

@@ -22,15 +22,13 @@ class Exchange:
         self.folder, self.receivers = folder, receivers
         self._held: dict[int, dict[int, pl.DataFrame]] = {}
 
-    def receiver_of(self, first: pl.Expr, second: pl.Expr) -> pl.Expr:
-        """The receiver of a row with these two keys. The same in every process."""
-        return ((first.hash(0) ^ second.hash(1)) % self.receivers).cast(pl.UInt32)
-
-    def send(self, sender: int, rows: pl.DataFrame, to: pl.Expr) -> None:
+    def send(self, sender: int, rows: pl.DataFrame, to: pl.Expr | int) -> None:
         """It replaces, in one step, whatever this sender sent before. So it is safe to repeat."""
-        shares = {0: rows} if rows.height else {}
-        if self.receivers > 1:
-            split = rows.with_columns(_to=to).partition_by("_to", as_dict=True, include_key=False)
+        rows = rows.with_columns(_to=to if self.receivers > 1 else 0)
+        if rows["_to"].min() == rows["_to"].max():  # Splitting would copy them.
+            shares = dict.fromkeys(rows["_to"].head(1), rows.drop("_to"))
+        else:
+            split = rows.partition_by("_to", as_dict=True, include_key=False)
             shares = {receiver: share for (receiver,), share in split.items()}
         if self.folder is None:
             self._held[sender] = shares

@@ -21,6 +21,7 @@ from sme_impact.flows.intake.sources.scales import read_scale, scale_file
 from sme_impact.flows.intake.sources.source import Source
 from sme_impact.reports.layouts.suggestions import CURABLE, suggestions
 from sme_impact.schemas.errors import SmeImpactError
+from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.inputs.register import FAULT
 from sme_impact.schemas.table import Column, complete
 from sme_impact.transforms.intake.doubts import Doubt, Unresolved, setting
@@ -71,8 +72,9 @@ class Adviser:
 
     def _next_doubts(self, source: Source) -> list[Doubt]:
         registers = [each for each in self.sources if each.holds == "register"]
-        others = [each for each in registers if source.beside in (None, each.name)]
-        sources = [source] if source.holds == "register" else [*others, source]
+        its_own = [each for each in registers if source.beside in (None, each.name)]
+        sources = [source] if source.holds == "register" else [*its_own, source]
+        unread = [each for each in registers if each.name not in (one.name for one in sources)]
         with TemporaryDirectory(prefix="sme-impact-") as scratch:
             try:
                 intake = load(
@@ -81,10 +83,9 @@ class Adviser:
                     as_of=self.as_of,
                     budget=self.budget,
                     executor=in_threads,
-                    of_several=len(registers) > 1,
+                    others=[FileReading(name=each.name, rows=0) for each in unread],
                 )
-                every = (*intake.parts, *intake.link_parts)
-                return self._of_rejects([part for part in every if part.plan.file == source.name])
+                return self._of_rejects(intake.files[source.name][0].parts)
             except Unresolved as refusal:
                 is_own = source.holds == "register" or refusal.name.startswith(source.name)
                 return refusal.doubts if is_own else []

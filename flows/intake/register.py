@@ -2,7 +2,7 @@
 
 import filecmp
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from functools import partial
@@ -27,8 +27,8 @@ from sme_impact.flows.intake.sources.source import Source
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
-from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Plan
-from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS, OPTIONAL
+from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Holds, Plan
+from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS
 from sme_impact.schemas.table import Table
 from sme_impact.transforms.intake.doubts import setting, unresolved
 from sme_impact.transforms.intake.inference.binding import OpenFile, bound
@@ -56,22 +56,15 @@ _COVER = (
 
 @dataclass(frozen=True)
 class Intake:
-    """`carried` gives one type, for the whole run, to each column that is not the register's.
-
-    `files` are in the order of their sources. One source may give a register and its protections.
-    """
-
-    parts: list[Part]
-    files: list[FileReading]
-    carried: dict[str, pl.DataType]
+    files: dict[str, list[ParsedFile]]  # By source: one may give a register and its protections.
     as_of: date | None
-    link_parts: list[Part]  # Of the protections.
-    link_carried: dict[str, pl.DataType]
 
     @property
-    def given(self) -> set[str]:
-        """The columns of OPTIONAL that any file has."""
-        return {name for part in self.parts for name in part.plan.fields} & set(OPTIONAL)
+    def parsed(self) -> list[ParsedFile]:
+        return [file for own in self.files.values() for file in own]
+
+    def parts(self, holds: Holds) -> list[Part]:
+        return [part for file in self.parsed if file.reading.holds == holds for part in file.parts]
 
 
 def load(
@@ -81,49 +74,56 @@ def load(
     as_of: date | None,
     budget: Budget,
     executor: Executor,
-    of_several: bool = False,
+    others: Sequence[FileReading] = (),
 ) -> Intake:
-    """Open each register, and decide how to read it. A table in memory needs no `scratch`.
+    """Open each source, and decide how to read it. A table in memory needs no `scratch`.
 
-    `of_several` says that the run has other registers than these.
+    `others` are the run's other files, which need no reading.
     """
     opened = executor(partial(open_source, scratch=scratch, as_of=as_of, budget=budget), sources)
     owners = [source for source, found in zip(sources, opened, strict=True) for _ in found]
-    files = [file for found in opened for file in found]
-    if of_several or sum(source.holds == "register" for source in sources) > 1:
-        for file in (file for file in files if not _of_protections(file.spec.table)):
-            _require_bank(file)
-    read = parse_files(files, scratch, executor, as_of, budget.held_bytes)
-    as_of = _reference_date(read, as_of)
-    registers = {each.plan.file: each for each in read if not _of_protections(each.plan.table)}
-    linked = [each for each in read if each.plan.file not in registers]
-    for each in registers.values():
-        each.plan.fields.setdefault("bank_id", Field(None, constant=_LONE_BANK))
-        each.reading.generated_ids = "exposure_id" not in each.plan.fields
-    for source, each in zip(owners, read, strict=True):
-        plan = each.plan
-        if plan.file in registers:
-            plan.scale, plan.score_model = source.scale, source.score_model
-            plan.needs_grade = not (is_results(plan.layout) or source.score_model)
-        else:
-            each.reading.holds = "protections"
-            if is_results(plan.layout):
-                set_aside_links_on_rows(each)
-            _take_bank(plan, registers.get(source.beside or source.name), list(registers.values()))
-        plan.as_of = as_of
-        _require_date(plan)
-        _check_constants(plan, source.layout_path)
-    _warn_of_copies(owners, read)
-    if not linked:
-        _warn_of_unread_cover(registers.values())
-    return Intake(
-        parts=[part for each in registers.values() for part in each.parts],
-        files=[each.reading for each in read],
-        carried=_share_carried([each.plan for each in registers.values()]),
-        as_of=as_of,
-        link_parts=[part for each in linked for part in each.parts],
-        link_carried=_share_carried([each.plan for each in linked]),
-    )
+    tables = [table for found in opened for table in found]
+    if [*(each.holds for each in sources), *(each.holds for each in others)].count("register") > 1:
+        for table in (each for each in tables if not _of_protections(each.spec.table)):
+            _require_bank(table)
+    parsed = parse_files(tables, scratch, executor, as_of, budget.held_bytes)
+    read, readings = [*zip(owners, parsed, strict=True)], [*others, *(f.reading for f in parsed)]
+    intake = Intake({source.name: [] for source in sources}, _reference_date(readings, as_of))
+    for source, file in read:
+        intake.files[source.name].append(file)
+        file.reading.holds = "protections" if _of_protections(file.plan.table) else "register"
+    registers = {each.name: each for each in readings if each.holds == "register"}
+    # Registers first, since protections may take their bank.
+    for source, file in sorted(read, key=lambda each: each[1].plan.file not in registers):
+        _complete_plan(source, file, registers, intake.as_of)
+    _warn_of_copies(read)
+    covered = {bank for each in readings if each.holds == "protections" for bank in each.banks}
+    for file in parsed:
+        if file.plan.file in registers and covered.isdisjoint(file.reading.banks):
+            _warn_of_unread_cover(file)
+    return intake
+
+
+def _complete_plan(
+    source: Source, file: ParsedFile, registers: Mapping[str, FileReading], as_of: date | None
+) -> None:
+    plan, reading = file.plan, file.reading
+    if reading.holds == "register":
+        plan.fields.setdefault("bank_id", Field(None, constant=_LONE_BANK))
+        reading.generated_ids = "exposure_id" not in plan.fields
+        plan.scale, plan.score_model = source.scale, source.score_model
+        plan.needs_grade = not (is_results(plan.layout) or source.score_model)
+    else:
+        if is_results(plan.layout):
+            set_aside_links_on_rows(file)
+        beside = registers.get(source.beside or source.name)
+        _take_bank(plan, [beside] if beside else list(registers.values()))
+    if reading.as_of not in (None, as_of):
+        reading.warnings.append(f"The file is at {reading.as_of}, the run at {as_of}.")
+    plan.as_of = as_of
+    _require_date(plan)
+    _check_constants(plan, source.layout_path)
+    reading.banks = sorted({bank for part in file.parts for bank in part.banks()})
 
 
 def in_bundles(parts: Sequence[Part]) -> list[list[Part]]:
@@ -179,45 +179,36 @@ def _of_protections(table: Table) -> bool:
     return table.key == PROTECTIONS_FILE.key
 
 
-def _take_bank(plan: Plan, beside: ParsedFile | None, registers: list[ParsedFile]) -> None:
-    """Protections that name no bank are their register's, if that is one bank's."""
+def _take_bank(plan: Plan, registers: Sequence[FileReading]) -> None:
+    """Protections that name no bank are their registers', if those can only be one bank's."""
     if "bank_id" in plan.fields:
         return
-    owners = [beside] if beside else registers
-    bank, *others = (each.plan.fields["bank_id"] for each in owners)
-    if bank.place is not None or any(other != bank for other in others):
+    banks = list(dict.fromkeys(bank for each in registers for bank in each.banks)) or [_LONE_BANK]
+    if len(banks) > 1 or any(each.bank_column and each.bank_column.header for each in registers):
         doubt = "there is no column bank_id, and its loans may be those of several banks."
-        raise unresolved(plan.file, doubt, setting("constants", "bank_id", *_banks_of(owners)))
-    plan.fields["bank_id"] = bank
+        raise unresolved(plan.file, doubt, setting("constants", "bank_id", *banks[:5]))
+    plan.fields["bank_id"] = Field(None, constant=banks[0])
 
 
-def _banks_of(registers: list[ParsedFile]) -> list[str]:
-    """A few, to choose from."""
-    found = pl.concat(typed_rows(each.parts[0])["bank_id"] for each in registers[:5])
-    return found.drop_nulls().unique(maintain_order=True).head(5).to_list() or [_LONE_BANK]
+def _warn_of_unread_cover(file: ParsedFile) -> None:
+    for words, name, *others in _COVER:
+        headers = [
+            column.header
+            for column in file.reading.columns
+            if column.column is None and re.search(words, header_key(column.header or ""))
+        ]
+        if headers and not {name, *others} & {*file.plan.fields, *file.plan.layout.columns}:
+            file.reading.warnings.append(
+                f'Column "{headers[0]}" may hold a protection, and none was counted: weights '
+                f"may be too high. If it gives the protection's size, name it as "
+                f"{' or '.join([name, *others])} under [columns] in the layout."
+            )
 
 
-def _warn_of_unread_cover(registers: Iterable[ParsedFile]) -> None:
-    for each in registers:
-        fields = each.plan.fields
-        for words, name, *others in _COVER:
-            headers = [
-                column.header
-                for column in each.reading.columns
-                if column.column is None and re.search(words, header_key(column.header or ""))
-            ]
-            if headers and not {name, *others} & {*fields, *each.plan.layout.columns}:
-                each.reading.warnings.append(
-                    f'Column "{headers[0]}" may hold a protection, and none was counted: weights '
-                    f"may be too high. If it gives the protection's size, name it as "
-                    f"{' or '.join([name, *others])} under [columns] in the layout."
-                )
-
-
-def _warn_of_copies(sources: Sequence[Source], read: list[ParsedFile]) -> None:
+def _warn_of_copies(read: Sequence[tuple[Source, ParsedFile]]) -> None:
     """With no identifiers, nothing else would show that a file was sent twice."""
     earlier: dict[int, list[Source]] = {}
-    for source, each in zip(sources, read, strict=True):
+    for source, each in read:
         if not (each.reading.generated_ids and len(source.paths) == 1):
             continue
         alike = earlier.setdefault(source.paths[0].stat().st_size, [])
@@ -243,17 +234,14 @@ def _require_bank(file: OpenFile) -> None:
         )
 
 
-def _reference_date(read: list[ParsedFile], given: date | None) -> date | None:
-    dated = {each.own_date: each.reading.name for each in read if each.own_date}
+def _reference_date(readings: Sequence[FileReading], given: date | None) -> date | None:
+    dated = {each.as_of: each.name for each in readings if each.as_of}
     if len(dated) > 1 and given is None:
         dates = "; ".join(f"{name} is at {day}" for day, name in sorted(dated.items()))
         raise DataRefused(
             f"The files have different reference dates: {dates}. Assess each date on its own, "
             "or give --as-of to take them together."
         )
-    for each in read:
-        if given and each.own_date and each.own_date != given:
-            each.reading.warnings.append(f"The file is at {each.own_date}, the run at {given}.")
     return given or next(iter(dated), None)
 
 
@@ -283,16 +271,3 @@ def _check_constants(plan: Plan, layout_path: Path | None) -> None:
         raise UsageError(
             f"{layout_path} needs correcting, under [constants]: {faults['reason'][0]}."
         )
-
-
-def _share_carried(plans: list[Plan]) -> dict[str, pl.DataType]:
-    """Files may spell a header differently, or type it differently: then it is text."""
-    shared: dict[str, tuple[str, pl.DataType]] = {}
-    for plan in plans:
-        for name, dtype in plan.carried.values():
-            spelling, first = shared.setdefault(name.lower(), (name, dtype))
-            if first != dtype:
-                shared[name.lower()] = spelling, pl.String()
-    for plan in plans:
-        plan.carried = {place: shared[name.lower()] for place, (name, _) in plan.carried.items()}
-    return dict(shared.values())

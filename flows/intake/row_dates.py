@@ -16,11 +16,11 @@ def with_row_dates(rows: pl.DataFrame, file: OpenFile, parsed: ParsedFile) -> pl
     """Add AS_OF: the row's own date, or else the layout's, or else null."""
     spec = file.spec
     if AS_OF not in file.places:
-        if file.dated and not parsed.own_date:
+        if file.dated and not parsed.reading.as_of:
             header = file.table.headers[file.dated[0]]
             doubt = f'column "{header}" holds dates. Name it if it is the date of the figures.'
             raise unresolved(spec.name, doubt, setting("columns", AS_OF, header, ""))
-        return rows.with_columns(pl.lit(parsed.own_date, pl.Date).alias(AS_OF))
+        return rows.with_columns(pl.lit(parsed.reading.as_of, pl.Date).alias(AS_OF))
     name = CARRIED + parsed.plan.carried[str(file.places[AS_OF])][0]
     texts = as_text(recoded(rows[name], spec.layout.values.get(AS_OF)))
     days = read_days(set(texts.filter(~is_absent(texts)).drop_nulls()), spec)

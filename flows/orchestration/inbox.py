@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sme_impact.flows.files import is_temporary
 from sme_impact.flows.messages import tell
-from sme_impact.flows.run.manifest import StillWritten
+from sme_impact.schemas.errors import StillWritten
 
 PATIENCE = 6  # In settling times.
 

@@ -21,7 +21,6 @@ from sme_impact.flows.warehouse.catalog import mend_catalog
 from sme_impact.flows.warehouse.dates.records import read_records, records_with
 from sme_impact.flows.warehouse.publishing import exclusive
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, all_runs, run_number
-from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
@@ -137,8 +136,6 @@ def _since_before(
     warnings: list[str] = []
     try:
         warnings.extend(_bank_warnings(before, draft, warn_move))
-        if lost := lost_files(before):
-            raise DamagedRun(before.folder, lost[0])
         # With no `before`, it follows the date before through any correction.
         is_default = is_by_date and records_with(draft).holder(draft) == draft
         return [compare.worked_out(draft, before=None if is_default else before.run_id)], warnings

@@ -1,4 +1,4 @@
-"""Tell the user what a new run replaced or why it replaced nothing, and the banks it lacks."""
+"""Tell the user which banks a new run redid or lacks, and what it replaced or why not."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, run_number
 from sme_impact.reports.kinds import under
 from sme_impact.reports.notices import missing_warning
-from sme_impact.reports.wording import fine_euros, listed
+from sme_impact.reports.wording import counted, fine_euros, listed
 from sme_impact.schemas.outputs.manifest import Standing
 
 
@@ -34,6 +34,7 @@ def bank_warnings(
 
 
 def announce(run: StoredRun, records: Records) -> None:
+    _tell_redone(run, records)
     standing, day = records.standings[run.run_id], run.listing.as_of
     naming = f"Name it with --run {run_number(run.run_id)}"
     if (holder := records.holder(run)) and holder != run:
@@ -50,6 +51,16 @@ def announce(run: StoredRun, records: Records) -> None:
             gone = sorted(records.banks_due(old).intersection(standing.dropped_banks))
             without = f", without {listed(gone)}" if gone else ""
             tell(f"Run {run.run_id} supersedes {old.run_id} at {day}{without}{_moves(old, run)}.")
+
+
+def _tell_redone(run: StoredRun, records: Records) -> None:
+    """Not for a date's first run, of which nobody expects otherwise."""
+    reused = run.bank_ids & {bank for shard in run.manifest.reused for bank in shard.banks}
+    same_date = (each for each in records.runs.values() if each.listing.as_of == run.listing.as_of)
+    if reused or any(each != run for each in same_date):
+        redone = sorted(run.bank_ids - reused)
+        banks = f"{counted(len(redone), 'bank')}: {listed(redone)}" if redone else "no bank"
+        tell(f"Run {run.run_id} redid {banks}. It reused {len(reused) or 'none'}.")
 
 
 def _against_date_before(run: StoredRun, before: StoredRun, records: Records) -> None:

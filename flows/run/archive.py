@@ -13,7 +13,7 @@ from sme_impact.flows.intake.reference_dates import reference_dates
 from sme_impact.flows.intake.sources.source import Source
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.run.announce import announce
-from sme_impact.flows.run.manifest import StillWritten, fingerprint, hashes_of
+from sme_impact.flows.run.inputs import fingerprint
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse import staging
 from sme_impact.flows.warehouse.catalog import mend_catalog
@@ -22,7 +22,7 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import counted, listed
-from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.errors import DataRefused, StillWritten
 from sme_impact.schemas.inputs.reading import ISO
 from sme_impact.transforms.validation.dates import parse_period
 
@@ -89,7 +89,7 @@ def assess_each_date(
 
 def is_unchanged(run: StoredRun, request: Request, records: Records) -> bool:
     """Whether a new run would give the same figures, and have the same standing."""
-    if run.manifest.fingerprint != fingerprint(request, hashes_of(request.sources)):
+    if run.manifest.fingerprint != fingerprint(request):
         return False
     if request.of_record and records.holder(run) not in (run, None):
         return False

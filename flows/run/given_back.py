@@ -30,8 +30,8 @@ def rules_used(rules: RuleSet, rules_date: date | None) -> str:
 
 def require_all_given(intake: Intake, request: Request) -> None:
     """Refuse results that a default would weigh otherwise than their run did."""
-    has_protections = any(reading.holds == "protections" for reading in intake.files)
-    for part in (part for part in intake.parts if is_results(part.plan.layout)):
+    has_protections = any(source.holds == "protections" for source in request.sources)
+    for part in (part for part in intake.parts("register") if is_results(part.plan.layout)):
         cells = carried_cells(part, "rules_used", "file_protections", "as_of_used")
         lacking = _lacking_rules(cells, request)
         if not has_protections:

@@ -7,17 +7,22 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.execution.workers import Runner
-from sme_impact.flows.files import scratch_folder, write_parquet
+from sme_impact.flows.execution.workers import Executor, Runner
+from sme_impact.flows.files import scratch_folder
+from sme_impact.flows.run import steps
 from sme_impact.flows.run.announce import announce
 from sme_impact.flows.run.archive import assess_each_date
 from sme_impact.flows.run.request import Request, Settings
-from sme_impact.flows.run.steps import Job, take_steps
+from sme_impact.flows.run.shards.partitions import Store
+from sme_impact.flows.run.shards.storing import empty, store_part
 from sme_impact.flows.warehouse import publishing, staging
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.render import charts
 from sme_impact.schemas.outputs.manifest import Findings
 from sme_impact.schemas.outputs.tables import PARTITIONED
+from sme_impact.transforms.shards.columns import not_given
+from sme_impact.transforms.summaries.sums import Sums
 
 
 def run(
@@ -42,34 +47,56 @@ def publish(request: Request, out: Path, runner: Runner) -> StoredRun:
 def build(request: Request, out: Path, runner: Runner) -> StoredRun:
     """`publish`, for a caller that already holds `exclusive(out)`."""
     started_at = datetime.now(UTC)
-    folder = staging.stage(out, started_at)
-    scratch = staging.new_scratch(out)
-    store = partial(_write_partition, folder, scratch)
-    return take_steps(Job(request, runner, scratch, folder, store, started_at)).run
+    folder, scratch = staging.stage(out, started_at), staging.new_scratch(out)
+    if request.report:
+        charts.warm_up()
+    with runner.workers(request.budget, request.dask, folder) as executor:
+        kept = runner.step(steps.keep, request, folder, scratch)
+        loaded = runner.step(steps.load, kept.inputs.request, scratch, executor, kept)
+        sums = _weigh(loaded, runner, scratch, partial(store_part, folder, scratch), executor)
+        runner.step(steps.reject, loaded, sums, folder, scratch)
+        draft = runner.step(steps.summarise, kept, loaded, sums, folder, started_at)
+        if request.review:
+            draft = runner.step(steps.review, draft, request.review)
+        if request.report:
+            runner.step(steps.report, draft)
+        return runner.step(steps.publish, draft, runner.seconds, executor)
 
 
 def examine(request: Request, runner: Runner) -> Findings:
     """All that a run would find, with nothing kept and nothing refused for its rejects."""
     with scratch_folder() as scratch:
-        return take_steps(Job(request, runner, scratch)).findings
+        return _findings(request, runner, scratch, None)
 
 
 def in_memory(request: Request) -> tuple[Findings, dict[str, pl.DataFrame]]:
     """The findings, with the tables that have a row for each loan. No file is written."""
-    tables: dict[str, pl.DataFrame] = {}
+    tables = {name: empty(name) for name in (*PARTITIONED, "rejects")}
 
-    return take_steps(
-        Job(request, Runner(), store=lambda _, found: tables.update(found))
-    ).findings, tables
+    def store(table: str, _: str, rows: pl.DataFrame) -> None:
+        tables[table] = rows  # One register is one shard, in one partition.
+
+    findings = _findings(request, Runner(), None, store)
+    results, hidden = tables["results"], not_given(findings.readings, actual=findings.actual)
+    shown = [name for name in results.columns if name not in hidden]
+    return findings, tables | {"results": pl.DataFrame([results[name] for name in shown])}
 
 
-def _write_partition(
-    folder: Path, scratch: Path, number: int, tables: dict[str, pl.DataFrame]
-) -> None:
-    run_id = pl.lit(folder.name, pl.Enum([folder.name]))
-    for name in PARTITIONED:
-        if tables[name].height or number == 0 or name == "results":
-            path = folder / name / f"part-{number:05}.parquet"
-            write_parquet(tables[name].with_columns(run_id=run_id), path)
-    if tables["rejects"].height:
-        write_parquet(tables["rejects"], scratch / "rejects" / f"{number}.parquet")
+def _findings(
+    request: Request, runner: Runner, scratch: Path | None, store: Store | None
+) -> Findings:
+    with runner.workers(request.budget, None, None) as executor:
+        loaded = runner.step(steps.load, request, scratch, executor)
+        return steps.findings_of(loaded, _weigh(loaded, runner, scratch, store, executor))
+
+
+def _weigh(
+    loaded: steps.Loaded,
+    runner: Runner,
+    scratch: Path | None,
+    store: Store | None,
+    executor: Executor,
+) -> Sums:
+    validated = runner.step(steps.validate, loaded, scratch, executor)
+    runner.step(steps.check_across_rows, validated, executor)
+    return runner.step(steps.weigh, loaded, validated, store, executor)

@@ -22,18 +22,17 @@ def write_rejects(scratch: Path, folder: Path, files: Sequence[str], budget: Bud
     none = as_rejects(pl.DataFrame(schema={"file": pl.String}))
     append_list(folder / "rejects.csv", none)
     if not (parts := parquet_files(scratch / "rejects")):
-        write_parquet(none.with_columns(run_id=pl.lit(folder.name)), table)
+        write_parquet(none, table)
         return
     import pyarrow.parquet as pq
 
     # Every row of a national register may be rejected, so let DuckDB sort them on disk.
     with spilling(scratch, budget) as connection:
         connection.execute(
-            f"COPY (SELECT *, {literal(folder.name)} AS run_id"
-            f" FROM {scan(parts)} ORDER BY file, line)"
+            f"COPY (FROM {scan(parts)} ORDER BY file, line)"
             f" TO {literal(table)} (FORMAT parquet, COMPRESSION zstd)"
         )
-    for batch in pq.ParquetFile(table).iter_batches(_BATCH_ROWS, columns=none.columns):
+    for batch in pq.ParquetFile(table).iter_batches(_BATCH_ROWS):
         rejects = pl.DataFrame(batch)
         append_list(folder / "rejects.csv", rejects)
         if len(files) > 1:  # One bank must not be sent another's rows.

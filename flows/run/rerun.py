@@ -9,15 +9,14 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from sme_impact.flows.duck import Connection, identifier, literal, scan, spilling
+from sme_impact.flows.duck import Connection, identifier, literal, spilling
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import replacing
-from sme_impact.flows.intake.datasets import dataset_files
 from sme_impact.flows.intake.sources.source import Source
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.run import pipeline
-from sme_impact.flows.run.manifest import kept_sources
+from sme_impact.flows.run.inputs import kept_datasets, kept_sources
 from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse.analyses import changing_analyses, later_folder
 from sme_impact.flows.warehouse.dates.records import open_run
@@ -26,8 +25,8 @@ from sme_impact.flows.warehouse.old_formats.results import is_of_this_release
 from sme_impact.flows.warehouse.old_formats.views import comparable
 from sme_impact.flows.warehouse.runs import MANIFEST, DamagedRun, StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
+from sme_impact.flows.warehouse.views import rows_of
 from sme_impact.schemas.errors import CheckFailed, DataRefused, SmeImpactError, UsageError
-from sme_impact.schemas.inputs.datasets import DATASETS
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.outputs.tables import TABLES
@@ -58,11 +57,7 @@ def rerun(runner: Runner, run: str, out: Path, settings: Settings) -> pl.DataFra
         max_rejected=stored.manifest.max_rejected if is_of_this_release(stored) else 1,
         report=settings.report,
         budget=Budget.of(settings.memory),
-        datasets={
-            each: dataset_files(each, path)
-            for each in DATASETS.values()
-            if (path := stored.kept(each))
-        },
+        datasets=kept_datasets(stored),
         rules_date=stored.manifest.rules_date,
         review=lambda _: ([], [note]),
     )
@@ -167,12 +162,9 @@ def _compare(
     connection: Connection, table: str, stored: StoredRun, again: StoredRun
 ) -> tuple[int, int, int, str]:
     types, repeated = dict(stored.listing.columns[table]), again.listing.columns[table]
-    scans = [scan(run.paths(table)) for run in (stored, again)]
+    scans = [f"({rows_of(run, table)})" for run in (stored, again)]
     if not is_of_this_release(stored):
-        columns = comparable(table, types, repeated)
-        types = {each.name: each.type for each in columns}
-        renamed = ", ".join(f"{each.sql} AS {identifier(each.name)}" for each in columns)
-        scans[0] = f"(SELECT {renamed} FROM {scans[0]})"
+        types = comparable(table, types, repeated)
         if not stored.manifest.actual and table != "results" and "approach" in types:
             scans[1] = f"(FROM {scans[1]} WHERE approach <> {literal(ACTUAL)})"
     types.pop(_WORDING.get(table, ""), None)

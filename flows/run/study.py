@@ -49,7 +49,7 @@ def study(runner: Runner, out: Path, settings: Settings) -> StoredRun:
 
 def _review(run: StoredRun) -> tuple[list[Outcome], list[str]]:
     paper = load_study()
-    rows = register_of(pl.concat(read_partition(run, path) for path in run.paths("results")))
+    rows = register_of(pl.concat(read_partition(run, partition) for partition in run.partitions))
     # What the paper leaves unsaid is a matter of its own rules, whichever this run has.
     context = Context(load_rules("cp3"), run.scales)
     annex = load_rules("cp3-annex")

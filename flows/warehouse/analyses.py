@@ -12,7 +12,7 @@ from pathlib import Path
 import polars as pl
 from filelock import FileLock
 
-from sme_impact.flows.files import file_fault, parquet_files, read_parquet, sha256
+from sme_impact.flows.files import file_fault, parquet_files, scan_parquet, sha256
 from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.file_sets import (
     HASHES,
@@ -86,7 +86,9 @@ def basis_of(run: StoredRun, path: Path, records: Records) -> Basis | None:
 
 def read_kept(path: Path) -> Outcome:
     """One table, with its `about`."""
-    return Outcome(read_parquet(path).drop("run_id"), about=json.loads(_metadata(path)["about"]))
+    return Outcome(
+        scan_parquet(path).drop("run_id").collect(), about=json.loads(_metadata(path)["about"])
+    )
 
 
 def _metadata(path: Path) -> dict[str, str]:

@@ -117,8 +117,6 @@ def column_types(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:
     types = {}
     with cursor() as connection:
         for table, path in files.items():
-            described = connection.execute(
-                f"DESCRIBE SELECT * EXCLUDE (run_id) FROM {scan([path])}"
-            )
-            types[table] = {name: kind for name, kind, *_ in described.fetchall()}
+            described = connection.execute(f"DESCRIBE FROM {scan([path])}").fetchall()
+            types[table] = {name: kind for name, kind, *_ in described if name != "run_id"}
     return types

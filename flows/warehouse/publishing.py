@@ -67,10 +67,10 @@ def amend_manifest(draft: StoredRun, **fields: Any) -> StoredRun:
     return write_manifest(draft.folder, draft.manifest.model_copy(update=fields))
 
 
-def seal(folder: Path, known: dict[str, str], executor: Executor) -> dict[str, str]:
-    """Hash the files whose hash is not `known`, and have all of them reach the disk."""
-    names = files_of(folder)
-    hashes = executor(_seal_file, [(folder / name, known.get(name)) for name in names])
+def seal(draft: StoredRun, executor: Executor) -> dict[str, str]:
+    """Hash the files whose hash the draft lacks, and have all of them reach the disk."""
+    names, known = files_of(draft.folder), draft.manifest.outputs
+    hashes = executor(_seal_file, [(draft.folder / name, known.get(name)) for name in names])
     return dict(zip(names, hashes, strict=True))
 
 
@@ -85,7 +85,9 @@ def rename_into_place(staged: StoredRun) -> StoredRun:
     published.parent.mkdir(exist_ok=True)
     readers = staged.readers
     for path in (staged.folder, *staged.folder.rglob("*")):
-        close_to_others(path, readers)
+        # An earlier run keeps its readers. Here, the folder guards a file that they share.
+        if path.is_dir() or path.stat().st_nlink == 1:
+            close_to_others(path, readers)
     for path in (staged.folder / MANIFEST, staged.folder, *staged.folder.rglob("*/")):
         sync(path)
     if published.parent.stat().st_dev != staged.folder.stat().st_dev:

@@ -4,18 +4,19 @@ import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import polars as pl
 from pydantic import BaseModel, ValidationError
 
-from sme_impact.flows.files import file_fault, portable, read_parquet, readers_of
+from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.files import file_fault, portable, readers_of, scan_parquet
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.old_formats.manifests import with_todays_keys
 from sme_impact.flows.warehouse.old_formats.rules import stored_rules
@@ -23,10 +24,12 @@ from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.inputs.datasets import Dataset
 from sme_impact.schemas.inputs.ratings import RatingScale
-from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest
+from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest, Shard
 from sme_impact.schemas.outputs.results import APPROACHES, WITH_ACTUAL
-from sme_impact.schemas.outputs.tables import PARTITIONED
+from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.shards.columns import as_shown, unified
+from sme_impact.transforms.shards.grouping import batched
 
 MANIFEST = "manifest.json"
 PRUNED_LIST = "pruned.txt"  # It explains gaps, and keeps a number from being used twice.
@@ -34,6 +37,10 @@ RUN_ID = re.compile(r"\d{6,}-\d{8}T\d{6}Z")
 _INPUTS = b',\n "inputs": ['
 
 Model = TypeVar("Model", bound=BaseModel)
+# Files of results that are worked on together. They hold whole borrowers and groups.
+Partition = tuple[Path, ...]
+
+_listing = lru_cache(4096)(Listing.model_validate_json)  # A command lists the runs several times.
 
 
 class DamagedRun(SmeImpactError):
@@ -60,6 +67,9 @@ class StoredRun:
 
     folder: Path
     _faults: dict[str, str | None] = field(default_factory=dict, compare=False, repr=False)
+    _types: dict[str, dict[str, pl.DataType]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
 
     @property
     def run_id(self) -> str:
@@ -98,7 +108,7 @@ class StoredRun:
         text = self.manifest_text()
         head, found, _ = text.partition(_INPUTS)
         with suppress(ValidationError):
-            listing = Listing.model_validate_json(head + b"}" if found else text)
+            listing = _listing(head + b"}" if found else text)
             if listing.format_version <= FORMAT_VERSION:
                 return listing
         return self._parsed(Listing)
@@ -144,7 +154,8 @@ class StoredRun:
 
     @cached_property
     def scales(self) -> dict[str, RatingScale]:
-        scales = [RatingScale.model_validate(each.source["scale"]) for each in self.manifest.inputs]
+        stored = filter(None, (each.source["scale"] for each in self.manifest.inputs))
+        scales = map(RatingScale.model_validate, stored)
         return {scale.name: scale for scale in scales}
 
     @cached_property
@@ -173,12 +184,9 @@ class StoredRun:
 
     def paths(self, table: str) -> list[Path]:
         """A table's files as the manifest lists them: a lost one is an error, not a lower sum."""
-        return [self.folder / name for name in self.file_names(table)]
-
-    def file_names(self, table: str) -> list[str]:
         if table not in self.files:
             raise SmeImpactError(f"Run {self.run_id} has no table {table}. Use a later run.")
-        return self.files[table]
+        return [self.folder / name for name in self.files[table]]
 
     @cached_property
     def files(self) -> dict[str, list[str]]:
@@ -186,10 +194,7 @@ class StoredRun:
         files = defaultdict(list)
         for name in self.listing.outputs:
             if name.endswith(".parquet"):
-                folder = name.partition("/")[0]
-                files[folder if folder in PARTITIONED else name.removesuffix(".parquet")].append(
-                    name
-                )
+                files[_table_of(name)].append(name)
         return {table: files[table] for table in self.listing.columns if table in files}
 
     def fault(self, name: str) -> str | None:
@@ -206,23 +211,92 @@ class StoredRun:
         ):
             raise DamagedRun(self.folder, f"{name} is {fault}")
 
-    def read(self, path: Path, columns: list[str] | None = None) -> pl.DataFrame:
-        self.require_intact(path)
+    def table(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        """A whole table. For `results`, which may not fit in memory, `read` each partition."""
+        return self.read(self.paths(name), columns)
+
+    def read(self, paths: Sequence[Path], columns: Sequence[str] | None = None) -> pl.DataFrame:
+        """Files of one table, with these columns or all that the run shows."""
+        for path in paths:
+            self.require_intact(path)
         with self.unless_pruned():
-            return read_parquet(path, columns).drop("run_id", strict=False)
+            return self.scan(paths, columns).collect()
 
-    def table(self, name: str) -> pl.DataFrame:
-        """A whole table. For `results`, which may not fit in memory, use `partitions`."""
-        return pl.concat(self.read(path) for path in self.paths(name))
+    def scan(self, paths: Sequence[Path], columns: Sequence[str] | None = None) -> pl.LazyFrame:
+        """`read`, with no check of the files' hashes."""
+        table = _table_of(paths[0].relative_to(self.folder).as_posix())
+        names = list(self.listing.columns[table]) if columns is None else columns
+        is_ours = table not in TABLES or all(name in TABLES[table].columns for name in names)
+        carried = {} if is_ours else self._carried_types(table)
+        actual = table == "results" and self.manifest.actual
+        return pl.concat(
+            (as_shown(scan_parquet(path), names, carried, actual=actual) for path in paths),
+            rechunk=True,
+        )
 
-    def beside(self, results: Path, table: str) -> Path | None:
-        """The file of `table` for the same partition as a file of results, if it has one."""
-        name = f"{table}/{results.name}"
-        return self.folder / name if name in self.listing.outputs else None
+    def _carried_types(self, table: str) -> dict[str, pl.DataType]:
+        """Where the shards differ in them."""
+        if table not in self._types:
+            found = []
+            for shape in self.listing.shapes.get(table, ()):
+                try:
+                    types = scan_parquet(self.folder / shape.files[0]).collect_schema()
+                except (OSError, pl.exceptions.PolarsError):
+                    self.require_intact(self.folder / shape.files[0])
+                    raise
+                found += [each for each in types.items() if each[0] not in TABLES[table].columns]
+            self._types[table] = unified(found, pl.String())
+        return self._types[table]
 
-    def partitions(self, columns: list[str] | None = None) -> Iterator[pl.DataFrame]:
-        """The results, a file at a time. Each holds all the rows of its borrowers and groups."""
-        return (self.read(path, columns) for path in self.paths("results"))
+    @cached_property
+    def partitions(self) -> list[Partition]:
+        return self.partitions_of(self.manifest.shards)
+
+    @property
+    def splits_banks(self) -> bool:
+        """If not, a partition can total its banks as it is weighed, with no pass beforehand."""
+        return any(len(shard.parts) > 1 for shard in self.manifest.shards)
+
+    def partitions_of(self, shards: Iterable[Shard]) -> list[Partition]:
+        """Each file of a large shard on its own, and small shards together."""
+        shards = [shard for shard in shards if shard.parts]
+        most = Budget().partition_size(sum(shard.size for shard in shards))
+
+        def fit(batch: list[Shard]) -> bool:
+            return sum(each.size for each in batch) <= most
+
+        small = [shard for shard in shards if len(shard.parts) == 1]
+        names = [[part] for shard in shards if len(shard.parts) > 1 for part in shard.parts]
+        names += [[each.parts[0] for each in batch] for batch in batched(small, fit)]
+        return [tuple(self.folder / "results" / name for name in each) for each in names]
+
+    def each_read(
+        self, columns: Sequence[str], shards: Iterable[Shard] | None = None
+    ) -> Iterator[pl.DataFrame]:
+        """These columns of the results, or of some shards', a partition at a time."""
+        partitions = self.partitions if shards is None else self.partitions_of(shards)
+        return (self.read(partition, columns) for partition in partitions)
+
+    def shards_unlike(self, other: "StoredRun") -> list[Shard]:
+        """Those that the other run does not have, row for row."""
+        theirs = {shard.key for shard in other.manifest.shards if shard.key}
+        return [shard for shard in self.manifest.shards if shard.key not in theirs]
+
+    def beside(self, partition: Partition, table: str) -> list[Path]:
+        """The files of `protections` or `tranches` for the same loans. There may be none."""
+        names = (f"{table}/{path.name}" for path in partition)
+        return [self.folder / name for name in names if name in self.listing.outputs]
+
+    def sums(self, shard: Shard) -> dict[str, pl.DataFrame]:
+        """A shard's exact sums. Only the release that stored them may read them."""
+        self.require_intact(path := self.folder / shard.sums)
+        packed = pl.read_ipc(path.read_bytes())
+        return {each.name: each.item().struct.unnest() for each in packed}
+
+
+def _table_of(name: str) -> str:
+    folder = name.partition("/")[0]
+    return folder if folder in PARTITIONED else name.removesuffix(".parquet")
 
 
 def refuse_odd_name(out: Path) -> None:

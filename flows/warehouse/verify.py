@@ -79,8 +79,7 @@ def faults_of(run: StoredRun) -> dict[str, str]:
         manifest = run.manifest
     except DamagedRun:
         return {MANIFEST: "altered" if (run.folder / MANIFEST).exists() else "missing"}
-    text = run.manifest_text()
-    if text != as_stored(json.loads(text)) or manifest.run_id != run.run_id:
+    if is_manifest_altered(run):
         return {MANIFEST: "altered"}  # So its hashes prove nothing.
     listed = manifest.outputs
     found = in_threads(run.fault, list(listed))
@@ -88,6 +87,11 @@ def faults_of(run: StoredRun) -> dict[str, str]:
     added = (n for n in files_of(run.folder) if n not in listed and not is_temporary(Path(n)))
     faults = {name: fault for name, fault in zip(listed, found, strict=True) if fault}
     return (faults or inconsistencies(run)) | dict.fromkeys(map(legible, added), "added")
+
+
+def is_manifest_altered(run: StoredRun) -> bool:
+    text = run.manifest_text()
+    return run.manifest.run_id != run.run_id or text != as_stored(json.loads(text))
 
 
 def lost_files(run: StoredRun) -> list[str]:

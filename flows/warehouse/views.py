@@ -13,11 +13,14 @@ from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.analyses import later_tables, out_of_date
 from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.old_formats.views import ViewColumn, own_view, shared_view
+from sme_impact.flows.warehouse.runs import RUN_ID as STORED_RUN_ID
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.outputs.tables import RUN_DATE, RUN_ID, RUNS, TABLES
 from sme_impact.schemas.table import Columns, Table
+from sme_impact.transforms.shards.columns import AS_UNDER_SA, NO_APPROACH, UNDER_OWN
 
-Shape = tuple[ViewColumn, ...]
+Shape = tuple[ViewColumn, ...]  # What a view shows of some files.
+Types = tuple[tuple[str, str], ...]  # Columns, each with its DuckDB type.
 Kept = dict[StoredRun, Path | None]  # Each run's later file of a table, or None for its own.
 
 ALL_RUNS = "All runs."  # By these words a catalog of any release is known as ours.
@@ -25,7 +28,15 @@ DAMAGED = "is missing or damaged"  # An error that a view raises can carry nothi
 _EACH_DATE = "The run of record of each reference date."
 _UNION = " UNION ALL BY NAME "
 # A union costs the square of its parts. A column named after its date makes one every night.
-_MOST_SHAPES = 20
+_MOST_SHAPES = 100
+_PATH = " path"  # Of each row's file. No header starts with a space.
+_RUN_ID = f"""regexp_extract("{_PATH}", '.*\\D({STORED_RUN_ID.pattern})', 1) AS run_id"""
+_NO_APPROACH = {
+    **{name: f"({identifier(same)})" for name, same in AS_UNDER_SA.items()},
+    "approach_used": "'sa'",
+    "el_actual": "NULL::DOUBLE",
+    "flags": f"list_prepend('{NO_APPROACH}', flags)",
+}
 
 
 def create_views(connection: Connection, records: Records, shown: StoredRun) -> None:
@@ -57,15 +68,22 @@ def _create_over_runs(
 
 def create_own_views(connection: Connection, run: StoredRun, names: Iterable[str]) -> None:
     for name in (name for name in names if name in run.files):
-        shape, meanings = own_view(name, run.listing.columns[name])
-        select = f"SELECT {_listed(shape)} FROM {scan(_paths([run], name))}"
-        comments = _comments((each.name for each in shape), TABLES[name].columns) | meanings
-        _create(connection, name, select, TABLES[name].meaning, comments)
+        shown, meanings = own_view(name, run.listing.columns[name])
+        comments = _comments((each.name for each in shown), TABLES[name].columns) | meanings
+        _create(connection, name, rows_of(run, name), TABLES[name].meaning, comments)
+
+
+def rows_of(run: StoredRun, table: str) -> str:
+    """SQL for a table of one run, whatever its format and however its shards differ."""
+    shown, _ = own_view(table, run.listing.columns[table])
+    shapes = _by_shape([run], table) if table in run.listing.shapes else {shown: _paths(run, table)}
+    return f"SELECT {', '.join(identifier(each.name) for each in shown)} FROM {_union(shapes)}"
 
 
 def _over_runs(shapes: Mapping[Shape, list[str]], table: Table) -> tuple[str, dict[str, str]]:
-    names = ["run_id", *(each.name for shape in shapes for each in shape)]
-    return _UNION.join(_selects(shapes, _of_mixed_type(shapes))), _comments(names, table.columns)
+    comments = _comments((each.name for shape in shapes for each in shape), table.columns)
+    select = f"SELECT {_RUN_ID}, {', '.join(map(identifier, comments))} FROM {_union(shapes)}"
+    return select, {"run_id": RUN_ID.meaning} | comments
 
 
 def _empty_by_date(name: str, shape: Shape) -> str:
@@ -149,17 +167,38 @@ def _commenting(table: str, comments: Mapping[str, str]) -> Iterator[str]:
         yield f"COMMENT ON COLUMN {table}.{identifier(name)} IS {literal(comment)}"
 
 
-def _paths(runs: Iterable[StoredRun], table: str) -> list[str]:
-    return [f"{run.folder}/{name}" for run in runs for name in run.files[table]]
+def _paths(run: StoredRun, table: str) -> list[str]:
+    return [f"{run.folder}/{name}" for name in run.files[table]]
 
 
 def _by_shape(runs: Sequence[StoredRun], table: str) -> dict[Shape, list[str]]:
     """Files of one shape make one scan, which opens only the first. `union_by_name` opens all."""
-    alike = defaultdict(list)
-    for run in reversed(runs):
-        if table in run.files:
-            alike[tuple(run.listing.columns[table].items())].append(run)
-    return {shared_view(table, dict(each)): _paths(group, table) for each, group in alike.items()}
+    alike: dict[tuple[Types, Types | None], list[str]] = defaultdict(list)
+    for run in (run for run in reversed(runs) if table in run.files):
+        shown = tuple(run.listing.columns[table].items())
+        if table not in run.listing.shapes:
+            alike[shown, None] += _paths(run, table)
+        for shape in run.listing.shapes.get(table, ()):
+            alike[shown, tuple(shape.columns.items())] += [f"{run.folder}/{n}" for n in shape.files]
+    found: dict[Shape, list[str]] = defaultdict(list)
+    for (shown, own), paths in alike.items():
+        view = shared_view(table, dict(shown))
+        found[view if own is None else tuple(_of_shard(table, view, dict(own)))] += paths
+    return found
+
+
+def _of_shard(table: str, shown: Shape, own: Mapping[str, str]) -> Iterator[ViewColumn]:
+    """`own` are those of a shard's columns that may differ from the run's."""
+    stored = {name.lower(): name for name in own}
+    lacks_approach = "approach_used" not in own and any(c.name in UNDER_OWN for c in shown)
+    for column in shown:
+        if column.name not in TABLES[table].columns:
+            if name := stored.get(column.name.lower()):
+                yield ViewColumn(column.name, own[name], identifier(name))
+        elif lacks_approach and column.name in _NO_APPROACH:
+            yield column._replace(sql=_NO_APPROACH[column.name])
+        else:
+            yield column
 
 
 def _of_mixed_type(shapes: Iterable[Shape]) -> set[str]:
@@ -170,32 +209,35 @@ def _of_mixed_type(shapes: Iterable[Shape]) -> set[str]:
     return {name for name, kinds in types.items() if len(kinds - {'"NULL"'}) > 1}
 
 
-def _selects(shapes: Mapping[Shape, list[str]], as_text: Collection[str] = ()) -> list[str]:
+def _union(shapes: Mapping[Shape, list[str]]) -> str:
+    """Every stored column, under the name and type that it is shown with; and _PATH."""
     if len(shapes) <= _MOST_SHAPES:
-        return [
-            f"SELECT run_id, {_listed(shape, as_text)} FROM {scan(paths)}"
-            for shape, paths in shapes.items()
-        ]
-    # Only files whose columns are renamed alike may share a scan.
-    alike: dict[Shape, list[str]] = defaultdict(list)
-    for shape, paths in shapes.items():
-        alike[tuple(each for each in shape if each.sql != identifier(each.name))] += paths
-    return [_in_any_shape(paths, renamed) for renamed, paths in alike.items()]
+        as_text = _of_mixed_type(shapes)
+        selects = [_select(shape, paths, as_text) for shape, paths in shapes.items()]
+    else:  # Only files whose columns are changed alike may share a scan.
+        alike: dict[Shape, list[str]] = defaultdict(list)
+        for shape, paths in shapes.items():
+            alike[tuple(each for each in shape if each.sql != identifier(each.name))] += paths
+        selects = [_select(*each, options=", union_by_name = true") for each in alike.items()]
+    return f"({_UNION.join(selects)})"
 
 
-def _listed(shape: Shape, as_text: Collection[str] = ()) -> str:
-    def selected(column: ViewColumn) -> str:
+def _select(
+    shape: Shape, paths: Sequence[str], as_text: Collection[str] = (), options: str = ""
+) -> str:
+    """It names only what it changes, since DuckDB copies a view's parts for each comment."""
+    gone, same, changed = set(), set(), []
+    for column in shape:
         sql = f"CAST({column.sql} AS VARCHAR)" if column.name.lower() in as_text else column.sql
-        return sql if sql == identifier(column.name) else f"{sql} AS {identifier(column.name)}"
-
-    return ", ".join(map(selected, shape))
-
-
-def _in_any_shape(paths: Sequence[str | Path], renamed: Shape = ()) -> str:
-    files = scan(paths, ", union_by_name = true")
-    gone = ", ".join(["run_id", *(each.sql for each in renamed if each.is_stored)])
-    added = f", {_listed(renamed)}" if renamed else ""
-    return f"SELECT run_id, * EXCLUDE ({gone}){added} FROM {files}"
+        if sql == identifier(column.name):
+            same.add(sql)
+        else:
+            changed.append(f"{sql} AS {identifier(column.name)}")
+            if column.is_stored or column.name == "flags":
+                gone.add(column.sql if column.is_stored else identifier("flags"))
+    star = f"* EXCLUDE ({', '.join(sorted(gone - same))})" if gone - same else "*"
+    files = scan(paths, f", filename = {literal(_PATH)}{options}")
+    return f"SELECT {', '.join([star, *changed])} FROM {files}"
 
 
 def _kept(records: Records) -> dict[str, tuple[Kept, Kept]]:
@@ -212,9 +254,10 @@ def _kept(records: Records) -> dict[str, tuple[Kept, Kept]]:
 
 def _of_kept(name: str, kept: Kept) -> str:
     own = [run for run, path in kept.items() if path is None]
-    selects = _selects(_by_shape(own, f"analyses/{name}"))
+    shapes = _by_shape(own, f"analyses/{name}")
+    selects = [_over_runs(shapes, Table("", {}))[0]] if shapes else []
     if later := [path for path in kept.values() if path]:
-        selects.append(_in_any_shape(later))
+        selects.append(f"FROM {scan(later, ', union_by_name = true')}")
     return _UNION.join(selects)
 
 

@@ -25,7 +25,7 @@ from sme_impact.schemas.outputs.results import (
     TURNOVER_EDGES,
 )
 from sme_impact.transforms.summaries import classes as summaries
-from sme_impact.transforms.summaries.tables import STEPS_TO_LIMIT
+from sme_impact.transforms.summaries.sums import STEPS_TO_LIMIT
 
 _USUAL_PD = 0.3  # The curves stop here unless the portfolio goes further.
 _LARGEST_DOT = 520  # In square pixels.

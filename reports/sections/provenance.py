@@ -49,7 +49,8 @@ def _input(register: Input) -> Iterator[tuple[str, str]]:
     for label, key in (("Its constants", "constants"), ("Its euros per unit", "rates")):
         if layout[key]:
             yield label, _settings(layout[key])
-    yield "Its rating scale", register.source["scale"]["name"]
+    if scale := register.source["scale"]:
+        yield "Its rating scale", scale["name"]
 
 
 def _settings(values: dict[str, Any]) -> str:

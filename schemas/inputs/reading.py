@@ -44,7 +44,7 @@ class Field:
 
 @dataclass
 class Plan:
-    """`carried` gives the name and type, in the run, of each other place and own column."""
+    """`carried` gives the name and type, in its shard, of each other place and own column."""
 
     file: str
     table: Table
@@ -90,3 +90,10 @@ class FileReading(BaseModel):
     columns: list[ColumnReading] = []
     warnings: list[str] = []
     generated_ids: bool = False
+    banks: list[str] = []  # Those that its rows name, rejected ones included.
+    as_of: date | None = None  # The file's own.
+
+    @property
+    def bank_column(self) -> ColumnReading | None:
+        """None if the file and its layout name no bank."""
+        return next((each for each in self.columns if each.column == "bank_id"), None)

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from sme_impact.schemas.inputs.reading import FileReading
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NIGHTLY = "nightly"  # A kind of run.
 
 
@@ -59,6 +59,30 @@ class KeptDataset(BaseModel):
     rows: Accounts = NO_ROWS  # Those of other dates are set aside.
 
 
+class Shard(BaseModel):
+    """The sources of one bank, or of banks that share a file. No other can change its rows."""
+
+    number: int  # Its first source's, as in `inputs/NUMBER/`.
+    key: str  # The hash of all that decides its rows. Empty if it may not be reused.
+    weighed_in: str  # An earlier run, if it was reused.
+    sources: list[str]
+    banks: list[str]
+    size: int  # The plain loans that would take as much memory.
+    parts: list[str]  # Its files' names in `results/`, and in any other partitioned table.
+
+    @property
+    def sums(self) -> str:
+        """The file of its exact sums."""
+        return f"sums/{self.number:05}.arrow"
+
+
+class Shape(BaseModel):
+    """Files of one table that have the same columns, where the run's other files do not."""
+
+    files: list[str]
+    columns: dict[str, str]  # Only those that may differ, with their DuckDB types.
+
+
 class Standing(BaseModel):
     """A run's place among those before it. It is decided once, so that pruning cannot change it."""
 
@@ -93,10 +117,21 @@ class Manifest(BaseModel):
     warnings: list[str]
     seconds: dict[str, float]
     columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
+    shapes: dict[str, list[Shape]] = {}  # For the tables whose files do not all have those.
     outputs: dict[str, str] = {}  # SHA-256 of every other file in the run's folder.
     datasets: dict[str, KeptDataset] = {}
     rules: dict[str, Any]
-    inputs: list[Input]  # Last, as it grows with the number of banks and a listing skips it.
+    # Last, as they grow with the number of banks and a listing skips them.
+    inputs: list[Input]
+    shards: list[Shard]
+
+    def inputs_of(self, shard: Shard) -> list[Input]:
+        sources = set(shard.sources)
+        return [each for each in self.inputs if each.source["name"] in sources]
+
+    @property
+    def reused(self) -> list[Shard]:
+        return [shard for shard in self.shards if shard.weighed_in != self.run_id]
 
     @property
     def transitions_at(self) -> date | None:
@@ -134,6 +169,7 @@ class Listing(Format):
     rows: Accounts
     bank_ids: list[str] = []
     columns: dict[str, dict[str, str]]
+    shapes: dict[str, list[Shape]] = {}
     outputs: dict[str, str]
     rules: _Named
 
@@ -149,5 +185,6 @@ class Findings:
     protections: Accounts
     tables: dict[str, pl.DataFrame]  # The summary tables.
     as_of: date | None
+    actual: bool  # Whether any bank was given an approach.
     warnings: list[str]
     grounds_to_refuse: list[str]

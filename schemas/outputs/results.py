@@ -7,8 +7,9 @@ from itertools import pairwise
 from sme_impact.schemas.inputs.register import MORTGAGE_PRODUCTS, ORIGIN, REGISTER
 from sme_impact.schemas.table import Column, Columns
 
-# Stored runs hold the codes, never their positions, so the order is free to change.
+# Stored runs hold the codes, never their positions, so the order is free but for the first.
 FLAGS: dict[str, str] = {
+    "assumed_approach": "No approach on the loan or for its bank: it counts as SA in `actual`",
     "no_pd": "No PD and no grade with one: IRB carries the standardised figures",
     "scored_pd": "No rating: the PD is that of the layout's scoring model",
     "assumed_lgd": "No own LGD: the rule set's assumption stands in",
@@ -35,7 +36,6 @@ FLAGS: dict[str, str] = {
     "lgd_floored": "A floor raised the bank's own LGD, or the assumption that stands in for it",
     "assumed_cancellable": "A revolving line with no commitment: counted as cancellable",
     "protection_incomplete": "A protection lacks something that it needs, and earns nothing",
-    "assumed_approach": "No approach on the loan or for its bank: it counts as SA in `actual`",
     "pool": "A pool: its class is as given, and its borrowers count as equal in size",
     "no_borrower_count": "A pool with no borrower_count: it counts as one borrower",
     "tiny_pd": "A PD below about 0.001%, where the law's maturity adjustment is erratic",

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from sme_impact.flows.run import partitions
+from sme_impact.flows.run.shards import partitions
 from sme_impact.schemas.errors import SmeImpactError
 from sme_impact.schemas.table import Column, Table
 from support.stored import QUICK, register, run_folders
@@ -48,9 +48,6 @@ def test_any_other_is_not_stored(spoiled):
 
 
 def test_a_run_whose_results_fail_their_check_is_not_published(cli, monkeypatch):
-    stored = partitions.as_results
-    monkeypatch.setattr(
-        partitions, "as_results", lambda *given: stored(*given).with_columns(rw_sa=float("nan"))
-    )
+    monkeypatch.setitem(partitions.RESULTS, "rw_sa", partitions.RESULTS["line"])  # Another type.
     call = cli("run", register("a.csv", [100]), *QUICK)
-    assert (call.status, "finite" in call.err, run_folders()) == (1, True, [])
+    assert (call.status, "declared_columns" in call.err, run_folders()) == (1, True, [])

@@ -23,16 +23,28 @@ class Read:
         return self.rows[column].to_list()
 
     @property
+    def reading(self):
+        return self.intake.parsed[0].reading
+
+    @property
+    def plan(self):
+        return self.intake.parsed[0].plan
+
+    @property
+    def carried(self):
+        return dict(self.plan.carried.values())
+
+    @property
     def faults(self):
         return self.rows.drop_nulls("code").select("line", "field", "code").rows()
 
     @property
     def set_aside(self):
-        return [(row.line, row.reason, row.drawn) for row in self.intake.files[0].set_aside]
+        return [(row.line, row.reason, row.drawn) for row in self.reading.set_aside]
 
     @property
     def warnings(self):
-        return "\n".join(self.intake.files[0].warnings)
+        return "\n".join(self.reading.warnings)
 
 
 def one_by_one(work, items):
@@ -45,10 +57,10 @@ def read_files(*paths, layout=None, as_of=None, max_rows=1000, executor=one_by_o
         intake = load(
             sources, Path(scratch), as_of=as_of, budget=Budget(max_rows), executor=executor
         )
-        rows = pl.concat(executor(validate, intake.parts), how="diagonal")
-        links = [complete(each, FAULT) for each in executor(validate, intake.link_parts)]
-    assert rows.height + sum(map(len, links)) == sum(each.rows for each in intake.files)
-    assert rows.height == sum(part.rows for part in intake.parts)
+        rows = pl.concat(executor(validate, intake.parts("register")), how="diagonal")
+        links = [complete(each, FAULT) for each in executor(validate, intake.parts("protections"))]
+    assert rows.height + sum(map(len, links)) == sum(each.reading.rows for each in intake.parsed)
+    assert rows.height == sum(part.rows for part in intake.parts("register"))
     return Read(complete(rows, FAULT), intake, pl.concat(links, how="diagonal") if links else None)
 
 

@@ -16,7 +16,7 @@ from sme_impact.schemas.outputs.results import (
 )
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.summaries.portfolio import share
-from sme_impact.transforms.summaries.tables import STEPS_TO_LIMIT
+from sme_impact.transforms.summaries.sums import STEPS_TO_LIMIT
 from sme_impact.transforms.weigh import Context, weigh
 
 _BASIS_POINTS = (3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 400, 500, 700, 1000, 1500)

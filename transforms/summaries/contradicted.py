@@ -21,7 +21,8 @@ def tally_contradicted(weighed: pl.DataFrame) -> pl.DataFrame:
     """Exact sums by file and header. A run's own results, given back, are meant to move."""
     amounts = {"exposure": col("exposure")}
     found = [weighed.clear().select("file", "exposure", header=pl.lit(""))]
-    for name, dtype in weighed.schema.items() if CARRIED + "rwa_basel1" not in weighed else ():
+    given_back = pl.any_horizontal(False, col(f"^{CARRIED}rwa_basel1$").is_not_null())
+    for name, dtype in weighed.schema.items():
         header = name.removeprefix(CARRIED)
         if header != name and header_key(header) in _HEADERS and dtype == pl.String:
             said = {
@@ -29,8 +30,8 @@ def tally_contradicted(weighed: pl.DataFrame) -> pl.DataFrame:
             }
             theirs = col(name).replace_strict(said, default=None, return_dtype=pl.String)
             ours = col("segment").cast(pl.String).replace_strict(_OURS, default=None)
-            rows = weighed.select("file", "exposure", "segment", name).filter(theirs != ours)
-            found.append(rows.select("file", "exposure", header=pl.lit(header)))
+            rows = weighed.lazy().filter(theirs != ours, ~given_back)
+            found.append(rows.select("file", "exposure", header=pl.lit(header)).collect())
     return sum_by(pl.concat(found), _KEYS, amounts)
 
 

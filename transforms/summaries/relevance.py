@@ -22,6 +22,10 @@ def has_flag(bits: pl.Expr, flag: str) -> pl.Expr:
     return bits & _bits_of(flag) != 0
 
 
+def without_flag(bits: pl.Expr, flag: str) -> pl.Expr:
+    return bits & ~_bits_of(flag)
+
+
 def _bits_of(*flags: str) -> pl.Expr:
     return pl.lit(sum(1 << list(FLAGS).index(flag) for flag in flags), pl.UInt64)
 

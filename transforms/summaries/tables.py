@@ -1,7 +1,6 @@
-"""From weighed rows to a run's summary tables: `tally` each partition, then `conclude`."""
+"""A run's summary tables and accounts, from the exact sums of its shards."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import polars as pl
 
@@ -11,98 +10,41 @@ from sme_impact.schemas.outputs.results import (
     ACTUAL,
     FLAGS,
     PD_BANDS,
-    PD_EDGES,
     SME_SEGMENTS,
     approaches_in,
 )
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import Context
-from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
-from sme_impact.transforms.mitigation.tables import cover_table, tally_cover
+from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null
+from sme_impact.transforms.mitigation.tables import cover_table
 from sme_impact.transforms.slices import in_order
-from sme_impact.transforms.summaries.contradicted import tally_contradicted, warn_of_contradicted
-from sme_impact.transforms.summaries.relevance import has_flag, relevant_bits
+from sme_impact.transforms.summaries.contradicted import warn_of_contradicted
+from sme_impact.transforms.summaries.relevance import has_flag
+from sme_impact.transforms.summaries.sums import BUCKET, STEPS_TO_LIMIT, Sums, without_actual
 from sme_impact.transforms.validation.rejects import (
     by_file,
     grounds_to_refuse,
     reconcile,
     reject_causes,
-    tally_files,
 )
 
-_BUCKET = ["segment", "risk_class", "turnover_band"]
-STEPS_TO_LIMIT = 20
 
-
-class Tally(NamedTuple):
-    """Exact sums of one partition, small enough to pass between workers."""
-
-    banks: pl.DataFrame
-    buckets: pl.DataFrame
-    flags: pl.DataFrame
-    files: pl.DataFrame
-    sizes: pl.DataFrame
-    cover: pl.DataFrame
-    links: pl.DataFrame  # The accepted rows of protections files.
-    contradicted: pl.DataFrame
-
-
-def tally(weighed: pl.DataFrame, protections: pl.DataFrame, context: Context) -> Tally:
-    added = ["drawn", "exposure", "provisions", "rwa_basel1"]
-    added += [f"{name}_{each}" for name in ("rwa", "ead", "el") for each in context.approaches]
-    amounts = {name: pl.col(name) for name in added if name != "el_sa"}
-    amounts["pd"] = pl.col("pd_used") * pl.col("exposure")
-    amounts["exposure_with_pd"] = pl.when(pl.col("pd_used").is_not_null()).then("exposure")
-    if context.actual:
-        amounts["rows_in_irb"] = (pl.col("approach_used") != "sa").cast(pl.Float64)
-    ungraded = pl.col("rating").is_null() & ~pl.col("in_default")
-    band = pl.sum_horizontal(pl.col("pd") >= edge for edge in PD_EDGES)
-    rows = weighed.with_columns(pd_band=pl.when(ungraded, pl.col("pd").is_not_null()).then(band))
-    rows = rows.with_columns(relevant_bits=relevant_bits(context))
-    kinds, flags = ["in_default", "counts_as_sme"], ["flag_bits", "relevant_bits"]
-    cube = sum_by(rows, ["file", "bank_id", *_BUCKET, "pd_band", *kinds, *flags], amounts)
-    cube = cube.with_columns(pl.col(_BUCKET).cast(pl.String))
-    return Tally(
-        banks=add_up(cube, ["bank_id", "segment", *kinds]),
-        buckets=add_up(cube, [*_BUCKET, "pd_band"]),
-        flags=add_up(cube, ["segment", *flags]),
-        files=add_up(cube, ["file"]),
-        sizes=_tally_sizes(weighed, context),
-        cover=tally_cover(protections, context.approaches),
-        links=tally_files(protections.select("file", drawn="value").filter(~protections["on_row"])),
-        contradicted=tally_contradicted(weighed),
-    )
-
-
-def summarise(tallies: Sequence[Tally], rules: RuleSet) -> dict[str, pl.DataFrame]:
-    whole = Tally(*(pl.concat(frames) for frames in zip(*tallies, strict=True)))
+def summarise(sums: Sums, rules: RuleSet) -> dict[str, pl.DataFrame]:
     band = pl.col("pd_band").replace_strict(dict(enumerate(PD_BANDS)), return_dtype=pl.String)
-    banded = whole.buckets.with_columns(risk_class=pl.coalesce(band, "risk_class"))
+    banded = sums["buckets"].with_columns(risk_class=pl.coalesce(band, "risk_class"))
     tables = {
-        "summary": _summary(whole.banks, rules.capital.ratio),
-        "sme_summary": _summary(whole.banks.filter("counts_as_sme"), rules.capital.ratio),
-        "buckets": _buckets(whole.buckets),
+        "summary": _summary(sums["banks"], rules.capital.ratio),
+        "sme_summary": _summary(sums["banks"].filter("counts_as_sme"), rules.capital.ratio),
+        "buckets": _buckets(sums["buckets"]),
         "risk_classes": _buckets(banded),
-        "contributions": _contributions(whole.banks),
-        "assumptions": _assumptions(whole.flags),
-        "near_limit": _near_limit(whole.sizes, rules.retail.limit),
-        "cover": cover_table(whole.cover),
+        "contributions": _contributions(sums["banks"]),
+        "assumptions": _assumptions(sums["flags"]),
+        "near_limit": _near_limit(sums["sizes"], rules.retail.limit),
+        "cover": cover_table(sums["cover"]),
+        "reject_causes": reject_causes(sums["causes"]),
     }
     return {name: TABLES[name].conform(table) for name, table in tables.items()}
-
-
-def _tally_sizes(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
-    amounts = ["exposure", *(f"rwa_{approach}" for approach in context.approaches)]
-    limit = context.rules.retail.limit
-    width = max(1, round(limit * 100 / STEPS_TO_LIMIT))
-    # In whole cents, so that a total of exactly the limit falls on the retail side.
-    step = ((pl.col("borrower_total") * 100).ceil().cast(pl.Int64) - 1).clip(0) // width
-    firms = pl.col("segment").is_in([*SME_SEGMENTS, "other_corporate"])
-    near = weighed.select("segment", "borrower_total", *amounts)
-    near = near.filter(firms, pl.col("borrower_total") <= 2 * limit).with_columns(step=step)
-    sums = sum_by(near, ["segment", "step"], {name: pl.col(name) for name in amounts})
-    return sums.with_columns(pl.col("segment").cast(pl.String))
 
 
 def _summary(banks: pl.DataFrame, capital_ratio: float) -> pl.DataFrame:
@@ -136,7 +78,7 @@ def _expected_loss(approach: str) -> pl.Expr:
 
 
 def _buckets(buckets: pl.DataFrame) -> pl.DataFrame:
-    sums = add_up(buckets, _BUCKET).with_columns(whole=pl.col("exposure").sum().over("segment"))
+    sums = add_up(buckets, BUCKET).with_columns(whole=pl.col("exposure").sum().over("segment"))
     rows = in_euros(sums).with_columns(
         *_weights(sums),
         share=ratio_or_null(pl.col("exposure"), pl.col("whole")),
@@ -199,16 +141,12 @@ def _weighed(name: str) -> pl.Expr:
 
 def conclude(
     readings: Sequence[FileReading],
-    read: pl.DataFrame,
-    causes: pl.DataFrame,
-    tallies: Sequence[Tally],
+    sums: Sums,
     context: Context,
     max_rejected: float,
 ) -> Findings:
     """All that a run finds: its summary tables, its accounts, and its warnings."""
-    kept = (sums for each in tallies for sums in (each.files, each.links))
-    accepted = pl.concat(sums.select("file", "exposures", "drawn") for sums in kept)
-    fates = [by_file(sums) for sums in (read, accepted, causes)]
+    fates = [by_file(sums[fate]) for fate in ("read", "accepted", "causes")]
     reconciled = {each.name: reconcile(each, *fates) for each in readings}
     warnings = [
         warning if warning.startswith(each.name) else f"{each.name}: {warning}"
@@ -216,7 +154,7 @@ def conclude(
         for warning in each.warnings
     ]
     rules = context.rules
-    warnings += warn_of_contradicted(pl.concat(each.contradicted for each in tallies))
+    warnings += warn_of_contradicted(sums["contradicted"])
     if rules.has_transitions and context.transitions_at is None:
         warnings.append(
             f"With no reference date, the transitions of {rules.name} count as over. "
@@ -232,10 +170,11 @@ def conclude(
         rows=_added([each.rows for each in loans]),
         drawn=_added([each.drawn for each in loans]),
         protections=_added([each.rows for each in links]),
-        tables={**summarise(tallies, rules), "reject_causes": reject_causes(causes)},
+        tables=summarise(sums if context.actual else without_actual(sums), rules),
         as_of=context.as_of,
+        actual=context.actual,
         warnings=warnings,
-        grounds_to_refuse=grounds_to_refuse(read, causes, max_rejected),
+        grounds_to_refuse=grounds_to_refuse(sums["read"], sums["causes"], max_rejected),
     )
 
 

@@ -1,7 +1,6 @@
 """Read the loans that can still default, and say which were left out."""
 
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 
 import polars as pl
 from polars import col
@@ -9,7 +8,7 @@ from polars import col
 from sme_impact.flows.analyses.one_bank import flag_notes, rejected_notes
 from sme_impact.flows.analyses.reweighing import cover_of, read_partition
 from sme_impact.flows.execution.workers import Output, in_threads
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs import Partition, StoredRun
 from sme_impact.reports.analyses.concentration import left_out_notes
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.errors import UsageError
@@ -39,10 +38,10 @@ class Book:
         """Call `work` on each partition's `performing` loans, and on all of its results."""
         reason = book.why_left_out(needs_pd=self._needs_pd)
 
-        def of_partition(path: Path) -> Output:
-            results = read_partition(self.run, path, [*book.READ, *columns], by)
+        def of_partition(partition: Partition) -> Output:
+            results = read_partition(self.run, partition, [*book.READ, *columns], by)
             counting = results.filter(reason.is_null())
-            cover = cover_of(self.run, path)
+            cover = cover_of(self.run, partition)
             guaranteed = book.guaranteed_tranches(*cover) if cover else None
             loans = book.performing(counting, guaranteed, self.run.rules)
             self._tallies.append(book.tally_left_out(results, reason))
@@ -50,7 +49,7 @@ class Book:
             self._unrelieved.append(sum_by(tranches, ["bank_id"], {"ead": col("ead")}))
             return work(loans, results)
 
-        found = in_threads(of_partition, self.run.paths("results"))
+        found = in_threads(of_partition, self.run.partitions)
         if pl.concat(self._tallies)["reason"].null_count() == 0:
             cure = " with a PD. Give the loans PDs" if self._needs_pd else " that its rules weigh"
             raise UsageError(f"Run {self.run.run_id} has no performing loan{cure}.")

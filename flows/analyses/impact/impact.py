@@ -31,7 +31,7 @@ from sme_impact.flows.config.rule_sets import (
 )
 from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.messages import withheld
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs import Partition, StoredRun
 from sme_impact.reports.analyses.impact import show
 from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.impact import (
@@ -153,12 +153,11 @@ def _contexts(run: StoredRun, dated: Context, points: Mapping[str, RuleSet]) -> 
     """Points that share a rule set share a context."""
     own = {id(rules): replace(dated, rules=rules) for rules in points.values()}
 
-    def versions(path: Path) -> list[tuple[int, pl.DataFrame, Context]]:
-        register = prepared(read_partition(run, path, [*INPUTS, PROTECTIONS]))
+    def versions(partition: Partition) -> list[tuple[int, pl.DataFrame, Context]]:
+        register = prepared(read_partition(run, partition, [*INPUTS, PROTECTIONS]))
         return [(key, register, context) for key, context in own.items()]
 
-    paths = run.paths("results")  # A lone partition finds its banks' totals as it is weighed.
-    if len(paths) > 1 and any(rules.needs_bank_totals for rules in points.values()):
-        totals = totals_by_version(versions, paths)
+    if run.splits_banks and any(rules.needs_bank_totals for rules in points.values()):
+        totals = totals_by_version(versions, run.partitions)
         own = {key: replace(each, banks=totals.get(key)) for key, each in own.items()}
     return {point: own[id(rules)] for point, rules in points.items()}

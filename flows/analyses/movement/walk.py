@@ -16,7 +16,7 @@ from sme_impact.flows.analyses.reweighing import own_context, read_partition
 from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.warehouse.old_formats.results import column_types
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs import Partition, StoredRun
 from sme_impact.schemas.analyses.movement import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.inputs.protections import LOAN
@@ -60,12 +60,29 @@ class Walk:
 
     def ledger(self) -> pl.DataFrame:
         """What each step adds to RWA, in millionths of a euro."""
-        old, new = (range(len(run.paths("results"))) for run in self.runs.values())
+        old, new = (range(len(each)) for each in self.pairing.partitions.values())
         banks = self._banks(old, lambda number: self._departures(self._old(number)))
         moves = in_threads(lambda number: self._leave(number, banks), old)
         banks = self._banks(new, lambda number: self._arrivals(*self._new(number)))
         moves += in_threads(lambda number: self._arrive(number, banks), new)
-        return pl.concat(moves)
+        for level in self._unchanged():
+            moves += [steps.moves([(end, level)]) for end in (OPENING, CLOSING)]
+        return pl.concat([pl.DataFrame(schema={"mover": pl.Int64}), *moves], how="diagonal")
+
+    def _unchanged(self) -> list[pl.DataFrame]:
+        """The RWA of the shards that both runs have. Their rows are read only for `by`."""
+        run, shards = self.runs[CLOSING], self.pairing.unchanged
+        rwa = [f"rwa_{approach}" for approach in self.closing.approaches]
+        if not self.by:
+            sums = [run.sums(shard)["banks"].select("bank_id", "segment", *rwa) for shard in shards]
+            return [pl.concat(sums)] if sums else []
+
+        def level(partition: Partition) -> pl.DataFrame:
+            rows = read_partition(run, partition, ["bank_id", "segment", *rwa], self.by)
+            rows = rows.select("bank_id", "segment", BY, *rwa)
+            return steps.level(rows.cast({BY: pl.String}) if self.by_as_text else rows)
+
+        return in_threads(level, run.partitions_of(shards))
 
     def _leave(self, number: int, banks: Banks) -> pl.DataFrame:
         rows = self._old(number)
@@ -73,7 +90,7 @@ class Walk:
         given = [name for name in _SENT if rows[name].null_count() < rows.height]
         kept = rows.filter(fate=KEPT)
         sent = kept.select(*given, *self._beside(), "held", "closing_row")
-        self.pairing.figures.send(number, sent, pl.lit(kept["closing_home"]))
+        self.pairing.figures.send(number, sent, pl.lit(kept["closing_partition"]))
         stored = steps.level(rows)
         levels = steps.levels(self._departures(rows), banks)
         # The closing run's partitions bring back, under `groups`, what is handed over here.
@@ -118,8 +135,8 @@ class Walk:
         run = self.runs[side]
         rwa = (f"rwa_{approach}" for approach in self.closing.approaches)
         # A correction of the stored figures shows as a step of its own.
-        path = run.paths("results")[number]
-        rows = read_partition(run, path, [*_READ, *rwa], self.by, as_stored=True)
+        partition = self.pairing.partitions[side][number]
+        rows = read_partition(run, partition, [*_READ, *rwa], self.by, as_stored=True)
         if not self.closing.actual:
             rows = rows.drop("rwa_actual", strict=False)  # Which --by may have brought.
         if self.linked and PROTECTIONS not in rows.columns:
@@ -130,7 +147,8 @@ class Walk:
         return rows.with_columns(col("rating_scale").fill_null(DEFAULT_SCALE))
 
     def _banks(self, partitions: range, states: Callable[[int], Iterable[State]]) -> Banks:
-        if not (self.opening.rules.needs_bank_totals or self.closing.rules.needs_bank_totals):
+        needed = self.opening.rules.needs_bank_totals or self.closing.rules.needs_bank_totals
+        if not (needed and partitions):
             return {}
         return totals_by_version(
             lambda number: ((each.step, each.rows, each.context) for each in states(number)),

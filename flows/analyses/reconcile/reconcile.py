@@ -1,7 +1,6 @@
 """The banks' own RWA beside ours, loan by loan, with the cause of each difference."""
 
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Annotated
 
 import polars as pl
@@ -16,7 +15,7 @@ from sme_impact.flows.analyses.reconcile.lists import write_lists
 from sme_impact.flows.analyses.reweighing import context_of, has_column, read_partition
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.files import scratch_folder, write_parquet
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs import Partition, StoredRun
 from sme_impact.reports.analyses.reconcile import comparison_notes, show
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Document, Outcome
@@ -64,13 +63,13 @@ def reconcile(
     with ExitStack() as stack:
         scratch = stack.enter_context(scratch_folder())
 
-        def work(path: Path) -> pl.DataFrame:
-            loans = reconciled(read_partition(run, path), compared, context, tried, within)
-            write_parquet(LOANS.checked(loans), scratch / path.name)
+        def work(partition: Partition) -> pl.DataFrame:
+            loans = reconciled(read_partition(run, partition), compared, context, tried, within)
+            write_parquet(LOANS.checked(loans), scratch / partition[0].name)
             return tally_causes(loans)
 
-        totals = totals_table(pl.concat(in_threads(work, run.paths("results"))))
-        files = [scratch / path.name for path in run.paths("results")]
+        totals = totals_table(pl.concat(in_threads(work, run.partitions)))
+        files = [scratch / partition[0].name for partition in run.partitions]
         reporting = totals.filter(~col("cause").is_in([NOT_REPORTED, OUT_OF_SCOPE]))["bank_id"]
         write_lists(files, sorted(set(reporting)), scratch / "lists")
         lists = [

@@ -28,9 +28,9 @@ from sme_impact.transforms.intake.doubts import Unresolved
 from sme_impact.transforms.intake.headers import quoted
 from sme_impact.transforms.intake.layouts import did_you_mean
 from sme_impact.transforms.scoring.scores import scores
+from sme_impact.transforms.shards.columns import stored_names
 from sme_impact.transforms.validation.numbers import numbers
 from sme_impact.transforms.validation.words import as_text, is_absent
-from sme_impact.transforms.weigh import stored_names
 
 Firms = Annotated[Path | str, Option("One row a firm.", "FILE")]
 

@@ -1,7 +1,6 @@
 """From a file's raw table and the surveys of its parts to its plan, its parts and its account."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import polars as pl
 
@@ -24,7 +23,6 @@ class ParsedFile:
     plan: Plan
     parts: list[Part]
     reading: FileReading
-    own_date: date | None
 
 
 def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> ParsedFile:
@@ -46,7 +44,8 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
     )
     plan.carried |= {name: (name, spec.columns[name].dtype) for name in own}
     parts = [
-        Part(plan, each.raw_part(fields), each.rows, each.size, each.dtypes) for each in surveys
+        Part(plan, each.raw_part(fields), each.rows, each.size, each.dtypes, each.banks)
+        for each in surveys
     ]
     parts, set_aside, doubts = without_totals(parts, surveys, executor)
     if not (rows := sum(part.rows for part in parts)):
@@ -58,9 +57,9 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
         set_aside=[*table.set_aside, *set_aside],
         columns=list(column_readings(plan)),
         warnings=[*file.warnings, *warnings(plan, evidence, rows), *doubts],
+        as_of=conventions.own_date(fields, dates_at(file.places.get(AS_OF, -1), surveys)),
     )
-    own_date = conventions.own_date(fields, dates_at(file.places.get(AS_OF, -1), surveys))
-    return ParsedFile(plan, [part for part in parts if part.rows], reading, own_date)
+    return ParsedFile(plan, [part for part in parts if part.rows], reading)
 
 
 def _no_rows(name: str) -> DataRefused:

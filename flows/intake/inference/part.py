@@ -6,6 +6,7 @@ import polars as pl
 
 from sme_impact.schemas.inputs.reading import LINE, Plan
 from sme_impact.transforms.intake.raw import FEW_ROWS, RawPart
+from sme_impact.transforms.validation.cells import read_column
 
 
 @dataclass(frozen=True)
@@ -17,11 +18,20 @@ class Part:
     rows: int
     size: int  # In bytes.
     dtypes: dict[str, pl.DataType]
+    bank_cells: pl.Series | None  # The distinct ones, those of skipped lines included.
     skipped: tuple[int, ...] = ()
 
     def read(self) -> pl.DataFrame:
         frame = self.raw_part.read()
         return frame.filter(~pl.col(LINE).is_in(self.skipped)) if self.skipped else frame
+
+    def banks(self) -> set[str]:
+        """Those that its rows name. Every bank's file may have "Total" in that column."""
+        if self.bank_cells is None or self.skipped:
+            cells = self.read() if self.plan.fields["bank_id"].place else pl.DataFrame({LINE: [0]})
+        else:
+            cells = self.bank_cells.to_frame()
+        return set(read_column(cells, "bank_id", self.plan).values.unique()) - {None}
 
     def goes_with(self, other: "Part") -> bool:
         """Whether both are small, and are read in the very same way."""

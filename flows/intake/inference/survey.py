@@ -78,6 +78,7 @@ class Survey:
     evidence: dict[str, Evidence] = field(default_factory=dict)
     parsed: dict[str, str] = field(default_factory=dict)
     dates: dict[int, dict[str, tuple[int, int]]] = field(default_factory=dict)
+    banks: pl.Series | None = None  # The distinct cells of any column bank_id.
 
     def raw_part(self, fields: dict[str, Field]) -> RawPart:
         """The staged part, unless the file as a whole decided otherwise than it assumed."""
@@ -149,6 +150,8 @@ def _read(job: Assignment) -> _Read:
     found.used = {
         place for place in _unnamed(job) if (~is_among(as_text(sound[place]), [""])).any()
     }
+    if "bank_id" in job.places and is_plain((cells := frame[str(job.places["bank_id"])]).dtype):
+        found.banks = cells.unique()
     for place in _dated(job):
         found.dates[place] = _dates(frame, sound, place, job, footer)
     return _Read(job, frame, sound, found, {})

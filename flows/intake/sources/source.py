@@ -46,7 +46,7 @@ class Source(BaseModel):
     paths: tuple[Path, ...]
     layout: Layout
     layout_path: Path | None
-    scale: RatingScale
+    scale: RatingScale | None = None  # Of a register.
     score_model: ScoreModel | None = None
     holds: Holds = "register"
     beside: str | None = None  # The register that a file of protections is named after.
@@ -137,7 +137,7 @@ def find_sources(
             sources.append(Source(**found, layout=layouts[at], layout_path=at))
             owners[_stem(_home(group[0]))] = name
         else:
-            sources.append(protections_source(sources[0], **found, beside=owners.get(_stem(home))))
+            sources.append(protections_source(**found, beside=owners.get(_stem(home))))
     return sources
 
 
@@ -165,13 +165,11 @@ def _layout_for(file: Path) -> Path | None:
     return shared if shared and (is_one_of_many(file) or layout_of(shared).file.format) else None
 
 
-def protections_source(register: Source, **fields: Any) -> Source:
+def protections_source(**fields: Any) -> Source:
     """A file of protections, with its own layout; or a `frame` of them."""
     at = _layout_for(fields["paths"][0]) if fields["paths"] else None
     layout = read_layout(at, PROTECTIONS_FILE.columns)
-    return Source(
-        layout=layout, layout_path=at, scale=register.scale, holds="protections", **fields
-    )
+    return Source(layout=layout, layout_path=at, holds="protections", **fields)
 
 
 def _split_off_protections(files: list[Path], named: list[Path]) -> tuple[list[Path], list[Path]]:

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
-from sme_impact.schemas.outputs.manifest import Input
+from sme_impact.schemas.outputs.manifest import Input, Shard
 
 _SAMPLE = 200  # Loans of each bank and file, from each partition.
 _READ = ["bank_id", "exposure_id", "borrower_id", "drawn", "file"]
@@ -31,14 +31,18 @@ def is_another_book(run: StoredRun, before: StoredRun) -> bool:
     try:
         with_ids = [each.name for each in _registers(before) if not each.reading.generated_ids]
         wanted = col("file").is_in(with_ids) & col("bank_id").is_in(list(run.bank_ids))
-        first = _loans(before.read(before.paths("results")[0], _READ))
-        if (sample := first.filter(wanted).group_by("bank_id").head(_SAMPLE)).is_empty():
-            return False
-        return not any(
-            sample.join(loans, ["bank_id", name], "semi").height
-            for loans in map(_loans, run.partitions(_READ))
-            for name in ("exposure_id", "borrower_id")
-        )
+        sampled = 0
+        for first in map(_loans, before.each_read(_READ, _first_parts(before))):
+            sample = first.filter(wanted).group_by("bank_id").head(_SAMPLE)
+            found = (
+                sample.join(loans, ["bank_id", name], "semi").height
+                for loans in map(_loans, run.each_read(_READ, _holding(run, sample["bank_id"])))
+                for name in ("exposure_id", "borrower_id")
+            )
+            if sample.height and any(found):
+                return False
+            sampled += sample.height
+        return sampled > 0
     except DamagedRun:
         return False
 
@@ -62,20 +66,33 @@ def _mostly_absent(
     run: StoredRun, earlier: StoredRun, registers: dict[str, bool], dropped: Collection[str]
 ) -> list[str]:
     wanted = col("file").is_in(list(registers)) & ~col("bank_id").is_in(list(dropped))
-    sample = pl.concat(
+    samples = [
         _loans(rows).filter(wanted).group_by("bank_id", "file").head(_SAMPLE)
-        for rows in earlier.partitions(_READ)
-    ).with_row_index()
+        for rows in earlier.each_read(_READ, earlier.shards_unlike(run))
+    ]
+    if not samples:
+        return []
+    sample = pl.concat(samples).with_row_index()
     has_id = col("file").replace_strict(registers, return_dtype=pl.Boolean)
     # Two books may both number their loans from 1, but not for the same borrowers.
     same_borrower = (col("borrower_id") == col("borrower_id_right")).fill_null(True)
     found: set[int] = set()
-    for loans in map(_loans, run.partitions(_READ)):
+    for loans in map(_loans, run.each_read(_READ, _holding(run, sample["bank_id"]))):
         by_id = sample.filter(has_id).join(loans, ["bank_id", "exposure_id"]).filter(same_borrower)
         by_amount = sample.filter(~has_id).join(loans, ["bank_id", "drawn"], "semi")
         found.update(by_id["index"], by_amount["index"])
     shares = sample.group_by("bank_id", "file").agg(share=col("index").is_in(found).mean())
     return sorted(set(shares.filter(col("share") < 0.5)["file"]))
+
+
+def _first_parts(run: StoredRun) -> list[Shard]:
+    """Any part of a shard is a fair sample of it."""
+    return [shard.model_copy(update={"parts": shard.parts[:1]}) for shard in run.manifest.shards]
+
+
+def _holding(run: StoredRun, banks: pl.Series) -> list[Shard]:
+    wanted = set(banks.unique())
+    return [shard for shard in run.manifest.shards if not wanted.isdisjoint(shard.banks or wanted)]
 
 
 def _registers(run: StoredRun) -> list[Input]:

@@ -15,10 +15,11 @@ from polars import col
 
 from sme_impact.flows.warehouse.old_formats.twins import TWINNED
 from sme_impact.schemas.inputs.protections import LINK, LOAN
-from sme_impact.schemas.outputs.manifest import Listing, Manifest
+from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Listing, Manifest
 from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.weigh import flagged, stored_names
+from sme_impact.transforms.shards.columns import stored_names
+from sme_impact.transforms.weigh import flagged
 
 _TWINS = {f"{name}_used": name for name in TWINNED}
 
@@ -36,8 +37,8 @@ class Run(Protocol):
 
 
 def is_of_this_release(run: Run) -> bool:
-    has_todays_shape = _names(run).get("rules_used") == "rules_used"
-    return has_todays_shape and run.manifest.version == version("sme-impact")
+    manifest = run.manifest
+    return (manifest.format_version, manifest.version) == (FORMAT_VERSION, version("sme-impact"))
 
 
 def names_today(stored: Sequence[str]) -> dict[str, str]:

@@ -57,11 +57,11 @@ def own_view(
 
 def comparable(
     table: str, stored: Mapping[str, str], repeated: Mapping[str, str]
-) -> list[ViewColumn]:
+) -> dict[str, str]:
     """What a repeat must agree with. A column that was carried then may be read now."""
     ours = TABLES[table].columns
-    return [
-        each
+    return {
+        each.name: each.type
         for each in shared_view(table, stored)
         if each.is_stored and each.name != "flags" and (each.name in ours or each.name in repeated)
-    ]
+    }

@@ -85,7 +85,7 @@ def test_the_files_that_macos_adds_on_a_share_are_not_read(cli, monkeypatch):
 
     for name in ("weigh", "reject", "publish"):
         step = getattr(steps, name)
-        monkeypatch.setattr(steps, name, lambda job, step=step: (add_twins(), step(job)))
+        monkeypatch.setattr(steps, name, lambda *given, step=step: add_twins() or step(*given))
     keep_regimes(publish(cli, [*[1] * 60_000, "many"], "--memory", "500MB"))
     add_twins()
     assert (total(cli), cli("verify").status, cli("report").err) == (60_000, 0, "")
@@ -176,7 +176,7 @@ def test_bytes_that_are_not_utf_8_in_a_call_or_a_moved_folder_are_named(cli):
     assert [(call.status, "not UTF-8" in call.err) for call in calls] == [(2, True)] * 3
 
 
-@pytest.mark.parametrize("name", ["results/part-00000.parquet", "summary.parquet"])
+@pytest.mark.parametrize("name", ["results/part-00001-000.parquet", "summary.parquet"])
 def test_a_damaged_file_gives_no_figure_and_is_named(cli, name):
     run = publish(cli, range(1000, 50_000, 1000))
     whole, chance = (run / name).read_bytes(), random.Random(0)

@@ -86,7 +86,7 @@ def test_a_moment_is_read_in_its_own_zone():
 
 
 def test_no_hint_is_given_that_the_cells_contradict():
-    [hint] = read_fault("wrong-hints.csv").intake.files[0].warnings
+    [hint] = read_fault("wrong-hints.csv").reading.warnings
     assert 'currency = "Currency of Commitment"' in hint
 
 

@@ -29,7 +29,7 @@ def test_paycheck_protection_loans(public):
     got = public("ppp-loans.csv", "constants.pd = 0.02\nrates.USD = 1", max_rows=8000)
     assert (got.rows.height, got.rows["bank_id"].n_unique()) == (20_906, 290)
     assert got.rows["drawn"].sum() == pytest.approx(643_099_091, abs=0.005)
-    assert (got.faults, got.intake.files[0].generated_ids) == ([], True)
+    assert (got.faults, got.reading.generated_ids) == ([], True)
 
 
 def test_property_loans(public):
@@ -44,7 +44,7 @@ def test_property_loans(public):
 def test_a_portfolio_with_its_own_scale(public, shared):
     scale = shared / "registers" / "creditrisk-plus-scale.csv"
     got = public("creditrisk-plus.csv", f"units.maturity = 'days'\nfile.rating_scale = '{scale}'")
-    grades = got.intake.parts[0].plan.scale.grades
+    grades = got.plan.scale.grades
     loans = got.rows["drawn", "lgd", "rating"].rows()
     assert (len(loans), sum(got["drawn"]), set(got["maturity"])) == (25, 130_513_072, {1})
     loss = sum(drawn * lgd * grades[rating].pd for drawn, lgd, rating in loans)

@@ -122,7 +122,7 @@ def test_polars_reads_parquet_as_duckdb_does(tmp_path, monkeypatch):
     }
     pl.DataFrame(rows).write_parquet(path := tmp_path / "a.parquet")
     quick = read_files(path, max_rows=1)
-    assert quick.intake.parts[0].raw_part.by_polars
+    assert quick.intake.parts("register")[0].raw_part.by_polars
     monkeypatch.setattr(typed_files, "_agreed", lambda *_: {})
     assert_frame_equal(quick.rows, read_files(path, max_rows=1).rows)
 
@@ -144,8 +144,8 @@ def test_small_files_read_together_as_each_does_alone(tmp_path):
     together = load(
         find_sources(paths, None), tmp_path, as_of=None, budget=Budget(), executor=one_by_one
     )
-    assert together.files == [each.intake.files[0] for each in alone]
-    bundles = in_bundles(together.parts)
+    assert [file.reading for file in together.parsed] == [each.reading for each in alone]
+    bundles = in_bundles(together.parts("register"))
     assert 1 < len(bundles) < len(paths)
     rows = pl.concat((validate(*bundle) for bundle in bundles), how="diagonal")
     expected = pl.concat((each.rows for each in alone), how="diagonal")

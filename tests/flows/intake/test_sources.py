@@ -61,12 +61,12 @@ def test_a_carried_column_has_one_name_and_type_in_a_run(tmp_path):
     other = pl.DataFrame({"bank_id": "B", "drawn": 1, "rating": 37, "branch": 12})
     other.write_parquet(tmp_path / "b.parquet")
     got = read_files(tmp_path)
-    assert (got.intake.carried, got["carried:Branch"]) == ({"Branch": pl.String}, ["007", "12"])
+    assert (got.carried, got["carried:Branch"]) == ({"Branch": pl.String}, ["007", "12"])
 
 
 def test_a_file_sent_twice_is_warned_of(tmp_path):
     save(tmp_path, {"a.csv": LOAN, "b.csv": LOAN.replace("A", "B"), "c.csv": LOAN})
-    warnings = [file.warnings for file in read_files(tmp_path).intake.files]
+    warnings = [file.reading.warnings for file in read_files(tmp_path).intake.parsed]
     assert [len(each) for each in warnings] == [0, 0, 1]
     assert "a copy of a.csv" in warnings[2][0]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from sme_impact.flows.analyses.movement import compare
-from sme_impact.flows.run import manifest, steps
+from sme_impact.flows.run import inputs, steps
 from sme_impact.flows.run.request import Settings
 from support.stored import QUICK, as_analyst, publish, register, run_folders, total
 
@@ -58,7 +58,7 @@ def test_only_a_change_makes_a_new_run(cli, nightly, monkeypatch):
     assert makes_a_run(), "the size and time are the same, the content is not"
     Path("inbox/a.layout.toml").write_text('[units]\ndrawn = "thousands"\n')
     assert makes_a_run()
-    monkeypatch.setattr(manifest, "version", lambda _: "99")
+    monkeypatch.setattr(inputs, "version", lambda _: "99")
     assert makes_a_run()
     (run_folders()[-1] / "buckets.parquet").unlink()
     assert makes_a_run(), "the latest run is damaged"
@@ -95,7 +95,7 @@ def test_a_missing_bank_and_a_large_move_are_warned_of(cli, nightly):
 
 
 @pytest.mark.parametrize(
-    "lost", ["results/part-00000.parquet", "summary.parquet", "manifest.json", None]
+    "lost", ["results/part-00001-000.parquet", "summary.parquet", "manifest.json", None]
 )
 def test_a_failure_to_compare_does_not_lose_the_night(cli, nightly, monkeypatch, lost):
     register("inbox/a.csv", [100])
@@ -140,7 +140,7 @@ def test_a_file_held_open_for_writing_is_neither_read_nor_left_out(nightly):
 @pytest.mark.parametrize("drawn", [100, "half a lin"])
 def test_a_writer_that_resumes_during_the_run_stops_it(nightly, monkeypatch, drawn):
     file, load = register("inbox/a.csv", [drawn]), steps.load
-    monkeypatch.setattr(steps, "load", lambda job: add_loan(file, 1) or load(job))
+    monkeypatch.setattr(steps, "load", lambda *given: add_loan(file, 1) or load(*given))
     call = nightly()
     assert (call.status, "a.csv is still being written" in call.err) == (3, True)
     assert run_folders() == []

@@ -131,11 +131,11 @@ def test_a_scheduled_night_retries_a_transient_fault_and_not_a_refusal(
 
     attempts, load = [], steps.load
 
-    def fail_once(job):
-        attempts.append(job)
+    def fail_once(*given):
+        attempts.append(given)
         if len(attempts) == 1:
             raise OSError(errno.ESTALE, "Stale file handle")
-        return load(job)
+        return load(*given)
 
     monkeypatch.setattr(steps, "load", fail_once)
     settings = Settings(max_rejected=0, report=False)

@@ -25,9 +25,9 @@ def test_a_register_that_fits_in_memory_gives_the_same_figures_with_no_scratch_f
     cli("sample", "a.csv", "--rows", 600, "--protections")
     weigh, written = steps.weigh, []
 
-    def watched(job):
-        written.append(sum(path.is_file() for path in job.scratch.rglob("*")))
-        weigh(job)
+    def watched(*given):
+        written.append(sum(path.is_file() for path in tmp_path.glob("*/.staging/scratch*/**/*")))
+        return weigh(*given)
 
     monkeypatch.setattr(steps, "weigh", watched)
     held, spilt = (

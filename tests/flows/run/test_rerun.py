@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from sme_impact.flows.run import partitions
+from sme_impact.flows.run.shards import partitions
 from sme_impact.flows.warehouse.dates.records import open_run
 from support.processes import COMMAND
 from support.small_runs import run_files
@@ -53,8 +53,8 @@ def test_rerun_needs_only_the_runs_folder_and_changes_no_run(cli):
 )
 def test_rerun_notices_other_figures(cli, monkeypatch, edit, status, outcome, differing):
     publish(cli, [100_000, 200_000])
-    stored = partitions.as_results
-    monkeypatch.setattr(partitions, "as_results", lambda *given: stored(*given).with_columns(edit))
+    stored = partitions.as_stored
+    monkeypatch.setattr(partitions, "as_stored", lambda *given: stored(*given).with_columns(edit))
     call = cli("rerun", "latest", *QUICK, *JSON)
     results = json.loads(call.out)[0]
     assert (call.status, results["outcome"]) == (status, outcome)

@@ -103,7 +103,7 @@ def test_prune_can_take_the_superseded_alone_and_leaves_no_unexplained_gap(cli, 
 
 def test_prune_keeps_a_run_whose_correction_is_damaged(cli, out):
     run_table({"drawn": [1], "pd": 0.01}, Path())
-    (run_folders()[5] / "results/part-00000.parquet").unlink()
+    (run_folders()[5] / "results/part-00001-000.parquet").unlink()
     assert "is damaged" in cli("prune", "--superseded").err
     assert numbers() == [1, 2, 3, 4, 5, 6, 7]
 

@@ -167,7 +167,7 @@ def test_a_copy_has_no_reader_that_its_original_lacks(
                 pytest.skip("only root may give a file to any group")
             os.chown(path, -1, os.getegid() + 1)
     seen, load = [], steps.load
-    monkeypatch.setattr(steps, "load", lambda job: (load(job), seen.append(job.scratch.stat())))
+    monkeypatch.setattr(steps, "load", lambda *given: seen.append(given[1].stat()) or load(*given))
     assert cli("run", "in", *QUICK).status == 0
     copies = [path.stat() for path in run_folders()[0].glob("*/1/*")]
     assert [each.st_mode & 0o777 for each in (*copies, *seen)] == [copy, copy, scratch]

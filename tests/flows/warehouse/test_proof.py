@@ -7,7 +7,7 @@ from sme_impact.flows.run import steps
 from support.stored import QUICK, publish, register, restate, run_folders
 
 LOANS, LENIENT = [100, 200, -5], ("--max-rejected", 1)
-PART = "results/part-00000.parquet"
+PART = "results/part-00001-000.parquet"
 
 
 def raised(column, by=0.02):
@@ -21,6 +21,7 @@ FAULTS = {
     "exposure": (PART, raised("exposure"), "exposure 300.04, against 300.00 in summary"),
     "rwa": (PART, raised("rwa_irb_a"), "rwa_irb_a"),
     "summary": ("summary.parquet", raised("exposures", 1), "rows 2, against 3 in summary"),
+    "buckets": ("buckets.parquet", raised("exposures", 1), "rows 3, against 2 in the manifest"),
     "a reject lost": ("rejects.parquet", lambda rows: rows[:0], "rows 0, against 1"),
     "rejected amount": ("rejects.parquet", raised("drawn"), "drawn -4.98, against -5.00"),
     "causes": ("reject_causes.parquet", raised("rows", 1), "against 2 in reject_causes"),
@@ -30,9 +31,8 @@ each_fault = pytest.mark.parametrize(("name", "spoil", "words"), FAULTS.values()
 
 @each_fault
 def test_they_are_not_published(cli, monkeypatch, name, spoil, words):
-    def spoilt(job, publish=steps.publish):
-        restate(job.folder, name, spoil)
-        publish(job)
+    def spoilt(draft, *others, publish=steps.publish):
+        publish(restate(draft.folder, name, spoil), *others)
 
     monkeypatch.setattr(steps, "publish", spoilt)
     call = cli("run", register("loans.csv", LOANS), *QUICK, *LENIENT)

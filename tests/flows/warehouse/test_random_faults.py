@@ -30,7 +30,7 @@ PLACES = {
     ],
     "prune": ["warehouse.staging:clear", "warehouse.prune:prunable"],
 }
-STAGING, STRAY = Path("results/.staging"), "results/part-00007.parquet"
+STAGING, STRAY = Path("results/.staging"), "results/part-00007-000.parquet"
 TOTALS = """
     SELECT run_id, count(*) AS loans, sum(drawn) AS drawn,
         (SELECT sum(exposure) FROM history.summary s WHERE s.run_id = r.run_id AND approach = 'sa'),
@@ -56,7 +56,7 @@ class Faults:
             if self.chance.random() < 0.7:
                 self._plant("rejects.parquet", scratch / "rejects/7.parquet")
         for draft in STAGING.glob("0*"):
-            self._plant("results/part-00000.parquet", draft / STRAY)
+            self._plant("results/part-00001-000.parquet", draft / STRAY)
 
     def linked_staging(self, _):
         if not STAGING.exists():

@@ -72,7 +72,7 @@ def test_verify_finds_every_file_that_is_altered_or_missing(cli):
 def test_verify_covers_all_runs_and_names_what_it_finds(cli):
     first, second, third = (publish(cli, [drawn]) for drawn in (100, 200, 400))
     (first / "summary.parquet").unlink()
-    shutil.copy(third / "results/part-00000.parquet", third / "results/part-00001.parquet")
+    shutil.copy(third / "results/part-00001-000.parquet", third / "results/part-00001.parquet")
     (third / "~$report.xlsx").touch()
     call = cli("verify", "--format", "json")
     assert (call.status, "2 of 3 runs" in call.err) == (1, True)

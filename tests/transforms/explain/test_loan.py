@@ -6,11 +6,11 @@ import polars as pl
 import pytest
 from polars import col
 
-from sme_impact.schemas.inputs.register import OPTIONAL, PROPERTY
-from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.schemas.inputs.register import PROPERTY
+from sme_impact.schemas.outputs.results import APPROACHES, RESULTS
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.explain.loan import explanation
-from sme_impact.transforms.weigh import as_results, weigh
+from sme_impact.transforms.weigh import weigh
 from support.loans import applied_rules, context, partition, varied, varied_links
 
 NORMAL = NormalDist()
@@ -27,7 +27,7 @@ CALCULATOR = {
 
 def explained(weighed, loan, under):
     name = next(n for n in ("group_used", "borrower_id", "exposure_id") if loan[n] is not None)
-    party = as_results(weighed, {}, OPTIONAL).hstack(weighed.select(f"^{PROTECTIONS}$"))
+    party = weighed.select(name for name in (*RESULTS, PROTECTIONS) if name in weighed.columns)
     party = party.filter(col(name) == loan[name], bank_id=loan["bank_id"])
     return explanation(party, loan["exposure_id"], under)
 

@@ -77,7 +77,7 @@ def test_an_extract_that_is_joined_already_counts_each_loan_once(tmp_path):
 """
     got = read_datasets(tmp_path, {"extract": extract}, as_of=None)
     assert got.rows["borrower_id", "drawn", "pd"].rows() == [("x", 100, 0.01)]
-    assert (got.intake.as_of, got.intake.files[0].set_aside[0].rows) == (date(2024, 12, 31), 2)
+    assert (got.intake.as_of, got.reading.set_aside[0].rows) == (date(2024, 12, 31), 2)
 
 
 @pytest.mark.parametrize(

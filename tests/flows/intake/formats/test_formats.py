@@ -65,7 +65,7 @@ SAVED = {
 def test_any_way_of_saving_gives_the_clean_result(read, way, max_rows):
     got = read(SAVED[way], max_rows=max_rows)
     assert got.rows.select(COLUMNS).rows() == EXPECTED
-    assert (got.faults, got.warnings, got.intake.carried) == ([], "", {})
+    assert (got.faults, got.warnings, got.carried) == ([], "", {})
 
 
 def test_titles_and_totals_keep_lines_true(read):
@@ -201,7 +201,7 @@ def test_an_accent_on_the_last_row_decides_the_encoding(read):
 def test_headers_stay_text(read):
     headers = ["x') DROP TABLE t --", "^.*$", "line", "rwa_sa", "RWA_SA", "0"]
     got = read(";".join(["drawn", "pd", *headers]) + "\n5;0.1;a;b;c;d;e;f\n")
-    assert list(got.intake.carried) == [*headers[:4], "RWA_SA_2", "0"]
+    assert list(got.carried) == [*headers[:4], "RWA_SA_2", "0"]
     assert got.rows.select(pl.selectors.starts_with("carried:")).row(0) == tuple("abcdef")
     assert got["line"] == [2]
 

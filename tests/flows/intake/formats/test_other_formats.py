@@ -126,7 +126,7 @@ def test_a_dataset_is_one_register_with_its_text_decoded(tmp_path):
     (tmp_path / "_SUCCESS").touch()
     read = read_files(tmp_path)
     assert (read["bank_id"], read["borrower_id"]) == (["A B", "C"], ["é", "é"])
-    assert len(read.intake.files) == 1
+    assert len(read.intake.parsed) == 1
 
 
 def test_a_zip_stops_at_the_limit_and_another_format_is_named(tmp_path, monkeypatch):
