@@ -26,7 +26,12 @@ SHARED = HERE.parents[1] / "shared"
 # These publish runs by the hundred, so they are left to `make test-slow`.
 WHOLE_RUNS = (
     *("flows/analyses/", "flows/orchestration/", "flows/run/", "flows/warehouse/", "stored/"),
-    *("flows/test_", "flows/cli/test_failures.py"),
+    *(
+        "flows/test_",
+        "flows/cli/test_failures.py",
+        "flows/samples/test_sample.py",
+        "flows/samples/test_system.py",
+    ),
 )
 
 
@@ -34,7 +39,7 @@ WHOLE_RUNS = (
 def pytest_collection_modifyitems(items):
     for item in items:
         name = item.path.resolve().relative_to(HERE).as_posix()
-        if name.startswith(WHOLE_RUNS) and name != "flows/run/test_study.py":
+        if name.startswith(WHOLE_RUNS):
             item.add_marker(pytest.mark.slow)
 
 
@@ -52,7 +57,7 @@ def no_catalog(request, monkeypatch):
     if not request.node.get_closest_marker("catalog"):
         for module in ("keeping", "catalog", "publishing"):
             monkeypatch.setattr(
-                f"sme_impact.flows.warehouse.{module}.write_catalog", lambda _: None
+                f"sme_impact.flows.warehouse.{module}.write_catalog", lambda *_, **__: None
             )
 
 

@@ -12,8 +12,8 @@ from sme_impact.flows.orchestration import nightly as nights
 from sme_impact.flows.orchestration.recording import record
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run import rerun as reruns
-from sme_impact.flows.run import study as studies
 from sme_impact.flows.run.request import Settings
+from sme_impact.flows.samples import study as studies
 
 _DEFAULTS = Settings()
 

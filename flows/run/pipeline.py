@@ -18,7 +18,6 @@ from sme_impact.flows.run.shards.storing import empty, store_part
 from sme_impact.flows.warehouse import publishing, staging
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.render import charts
 from sme_impact.schemas.outputs.manifest import Findings
 from sme_impact.schemas.outputs.tables import PARTITIONED
 from sme_impact.transforms.shards.columns import not_given
@@ -48,8 +47,6 @@ def build(request: Request, out: Path, runner: Runner) -> StoredRun:
     """`publish`, for a caller that already holds `exclusive(out)`."""
     started_at = datetime.now(UTC)
     folder, scratch = staging.stage(out, started_at), staging.new_scratch(out)
-    if request.report:
-        charts.warm_up()
     with runner.workers(request.budget, request.dask, folder) as executor:
         kept = runner.step(steps.keep, request, folder, scratch)
         loaded = runner.step(steps.load, kept.inputs.request, scratch, executor, kept)

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 
 import duckdb
@@ -19,16 +20,20 @@ from sme_impact.schemas.errors import SmeImpactError
 from sme_impact.schemas.outputs.tables import RUNS
 
 CATALOG = "impact.duckdb"
+_STAMP = "SELECT comment FROM duckdb_tables() WHERE table_name = 'runs'"
 
 
-def write_catalog(out: Path) -> Path:
-    """Build a new file and rename it over the old, which its readers keep until they close."""
+def write_catalog(out: Path, *, only_analyses: bool = False) -> Path:
+    """Build a new file and rename it over the old, which its readers keep until they close.
+
+    With `only_analyses`, the views of the runs are taken from the old one if it is up to date.
+    """
     out = out.resolve()
     catalog, new = out / CATALOG, out / f".{CATALOG}.unfinished"
     with FileLock(out / ".catalog.lock"):
         _remove(new)
         try:
-            _build(new, out)
+            _build(new, out, only_analyses)
             sync(new)
             if catalog.exists() and not _is_ours(catalog):
                 kept = set_aside(catalog)
@@ -46,25 +51,37 @@ def write_catalog(out: Path) -> Path:
     return catalog
 
 
-def _build(new: Path, out: Path) -> None:
+def _build(new: Path, out: Path, only_analyses: bool) -> None:
     stamp = _stamp(all_runs(out))  # First, so that a run published meanwhile shows as a change.
     records = open_records(out)
-    with _creating(new) as connection:
-        create_views(connection, records, records.latest)
-        create_analysis_views(connection, records)
-        connection.execute(f"COMMENT ON TABLE runs IS {literal(stamp)}; CHECKPOINT")
+    with _creating(new) as database:
+        is_copied = only_analyses and _copy_if_current(out / CATALOG, database, stamp)
+        with _connect(database) as connection:
+            if is_copied:
+                connection.execute("DROP SCHEMA analyses CASCADE; DROP SCHEMA outdated CASCADE")
+            else:
+                create_views(connection, records, records.latest)
+            create_analysis_views(connection, records)
+            connection.execute(f"COMMENT ON TABLE runs IS {literal(stamp)}; CHECKPOINT")
+
+
+def _copy_if_current(catalog: Path, copy: Path, stamp: str) -> bool:
+    """While it is open for reading, no analyst can be changing it."""
+    with suppress(duckdb.Error), closing(connect(catalog, access_mode="READ_ONLY")) as connection:
+        if connection.execute(_STAMP).fetchall() == [(stamp,)]:
+            shutil.copyfile(catalog, copy)
+            return True
+    return False
 
 
 @contextmanager
-def _creating(database: Path) -> Iterator[Connection]:
+def _creating(database: Path) -> Iterator[Path]:
     if "?" in str(database):  # DuckDB takes it for a URL's query, and misplaces its log.
         with scratch_folder() as folder:
-            with _connect(folder / CATALOG) as connection:
-                yield connection
+            yield folder / CATALOG
             shutil.copyfile(folder / CATALOG, database)
     else:
-        with _connect(database) as connection:
-            yield connection
+        yield database
 
 
 def _connect(database: Path) -> Connection:
@@ -98,10 +115,9 @@ def mend_catalog(out: Path) -> None:
 
 
 def _bears(catalog: Path, stamp: str) -> bool:
-    comment = "SELECT comment FROM duckdb_tables() WHERE table_name = 'runs'"
     try:
         with closing(connect(catalog, access_mode="READ_ONLY")) as connection:
-            return connection.execute(comment).fetchall() == [(stamp,)]
+            return connection.execute(_STAMP).fetchall() == [(stamp,)]
     except duckdb.Error as error:
         # DuckDB will not open a file that an analyst holds for writing, so look at its bytes.
         in_use = isinstance(error, duckdb.ConnectionException) or "lock on" in str(error)
@@ -109,7 +125,8 @@ def _bears(catalog: Path, stamp: str) -> bool:
 
 
 def _stamp(runs: Sequence[StoredRun]) -> str:
-    return f"{RUNS.meaning} Built from {len(runs)}, up to {runs[-1].folder if runs else 'none'}."
+    last = runs[-1].folder if runs else "none"
+    return f"{RUNS.meaning} Built by {version('sme-impact')} from {len(runs)}, up to {last}."
 
 
 def column_types(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:

@@ -53,7 +53,7 @@ def keep_analysis(run: StoredRun, outcome: Outcome) -> None:
         tell(f"{label}: {first.parent if others else first}")
     try:
         if outcome.tables:
-            write_catalog(run.out)
+            write_catalog(run.out, only_analyses=True)
     except (OSError, SmeImpactError) as error:
         warn(f"This was kept in {folder}, but is not in the catalog yet: {error}")
 

@@ -27,7 +27,7 @@ from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from sme_impact.schemas.outputs.tables import TABLES
 
-Part = dict[str, Any]  # Of a statement, as DuckDB parses it.
+Node = dict[str, Any]  # Of a statement, as DuckDB parses it.
 
 _FOR_MORE = "For more, open impact.duckdb in a DuckDB client."
 _READING_NODES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
@@ -58,7 +58,7 @@ def query(sql: str, shown: StoredRun) -> Iterator[pl.DataFrame]:
     mend_catalog(shown.out)
     with closing(connect(temp_directory="")) as connection:
         try:
-            spans_runs = any(map(_spans_runs, _parts_of_reading(connection, sql)))
+            spans_runs = any(map(_spans_runs, _nodes_of_reading(connection, sql)))
             runs = [shown]
             if spans_runs:
                 records = records_with(shown)
@@ -93,45 +93,45 @@ def query(sql: str, shown: StoredRun) -> Iterator[pl.DataFrame]:
             raise UsageError(str(error)) from error
 
 
-def _parts_of_reading(connection: Connection, sql: str) -> list[Part]:
+def _nodes_of_reading(connection: Connection, sql: str) -> list[Node]:
     """A SELECT may hold a COPY in its WITH clause, so look at every part of it."""
     kinds = [statement.type for statement in connection.extract_statements(sql)]
     if kinds == [duckdb.StatementType.SELECT]:
         [(text,)] = connection.execute(f"SELECT json_serialize_sql({literal(sql)})").fetchall()
         tree = json.loads(text)
-        parts = list(_parts(tree))
-        if not tree["error"] and all(map(_only_reads, parts)):
-            return parts
+        nodes = list(_nodes(tree))
+        if not tree["error"] and all(map(_only_reads, nodes)):
+            return nodes
     raise UsageError(
         "query takes one statement that only reads: SELECT, DESCRIBE, SUMMARIZE, SHOW, or PIVOT "
         f"with its values listed after IN. To save an answer, redirect --format csv. {_FOR_MORE}"
     )
 
 
-def _parts(tree: Part) -> Iterator[Part]:
+def _nodes(tree: Node) -> Iterator[Node]:
     waiting: list[Any] = [tree]
     while waiting:
-        part = waiting.pop()
-        if isinstance(part, list):
-            waiting.extend(part)
-        elif isinstance(part, dict):
-            yield part
-            waiting.extend(part.values())
+        node = waiting.pop()
+        if isinstance(node, list):
+            waiting.extend(node)
+        elif isinstance(node, dict):
+            yield node
+            waiting.extend(node.values())
 
 
-def _only_reads(part: Part) -> bool:
-    kind = str(part.get("type"))
+def _only_reads(node: Node) -> bool:
+    kind = str(node.get("type"))
     if kind == "TABLE_FUNCTION":
-        name = part["function"].get("function_name", "")
+        name = node["function"].get("function_name", "")
         return _READING_FUNCTIONS.fullmatch(name.lower()) is not None
     return kind in _READING_NODES or not kind.endswith("_NODE")
 
 
-def _spans_runs(part: Part) -> bool:
+def _spans_runs(node: Node) -> bool:
     """Whether it may look beyond one run's tables. If none does, no other manifest is read."""
-    if part.get("type") == "BASE_TABLE":
-        return bool(part["schema_name"]) or part["table_name"].lower() not in TABLES
-    return part.get("type") in ("TABLE_FUNCTION", "SHOW_REF")
+    if node.get("type") == "BASE_TABLE":
+        return bool(node["schema_name"]) or node["table_name"].lower() not in TABLES
+    return node.get("type") in ("TABLE_FUNCTION", "SHOW_REF")
 
 
 def _bare(sql: str) -> str:

@@ -49,7 +49,7 @@ def study(
     """
     from sme_impact.flows.cli.assessing import carry_out, show_files
     from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
-    from sme_impact.flows.run.study import study, write_pools
+    from sme_impact.flows.samples.study import study, write_pools
     from sme_impact.flows.warehouse.dates.records import notices_of
     from sme_impact.reports.commands import heading, study_summary
     from sme_impact.reports.sections.study import SYNTHETIC
@@ -151,8 +151,8 @@ def sample(
 
     It has several banks, groups, undrawn lines, own estimates, defaults and gaps.
     """
-    from sme_impact.flows.run.study import write_sample
-    from sme_impact.flows.run.system import write_system
+    from sme_impact.flows.samples.register import write_sample
+    from sme_impact.flows.samples.system import write_system
 
     if system:
         write_system(file, rows, seed)

@@ -12,7 +12,7 @@ from distributed import Client
 from polars.testing import assert_frame_equal
 
 from sme_impact.flows.execution import cluster
-from sme_impact.flows.run.study import sample, write_sample
+from sme_impact.flows.samples.register import sample, write_sample
 from support.small_runs import SUMMARY_TABLES, run_files, run_table
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]

@@ -7,7 +7,7 @@ import pytest
 from polars import col
 
 import sme_impact
-from sme_impact.flows.run.study import write_sample
+from sme_impact.flows.samples.register import write_sample
 from support.small_runs import run_files, run_table
 from support.stored import QUICK, register
 

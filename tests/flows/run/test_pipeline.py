@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import sme_impact
-from sme_impact.flows.run.study import sample
+from sme_impact.flows.samples.register import sample
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.manifest import Accounts
 from sme_impact.transforms.validation.rejects import by_file, reconcile, tally_files

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import sme_impact
-from sme_impact.flows.run.study import load_study, write_pools
+from sme_impact.flows.samples.study import load_study, write_pools
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.study.registers import study_register
 from support.stored import QUICK

@@ -8,7 +8,7 @@ from polars import col
 from polars.testing import assert_frame_equal
 
 import sme_impact
-from sme_impact.flows.run.study import write_sample
+from sme_impact.flows.samples.register import write_sample
 from sme_impact.transforms.credit.links import with_rows
 from support.reports import Read, page_of
 from support.small_runs import run_files

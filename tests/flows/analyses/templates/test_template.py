@@ -9,7 +9,7 @@ import pytest
 from polars import col
 
 import sme_impact
-from sme_impact.flows.run.system import write_system
+from sme_impact.flows.samples.system import write_system
 from sme_impact.schemas.errors import UsageError
 from support.small_runs import run_files, run_table
 

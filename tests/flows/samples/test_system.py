@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from sme_impact.flows.run import system
+from sme_impact.flows.samples import system
 
 
 def contents(folder):

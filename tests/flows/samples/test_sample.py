@@ -3,7 +3,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import sme_impact
-from sme_impact.flows.run.study import sample
+from sme_impact.flows.samples.register import sample
 
 
 def test_a_sample_is_valid_and_varied():

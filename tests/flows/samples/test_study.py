@@ -3,8 +3,8 @@ import pytest
 
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.run.request import Settings
-from sme_impact.flows.run.study import load_study
-from sme_impact.flows.run.study import study as study_flow
+from sme_impact.flows.samples.study import load_study
+from sme_impact.flows.samples.study import study as study_flow
 from sme_impact.transforms.study.registers import study_register
 
 pytestmark = pytest.mark.xdist_group("study")

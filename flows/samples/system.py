@@ -6,7 +6,7 @@ import polars as pl
 
 from sme_impact.data import DATA
 from sme_impact.flows.files import is_temporary, needing_space, replacing
-from sme_impact.flows.run.study import write_parts
+from sme_impact.flows.samples.register import write_parts
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.samples.system.banks import BANKS, banks_file, book_totals
 from sme_impact.transforms.samples.system.quarters import DATES, returns
