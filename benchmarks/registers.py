@@ -69,6 +69,23 @@ def small_files(count: int, rows: int) -> Path:
     return folder
 
 
+def each_bank(rows: int, banks: int, kind: str = "parquet") -> Path:
+    """A folder with a file for each of so many banks."""
+    folder = BENCH / f"banks-{banks}-{rows}"
+    if not folder.exists():
+        script = """
+import pathlib, sys, polars as pl
+loans, folder, banks, kind = pl.read_parquet(sys.argv[1]), *sys.argv[2:]
+party = pl.coalesce("group_id", "borrower_id", "exposure_id").hash() % int(banks)
+pathlib.Path(folder).mkdir()
+for (bank,), own in loans.with_columns(bank_id=pl.format("B{}", party)).group_by("bank_id"):
+    getattr(own, f"write_{kind}")(f"{folder}/{bank}.{kind}")
+"""
+        arguments = (register(rows), folder, str(banks), kind)
+        subprocess.run([sys.executable, "-c", script, *arguments], check=True)
+    return folder
+
+
 def workbook(rows: int) -> Path:
     path = BENCH / f"sample-{rows}.xlsx"
     if not path.exists():

@@ -18,6 +18,7 @@ from pathlib import Path
 from registers import (
     MILLION,
     copied,
+    each_bank,
     french,
     in_duckdb,
     lopsided,
@@ -101,6 +102,49 @@ def against_floor(repeats: int) -> None:
     print(f"  steps: {json.loads(manifest.read_text())['seconds']}")
 
 
+def resent(_: int) -> None:
+    """The night on which one bank of 50 resends its file, against the first."""
+    inbox = BENCH / "inbox"
+    for folder in (inbox, OUT):
+        shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(each_bank(10 * MILLION, 50), inbox)
+    night = [COMMAND, "nightly", inbox, "--out", OUT, "--settle", "0", *QUIET]
+    (first := measure(night)).show("the first night: 10m rows at 50 banks")
+    stored = on_disk(OUT)
+    changed = "* REPLACE (round(1.02 * drawn, 2) AS drawn)"
+    shutil.copy(copied(inbox / "B7.parquet", changed, "resent.parquet"), inbox / "B7.parquet")
+    (second := measure(night)).show("one bank resends, with its movement analysis")
+    added = on_disk(OUT) - stored
+    print(f"  {second.seconds / first.seconds:.3f} of the time")
+    print(
+        f"  {added / stored:.3f} of the disk: {added / 1e6:,.0f} MB more than {stored / 1e6:,.0f}"
+    )
+    reusing = max(OUT.glob("runs/*"))
+    print(f"  steps: {json.loads((reusing / 'manifest.json').read_text())['seconds']}")
+    # `rerun` weighs every bank afresh, and compares every table.
+    rerun = [COMMAND, "rerun", "latest", "--out", OUT, *QUIET, "--format", "json"]
+    tables = json.loads(subprocess.run(rerun, check=True, capture_output=True).stdout)
+    print(f"  against a fresh run: {', '.join({table['outcome'] for table in tables})}")
+
+
+def on_disk(folder: Path) -> int:
+    """In bytes. A file with several names counts once."""
+    return sum({each.st_ino: each.st_size for each in map(Path.stat, folder.rglob("*"))}.values())
+
+
+def demo(repeats: int) -> None:
+    """The README's commands, in units of the imports that any of them needs."""
+    project = ("--config", sample("demo", 10_000, "--system"), "--out", OUT)
+    imports = "import duckdb, polars, pandera.polars, scipy.special"
+    commands = {
+        "importing the four libraries": [BENCH / "ours/bin/python", "-c", imports],
+        "run --direct": [COMMAND, "run", "--direct", *project],
+        "impact": [COMMAND, "impact", "--from", "crr", "--to", "crr3", *project],
+    }
+    unit, run, impact = side_by_side(commands, max(repeats, 5))
+    print(f"  {run.seconds / unit.seconds:.1f} and {impact.seconds / unit.seconds:.1f} units")
+
+
 def memory(_: int) -> None:
     commands = {
         "50m rows": ours(register(50 * MILLION)),
@@ -115,11 +159,13 @@ def shapes(repeats: int) -> None:
         "1 row": ours(register(1)),
         "1 file of 6,000 rows": ours(register(6_000, "csv")),
         "300 files of 20 rows": ours(small_files(300, 20)),
+        "300 banks of 20 rows": ours(each_bank(6_000, 300, "csv")),
         "a workbook of 200,000 rows": ours(workbook(200_000)),
     }
     side_by_side(commands, repeats)
     commands = {
         "3,000 files of 20 rows": ours(small_files(3_000, 20)),
+        "3,000 banks of 20 rows": ours(each_bank(60_000, 3_000, "csv")),
         "1m rows, each with 2,000 characters": ours(with_notes(MILLION, 2_000)),
     }
     side_by_side(commands, 1)
@@ -148,11 +194,16 @@ def analyses(_: int) -> None:
     measure([COMMAND, "compare", "--out", OUT]).show("  compare")
 
 
-def reform(_: int) -> None:
+def reform(repeats: int) -> None:
     # Hardly any loan has this RWA, so that every cause is tried on nearly all.
     path = copied(register(MILLION), "*, 0.7 * drawn AS reported_rwa", "reported.parquet")
-    run = ours(path, *QUIET, "--rules", "crr")
-    ask("1m rows under crr", run, "impact --to crr3", "reconcile")
+    commands = {
+        "1m rows under crr": ours(path, *QUIET, "--rules", "crr"),
+        "  impact --to crr3": [COMMAND, "impact", "--to", "crr3", "--out", OUT],
+    }
+    run, impact = side_by_side(commands, repeats)
+    print(f"  {impact.seconds / run.seconds:.2f} times the run")
+    measure([COMMAND, "reconcile", "--out", OUT]).show("  reconcile")
 
 
 def history(_: int) -> None:
@@ -217,7 +268,9 @@ def prefect(repeats: int) -> None:
 
 PARTS = {
     "everyday": everyday,
+    "demo": demo,
     "shapes": shapes,
+    "resent": resent,
     "peers": against_peers,
     "rwa-calc": against_rwa_calc,
     "floor": against_floor,
