@@ -46,19 +46,6 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def in_batches(
-    items: Sequence[Item], go_together: Callable[[Item, Item], bool], most: int = 100
-) -> list[list[Item]]:
-    """Neighbours that go together, in order. Small work costs little more for many than for one."""
-    batches: list[list[Item]] = []
-    for item in items:
-        if batches and len(batches[-1]) < most and go_together(batches[-1][0], item):
-            batches[-1].append(item)
-        else:
-            batches.append([item])
-    return batches
-
-
 class Progress:
     """Hears how far the work is. This one shows nothing; the command line's draws a bar."""
 

@@ -11,6 +11,7 @@ from sme_impact.flows.intake.inference.snapshots import days_of
 from sme_impact.flows.intake.inference.survey import survey_files
 from sme_impact.flows.intake.register import open_source
 from sme_impact.flows.intake.sources.source import Source
+from sme_impact.schemas.inputs.layout import AS_OF
 
 
 def reference_dates(sources: Sequence[Source], budget: Budget) -> list[list[date]]:
@@ -25,5 +26,7 @@ def _dates(source: Source, budget: Budget) -> list[date]:
 
             return report_dates(source.paths, source.spec, Path(folder), budget)
         [file] = open_source(source, Path(folder), None, budget)
+        if AS_OF not in file.places and not file.dated:  # No cell could give one.
+            return days_of(file, [], in_threads)
         [surveys] = survey_files([file], Path(folder), in_threads)
         return days_of(file, surveys, in_threads)

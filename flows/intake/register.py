@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.flows.execution.budget import Budget
-from sme_impact.flows.execution.workers import Executor, in_batches
+from sme_impact.flows.execution.workers import Executor
 from sme_impact.flows.intake.formats.detect import open_files
 from sme_impact.flows.intake.formats.typed_files import open_frame
 from sme_impact.flows.intake.inference.parse import ParsedFile
@@ -34,6 +34,7 @@ from sme_impact.transforms.intake.doubts import setting, unresolved
 from sme_impact.transforms.intake.inference.binding import OpenFile, bound
 from sme_impact.transforms.intake.raw import RawTable
 from sme_impact.transforms.scoring.scores import with_scored_pds
+from sme_impact.transforms.shards.grouping import batched
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
 from sme_impact.transforms.validation.words import header_key
@@ -128,7 +129,7 @@ def _complete_plan(
 
 def in_bundles(parts: Sequence[Part]) -> list[list[Part]]:
     """For `validate`. Results stay apart, since a doubt about their scale names their file."""
-    return in_batches(parts, lambda a, b: a.goes_with(b) and not is_results(a.plan.layout))
+    return batched(parts, lambda b: b[0].goes_with(b[-1]) and not is_results(b[0].plan.layout))
 
 
 def validate(*parts: Part) -> pl.DataFrame:

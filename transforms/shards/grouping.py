@@ -27,7 +27,7 @@ def sharing_banks(banks: Mapping[str, Collection[str]]) -> list[list[str]]:
 
 
 def batched(items: Iterable[Item], fit: Callable[[list[Item]], bool]) -> list[list[Item]]:
-    """Neighbours, as many at a time as `fit` together."""
+    """Neighbours, as many at a time as `fit` together: small work costs little more for many."""
     batches: list[list[Item]] = []
     for item in items:
         if batches and len(batches[-1]) < _LONGEST_BATCH and fit([*batches[-1], item]):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from sme_impact.flows.execution.budget import size_of
-from sme_impact.flows.execution.workers import Executor, in_batches
+from sme_impact.flows.execution.workers import Executor
 from sme_impact.flows.intake.formats.scratch import stage
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED, Field
@@ -24,6 +24,7 @@ from sme_impact.transforms.intake.inference.evidence import (
 )
 from sme_impact.transforms.intake.inference.footer import Footer, find_footer
 from sme_impact.transforms.intake.raw import FEW_ROWS, RawPart, Ready
+from sme_impact.transforms.shards.grouping import batched
 from sme_impact.transforms.validation.cells import is_plain, recoded
 from sme_impact.transforms.validation.words import as_text, is_absent, is_among
 
@@ -108,7 +109,8 @@ def survey_files(
         for file in files
         for at, part in enumerate(file.table.parts, 1)
     ]
-    surveys = chain.from_iterable(executor(survey, in_batches(jobs, Assignment.goes_with)))
+    batches = batched(jobs, lambda batch: batch[0].goes_with(batch[-1]))
+    surveys = chain.from_iterable(executor(survey, batches))
     return [[*islice(surveys, len(file.table.parts))] for file in files]
 
 

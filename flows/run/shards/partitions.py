@@ -29,6 +29,7 @@ from sme_impact.transforms.approaches import with_approaches
 from sme_impact.transforms.credit.calculation import NULL
 from sme_impact.transforms.credit.links import coded, in_loan_order
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
+from sme_impact.transforms.parties import NAMED_BY
 from sme_impact.transforms.shards.columns import NO_APPROACH, as_stored
 from sme_impact.transforms.summaries.sums import Sums, tally
 from sme_impact.transforms.validation.across_rows import CONFLICT, CONFLICTS, accept_loans, keys_of
@@ -49,8 +50,8 @@ Store = Callable[[str, str, pl.DataFrame], None]  # A table's name, a part's nam
 _NO_ROWS = {"file": pl.String, "part_row": pl.UInt32}
 _CARRIES: dict[str, Holds] = {"results": "register", "protections": "protections"}
 _ANY_CARRIED = pl.selectors.starts_with(CARRIED)
-# A row with no borrower is its own. Its identifier then keeps identical rows together.
-_OWNERS = ("group_id", "first_group", "borrower_id", "exposure_id")
+# A row's party, before its group is resolved. Identical rows then stay together too.
+_OWNERS = ("group_id", "first_group", NAMED_BY["borrower"], NAMED_BY["loan"])
 
 
 class _Accepted(NamedTuple):

@@ -1,17 +1,19 @@
 """Take over the shards that an earlier run weighed from the very same files and rules."""
 
+import shutil
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from importlib.metadata import version
+from functools import cache
 from pathlib import Path
 
 import polars as pl
 
+from sme_impact import data, flows, schemas, transforms
 from sme_impact.flows.execution.workers import in_threads
-from sme_impact.flows.files import copy_hashed, hard_link, write_parquet
+from sme_impact.flows.files import hard_link, sha256, write_parquet
 from sme_impact.flows.messages import warn
 from sme_impact.flows.run.datasets import Datasets
 from sme_impact.flows.run.inputs import Inputs, described, digest, libraries
@@ -33,7 +35,7 @@ class Keys:
     def __init__(self, inputs: Inputs, datasets: Datasets) -> None:
         request = inputs.request
         rules, dates = request.rules.model_dump(mode="json"), (request.as_of, request.rules_date)
-        self._common = digest(rules, dates, version("sme-impact"), libraries())
+        self._common = digest(rules, dates, _our_code(), libraries())
         self._datasets = datasets
         self._sources = {
             name: digest(described(each.source), [file.sha256 for file in each.files])
@@ -44,6 +46,14 @@ class Keys:
         approaches = self._datasets.approaches(as_of)
         own = [self._sources.get(name) for name in sources], [approaches.get(b) for b in banks]
         return digest(self._common, own, as_of)
+
+
+@cache
+def _our_code() -> list[str]:
+    """Not the version's number, which stays the same as a checkout is updated."""
+    folders = (Path(each.__file__).parent for each in (data, flows, schemas, transforms))
+    files = sorted(path for each in folders for path in each.rglob("*.*"))
+    return [sha256(path) for path in files if path.suffix in (".py", ".toml")]
 
 
 @dataclass(frozen=True)
@@ -149,9 +159,8 @@ def take_over(reused: Reused, inputs: Inputs, draft: StoredRun) -> tuple[Shard, 
     run, hashes = reused.run, {}
     for old, new in reused.files(shard).items():
         hashes[new] = run.listing.outputs[old]
-        is_linked = hard_link(run.folder / old, draft.folder / new, draft.readers)
-        if not is_linked and copy_hashed(run.folder / old, draft.folder / new) != hashes[new]:
-            raise DamagedRun(run.folder, f"{old} is altered")
+        if not hard_link(run.folder / old, draft.folder / new, draft.readers):
+            shutil.copyfile(run.folder / old, draft.folder / new)
     # The new run has its own copies of the inputs, which need not take space twice.
     for earlier in (each for each in run.manifest.inputs_of(reused.shard) if each.files):
         for old_file, file in zip(

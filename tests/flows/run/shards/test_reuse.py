@@ -12,8 +12,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import sme_impact
-from sme_impact.flows.run.shards import planning
+from sme_impact.flows.files import sha256
+from sme_impact.flows.run.shards import planning, reuse
 from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.transforms.credit import irb
 from support.processes import Forker
 from support.shards import NIGHT, assert_as_if_fresh, last_run, night, redone, secure, send
 from support.stored import QUICK, TOTAL, as_analyst, contents, debris, run_folders, total
@@ -198,6 +200,18 @@ def test_runs_with_other_readers_share_no_file(cli, first):
     Path("inbox/B.csv").chmod(0o600)
     run = night(cli)
     assert (redone(run), modes(first), modes(run)) == ("B", {0o044}, {0})
+    send("B", [2])
+    Path("inbox/B.csv").chmod(0o644)
+    assert cli("run", "inbox", "--max-rejected", 1, *QUICK).status == 0
+    assert (redone(last_run()), modes(run), modes(last_run())) == ("B", {0}, {0o044})
+
+
+@pytest.mark.usefixtures("no_catalog", "first")
+def test_other_code_reuses_nothing(cli, monkeypatch):
+    assert sha256(Path(irb.__file__)) in reuse._our_code()
+    monkeypatch.setattr(reuse, "_our_code", list)
+    send("B", [1])
+    assert redone(night(cli)) == "ABC"
 
 
 @pytest.mark.usefixtures("no_catalog")
