@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.registry import analyses, analysis_tables
@@ -15,11 +15,6 @@ from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.basis import Basis
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import SmeImpactError
-
-
-class Current(NamedTuple):
-    tables: dict[str, Outcome]
-    remarks: dict[str, str]  # By table: why it is left out, or is not as today's would be.
 
 
 def to_work_out(run: StoredRun, records: Records) -> list[tuple[Basis, str]]:
@@ -78,16 +73,21 @@ def is_kept(run: StoredRun, name: str, options: Mapping[str, Any], records: Reco
     )
 
 
-def current_analyses(run: StoredRun, records: Records, *, masked: bool = False) -> Current:
-    """The tables that a report may show. Its remarks name no file, as they may be masked."""
-    current, declared = Current({}, {}), analysis_tables()
+def current_analyses(
+    run: StoredRun, records: Records, *, masked: bool = False
+) -> tuple[dict[str, Outcome], dict[str, str]]:
+    """The tables that a report may show; and by table, why it is left out or unlike today's.
+
+    These remarks name no file, as they may be masked.
+    """
+    tables, remarks = {}, dict[str, str]()
     kept.finish_interrupted(run.out, run.run_id)
     for file, fault in kept.later_faults(run).items():
         warn(f"{kept.later_folder(run) / file} is {fault}. Repeat the command that made it.")
         siblings = kept.kept_with(run, file)
-        current.remarks.update(dict.fromkeys(siblings, "Left out, since a file of it is damaged."))
+        remarks.update(dict.fromkeys(siblings, "Left out, since a file of it is damaged."))
     for table, path in kept.kept_files(run).items():
-        if table in current.remarks or table not in declared:
+        if table in remarks or table not in analysis_tables():
             continue
         if path.is_relative_to(run.folder):
             run.require_intact(path)
@@ -97,19 +97,20 @@ def current_analyses(run: StoredRun, records: Records, *, masked: bool = False) 
             names = listed(kept.files_changed(basis))
             cause = f"{why}: {names}" if names else why
             warn(f"The {basis.analysis} is left out, since {cause}. Repeat that command.")
-            current.remarks[table] = f"Left out as out of date, since {why}."
+            remarks[table] = f"Left out as out of date, since {why}."
         else:
             outcome = replace(kept.read_kept(path), basis=basis)
             if basis.version == OLD_VERSION:
                 outcome = as_plain_table(table, outcome, masked=masked)
             if basis.version != version("sme-impact"):
-                current.remarks[table] = (
+                remarks[table] = (
                     "An earlier release worked this out, and it lacks the corrections made since. "
                     "Repeat its command for today's figures."
                 )
-            current.tables[table] = outcome
-    if left := {n: old for n, (old, _) in _not_repeated(run, records).items() if n in declared}:
+            tables[table] = outcome
+    left = {n: old for n, (old, _) in _not_repeated(run, records).items() if n in analysis_tables()}
+    if left:
         warn(f"Left out, as only a superseded run has them: {listed(sorted(left))}. Repeat those.")
     for table, old in left.items():
-        current.remarks[table] = f"Left out, since it is of run {old.run_id}, now superseded."
-    return current
+        remarks[table] = f"Left out, since it is of run {old.run_id}, now superseded."
+    return tables, remarks

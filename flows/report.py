@@ -17,6 +17,7 @@ from sme_impact.flows.refresh import current_analyses, refresh
 from sme_impact.flows.registry import analyses
 from sme_impact.flows.warehouse.analyses import MASKED, changing_analyses, kept_files, later_folder
 from sme_impact.flows.warehouse.dates.records import records_with
+from sme_impact.flows.warehouse.old_formats.tables import summary_table
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.blocks import Block, Caveat, Report, Section
 from sme_impact.reports.render import charts
@@ -101,15 +102,14 @@ def _write_contribution_chart(report: Report, path: Path) -> None:
 def read_report(
     run: StoredRun, *, pseudonyms: bool = False, baseline: str | Path | None = None
 ) -> Report:
-    small = (name for name in TABLES if name in run.files and name not in (*PARTITIONED, "rejects"))
-    tables = {name: run.table(name) for name in small}
+    small = (name for name in TABLES if name not in (*PARTITIONED, "rejects"))
+    tables = {name: summary_table(run, name) for name in small}
     tables["rejects"] = _first_rejects(run)
     tables["curves"] = curves(Context(run.rules, run.scales, run.manifest.transitions_at))
     records = records_with(run)
     kept, remarks = current_analyses(run, records, masked=pseudonyms)
-    report = Report(
-        run.manifest, run.rules, tables, kept, position=records.position(run), remarks=remarks
-    )
+    report = Report(run.manifest, run.rules, tables, kept, position=records.position(run))
+    report = replace(report, remarks=remarks, stand_ins=TABLES.keys() - run.files)
     if baseline not in (None, "basel1"):
         report = _with_baseline(report, run, load_rules(baseline or ""))
     return masked(report) if pseudonyms else report

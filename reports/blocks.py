@@ -3,8 +3,8 @@
 The terminal, the page, the workbook and a notebook all render from these, and keep text as text.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import polars as pl
@@ -28,6 +28,7 @@ from sme_impact.schemas.table import Columns
 from sme_impact.transforms.summaries.baseline import BASELINE
 
 Spec = dict[str, Any]  # A part of a Vega-Lite specification.
+_MOST_OPEN = 36
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Report:
     baseline: str = BASEL1
     position: Position = field(default_factory=Position)
     remarks: Mapping[str, str] = field(default_factory=dict)  # By kept table, or on "baseline".
+    stand_ins: Collection[str] = ()  # Those of `tables` that `query` does not have.
 
     @property
     def notices(self) -> list[str]:
@@ -78,6 +80,9 @@ class Grid:
     detail: bool = False  # For the report alone: the terminal leaves it out.
     grouped: bool = False  # The first column becomes headings over runs of rows.
 
+    def folded_if_long(self) -> "Grid":
+        return replace(self, folded=self.frame.height > _MOST_OPEN)
+
     def is_total(self, row: int) -> bool:
         return row in self.totals or row - self.frame.height in self.totals
 
@@ -88,6 +93,7 @@ class Bars:
 
     The other strings name columns. `group` puts headings over runs of rows; `colour` (by default
     the label) holds keys of the charts' COLOURS; `start` floats each bar, as in a waterfall.
+    With `total`, the label of the rows that add up the others, those are coloured by their sign.
     `names` words the labels, if not as is usual for their column.
     """
 
@@ -99,6 +105,7 @@ class Bars:
     _: KW_ONLY
     group: str | None = None
     colour: str | None = None
+    total: str | None = None
     start: str | None = None
     names: Kind | None = None
 
@@ -181,6 +188,25 @@ def declared_table(title: str, frame: pl.DataFrame, declared: Columns) -> Grid:
     return Grid(title, frame, columns)
 
 
+def plain_table(
+    title: str, frame: pl.DataFrame, show: Mapping[str, Callable[[Any], str]] | None = None
+) -> Grid:
+    """For a frame that has no declaration. `show` words the values of some columns."""
+    columns = {
+        name: (name, Kind((show or {}).get(name, _worded), "General" if of.is_numeric() else None))
+        for name, of in frame.schema.items()
+    }
+    return Grid(title, frame, columns)
+
+
+def _worded(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}"
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return str(value)
+
+
 def headings(*usual: str, **own: tuple[str, Kind]) -> Headings:
     """Columns under their usual headings, or else as text under their own names; then others."""
     return {n: USUAL.get(n, (n.replace("_", " ").capitalize(), TEXT)) for n in usual} | own
@@ -190,9 +216,11 @@ def all_of(kind: Kind, **labels: str) -> Headings:
     return {name: (label, kind) for name, label in labels.items()}
 
 
-def by_heading(column: str | None) -> Headings:
-    """The heading of the column that --by added."""
-    return {BY: USUAL[column] if column in ("bank_id", "segment") else (column or "", TEXT)}
+def by_heading(column: str | None, otherwise: str = BY) -> Headings:
+    """The heading of the column that --by added, or else of the column `otherwise`."""
+    if column is None:
+        return headings(otherwise)
+    return {BY: USUAL[column] if column in ("bank_id", "segment") else (column, TEXT)}
 
 
 def usual_kind(column: str) -> Kind:

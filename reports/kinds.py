@@ -62,7 +62,7 @@ FINE_EUROS = Kind(wording.fine_euros, EUROS.excel)
 FINE_CHANGE = Kind(lambda amount: _signed(wording.fine_euros(amount)), EUROS_CHANGE.excel)
 PERCENT = Kind(wording.percent, "0.00%")
 PERCENT_CHANGE = Kind(lambda change: _signed(wording.percent(change, 1)), "+0.0%;-0.0%;0.0%")
-POINTS = Kind(lambda fraction: wording.points(fraction).lstrip("+"), "0.00", scale=100)
+POINTS = Kind(lambda fraction: f"{100 * fraction:z.2f}", "0.00", scale=100)
 POINTS_CHANGE = Kind(lambda change: _signed(POINTS.show(change)), "+0.00;-0.00;0.00", scale=100)
 
 

@@ -6,13 +6,15 @@ and a register's own text is withheld. Searching for names is only the last defe
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache
 from hashlib import sha256
 from typing import Any
 
 import polars as pl
 
+from sme_impact import data
 from sme_impact.reports.blocks import Report
 from sme_impact.reports.kinds import BASEL1
 from sme_impact.reports.wording import Note
@@ -27,28 +29,33 @@ from sme_impact.schemas.table import Column, Table
 
 WITHHELD = "withheld"
 _ANY_TEXT = Column("text", "What no declaration speaks of.")
-_OUR_COLUMNS = {*RESULTS, *REGISTER_FILE.columns, *PROTECTIONS_FILE.columns}
+_RULE_SET = "user's rule set"
 _OUR_CLASSES = {DEFAULT_CLASS, UNGRADED, EXIT, *PD_BANDS}
 # Keys of `about` that hold our own codes, which a bank called "sme" must not change.
 _OUR_CODES = ("portfolio", "approach", "titles", "form", "withdraw_guarantees")
 
 
-@dataclass(frozen=True)
-class BuiltIn:
-    """The names that come with the product, and so give nobody away."""
+@cache
+def _public_names() -> dict[str, set[str]]:
+    """By noun, those that come with the product, and so give nobody away."""
+    rules = {name: data.load(f"rules/{name}") for name in data.built_in("rules")}
+    scales = (data.load(f"scales/{name}") for name in data.built_in("scales"))
+    betas = (each.get("operational", {}).get("betas") for each in rules.values())
+    return {
+        _RULE_SET: set(rules),
+        "line": {line for each in betas if isinstance(each, dict) for line in each},
+        "grade": {*_OUR_CLASSES, *AGENCY_STEPS, *(n for each in scales for n in each["grades"])},
+        "column": {*RESULTS, *REGISTER_FILE.columns, *PROTECTIONS_FILE.columns},
+    }
 
-    rule_sets: Collection[str]
-    grades: Collection[str]
-    business_lines: Collection[str]
 
-
-def with_pseudonyms(report: Report, declared: Mapping[str, Table], built_in: BuiltIn) -> Report:
+def with_pseudonyms(report: Report, declared: Mapping[str, Table]) -> Report:
     """`declared` has the run's tables and the analyses'. An analysis that it lacks is left out."""
     analyses = {name: each for name, each in report.analyses.items() if name in declared}
     frames = {name: frame for name, frame in report.tables.items() if name in declared}
     every = frames | {name: each.table for name, each in analyses.items()}
     banks = _pseudonyms(report, set(_revealed("bank", every, declared)))
-    mask = _Mask(banks, set(_revealed("grade", every, declared)), built_in)
+    mask = _Mask(banks, set(_revealed("grade", every, declared)))
     manifest = mask.manifest(report.manifest)
     words = {name: manifest.rules[name] for name in ("name", "title", "sources")}
     return replace(
@@ -61,17 +68,17 @@ def with_pseudonyms(report: Report, declared: Mapping[str, Table], built_in: Bui
         },
         analyses={name: mask.outcome(each, declared[name]) for name, each in analyses.items()},
         pseudonyms=True,
-        baseline=BASEL1 if report.baseline == BASEL1 else mask.rule_set(report.baseline),
+        baseline=BASEL1 if report.baseline == BASEL1 else mask.numbered(report.baseline, _RULE_SET),
     )
 
 
 class _Mask:
-    def __init__(self, banks: Mapping[str, str], grades: set[str], built_in: BuiltIn) -> None:
-        self.banks, self.built_in = banks, built_in
+    def __init__(self, banks: Mapping[str, str], grades: set[str]) -> None:
+        self.banks, self.ours = banks, dict(_public_names())
         self.numbers: dict[str, dict[str, str]] = defaultdict(dict)
         # A bank's own scale may share some grades with a public one. It is numbered whole.
-        public = {*_OUR_CLASSES, *AGENCY_STEPS, *built_in.grades}
-        self.ours = {"column": _OUR_COLUMNS, "grade": public if grades <= public else _OUR_CLASSES}
+        if not grades <= self.ours["grade"]:
+            self.ours["grade"] = _OUR_CLASSES
         # A short code or a number is no name inside a sentence, and neither is the word "bank".
         self.spellings = {
             _bare(name): pseudonym
@@ -87,9 +94,6 @@ class _Mask:
             return text
         seen = self.numbers[noun]
         return seen.setdefault(text, f"{noun.capitalize()} {len(seen) + 1}")
-
-    def rule_set(self, name: str) -> str:
-        return name if name in self.built_in.rule_sets else self.numbered(name, "user's rule set")
 
     def text(self, text: str, column: Column = _ANY_TEXT) -> str:
         if column.reveals == "bank":
@@ -107,7 +111,7 @@ class _Mask:
         if key in _OUR_CODES or value is None:
             return value
         if key == "rules":
-            return self.rule_set(value)
+            return self.numbered(value, _RULE_SET)
         if key == "title":
             return ""
         if key == "where":
@@ -116,8 +120,7 @@ class _Mask:
             notes = (Note(*note) for note in value)
             return [Note(self.text(text), [WITHHELD] * len(of), noun) for text, of, noun in notes]
         if key.endswith("betas"):
-            lines = self.built_in.business_lines
-            return {n if n in lines else self.numbered(n, "line"): x for n, x in value.items()}
+            return {self.numbered(line, "line"): beta for line, beta in value.items()}
         if isinstance(value, dict):
             return {name: self.plain(item, name) for name, item in value.items()}
         if isinstance(value, list):
@@ -126,7 +129,7 @@ class _Mask:
 
     def outcome(self, outcome: Outcome, declared: Table) -> Outcome:
         table, by = outcome.table, outcome.by
-        if not set(_rule_sets_in(outcome.about)) <= set(self.built_in.rule_sets):
+        if not set(_rule_sets_in(outcome.about)) <= self.ours[_RULE_SET]:
             cited = (name for name, each in declared.columns.items() if each.reveals == "source")
             table = table.with_columns(pl.lit(None, pl.String).alias(name) for name in cited)
         if by is not None:
@@ -165,19 +168,15 @@ class _Mask:
         return cells.replace({text: self.numbered(text, "value") for text in distinct})
 
     def manifest(self, manifest: Manifest) -> Manifest:
-        rules = {**manifest.rules, "name": self.rule_set(manifest.rules["name"])}
+        rules = {**manifest.rules, "name": self.numbered(manifest.rules["name"], _RULE_SET)}
         if rules["name"] != manifest.rules["name"]:
             rules |= {"title": "", "sources": {}}
         rules |= {key: self.plain(rules.get(key)) for key in ("operational", "overrides")}
         count = len(manifest.warnings)
-        masked = {
-            "rules": rules,
-            "overrides": self.plain(manifest.overrides),
-            "warnings": [f"Warnings withheld, since they may name banks: {count}."]
-            if count
-            else [],
-            "inputs": [self._input(each) for each in manifest.inputs],
-        }
+        warnings = [f"Warnings withheld, since they may name banks: {count}."] if count else []
+        inputs = [self._input(each) for each in manifest.inputs]
+        overrides = self.plain(manifest.overrides)
+        masked = {"rules": rules, "overrides": overrides, "warnings": warnings, "inputs": inputs}
         withheld: dict[str, object] = {"outputs": {}, "columns": {}, "datasets": {}, "shapes": {}}
         withheld |= {"bank_ids": [], "shards": [], "standing": None}
         return manifest.model_copy(update=masked | withheld)

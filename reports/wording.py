@@ -27,11 +27,6 @@ def percent(fraction: float, places: int = 2) -> str:
     return f"{fraction:z,.{places}%}"
 
 
-def points(fraction: float) -> str:
-    """A difference between two weights, in percentage points."""
-    return f"{100 * fraction:+z.2f}"
-
-
 def cents(amount: float) -> str:
     return f"{amount:z,.2f}"
 
@@ -84,11 +79,6 @@ class Note(NamedTuple):
 def listed(items: Sequence[str], separator: str = ", ", most: int = 50) -> str:
     more = [f"and {len(items) - most:,} more"] if len(items) > most else []
     return separator.join([*items[:most], *more])
-
-
-def quoted(words: Sequence[str], most: int = 40) -> str:
-    """A list of a file's own headers or sheets."""
-    return listed([f'"{word[:60]}"' for word in words if word], most=most)
 
 
 def sentences(

@@ -3,7 +3,7 @@
 Header matching, the two pandera checks, rejects, catalog comments and pseudonyms follow from it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from threading import Lock
 from typing import TYPE_CHECKING, Literal
@@ -106,6 +106,9 @@ class Table:
     own: tuple[str, ...] = ()
     one_of: tuple[tuple[str, ...], ...] = ()  # A file needs a column of each of these groups.
 
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema={name: each.dtype for name, each in self.columns.items()})
+
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Exactly this table's columns, in its order and types. It may lack optional ones."""
         absent = set(self.optional) - set(frame.columns)
@@ -124,9 +127,7 @@ class Table:
             for name, column in self.columns.items()
             if name in frame.columns
         }
-        # All at once first: pandera takes ten times as long to go through the columns.
-        tests = [test for of_column in rules.values() for test in of_column.values()]
-        if _failures(pa.DataFrameSchema(checks=[pa.Check(_all(tests))]), frame) is None:
+        if _passes(frame, (test for of_column in rules.values() for test in of_column.values())):
             return None
         columns = {
             name: pa.Column(checks=[_each(test, code) for code, test in own.items()], nullable=True)
@@ -137,15 +138,9 @@ class Table:
 
     def checked(self, frame: pl.DataFrame) -> pl.DataFrame:
         """For a table that we are about to store. It raises unless the frame is as declared."""
-        import pandera.polars as pa
-
-        def passes(tests: Iterable[pl.Expr]) -> bool:
-            return _failures(pa.DataFrameSchema(checks=[pa.Check(_all(tests))]), frame) is None
-
         rules = self._stored_rules(frame.schema)
-        # All at once first, as above.
-        if not passes(test for tests in rules.values() for test in tests):
-            failed = next(name for name, tests in rules.items() if not passes(tests))
+        if not _passes(frame, (test for tests in rules.values() for test in tests)):
+            failed = next(name for name, tests in rules.items() if not _passes(frame, tests))
             raise SmeImpactError(
                 f"The table “{self.meaning}” fails its check {failed}, so it was not stored. "
                 "This is a fault of sme-impact, not of your data: please report it."
@@ -183,9 +178,13 @@ class Table:
         return odd
 
 
-def _all(tests: Iterable[pl.Expr]) -> Callable[["pa.PolarsData"], bool]:
+def _passes(frame: pl.DataFrame, tests: Iterable[pl.Expr]) -> bool:
+    """As one check: pandera takes ten times as long to go through the columns."""
+    import pandera.polars as pa
+
     passed = pl.all_horizontal(True, *(test.all() for test in tests))
-    return lambda data: bool(data.lazyframe.select(passed).collect().item())
+    check = pa.Check(lambda data: bool(data.lazyframe.select(passed).collect().item()))
+    return _failures(pa.DataFrameSchema(checks=[check]), frame) is None
 
 
 def _each(test: pl.Expr, code: str) -> "pa.Check":

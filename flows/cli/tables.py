@@ -15,9 +15,8 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from sme_impact.flows.cli.terminal import draw, say, tell, write_data
-from sme_impact.reports.blocks import Block, Grid, in_brief
+from sme_impact.reports.blocks import Block, Grid, in_brief, plain_table
 from sme_impact.reports.kinds import Kind
-from sme_impact.reports.plain_tables import plain_table
 from sme_impact.reports.render.csv_file import as_csv
 from sme_impact.reports.wording import printable
 

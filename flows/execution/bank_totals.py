@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from sme_impact.flows.execution.workers import Executor, Item, in_threads
+from sme_impact.flows.execution.workers import Item, in_threads
 from sme_impact.transforms.weigh import Context, Reweigher
 
 Name = TypeVar("Name")
@@ -15,12 +15,10 @@ Versions = Iterable[tuple[Name, pl.DataFrame, Context]]  # Of one partition: its
 
 
 def totals_by_version(
-    versions: Callable[[Item], Versions[Name]],
-    partitions: Sequence[Item],
-    executor: Executor = in_threads,
+    versions: Callable[[Item], Versions[Name]], partitions: Sequence[Item]
 ) -> Totals[Name]:
     """In one pass, for each version whose rules need them."""
-    found = executor(lambda partition: _of_partition(versions(partition)), partitions)
+    found = in_threads(lambda partition: _of_partition(versions(partition)), partitions)
     return {name: added_up(each[name] for each in found) for name in found[0]}
 
 
@@ -29,15 +27,12 @@ def added_up(of_partitions: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 
 def with_bank_totals(
-    context: Context,
-    rows: Callable[[Item], pl.DataFrame],
-    partitions: Sequence[Item],
-    executor: Executor = in_threads,
+    context: Context, rows: Callable[[Item], pl.DataFrame], partitions: Sequence[Item]
 ) -> Context:
     """The context in which to weigh any partition of one register."""
     if not context.rules.needs_bank_totals:
         return context
-    totals = totals_by_version(lambda each: [("only", rows(each), context)], partitions, executor)
+    totals = totals_by_version(lambda each: [("only", rows(each), context)], partitions)
     return replace(context, banks=totals["only"])
 
 

@@ -8,13 +8,22 @@ from polars import col
 
 from sme_impact.reports.banks_file import bank_notes
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
-from sme_impact.reports.kinds import COUNT, DECLARED, FINE_EUROS, NUMBER, PERCENT, TEXT, Kind
+from sme_impact.reports.kinds import (
+    COUNT,
+    DECLARED,
+    FINE_EUROS,
+    NUMBER,
+    PERCENT,
+    TEXT,
+    Headings,
+    Kind,
+)
 from sme_impact.reports.wording import Note, counted, euros, fine_euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.transforms.concentration.book import NO_PD, NO_WEIGHT
 from sme_impact.transforms.exact import add_up, in_euros
 
-_MOST_OPEN, _MOST_BARS, _MOST_CURVES = 36, 20, 3
+_MOST_BARS, _MOST_CURVES = 20, 3
 _FEW_BORROWERS = 50
 _IMPLAUSIBLE_MARGIN = 0.25
 _BANK = headings("bank_id")
@@ -30,16 +39,12 @@ _CAPITAL |= all_of(NUMBER, capital_to_irb="Ratio")
 
 
 def _table(
-    title: str,
-    rows: pl.DataFrame,
-    columns: dict[str, tuple[str, Kind]],
-    note: str = "",
-    *,
-    detail: bool = False,
+    title: str, rows: pl.DataFrame, columns: Headings, note: str = "", *, detail: bool = False
 ) -> Grid:
     """Without the columns that are empty."""
     filled = {name: how for name, how in columns.items() if rows[name].count()}
-    return Grid(title, rows, filled, note, folded=detail or rows.height > _MOST_OPEN, detail=detail)
+    table = Grid(title, rows, filled, note, folded=detail, detail=detail)
+    return table if detail else table.folded_if_long()
 
 
 def show_concentration(outcome: Outcome) -> Iterator[Block]:
@@ -58,12 +63,8 @@ def show_concentration(outcome: Outcome) -> Iterator[Block]:
     columns |= all_of(FINE_EUROS, granularity_adjustment="Adjustment")
     columns |= all_of(PERCENT, granularity_share="Of IRB capital")
     columns |= all_of(COUNT, large_exposures="Large", breaches="Breaches")
-    table = _table(
-        "Concentration by bank",
-        banks,
-        columns,
-        "Of performing loans. Effective: so many equal borrowers have the same HHI.",
-    )
+    note = "Of performing loans. Effective: so many equal borrowers have the same HHI."
+    table = _table("Concentration by bank", banks, columns, note)
     title = "Granularity adjustment, as a share of IRB capital"
     yield Chart(Bars(worst.head(_MOST_BARS), "bank_id", "granularity_share", PERCENT, title), table)
     if (values := tables["concentration_by"]).height:
@@ -113,30 +114,15 @@ def show_capital(outcome: Outcome) -> Iterator[Block]:
     note += " supporting factor."
     yield _table("Economic capital by bank", banks, columns, note)
     parts = _EAD | _CAPITAL | raroc
-    if outcome.by not in (None, "segment"):
-        yield _table(
-            f"Economic capital by {outcome.by}",
-            outcome.table,
-            _BANK | by_heading(outcome.by) | parts,
-        )
-    else:
-        yield _table(
-            "Economic capital by segment",
-            tables["capital_by_segment"],
-            _BANK | headings("segment") | parts,
-        )
-    note = "The row with no group holds all the others."
-    yield _table(
-        "Economic capital by group",
-        tables["capital_by_group"],
-        _BANK | _GROUP | parts,
-        note,
-        detail=True,
-    )
-    for bank in banks.drop_nulls("capital_to_irb").top_k(_MOST_CURVES, by="capital_to_irb")[
-        "bank_id"
-    ]:
-        yield _curve(tables["loss_curve"].filter(col("bank_id") == bank), bank)
+    by = None if outcome.by == "segment" else outcome.by
+    rows = outcome.table if by else tables["capital_by_segment"]
+    columns = _BANK | by_heading(by, "segment") | parts
+    yield _table(f"Economic capital by {by or 'segment'}", rows, columns)
+    rows, note = tables["capital_by_group"], "The row with no group holds all the others."
+    yield _table("Economic capital by group", rows, _BANK | _GROUP | parts, note, detail=True)
+    highest = banks.drop_nulls("capital_to_irb").top_k(_MOST_CURVES, by="capital_to_irb")
+    for bank in highest["bank_id"]:
+        yield _curve(tables["loss_curve"].filter(bank_id=bank), bank)
 
 
 def _curve(curve: pl.DataFrame, bank: str) -> Chart:

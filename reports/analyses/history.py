@@ -26,7 +26,7 @@ from sme_impact.transforms.history.trend import over_banks
 from sme_impact.transforms.intake.doubts import toml_line, toml_value
 from sme_impact.transforms.slices import in_order
 
-_MOST_OPEN, _MOST_BARS = 36, 24
+_MOST_BARS = 24
 _FIGURES = headings("exposure", "rwa", "risk_weight", "capital") | {
     "default_share": ("In default", PERCENT)
 }
@@ -52,7 +52,7 @@ def show_trend(outcome: Outcome) -> Iterator[Block]:
     lines = Lines(whole, "as_of", "risk_weight", "approach", (DATE, PERCENT), ("Date", "Weight"))
     yield Chart(lines, table) if first["as_of"] != last["as_of"] else table
     key, rows = (BY, outcome.table) if outcome.by else ("bank_id", outcome.tables["trend"])
-    heading = by_heading(outcome.by) if outcome.by else headings("bank_id")
+    heading = by_heading(outcome.by, "bank_id")
     rows = in_order(rows.filter(approach=lead), key)
     title = f"By {outcome.by or 'bank'}, {under(lead)}".replace("bank_id", "bank")
     yield Grid(
@@ -94,7 +94,7 @@ def show_backtest(outcome: Outcome) -> Iterator[Block]:
     rows, about = outcome.table, outcome.about
     if (whole := about["whole"]) is None:
         return
-    key, heading = (BY, by_heading(outcome.by)) if outcome.by else ("grade", headings("grade"))
+    [key] = heading = by_heading(outcome.by, "grade")
     low = [str(each) for each in rows.filter(TOO_LOW)[key]]
     auc = f" The AUC is {whole['auc']:.3f}." if whole["auc"] is not None else ""
     yield (
@@ -108,23 +108,14 @@ def show_backtest(outcome: Outcome) -> Iterator[Block]:
     columns |= all_of(NUMBER, auc="AUC") if outcome.by else {}
     columns |= all_of(FINE_EUROS, rwa="RWA", rwa_observed="RWA at that rate")
     note = f"RWA are those of performing loans at {about['as_of']}, {under(about['approach'])}."
-    table = Grid("PDs and observed defaults", rows, columns, note, folded=rows.height > _MOST_OPEN)
-    pairs = pl.concat(
-        rows.head(_MOST_BARS // 2)
-        .with_row_index()
-        .select(
-            "index",
-            grade=col(key).cast(pl.String),
-            what=pl.lit(what),
-            rate=name,
-            colour=pl.lit(colour),
-        )
+    table = Grid("PDs and observed defaults", rows, columns, note).folded_if_long()
+    pairs = pl.DataFrame(
+        {"grade": row[key], "what": what, "rate": row[name], "colour": colour}
+        for row in rows.head(_MOST_BARS // 2).cast({key: pl.String}).to_dicts()
         for name, what, colour in (("pd", "PD", "before"), ("default_rate", "Observed", "after"))
-    ).sort("index", maintain_order=True)
-    yield Chart(
-        Bars(pairs, "what", "rate", PERCENT, "A year's defaults", group="grade", colour="colour"),
-        table,
     )
+    bars = Bars(pairs, "what", "rate", PERCENT, "A year's defaults", group="grade", colour="colour")
+    yield Chart(bars, table)
 
 
 def show_peers(outcome: Outcome) -> Iterator[Block]:
@@ -147,7 +138,7 @@ def show_peers(outcome: Outcome) -> Iterator[Block]:
         COUNT, lower="Lower", higher="Higher"
     )
     columns |= {"p_value": ("p", P_VALUE)} | rwa
-    table = Grid("PDs against the other banks'", banks, columns, folded=banks.height > _MOST_OPEN)
+    table = Grid("PDs against the other banks'", banks, columns).folded_if_long()
     lowest = banks.sort("median_ratio", nulls_last=True).head(_MOST_BARS)
     yield Chart(Bars(lowest, "bank_id", "median_ratio", NUMBER, "Own PD over the others'"), table)
     columns = {"borrower_id": ("Borrower", TEXT)} | headings("bank_id") | pds | rwa

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from sme_impact.reports.blocks import Block, Caveat
-from sme_impact.reports.plain_tables import plain_table
+from sme_impact.reports.blocks import Block, Caveat, plain_table
 from sme_impact.reports.wording import percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.inputs.losses import ANNUAL_LOSS, CELL, FIT

@@ -40,20 +40,12 @@ def show(outcome: Outcome) -> Iterator[Block]:
         "In euros. The register is weighed again after each change, in this order. A step that "
         "moves nothing is left out."
     )
-    table = Grid(
-        "RWA, step by step",
-        tables.side_by_side(steps),
-        _columns(steps["approach"]),
-        note,
-        totals=(0, -1),
-    )
+    wide, columns = tables.side_by_side(steps), _columns(steps["approach"])
+    table = Grid("RWA, step by step", wide, columns, note, totals=(0, -1))
     yield Chart(_waterfall(steps), table) if moves.height else table
     if BY in outcome.table.columns:
-        yield _steps_of_each(
-            f"The steps by {outcome.by}",
-            tables.side_by_side(outcome.table, BY),
-            by_heading(outcome.by),
-        )
+        each = tables.side_by_side(outcome.table, BY)
+        yield _steps_of_each(f"The steps by {outcome.by}", each, by_heading(outcome.by))
     elif borrowers.height and outcome.by:
         each = tables.side_by_side(borrowers, *BORROWER).with_columns(_NAMED)
         yield _steps_of_each("The steps of the borrowers that moved most", each, _BORROWER)
@@ -104,12 +96,9 @@ def _way(change: float) -> str:
 
 def _waterfall(steps: pl.DataFrame) -> Bars:
     """It starts from 0, not from the opening RWA, beside which no night's step would show."""
-    way = pl.when(col("rwa") > 0).then(pl.lit("rise")).otherwise(pl.lit("fall"))
-    rows = tables.waterfall(steps).with_columns(
-        way=pl.when(step=tables.NET).then("step").otherwise(way)
-    )
-    looks = {"group": "approach", "colour": "way", "start": "start"}
-    return Bars(rows, "step", "rwa", FINE_CHANGE, "Change in RWA", **looks, names=_STEP)
+    rows, title = tables.waterfall(steps), "Change in RWA"
+    looks = {"group": "approach", "total": tables.NET, "start": "start"}
+    return Bars(rows, "step", "rwa", FINE_CHANGE, title, **looks, names=_STEP)
 
 
 def _steps_of_each(title: str, steps: pl.DataFrame, keys: Headings) -> Grid:

@@ -9,11 +9,7 @@ from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, headings
 from sme_impact.reports.kinds import COUNT, FINE_CHANGE, FINE_EUROS, PERCENT
 from sme_impact.reports.wording import Note, counted
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.transforms.reconcile.causes import (
-    STATUS,
-    by_cause,
-    shares,
-)
+from sme_impact.transforms.reconcile.causes import STATUS, by_cause, shares
 
 _MOST_BARS = 12
 _FIGURES = all_of(FINE_EUROS, reported_rwa="Reported RWA", rwa="Our RWA")

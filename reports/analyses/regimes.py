@@ -9,7 +9,7 @@ from polars import col
 from sme_impact.reports.blocks import Bars, Block, Caveat, Chart, Grid, by_heading, headings
 from sme_impact.reports.kinds import PERCENT, approach_name
 from sme_impact.reports.wording import counted, euros
-from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.outputs.results import approaches_in
 from sme_impact.transforms.regimes import side_by_side, sme_weights, with_weights
 from sme_impact.transforms.slices import in_order
@@ -33,9 +33,7 @@ def show(outcome: Outcome) -> Iterator[Block]:
             with_el = Grid("SME weight with expected loss", wide, _RULES | alike)
             yield _chart(weights.filter(col("approach") != "sa"), "weight_with_el", with_el)
     if outcome.table.height:
-        key, heading = (
-            (BY, by_heading(outcome.by)) if outcome.by else ("segment", headings("segment"))
-        )
+        [key] = heading = by_heading(outcome.by, "segment")
         each = side_by_side(with_weights(outcome.table), key)
         title = f"Each {outcome.by or 'segment'} by rule set"
         columns = {**heading, **_RULES, **as_written, **alike}

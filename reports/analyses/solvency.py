@@ -31,7 +31,6 @@ from sme_impact.transforms.capital.solvency import (
 )
 from sme_impact.transforms.slices import in_order
 
-_MOST_OPEN = 36
 _KEYS = headings("bank_id", "approach")
 _RATIOS = {
     "ratio": ("Ratio", PERCENT),
@@ -81,12 +80,11 @@ def show(outcome: Outcome) -> Iterator[Block]:
     if (banks["overall_ratio"] > outcome.about["minimum"]).any():
         overall = short_in_words(banks, pl.col("overall_surplus"))
         yield f"Banks short once Pillar 2 and buffers are added: {overall}."
-    yield Grid("Capital ratios", banks, _KEYS | _RATIOS, folded=banks.height > _MOST_OPEN)
+    yield Grid("Capital ratios", banks, _KEYS | _RATIOS).folded_if_long()
     if further := _further(banks):
         title = "CET1, Pillar 2, buffers and leverage"
         note = "The surplus is that of the tightest tier, with Pillar 2 and buffers."
-        folded = banks.height > _MOST_OPEN
-        yield Grid(title, banks, _KEYS | further, note, "Further ratios", folded=folded)
+        yield Grid(title, banks, _KEYS | further, note, "Further ratios").folded_if_long()
     yield Grid("Total RWA", banks, _KEYS | _RWA, folded=True)
     yield _change_chart(banks)
     if banks["bank_id"].n_unique() > 1:
@@ -127,15 +125,11 @@ def _years(years: pl.DataFrame) -> Iterator[Block]:
         "The output floor, year by year", whole, headings("approach", **YEARS), grouped=True
     )
     titles = ("Year", "What the floor adds to RWA")
-    several = years["year"].n_unique() > 1
-    yield (
-        Chart(Lines(whole, "year", "added", "approach", (LINE, PERCENT), titles), table)
-        if several
-        else table
-    )
+    lines = Lines(whole, "year", "added", "approach", (LINE, PERCENT), titles)
+    yield Chart(lines, table) if years["year"].n_unique() > 1 else table
     wide = firsts.pivot("approach", index="bank_id", values="floor_from")
     columns = {name: (approach_name(name), LINE) for name in wide.columns} | headings("bank_id")
-    yield Grid("First year that the floor binds", wide, columns, folded=wide.height > _MOST_OPEN)
+    yield Grid("First year that the floor binds", wide, columns).folded_if_long()
     columns = {"year": YEARS["year"], **_KEYS, **_RATIOS} | all_of(
         FINE_EUROS, floor_rwa="Floor adds"
     )
@@ -146,17 +140,12 @@ def _change_chart(banks: pl.DataFrame) -> Chart:
     whole = all_banks(banks, [*_REQUIRED, "change"])
     moving = {name: heading for name, heading in CHANGES.items() if (whole[name] != 0).any()}
     parts = pl.DataFrame(
-        {
-            "approach": row["approach"],
-            "part": heading,
-            "amount": row[name],
-            "colour": "total" if name == "change" else "rise" if row[name] > 0 else "fall",
-        }
+        {"approach": row["approach"], "part": heading, "amount": row[name]}
         for row in whole.to_dicts()
         for name, heading in (moving | {"change": "In all"}).items()
     )
     title = "Change in required capital, all banks"
-    drawing = Bars(parts, "part", "amount", FINE_CHANGE, title, group="approach", colour="colour")
+    drawing = Bars(parts, "part", "amount", FINE_CHANGE, title, group="approach", total="In all")
     note = "The IRB shortfall comes off own funds, and is not part of the requirement."
     columns = headings("approach", **_REQUIRED)
     return Chart(drawing, Grid("Required capital, from Basel I", whole, columns, note))

@@ -1,6 +1,7 @@
 """A stress, a sweep and a reverse test."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -16,7 +17,6 @@ from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.stress.effects import LOSES_COVER
 from sme_impact.transforms.stress.options import MINIMUM
 
-_MOST_OPEN = 36
 _KEYS = headings("bank_id", "approach")
 _LOSS = {"loss": ("Loss", FINE_EUROS)}
 _VALUE = Kind(lambda value: f"{value:,.12g}", "General")
@@ -72,8 +72,8 @@ def _before_and_after(outcome: Outcome) -> Iterator[Block]:
     if (failed := outcome.tables["stress_defaults"]).height:
         columns = headings("bank_id", group_id=("Group or borrower", TEXT))
         columns |= all_of(FINE_EUROS, exposure="Exposure") | _LOSS
-        many = failed.height > _MOST_OPEN
-        yield Grid("The largest new defaults", failed, columns, folded=many, detail=many)
+        table = Grid("The largest new defaults", failed, columns).folded_if_long()
+        yield replace(table, detail=table.folded)
     if "ratio_after" in banks.columns:
         yield from _ratios(banks.drop_nulls("total_rwa_after"), about)
 
@@ -100,7 +100,7 @@ def _ratios(banks: pl.DataFrame, about: Mapping[str, Any]) -> Iterator[Block]:
         "Own funds are less the loss, and the ratios also count the IRB shortfall or excess. The"
         " overall surplus is that of the tightest tier, with Pillar 2 and buffers."
     )
-    yield Grid("Ratios after the shocks", banks, columns, note, folded=banks.height > _MOST_OPEN)
+    yield Grid("Ratios after the shocks", banks, columns, note).folded_if_long()
 
 
 def sweep_chart(swept: Outcome) -> Chart:

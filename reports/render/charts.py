@@ -129,6 +129,9 @@ def _bars(bars: Bars) -> Spec:
             y += 1
         low = (row[start] or 0) if start else 0
         high = low + (row[bars.value] or 0)
+        colour = row[bars.colour or bars.label]
+        if bars.total:
+            colour = "total" if colour == bars.total else "rise" if row[bars.value] > 0 else "fall"
         rows.append(
             {
                 "y": y + 0.5,
@@ -137,7 +140,7 @@ def _bars(bars: Bars) -> Spec:
                 "high": high,
                 "end": max(low, high),
                 "text": worded(bars.kind, row[bars.value]),
-                "colour": COLOURS.get(row[bars.colour or bars.label], NAVY),
+                "colour": COLOURS.get(colour, NAVY),
             }
         )
         y += 1
@@ -179,7 +182,7 @@ def _lines(lines: Lines) -> Spec:
     if kinds[0] is DATE:
         days = drawn[x].unique().sort()
         ticks = {"values": days.gather_every(-(-len(days) // 4)).to_list()}
-    scale = {"type": "log" if lines.log_x else "linear", "nice": False, "zero": False}
+    scale = {"nice": False} | ({"type": "log"} if lines.log_x else {"zero": False})
     # Set low, so that the first label clears that of the other axis.
     across = axis(kinds[0], titles[0], labelPadding=9, titlePadding=5, **ticks)
     # The upright title lies above its axis, where it is read without turning the head.

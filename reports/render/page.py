@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -41,6 +42,7 @@ def as_notebook_cell(blocks: Sequence[Block]) -> str:
     return _templates().get_template("notebook.html").render(blocks=in_brief(blocks))
 
 
+@cache
 def _templates() -> Environment:
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
@@ -50,7 +52,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.filters |= {
-        "svg": _svg,
+        "svg": lambda drawing: Markup(as_svg(drawing)),  # Vega escapes the text that it draws.
         "cells": _cells,
         "printable": printable,
         "prose": _prose,
@@ -58,10 +60,6 @@ def _templates() -> Environment:
     }
     templates.globals["most_rows"] = MOST_ROWS
     return templates
-
-
-def _svg(drawing: Any) -> Markup:
-    return Markup(as_svg(drawing))  # Vega escapes the text that it draws.
 
 
 def _prose(text: str) -> Markup:

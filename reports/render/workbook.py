@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import IO, Any
@@ -27,30 +27,26 @@ def write_workbook(report: Report, sections: Sequence[Section], file: IO[bytes])
     """The sections' tables come first, then the run's own under the names that `query` uses."""
     with Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": report.manifest.started_at.replace(tzinfo=None)})
-        writer = _Writer(book, report.manifest.run_id)
+        writer = _Writer(book)
         writer.say("Capital against loans to small and medium firms", bold=True, font_size=16)
         writer.say(f"Run {report.manifest.run_id} under {report.rules.name}")
         for notice in report.notices:
             writer.say(notice, bold=True)
-        stored = Section("The run's tables, as `sme-impact query` has them", _stored(report))
-        writer.reserve(stored)
-        for section in (*sections, stored):
-            writer.add(section)
+        stored = list(_stored(report))
+        writer.taken |= {table.sheet for table in stored}
+        for section in sections:
+            writer.add(section, writer.free_name)
+        title = "The run's tables, as `sme-impact query` has them"
+        writer.add(Section(title, stored), lambda table: table.sheet)
 
 
-def _stored(report: Report) -> list[Grid]:
-    tables = []
+def _stored(report: Report) -> Iterator[Grid]:
     for name, described in TABLES.items():
-        if (frame := report.tables.get(name)) is None:
-            continue
-        whole = report.manifest.rejected if name == "rejects" else frame.height
-        note = _cut_note(frame.height, whole, "rejects.csv") if frame.height < whole else ""
-        tables.append(
-            replace(
-                declared_table(described.meaning, frame, described.columns), note=note, sheet=name
-            )
-        )
-    return tables
+        if (frame := report.tables.get(name)) is not None and name not in report.stand_ins:
+            whole = report.manifest.rejected if name == "rejects" else frame.height
+            note = _cut_note(frame.height, whole, "rejects.csv") if frame.height < whole else ""
+            table = declared_table(described.meaning, frame, described.columns)
+            yield replace(table, note=note, sheet=name)
 
 
 def _cut_note(shown: int, whole: int, where: str) -> str:
@@ -60,25 +56,20 @@ def _cut_note(shown: int, whole: int, where: str) -> str:
 class _Writer:
     """Text goes through `write_string` alone, so that none is taken for a formula or a link."""
 
-    def __init__(self, book: Any, run_id: str) -> None:
-        self.book, self.run_id = book, run_id
+    def __init__(self, book: Any) -> None:
+        self.book = book
         self.style = cache(lambda **style: book.add_format({"valign": "top", **style}))
         self.contents = book.add_worksheet("Contents")
         self.contents.hide_gridlines(2)
         self.contents.set_column(0, 0, 120)
         self.line = 0
         self.taken = {"contents", "history"}  # Excel keeps the second for itself.
-        self.reserved: dict[int, str] = {}
 
     def say(self, text: str, **style: Any) -> None:
         self.contents.write_string(self.line, 0, fitted(text), self.style(text_wrap=True, **style))
         self.line += 1
 
-    def reserve(self, section: Section) -> None:
-        """Name these tables' sheets first, so that no other table takes their names."""
-        self.reserved = {id(table): self._name(table) for table in section.tables}
-
-    def add(self, section: Section) -> None:
+    def add(self, section: Section, name_of: Callable[[Grid], str]) -> None:
         self.line += 1
         self.say(section.title, bold=True, font_size=13, font_color="#0b4f7c")
         for block in section.blocks:
@@ -86,13 +77,13 @@ class _Writer:
                 self.say(block if isinstance(block, str) else block.text)
         link = self.style(font_color="#0563c1", underline=1, indent=1)
         for table in section.tables:
-            name = self.reserved.get(id(table)) or self._name(table)
+            name = name_of(table)
             text = name if name == table.title else f"{name}: {table.title}"
             self.contents.write_url(self.line, 0, f"internal:'{name}'!A1", link, text)
             self.line += 1
             self._fill(self.book.add_worksheet(name), table)
 
-    def _name(self, table: Grid) -> str:
+    def free_name(self, table: Grid) -> str:
         wanted = re.sub(r"[^\w ,.()€%-]+", "", table.sheet or table.title) or "Table"
         name, copy = wanted[:_SHEET_NAME].strip(), 1
         while name.lower() in self.taken:
@@ -107,7 +98,7 @@ class _Writer:
         for place, (name, (heading, kind)) in enumerate(table.columns.items()):
             align = "right" if kind.excel else "left"
             sheet.write_string(0, place, heading, self.style(align=align, **_HEADING))
-            look = {"num_format": kind.excel} if kind.excel else {"num_format": "@"}
+            look = {"num_format": kind.excel or "@"}
             plain, bold = self.style(**look), self.style(bold=True, **look)
             widest = max(10, min(len(heading), 24))
             for row, value in enumerate(frame[name].to_list()):

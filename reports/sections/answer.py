@@ -249,7 +249,7 @@ def _table(report: Report, scope: Scope, figures: pl.DataFrame, sheet: str) -> G
 def _constants_of(report: Report, scope: Scope | None) -> list[str]:
     """What layouts put in place of a file's missing columns, where that drives the weights."""
     idle: tuple[str, ...] = () if scope and uses_irb(report, scope) else _IRB_INPUTS
-    covers = set(report.tables["cover"]["type"]) if "cover" in report.tables else set()
+    covers = set(report.tables["cover"]["type"])
     if GUARANTEE not in covers:
         idle += ("guarantor_",)
     if not covers - {GUARANTEE}:

@@ -49,7 +49,7 @@ _COUNTED = {
 
 def composition(report: Report) -> Section | None:
     """The study's Tables 1 and 2 for this register: exposure by risk class and turnover."""
-    held = _classes(report).filter(pl.col("exposure") > 0)
+    held = report.tables["risk_classes"].filter(pl.col("exposure") > 0)
     retail, corporate = (held.filter(segment=segment) for segment in SME_SEGMENTS)
     if retail.is_empty() and corporate.is_empty():
         return None
@@ -68,11 +68,6 @@ def composition(report: Report) -> Section | None:
         title = "SME corporate exposure by risk class and turnover"
         blocks.append(_table(title, "Corporate by class and turnover", corporate, bands))
     return Section("What the portfolio holds", blocks)
-
-
-def _classes(report: Report) -> pl.DataFrame:
-    """An earlier release kept only `buckets`, where an own PD goes under the nearest grade."""
-    return report.tables.get("risk_classes", report.tables["buckets"])
 
 
 def _mean_pd(buckets: pl.DataFrame, segment: str) -> str:
@@ -102,7 +97,7 @@ def weight_against_pd(report: Report) -> Section | None:
     curves = report.tables["curves"]
     if curves.is_empty():
         return None
-    classes = summaries.performing_classes(_classes(report))
+    classes = summaries.performing_classes(report.tables["risk_classes"])
     furthest = max([_USUAL_PD, *classes["pd"]])
     curves = curves.filter(pl.col("pd").shift().over("curve").fill_null(0) < furthest)
     blocks: list[Block] = [

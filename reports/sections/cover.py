@@ -38,11 +38,11 @@ def _each(cover: pl.DataFrame, name: str, heading: str) -> Headings:
 
 def caveat(tables: Tables) -> Iterator[str]:
     """For a run that was given no protection, or none but its mortgages' property."""
-    cover = tables.get("cover")
+    cover = tables["cover"]
     if tables["summary"]["segment"].is_in([*PUBLIC_AND_BANKS, "out_of_scope"]).all():
         return
-    if cover is None or cover["type"].str.ends_with("_property").fill_null(False).all():
-        beyond = "" if cover is None or cover.is_empty() else " beyond property"
+    if cover["type"].str.ends_with("_property").fill_null(False).all():
+        beyond = "" if cover.is_empty() else " beyond property"
         yield (
             f"No guarantee or collateral{beyond} was given. Most SME loans have some, so these "
             "weights may be well above the banks' own."
@@ -59,8 +59,8 @@ def in_brief(tables: Tables) -> Iterator[Block]:
 
 
 def section(report: Report) -> Section | None:
-    cover = report.tables.get("cover")
-    if cover is None or cover.is_empty():
+    cover = report.tables["cover"]
+    if cover.is_empty():
         return None
     types = _by_type(cover)
     total = types.frame.row(-1, named=True)

@@ -1,7 +1,6 @@
 """From the sums at each point of a reform to its steps, and to what the banks have in all."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import polars as pl
 from polars import col
@@ -52,10 +51,10 @@ def step_table(
             source=pl.lit(source),
         )
 
-    rows = [row(OPENING, opening.title or opening.name, OPENING, None, "")]
-    *moves, (last, _) = pairwise(ratios)
-    for step, (since, _) in zip(steps, moves, strict=True):
-        rows.append(row(step.name, step.source, step.name, since, step.point_alone))
+    rows, last = [row(OPENING, opening.title or opening.name, OPENING, None, "")], OPENING
+    for step in steps:
+        rows.append(row(step.name, step.source, step.name, last, step.point_alone))
+        last = step.name
     scope = row(SCOPE, _SCOPE_SOURCE, CLOSING, last, "").with_columns(rwa_alone="rwa")
     if (scope["rwa"] != 0).any():
         rows.append(scope)

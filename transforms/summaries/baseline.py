@@ -21,7 +21,7 @@ def tally_baseline(results: pl.DataFrame, weighed: pl.DataFrame) -> pl.DataFrame
 
 def against_baseline(tables: Tables, sums: pl.DataFrame) -> dict[str, pl.DataFrame]:
     parts = {"summary": sums, "sme_summary": sums.filter("counts_as_sme")}
-    found = {name: _summary(tables[name], parts[name]) for name in parts if name in tables}
+    found = {name: _summary(tables[name], parts[name]) for name in parts}
     sme = found["summary"].filter(col("segment").is_in(SME_SEGMENTS))
     falls = sme.group_by("approach", "segment").agg(
         fall=(col("rwa_basel1") - col("rwa")).sum(), exposure=pl.sum("exposure")

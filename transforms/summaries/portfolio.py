@@ -88,10 +88,8 @@ def headline(tables: Tables, scope: Scope, capital_ratio: float) -> pl.DataFrame
 
 
 def all_sme_loans(tables: Tables) -> pl.DataFrame | None:
-    """Those that have a weight, unless they are just the SME portfolio, or the run is too old."""
-    if (sme := tables.get("sme_summary")) is None:
-        return None
-    weighed = sme.filter(pl.col("segment") != "out_of_scope")
+    """Those that have a weight, unless they are just the SME portfolio."""
+    weighed = tables["sme_summary"].filter(pl.col("segment") != "out_of_scope")
     return None if weighed["segment"].is_in(SME_SEGMENTS).all() else weighed
 
 

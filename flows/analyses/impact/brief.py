@@ -7,7 +7,7 @@ from sme_impact.flows.masking import masked
 from sme_impact.flows.warehouse.analyses import MASKED
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.brief import brief_of
+from sme_impact.reports.analyses.impact.brief import brief_of
 from sme_impact.reports.blocks import Report
 from sme_impact.reports.render.page import as_brief
 from sme_impact.schemas.analyses.outcome import Document, Outcome

@@ -12,7 +12,6 @@ import polars as pl
 from sme_impact.flows.analyses.banks import BanksFile
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.impact.brief import with_brief
-from sme_impact.flows.analyses.impact.caveats import Study
 from sme_impact.flows.analyses.impact.whole_banks import whole_banks
 from sme_impact.flows.analyses.reweighing import (
     by_column,
@@ -31,8 +30,10 @@ from sme_impact.flows.config.rule_sets import (
 )
 from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.messages import withheld
+from sme_impact.flows.warehouse.old_formats.tables import summary_table
 from sme_impact.flows.warehouse.runs import Partition, StoredRun
-from sme_impact.reports.analyses.impact import show
+from sme_impact.reports.analyses.impact.caveats import about_loans, about_rules
+from sme_impact.reports.analyses.impact.impact import show
 from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.impact import (
     CLOSING,
@@ -93,8 +94,7 @@ def impact(
         raise UsageError("Name the reform: --to RULES, such as crr3, or --set KEY=VALUE.")
     opening = _own_rules(run) if from_ is None else load_rules(from_)
     closing = with_overrides(opening if to is None else load_rules(to), overrides or ())
-    measures = load_measures()
-    every_step = steps_between(opening, closing, measures)
+    ends, every_step = (opening, closing), steps_between(opening, closing, load_measures())
     steps = [step for step in every_step if step.measure.level != "bank"]
     dated = replace(
         own_context(run),
@@ -113,26 +113,33 @@ def impact(
         )
 
     def table(*keys: str) -> pl.DataFrame:
-        return step_table(points, keys, (opening, closing), steps, cost_of_capital)
+        return step_table(points, keys, ends, steps, cost_of_capital)
 
     credit = {side: pl.concat(each.whole[side] for each in tallies) for side in (OPENING, CLOSING)}
     with withheld() if pseudonyms else nullcontext():
         whole = whole_banks(run, banks, contexts, credit)
     tables = {"impact": table("bank_id"), "impact_banks": whole.sides, "impact_years": whole.years}
-    study = Study(run, contexts, every_step, tallies, table())
-    notes = [*study.about_loans(), *whole.notes, *study.about_rules(whole.sides.height > 0)]
+    overall, has_cover = table(), summary_table(run, "cover").height > 0
+    day = dated.transitions_at if any(each.in_transition for each in tallies) else None
+    has_banks = whole.sides.height > 0
+    notes = [
+        *correction_notes(run),
+        *about_loans(run.manifest, ends, tallies, has_cover=has_cover),
+        *whole.notes,
+        *about_rules(ends, every_step, overall, in_transition_at=day, has_banks=has_banks),
+    ]
     phased = opening.has_transitions or closing.has_transitions
     about = {
         "from": {"rules": opening.name, "overrides": opening.overrides},
         "to": {"rules": closing.name, "overrides": closing.overrides},
         "when": rules_date_in_words(dated.as_of, dated.rules_date) if phased else "",
-        "has_floor": bool(opening.output_floor or closing.output_floor) and uses_irb(study.table),
+        "has_floor": bool(opening.output_floor or closing.output_floor) and uses_irb(overall),
         "portfolio": portfolio,
         "cost_of_capital": cost_of_capital,
         "titles": {step.name: step.measure.title for step in steps},
-        "notes": [*correction_notes(run), *notes],
+        "notes": notes,
     }
-    outcome = Outcome(table(BY) if column else study.table, tables, about, column)
+    outcome = Outcome(table(BY) if column else overall, tables, about, column)
     return with_brief(run, outcome, KEPT, pseudonyms=pseudonyms)
 
 

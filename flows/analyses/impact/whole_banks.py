@@ -11,7 +11,6 @@ from sme_impact.flows.analyses.solvency import through_years
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.impact import CLOSING, IMPACT_BANKS, IMPACT_YEARS
-from sme_impact.schemas.table import Table
 from sme_impact.transforms.capital.solvency import solvency_table
 from sme_impact.transforms.capital.years import phase_in
 from sme_impact.transforms.weigh import Context
@@ -33,15 +32,14 @@ def whole_banks(
     credit: Mapping[str, pl.DataFrame],
 ) -> WholeBanks:
     """`credit` has the tallies of all the loans on each side. With no banks file, no rows."""
-    sides, years = _empty(IMPACT_BANKS), _empty(IMPACT_YEARS)
     banks = optional_banks(
         run,
         given,
         lambda path: {at: read_banks(path, run, contexts[at].rules, credit[at]) for at in credit},
     )
     if banks is None:
-        return WholeBanks(sides, years, [])
-    closing = contexts[CLOSING]
+        return WholeBanks(IMPACT_BANKS.empty(), IMPACT_YEARS.empty(), [])
+    closing, years = contexts[CLOSING], IMPACT_YEARS.empty()
     sides = pl.concat(
         solvency_table(
             sums, banks[side].figures, contexts[side].rules, closing.transitions_at
@@ -56,7 +54,3 @@ def whole_banks(
         notes.append(Note("To see each bank under its own approach, give `run` the banks file"))
     floor = banks[CLOSING].floor_notes(closing.rules, closing.transitions_at)
     return WholeBanks(sides, years, [*notes, Note(_HELD), *floor])
-
-
-def _empty(table: Table) -> pl.DataFrame:
-    return pl.DataFrame(schema={name: column.dtype for name, column in table.columns.items()})

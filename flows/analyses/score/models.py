@@ -16,7 +16,7 @@ from sme_impact.flows.files import readers_in, replacing
 from sme_impact.flows.intake.read import read_table
 from sme_impact.flows.messages import tell, warn
 from sme_impact.reports.analyses.models import show_fit
-from sme_impact.reports.plain_tables import plain_table
+from sme_impact.reports.blocks import plain_table
 from sme_impact.reports.wording import Note, counted, legible, listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from sme_impact.flows.config.rule_sets import built_in_names, load_measures
-from sme_impact.reports.analyses.impact import articles
+from sme_impact.reports.analyses.impact.impact import articles
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.calculation import Context

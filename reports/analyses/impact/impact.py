@@ -20,6 +20,7 @@ from sme_impact.reports.kinds import (
     Kind,
     approach_name,
     under,
+    worded,
 )
 from sme_impact.reports.wording import counted, fine_euros, joined, percent
 from sme_impact.schemas.analyses.impact import CLOSING, OPENING, PORTFOLIOS, SCOPE
@@ -28,7 +29,6 @@ from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.solvency import first_bound, floor_by_year
 from sme_impact.transforms.impact.tables import end_to_end, over_banks, unlike_sa, whole_banks
 
-_MOST_OPEN = 36
 _BASIS_POINTS = Kind(lambda points: f"{points:+z.1f}".replace("+0.0", "0.0"), "+0.0;-0.0;0.0")
 _TEXT_OF_LAW = re.compile(r"([A-Z][\w ]+), (?:articles?|paragraphs?|(?=CRE))(.*?)(?:[.:] |\.?$)")
 _NUMBER = re.compile(r"(?<![\w(.])(?:CRE\d+(?:\.\d+)?|\d+[a-z]?)(?![\w.%]*\))(?=[(,]| and| to|$)")
@@ -77,11 +77,10 @@ class Impact:
         ranked = moves.sort(col("capital").abs(), descending=True).head(3)
         if moves.height > 1:
             each = (
-                f"{self.step.show(step)} ({FINE_CHANGE.show(capital).replace('-', '−')})"
+                f"{self.step.show(step)} ({worded(FINE_CHANGE, capital)})"
                 for step, capital in ranked.select("step", "capital").rows()
             )
-            where = "" if self.lead == ACTUAL else f" {under(self.lead)}"
-            yield f"The largest effects{where}: {joined(each)}."
+            yield f"The largest effects{_where(self.lead)}: {joined(each)}."
         points = end_to_end(self.whole, "approach")["basis_points"][0]
         if points is not None:
             cost = percent(self.about["cost_of_capital"], 1)
@@ -98,17 +97,16 @@ class Impact:
         if None not in (whole["ratio_before"], whole["ratio_after"]):
             short = sides.filter(col("overall_surplus") < 0, side=CLOSING).height
             lack = f", by {fine_euros(whole['short_after'])}" if short else ""
-            where = "" if self.lead == ACTUAL else f" {under(self.lead)}"
             when = self.about["when"] or "at once"
             yield (
                 f"Counting all risks, the capital ratio goes {when} from "
-                f"{percent(whole['ratio_before'])} to {percent(whole['ratio_after'])}{where}, and "
+                f"{percent(whole['ratio_before'])} to {percent(whole['ratio_after'])}"
+                f"{_where(self.lead)}, and "
                 f"{counted(short, 'bank') if short else 'no bank'} {'are' if short > 1 else 'is'} "
                 f"then short of the requirement{lack}."
             )
         if self.years.height:
-            years = self.years.filter(approach=self.floored)
-            yield _about_floor(years, "" if self.lead == ACTUAL else f" {under(self.floored)}")
+            yield _about_floor(self.years.filter(approach=self.floored), _where(self.floored))
 
     def _moves(self, approach: str) -> pl.DataFrame:
         """Both ends, and the steps that move a cent."""
@@ -123,22 +121,14 @@ class Impact:
             basis_points=pl.when(~end).then("basis_points"),
         )
         moves = rows.filter(~end).select(
-            "step",
-            "capital",
-            start=col("capital").cum_sum() - col("capital"),
-            colour=pl.when(col("capital") > 0).then(pl.lit("rise")).otherwise(pl.lit("fall")),
+            "step", "capital", start=col("capital").cum_sum() - col("capital")
         )
-        whole = {
-            "step": CLOSING,
-            "capital": moves["capital"].sum(),
-            "start": 0.0,
-            "colour": "total",
-        }
-        names = Kind(lambda step: "In all" if step == CLOSING else self.step.show(step))
+        whole = {"step": CLOSING, "capital": moves["capital"].sum(), "start": 0.0}
         bars = pl.concat([moves, pl.DataFrame(whole, moves.schema)])
+        names = Kind(lambda step: "In all" if step == CLOSING else self.step.show(step))
         title = "Change in minimum capital"
         drawing = Bars(
-            bars, "step", "capital", FINE_CHANGE, title, colour="colour", start="start", names=names
+            bars, "step", "capital", FINE_CHANGE, title, total=CLOSING, start="start", names=names
         )
         columns = {
             "step": ("Provision", self.step),
@@ -148,16 +138,14 @@ class Impact:
         }
         note = "Each provision acts on top of those above it. “Alone” is its effect with no other."
         note = note if moves.height > 1 else ""
-        name = approach_name(approach)
-        title = "By provision" if approach == ACTUAL else f"By provision, {name}"
-        table = Grid(title, rows, columns, note, f"Impact, {name}", totals=[0, -1])
-        return Chart(drawing, table)
+        title, sheet = _titled("By provision", approach), f"Impact, {approach_name(approach)}"
+        return Chart(drawing, Grid(title, rows, columns, note, sheet, totals=[0, -1]))
 
     def ends(self, title: str, rows: pl.DataFrame, keys: Headings) -> Grid:
         """For rows of `end_to_end`."""
         columns = keys | all_of(FINE_EUROS, opening="Before", closing="After")
         columns |= {**headings("change"), **self.cost, "driver": ("Largest effect", self.step)}
-        return Grid(title, rows, columns, folded=rows.height > _MOST_OPEN)
+        return Grid(title, rows, columns).folded_if_long()
 
     def by_approach(self) -> Grid:
         title, rows = "Minimum capital under each approach", end_to_end(self.whole, "approach")
@@ -175,7 +163,7 @@ class Impact:
 
     def by_bank(self) -> Grid:
         rows = end_to_end(self.steps.filter(approach=self.lead), "bank_id")
-        return self.ends(self._titled("Minimum capital by bank"), rows, headings("bank_id"))
+        return self.ends(_titled("Minimum capital by bank", self.lead), rows, headings("bank_id"))
 
     def ratios(self) -> Grid:
         rows = whole_banks(self.sides.filter(approach=self.lead), "bank_id")
@@ -198,18 +186,14 @@ class Impact:
         )
         if self.about["when"]:
             note += f" Both sides are {self.about['when']}."
-        title = self._titled("Whole banks")
-        return Grid(title, rows, columns, note, folded=rows.height > _MOST_OPEN)
+        title = _titled("Whole banks", self.lead)
+        return Grid(title, rows, columns, note).folded_if_long()
 
     def floor(self) -> Chart:
         rows = floor_by_year(self.years.filter(approach=self.floored))
-        title = "The output floor, year by year"
-        title += "" if self.lead == ACTUAL else f", {approach_name(self.floored)}"
+        title = _titled("The output floor, year by year", self.floored)
         drawing = Bars(rows, "year", "added", PERCENT, "What the floor adds to RWA", names=LINE)
         return Chart(drawing, Grid(title, rows, YEARS, sheet="Impact, floor"))
-
-    def _titled(self, title: str) -> str:
-        return title if self.lead == ACTUAL else f"{title}, {approach_name(self.lead)}"
 
 
 def show(outcome: Outcome) -> Iterator[Block]:
@@ -254,11 +238,17 @@ def _named(side: Mapping[str, Any]) -> str:
     return f"{side['rules']} with {changes}" if changes else str(side["rules"])
 
 
+def _where(approach: str) -> str:
+    return "" if approach == ACTUAL else f" {under(approach)}"
+
+
+def _titled(title: str, approach: str) -> str:
+    return title if approach == ACTUAL else f"{title}, {approach_name(approach)}"
+
+
 def _about_floor(years: pl.DataFrame, where: str) -> str:
-    firsts, end = (
-        first_bound(years)["floor_from"].drop_nulls(),
-        floor_by_year(years).row(-1, named=True),
-    )
+    firsts = first_bound(years)["floor_from"].drop_nulls()
+    end = floor_by_year(years).row(-1, named=True)
     if firsts.is_empty():
         return f"The output floor binds no bank in any year{where}."
     short = (
@@ -273,5 +263,5 @@ def _about_floor(years: pl.DataFrame, where: str) -> str:
 
 def _change(end: Mapping[str, Any]) -> str:
     if end["change"] is None:
-        return FINE_CHANGE.show(end["difference"]).replace("-", "−")
-    return PERCENT_CHANGE.show(end["change"]).replace("-", "−")
+        return worded(FINE_CHANGE, end["difference"])
+    return worded(PERCENT_CHANGE, end["change"])

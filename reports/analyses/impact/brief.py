@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from sme_impact.reports.analyses.impact import Impact
+from sme_impact.reports.analyses.impact.impact import Impact
 from sme_impact.reports.blocks import Chart, Grid, Report
 from sme_impact.reports.wording import counted, sentences
 from sme_impact.transforms.impact.tables import end_to_end, over_banks, whole_banks

@@ -1,0 +1,1 @@
+"""A reform's effect in words, tables and charts: in full, in a brief, and with its caveats."""
