@@ -1,13 +1,13 @@
 """Find, read and write a scoring model."""
 
-import json
+from itertools import starmap
 from pathlib import Path
 
 from sme_impact.data import DATA
 from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.score_model import ScoreModel
-from sme_impact.transforms.intake.doubts import toml_value
+from sme_impact.transforms.intake.doubts import toml_line
 
 _HOW = """\
 # The score is the constant plus each term, and PD = 1 / (1 + exp(-score)). A term is its
@@ -26,15 +26,11 @@ def read_model(name: str | Path, folder: Path = Path()) -> ScoreModel:
 
 
 def as_toml(model: ScoreModel) -> str:
-    lines = [_HOW, f"source = {toml_value(model.source)}", f"constant = {model.constant!r}"]
-    if model.sample_default_rate is not None:
-        lines.append(f"sample_default_rate = {model.sample_default_rate!r}")
+    head = model.model_dump(exclude={"terms", "zones"}, exclude_none=True)
+    lines = [_HOW, *starmap(toml_line, head.items())]
     for term in model.terms:
-        stated = term.model_dump(exclude_defaults=True).items()
-        lines += ["", "[[terms]]"]
-        lines += (
-            f"{k} = {json.dumps(v) if isinstance(v, tuple) else toml_value(v)}" for k, v in stated
-        )
+        stated = term.model_dump(exclude_defaults=True)
+        lines += ["", "[[terms]]", *starmap(toml_line, stated.items())]
     return "\n".join([*lines, ""])
 
 

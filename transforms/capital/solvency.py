@@ -17,7 +17,7 @@ PORTFOLIOS = {
     "retail": ("retail", "individual", "revolving", "residential_mortgage"),
     "corporate": ("sme_corporate", "other_corporate"),
 }
-_BANK_APPROACH = ["bank_id", "approach"]
+BANK_APPROACH = ["bank_id", "approach"]
 # Negative where a bank is below any minimum of Pillar 1. CRR 92(1).
 LEAST_SURPLUS = pl.min_horizontal("surplus", "tier1_surplus", "cet1_surplus", "leverage_surplus")
 
@@ -124,12 +124,12 @@ def solvency_table(
     parts["other_credit"] = ~pl.any_horizontal(parts.values())
     credit_changes = (
         by_approach(sums, KEYS, rules)
-        .group_by(_BANK_APPROACH)
+        .group_by(BANK_APPROACH)
         .agg(moved.filter(rows).sum().alias(f"change_{name}") for name, rows in parts.items())
     )
     return (
         capital_ratios(by_approach(sums, ["bank_id"], rules), figures, rules, at)
-        .join(credit_changes, on=_BANK_APPROACH, maintain_order="left")
+        .join(credit_changes, on=BANK_APPROACH, maintain_order="left")
         .with_columns(
             required_basel1=minimum * (col("rwa_basel1") + col("other_rwa") + col("market_rwa")),
             required=minimum * col("total_rwa"),
@@ -161,4 +161,4 @@ def floor_by_year(years: pl.DataFrame) -> pl.DataFrame:
 def first_bound(years: pl.DataFrame) -> pl.DataFrame:
     """For each bank and approach, the first year in which the floor binds: `floor_from`."""
     first = col("year").filter("floor_binds").min()
-    return years.group_by(_BANK_APPROACH, maintain_order=True).agg(floor_from=first)
+    return years.group_by(BANK_APPROACH, maintain_order=True).agg(floor_from=first)

@@ -1,6 +1,6 @@
 """Random columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
@@ -16,12 +16,9 @@ class Dice:
     def chance(self, odds: float) -> pl.Series:
         return pl.Series(self.random.random(self.size) < odds)
 
-    def pick(self, choices: Sequence[str], odds: Sequence[float]) -> pl.Series:
-        picked = self.random.choice(len(choices), self.size, p=np.divide(odds, sum(odds)))
-        return pl.Series(choices).gather(picked)
-
-    def among(self, odds: dict[str, float] | dict[str, int]) -> pl.Series:
-        return self.pick(list(odds), list(odds.values()))
+    def among(self, odds: Mapping[str, float]) -> pl.Series:
+        chances = np.divide(list(odds.values()), sum(odds.values()))
+        return pl.Series(list(odds)).gather(self.random.choice(len(odds), self.size, p=chances))
 
     def around(self, median: float, spread: float) -> pl.Series:
         return pl.Series(self.random.lognormal(np.log(median), spread, self.size))

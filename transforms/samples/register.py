@@ -44,7 +44,7 @@ def _borrowers(dice: Dice, start: int, study: Study, scale: RatingScale) -> pl.D
     borrower = dice.runs(1.8).clip(max=dice.size - 1)
     family = dice.runs(2.5).clip(max=dice.size - 1)  # Neighbours who may form a group.
     turnover = dice.around(2_500_000, 1.6).clip(30_000, 5e9)
-    rating = dice.pick(list(study.retail), list(study.retail.values()))
+    rating = dice.among(study.retail)
     grade_pd = rating.replace_strict({name: grade.pd for name, grade in scale.grades.items()})
     own_pd = (grade_pd * dice.around(1, 0.3)).clip(0.0001, 0.6).round(5)
     has_own_pd = dice.chance(0.35) & (grade_pd < 1)

@@ -11,14 +11,13 @@ from sme_impact.flows.analyses.stress.shocked import Stress
 from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
-from sme_impact.transforms.capital.solvency import LEAST_SURPLUS
+from sme_impact.transforms.capital.solvency import BANK_APPROACH, LEAST_SURPLUS
 from sme_impact.transforms.stress import reverse as search
 from sme_impact.transforms.stress.losses import weigh_and_book
 from sme_impact.transforms.stress.options import MINIMUM, parse_level
 from sme_impact.transforms.stress.shocks import mark_pd
 from sme_impact.transforms.weigh import add_borrower_totals
 
-_BANK_APPROACH = ["bank_id", "approach"]
 _ROWS_AT_ONCE = 200_000
 
 
@@ -38,19 +37,17 @@ def reverse_test(stress: Stress, level: str, banks: Banks | None) -> Outcome:
     if banks:
         names = ["ratio", "tier1_ratio"]
         before = stress.ratios(before, banks)
-        start = before.select(*_BANK_APPROACH, col(names).name.suffix("_before"))
+        start = before.select(*BANK_APPROACH, col(names).name.suffix("_before"))
     else:
         names, before = ["capital_with_el"], before.filter(col("approach") != "sa")
-        start = before.select(
-            *_BANK_APPROACH, col(names).name.suffix("_before"), parse_level(level)
-        )
+        start = before.select(*BANK_APPROACH, col(names).name.suffix("_before"), parse_level(level))
     tally = _tally_of_trials(stress)
 
     def try_out(trials: pl.DataFrame) -> pl.DataFrame:
         credit = stress.credit(tally(trials), search.TRIAL, banks)
         if banks:
             return stress.ratios(credit, banks).with_columns(excess=-LEAST_SURPLUS)
-        rows = credit.join(start, _BANK_APPROACH)
+        rows = credit.join(start, BANK_APPROACH)
         return rows.with_columns(excess=col("capital_with_el") - col("level"))
 
     found = search.first_trials(start, try_out, rules, stress.run.manifest.transitions_at)

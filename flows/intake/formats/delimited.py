@@ -19,7 +19,7 @@ from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.flows.intake.formats.text_files import TextPart, cut, last_line, too_long
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.reading import LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import MALFORMED
 from sme_impact.transforms.intake import raw
 from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.intake.raw import RawTable, Row
@@ -137,7 +137,7 @@ class _Lines:
         if frame.height != self.text_part.lines or not self._all_cells_kept(data, frame):
             return None
         first = self.text_part.line
-        return frame.with_columns(pl.int_range(first, first + frame.height).alias(LINE))
+        return raw.numbered(frame, first)
 
     def _all_cells_kept(self, data: bytes, frame: pl.DataFrame) -> bool:
         """DuckDB forgives spare empty cells at a row's end, which may be a row that has shifted."""

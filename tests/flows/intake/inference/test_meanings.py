@@ -54,6 +54,17 @@ def test_snapshots_are_noticed_under_any_header(tmp_path, dates):
     assert read_saved(tmp_path, content, as_of=date(2024, 12, 31))["drawn"] == [200] * 3
 
 
+def test_the_column_that_marks_snapshots_loses_its_hint_and_no_other_does(tmp_path):
+    header = "id,drawn,pd,as of (month end),turnover last year\n"
+    one_date = header + "A,100,0.01,2023-12-31,5000000\n"
+    hints = ['as_of = "as of (month end)"', 'turnover = "turnover last year"']
+    assert [hint in read_saved(tmp_path, one_date).warnings for hint in hints] == [True, True]
+    read = read_saved(
+        tmp_path, one_date + "A,90,0.01,2024-12-31,6000000\n", as_of=date(2024, 12, 31)
+    )
+    assert [hint in read.warnings for hint in hints] == [False, True]
+
+
 def test_dates_that_cause_no_repeats_are_no_snapshots(tmp_path):
     content = "id,drawn,pd,xyz\nA,100,0.01,2023-12-31\nB,200,0.01,2024-12-31\n"
     assert read_saved(tmp_path, content)["drawn"] == [100, 200]
