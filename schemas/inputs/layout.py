@@ -52,7 +52,7 @@ class FileOptions(_Table):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
-    header_row: int | None = Field(None, ge=1)
+    header_row: int | None = Field(None, ge=1, le=1_000_000)
     date_format: str | None = None
     time_zone: str | None = None
     format: Literal["anacredit"] | None = None

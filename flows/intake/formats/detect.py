@@ -11,8 +11,7 @@ from pathlib import Path, PurePath
 from sme_impact.flows.files import portable
 from sme_impact.flows.intake.formats.archives import open_zip, unpacked, unzip
 from sme_impact.flows.intake.formats.delimited import open_delimited
-from sme_impact.flows.intake.formats.json_array import as_lines, is_array
-from sme_impact.flows.intake.formats.json_lines import open_json_lines
+from sme_impact.flows.intake.formats.json_lines import is_array, open_json_array, open_json_lines
 from sme_impact.flows.intake.formats.many_files import column_folders, is_one_of_many, open_many
 from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.flows.intake.formats.statistical import open_statistical, statistical_form
@@ -87,8 +86,7 @@ def open_file(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawT
             raise _foreign(spec.name, what)
     if is_array(head):
         path, _ = as_utf8(path, spec, scratch, longest_line=math.inf)
-        table = open_json_lines(as_lines(path, spec.name, scratch), spec, max_rows)
-        return replace(table, form="JSON array")
+        return open_json_array(path, spec, scratch, max_rows)
 
     path, encoding = as_utf8(path, spec, scratch)
     text = _head(path)[:1000].removeprefix(b"\xef\xbb\xbf")

@@ -1,13 +1,15 @@
-"""JSON Lines: an object a line. Any line may bring a new key, so all are looked at."""
+"""JSON Lines, or an array of objects. Any object may bring a new key, so all are looked at."""
 
 import json
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import duckdb
 import polars as pl
 
-from sme_impact.flows.duck import cursor, literal
+from sme_impact.flows.duck import cursor, file_literal, literal
+from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.flows.intake.formats.text_files import TextPart, cut, last_line
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
@@ -18,6 +20,39 @@ from sme_impact.transforms.validation.numbers import typed_cells
 
 _NUMBERS = {"BIGINT": pl.Int64(), "UBIGINT": pl.Int64(), "DOUBLE": pl.Float64()}
 _SOUND = """CASE WHEN json_valid(text) AND text LIKE '{%' THEN text END"""
+
+
+def is_array(head: bytes) -> bool:
+    """Whatever the encoding: in UTF-16, every other byte of these signs is 0."""
+    signs = head[:4000].translate(None, b"\0\xef\xbb\xbf\xff\xfe \t\r\n")
+    return signs.startswith((b'[{"', b"[{}")) or signs == b"[]"
+
+
+def open_json_array(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawTable:
+    """It is copied to an object a line, with every digit. So a row's `line` is its number."""
+    copy, fault = scratch_file(scratch, ".jsonl"), None
+    try:
+        with cursor() as duck:
+            duck.execute(f"""
+                COPY (
+                    SELECT replace(replace(json, chr(10), ' '), chr(13), ' ')
+                    FROM read_json_objects({file_literal(path)}, format = 'array',
+                        compression = 'uncompressed', hive_partitioning = false)
+                ) TO {literal(copy)} (FORMAT csv, HEADER false, QUOTE '', ESCAPE '')
+            """)
+    except duckdb.InvalidInputException as error:
+        fault = str(error).splitlines()[0].rpartition('", ')[2].strip()
+    with path.open("rb") as file:  # DuckDB passes an array that was cut just after a comma.
+        file.seek(max(0, path.stat().st_size - 4000))
+        if not file.read().rstrip().endswith(b"]"):
+            fault = "it has no closing bracket"
+    if fault:
+        raise DataRefused(
+            f"{spec.name} is truncated, or is not valid JSON. Ask for the file again. ({fault})"
+        )
+    if not copy.stat().st_size:
+        raise raw.EmptyFile(f"{spec.name} is an empty JSON array. Ask for the file again.")
+    return replace(open_json_lines(copy, spec, max_rows), form="JSON array")
 
 
 def open_json_lines(path: Path, spec: TableSpec, max_rows: int) -> RawTable:

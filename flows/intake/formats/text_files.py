@@ -2,10 +2,11 @@
 
 import codecs
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.schemas.errors import DataRefused
@@ -15,15 +16,11 @@ from sme_impact.transforms.intake.raw import LONGEST_LINE
 
 _BLOCK = 1 << 20
 _LARGEST_PART = 64 << 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-# An accented letter or a euro sign in UTF-8. Text in Windows-1252 does not hold these pairs.
-_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x82\xac|\xc2\xa0|\xe2\x80[\x80-\xbf]")
+# Among more than these, a short file is often taken for the wrong one. A layout names any other.
+_DETECTED = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+# An accent, a euro sign or a byte-order mark in UTF-8. Text in Windows-1252 does not hold these.
+_UTF8_SIGN = re.compile(rb"\xc3[\x80-\xbf]|\xc2\xa0|\xe2[\x80\x82][\x80-\xbf]|\xef\xbb\xbf")
 
 
 @dataclass(frozen=True)
@@ -51,49 +48,50 @@ def blocks(path: Path) -> Iterator[bytes]:
 def as_utf8(
     path: Path, spec: TableSpec, scratch: Path, longest_line: float = LONGEST_LINE
 ) -> tuple[Path, str]:
-    """The file itself, or a copy, in UTF-8; and the encoding that it had, judged on all of it."""
-    head = next(blocks(path), b"")
-    declared = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    declared = declared or spec.layout.file.encoding or _wide_encoding(head)
-    decode = partial(_decode, path, name=spec.name, scratch=scratch, longest_line=longest_line)
+    """The file itself, or a copy, in UTF-8; and the encoding that it had."""
+    sample = _telling_bytes(path)
+    stated = None if sample.startswith(_MARKS) else spec.layout.file.encoding
+    encoding = (stated or _detected(sample, include_encodings=_DETECTED)).removesuffix("-sig")
+    texts = _checked_text(path, encoding, spec.name, longest_line)
     try:
-        return decode(declared or "utf-8"), declared or "utf-8"
+        if encoding == "utf-8":
+            deque(texts, maxlen=0)
+            return path, encoding
+        if not stated and encoding == "cp1252" and any(map(_has_utf8, blocks(path))):
+            raise UnicodeError
+        with (copy := scratch_file(scratch, ".txt")).open("wb") as file:
+            file.writelines(map(str.encode, texts))
+        return copy, encoding
     except UnicodeError as error:
-        fault = f"is not valid {declared}: it is truncated, or in another encoding"
-        if declared is None and any(map(_has_utf8, blocks(path))):
-            fault = "mixes UTF-8 with another encoding, or is truncated. Save it again as UTF-8"
-        elif declared is None:
-            try:
-                return decode("cp1252"), "cp1252"
-            except UnicodeError:
-                fault = "is neither UTF-8 nor Windows-1252"
-        cure = setting("file", "encoding", "cp1252", "cp850", "mac-roman", "utf-8")
-        raise unresolved(spec.name, f"the text {fault}.", cure) from error
+        fault = (
+            f"the text is not all {encoding}: it is truncated, mixes UTF-8 with another encoding"
+        )
+        if sample.startswith(_MARKS):
+            raise DataRefused(f"{spec.name}: {fault}, or is damaged. Save it again.") from error
+        guess = _detected(sample, exclude_encodings=[encoding], no_match_encoding="cp850")
+        cure = setting("file", "encoding", guess, note="a guess: look at the accents that it gives")
+        raise unresolved(spec.name, f"{fault}, or is in another one.", cure) from error
+
+
+def _telling_bytes(path: Path) -> bytes:
+    """The first block that is not plain ASCII, to the end of its line. It may be the last."""
+    with path.open("rb") as file:
+        while (block := file.read(_BLOCK)) and block.isascii() and b"\0" not in block:
+            pass
+        return block + file.readline(_BLOCK)
+
+
+def _detected(sample: bytes, **options: Any) -> str:
+    if not sample:
+        return "utf-8"
+    import chardet  # Plain ASCII does not need it.
+
+    found = chardet.detect(sample, max_bytes=len(sample), compat_names=False, **options)
+    return found["encoding"] or "utf-8"
 
 
 def _has_utf8(block: bytes) -> bool:
-    return any(lead in block for lead in b"\xc2\xc3\xe2") and bool(_UTF8_LETTER.search(block))
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    """UTF-16 with no mark: in Latin text, every other byte is 0."""
-    even, odd = head[0:400:2], head[1:400:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.05 * len(letters):
-            return encoding
-    return None
-
-
-def _decode(path: Path, encoding: str, name: str, scratch: Path, longest_line: float) -> Path:
-    if encoding == "utf-8":
-        for _ in _checked_text(path, encoding, name, longest_line):
-            pass
-        return path
-    target = scratch_file(scratch, ".txt")
-    with target.open("wb") as file:
-        for text in _checked_text(path, encoding, name, longest_line):
-            file.write(text.encode())
-    return target
+    return any(lead in block for lead in b"\xc2\xc3\xe2\xef") and bool(_UTF8_SIGN.search(block))
 
 
 def _checked_text(path: Path, encoding: str, name: str, longest_line: float) -> Iterator[str]:

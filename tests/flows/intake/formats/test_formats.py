@@ -12,8 +12,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.transforms.intake import raw
+from sme_impact.transforms.intake.doubts import Unresolved
 from support.intake import read_files, read_saved
 
 CLEAN = """exposure_id,borrower_id,drawn,rating,lgd,defaulted
@@ -168,12 +169,14 @@ BROKEN = {
     "damaged workbook": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     "middle of line 4": CLEAN[:-14],
     "middle of line 3": SAVED["json lines"][:-9],
-    "after 2 objects": SAVED["json array"][:-9],
-    "nor the closing bracket": SAVED["json array"][:-1],
-    "the file goes on": SAVED["json array"] * 2,
+    "is truncated, or is not valid JSON": SAVED["json array"][:-9],
+    "no closing bracket": SAVED["json array"][:-1] + ",",
+    "not valid JSON.*unexpected character": SAVED["json array"] * 2,
     "empty JSON array": "[ ]",
     "line 2: a quotation mark": CLEAN.replace("Soc", '"Soc'),
     "mixes UTF-8": CLEAN.encode() + "004,Crédit,1,37,,false\n".encode("cp1252"),
+    "not all utf-8.*mixes": ("drawn,pd,note\n" + "1,0,é\n" * 200_000).encode() + b"1,0,\xe9\n",
+    "not all utf-16.*Save it again": SAVED["utf-16"][:-1],
     "1,000,000 characters": CLEAN + "x" * 2_100_000,
     "the limit is 2,000": "drawn,pd" + ",x" * 2_000 + "\n",
     'no column drawn. It has: "amout", "pd"': "amout,pd\n1,0.1\n",
@@ -193,9 +196,35 @@ def test_unpacking_stops_at_the_limit(read, monkeypatch):
         read(gzip.compress(b"drawn,pd\n" + b"1,0.1\n" * 500_000))
 
 
-def test_an_accent_on_the_last_row_decides_the_encoding(read):
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_an_accent_on_the_last_row_decides_the_encoding(read, encoding):
     text = "drawn,pd,note\n" + f"1,0.01,{'x' * 1000}\n" * 1100 + "1,0.01,é\n"
-    assert read(text.encode("cp1252"))["carried:note"][-1] == "é"
+    assert read(text.encode(encoding))["carried:note"][-1] == "é"
+
+
+def test_a_byte_order_mark_wins_over_the_layout(read):
+    assert read(SAVED["mark"], 'file.encoding = "cp850"')["borrower_id"][0] == "Société"
+
+
+@pytest.mark.parametrize(
+    ("name", "saved", "stated"),
+    [
+        ("山田商店,ポンプ工業,製造業,建設業", "cp932", ""),
+        ("山田商店,ポンプ工業,製造業,建設業", "cp932", 'file.encoding = "cp1252"'),
+        ("Société Générale du Bâtiment", "cp1252", 'file.encoding = "utf-8"'),
+        ("ÁGUA Ídolo", "utf-8", 'file.encoding = "cp1252"'),
+    ],
+)
+def test_the_encoding_that_a_refusal_offers_reads_the_file(read, name, saved, stated):
+    content = f'drawn,pd,borrower_id\n1,0.01,"{name}"\n'.encode(saved)
+    with pytest.raises(Unresolved) as refusal:
+        read(content, stated)
+    assert read(content, refusal.value.lines)["borrower_id"] == [name]
+
+
+def test_a_header_row_beyond_any_file_is_a_fault_of_the_layout(read):
+    with pytest.raises(UsageError, match="header_row"):
+        read(CLEAN, f"file.header_row = {10**22}")
 
 
 def test_headers_stay_text(read):
