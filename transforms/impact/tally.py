@@ -10,19 +10,22 @@ from polars import col
 
 from sme_impact.schemas.analyses.impact import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import BY
+from sme_impact.schemas.inputs.register import ORIGIN
 from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.transforms.capital.credit_totals import tally_credit
+from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.exact import sum_by
 from sme_impact.transforms.impact.reform import ReformStep
 from sme_impact.transforms.summaries.relevance import relevant_bits
 from sme_impact.transforms.threads import each_version
-from sme_impact.transforms.weigh import Context, Reweigher, prepared, register_of
+from sme_impact.transforms.weigh import INPUTS, Context, Reweigher, prepared, register_of
 
 IN_PORTFOLIO = {
     "sme": col("counts_as_sme"),
     "study": col("segment").is_in(SME_SEGMENTS),
     "all": pl.lit(True),
 }
+READS = (*INPUTS, *ORIGIN, PROTECTIONS, "flags", "counts_as_sme", "segment")  # Of the results.
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.impact.reform import rules_at_points, steps_between
 from sme_impact.transforms.impact.tables import step_table, uses_irb
-from sme_impact.transforms.impact.tally import tally_reform
+from sme_impact.transforms.impact.tally import READS, tally_reform
 from sme_impact.transforms.weigh import INPUTS, Context, prepared
 
 KEPT = {"impact": IMPACT, "impact_banks": IMPACT_BANKS, "impact_years": IMPACT_YEARS}
@@ -103,7 +103,7 @@ def impact(
     contexts = _contexts(run, dated, rules_at_points(opening, closing, steps))
 
     tallies = each_partition(
-        run, lambda rows: tally_reform(rows, portfolio, steps, contexts), by=column
+        run, lambda rows: tally_reform(rows, portfolio, steps, contexts), READS, column
     )
     points = pl.concat(each.points for each in tallies)
     if points.is_empty():
