@@ -23,6 +23,7 @@ class Option:
     metavar: str = ""  # Stands for the value in --help. FILE or DIR tells a project file of a path.
     flag: str = ""  # If it is not the parameter's name.
     min: int | None = None
+    within: tuple[float, float] | None = None  # For an analysis: the least and the most.
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,15 @@ class Parameter:
         return self.option.flag or "--" + self.name.rstrip("_").replace("_", "-")
 
     def check(self, value: Any) -> None:
-        """For a call from Python, which no command line has checked."""
+        """What no command line has checked, as in a call from Python."""
         if value is None:
             return
         if get_origin(self.kind) is Literal and value not in get_args(self.kind):
             raise UsageError(f"{self.name} is {' or '.join(get_args(self.kind))}, not {value!r}.")
         if self.option.min is not None and value < self.option.min:
             raise UsageError(f"{self.name} must be at least {self.option.min}, not {value}.")
+        if (within := self.option.within) and not within[0] <= value <= within[1]:
+            raise UsageError(f"{self.flag} takes {within[0]} to {within[1]}, not {value}.")
 
 
 def parameters_of(function: Callable[..., Any], but: str) -> list[Parameter]:

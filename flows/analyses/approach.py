@@ -1,26 +1,23 @@
 """The approach of each loan, for the analyses that follow what the bank itself does."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Literal
 
 import polars as pl
 
 from sme_impact.flows.analyses.one_bank import flag_notes
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note
-from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import APPROACH_NAMES
 
 Approach = Annotated[
-    str | None,
-    Option("Take every loan under this approach. Default: each loan's own.", "sa|irb_f|irb_a"),
+    Literal["sa", "irb_f", "irb_a"] | None,
+    Option("Take every loan under this approach. Default: each loan's own."),
 ]
 
 
 def approach_of(run: StoredRun, given: str | None) -> pl.Expr:
-    if given is not None and given not in APPROACH_NAMES:
-        raise UsageError(f"--approach takes sa, irb_f or irb_a, not {given!r}.")
     return pl.col("approach_used") if run.manifest.actual and not given else pl.lit(given or "sa")
 
 

@@ -98,9 +98,7 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
     ]
     # What no rule weighs takes 100%. CRR 113(5).
     figures = own_figures(banks.with_columns(col("other_rwa").fill_null(col("unweighed"))), rules)
-    floored = banks.select(
-        (col("modelled") | (col("other_rwa_sa") > col("other_rwa"))).any()
-    ).item()
+    floored = banks.filter(col("modelled") | (col("other_rwa_sa") > col("other_rwa"))).height > 0
     return Banks(figures, [note for note in notes if note.names], approaches, floored)
 
 

@@ -50,7 +50,7 @@ def read_partition(
     *,
     as_stored: bool = False,
 ) -> pl.DataFrame:
-    """All the run's columns, or only `columns`; and a copy of the column `by` as BY.
+    """All the run's columns, or only `columns`; and as BY, the column `by` or else nulls.
 
     A run that has a `correction` is weighed again, unless it is wanted `as_stored`. Else the
     correction would pass for the effect of whatever an analysis changes.
@@ -70,7 +70,8 @@ def read_partition(
     results = complete(results, {name: RESULTS[name] for name in columns if name in RESULTS})
     if by is None:
         return results
-    return results.with_columns(results[by if by in RESULTS else CARRIED + by].alias(BY))
+    name = by if by in RESULTS else CARRIED + by
+    return results.with_columns((pl.col(name) if name in results else pl.lit(None)).alias(BY))
 
 
 def _stored(run: StoredRun, partition: Partition, columns: Collection[str]) -> pl.DataFrame:

@@ -5,6 +5,7 @@ refused file is tried again with the likeliest answers, out of sight, until noth
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -16,15 +17,17 @@ from sme_impact.data import DATA
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.intake.inference.part import Part
-from sme_impact.flows.intake.register import load, validate
+from sme_impact.flows.intake.register import load, raw_table, validate
 from sme_impact.flows.intake.sources.scales import read_scale, scale_file
 from sme_impact.flows.intake.sources.source import Source
+from sme_impact.reports.layouts.starter import starter_lines
 from sme_impact.reports.layouts.suggestions import CURABLE, suggestions
-from sme_impact.schemas.errors import SmeImpactError
+from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.inputs.register import FAULT
 from sme_impact.schemas.table import Column, complete
 from sme_impact.transforms.intake.doubts import Doubt, Unresolved, setting
+from sme_impact.transforms.intake.inference.binding import OpenFile, bound
 from sme_impact.transforms.intake.layouts import pasted
 from sme_impact.transforms.validation.rejects import grounds_to_refuse, tally_files
 
@@ -100,6 +103,24 @@ class Adviser:
             return []
         cells = cells.group_by("field", "code", "cell").sum().sort("field", "code", "cell")
         return list(suggestions(cells, parts[0].plan, sum(part.rows for part in parts)))
+
+
+def write_starter(adviser: Adviser, target: Path) -> None:
+    """A register's first layout, for --write-layout."""
+    registers = [source for source in adviser.sources if source.holds == "register"]
+    if len(registers) != 1 or registers[0].layout.file.format:
+        raise UsageError("--write-layout needs exactly one register, and not AnaCredit's datasets.")
+    source, doubts = adviser.draft(registers[0])
+    with TemporaryDirectory(prefix="sme-impact-") as scratch:
+        file = OpenFile(source.spec, raw_table(source, Path(scratch), adviser.budget), {})
+        with suppress(DataRefused):
+            file = bound(source.spec, file.table, source.scale)
+    text = "\n".join(starter_lines(file, doubts))
+    try:
+        with target.open("x", encoding="utf-8") as layout:
+            layout.write(text)
+    except OSError as error:
+        raise UsageError(f"Cannot write {target}: {error.strerror}. Name another file.") from error
 
 
 def _faults(part: Part) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:

@@ -20,7 +20,6 @@ from sme_impact.flows.intake.inference.parse import ParsedFile, parse_file
 from sme_impact.flows.intake.inference.part import Part
 from sme_impact.flows.intake.inference.snapshots import at_one_date, find_stack
 from sme_impact.flows.intake.inference.survey import Survey, survey_files
-from sme_impact.flows.intake.row_dates import with_row_dates
 from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import DataRefused
@@ -30,6 +29,7 @@ from sme_impact.schemas.inputs.register import CARRIED, FAULT
 from sme_impact.schemas.table import Column, Table, complete
 from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.intake.inference.binding import OpenFile, bound
+from sme_impact.transforms.intake.reference_dates import with_row_dates
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
 from sme_impact.transforms.validation.words import as_text, is_unknown
@@ -110,7 +110,9 @@ def read_table(
     for row in parsed.reading.set_aside:
         warn(f"{path.name}: line {row.line} was set aside as a {row.reason}.")
     rows = rows.drop(*FAULT)
-    return with_row_dates(rows, file, parsed) if AS_OF in table.key else rows
+    if AS_OF in table.key:
+        return with_row_dates(rows, file, parsed.plan, parsed.reading.as_of)
+    return rows
 
 
 def repeated_keys(rows: pl.DataFrame, table: Table) -> list[str]:

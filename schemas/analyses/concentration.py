@@ -25,79 +25,83 @@ _LEFT_OUT: Columns = {
     "left_out_exposure": Column("amount", "Their exposure."),
 }
 
-CONCENTRATION = Table(
-    "How much of each bank's book rests on few borrowers. Amounts are in euros.",
-    {
-        **_BANK,
-        "borrowers": Column("count", "Groups, borrowers in no group, and the borrowers of pools."),
-        "ead": _EAD,
-        "hhi": Column("rate", "The sum of their squared shares of EAD."),
-        "effective_borrowers": Column("number", "How many equal ones have the same HHI."),
-        "largest_share": Column("rate", "The largest one's share of EAD."),
-        "irb_capital": Column(
-            "amount", "IRB-A capital without expected loss, scaling or supporting factor."
-        ),
-        "granularity_adjustment": Column("amount", "What the large borrowers add to it."),
-        "granularity_share": Column("ratio", "That adjustment over irb_capital."),
-        "large_exposures": Column("count", "How many it has. Null without its Tier 1."),
-        "breaches": Column("count", "How many of them are over the limit."),
-        **_LEFT_OUT,
-    },
-    key=("bank_id",),
-)
-
-CONCENTRATION_BY = Table(
-    "Each bank's concentration among the values of a column, such as its sectors.",
-    {
-        **_BANK,
-        "column": _COLUMN,
-        "hhi": Column("rate", "The sum of the values' squared shares of the EAD that has one."),
-        "effective_number": Column("number", "How many equal values have the same HHI."),
-        "largest": Column("text", "The value with the most EAD.", reveals="text"),
-        "largest_share": Column("rate", "Its share."),
-        "unknown_share": Column("rate", "The share of all EAD that has no value."),
-    },
-    key=("bank_id", "column"),
-)
-
-LARGEST_GROUPS = Table(
-    "Each bank's largest groups.",
-    {**_BANK, **GROUP, "ead": _EAD, "share": Column("rate", "Its share of the bank's EAD.")},
-    key=(*_BANK, *GROUP),
-)
-
-SYSTEM_GROUPS = Table(
-    "The groups to which all banks together are most exposed.",
-    {
-        **GROUP,
-        "banks": Column("count", "How many banks lend to it."),
-        "ead": _EAD,
-        "share": Column("rate", "Its share of all banks' EAD."),
-    },
-    key=tuple(GROUP),
-)
-
-LARGE_EXPOSURES = Table(
-    "Exposures that are large for their bank's Tier 1, before or after mitigation. In euros.",
-    {
-        **_BANK,
-        **GROUP,
-        "before_mitigation": Column("amount", "Drawn plus all of undrawn, in default or not."),
-        "covered": Column("amount", "What guarantees and financial collateral take off."),
-        "indirect": Column("amount", "What it covers of others' loans, as guarantor or issuer."),
-        "exempt": Column("amount", "What the limit leaves out, since it weighs 0%."),
-        "after_mitigation": Column("amount", "What counts against the limit."),
-        "tier1_share": Column("ratio", "That amount over Tier 1. Null if Tier 1 is not above 0."),
-        "limit": Column("amount", "The most that it may be."),
-        "excess": Column("amount", "By how much it is over."),
-        "breach": Column(
-            "boolean",
-            "Whether it is. Null if the rules cannot tell if it is exempt, or if unnamed providers"
-            " are over the limit only together.",
-        ),
-    },
-    key=(*_BANK, *GROUP),
-)
+CONCENTRATION_TABLES = {
+    "concentration": Table(
+        "How much of each bank's book rests on few borrowers. Amounts are in euros.",
+        {
+            **_BANK,
+            "borrowers": Column(
+                "count", "Groups, borrowers in no group, and the borrowers of pools."
+            ),
+            "ead": _EAD,
+            "hhi": Column("rate", "The sum of their squared shares of EAD."),
+            "effective_borrowers": Column("number", "How many equal ones have the same HHI."),
+            "largest_share": Column("rate", "The largest one's share of EAD."),
+            "irb_capital": Column(
+                "amount", "IRB-A capital without expected loss, scaling or supporting factor."
+            ),
+            "granularity_adjustment": Column("amount", "What the large borrowers add to it."),
+            "granularity_share": Column("ratio", "That adjustment over irb_capital."),
+            "large_exposures": Column("count", "How many it has. Null without its Tier 1."),
+            "breaches": Column("count", "How many of them are over the limit."),
+            **_LEFT_OUT,
+        },
+        key=("bank_id",),
+    ),
+    "concentration_by": Table(
+        "Each bank's concentration among the values of a column, such as its sectors.",
+        {
+            **_BANK,
+            "column": _COLUMN,
+            "hhi": Column("rate", "The sum of the values' squared shares of the EAD that has one."),
+            "effective_number": Column("number", "How many equal values have the same HHI."),
+            "largest": Column("text", "The value with the most EAD.", reveals="text"),
+            "largest_share": Column("rate", "Its share."),
+            "unknown_share": Column("rate", "The share of all EAD that has no value."),
+        },
+        key=("bank_id", "column"),
+    ),
+    "largest_groups": Table(
+        "Each bank's largest groups.",
+        {**_BANK, **GROUP, "ead": _EAD, "share": Column("rate", "Its share of the bank's EAD.")},
+        key=(*_BANK, *GROUP),
+    ),
+    "system_groups": Table(
+        "The groups to which all banks together are most exposed.",
+        {
+            **GROUP,
+            "banks": Column("count", "How many banks lend to it."),
+            "ead": _EAD,
+            "share": Column("rate", "Its share of all banks' EAD."),
+        },
+        key=tuple(GROUP),
+    ),
+    "large_exposures": Table(
+        "Exposures that are large for their bank's Tier 1, before or after mitigation. In euros.",
+        {
+            **_BANK,
+            **GROUP,
+            "before_mitigation": Column("amount", "Drawn plus all of undrawn, in default or not."),
+            "covered": Column("amount", "What guarantees and financial collateral take off."),
+            "indirect": Column(
+                "amount", "What it covers of others' loans, as guarantor or issuer."
+            ),
+            "exempt": Column("amount", "What the limit leaves out, since it weighs 0%."),
+            "after_mitigation": Column("amount", "What counts against the limit."),
+            "tier1_share": Column(
+                "ratio", "That amount over Tier 1. Null if Tier 1 is not above 0."
+            ),
+            "limit": Column("amount", "The most that it may be."),
+            "excess": Column("amount", "By how much it is over."),
+            "breach": Column(
+                "boolean",
+                "Whether it is. Null if the rules cannot tell if it is exempt, or if unnamed"
+                " providers are over the limit only together.",
+            ),
+        },
+        key=(*_BANK, *GROUP),
+    ),
+}
 
 FIGURES: Columns = {
     "ead": _EAD,
@@ -119,67 +123,47 @@ FIGURES: Columns = {
     "raroc_regulatory": Column("ratio", "The same, over their regulatory capital."),
 }
 
-ECONOMIC_CAPITAL = Table(
-    "Each bank's loss over one year. Amounts are in euros.",
-    {
-        **_BANK,
-        **FIGURES,
-        "es_error": Column("amount", "The simulation's error in es."),
-        "years": Column("count", "How many years were simulated."),
-        **_LEFT_OUT,
-    },
-    key=("bank_id",),
-)
-
-CAPITAL_BY_SEGMENT = Table(
-    "Each segment's part of its bank's economic capital. The amounts add up.",
-    {**_BANK, "segment": RESULTS["segment"], **FIGURES},
-    key=("bank_id", "segment"),
-)
-
-CAPITAL_BY_COLUMN = Table(
-    "The same, for each value of the column that --by named.",
-    {
-        **_BANK,
-        "column": _COLUMN,
-        "value": Column("text", "One of its values.", reveals="text"),
-        **FIGURES,
-    },
-)
-
-CAPITAL_BY_GROUP = Table(
-    "The same, for the groups that take the most. The row with no group holds all the others.",
-    {**_BANK, **GROUP, **FIGURES},
-    key=(*_BANK, *GROUP),
-)
-
-LOSS_CURVE = Table(
-    "The loss that each bank exceeds once in so many years.",
-    {
-        **_BANK,
-        "once_in": Column("count", "Years."),
-        "loss": Column("amount", "On its real borrowers, in euros."),
-        "irb_loss": Column("amount", "If no borrower mattered, as the IRB formula assumes."),
-    },
-    key=("bank_id", "once_in"),
-)
-
-
-CONCENTRATION_TABLES = {
-    "concentration": CONCENTRATION,
-    "concentration_by": CONCENTRATION_BY,
-    "largest_groups": LARGEST_GROUPS,
-    "system_groups": SYSTEM_GROUPS,
-    "large_exposures": LARGE_EXPOSURES,
-}
-
-
 CAPITAL_TABLES = {
-    "economic_capital": ECONOMIC_CAPITAL,
-    "capital_by_segment": CAPITAL_BY_SEGMENT,
-    "capital_by_column": CAPITAL_BY_COLUMN,
-    "capital_by_group": CAPITAL_BY_GROUP,
-    "loss_curve": LOSS_CURVE,
+    "economic_capital": Table(
+        "Each bank's loss over one year. Amounts are in euros.",
+        {
+            **_BANK,
+            **FIGURES,
+            "es_error": Column("amount", "The simulation's error in es."),
+            "years": Column("count", "How many years were simulated."),
+            **_LEFT_OUT,
+        },
+        key=("bank_id",),
+    ),
+    "capital_by_segment": Table(
+        "Each segment's part of its bank's economic capital. The amounts add up.",
+        {**_BANK, "segment": RESULTS["segment"], **FIGURES},
+        key=("bank_id", "segment"),
+    ),
+    "capital_by_column": Table(
+        "The same, for each value of the column that --by named.",
+        {
+            **_BANK,
+            "column": _COLUMN,
+            "value": Column("text", "One of its values.", reveals="text"),
+            **FIGURES,
+        },
+    ),
+    "capital_by_group": Table(
+        "The same, for the groups that take the most. The row with no group holds all the others.",
+        {**_BANK, **GROUP, **FIGURES},
+        key=(*_BANK, *GROUP),
+    ),
+    "loss_curve": Table(
+        "The loss that each bank exceeds once in so many years.",
+        {
+            **_BANK,
+            "once_in": Column("count", "Years."),
+            "loss": Column("amount", "On its real borrowers, in euros."),
+            "irb_loss": Column("amount", "If no borrower mattered, as the IRB formula assumes."),
+        },
+        key=("bank_id", "once_in"),
+    ),
 }
 
 

@@ -11,12 +11,7 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.credit.borrowers import BORROWER_TOTALS
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
-from sme_impact.transforms.weigh import (
-    Context,
-    add_borrower_totals,
-    register_of,
-    risk_weights,
-)
+from sme_impact.transforms.weigh import Context, add_borrower_totals, register_of, risk_weights
 
 KEYS = ("bank_id", "segment")
 

@@ -9,7 +9,6 @@ from scipy.special import ndtr, ndtri
 
 from sme_impact.schemas.analyses.concentration import FIGURES, GROUP
 from sme_impact.schemas.analyses.outcome import BY
-from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.concentration.defaults import threshold_and_slope
 from sme_impact.transforms.concentration.indices import MOST_AT_BANK
 from sme_impact.transforms.concentration.simulation import STREAMS, Model, Simulation
@@ -43,21 +42,6 @@ class BankCapital(NamedTuple):
     by_value: pl.DataFrame
     by_group: pl.DataFrame
     curve: pl.DataFrame
-
-
-def checked_model(
-    quantile: float, correlation: float | None, between: float | None, seed: int
-) -> Model:
-    limits = {
-        "--quantile is a fraction from 0.9 to 0.99999, such as 0.999": 0.9 <= quantile <= 0.99999,
-        "--correlation is a fraction from 0 to 0.99": 0 <= (correlation or 0) <= 0.99,
-        "--sector-correlation is a fraction from 0 to 1": 0 <= (between or 0) <= 1,
-        "--seed is a whole number from 0 up": seed >= 0,
-    }
-    for limit, holds in limits.items():
-        if not holds:
-            raise UsageError(f"{limit}.")
-    return Model(quantile, 1.0 if between is None else between, seed)
 
 
 def bank_capital(loans: pl.DataFrame, model: Model, correlation: float | None) -> BankCapital:

@@ -73,8 +73,8 @@ def borrowers_of(results: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def defaulted_keys(results: pl.DataFrame) -> pl.Series:
-    return results.filter("in_default").select(KEY).to_series()
+def defaulted_keys(results: pl.DataFrame) -> pl.DataFrame:
+    return results.filter("in_default").select(key=KEY)
 
 
 def cohort(start: pl.DataFrame, defaults: Iterable[pl.Series]) -> pl.DataFrame:

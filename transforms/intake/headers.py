@@ -91,14 +91,12 @@ class TableSpec:
         options = self.layout.file.model_copy(update={"sheet": sheet})
         return replace(self, layout=self.layout.model_copy(update={"file": options}))
 
-    def is_named(self, name: str) -> bool:
-        layout = self.layout
-        tables = (layout.columns, layout.types, layout.units, layout.signs, layout.values)
-        return any(name in table for table in (*tables, layout.constants))
-
     def is_label(self, name: str) -> bool:
         """Whether it is a column such as `sector`, on which no weight rests, and nobody named."""
-        return name in self.table.own and not self.is_named(name)
+        layout = self.layout
+        tables = (layout.columns, layout.types, layout.units, layout.signs, layout.values)
+        is_named = any(name in table for table in (*tables, layout.constants))
+        return name in self.table.own and not is_named
 
     def is_carried(self, name: str) -> bool:
         """Whether a column that is read also keeps its own cells."""

@@ -16,7 +16,6 @@ from sme_impact.schemas.analyses.reconcile import (
     TOTALS,
     UNEXPLAINED,
 )
-from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
 from sme_impact.transforms.reconcile.changes import Trial, rwa_after
@@ -37,15 +36,6 @@ class Tolerance:
 
     share: float
     euros: float
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.share <= 0.05:
-            raise UsageError(
-                "--tolerance takes a fraction from 0 to 0.05, such as 0.001 for 0.1%, "
-                f"not {self.share:g}."
-            )
-        if not 0 <= self.euros <= 1e6:
-            raise UsageError(f"--rounding takes euros, from 0 to 1000000, not {self.euros:g}.")
 
     def agree(self, one: pl.Expr, other: pl.Expr) -> pl.Expr:
         return (one - other).abs() <= (one * self.share).clip(lower_bound=self.euros + 1e-6)

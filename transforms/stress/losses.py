@@ -15,13 +15,7 @@ from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit.facts import PROVISIONS, ZERO_WEIGHT
 from sme_impact.transforms.credit.links import GUARANTEED
 from sme_impact.transforms.credit.retail import find_retail, spread_defaults
-from sme_impact.transforms.weigh import (
-    Context,
-    Reweigher,
-    pre_crm,
-    risk_weights,
-    with_facts,
-)
+from sme_impact.transforms.weigh import Context, Reweigher, pre_crm, risk_weights, with_facts
 
 FAILED = col("in_default") & ~col("in_default_before")
 LOSS = col("loss")

@@ -10,17 +10,14 @@ from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, has_column
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.concentration import (
-    error_notes,
-    input_notes,
-    show_capital,
-)
+from sme_impact.reports.analyses.concentration import error_notes, input_notes, show_capital
 from sme_impact.schemas.analyses.concentration import CAPITAL_TABLES, as_declared
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.option import Option
-from sme_impact.transforms.concentration.economic_capital import READ, bank_capital, checked_model
+from sme_impact.transforms.concentration.economic_capital import READ, bank_capital
+from sme_impact.transforms.concentration.simulation import Model
 from sme_impact.transforms.history.other_pds import irb_approach
 
 _MOST_SECTORS = 100
@@ -30,20 +27,25 @@ _MOST_SECTORS = 100
 def economic_capital(
     run: StoredRun,
     *,
-    quantile: Annotated[float, Option("Of the VaR and the ES.", "Q")] = 0.999,
+    quantile: Annotated[
+        float, Option("Of the VaR and the ES.", "Q", within=(0.9, 0.99999))
+    ] = 0.999,
     correlation: Annotated[
-        float | None, Option("One asset correlation, in place of Basel's.", "R")
+        float | None, Option("One asset correlation, in place of Basel's.", "R", within=(0, 0.99))
     ] = None,
     sector_correlation: Annotated[
-        float | None, Option("Give each sector a factor, with this correlation between them.", "X")
+        float | None,
+        Option(
+            "Give each sector a factor, with this correlation between them.", "X", within=(0, 1)
+        ),
     ] = None,
-    seed: Annotated[int, Option("The same gives the same figures.", "N")] = 0,
+    seed: Annotated[int, Option("The same gives the same figures.", "N", min=0)] = 0,
     by: By = None,
 ) -> Outcome:
     """Simulate each bank's one-year loss: VaR, ES and capital beside IRB's, and RAROC."""
     book, column = Book(run, needs_pd=True), by_column(run, by)
     column = None if column == "bank_id" else column
-    model = checked_model(quantile, correlation, sector_correlation, seed)
+    model = Model(quantile, 1.0 if sector_correlation is None else sector_correlation, seed)
     if sector_correlation is not None and not has_column(run, "sector"):
         raise UsageError("--sector-correlation needs a column sector in the register.")
     rwa = f"rwa_{irb_approach(run.manifest.actual)}"

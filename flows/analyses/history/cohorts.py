@@ -7,23 +7,13 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.analyses.other_runs import dated_runs
-from sme_impact.flows.analyses.reweighing import each_partition, has_column
+from sme_impact.flows.analyses.reweighing import Edit, each_partition
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, counted, listed
-from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.transforms.history import cohorts
 from sme_impact.transforms.history.cohorts import years_from
-
-
-def with_by(run: StoredRun, rows: pl.DataFrame, column: str | None) -> pl.DataFrame:
-    """A date whose register lacks the column has it empty."""
-    return (
-        rows.with_columns(pl.lit(None).alias(BY))
-        if column and not has_column(run, column)
-        else rows
-    )
 
 
 class Cohorts:
@@ -43,29 +33,21 @@ class Cohorts:
                 f"{years_from(first, 1)}, with `sme-impact run --each-date`."
             )
 
+    def _read(self, day: date, work: Edit, columns: Sequence[str], by: str | None) -> pl.DataFrame:
+        run = self.runs[day]
+        columns = [*columns, "file"]
+        return pl.concat(each_partition(run, lambda r: work(_identified(run, r)), columns, by))
+
     def borrowers(self, day: date) -> pl.DataFrame:
         if day not in self._borrowers:
-            run = self.runs[day]
-
-            def work(rows: pl.DataFrame) -> pl.DataFrame:
-                return cohorts.borrowers_of(with_by(run, _identified(run, rows), self.by))
-
-            by = self.by if self.by and has_column(run, self.by) else None
-            found = each_partition(run, work, [*cohorts.GRADED, "file"], by)
-            self._borrowers[day] = pl.concat(found)
+            self._borrowers[day] = self._read(day, cohorts.borrowers_of, cohorts.GRADED, self.by)
         return self._borrowers[day]
 
     def _defaulted(self, day: date) -> pl.Series:
         if day in self._borrowers:
             return self._borrowers[day].filter("in_default")["key"]
         if day not in self._defaults:
-            run = self.runs[day]
-            found = each_partition(
-                run,
-                lambda rows: cohorts.defaulted_keys(_identified(run, rows)),
-                [*cohorts.WHO, "file"],
-            )
-            self._defaults[day] = pl.concat(found)
+            self._defaults[day] = self._read(day, cohorts.defaulted_keys, cohorts.WHO, None)["key"]
         return self._defaults[day]
 
     def members(self, start: date) -> pl.DataFrame:
@@ -104,10 +86,7 @@ def require_members(members: int, starts: Sequence[date]) -> None:
 def _identified(run: StoredRun, rows: pl.DataFrame) -> pl.DataFrame:
     """A line's number names another loan at the next date."""
     files = [each.name for each in run.manifest.inputs if each.reading.generated_ids]
-    if (
-        files
-        and (nameless := rows.filter(col("file").is_in(files), col("borrower_id").is_null())).height
-    ):
+    if (nameless := rows.filter(col("file").is_in(files), col("borrower_id").is_null())).height:
         raise DataRefused(
             f"{nameless['file'][0]}, at {run.listing.as_of}, has loans with neither borrower_id "
             "nor exposure_id. Generated identifiers cannot be followed from date to date: add one."

@@ -27,9 +27,8 @@ _MOST_UNLIKE = 0.25
 )
 def peers(run: StoredRun) -> Outcome:
     """Compare each bank's PDs with those that other banks give the same borrowers."""
-    shared = compared.shared_borrowers(
-        pl.concat(each_partition(run, compared.own_pds, compared.READ))
-    )
+    pds = each_partition(run, compared.own_pds, compared.READ)
+    shared = compared.shared_borrowers(pl.concat(pds))
     if shared.is_empty():
         raise UsageError(
             f"No borrower of run {run.run_id} has a PD at two banks. This needs a borrower_id that "

@@ -9,7 +9,6 @@ from typing import Annotated
 import polars as pl
 
 from sme_impact.flows.analyses.declaration import By, analysis
-from sme_impact.flows.analyses.history.cohorts import with_by
 from sme_impact.flows.analyses.other_runs import dated_runs
 from sme_impact.flows.analyses.reweighing import (
     by_column,
@@ -49,13 +48,8 @@ def trend(
     lead = next((each for each in reversed(runs.values()) if not records.came_first(each)), newest)
     column, chosen = by_column(newest, by), lead.rules if rules is None else load_rules(rules)
     approaches = WITH_ACTUAL if all(each.manifest.actual for each in runs.values()) else APPROACHES
-    tallies = pl.concat(
-        (
-            _tally(each, chosen, column, approaches).with_columns(as_of=day)
-            for day, each in runs.items()
-        ),
-        how="vertical_relaxed",
-    )
+    sums = (_tally(runs[day], chosen, column, approaches).with_columns(as_of=day) for day in runs)
+    tallies = pl.concat(sums, how="vertical_relaxed")
     notes = list(_notes(runs, chosen, column, tallies))
     by_bank = trend_table(tallies, ["bank_id"], chosen.capital.ratio)
     table = trend_table(tallies, [BY] if column else [], chosen.capital.ratio)
@@ -64,19 +58,17 @@ def trend(
 
 
 def _tally(
-    run: StoredRun, rules: RuleSet, column: str | None, approaches: Sequence[str]
+    run: StoredRun, rules: RuleSet, by: str | None, approaches: Sequence[str]
 ) -> pl.DataFrame:
     context = None if rules.has_figures_of(run.rules) else context_of(run, rules)
-    by = column if column and has_column(run, column) else None
-    keys = [BY] if column else []
+    keys = ["bank_id", BY] if by else ["bank_id"]
 
     def tally(rows: pl.DataFrame) -> pl.DataFrame:
         if context:
             rows = weigh(register_of(rows), context)
             if by in RESULTS and by in rows:  # A segment follows the rules.
                 rows = rows.with_columns(rows[by].alias(BY))
-        rows = with_by(run, rows, column).cast({pl.Enum: pl.String})
-        return tally_date(rows, ["bank_id", *keys], approaches)
+        return tally_date(rows.cast({pl.Enum: pl.String}), keys, approaches)
 
     stored = ["bank_id", "exposure", "in_default", *(f"rwa_{each}" for each in approaches)]
     return pl.concat(each_partition(run, tally, () if context else stored, by))

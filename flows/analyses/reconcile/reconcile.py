@@ -29,27 +29,19 @@ from sme_impact.schemas.analyses.reconcile import (
 )
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
-from sme_impact.transforms.reconcile.causes import (
-    Tolerance,
-    reconciled,
-    tally_causes,
-    totals_table,
-)
+from sme_impact.transforms.reconcile.causes import Tolerance, reconciled, tally_causes, totals_table
 
 
-@analysis(
-    "The banks' own RWA beside ours",
-    keeps={"reconciliation": TOTALS},
-    show=show,
-    order=8,
-)
+@analysis("The banks' own RWA beside ours", keeps={"reconciliation": TOTALS}, show=show, order=8)
 def reconcile(
     run: StoredRun,
     *,
     tolerance: Annotated[
-        float, Option("Figures agree within this share of the RWA.", "SHARE")
+        float, Option("Figures agree within this share of the RWA.", "SHARE", within=(0, 0.05))
     ] = 0.0001,
-    rounding: Annotated[float, Option("They also agree within this amount.", "EUROS")] = 1.0,
+    rounding: Annotated[
+        float, Option("They also agree within this amount.", "EUROS", within=(0, 10**6))
+    ] = 1.0,
     approach: Approach = None,
 ) -> Outcome:
     """Set each loan's reported_rwa beside ours, and say why they differ.
@@ -57,7 +49,11 @@ def reconcile(
     It writes a list of the loans that differ for each bank.
     """
     within, compared = Tolerance(tolerance, rounding), approach_of(run, approach)
-    _require_reported(run)
+    if not has_column(run, "reported_rwa"):
+        raise UsageError(
+            f"Run {run.run_id} read no reported_rwa, the bank's own RWA of each loan. Add that "
+            "column to the register, or name yours under [columns] in its layout, and run it again."
+        )
     context, candidates = context_of(run), Candidates(**data.load("reconcile"))
     tried = list(trials(run, context, candidates))
     with ExitStack() as stack:
@@ -77,20 +73,9 @@ def reconcile(
             for path in sorted((scratch / "lists").iterdir())
         ]
         until_kept = stack.pop_all()
-    notes = [
-        *approach_notes(run, approach),
-        *rejected_notes(run),
-        *comparison_notes(totals, reporting),
-    ]
+    notes = [*approach_notes(run, approach), *rejected_notes(run)]
+    notes += comparison_notes(totals, reporting)
     if run.rules.name not in candidates.previous and UNEXPLAINED in totals["cause"]:
         notes.append(Note("No rule set is known to precede these rules, so none was tried"))
     about = {"tolerance": tolerance, "rounding": rounding, "notes": notes}
     return Outcome(totals, {"reconciliation": totals}, about, documents=lists, scratch=until_kept)
-
-
-def _require_reported(run: StoredRun) -> None:
-    if not has_column(run, "reported_rwa"):
-        raise UsageError(
-            f"Run {run.run_id} read no reported_rwa, the bank's own RWA of each loan. Add that "
-            "column to the register, or name yours under [columns] in its layout, and run it again."
-        )

@@ -70,15 +70,9 @@ def _tally_of_trials(stress: Stress) -> Callable[[pl.DataFrame], pl.DataFrame]:
             rows = rows.filter(col("bank_id").is_in(trials["bank_id"].implode()))
             totalled = mark_pd(add_borrower_totals(rows, context), context)
             rounds = search.rounds_of(trials, max(1, _ROWS_AT_ONCE // max(1, rows.height)))
-            return pl.concat(
-                search.tally_trials(
-                    weigh_and_book(
-                        search.with_new_defaults(search.at_trials(some, totalled)), context
-                    ),
-                    context,
-                )
-                for some in rounds
-            )
+            tried = (search.with_new_defaults(search.at_trials(some, totalled)) for some in rounds)
+            weighed = (weigh_and_book(each, context) for each in tried)
+            return pl.concat(search.tally_trials(each, context) for each in weighed)
 
         return pl.concat(each_partition(stress.run, on_partition))
 

@@ -90,13 +90,11 @@ class Stress:
         context = context_of(self.run, self.rules, edit)
 
         def work(results: pl.DataFrame) -> Output:
-            if not book:
-                rows = weigh(edit(results), context)
-                return tally(
-                    rows.with_columns(**dict.fromkeys(losses.booked(context), 0.0)), context
-                )
-            totalled = add_borrower_totals(edit(self.priced(results)), context)
-            return tally(losses.weigh_and_book(totalled, context), context)
+            if book:
+                totalled = add_borrower_totals(edit(self.priced(results)), context)
+                return tally(losses.weigh_and_book(totalled, context), context)
+            no_loss = dict.fromkeys(losses.booked(context), 0.0)
+            return tally(weigh(edit(results), context).with_columns(**no_loss), context)
 
         return each_partition(self.run, work, by=self._copied)
 
@@ -184,14 +182,9 @@ class Stress:
         columns = ["bank_id", *sliced_on(where)]
         parts = each_partition(self.run, lambda rows: known_by_bank(rows, where), columns)
         known = pl.concat(parts).group_by("column", "bank_id").agg(col("known").any())
-        return [
-            Note(
-                "No loan of these banks fills a column of the slice, so it cannot reach them",
-                sorted(rows["bank_id"]),
-            )
-            for name in where
-            if (rows := known.filter(column=name, known=False)).height
-        ]
+        text = "No loan of these banks fills a column of the slice, so it cannot reach them"
+        lacking = (known.filter(column=name, known=False)["bank_id"] for name in where)
+        return [Note(text, sorted(banks)) for banks in lacking if len(banks)]
 
     @cached_property
     def _failing(self) -> pl.DataFrame | None:

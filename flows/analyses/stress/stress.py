@@ -24,11 +24,7 @@ from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.option import Option
 from sme_impact.transforms.intake.layouts import did_you_mean
 from sme_impact.transforms.slices import has_value, in_slice, sliced_on, some_values
-from sme_impact.transforms.stress.options import (
-    MINIMUM,
-    parse_cuts,
-    parse_where,
-)
+from sme_impact.transforms.stress.options import MINIMUM, parse_cuts, parse_where
 
 _MOST_VALUES = 200  # That an error chooses among.
 _MOST_BY = 10_000  # Values of --by.

@@ -1,12 +1,13 @@
 """A bank's own return, as cells that can be set beside ours."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 from polars import col
 
 from sme_impact.flows.config.layouts import layout_beside
-from sme_impact.flows.intake.read import read_table, refuse_faults
+from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note, counted, listed
 from sme_impact.schemas.analyses.templates import CELL, FILED, Template
@@ -52,8 +53,5 @@ def read_filed(
         raise DataRefused(
             f"{path.name} has no cell that we fill. Check its codes: our sheets are {codes}."
         )
-    repeated = rows.filter(~pl.struct(*CELL).is_first_distinct())["line"]
-    refuse_faults(
-        path, [f"line {line}: this cell is on an earlier line too. Keep one." for line in repeated]
-    )
+    refuse_faults(path, repeated_keys(rows, replace(FILED, key=tuple(CELL))))
     return rows.select(*CELL, "value"), notes

@@ -107,7 +107,7 @@ def check(
     """
     from sme_impact.flows.cli.tables import print_blocks, print_table
     from sme_impact.flows.execution.workers import Runner
-    from sme_impact.flows.intake.starter import write_starter
+    from sme_impact.flows.intake.advice import write_starter
     from sme_impact.flows.run.pipeline import examine
     from sme_impact.reports.commands import check_summary, columns_read, describe_causes
 

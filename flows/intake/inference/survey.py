@@ -149,22 +149,15 @@ def _read(job: Assignment) -> _Read:
     sound = frame.filter(~pl.col(LINE).is_in(list(footer.reasons))) if footer.reasons else frame
     if MALFORMED in sound.columns and sound[MALFORMED].count():
         sound = sound.filter(pl.col(MALFORMED).is_null())
-    found.used = {
-        place for place in _unnamed(job) if (~is_among(as_text(sound[place]), [""])).any()
-    }
-    if "bank_id" in job.places and is_plain((cells := frame[str(job.places["bank_id"])]).dtype):
-        found.banks = cells.unique()
-    for place in _dated(job):
+    unnamed = (str(place) for place, header in enumerate(job.headers) if not header)
+    found.used = {place for place in unnamed if (~is_among(as_text(sound[place]), [""])).any()}
+    for place in [*job.dated, job.places[AS_OF]] if AS_OF in job.places else job.dated:
         found.dates[place] = _dates(frame, sound, place, job, footer)
     return _Read(job, frame, sound, found, {})
 
 
 def dates_at(place: int, surveys: Sequence[Survey]) -> list[str]:
     return sorted({text for each in surveys for text in each.dates.get(place, ())})
-
-
-def _dated(job: Assignment) -> list[int]:
-    return [*job.dated, job.places[AS_OF]] if AS_OF in job.places else job.dated
 
 
 def _dates(
@@ -183,10 +176,6 @@ def _dates(
     seen = seen.with_columns(cell=as_text(seen["cell"]))
     seen = seen.filter(~is_absent(seen["cell"])).head(MOST_DATES + 1)
     return {text: (line, count) for text, line, count, _ in seen.rows()}
-
-
-def _unnamed(job: Assignment) -> list[str]:
-    return [str(place) for place, header in enumerate(job.headers) if not header]
 
 
 def _examine(name: str, parts: Sequence[_Read]) -> None:

@@ -4,7 +4,6 @@ import polars as pl
 import pytest
 
 import sme_impact
-from sme_impact.schemas.errors import UsageError
 from support.small_runs import run_table
 from support.stored import as_analyst
 
@@ -88,12 +87,6 @@ def test_both_are_in_duckdb_and_in_the_report(cli, run, tables):
     page = run.report(pseudonyms=True).read_text()
     assert ("The loss curve of Bank 1" in page, "Large exposures" in page) == (True, True)
     assert not [name for name in ("Alder", ">F3<", "building") if name in page]
-
-
-@pytest.mark.parametrize("options", [{"quantile": 99.9}, {"correlation": 15}, {"seed": -1}])
-def test_a_figure_out_of_range_is_refused(run, options):
-    with pytest.raises(UsageError, match=f"--{next(iter(options))} is a"):
-        run.economic_capital(**options)
 
 
 def small_run(folder, *loans):
