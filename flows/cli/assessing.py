@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import click
 import polars as pl
 
 from sme_impact.flows.cli.options import Format
@@ -30,14 +31,11 @@ def carry_out(work: Callable[..., Output], direct: bool, **parameters: Any) -> O
 
     # Dask and a night's analyses use Prefect themselves, so they cannot start ahead of it.
     wait = parameters["settings"].dask is not None or work.__name__ == "nightly"
-    with connected(progress, wait=wait) as server:
+    with connected(click.get_current_context().meta["server"], progress, wait=wait) as server:
         from sme_impact.flows.orchestration import flows, recording
 
         flow = partial(getattr(flows, work.__name__), **parameters)
-        output: Output = recording.Caller(server, progress).output_of(
-            flow, partial(work, **parameters)
-        )
-        return output
+        return recording.Caller(server, progress).output_of(flow, partial(work, **parameters))
 
 
 def show_run(run: StoredRun, out: Path, format: Format) -> None:

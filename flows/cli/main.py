@@ -3,7 +3,6 @@
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
 from itertools import chain
 from typing import Any, NoReturn, get_args
 
@@ -67,14 +66,14 @@ def _command(function: Callable[..., None]) -> click.Command:
     def with_settings(**given: Any) -> None:
         chosen = {each.name: given.pop(each.name) for each in shared}
         chosen["report"] = not chosen.pop("no_report", False)
-        with ExitStack() as stack:
-            if given.get("direct") is False:
-                from sme_impact.flows.orchestration.connection import launching
+        if given.get("direct") is False:  # First, so that it loads during the imports below.
+            from sme_impact.flows.orchestration.connection import launched
 
-                stack.enter_context(launching())
-            from sme_impact.flows.run.request import Settings
+            context = click.get_current_context()
+            context.meta["server"] = context.with_resource(launched())
+        from sme_impact.flows.run.request import Settings
 
-            function(Settings(**chosen), **given)
+        function(Settings(**chosen), **given)
 
     parameters = [*parameters_of(function, but="settings"), *shared]
     work = with_settings if shared else function

@@ -21,7 +21,7 @@ from sme_impact.flows.cli.terminal import show_message, tell, warn
 from sme_impact.flows.execution.workers import Progress
 from sme_impact.flows.files import sha256
 from sme_impact.flows.messages import listening
-from sme_impact.flows.orchestration.connection import connected
+from sme_impact.flows.orchestration.connection import connected, launched
 from sme_impact.flows.orchestration.deployment import Deployment
 from sme_impact.flows.orchestration.nightly import Night, nightly
 from sme_impact.flows.orchestration.recording import (
@@ -41,9 +41,7 @@ RETRY_SECONDS = [10.0, 60.0, 600.0]
 # Not parameters of the flow: whoever can reach the server may start a night, but not redirect it.
 NIGHT_VARIABLE = "SME_IMPACT_NIGHT"
 AS_JSON = TypeAdapter(Night)
-PROJECT_VARIABLE = (
-    "SME_IMPACT_PROJECT"  # The hash of the project file as it was read, and its path.
-)
+PROJECT_VARIABLE = "SME_IMPACT_PROJECT"  # The project file's hash, as it was read, and its path.
 
 
 @flow(name=f"sme-impact-{NIGHTLY}", persist_result=False, log_prints=False)
@@ -120,8 +118,12 @@ def serve(night: Night, cron: str, timezone: str, project: Path | None = None) -
     name = _deployment_name(out)
     rules = night["settings"].rules or DEFAULT_RULES
     about = f"Assesses {night['inbox']} into {out}, under {rules}."
-    # Prefect prints tracebacks there when it gives up on a server.
-    with lock, connected(Progress(), services=True) as server, redirect_stdout(None):
+    with (
+        lock,
+        launched(services=True) as embedded,
+        connected(embedded, Progress()) as server,
+        redirect_stdout(None),  # Prefect prints tracebacks there when it gives up on a server.
+    ):
         deployment = Deployment(server, scheduled_night, name, Cron(cron, timezone=timezone), about)
         with suppress(KeyboardInterrupt, SystemExit), deployment.served():
             tell(f"Serving {scheduled_night.name}/{name} at '{cron}'. Ctrl-C stops it.")

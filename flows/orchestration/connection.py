@@ -7,8 +7,7 @@ import logging
 import os
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,49 +18,38 @@ from sme_impact.schemas.errors import SmeImpactError
 if TYPE_CHECKING:
     from sme_impact.flows.orchestration.watch import Watch
 
-_LAUNCHED: ContextVar[LocalServer | None] = ContextVar("launched", default=None)
-
 
 class Connection(NamedTuple):
     url: str  # Fit to be shown.
     watch: "Watch"
     embedded: LocalServer | None
-    opened: Future[None] | None = None  # If the embedded server may still be starting.
+    starting: Future[None] | None = None  # The embedded server's start, if nobody waited for it.
+
+    def wait(self) -> None:
+        """Until the embedded server has opened. Raises if it cannot."""
+        if self.starting:
+            self.starting.result()
 
 
-@contextmanager
-def launching() -> Iterator[None]:
-    """Around a command that will ask to be `connected`: the server loads while the command does."""
-    if os.environ.get("PREFECT_API_URL"):
-        yield
-        return
-    with LocalServer() as server:
-        token = _LAUNCHED.set(server)
-        try:
-            yield
-        finally:
-            _LAUNCHED.reset(token)
+def launched(*, services: bool = False) -> AbstractContextManager[LocalServer | None]:
+    """The embedded server, if it may be needed. Enter it early: it loads while the command does."""
+    return nullcontext() if os.environ.get("PREFECT_API_URL") else LocalServer(services=services)
 
 
 @contextmanager
 def connected(
-    progress: Progress, *, services: bool = False, wait: bool = True
+    server: LocalServer | None, progress: Progress, *, wait: bool = True
 ) -> Iterator[Connection]:
-    """`services` is for the embedded server, and `wait` is whether to wait until it has opened."""
+    """`server` is what was `launched`, and `wait` is whether to wait until it has opened."""
     with ExitStack() as stack:
         with progress.showing("Prefect"):
-            server = _LAUNCHED.get() or LocalServer(services=services)
-            # A profile may name a server too, but only Prefect can tell.
-            if _LAUNCHED.get():
-                stack.push(server)
-            elif not os.environ.get("PREFECT_API_URL"):
-                stack.enter_context(server)
             from prefect.settings import get_current_settings, temporary_settings
 
             from sme_impact.flows.orchestration.watch import Watch, in_background, without_password
 
             if url := get_current_settings().api.url:
-                stack.close()
+                if server:  # A profile names another, which only Prefect could tell.
+                    server.stop()
                 connection = Connection(without_password(url), Watch(), None)
                 if fault := connection.watch.fault():
                     raise SmeImpactError(
@@ -70,6 +58,7 @@ def connected(
                         "server; or add --direct."
                     )
             else:
+                assert server
                 opened = in_background(server.open)
                 for needed in ("sme_impact.flows.orchestration.flows", "pandera.polars"):
                     import_module(needed)  # While the server imports its own.

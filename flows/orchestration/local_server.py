@@ -63,6 +63,9 @@ class LocalServer:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
         self._process.kill()  # SQLite has committed all that the API acknowledged.
         self._process.wait()
         assert self._process.stdin
@@ -90,7 +93,7 @@ class LocalServer:
 
     def restart(self) -> None:
         """At the same address and with the same password, so that a run under way finds it."""
-        self.__exit__()
+        self.stop()
         self.__enter__().open()
 
     def _environment(self) -> dict[str, str]:

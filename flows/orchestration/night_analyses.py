@@ -88,7 +88,7 @@ def _report(run: StoredRun) -> None:
 
 
 def _attempt(runner: Runner, run: StoredRun, name: str, work: Callable[[StoredRun], None]) -> bool:
-    """As a step that never fails, since Prefect would not start the next."""
+    """As a step that never fails, so that the next is still tried."""
 
     def step() -> bool:
         try:

@@ -6,22 +6,27 @@ It gets no row: tasks take no arguments and return nothing, and errors are scree
 
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from contextvars import Context, ContextVar, copy_context
 from dataclasses import dataclass, field
-from functools import partial, update_wrapper
+from datetime import UTC, datetime
+from functools import partial, wraps
+from queue import SimpleQueue
 from typing import Any
 
 from prefect import State, get_client, get_run_logger, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.context import TaskRunContext
+from prefect.events.worker import EventsWorker
 from prefect.exceptions import ObjectNotFound
+from prefect.logging.handlers import APILogWorker
 
 from sme_impact.flows.execution.workers import Arguments, Output, Progress, Runner
 from sme_impact.flows.messages import warn
 from sme_impact.flows.orchestration.connection import Connection
-from sme_impact.flows.orchestration.watch import in_background, send_unsent
+from sme_impact.flows.orchestration.watch import fulfil, in_background
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError, resume_interruption
@@ -55,121 +60,116 @@ class LocalResult:
 
 class PrefectRunner(Runner):
     under_prefect = True
-    _last: State[Any] | None = None
+    last: State[Any] | None = None
 
     def call(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
         def as_task(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
             result = LocalResult()
             step = quiet_task(lambda: result.do(lambda: work(*args, **kwargs)), work.__name__)
-            step.description = work.__doc__
-            self._last = step(return_state=True, wait_for=[self._last] if self._last else None)
+            # Prefect would not start a step that waited for a failed one.
+            before = [self.last] if self.last and self.last.is_completed() else None
+            self.last = step(return_state=True, wait_for=before)
             return result.output()
 
         return as_task
 
-    def begin_again(self) -> None:
-        super().begin_again()
-        self._last = None
 
-
-class Caller(PrefectRunner):
+class Caller(Runner):
     """Calls a flow from the command line. Only the flow, in the background, waits for the server.
 
-    Its steps run in this thread, where Ctrl-C arrives. While the embedded server starts they go
-    ahead, and are recorded afterwards. But `publish` waits: a server that cannot start stops a run.
+    The steps run in this thread, where Ctrl-C arrives, and the flow follows them with a task each.
+    Only `publish` waits for an embedded server to start: one that cannot start stops a run.
     """
+
+    under_prefect = True
 
     def __init__(self, server: Connection, progress: Progress) -> None:
         super().__init__(progress)
-        self.result, self._server = LocalResult(), server
-        self.context: Future[Context] = Future()  # The flow's, once it has started.
-        self.done: Future[None] = Future()
+        self._server, self._follower = server, PrefectRunner()
+        self._tasks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._context: Future[Context] = Future()  # The flow's, once it has started.
+        self._outcome: Future[Any] = Future()
         self._fault: str | None = None
-        self._unrecorded: list[tuple[Callable[..., Any], LocalResult]] = []
 
-    def output_of(self, flow: Callable[[], object], work: Callable[[Runner], object]) -> Any:
+    def output_of(self, flow: Callable[[], object], work: Callable[[Runner], Output]) -> Output:
         """The output of the flow's `work`, or its unscreened error."""
-        self._recorded, opened = in_background(lambda: self._run(flow)), self._server.opened
-        try:
-            self._do(lambda: work(self))
-            self.done.set_result(None)
-        except BaseException as error:
-            self.done.set_exception(error)
-            if not (self.result.error and isinstance(error, Exception)):
-                raise
-        finally:
-            if not opened or opened.done():  # Ctrl-C does not wait for a server to start.
-                self._fault = self._fault or self._server.watch.wait(self._recorded)
-        if self._fault and self.result.outputs:  # It is published, whatever became of the server.
+        recorded, starting = in_background(partial(self._run, flow)), self._server.starting
+        fulfil(self._outcome, partial(self._do, work, recorded))
+        self._tasks.put(None)
+        if starting and isinstance(self._outcome.exception(), Exception):
+            wait([starting])  # A failure is recorded too, but Ctrl-C does not wait.
+        if not starting or starting.done():
+            self._fault = self._fault or self._server.watch.wait(recorded)
+        output: Output = self._outcome.result()
+        if self._fault:  # It is published, whatever became of the server.
             warn(f"Prefect could not record the end of this run ({self._fault}).")
-        return self.result.output()
+        return output
 
     def call(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
-        def ahead(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
-            self._unrecorded.append((work, result := LocalResult()))
-            with suppress(SmeImpactError):
-                result.do(lambda: work(*args, **kwargs))
-            return result.output()
+        def followed(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Output:
+            if work.__name__ == "publish":
+                self._server.wait()
+            outcome, end = Future[Output](), Future[datetime]()
+            self._tasks.put(wraps(work)(partial(_mirror, outcome, datetime.now(UTC), end)))
+            fulfil(outcome, partial(work, *args, **kwargs))
+            end.set_result(datetime.now(UTC))
+            return outcome.result()
 
-        if not self._server.opened:
-            return super().call(work)
-        is_due = self.context.done() or work.__name__ == "publish"
-        return self._in_flow(work) if is_due and self._catch_up() else ahead
+        return followed
 
-    def _do(self, work: Callable[[], object]) -> None:
-        if self._server.opened:
-            try:
-                self.result.do(work)
-            except SmeImpactError:
-                self._catch_up()  # A failure is recorded too.
-                raise
-            self._catch_up()
-        elif self._catch_up():
-            self.context.result().run(self.result.do, work)
-        else:
-            why = self._fault or "it was turned down"
+    def follow(self) -> object:
+        """The flow's side: a task for each step, and then the outcome of them all."""
+        self._context.set_result(copy_context())
+        for mirror in iter(self._tasks.get, None):
+            with suppress(Exception):  # The step's own error, which its caller has had.
+                self._follower.call(mirror)()
+        return self._outcome.result()
+
+    def _do(self, work: Callable[[Runner], object], recorded: Future[None]) -> object:
+        if self._server.starting:
+            output = work(self)
+            self._server.wait()
+            return output
+        self._fault = self._server.watch.wait(self._context, recorded)
+        if self._fault or not self._context.done():
             raise SmeImpactError(
-                f"The Prefect server could not start the flow ({why}). "
-                "Check the server, or add --direct."
+                "The Prefect server could not start the flow "
+                f"({self._fault or 'it was turned down'}). Check the server, or add --direct."
             )
-
-    def _in_flow(self, work: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
-        return partial(self.context.result().run, super().call(work))
-
-    def _catch_up(self) -> bool:
-        """Wait for the flow, and give it a task for each step so far. False if it cannot start."""
-        if self._server.opened:
-            self._server.opened.result()
-        self._fault = self._fault or self._server.watch.wait(self.context, self._recorded)
-        if self._fault or not self.context.done():
-            return False
-        while self._unrecorded:
-            work, result = self._unrecorded.pop(0)
-            with suppress(Exception):  # The step's own error, which was raised in its time.
-                self._in_flow(update_wrapper(partial(result.output), work))()
-        return True
+        return self._context.result().run(work, self)
 
     def _run(self, flow: Callable[[], object]) -> None:
         _CALLER.set(self)
-        if self._server.opened:
-            self._server.opened.result()
+        self._server.wait()
         try:
             flow()
         finally:
-            send_unsent()
-            if self._server.embedded:  # It ends with this command.
-                self._wait_until_stored()
+            # Logs and task states are sent in the background: send them while the server is there.
+            EventsWorker.drain_all()
+            APILogWorker.drain_all()
+            if self._server.embedded and self._follower.last:  # It ends with this command.
+                _wait_until_stored(self._follower.last)
 
-    def _wait_until_stored(self) -> None:
-        """A server stores tasks in turn, and only after it has acknowledged them."""
-        task_run = self._last and self._last.state_details.task_run_id
-        deadline = time.monotonic() + _STORING_SECONDS
-        with get_client(sync_client=True) as client:
-            while task_run and time.monotonic() < deadline:
-                with suppress(ObjectNotFound):
-                    if (state := client.read_task_run(task_run).state) and state.is_final():
-                        return
-                time.sleep(0.05)
+
+def _mirror(outcome: Future[Any], start: datetime, end: Future[datetime]) -> None:
+    """A task that ends as its step does, and has the step's times, however late it began."""
+    ended, context = end.result(), TaskRunContext.get()
+    assert context
+    if began := context.task_run.start_time:  # Prefect adds the time since then.
+        context.task_run.total_run_time = (ended - start) - (datetime.now(UTC) - began)
+    context.task_run.start_time, context.task_run.end_time = start, ended
+    outcome.result()
+
+
+def _wait_until_stored(last: State[Any]) -> None:
+    """A server stores tasks in turn, and only after it has acknowledged them."""
+    deadline = time.monotonic() + _STORING_SECONDS
+    with get_client(sync_client=True) as client:
+        while (task_run := last.state_details.task_run_id) and time.monotonic() < deadline:
+            with suppress(ObjectNotFound):
+                if (state := client.read_task_run(task_run).state) and state.is_final():
+                    return
+            time.sleep(0.05)
 
 
 def quiet_task(work: Callable[[], None], name: str, **options: Any) -> Any:
@@ -179,13 +179,8 @@ def quiet_task(work: Callable[[], None], name: str, **options: Any) -> Any:
 
 def record(work: Callable[[Runner], object]) -> str | None:
     """Do a flow's work. Gives the identifier of the run that it published, if any."""
-    caller = _CALLER.get()
-    result = caller.result if caller else LocalResult()
-    if caller:
-        caller.context.set_result(copy_context())
-        caller.done.result()
-    else:
-        result.do(lambda: work(PrefectRunner()))
+    caller, result = _CALLER.get(), LocalResult()
+    result.do(caller.follow if caller else lambda: work(PrefectRunner()))
     return announce(result.output())
 
 

@@ -22,17 +22,18 @@ _ANSWER_SECONDS = 10
 _LONGEST_SECONDS = 60  # A server may answer, and still be unable to store anything.
 
 
+def fulfil(future: Future[Any], work: Callable[[], object]) -> None:
+    """With the work's output, or with whatever it raises."""
+    try:
+        future.set_result(work())
+    except BaseException as error:
+        future.set_exception(error)
+
+
 def in_background(work: Callable[[], object]) -> Future[Any]:
     """With our Prefect settings. Unlike a pool's thread, it does not hold up Python's exit."""
     future: Future[Any] = Future()
-
-    def do() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    Thread(target=copy_context().run, args=[do], daemon=True).start()
+    Thread(target=copy_context().run, args=[fulfil, future, work], daemon=True).start()
     return future
 
 
@@ -71,12 +72,6 @@ class Watch:
 def without_password(text: str) -> str:
     """Of any address in it."""
     return re.sub(r"(://[^/:\s]*):[^/\s]*@", r"\1:***@", text)
-
-
-def send_unsent() -> None:
-    """Logs and task states are sent in the background: send them while the server is there."""
-    EventsWorker.drain_all()
-    APILogWorker.drain_all()
 
 
 def abandon_unsent() -> None:

@@ -197,6 +197,14 @@ def test_with_no_set_up_a_run_is_silent_and_recorded(cli, own_server, closed_por
     )
     assert stored(own_server, "SELECT state_type FROM flow_run") == [("COMPLETED",)]
     assert stored(own_server, "SELECT state_type FROM task_run") == [("COMPLETED",)] * len(STEPS)
+    # The first steps were over before the server had started, and yet have their own times.
+    [folder] = run_folders()
+    seconds = json.loads((folder / "manifest.json").read_text())["seconds"]
+    days = "julianday(end_time) - julianday(start_time), julianday(total_run_time) - 2440587.5"
+    [load] = stored(own_server, f"SELECT {days} FROM task_run WHERE name LIKE 'load-%'")
+    assert [each * 86_400 for each in load] == pytest.approx([seconds["load"]] * 2, abs=0.1)
+    first = "SELECT min(start_time) FROM {}_run"
+    assert stored(own_server, first.format("task")) < stored(own_server, first.format("flow"))
 
 
 def test_the_embedded_server_ignores_the_users_server_settings_and_database(cli, own_server):
