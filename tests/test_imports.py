@@ -111,7 +111,9 @@ def modules_after(folder, *arguments):
     return set(modules)
 
 
-@pytest.mark.parametrize("call", ["--help", "run --help", "oprisk --help"])
+@pytest.mark.parametrize(
+    "call", ["--help", "run --help", "oprisk losses --help", "score fit --help"]
+)
 def test_help_loads_no_heavy_library(tmp_path, call):
     loaded = modules_after(tmp_path, *call.split())
     assert not loaded & {"polars", "duckdb", "prefect", "numpy", "scipy"}

@@ -1,8 +1,8 @@
 """How an analysis is declared. docs/contributing.md has a whole example.
 
 The command, the Python method, the tables in DuckDB, the report's section, the worksheets and the
-terminal's tables all follow from one function that is marked `@analysis`. What reads stored runs is
-slow to import, so it waits until there is one.
+terminal's tables all follow from one function that is marked `@analysis`. Polars and what reads
+stored runs are slow to import, and --help needs neither, so they wait until they are used.
 """
 
 import inspect
@@ -15,18 +15,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Generic, ParamSpec, get_args
 from pydantic_core import to_jsonable_python
 
 from sme_impact.flows.basis import note_file, noting
-from sme_impact.reports.blocks import Block, declared_table
 from sme_impact.reports.wording import sentences
 from sme_impact.schemas.analyses.basis import DATES_SO_FAR, Basis
 from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
 from sme_impact.schemas.option import Option, parameters_of
-from sme_impact.schemas.table import Table
 
 if TYPE_CHECKING:
     from sme_impact.flows.warehouse.runs import StoredRun
+    from sme_impact.reports.blocks import Block
+    from sme_impact.schemas.table import Table
 
 Parameters = ParamSpec("Parameters")
-Show = Callable[[Outcome], Iterable[Block]]
+Show = Callable[[Outcome], Iterable["Block"]]
 
 By = Annotated[
     str | None, Option("Show each bank, segment, or value of any column of results.", "COLUMN")
@@ -37,7 +37,7 @@ By = Annotated[
 class Analysis(Generic[Parameters]):
     work: Callable[Parameters, Outcome]
     title: str
-    keeps: Mapping[str, Table]
+    keeps: Mapping[str, "Table"]
     show: Show | None
     order: int
 
@@ -85,7 +85,9 @@ class Analysis(Generic[Parameters]):
             basis.options[name] = to_jsonable_python(value, fallback=_plain)
         return basis
 
-    def blocks(self, outcome: Outcome) -> list[Block]:
+    def blocks(self, outcome: Outcome) -> list["Block"]:
+        from sme_impact.reports.blocks import declared_table
+
         if outcome.about.get(PLAIN):
             return [
                 replace(declared_table(name, table, self.keeps[name].columns), folded=True)
@@ -135,7 +137,7 @@ def _plain(value: object) -> object:
 def analysis(
     title: str,
     *,
-    keeps: Mapping[str, Table] | None = None,
+    keeps: Mapping[str, "Table"] | None = None,
     show: Show | None = None,
     order: int = 100,
 ) -> Callable[[Callable[Parameters, Outcome]], Analysis[Parameters]]:

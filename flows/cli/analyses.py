@@ -7,14 +7,13 @@ import click
 
 from sme_impact.flows.cli import options
 from sme_impact.flows.cli.command import Command
-from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.terminal import tell
 from sme_impact.flows.registry import Entry
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Parameter, parameters_of
 
 _OF_A_RUN = (Parameter.of("out", options.Out, options.RESULTS), Parameter.of("run", options.Run))
-_FORMAT = Parameter.of("format", options.Formatted, Format.table)
+_FORMAT = Parameter.of("format", options.Format, "table")
 
 
 class AnalysisCommand(Command):
@@ -34,7 +33,7 @@ class AnalysisCommand(Command):
         return super().parse_args(ctx, args)
 
     def answer(
-        self, format: Format, out: Path | None = None, run: str | None = None, **given: Any
+        self, format: str, out: Path | None = None, run: str | None = None, **given: Any
     ) -> None:
         from sme_impact.flows.analyses.declaration import opening
         from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
@@ -55,7 +54,7 @@ class AnalysisCommand(Command):
         blocks, notes = analysis.blocks(outcome), analysis.notes(outcome)
         notices, heading = opening(given.get("run"), outcome)
         print_notices(notices, format)
-        if format is Format.table:
+        if format == "table":
             print_blocks(blocks, heading if analysis.keeps else "")
         else:
             print_table(outcome.printed, format)

@@ -8,9 +8,8 @@ from typing import Any, TypeVar
 import click
 import polars as pl
 
-from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
-from sme_impact.flows.cli.terminal import progress_bar, say, tell, warn
+from sme_impact.flows.cli.terminal import progress_bar, remark, warn
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.warehouse.dates.records import notices_of
@@ -38,13 +37,13 @@ def carry_out(work: Callable[..., Output], direct: bool, **parameters: Any) -> O
         return recording.Caller(server, progress).output_of(flow, partial(work, **parameters))
 
 
-def show_run(run: StoredRun, out: Path, format: Format) -> None:
+def show_run(run: StoredRun, out: Path, format: str) -> None:
     print_notices(notices_of(run), format)
     for warning in run.manifest.warnings:
         warn(warning)
     names = ("summary", "sme_summary", "buckets", "assumptions", "reject_causes", "cover")
     tables = {name: run.table(name) for name in names if name in run.files}
-    if format is Format.table:
+    if format == "table":
         blocks = run_summary(run.manifest, tables, _treated_by(run, tables["summary"]))
         print_blocks(blocks, heading(run.manifest))
     else:
@@ -52,8 +51,8 @@ def show_run(run: StoredRun, out: Path, format: Format) -> None:
     show_files(run, out, format)
 
 
-def show_files(run: StoredRun, out: Path, format: Format) -> None:
-    write = say if format is Format.table else tell
+def show_files(run: StoredRun, out: Path, format: str) -> None:
+    write = partial(remark, format=format)
     folder = out / "runs" / run.run_id
     write("")
     if (folder / "report.html").exists():

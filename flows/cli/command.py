@@ -3,19 +3,15 @@
 import os
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from enum import EnumType
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 import click
 from click.core import ParameterSource
 
 from sme_impact.flows.cli.terminal import tell
-from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.errors import CheckFailed, UsageError
 from sme_impact.schemas.option import REQUIRED, Parameter
-
-if TYPE_CHECKING:
-    from sme_impact.flows.config.project import Project
 
 USUAL_NAME = "sme-impact.toml"
 _NO_FILE = "none"
@@ -42,7 +38,7 @@ class Command(click.Command):
         return super().parse_args(ctx, args)
 
     def _use_project(self, ctx: click.Context, _: object, given: str | None) -> None:
-        """Called before any other option is read."""
+        """Called before any other option is read. The context's `obj` is then the `Project`."""
         if (path := _project_file(given)) is None:
             return
         from sme_impact.flows.config.project import key_name, needs_correcting, read_project
@@ -76,12 +72,13 @@ class Command(click.Command):
                     used.append(OVERRIDES)
             if used:
                 tell(f"Using {ctx.obj.path} for {', '.join(map(key_name, used))}.")
-        self.work(**given)
+        try:
+            self.work(**given)
+        except CheckFailed as failure:
+            from sme_impact.flows.cli.tables import print_table
 
-
-def project_in_use() -> "Project | None":
-    project: Project | None = click.get_current_context().obj
-    return project
+            print_table(failure.table, given["format"])
+            raise
 
 
 def by_table(command: click.Command, table: str = "") -> dict[str, Command]:
@@ -121,12 +118,10 @@ def _for_click(each: Parameter) -> click.Parameter:
 
 
 def _click_type(each: Parameter) -> Any:
-    if each.kind is Path:  # A metavar such as FILE.csv names a file to write.
-        return click.Path(path_type=Path, dir_okay=not each.option.metavar.startswith("FILE."))
+    if each.kind is Path:
+        return click.Path(path_type=Path, dir_okay=Path(each.option.metavar).stem != "FILE")
     if each.kind is datetime:
         return click.DateTime(["%Y-%m-%d"])
     if get_origin(each.kind) is Literal:
         return click.Choice(get_args(each.kind))
-    if isinstance(each.kind, EnumType):
-        return click.Choice(each.kind)
     return each.kind if each.option.min is None else click.IntRange(each.option.min)

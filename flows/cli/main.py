@@ -38,7 +38,7 @@ class Program(click.Group):
             "Assess registers": _commands(study, run, check, sample, nightly, schedule),
             "Question a stored run": [*analyses, *_commands(query, report)],
             "Look after stored runs": _commands(runs, verify, rerun, prune, catalog),
-            "Rules and models": [_command(rules), *families.values()],
+            "Rules and models": [*_commands(rules), *families.values()],
         }
         for command in chain(*self.sections.values()):
             self.add_command(command)

@@ -1,25 +1,17 @@
 """Options that several commands share, each declared once."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from sme_impact.schemas.inputs.datasets import DATASETS
 from sme_impact.schemas.option import Option, Parameter
 
 RESULTS = Path("results")
 
-
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-
-
 Out = Annotated[Path, Option("The results folder.", "DIR")]
 Run = Annotated[str | None, Option("A run, or its date. Default: the latest date.", "RUN")]
 Files = Annotated[list[str], Option("Registers: files, folders or globs.", "FILE...")]
-Formatted = Annotated[Format, Option("How to print the table.")]
+Format = Annotated[Literal["table", "csv", "json"], Option("How to print the table.")]
 Direct = Annotated[bool, Option("Run the same steps without Prefect.")]
 
 _SET = Option("Override a figure that `sme-impact rules` shows.", "KEY=VALUE", flag="--set")

@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from sme_impact.flows.cli.terminal import draw, say, tell, write_data
+from sme_impact.flows.cli.terminal import draw, remark, say, tell, write_data
 from sme_impact.reports.blocks import Block, Grid, in_brief, plain_table
 from sme_impact.reports.kinds import Kind
 from sme_impact.reports.render.csv_file import as_csv
@@ -27,9 +27,8 @@ _WIDEST_TEXT, _NARROWEST_TEXT = 80, 40
 
 
 def print_notices(notices: Iterable[str], format: str) -> None:
-    """Ahead of an answer. They must not spoil CSV or JSON."""
     for notice in notices:
-        (say if format == "table" else tell)(notice, "yellow")
+        remark(notice, format, "yellow")
 
 
 def print_blocks(blocks: Iterable[Block], heading: str = "") -> None:
@@ -42,13 +41,14 @@ def print_blocks(blocks: Iterable[Block], heading: str = "") -> None:
             continue
         if isinstance(last, Grid) or (last and isinstance(block, Grid)):
             say()
-        if isinstance(last := block, Grid):
-            filled = {name: how for name, how in last.columns.items() if last.frame[name].count()}
-            _draw(replace(last, frame=last.frame.head(_TABLE_ROWS), columns=filled))
-            if last.frame.height > _TABLE_ROWS:
+        if isinstance(block, Grid):
+            filled = {name: how for name, how in block.columns.items() if block.frame[name].count()}
+            _draw(replace(block, frame=block.frame.head(_TABLE_ROWS), columns=filled))
+            if block.frame.height > _TABLE_ROWS:
                 tell(_CUT)
         else:
-            say(last if isinstance(last, str) else last.text)
+            say(block if isinstance(block, str) else block.text)
+        last = block
 
 
 def print_table(

@@ -52,6 +52,11 @@ def say(text: str = "", style: str = "") -> None:
     _deliver(sys.stdout, partial(_Console().print, words, soft_wrap=True))
 
 
+def remark(text: str, format: str, style: str = "") -> None:
+    """Words beside a result. They must not spoil CSV or JSON."""
+    (say if format == "table" else tell)(text, style)
+
+
 def draw(table: RenderableType, width: int) -> None:
     _deliver(sys.stdout, partial(_Console(width=width).print, table))
 

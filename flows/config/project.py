@@ -122,8 +122,8 @@ def _entries(
             yield table, name, value
 
 
-def _headings(known: Mapping[str, Keys]) -> set[str]:
-    return {*known, *(command.partition(".")[0] for command in known)} - {TOP}
+def _headings(known: Mapping[str, Keys]) -> list[str]:
+    return sorted({*known, *(command.partition(".")[0] for command in known)} - {TOP})
 
 
 def _place(table: str, name: str) -> str:

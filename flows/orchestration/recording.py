@@ -155,9 +155,10 @@ def _mirror(outcome: Future[Any], start: datetime, end: Future[datetime]) -> Non
     """A task that ends as its step does, and has the step's times, however late it began."""
     ended, context = end.result(), TaskRunContext.get()
     assert context
-    if began := context.task_run.start_time:  # Prefect adds the time since then.
-        context.task_run.total_run_time = (ended - start) - (datetime.now(UTC) - began)
-    context.task_run.start_time, context.task_run.end_time = start, ended
+    task_run: Any = context.task_run  # Its times are typed as Pendulum's, but any will do.
+    so_far = datetime.now(UTC) - task_run.start_time  # Prefect will add this to the total.
+    task_run.start_time, task_run.end_time = start, ended
+    task_run.total_run_time = ended - start - so_far
     outcome.result()
 
 

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import polars as pl
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sme_impact.schemas.analyses.basis import Basis
+
+if TYPE_CHECKING:  # An analysis's --help needs this module, and no Polars.
+    import polars as pl
 
 # While an analysis works, the column that --by names goes under this name, which no other has.
 BY = "by"
@@ -30,8 +31,8 @@ class Outcome:
     `about` is plain JSON, kept with them: what it takes to read them, and their `notes`.
     """
 
-    table: pl.DataFrame
-    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    table: "pl.DataFrame"
+    tables: Mapping[str, "pl.DataFrame"] = field(default_factory=dict)
     about: dict[str, Any] = field(default_factory=dict)
     by: str | None = None  # The column of `results` that BY stands for in `table`.
     anonymous: bool = False  # Under pseudonyms, nothing that a user wrote in `about` may show.
@@ -41,7 +42,7 @@ class Outcome:
     basis: Basis | None = None
 
     @property
-    def printed(self) -> pl.DataFrame:
+    def printed(self) -> "pl.DataFrame":
         """The answer, with BY under its own name, or `by_NAME` if another column has that."""
         if self.by is None or BY not in self.table.columns:
             return self.table

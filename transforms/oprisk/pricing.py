@@ -1,7 +1,10 @@
-"""What it costs to pass operational risk on: reinsurance, and two zero-coupon bonds."""
+"""What it costs to pass operational risk on: reinsurance, and two zero-coupon bonds.
+
+A bond repays 1 at the horizon, unless triggered. Its `spread` is its yield over the interest.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 from scipy.special import exprel
 
@@ -15,21 +18,7 @@ from sme_impact.transforms.oprisk.estimate import (
 from sme_impact.transforms.oprisk.ruin import Losses, Ruin
 
 
-class Cover(NamedTuple):
-    capital_retained: float
-    capital_target: float
-    premium: Estimate
-
-
-class Bond(NamedTuple):
-    """It repays 1 at the horizon, unless triggered. `spread` is its yield over the interest."""
-
-    trigger_probability: float
-    price: float
-    spread: float
-
-
-def reinsurance(ruin: Ruin, retained: float, probability: float) -> Cover:
+def reinsurance(ruin: Ruin, retained: float, probability: float) -> dict[str, Any]:
     """The premium is the capital that would take ruin from `retained` down to `probability`."""
     target = ruin.capital(probability)
     reason = "it is the chance of ruin without cover, and --probability the lower one with it"
@@ -37,7 +26,7 @@ def reinsurance(ruin: Ruin, retained: float, probability: float) -> Cover:
     own = ruin.capital(retained)
     # The two errors tend to move together, so adding them as if independent errs on the high side.
     premium = Estimate(target.value - own.value, math.hypot(target.error, own.error))
-    return Cover(own.value, target.value, premium)
+    return {"capital_retained": own.value, "capital_target": target.value, "premium": premium}
 
 
 def annual_premium(premium: float, interest: float, horizon: float | None) -> float:
@@ -49,19 +38,20 @@ def annual_premium(premium: float, interest: float, horizon: float | None) -> fl
     return premium * float(exprel(-interest) / (horizon * exprel(-interest * horizon)))
 
 
-def op_bond(losses: Losses, threshold: float, horizon: float, interest: float) -> Bond:
+def op_bond(losses: Losses, threshold: float, horizon: float, interest: float) -> dict[str, Any]:
     """Triggered by any one loss above `threshold`. Such losses are a Poisson process too."""
     require("threshold", threshold, "it is the size of a loss", or_equal=True)
     discount = _discount(interest, horizon)
     rate = losses.rate * math.exp(losses.severity.log_survival(threshold))
-    return Bond(-math.expm1(-rate * horizon), discount * math.exp(-rate * horizon), rate)
+    price = discount * math.exp(-rate * horizon)
+    return {"trigger_probability": -math.expm1(-rate * horizon), "price": price, "spread": rate}
 
 
-def ruin_bond(ruined: float, horizon: float, interest: float) -> Bond:
+def ruin_bond(ruined: Estimate, horizon: float, interest: float) -> dict[str, Any]:
     """Triggered by ruin, whose probability within the horizon is `ruined`."""
-    discount = _discount(interest, horizon)
-    spread = -math.log1p(-ruined) / horizon if ruined < 1 else math.inf
-    return Bond(ruined, discount * (1 - ruined), spread)
+    price = _discount(interest, horizon) * (1 - ruined.value)
+    spread = -math.log1p(-ruined.value) / horizon if ruined.value < 1 else math.inf
+    return {"trigger_probability": ruined, "price": price, "spread": spread}
 
 
 def _discount(interest: float, horizon: float) -> float:

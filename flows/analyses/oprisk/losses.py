@@ -5,21 +5,16 @@ from collections.abc import Mapping
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal
 
 import polars as pl
 
-from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.oprisk.ruin import Seed
 from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
-from sme_impact.reports.analyses.models import show_losses
 from sme_impact.reports.wording import Note, count
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.losses import CELL, LOSSES_FILE
-from sme_impact.schemas.option import Option
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.intake.doubts import Unresolved, setting, unresolved
 from sme_impact.transforms.intake.headers import quoted
@@ -31,40 +26,25 @@ from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse
 _OWN = ~pl.col("external")
 
 
-@analysis("The loss distribution", show=show_losses)
-def oprisk_losses(
-    file: Annotated[Path | str, Option("One row a loss.", "FILE")],
-    *,
-    threshold: Annotated[
-        float | None, Option("Model losses from H up. Default: the smallest own loss.", "H")
-    ] = None,
-    years: Annotated[
-        float | None, Option("Years of collection. Default: those that the dates span.", "N")
-    ] = None,
-    severity: Annotated[
-        Literal["lognormal", "pareto"] | None, Option("Of the sizes. Default: the likelier.")
-    ] = None,
-    revenue: Annotated[
-        float | None, Option("Your annual revenue, to scale external losses to.", "X")
-    ] = None,
-    amount: Annotated[str | None, Option("The column of amounts.", "HEADER")] = None,
-    date: Annotated[str | None, Option("The column of dates.", "HEADER")] = None,
-    layout: Annotated[
-        Path | str | None, Option("The file's layout, as a register's.", "FILE")
-    ] = None,
-    seed: Seed = 0,
+def fit_losses(
+    path: Path,
+    layout: Path | None,
+    headers: Mapping[str, str],
+    threshold: float | None,
+    years: float | None,
+    severity: str | None,
+    revenue: float | None,
+    seed: int,
 ) -> Outcome:
-    """Fit a loss history; give the expected loss and the 99.9% annual quantile."""
     if threshold is not None:
         require("threshold", threshold, "it is the size of a loss", or_equal=True)
     if years is not None:
         require("years", years, "it is how long losses were collected for", above=0.01, below=500)
     if revenue is not None:
         require("revenue", revenue, "it is your bank's annual revenue")
-    if not (path := Path(file)).is_file():
+    if not path.is_file():
         raise UsageError(f"There is no file {path}. Check the path.")
-    layout = layout_beside(path) or (layout_file(Path(layout)) if layout else None)
-    headers = {name: header for name, header in (("amount", amount), ("date", date)) if header}
+    layout = layout_beside(path) or (layout_file(layout) if layout else None)
     losses = _scaled(_read(path, layout, headers), revenue)
     own = losses.filter(_OWN, pl.col("amount") > 0)
     if own.is_empty():
@@ -81,14 +61,20 @@ def oprisk_losses(
         notes.append(
             f"Years: {years:g}, from {first} to {last}, by the dates. State it with --years"
         )
-    else:
-        _require_within(years, days)
+    elif days and (days[-1] - days[0]).days > 366 * years + 31:
+        raise UsageError(
+            f"The losses run from {days[0]} to {days[-1]}, which is longer than --years {years:g}. "
+            "Give the whole period, or remove the losses outside it."
+        )
     if threshold is None:
         threshold = float(own["amount"].to_numpy().min())
         notes.append(
             f"Threshold: {threshold:,.12g}, the smallest own loss. State it with --threshold"
         )
-    kept = _from_threshold(losses, threshold, path.name)
+    kept = losses.filter(pl.col("amount") >= threshold, pl.col("amount") > 0)
+    if kept.filter(_OWN).is_empty():
+        raise UsageError(f"No loss of your own reaches --threshold {threshold:g}. Check its unit.")
+    _require_one_threshold(kept, path.name)
     if left_out := len(losses) - len(kept):
         notes.append(f"Left out, as 0 or below the threshold: {left_out:,} of {len(losses):,}")
 
@@ -97,14 +83,6 @@ def oprisk_losses(
         label = " / ".join(filter(None, cell)) or scope
         notes.append(f"{label}: {note}" if len(model) > 1 else note)
     return Outcome(model, about={"notes": [*map(Note, notes)]})
-
-
-def _from_threshold(losses: pl.DataFrame, threshold: float, file: str) -> pl.DataFrame:
-    kept = losses.filter(pl.col("amount") >= threshold, pl.col("amount") > 0)
-    if kept.filter(_OWN).is_empty():
-        raise UsageError(f"No loss of your own reaches --threshold {threshold:g}. Check its unit.")
-    _require_one_threshold(kept, file)
-    return kept
 
 
 def _require_one_threshold(losses: pl.DataFrame, file: str) -> None:
@@ -203,11 +181,3 @@ def _calendar_years(days: list[date], losses: int) -> tuple[date, date]:
             f"{first.year} to {last.year}. {cure}."
         )
     return first, last
-
-
-def _require_within(years: float, days: list[date]) -> None:
-    if days and (days[-1] - days[0]).days > 366 * years + 31:
-        raise UsageError(
-            f"The losses run from {days[0]} to {days[-1]}, which is longer than --years {years:g}. "
-            "Give the whole period, or remove the losses outside it."
-        )

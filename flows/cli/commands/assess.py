@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import click
+
 from sme_impact.flows.cli import options
-from sme_impact.flows.cli.command import project_in_use
-from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.terminal import progress_bar, tell, warn
 from sme_impact.flows.registry import analyses as declared_analyses
 from sme_impact.reports.wording import counted
@@ -41,7 +41,7 @@ def study(
         Path | None, Option("Also write its tables as pools, to edit.", "FILE.csv")
     ] = None,
     direct: options.Direct = False,
-    format: options.Formatted = Format.table,
+    format: options.Format = "table",
 ) -> None:
     """Reproduce the 2003 study; print published beside reproduced.
 
@@ -63,7 +63,7 @@ def study(
         warn(warning)
     print_notices(notices_of(run), format)
     figures = run.table("analyses/study_figures")
-    if format is Format.table:
+    if format == "table":
         blocks = study_summary(run.manifest, figures, run.table("contributions"))
         print_blocks(blocks, heading(run.manifest))
     else:
@@ -78,7 +78,7 @@ def run(
     *,
     out: options.Out = options.RESULTS,
     direct: options.Direct = False,
-    format: options.Formatted = Format.table,
+    format: options.Format = "table",
 ) -> None:
     """Assess one or more registers as one run.
 
@@ -99,7 +99,7 @@ def check(
     write_layout: Annotated[
         Path | None, Option("Draft a layout, as this new file.", "FILE")
     ] = None,
-    format: options.Formatted = Format.table,
+    format: options.Format = "table",
 ) -> None:
     """Say how registers are read, and what a run would reject and assume.
 
@@ -118,7 +118,7 @@ def check(
             f"Wrote {write_layout}. Read its answers, and check again with --layout {write_layout}."
         )
     findings = examine(request, Runner(progress_bar()))
-    if format is Format.table:
+    if format == "table":
         print_blocks(check_summary(findings))
     else:
         print_table(columns_read(findings), format)
@@ -172,7 +172,7 @@ def nightly(
     warn_move: WarnMove = WARN_MOVE,
     analyses: Analyses = None,
     direct: options.Direct = False,
-    format: options.Formatted = Format.table,
+    format: options.Format = "table",
 ) -> None:
     """Assess every register in a folder as one run, unless nothing has changed.
 
@@ -186,7 +186,7 @@ def nightly(
     night = _night(inbox, out, settings, settle, warn_move, analyses or [])
     run = carry_out(nightly, direct, **night)
     shown = run or open_run(out)
-    if run is None and format is Format.table:
+    if run is None and format == "table":
         print_notices(notices_of(shown), format)
         show_files(shown, out, format)
     else:
@@ -212,7 +212,7 @@ def schedule(
     # Only now, with our settings for it in place, may Prefect be imported.
     from sme_impact.flows.cli.schedule import serve
 
-    project = project_in_use()
+    project = click.get_current_context().obj
     serve(night, cron, timezone, project.path if project else None)
 
 
@@ -222,7 +222,7 @@ def _night(
     """Each of its analyses has the options that the project file gives it."""
     from sme_impact.flows.orchestration.nightly import Night, check_night
 
-    project, analyses = project_in_use(), dict[str, dict[str, Any]]()
+    project, analyses = click.get_current_context().obj, dict[str, dict[str, Any]]()
     for name in (re.sub("[-. ]", "_", name) for name in names):
         analyses[name] = {}
         if project and (entry := declared_analyses().get(name)):

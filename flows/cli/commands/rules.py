@@ -4,7 +4,6 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
 from sme_impact.flows.cli import options
-from sme_impact.flows.cli.options import Format
 from sme_impact.flows.cli.terminal import say, tell
 from sme_impact.schemas.option import Option
 
@@ -16,7 +15,7 @@ def rules(
     name: Annotated[str | None, Option("A rule set, or your own TOML file.", "NAME|FILE")] = None,
     *,
     overrides: options.Overrides = None,
-    format: options.Formatted = Format.table,
+    format: options.Format = "table",
 ) -> None:
     """List the rule sets, or show every figure of one, with its key and its source."""
     import polars as pl
@@ -31,14 +30,14 @@ def rules(
             raise UsageError("--set needs a rule set to change: `sme-impact rules cp3 --set ...`.")
         listed = [{"name": known, "title": load_rules(known).title} for known in built_in_names()]
         print_table(pl.DataFrame(listed), format)
-        if format == Format.table:
+        if format == "table":
             tell("`sme-impact rules NAME` shows one's figures and their sources.", "dim")
         return
 
     chosen = load_rules(name, overrides or ())
     keys = [key for key in KEYS if key in chosen.sources]
     keys = [key for key in keys if chosen.figure(key) is not None or key in chosen.overrides]
-    if format == Format.table:
+    if format == "table":
         _describe(chosen, keys)
         return
     # Objects, so that JSON keeps each value's own type.
@@ -46,7 +45,7 @@ def rules(
     figures = {
         "key": keys,
         "value": pl.Series(values, dtype=pl.Object)
-        if format == Format.json
+        if format == "json"
         else [as_written(value) for value in values],
         "meaning": [meanings()[key] for key in keys],
         "source": [chosen.cite(key) for key in keys],

@@ -1,16 +1,13 @@
 """The commands that read, check, repeat and prune stored runs."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from sme_impact.flows.cli import options
-from sme_impact.flows.cli.options import Format
-from sme_impact.flows.cli.terminal import say, tell
+from sme_impact.flows.cli.terminal import remark, say, tell
 from sme_impact.reports.wording import count, counted
-from sme_impact.schemas.errors import CheckFailed, UsageError
+from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 
 if TYPE_CHECKING:
@@ -22,7 +19,7 @@ def query(
     *,
     out: options.Out = options.RESULTS,
     run: options.Run = None,
-    format: options.Formatted = Format.table,
+    format: options.Format = "table",
 ) -> None:
     """Query the results. It cannot change them.
 
@@ -69,7 +66,7 @@ def report(
     say(f"Workbook: {page.with_name(WORKBOOK)}")
 
 
-def runs(*, out: options.Out = options.RESULTS, format: options.Formatted = Format.table) -> None:
+def runs(*, out: options.Out = options.RESULTS, format: options.Format = "table") -> None:
     """List the stored runs, oldest first."""
     import polars as pl
 
@@ -82,7 +79,7 @@ def runs(*, out: options.Out = options.RESULTS, format: options.Formatted = Form
     existing_runs(out)
     mend_catalog(out)
     table = pl.DataFrame(runs_rows(read_records(out)), infer_schema_length=None)
-    if format is Format.table:  # The identifier holds the time, and the rest is seldom needed.
+    if format == "table":  # The identifier holds the time, and the rest is seldom needed.
         table = table.drop("started_at", "rows_accepted", "rows_set_aside", strict=False)
         if table.height and not table["missing_banks"].count():
             table = table.drop("missing_banks")
@@ -95,7 +92,7 @@ def verify(
     run: Annotated[str | None, Option("One run. Default: all of them.", "RUN")] = None,
     *,
     out: options.Out = options.RESULTS,
-    format: options.Formatted = Format.table,
+    format: options.Format = "table",
 ) -> None:
     """Check runs and their analyses against their hashes and totals, and list what is at fault."""
     from sme_impact.flows.cli.tables import print_table
@@ -106,13 +103,11 @@ def verify(
 
     checked = existing_runs(out) if run is None else [find_run(out, run)]
     mend_catalog(out)
-    with _showing_faults(format):
-        faults = verify(checked)
-    if format is not Format.table:
+    faults = verify(checked)
+    if format != "table":
         print_table(faults, format)
     files = sum(len(each.listing.outputs) + 1 for each in checked)
-    write = say if format is Format.table else tell
-    write(f"Intact: {counted(len(checked), 'run')}, {counted(files, 'file')}.")
+    remark(f"Intact: {counted(len(checked), 'run')}, {counted(files, 'file')}.", format)
 
 
 def rerun(
@@ -121,7 +116,7 @@ def rerun(
     *,
     out: options.Out = options.RESULTS,
     direct: options.Direct = False,
-    format: options.Formatted = Format.table,
+    format: options.Format = "table",
 ) -> None:
     """Repeat a stored run from its own copies of the inputs, and compare every figure.
 
@@ -134,10 +129,8 @@ def rerun(
 
     stored = open_run(out, run)
     settings.check()
-    with _showing_faults(format):
-        print_table(carry_out(rerun, direct, run=stored.run_id, out=out, settings=settings), format)
-    write = say if format is Format.table else tell
-    write(f"Confirmed: repeating run {stored.run_id} gives equal figures.")
+    print_table(carry_out(rerun, direct, run=stored.run_id, out=out, settings=settings), format)
+    remark(f"Confirmed: repeating run {stored.run_id} gives equal figures.", format)
 
 
 def prune(
@@ -174,14 +167,3 @@ def catalog(*, out: options.Out = options.RESULTS) -> None:
     latest = open_run(out)
     write_catalog(out)
     tell(f"Rebuilt {out / CATALOG}. It shows run {latest.run_id}.")
-
-
-@contextmanager
-def _showing_faults(format: Format) -> Iterator[None]:
-    from sme_impact.flows.cli.tables import print_table
-
-    try:
-        yield
-    except CheckFailed as failure:
-        print_table(failure.table, format)
-        raise

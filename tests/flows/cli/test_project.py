@@ -170,7 +170,7 @@ def test_values_reach_a_command_as_they_were_typed(given):
         ("prune --before 31/12/2025", "--before"),
         ("report --chart .", "is a directory"),
         ("oprisk losses a.csv --severity gamma", "lognormal"),
-        ("oprisk losses .", "There is no file"),
+        ("oprisk losses .", "is a directory"),
         ("oprisk ruin --out results", "--out"),
     ],
 )

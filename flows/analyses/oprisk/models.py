@@ -1,23 +1,18 @@
-"""Ruin by operational losses: its chance, the capital against it, and the price of cover.
+"""The loss distribution; ruin, and the capital against it; and the price of cover.
 
-The arithmetic needs SciPy's solvers, which are slow to import, so --help goes without it.
+Polars and SciPy are slow to import, so --help goes without them.
 """
 
-from typing import TYPE_CHECKING, Annotated
-
-import polars as pl
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.reports.analyses.models import show_figures
+from sme_impact.reports.analyses.models import show_figures, show_losses
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
-
-if TYPE_CHECKING:
-    from sme_impact.transforms.oprisk.estimate import Estimate
-
-_Figures = dict[str, "float | Estimate"]
 
 _LOADING = Option("Income is (1 + RHO) × the expected loss.", "RHO")
 _CAPITAL = Option("Capital at the start, in the unit of --scale.", "U")
@@ -29,6 +24,38 @@ Loading = Annotated[float, _LOADING]
 Probability = Annotated[float, Option("The target chance of ruin, as 0.001.", "P")]
 Horizon = Annotated[float | None, Option("Count ruin within T years. Default: ever.", "T")]
 Seed = Annotated[int, Option("The simulation's seed.", "N", min=0)]
+
+
+@analysis("The loss distribution", show=show_losses)
+def oprisk_losses(
+    file: Annotated[Path | str, Option("One row a loss.", "FILE")],
+    *,
+    threshold: Annotated[
+        float | None, Option("Model losses from H up. Default: the smallest own loss.", "H")
+    ] = None,
+    years: Annotated[
+        float | None, Option("Years of collection. Default: those that the dates span.", "N")
+    ] = None,
+    severity: Annotated[
+        Literal["lognormal", "pareto"] | None,
+        Option("The distribution of sizes. Default: the likelier."),
+    ] = None,
+    revenue: Annotated[
+        float | None, Option("Your annual revenue, to scale external losses to.", "X")
+    ] = None,
+    amount: Annotated[str | None, Option("The column of amounts.", "HEADER")] = None,
+    date: Annotated[str | None, Option("The column of dates.", "HEADER")] = None,
+    layout: Annotated[
+        Path | str | None, Option("How to read the file, as for a register.", "FILE")
+    ] = None,
+    seed: Seed = 0,
+) -> Outcome:
+    """Fit a loss history; give the expected loss and the 99.9% annual quantile."""
+    from sme_impact.flows.analyses.oprisk.losses import fit_losses
+
+    headers = {name: header for name, header in (("amount", amount), ("date", date)) if header}
+    read_as = Path(layout) if layout else None
+    return fit_losses(Path(file), read_as, headers, threshold, years, severity, revenue, seed)
 
 
 @analysis("Ruin", show=show_figures)
@@ -46,7 +73,7 @@ def oprisk_ruin(
     from sme_impact.transforms.oprisk.ruin import Losses, Ruin
 
     model = Ruin(Losses(alpha, scale, rate), loading, horizon, seed)
-    row: _Figures = {"ruin_probability": model.probability(capital)}
+    row: dict[str, Any] = {"ruin_probability": model.probability(capital)}
     if horizon is not None:
         row["ruin_ever"] = model.ever(capital).value
     return _one_row(row | {"asymptote": model.asymptote(capital)}, horizon)
@@ -67,7 +94,7 @@ def oprisk_capital(
     from sme_impact.transforms.oprisk.ruin import Losses, Ruin
 
     model = Ruin(Losses(alpha, scale, rate), loading, horizon, seed)
-    row: _Figures = {"capital": model.capital(probability)}
+    row: dict[str, Any] = {"capital": model.capital(probability)}
     if horizon is None:
         row["asymptote"] = model.asymptotic_capital(probability)
     return _one_row(row, horizon)
@@ -95,10 +122,9 @@ def oprisk_reinsurance(
     from sme_impact.transforms.oprisk.ruin import Losses, Ruin
 
     model = Ruin(Losses(alpha, scale, rate), loading, horizon, seed)
-    cover = pricing.reinsurance(model, retained, probability)
-    row = cover._asdict()
+    row = pricing.reinsurance(model, retained, probability)
     if interest is not None:
-        row["annual_premium"] = pricing.annual_premium(cover.premium.value, interest, horizon)
+        row["annual_premium"] = pricing.annual_premium(row["premium"].value, interest, horizon)
     return _one_row(row, horizon)
 
 
@@ -123,19 +149,20 @@ def oprisk_bond(
 
     stream = Losses(alpha, scale, rate)
     if threshold is not None and capital is None and loading is None:
-        return _one_row(pricing.op_bond(stream, threshold, horizon, interest)._asdict(), horizon)
+        return _one_row(pricing.op_bond(stream, threshold, horizon, interest), horizon)
     if threshold is None and capital is not None and loading is not None:
         ruined = Ruin(stream, loading, horizon, seed).probability(capital)
-        row = pricing.ruin_bond(ruined.value, horizon, interest)._asdict()
-        return _one_row(row | {"trigger_probability": ruined}, horizon)
+        return _one_row(pricing.ruin_bond(ruined, horizon, interest), horizon)
     raise UsageError(
         "Say what triggers the bond: either --threshold alone, for an Op Bond, "
         "or both --capital and --loading, for a ruin-linked bond."
     )
 
 
-def _one_row(figures: _Figures, horizon: float | None) -> Outcome:
+def _one_row(figures: Mapping[str, Any], horizon: float | None) -> Outcome:
     """An estimate is followed by its error. Only those within a horizon are simulated."""
+    import polars as pl
+
     row, notes = {}, []
     for name, figure in figures.items():
         if not isinstance(figure, tuple):
