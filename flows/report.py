@@ -8,18 +8,18 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.flows.analyses.declaration import Analysis
-from sme_impact.flows.analyses.impact.brief import BRIEF, brief_page
 from sme_impact.flows.analyses.reweighing import context_of, correction, each_partition
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.files import ANYONE, needing_space, readers_of, replacing
-from sme_impact.flows.masking import masked
 from sme_impact.flows.refresh import current_analyses, refresh
-from sme_impact.flows.registry import analyses
+from sme_impact.flows.registry import analyses, analysis_tables
 from sme_impact.flows.warehouse.analyses import MASKED, changing_analyses, kept_files, later_folder
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.old_formats.tables import summary_table
 from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.analyses.impact.brief import BRIEF, brief_page
 from sme_impact.reports.blocks import Block, Caveat, Report, Section
+from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.reports.render import charts
 from sme_impact.reports.render.page import as_page
 from sme_impact.reports.render.workbook import write_workbook
@@ -112,7 +112,7 @@ def read_report(
     report = replace(report, remarks=remarks, stand_ins=TABLES.keys() - run.files)
     if baseline not in (None, "basel1"):
         report = _with_baseline(report, run, load_rules(baseline or ""))
-    return masked(report) if pseudonyms else report
+    return with_pseudonyms(report, analysis_tables()) if pseudonyms else report
 
 
 def _with_baseline(report: Report, run: StoredRun, rules: RuleSet) -> Report:

@@ -25,7 +25,9 @@ from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
 from sme_impact.schemas.inputs.register import ORIGIN, REGISTER, REGISTER_FILE
 from sme_impact.schemas.outputs.manifest import Input, InputFile, Manifest
 from sme_impact.schemas.outputs.results import DEFAULT_CLASS, PD_BANDS, RESULTS, UNGRADED
+from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.schemas.table import Column, Table
+from sme_impact.transforms.summaries.baseline import BASELINE
 
 WITHHELD = "withheld"
 _ANY_TEXT = Column("text", "What no declaration speaks of.")
@@ -49,8 +51,10 @@ def _public_names() -> dict[str, set[str]]:
     }
 
 
-def with_pseudonyms(report: Report, declared: Mapping[str, Table]) -> Report:
-    """`declared` has the run's tables and the analyses'. An analysis that it lacks is left out."""
+def with_pseudonyms(report: Report, kept: Mapping[str, Table]) -> Report:
+    """`kept` declares the tables of its analyses. One that it lacks is left out."""
+    declared = {prefix + name: TABLES[name] for name in TABLES for prefix in ("", BASELINE)}
+    declared |= kept
     analyses = {name: each for name, each in report.analyses.items() if name in declared}
     frames = {name: frame for name, frame in report.tables.items() if name in declared}
     every = frames | {name: each.table for name, each in analyses.items()}

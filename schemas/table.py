@@ -5,6 +5,7 @@ Header matching, the two pandera checks, rejects, catalog comments and pseudonym
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import starmap
 from threading import Lock
 from typing import TYPE_CHECKING, Literal
 
@@ -129,8 +130,13 @@ class Table:
         }
         if _passes(frame, (test for of_column in rules.values() for test in of_column.values())):
             return None
+
+        def check(code: str, test: pl.Expr) -> pa.Check:
+            passed = test.fill_null(True)
+            return pa.Check(lambda data: data.lazyframe.select(passed), error=code, ignore_na=False)
+
         columns = {
-            name: pa.Column(checks=[_each(test, code) for code, test in own.items()], nullable=True)
+            name: pa.Column(checks=list(starmap(check, own.items())), nullable=True)
             for name, own in rules.items()
             if own
         }
@@ -185,13 +191,6 @@ def _passes(frame: pl.DataFrame, tests: Iterable[pl.Expr]) -> bool:
     passed = pl.all_horizontal(True, *(test.all() for test in tests))
     check = pa.Check(lambda data: bool(data.lazyframe.select(passed).collect().item()))
     return _failures(pa.DataFrameSchema(checks=[check]), frame) is None
-
-
-def _each(test: pl.Expr, code: str) -> "pa.Check":
-    import pandera.polars as pa
-
-    passed = test.fill_null(True)
-    return pa.Check(lambda data: data.lazyframe.select(passed), error=code, ignore_na=False)
 
 
 def _cell_rules(cell: pl.Expr, column: Column, never_empty: bool) -> dict[str, pl.Expr]:

@@ -108,15 +108,19 @@ def opening(run: "StoredRun | None", outcome: Outcome) -> tuple[list[str], str]:
     """The notices and the heading above an answer. One made for one bank names no other."""
     if run is None:
         return [], ""
-    from sme_impact.flows.masking import masked_manifest
     from sme_impact.flows.warehouse.dates.records import records_with
+    from sme_impact.reports.blocks import Report
     from sme_impact.reports.commands import heading
     from sme_impact.reports.notices import notices
+    from sme_impact.reports.pseudonyms import with_pseudonyms
 
     records = records_with(run)
     if outcome.basis and DATES_SO_FAR in outcome.basis.runs:
         run = records.by_date[-1]  # It is of the runs of record, whichever run was named.
-    manifest = masked_manifest(run) if outcome.anonymous else run.manifest
+    manifest = run.manifest
+    if outcome.anonymous:
+        report = Report(manifest, run.rules, {"summary": run.table("summary")}, {})
+        manifest = with_pseudonyms(report, {}).manifest
     if "overrides" in outcome.about:  # It has weighed every run under rules of its own.
         manifest = manifest.model_copy(update={"overrides": outcome.about["overrides"]})
     position = records.position(run)

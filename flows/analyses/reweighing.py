@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from threading import Lock
 from weakref import WeakKeyDictionary
 
 import polars as pl
 
-from sme_impact.flows.execution.bank_totals import with_bank_totals
+from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.execution.workers import Output, in_threads
 from sme_impact.flows.warehouse.old_formats.results import (
     as_today,
@@ -189,7 +190,10 @@ def with_totals(run: StoredRun, context: Context, edit: Edit = register_of) -> C
             return read_partition(run, partition, [*INPUTS, PROTECTIONS])
         return edit(read_partition(run, partition))
 
-    return with_bank_totals(context, rows, run.partitions)
+    if not context.rules.needs_bank_totals:
+        return context
+    totals = totals_by_version(lambda each: [("own", rows(each), context)], run.partitions)
+    return replace(context, banks=totals["own"])
 
 
 def stored_column(run: StoredRun, name: str) -> str:

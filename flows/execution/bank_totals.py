@@ -26,16 +26,6 @@ def added_up(of_partitions: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(of_partitions).group_by("bank_id").sum().sort("bank_id")
 
 
-def with_bank_totals(
-    context: Context, rows: Callable[[Item], pl.DataFrame], partitions: Sequence[Item]
-) -> Context:
-    """The context in which to weigh any partition of one register."""
-    if not context.rules.needs_bank_totals:
-        return context
-    totals = totals_by_version(lambda each: [("only", rows(each), context)], partitions)
-    return replace(context, banks=totals["only"])
-
-
 def _of_partition(versions: Versions[Name]) -> Totals[Name]:
     totals: Totals[Name] = {}
     partition, last = Reweigher(pl.DataFrame()), None

@@ -6,16 +6,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
-from sme_impact.reports.kinds import (
-    COUNT,
-    DATE,
-    FINE_EUROS,
-    NUMBER,
-    P_VALUE,
-    PERCENT,
-    TEXT,
-    under,
-)
+from sme_impact.reports.kinds import COUNT, DATE, FINE_EUROS, NUMBER, P_VALUE, PERCENT, TEXT, under
 from sme_impact.reports.wording import Note, counted, fine_euros, joined, listed, percent
 from sme_impact.schemas.analyses.history import LEVEL
 from sme_impact.schemas.analyses.outcome import BY, Outcome

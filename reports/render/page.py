@@ -32,9 +32,9 @@ def as_page(report: Report, sections: Sequence[Section]) -> str:
     return page.render(report=report, manifest=report.manifest, sections=sections)
 
 
-def as_brief(report: Report, brief: object) -> str:
+def as_brief(report: Report, **parts: object) -> str:
     page = _templates().get_template("brief.html")
-    return page.render(report=report, manifest=report.manifest, brief=brief)
+    return page.render(report=report, manifest=report.manifest, **parts)
 
 
 def as_notebook_cell(blocks: Sequence[Block]) -> str:

@@ -19,11 +19,7 @@ from sme_impact.reports.blocks import (
 from sme_impact.reports.kinds import EUROS, PERCENT, TEXT, approach_name, segment_name
 from sme_impact.reports.render.charts import INK, marks, number
 from sme_impact.reports.wording import euros, millions, percent
-from sme_impact.schemas.outputs.results import (
-    SME_SEGMENTS,
-    TURNOVER_BANDS,
-    TURNOVER_EDGES,
-)
+from sme_impact.schemas.outputs.results import SME_SEGMENTS, TURNOVER_BANDS, TURNOVER_EDGES
 from sme_impact.transforms.summaries import classes as summaries
 from sme_impact.transforms.summaries.sums import STEPS_TO_LIMIT
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from sme_impact.flows.masking import masked
 from sme_impact.flows.report import read_report, report_again
 from sme_impact.flows.warehouse.analyses import MASKED, later_folder
 from sme_impact.flows.warehouse.dates.records import open_run
+from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.table import Column, Table
 from support.reports import all_bytes, page_text
@@ -79,7 +79,7 @@ def test_pseudonyms_follow_what_each_column_declares(run):
     )
     report = replace(read_report(run), analyses={"new": table, "undeclared": table})
 
-    shown = masked(report, {"new": Table("", columns)}).analyses
+    shown = with_pseudonyms(report, {"new": Table("", columns)}).analyses
     assert list(shown) == ["new"]
     assert shown["new"].table.rows() == [
         ("Bank P3", "Borrower 1", "withheld", "retail", "see Bank P3"),

@@ -117,16 +117,15 @@ def impact(
 
     credit = {side: pl.concat(each.whole[side] for each in tallies) for side in (OPENING, CLOSING)}
     with withheld() if pseudonyms else nullcontext():
-        whole = whole_banks(run, banks, contexts, credit)
-    tables = {"impact": table("bank_id"), "impact_banks": whole.sides, "impact_years": whole.years}
+        sides, years, of_banks = whole_banks(run, banks, contexts, credit)
+    tables = {"impact": table("bank_id"), "impact_banks": sides, "impact_years": years}
     overall, has_cover = table(), summary_table(run, "cover").height > 0
     day = dated.transitions_at if any(each.in_transition for each in tallies) else None
-    has_banks = whole.sides.height > 0
     notes = [
         *correction_notes(run),
         *about_loans(run.manifest, ends, tallies, has_cover=has_cover),
-        *whole.notes,
-        *about_rules(ends, every_step, overall, in_transition_at=day, has_banks=has_banks),
+        *of_banks,
+        *about_rules(ends, every_step, overall, in_transition_at=day, has_banks=sides.height > 0),
     ]
     phased = opening.has_transitions or closing.has_transitions
     about = {

@@ -1,7 +1,6 @@
 """A reform's effect on whole banks: operational risk, the floor, the ratios and the shortfall."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
@@ -18,27 +17,20 @@ from sme_impact.transforms.weigh import Context
 _HELD = "Own funds, income, market RWA and RWA outside the register stay as the banks file has them"
 
 
-@dataclass(frozen=True)
-class WholeBanks:
-    sides: pl.DataFrame
-    years: pl.DataFrame
-    notes: list[Note]
-
-
 def whole_banks(
     run: StoredRun,
     given: Path | str | None,
     contexts: Mapping[str, Context],
     credit: Mapping[str, pl.DataFrame],
-) -> WholeBanks:
-    """`credit` has the tallies of all the loans on each side. With no banks file, no rows."""
+) -> tuple[pl.DataFrame, pl.DataFrame, list[Note]]:
+    """IMPACT_BANKS, IMPACT_YEARS and their notes, from the tallies of all loans on each side."""
     banks = optional_banks(
         run,
         given,
         lambda path: {at: read_banks(path, run, contexts[at].rules, credit[at]) for at in credit},
     )
     if banks is None:
-        return WholeBanks(IMPACT_BANKS.empty(), IMPACT_YEARS.empty(), [])
+        return IMPACT_BANKS.empty(), IMPACT_YEARS.empty(), []
     closing, years = contexts[CLOSING], IMPACT_YEARS.empty()
     sides = pl.concat(
         solvency_table(
@@ -53,4 +45,4 @@ def whole_banks(
     if banks[CLOSING].approaches:
         notes.append(Note("To see each bank under its own approach, give `run` the banks file"))
     floor = banks[CLOSING].floor_notes(closing.rules, closing.transitions_at)
-    return WholeBanks(sides, years, [*notes, Note(_HELD), *floor])
+    return sides, years, [*notes, Note(_HELD), *floor]

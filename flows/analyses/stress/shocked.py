@@ -18,6 +18,7 @@ from sme_impact.flows.execution.workers import Output
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.solvency import minimums
 from sme_impact.reports.analyses.stress import amount_notes, default_notes, sweep_chart
+from sme_impact.reports.render.charts import as_svg
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
 from sme_impact.schemas.analyses.stress import FIGURES, RATIOS
@@ -239,8 +240,6 @@ def sweep_of(stress: Stress, request: str) -> Outcome:
 
 
 def with_chart(swept: Outcome) -> Outcome:
-    from sme_impact.reports.render.charts import as_svg  # Altair is slow to import.
-
     svg = as_svg(sweep_chart(swept).drawing).encode()
     return replace(swept, documents=[Document("Chart", "stress_sweep.svg", svg)])
 

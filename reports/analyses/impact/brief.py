@@ -1,31 +1,23 @@
 """The brief: what a director needs of an impact study, cut to fit two printed pages."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 
 from sme_impact.reports.analyses.impact.impact import Impact
-from sme_impact.reports.blocks import Chart, Grid, Report
+from sme_impact.reports.blocks import Grid, Report
+from sme_impact.reports.render.page import as_brief
 from sme_impact.reports.wording import counted, sentences
 from sme_impact.transforms.impact.tables import end_to_end, over_banks, whole_banks
 
+BRIEF = "brief.html"
 _MOST_BANKS = 8
 _MOST_CAVEATS = 9
 _MOST_NAMES = 3
 
 
-@dataclass(frozen=True)
-class Brief:
-    answer: str
-    findings: list[str]
-    waterfall: Chart
-    approaches: Grid
-    banks: list[Grid]
-    floor: Chart | None
-    caveats: list[str]
-
-
-def brief_of(report: Report) -> Brief:
+def brief_page(report: Report) -> bytes:
+    """For a report that has the tables of `impact`."""
     tables = {name: each.table for name, each in report.analyses.items()}
     impact = Impact(tables, report.analyses["impact"].about)
     notes = sentences(impact.about["notes"], anonymous=report.pseudonyms, most=_MOST_NAMES)
@@ -33,15 +25,8 @@ def brief_of(report: Report) -> Brief:
         more = counted(len(notes) - _MOST_CAVEATS + 1, "more caveat")
         notes[_MOST_CAVEATS - 1 :] = [f"The full report has {more}."]
     notes = notes or ["Nothing that the register or the rules leave open."]
-    return Brief(
-        impact.answer(),
-        [*impact.drivers(), *impact.about_banks()],
-        impact.waterfall(impact.lead),
-        impact.by_approach(),
-        _banks(impact),
-        impact.floor() if impact.years.height else None,
-        [note.replace("`", "") for note in notes],
-    )
+    caveats = [note.replace("`", "") for note in notes]
+    return as_brief(report, impact=impact, banks=_banks(impact), caveats=caveats).encode()
 
 
 def _banks(impact: Impact) -> list[Grid]:

@@ -72,7 +72,7 @@ class Impact:
             f"{fine_euros(lead['opening'])} to {fine_euros(lead['closing'])}{apart}."
         )
 
-    def drivers(self) -> Iterator[str]:
+    def findings(self) -> Iterator[str]:
         moves = self._moves(self.lead).filter(~col("step").is_in([OPENING, CLOSING]))
         ranked = moves.sort(col("capital").abs(), descending=True).head(3)
         if moves.height > 1:
@@ -88,10 +88,10 @@ class Impact:
                 f"At a cost of capital of {cost}, the change is worth {abs(points):.1f} "
                 f"basis points {'on' if points >= 0 else 'off'} the loan rate."
             )
+        if self.sides.height:
+            yield from self._about_banks()
 
-    def about_banks(self) -> Iterator[str]:
-        if self.sides.is_empty():
-            return
+    def _about_banks(self) -> Iterator[str]:
         sides = self.sides.filter(approach=self.lead)
         [whole] = whole_banks(sides, "approach").to_dicts()
         if None not in (whole["ratio_before"], whole["ratio_after"]):
@@ -198,7 +198,7 @@ class Impact:
 
 def show(outcome: Outcome) -> Iterator[Block]:
     impact = Impact(outcome.tables, outcome.about)
-    yield " ".join([impact.answer(), *impact.drivers(), *impact.about_banks()])
+    yield " ".join([impact.answer(), *impact.findings()])
     for approach in [ACTUAL] if impact.lead == ACTUAL else impact.approaches:
         yield impact.waterfall(approach)
     yield impact.by_approach()

@@ -8,13 +8,13 @@ from xml.etree import ElementTree
 import polars as pl
 import pytest
 
-from sme_impact.flows.analyses.impact.brief import brief_page
 from sme_impact.flows.analyses.impact.impact import impact
 from sme_impact.flows.config.rule_sets import load_measures
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.report import read_report
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.samples.study import study as study_flow
+from sme_impact.reports.analyses.impact.brief import brief_page
 from sme_impact.reports.blocks import Caveat, Section
 from sme_impact.reports.render.page import as_page
 from sme_impact.schemas.analyses.outcome import Outcome
