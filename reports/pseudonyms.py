@@ -181,7 +181,7 @@ class _Mask:
         inputs = [self._input(each) for each in manifest.inputs]
         overrides = self.plain(manifest.overrides)
         masked = {"rules": rules, "overrides": overrides, "warnings": warnings, "inputs": inputs}
-        withheld: dict[str, object] = {"outputs": {}, "columns": {}, "datasets": {}, "shapes": {}}
+        withheld: dict[str, object] = {"outputs": {}, "columns": {}, "datasets": {}, "variants": {}}
         withheld |= {"bank_ids": [], "shards": [], "standing": None}
         return manifest.model_copy(update=masked | withheld)
 

@@ -33,7 +33,9 @@ def draft_manifest(
 ) -> Manifest:
     """`readings` are by source. `hashes` are those of the reused files; `publish` adds the rest."""
     request, rules = inputs.request, inputs.request.rules.model_dump(mode="json")
-    columns, shapes = describe_tables(folder, not_given(findings.readings, actual=findings.actual))
+    columns, variants = describe_tables(
+        folder, not_given(findings.readings, actual=findings.actual)
+    )
     known = {**hashes, **{file.kept: file.sha256 for file in inputs.files}}
     of_sources = [[file.sha256 for file in each.files] for each in inputs.sources.values()]
     return Manifest(
@@ -75,6 +77,6 @@ def draft_manifest(
         warnings=findings.warnings,
         seconds={},
         columns=columns,
-        shapes=shapes,
+        variants=variants,
         outputs={name: known.get(name, "") for name in files_of(folder)},
     )

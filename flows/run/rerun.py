@@ -87,7 +87,7 @@ def _repeat(stored: StoredRun, request: Request, scratch: Path, runner: Runner) 
     except (DataRefused, UsageError) as refusal:
         raise SmeImpactError(
             f"Run {stored.run_id} cannot be repeated: release {stored.manifest.version} let pass "
-            "what this one refuses, so its figures may be wrong. Settle this, and "
+            "what this one refuses, so its figures may be wrong. Resolve this, and "
             f"{_run_again(stored)}\n{refusal}"
         ) from refusal
     tell("This release has doubts about the run's files, so it took the columns that the run did.")

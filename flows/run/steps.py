@@ -109,6 +109,7 @@ def load(
         if len(still) == len(reused):
             break
         reused = still
+        intake.files.clear()  # They are read again, with the files that they share a bank with.
     known |= {source: [file.reading for file in own] for source, own in intake.files.items()}
     readings = {source.name: known[source.name] for source in request.sources}
     require_all_given(intake, request)
@@ -249,7 +250,7 @@ def review(draft: StoredRun, reviewer: Review) -> StoredRun:
 
 def report(draft: StoredRun) -> None:
     """Write the HTML page and the workbook."""
-    from sme_impact.flows.report import read_report, write_reports  # Charts are slow to import.
+    from sme_impact.flows.report import read_report, write_reports  # Many runs need none of it.
 
     write_reports(read_report(draft), draft.folder)
 

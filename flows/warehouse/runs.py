@@ -238,11 +238,11 @@ class StoredRun:
         """Where the shards differ in them."""
         if table not in self._types:
             found = []
-            for shape in self.listing.shapes.get(table, ()):
+            for variant in self.listing.variants.get(table, ()):
                 try:
-                    types = scan_parquet(self.folder / shape.files[0]).collect_schema()
+                    types = scan_parquet(self.folder / variant.files[0]).collect_schema()
                 except (OSError, pl.exceptions.PolarsError):
-                    self.require_intact(self.folder / shape.files[0])
+                    self.require_intact(self.folder / variant.files[0])
                     raise
                 found += [each for each in types.items() if each[0] not in TABLES[table].columns]
             self._types[table] = unified(found, pl.String())
@@ -260,7 +260,7 @@ class StoredRun:
     def partitions_of(self, shards: Iterable[Shard]) -> list[Partition]:
         """Each file of a large shard on its own, and small shards together."""
         shards = [shard for shard in shards if shard.parts]
-        most = Budget().partition_size(sum(shard.size for shard in shards))
+        most = Budget.of(None).partition_size(sum(shard.size for shard in shards))
 
         def fit(batch: list[Shard]) -> bool:
             return sum(each.size for each in batch) <= most

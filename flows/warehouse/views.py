@@ -76,7 +76,9 @@ def create_own_views(connection: Connection, run: StoredRun, names: Iterable[str
 def rows_of(run: StoredRun, table: str) -> str:
     """SQL for a table of one run, whatever its format and however its shards differ."""
     shown, _ = own_view(table, run.listing.columns[table])
-    shapes = _by_shape([run], table) if table in run.listing.shapes else {shown: _paths(run, table)}
+    shapes = (
+        _by_shape([run], table) if table in run.listing.variants else {shown: _paths(run, table)}
+    )
     return f"SELECT {', '.join(identifier(each.name) for each in shown)} FROM {_union(shapes)}"
 
 
@@ -176,14 +178,14 @@ def _by_shape(runs: Sequence[StoredRun], table: str) -> dict[Shape, list[str]]:
     alike: dict[tuple[Types, Types | None], list[str]] = defaultdict(list)
     for run in (run for run in reversed(runs) if table in run.files):
         shown = tuple(run.listing.columns[table].items())
-        if table not in run.listing.shapes:
+        if table not in run.listing.variants:
             alike[shown, None] += _paths(run, table)
-        for shape in run.listing.shapes.get(table, ()):
-            alike[shown, tuple(shape.columns.items())] += [f"{run.folder}/{n}" for n in shape.files]
+        for own in run.listing.variants.get(table, ()):
+            alike[shown, tuple(own.columns.items())] += [f"{run.folder}/{n}" for n in own.files]
     found: dict[Shape, list[str]] = defaultdict(list)
-    for (shown, own), paths in alike.items():
+    for (shown, stored), paths in alike.items():
         view = shared_view(table, dict(shown))
-        found[view if own is None else tuple(_of_shard(table, view, dict(own)))] += paths
+        found[view if stored is None else tuple(_of_shard(table, view, dict(stored)))] += paths
     return found
 
 

@@ -76,7 +76,7 @@ class Shard(BaseModel):
         return f"sums/{self.number:05}.arrow"
 
 
-class Shape(BaseModel):
+class Variant(BaseModel):
     """Files of one table that have the same columns, where the run's other files do not."""
 
     files: list[str]
@@ -117,7 +117,7 @@ class Manifest(BaseModel):
     warnings: list[str]
     seconds: dict[str, float]
     columns: dict[str, dict[str, str]]  # Each table's columns, with their DuckDB types.
-    shapes: dict[str, list[Shape]] = {}  # For the tables whose files do not all have those.
+    variants: dict[str, list[Variant]] = {}  # For the tables whose files do not all have those.
     outputs: dict[str, str] = {}  # SHA-256 of every other file in the run's folder.
     datasets: dict[str, KeptDataset] = {}
     rules: dict[str, Any]
@@ -169,7 +169,7 @@ class Listing(Format):
     rows: Accounts
     bank_ids: list[str] = []
     columns: dict[str, dict[str, str]]
-    shapes: dict[str, list[Shape]] = {}
+    variants: dict[str, list[Variant]] = {}
     outputs: dict[str, str]
     rules: _Named
 

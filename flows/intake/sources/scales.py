@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sme_impact.data import DATA
+from sme_impact.data import built_in
 from sme_impact.flows.config.layouts import layout_beside
 from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
@@ -29,15 +29,14 @@ def read_scales(layouts: dict[Path | None, Layout]) -> dict[Path | None, RatingS
 def scale_file(layout: Layout, layout_path: Path | None) -> Path:
     """A scale's path counts from the layout's folder, or failing that from the working one."""
     name = layout.file.rating_scale or DEFAULT_SCALE
-    built_in = {path.stem: path for path in (DATA / "scales").glob("*.toml")}
-    if name in built_in:
-        return built_in[name]
+    if name in (ours := built_in("scales")):
+        return ours[name]
     for folder in (layout_path.parent if layout_path else Path(), Path()):
         if (folder / name).is_file():
             return folder / name
     raise UsageError(
         f'{layout_path}: there is no rating scale "{name}". Give the path of a CSV or TOML file, '
-        f"or one of: {', '.join(sorted(built_in))}."
+        f"or one of: {', '.join(ours)}."
     )
 
 

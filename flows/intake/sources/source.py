@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
-from sme_impact.data import DATA
+from sme_impact.data import built_in
 from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of, read_layout
 from sme_impact.flows.config.score_models import read_model
 from sme_impact.flows.files import is_companion, is_temporary
@@ -206,10 +206,7 @@ def frame_source(frame: pl.DataFrame, layout: str | Path | None = None) -> Sourc
         raise UsageError(f"The layout {layout} is for AnaCredit's files. Give those to `run`.")
     if path is None and frame.schema.get("rating_scale") == pl.String:  # A run's own results.
         names = frame["rating_scale"].unique().to_list()
-        if (
-            len(names) == 1
-            and (DATA / "scales" / f"{names[0]}.toml") in (DATA / "scales").iterdir()
-        ):
+        if len(names) == 1 and names[0] in built_in("scales"):
             read = Layout(file=FileOptions(rating_scale=names[0]))
     scale = read_scale(scale_file(read, path))
     found: dict[str, Any] = {"scale": scale, "score_model": _score_model(read, path)}

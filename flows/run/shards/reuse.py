@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
+from itertools import islice
 from pathlib import Path
 
 import polars as pl
@@ -51,8 +52,8 @@ class Keys:
 @cache
 def _our_code() -> list[str]:
     """Not the version's number, which stays the same as a checkout is updated."""
-    folders = (Path(each.__file__).parent for each in (data, flows, schemas, transforms))
-    files = sorted(path for each in folders for path in each.rglob("*.*"))
+    folders = (each.__path__[0] for each in (data, flows, schemas, transforms))
+    files = sorted(path for each in folders for path in Path(each).rglob("*.*"))
     return [sha256(path) for path in files if path.suffix in (".py", ".toml")]
 
 
@@ -84,7 +85,7 @@ def find_reusable(out: Path, inputs: Inputs, keys: Keys) -> list[Reused]:
     found: list[Reused] = []
     waiting = {name: each.files[0].sha256 for name, each in inputs.sources.items()}
     taken: set[str] = set()
-    for _, run in zip(range(_MOST_RUNS), _runs_with(out, inputs, waiting.values()), strict=False):
+    for run in islice(_runs_with(out, inputs, waiting.values()), _MOST_RUNS):
         same = [
             Reused(run, shard)
             for shard in run.manifest.shards
@@ -162,10 +163,9 @@ def take_over(reused: Reused, inputs: Inputs, draft: StoredRun) -> tuple[Shard, 
         if not hard_link(run.folder / old, draft.folder / new, draft.readers):
             shutil.copyfile(run.folder / old, draft.folder / new)
     # The new run has its own copies of the inputs, which need not take space twice.
-    for earlier in (each for each in run.manifest.inputs_of(reused.shard) if each.files):
-        for old_file, file in zip(
-            earlier.files, inputs.sources[earlier.source["name"]].files, strict=True
-        ):
-            if not run.fault(old_file.kept):
-                hard_link(run.folder / old_file.kept, draft.folder / file.kept, draft.readers)
+    earlier = [file for each in run.manifest.inputs_of(reused.shard) for file in each.files]
+    sound = {file.sha256: run.folder / file.kept for file in earlier if not run.fault(file.kept)}
+    for file in (file for name in shard.sources for file in inputs.sources[name].files):
+        if file.sha256 in sound:
+            hard_link(sound[file.sha256], draft.folder / file.kept, draft.readers)
     return shard, hashes

@@ -9,7 +9,7 @@ import polars as pl
 from sme_impact.flows.files import parquet_files, replacing, scan_parquet, write_parquet
 from sme_impact.flows.run.shards.planning import NewShard
 from sme_impact.flows.warehouse.catalog import column_types
-from sme_impact.schemas.outputs.manifest import Shape, Shard
+from sme_impact.schemas.outputs.manifest import Shard, Variant
 from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 from sme_impact.transforms.shards.columns import UNDER_OWN, unified
 from sme_impact.transforms.summaries.sums import Sums, of_shard
@@ -51,18 +51,18 @@ def empty(table: str) -> pl.DataFrame:
 
 def describe_tables(
     folder: Path, hidden: Collection[str]
-) -> tuple[dict[str, dict[str, str]], dict[str, list[Shape]]]:
-    """The manifest's `columns` and `shapes`. The run does not show the `hidden` of `results`."""
+) -> tuple[dict[str, dict[str, str]], dict[str, list[Variant]]]:
+    """The manifest's `columns` and `variants`. The run does not show the `hidden` of `results`."""
     small = (name for name in TABLES if name not in PARTITIONED)
-    columns, shapes = column_types({name: folder / f"{name}.parquet" for name in small}), {}
+    columns, variants = column_types({name: folder / f"{name}.parquet" for name in small}), {}
     for table in PARTITIONED:
         if not (paths := parquet_files(folder / table)):
             paths = [folder / table / "empty.parquet"]
             write_parquet(empty(table), paths[0])
         columns[table], own = _describe(table, _alike(paths), hidden if table == "results" else ())
         if own:
-            shapes[table] = own
-    return {name: columns[name] for name in TABLES}, shapes
+            variants[table] = own
+    return {name: columns[name] for name in TABLES}, variants
 
 
 def _alike(paths: Iterable[Path]) -> list[list[Path]]:
@@ -74,7 +74,7 @@ def _alike(paths: Iterable[Path]) -> list[list[Path]]:
 
 def _describe(
     table: str, groups: Sequence[Sequence[Path]], hidden: Collection[str]
-) -> tuple[dict[str, str], list[Shape]]:
+) -> tuple[dict[str, str], list[Variant]]:
     ours = TABLES[table].columns
     stored = list(column_types({str(paths[0]): paths[0] for paths in groups}).values())
     # The banks file may give approaches to none of the run's banks, and then no file has these.
@@ -85,7 +85,7 @@ def _describe(
     if all(shown.items() <= types.items() for types in stored):
         return shown, []
     return shown, [
-        Shape(
+        Variant(
             files=[f"{table}/{path.name}" for path in paths],
             columns={name: types[name] for name in types if name not in ours or name in UNDER_OWN},
         )
