@@ -111,7 +111,7 @@ def _rows(run: StoredRun, paths: Sequence[Path], wanted: pl.Expr, *columns: str)
             run.require_intact(path)
     try:
         return run.scan(paths).filter(wanted).select(columns or pl.all()).collect()
-    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+    except (OSError, KeyError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return run.read(paths).filter(wanted)  # Which says what is damaged.
 
 

@@ -279,8 +279,14 @@ class StoredRun:
 
     def shards_unlike(self, other: "StoredRun") -> list[Shard]:
         """Those that the other run does not have, row for row."""
-        theirs = {shard.key for shard in other.manifest.shards if shard.key}
-        return [shard for shard in self.manifest.shards if shard.key not in theirs]
+        hashed = self.is_published and other.is_published  # A draft's new files are not yet.
+
+        def content(run: StoredRun, shard: Shard) -> tuple[str, ...]:
+            parts = shard.parts if hashed else ()
+            return shard.key, *(run.listing.outputs[f"results/{part}"] for part in parts)
+
+        theirs = {content(other, shard) for shard in other.manifest.shards if shard.key}
+        return [shard for shard in self.manifest.shards if content(self, shard) not in theirs]
 
     def beside(self, partition: Partition, table: str) -> list[Path]:
         """The files of `protections` or `tranches` for the same loans. There may be none."""

@@ -78,7 +78,7 @@ def test_a_correction_is_not_the_effect_of_a_shock(cli, release):
 
 def test_every_analysis_reads_the_corrected_figures_and_says_so(cli, as_earlier):
     run = as_earlier()
-    [name] = StoredRun(run.folder).file_names("results")
+    [name] = StoredRun(run.folder).files["results"]
     restate(run.folder, name, lambda rows: rows.with_columns(rwa_sa=1.0, rw_sa=5e-7))
     stressed, explained = run.stress(pd_multiplier=2), run.explain("L0")
     assert stressed.table.filter(approach="sa")["rwa_before", "rwa_after"].row(0) == (2e6, 2e6)

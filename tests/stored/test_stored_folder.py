@@ -37,6 +37,10 @@ def test_it_is_analysed_and_takes_a_new_night(cli):
     call = cli("nightly", "inbox", "--settle", 0, *QUICK)
     assert (call.status, call.err.count("Warning"), "NORTH is missing" in call.err) == (0, 1, True)
     assert as_analyst("SELECT count(DISTINCT run_id) FROM analyses.movement") == [(2,)]
+    register("inbox/west.csv", [5], bank="WEST")
+    assert "redid 1 bank: WEST. It reused 1." in cli("nightly", "inbox", "--settle", 0, *QUICK).err
+    by_run = "SELECT run_id[6], count(*) FROM history.results GROUP BY ALL ORDER BY ALL"
+    assert as_analyst(by_run) == [("1", 2), ("2", 3), ("3", 1), ("4", 2)]
 
 
 def test_its_rules_are_not_taken_for_a_users_own(cli):

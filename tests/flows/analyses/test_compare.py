@@ -247,7 +247,7 @@ def test_generated_identifiers_match_only_in_the_same_file(cli, tmp_path):
 
 def test_stored_figures_that_cannot_be_repeated_are_a_named_step(tmp_path):
     before, after = (run_table(frame(book()), tmp_path) for _ in ENDS)
-    (name,) = after.file_names("results")
+    (name,) = after.files["results"]
     after = restate(after.folder, name, lambda rows: rows.with_columns(col("rwa_sa") + 1))
     for runs, gap in (((before, after), 5), ((after, before), -5)):
         outcome = movement(*runs)

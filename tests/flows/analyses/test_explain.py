@@ -76,7 +76,7 @@ def test_generated_identifiers_are_shown_and_a_changed_result_is_refused(cli, tm
     run = run_table(register().drop("exposure_id"), tmp_path)
     assert "such as register.parquet:2" in cli("explain", "2").err
     assert cli("explain", "register.parquet:2").status == 0
-    (name,), (path,) = run.file_names("results"), run.paths("results")
+    (name,), (path,) = run.files["results"], run.paths("results")
     restate(run.folder, name, lambda rows: rows.with_columns(pl.col("rwa_irb_a") * 1.001))
     call = cli("explain", "register.parquet:2")
     assert (call.status, call.out) == (1, "")

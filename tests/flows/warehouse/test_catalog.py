@@ -66,12 +66,13 @@ def test_duckdb_1_1_reads_every_table(cli):
         pytest.skip("set OLD_DUCKDB to a folder made by: pip install --target FOLDER duckdb==1.1.3")
     publish(cli, [100], sector="farms")
     keep_regimes(publish(cli, [200]))
-    publish(cli, [400])
+    publish(cli, [400], register("b.csv", [800], "B", approach="irb_f", sector="trade"))
     tables = as_analyst("SELECT schema_name, view_name FROM duckdb_views() WHERE NOT internal")
     questions = [
         *(f"SELECT count(*), count(t) FROM {schema}.{name} AS t" for schema, name in tables),
         "SELECT count(comment) FROM duckdb_columns() WHERE NOT internal",
         "SELECT sum(drawn), max(sector) FROM history.results",
+        "SELECT run_id, approach_used, rwa_actual, flags FROM history.results ORDER BY drawn",
     ]
     answers = subprocess.run(
         [sys.executable, "-c", ANALYST, "True"],

@@ -39,7 +39,7 @@ def test_the_manifest_tells_what_went_in_and_what_came_out(cli):
     on_disk = {path.relative_to(run).as_posix(): digest for path, digest in contents(run).items()}
     del on_disk["manifest.json"]
     assert manifest["outputs"] == on_disk
-    assert (manifest["format_version"], manifest["libraries"]["polars"]) == (1, pl.__version__)
+    assert (manifest["format_version"], manifest["libraries"]["polars"]) == (2, pl.__version__)
     assert manifest["rules"]["assumptions"]["maturity"] == 3
     assert manifest["drawn"]["accepted"] == 3000
     steps = "keep load validate check_across_rows weigh reject summarise publish"
@@ -90,7 +90,7 @@ def test_verify_covers_all_runs_and_names_what_it_finds(cli):
 
 def test_a_newer_format_is_refused_by_every_command(cli):
     publish(cli, [100])
-    (publish(cli, [200]) / "manifest.json").write_text('{"format_version": 2, "new": "shape"}')
+    (publish(cli, [200]) / "manifest.json").write_text('{"format_version": 3, "new": "shape"}')
     register("inbox/a.csv", [1])
     before = contents("results")
     for arguments in (
@@ -104,7 +104,7 @@ def test_a_newer_format_is_refused_by_every_command(cli):
         ["nightly", "inbox", "--settle", 0, *QUICK],
     ):
         call = cli(*arguments)
-        assert (call.status, "format version 2" in call.err) == (1, True), arguments
+        assert (call.status, "format version 3" in call.err) == (1, True), arguments
     assert contents("results") == before
 
 
