@@ -269,7 +269,6 @@ def run(
     if unknown := sorted(datasets.keys() - DATASETS):
         raise TypeError(f"run() got an unexpected keyword argument {unknown[0]!r}")
     registers = [files] if isinstance(files, str | Path) else files
-    linked = [protections] if isinstance(protections, str | Path) else protections
     settings = Settings(
         rules,
         overrides,
@@ -277,7 +276,7 @@ def run(
         as_of,
         max_rejected,
         report,
-        protections=linked,
+        protections=[protections] if isinstance(protections, str | Path) else protections,
         each_date=each_date,
         of_record=of_record,
         drop_banks=[drop_banks] if isinstance(drop_banks, str) else drop_banks,

@@ -1,7 +1,6 @@
 """Write a synthetic register, with or without its protections."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
@@ -23,6 +22,11 @@ def sample(rows: int, seed: int) -> Iterator[pl.DataFrame]:
     return sample_parts(rows, seed, load_study(), scale)
 
 
+def _protections(rows: int, seed: int) -> Iterator[pl.DataFrame]:
+    random = np.random.default_rng(seed)
+    return (sample_protections(part, random) for part in sample(rows, seed))
+
+
 def write_sample(path: Path, rows: int, seed: int, *, protections: bool = False) -> list[Path]:
     """Gives the files written: the register, and any protections beside it."""
     if path.suffix.lower() not in (".csv", ".parquet"):
@@ -31,20 +35,16 @@ def write_sample(path: Path, rows: int, seed: int, *, protections: bool = False)
             "or add --system for a folder."
         )
 
-    def links(rows: int) -> Iterator[pl.DataFrame]:
-        random = np.random.default_rng(seed)
-        return (sample_protections(part, random) for part in sample(rows, seed))
-
-    makers: dict[Path, Callable[[int], Iterator[pl.DataFrame]]] = {path: partial(sample, seed=seed)}
+    makers = {path: sample}
     if protections:
-        makers[path.with_suffix(f".protections{path.suffix}")] = links
+        makers[path.with_suffix(f".protections{path.suffix}")] = _protections
     for file, make in makers.items():
-        if file.exists() and file.stat().st_size and _columns(file) != next(make(1)).columns:
+        if file.exists() and file.stat().st_size and _columns(file) != next(make(1, seed)).columns:
             raise UsageError(
                 f"{file} exists and is not a sample. Choose another name, or remove it."
             )
     for file, make in makers.items():
-        write_parts(file, make(rows))
+        write_parts(file, make(rows, seed))
     return list(makers)
 
 

@@ -64,15 +64,15 @@ def fit(
     table = pl.DataFrame(
         {"term": ["constant", *(term.name for term in terms)], "coefficient": weights}
     )
-    unseen = _out_of_sample(firms, failed, method, raw)
+    folds = _out_of_sample(firms, failed, method, raw)
     return Fit(
         ScoreModel(constant=float(weights[0]), terms=tuple(fitted)),
         table.with_columns(standard_error=pl.Series(errors, dtype=pl.Float64)),
         dropped,
         separated,
         float(roc_auc_score(failed, score)),
-        None if unseen is None else float(np.mean([roc_auc_score(*each) for each in unseen])),
-        _calibration(unseen or []),
+        float(np.mean([roc_auc_score(*fold) for fold in folds])) if folds else None,
+        _calibration(folds),
     )
 
 
@@ -106,27 +106,24 @@ def _standard_errors(matrix: Floats, pd: Floats) -> list[float | None]:
 
 def _out_of_sample(
     firms: pl.DataFrame, failed: Outcomes, method: str, raw: bool
-) -> list[tuple[Outcomes, Floats]] | None:
+) -> list[tuple[Outcomes, Floats]]:
     """Each fold's outcomes and scores. Its ranks and terms, too, come from the other folds."""
     if min(failed.sum(), (~failed).sum()) < FOLDS:
-        return None
+        return []
     folds = []
     for seen, unseen in StratifiedKFold(FOLDS, shuffle=True, random_state=0).split(failed, failed):
         terms, _ = _terms(firms[seen], failed[seen], raw)
         if not terms:
-            return None
+            return []
         weights = _coefficients(design(firms[seen], terms), failed[seen], method)
         folds.append((failed[unseen], weights[0] + design(firms[unseen], terms) @ weights[1:]))
     return folds
 
 
 def _calibration(folds: list[tuple[Outcomes, Floats]]) -> pl.DataFrame:
-    failed, score = (
-        np.concatenate([np.empty(0), *(fold[at] for fold in folds)], dtype=np.float64)
-        for at in (0, 1)
-    )
-    firms = pl.DataFrame({"pd": expit(score), "failed": failed}).sort("pd", "failed")
+    firms = pl.DataFrame(schema={"pd": pl.Float64, "failed": pl.Boolean})
+    for failed, score in folds:
+        firms.extend(pl.DataFrame({"pd": expit(score), "failed": failed}))
     band = pl.int_range(pl.len()) * _BANDS // pl.len() + 1
-    return firms.group_by(tenth=band, maintain_order=True).agg(
-        firms=pl.len(), pd=pl.mean("pd"), default_rate=pl.mean("failed")
-    )
+    tenths = firms.sort("pd", "failed").group_by(tenth=band, maintain_order=True)
+    return tenths.agg(firms=pl.len(), pd=pl.mean("pd"), default_rate=pl.mean("failed"))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from sme_impact.flows.cli import options
 from sme_impact.flows.cli.terminal import say, tell
+from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 
 if TYPE_CHECKING:
@@ -22,7 +23,6 @@ def rules(
 
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.config.rule_sets import as_written, built_in_names, load_rules
-    from sme_impact.schemas.errors import UsageError
     from sme_impact.schemas.rules.rule_set import KEYS, meanings
 
     if name is None:

@@ -186,11 +186,9 @@ class Loans(Joined):
         return [name for name in ("instrument_default", "debtor_default") if name in self.has]
 
     def set_aside(self) -> list[SetAside]:
-        rest = "financial ANTI JOIN loans USING (origin, line)"
         other = "party or protection" if "protection" in self.has else "party"
         reason = f"if(day <> {self.report.until}, 'at ' || day, 'same loan, other {other}')"
-        query = f"SELECT min(line), {reason}, count(*) FROM {rest} GROUP BY 2 ORDER BY 1"
-        return [SetAside(line=line, reason=why, rows=n) for line, why, n in self.report.all(query)]
+        return self.report.set_aside("financial ANTI JOIN loans USING (origin, line)", reason)
 
     def warnings(self) -> Iterator[str]:
         report = self.report

@@ -91,13 +91,9 @@ class Links(Joined):
         keys = ", ".join(self.keys)
         reason = f"""CASE WHEN day <> {self.report.until} THEN 'at ' || day
             WHEN is_loan THEN 'same link' ELSE 'no such loan at this date' END"""
-        found = self.report.all(f"""
-            SELECT min(line), {reason}, count(*)
-            FROM reported ANTI JOIN links USING (origin, line)
-            LEFT JOIN (SELECT DISTINCT {keys}, true AS is_loan FROM loans) USING ({keys})
-            GROUP BY 2 ORDER BY 1
-        """)
-        return [SetAside(line=line, reason=why, rows=rows) for line, why, rows in found]
+        loans = f"(SELECT DISTINCT {keys}, true AS is_loan FROM loans)"
+        rest = f"reported ANTI JOIN links USING (origin, line) LEFT JOIN {loans} USING ({keys})"
+        return self.report.set_aside(rest, reason)
 
     def warnings(self) -> Iterator[str]:
         until, keys = self.report.until, ", ".join(self.keys)

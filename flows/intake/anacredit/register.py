@@ -52,8 +52,7 @@ def open_anacredit(
         files = [_opened(joined, loans.SOURCES, _of_loans(spec, joined), scratch, budget)]
         if protections.link_datasets(report):
             links = protections.Links(joined)
-            of_links = _of_protections(spec)
-            file = _opened(links, protections.SOURCES, of_links, scratch, budget)
+            file = _opened(links, protections.SOURCES, _of_protections(spec), scratch, budget)
             if file.table.parts:
                 files.append(file)
             else:
@@ -74,14 +73,10 @@ def _of_loans(spec: TableSpec, joined: loans.Loans) -> TableSpec:
     if "off_balance_provisions" not in joined.has or layout.columns.get("provisions") == "":
         return replace(spec, layout=layout)
     columns = spec.columns | {OFF_BALANCE_PROVISIONS: spec.columns["provisions"]}
-    names = [OFF_BALANCE_PROVISIONS]
-    more = {
-        "units": layout.units | _alike(layout.units, names),
-        "signs": layout.signs | _alike(layout.signs, names),
-    }
-    return TableSpec(
-        spec.name, replace(spec.table, columns=columns), layout.model_copy(update=more)
-    )
+    units = layout.units | _alike(layout.units, [OFF_BALANCE_PROVISIONS])
+    signs = layout.signs | _alike(layout.signs, [OFF_BALANCE_PROVISIONS])
+    layout = layout.model_copy(update={"units": units, "signs": signs})
+    return TableSpec(spec.name, replace(spec.table, columns=columns), layout)
 
 
 def _of_protections(spec: TableSpec) -> TableSpec:

@@ -11,6 +11,7 @@ from typing import Any
 from sme_impact.flows.duck import Connection, literal, scan
 from sme_impact.flows.intake.anacredit.datasets import Dataset
 from sme_impact.schemas.errors import DataRefused
+from sme_impact.schemas.inputs.reading import SetAside
 from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.intake.reference_dates import choose_day, read_days
 
@@ -60,6 +61,10 @@ class Report:
         """`query` gives the origin, line and value of each row at fault."""
         for origin, line, value in self.all(f"{query} ORDER BY 1, 2 LIMIT 1"):
             raise DataRefused(f"{origin}, line {line}: {fault.format(value)}")
+
+    def set_aside(self, rows: str, reason: str) -> list[SetAside]:
+        found = self.all(f"SELECT min(line), {reason}, count(*) FROM {rows} GROUP BY 2 ORDER BY 1")
+        return [SetAside(line=line, reason=why, rows=count) for line, why, count in found]
 
     def scan(self, datasets: list[Dataset]) -> str:
         return scan([file for each in datasets for file in each.files], ", union_by_name = true")
