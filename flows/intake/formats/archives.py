@@ -59,6 +59,9 @@ def open_zip(path: Path, name: str) -> Iterator[ZipFile]:
         limit_unpacked(name, sum(each.file_size for each in members), path.stat().st_size)
         if any(each.flag_bits & 1 for each in members):
             raise DataRefused(f"{name} is locked by a password. Unpack it.")
+        for each in members:  # Some Windows programs put \ between folders.
+            each.filename = each.filename.replace("\\", "/")
+            archive.NameToInfo[each.filename] = each
         yield archive
 
 
@@ -66,7 +69,7 @@ def unzip(archive: ZipFile, name: str, scratch: Path) -> dict[str, Path]:
     """The files that a folder would give, by their names. No name is used as a path."""
     members = {}
     for member in sorted(archive.infolist(), key=lambda each: each.filename):
-        inner = PurePosixPath(member.filename.replace("\\", "/"))
+        inner = PurePosixPath(member.filename)
         if member.is_dir() or is_companion(inner) or any(map(is_temporary, map(Path, inner.parts))):
             continue
         if str(inner) in members:

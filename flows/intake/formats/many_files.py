@@ -17,7 +17,7 @@ from sme_impact.transforms.intake.raw import Edited, EmptyFile, RawTable
 
 _NUMBERED = re.compile(r"part[-.](\w-)?\d|0\d{5}_\d+$|(0000\d{4}|[0-9a-f]{32}-\d+)\.parquet$")
 _COLUMN = re.compile(r"([^=]+)=(.*)")
-_NULLS = ("__HIVE_DEFAULT_NUMBEREDITION__", "NULL", "")
+_NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "")
 
 
 def column_folders(path: PurePath) -> PurePath:

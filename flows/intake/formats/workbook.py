@@ -3,7 +3,7 @@
 import re
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -15,7 +15,7 @@ import polars as pl
 from sme_impact.flows.intake.formats.archives import open_zip
 from sme_impact.flows.intake.formats.scratch import stage
 from sme_impact.flows.intake.formats.typed_files import choose, unread
-from sme_impact.flows.intake.formats.workbooks.cells import Block, Workbook
+from sme_impact.flows.intake.formats.workbooks.cells import MOST_PLACES, Block, PastLimit, Workbook
 from sme_impact.flows.intake.formats.workbooks.ods import Ods
 from sme_impact.flows.intake.formats.workbooks.package import main_part
 from sme_impact.flows.intake.formats.workbooks.texts import SheetColumn, shown
@@ -50,11 +50,14 @@ def is_workbook(path: Path, name: str) -> bool:
 @contextmanager
 def _opened(path: Path, name: str) -> Iterator[Workbook]:
     try:
-        if _signature(path) == _XLS:
-            yield Xls(path)
-        else:
-            with open_zip(path, name) as archive:
-                yield _zipped_workbook(archive, name)
+        with nullcontext() if _signature(path) == _XLS else open_zip(path, name) as archive:
+            workbook = _zipped_workbook(archive, name) if archive else Xls(path)
+            workbook.spare_letters = max(raw.UNPACKED_FLOOR, raw.MOST_PACKING * path.stat().st_size)
+            yield workbook
+    except PastLimit as error:
+        raise DataRefused(
+            f"{name} is past the limit: {error}. Save its table alone, or as CSV."
+        ) from error
     except _DAMAGE as error:
         raise DataRefused(
             f"{name} is a truncated or damaged workbook, is locked by a password, or is another "
@@ -89,12 +92,11 @@ def sheet_headers(path: Path, spec: TableSpec) -> dict[str, list[str]]:
 
 def _heads(workbook: Workbook, spec: TableSpec) -> dict[str, list[Row]]:
     """Each sheet's rows, down to its header."""
-    heads = {}
+    heads, most = {}, raw.HEAD_ROWS + (spec.layout.file.header_row or 0)
     for sheet in workbook.sheets:
-        first = islice(workbook.rows(sheet), raw.HEAD_ROWS + (spec.layout.file.header_row or 0))
         rows = [
-            (line, [shown(cells.get(place, "")) for place in range(max(cells) + 1)])
-            for line, cells in first
+            (line, [shown(cells.get(at, "")) for at in range(min(max(cells) + 1, MOST_PLACES))])
+            for line, cells in workbook.counted(islice(workbook.rows(sheet), most))
         ]
         if (at := raw.find_header(rows, spec)) is not None:
             heads[sheet] = rows[: at + 1]
@@ -112,10 +114,10 @@ def _read_sheet(
     formats: dict[int, str] = {}
     last = header_line
     for block in workbook.blocks(sheet):
-        lines, found = _columns(block, header_line, len(headers), spec.name)
-        headers += [""] * (len(found) - len(headers))
+        lines, found = _columns(block, header_line, headers, spec.name)
+        headers += [""] * (max(found) + 1 - len(headers))
         columns = {LINE: lines}
-        for place, column in enumerate(found):
+        for place, column in found.items():
             if place in figures:
                 columns[str(place)] = column.as_figures(figures[place])
                 if unknown := next((each.unknown for each in column.used if each.unknown), None):
@@ -133,7 +135,7 @@ def _read_sheet(
     return RawTable(
         form=f'{workbook.form}, sheet "{sheet}", header on row {header_line}',
         headers=headers,
-        parts=[raw.Ready(partial(_widened, part, len(headers))) for part in parts],
+        parts=[raw.Edited(part, partial(_widened, len(headers))) for part in parts],
         titles=raw.titles(head[:-1]),
         warnings=list(_warnings(workbook, header_line)),
         formats=formats,
@@ -147,24 +149,29 @@ def _read_sheet(
 
 
 def _columns(
-    block: Block, below: int, width: int, name: str
-) -> tuple[pl.Series, list[SheetColumn]]:
-    """The lines of the rows `below` the header, and at least `width` columns."""
+    block: Block, below: int, headers: list[str], name: str
+) -> tuple[pl.Series, dict[int, SheetColumn]]:
+    """The lines of the rows `below` the header, and each place that has a header or a cell."""
     cells = block.cells.filter(pl.col(LINE) > below).with_columns(pl.col("row").rle_id())
     lines = cells.filter(pl.col("row").is_first_distinct())[LINE]
     by_place = cells.drop(LINE).partition_by("place", as_dict=True)
-    raw.limit_columns(name, width := max([width, *(place + 1 for (place,) in by_place)]))
-    columns = []
-    for place in range(width):
+    places = {at for at, header in enumerate(headers) if header} | {at for (at,) in by_place}
+    raw.limit_columns(name, max(places) + 1)
+    if len(lines) * len(places) > 20_000_000:
+        raise PastLimit(f"its cells are scattered over {len(places):,} columns, nearly all empty")
+    columns = {}
+    for place in sorted(places):
         own = by_place.get((place,), cells.clear())
         rows = spread(own.select("text", "number", "style"), own["row"], len(lines))
-        columns.append(SheetColumn(rows, block.styles))
+        columns[place] = SheetColumn(rows, block.styles)
     return lines, columns
 
 
-def _widened(part: RawPart, width: int) -> pl.DataFrame:
-    """A sheet's later rows may have turned out to be wider."""
-    return complete(part.read(), {str(place): Column("text", "") for place in range(width)})
+def _widened(width: int, rows: pl.DataFrame) -> pl.DataFrame:
+    """With its empty columns. A constant takes no memory."""
+    places = [str(place) for place in range(width)]
+    rows = complete(rows, dict.fromkeys(places, Column("text", "")))
+    return rows.select(LINE, *places, pl.exclude(LINE, *places))
 
 
 def _warnings(workbook: Workbook, header_line: int) -> Iterator[str]:

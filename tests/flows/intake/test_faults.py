@@ -30,6 +30,8 @@ RIGHT = {
     "no-data-code.csv": {"turnover": [None, 3e6]},
     "stata.dta": {"drawn": [100_000, 200_000]},
     "renamed-part.xlsx": {"drawn": [1000, 2000, 3000]},
+    "asian-dates.xlsx": {"maturity": [1, 1096 / 365]},
+    "backslash.xlsx": {"drawn": [2_000_000, 3_000_000]},
     "anacredit-derecognised": {"provisions": [1000]},
     "anacredit-riad": {"borrower_id": ["D1", "D2"], "group_id": ["P", "P"]},
     "anacredit-month": {"maturity": [TO_JUNE_2028]},

@@ -15,7 +15,7 @@ from xlsxwriter import Workbook
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.formats import typed_files
 from sme_impact.flows.intake.formats.workbooks import plain_xml
-from sme_impact.flows.intake.formats.workbooks.cells import PLAIN, in_blocks
+from sme_impact.flows.intake.formats.workbooks.cells import PLAIN
 from sme_impact.flows.intake.formats.workbooks.texts import SheetColumn
 from sme_impact.flows.intake.formats.workbooks.xlsx import Xlsx
 from sme_impact.flows.intake.register import in_bundles, load, validate
@@ -90,7 +90,7 @@ def test_a_sheet_is_cut_into_the_cells_that_an_xml_parser_finds(kind, monkeypatc
     make, is_plain = BOOKS[kind]
     monkeypatch.setattr(plain_xml, "_CHUNK", 2000)
     book = Xlsx(ZipFile(make()), "xl/workbook.xml")
-    parsed = seen(book, in_blocks(book.rows("s")))
+    parsed = seen(book, book.in_blocks(book.rows("s")))
     rows, parsings = book.rows, []
     monkeypatch.setattr(book, "rows", lambda sheet: parsings.append(sheet) or rows(sheet))
     assert seen(book, book.blocks("s")) == parsed

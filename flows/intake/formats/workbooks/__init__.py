@@ -1,6 +1,6 @@
 """The cells of each kind of workbook, with their number formats.
 
-Libraries that return columns drop what decides a figure: whether a cell is a number or text, is
-shown as a percentage or in thousands, is an error, or is a formula never calculated. Only for xls
-is there one that keeps all that.
+Calamine gives no number format, and takes a formula never calculated for an empty cell. To find
+those is to read every cell, which leaves it nothing to do. It also fills the rectangle around a
+sheet's cells, so that one stray note costs gigabytes. Only for xls does a library keep all we need.
 """

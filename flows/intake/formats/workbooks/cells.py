@@ -1,5 +1,6 @@
 """What every kind of workbook gives: cells, and what their number formats say."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -14,11 +15,13 @@ from sme_impact.transforms.intake.units import currency_in, units_in, without_un
 from sme_impact.transforms.validation.dates import from_serial
 from sme_impact.transforms.validation.numbers import CURRENCY_MARKS
 
-# The formats that Excel knows by number, and that say something.
+# The formats that Excel knows by number, and that say something. From 27 on they are Asia's.
 BUILT_IN_FORMATS = {
-    **dict.fromkeys((9, 10), "0%"),
-    **dict.fromkeys((14, 15, 16, 17, 22), "yyyy-mm-dd"),
+    **dict.fromkeys((9, 10, 67, 68), "0%"),
+    **dict.fromkeys((14, 15, 16, 17, 22, 27, 28, 29, 30, 31, 34, 35, 36), "yyyy-mm-dd"),
+    **dict.fromkeys((*range(50, 59), 71, 72, 73, 74, 77, 81), "yyyy-mm-dd"),
 }
+MOST_PLACES = 16_384  # A sheet has no more columns.
 # Of the binary formats, xls and xlsb.
 ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 42: "#N/A"}
 
@@ -27,6 +30,10 @@ _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|[_*].|\[[^\]]*\]')
 _FIRST_SECTION = re.compile(r'(?:"[^"]*"|\\.|[^;])*')
 _CODES = re.compile(r"(?i)general|standard|e[-+][0#]+|[#0?@]")
 _FRANCS = {"Fr": "CHF", "SFr": "CHF", "fr": "CHF"}
+
+
+class PastLimit(Exception):
+    """A few bytes of a workbook can ask for any amount of memory."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,8 @@ class Style:
 
 @cache
 def style_of(pattern: str) -> Style:
+    if len(pattern) > 1000:  # Excel allows 255 letters.
+        return Style(unknown=f"{pattern[:20]}...")
     pattern = _FIRST_SECTION.findall(pattern)[0]
     codes = _LITERAL.sub("", pattern)
     if re.search("[dy]", _CODES.sub("", codes).lower()) and not re.search(r"(?<![.0])[#0?]", codes):
@@ -93,23 +102,6 @@ class Block(NamedTuple):
     styles: list[Style]
 
 
-def in_blocks(rows: Rows) -> Iterator[Block]:
-    for first in rows:
-        some, size = [first], 0
-        while size < _BLOCK_CELLS and (more := next(rows, None)):
-            some.append(more)
-            size += len(more[1])
-        styles: dict[Style, int] = {}
-        cells = [
-            (row, line, place, cell, None, None)
-            if isinstance(cell, str)
-            else (row, line, place, None, cell[0], styles.setdefault(cell[1], len(styles)))
-            for row, (line, found) in enumerate(some)
-            for place, cell in found.items()
-        ]
-        yield Block(pl.DataFrame(cells, CELLS, orient="row"), list(styles))
-
-
 class Workbook:
     """`hidden_rows` and `merged`, which has ranges, are of the last sheet read to its end."""
 
@@ -118,6 +110,7 @@ class Workbook:
     since_1904 = False
     hidden_rows = 0
     merged: list[str]
+    spare_letters = math.inf
 
     def rows(self, sheet: str) -> Rows:
         """The number of each row that holds something, and its cells by place."""
@@ -125,7 +118,36 @@ class Workbook:
 
     def blocks(self, sheet: str) -> Iterator[Block]:
         """The same cells, in tables."""
-        return in_blocks(self.rows(sheet))
+        return self.in_blocks(self.rows(sheet))
+
+    def in_blocks(self, rows: Rows) -> Iterator[Block]:
+        rows = self.counted(rows)
+        for first in rows:
+            some, size = [first], 0
+            while size < _BLOCK_CELLS and (more := next(rows, None)):
+                some.append(more)
+                size += len(more[1])
+            styles: dict[Style, int] = {}
+            cells = [
+                (row, line, place, cell, None, None)
+                if isinstance(cell, str)
+                else (row, line, place, None, cell[0], styles.setdefault(cell[1], len(styles)))
+                for row, (line, found) in enumerate(some)
+                for place, cell in found.items()
+            ]
+            yield Block(pl.DataFrame(cells, CELLS, orient="row"), list(styles))
+
+    def counted(self, rows: Rows) -> Rows:
+        for line, cells in rows:
+            texts = (cell for cell in cells.values() if isinstance(cell, str))
+            self.count(len(cells), sum(map(len, texts)))
+            yield line, cells
+
+    def count(self, cells: int, letters: int) -> None:
+        """A workbook stores a text or a row once, however often it is repeated."""
+        self.spare_letters -= 10 * cells + letters
+        if self.spare_letters < 0:
+            raise PastLimit("its cells hold far more than a file of its size should")
 
     def number(self, value: float, style: Style) -> Cell:
         if style.date and 0 <= value < 2_958_466:  # Up to the year 9999.

@@ -6,8 +6,10 @@ from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
 from sme_impact.flows.intake.formats.workbooks.cells import (
+    MOST_PLACES,
     PLAIN,
     Cell,
+    PastLimit,
     Rows,
     Style,
     Workbook,
@@ -19,8 +21,6 @@ _OFFICE, _TABLE, _TEXT, _STYLE, _NUMBER = (
     for space in ("office", "table", "text", "style", "datastyle")
 )
 _LIBRE_OFFICE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
-# A few bytes can say that a row or a cell is repeated without end.
-_MOST_PLACES, _MOST_COPIES = 16_384, 20_000_000
 
 
 class Ods(Workbook):
@@ -43,10 +43,14 @@ class Ods(Workbook):
 
     def _events(self, part: str) -> Iterator[tuple[str, Element]]:
         with self._archive.open(part) as file:
+            held = 0  # Tags since the last row, which stay in memory.
             for event, element in iterparse(file, ("start", "end")):
                 yield event, element
                 if event == "end" and element.tag == _TABLE + "table-row":
                     element.clear()
+                    held = 0
+                elif (held := held + 1) > 1_000_000:
+                    raise PastLimit("its styles, or one row, have more than 1,000,000 tags")
 
     def _style(self, name: str | None) -> Style:
         if name not in self._styles:
@@ -78,20 +82,18 @@ class Ods(Workbook):
     def rows(self, sheet: str) -> Rows:
         self.hidden_rows, self.merged = 0, []
         usual: list[str | None] = []  # The style of each column's cells.
-        line, inside, copies = 1, False, 0
+        line, inside = 1, False
         for event, element in self._events("content.xml"):
             if element.tag == _TABLE + "table":
                 if inside:
                     return
                 inside = event == "start" and element.get(_TABLE + "name") == sheet
             elif inside and event == "end" and element.tag == _TABLE + "table-column":
-                times = min(_times(element, "columns-repeated"), _MOST_PLACES - len(usual))
+                times = min(_times(element, "columns-repeated"), MOST_PLACES - len(usual))
                 usual += [element.get(_TABLE + "default-cell-style-name")] * times
             elif inside and event == "end" and element.tag == _TABLE + "table-row":
                 times = _times(element, "rows-repeated")
                 if cells := self._cells(element, line, usual):
-                    if (copies := copies + (times - 1) * len(cells)) > _MOST_COPIES:
-                        raise ValueError(f"its rows repeat over {_MOST_COPIES:,} cells")
                     hidden = element.get(_TABLE + "visibility", "visible") != "visible"
                     self.hidden_rows += times * hidden
                     yield from ((line + copy, cells) for copy in range(times))
@@ -107,7 +109,7 @@ class Ods(Workbook):
                 or element.get(_OFFICE + "value-type")
                 or element.get(_TABLE + "formula")
             ):
-                for place in range(start, min(end, _MOST_PLACES)):
+                for place in range(start, min(end, MOST_PLACES)):
                     of_column = usual[place] if place < len(usual) else None
                     style = self._style(element.get(_TABLE + "style-name") or of_row or of_column)
                     if cell := _cell(element, style):

@@ -4,8 +4,12 @@ from posixpath import dirname, join, normpath, split
 from xml.etree.ElementTree import Element, parse
 from zipfile import ZipFile
 
+from sme_impact.flows.intake.formats.workbooks.cells import PastLimit
+
 
 def root_of(archive: ZipFile, part: str) -> Element:
+    if archive.getinfo(part).file_size > 20_000_000:
+        raise PastLimit(f"its {part} takes more than 20 MB")
     with archive.open(part) as file:
         return parse(file).getroot()
 

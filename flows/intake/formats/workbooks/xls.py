@@ -6,6 +6,7 @@ from pathlib import Path
 import xlrd
 
 from sme_impact.flows.intake.formats.workbooks.cells import (
+    BUILT_IN_FORMATS,
     ERRORS,
     PLAIN,
     Cell,
@@ -33,7 +34,7 @@ class Xls(Workbook):
         self.since_1904 = bool(book.datemode)
         stated = {each.format_key: each.format_str for each in book.format_list}
         known = {key: each.format_str for key, each in book.format_map.items()}
-        patterns = known | dict.fromkeys(_OF_THE_LOCALE) | stated
+        patterns = known | dict.fromkeys(_OF_THE_LOCALE) | BUILT_IN_FORMATS | stated
         self._styles = {
             place: style_of(pattern)
             for place, each in enumerate(book.xf_list)

@@ -20,7 +20,6 @@ from sme_impact.flows.intake.formats.workbooks.cells import (
     Rows,
     Style,
     Workbook,
-    in_blocks,
     style_of,
 )
 from sme_impact.flows.intake.formats.workbooks.package import links_of, root_of
@@ -112,7 +111,7 @@ class Xlsx(Workbook):
                         done, last = done + len(lines), max(lines)
                         yield block
         except (plain_xml.Unusual, pl.exceptions.PolarsError):
-            yield from in_blocks(islice(self.rows(sheet), done, None))
+            yield from self.in_blocks(islice(self.rows(sheet), done, None))
 
     def _block(self, found: pl.DataFrame, strings: pl.Series, after: int) -> Block | None:
         """Plain cells, as `_cells` would read them. They must come in order, below line `after`."""
@@ -122,15 +121,21 @@ class Xlsx(Workbook):
         places = {letters: _place(letters) for letters in found["letters"].unique()}
         styles = {key: self._styles.get(key, PLAIN) for key in found["style"].unique()}
         coded = found["value"].filter(found["value"].str.contains("_x", literal=True)).unique()
+        own = found.select(
+            pl.when(kind == "inlineStr")
+            .then(value.replace({text: _decoded(text) for text in coded}))
+            .when(kind == "b")
+            .then(value.replace(_BOOLEANS))
+            .when(kind != "n")
+            .then(value)
+        ).to_series()
+        # `gather` points to a shared text, where `when` would copy it for every cell.
+        shared = pl.when(kind == "s").then(value).cast(pl.UInt32).cast(pl.Int64) + len(own)
+        text_place = shared.fill_null(pl.int_range(len(own)))
         cells = found.select(
             LINE,
             place=col("letters").replace_strict(places, return_dtype=pl.Int64),
-            text=pl.when(kind == "s")
-            .then(pl.lit(strings).gather(pl.when(kind == "s").then(value).cast(pl.UInt32)))
-            .when(kind == "inlineStr")
-            .then(value.replace({text: _decoded(text) for text in coded}))
-            .when(kind != "n")
-            .then(pl.when(kind == "b").then(value.replace(_BOOLEANS)).otherwise(value)),
+            text=pl.lit(own.append(strings).rechunk()).gather(text_place),
             number=pl.when(kind == "n").then(value).cast(pl.Float64),
             style=col("style").replace_strict(
                 [*styles], range(len(styles)), return_dtype=pl.UInt32
@@ -140,6 +145,7 @@ class Xlsx(Workbook):
         zeros = self._uncalculated and (found["value"].filter(found["formula"]) == "0").any()
         if zeros or cells[LINE][0] <= after or (order.diff() <= 0).any():
             raise plain_xml.Unusual
+        self.count(len(cells), int(cells["text"].str.len_bytes().cast(pl.Int64).sum()))
         cells = self._with_dates(cells, [*styles.values()]).filter(col("text").ne_missing(""))
         return (
             Block(cells.with_columns(row=col(LINE).rle_id()), [*styles.values()])
@@ -159,12 +165,14 @@ class Xlsx(Workbook):
     def _cells(self, row: Element) -> dict[int, Cell]:
         cells: dict[int, Cell] = {}
         place, value_tag = -1, self._space + "v"
-        for element in row:
+        for element in row.findall(self._space + "c"):
             reference = element.get("r")
             place = _place(reference.rstrip("0123456789")) if reference else place + 1
             kind, value = element.get("t", "n"), element.findtext(value_tag)
             cell: Cell
             if kind == "s" and value:
+                if int(value) < 0:
+                    raise IndexError(f"cell {reference} has no such text")
                 cell = self._strings[int(value)]
             elif kind == "inlineStr":
                 cell = "".join(map(self._text, element))
@@ -200,4 +208,6 @@ def _is_set(book: Element, tag: str, flag: str) -> bool:
 @cache
 def _place(letters: str) -> int:
     """Column A is 0, and AA is 26."""
+    if not re.fullmatch("[A-Z]{1,3}", letters):
+        raise ValueError(f"no column is named {letters[:20]}")
     return sum((ord(each) - 64) * 26**power for power, each in enumerate(letters[::-1])) - 1

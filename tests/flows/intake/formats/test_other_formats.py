@@ -27,7 +27,7 @@ def packed(path, members):
     return path
 
 
-def as_ods(path):
+def as_ods(path, row_attributes=""):
     def cell(kind, value, key="value"):
         typed = f'o:value-type="{kind}" o:{key}="{value}"'
         return f"<t:table-cell {typed}><x:p>{value}</x:p></t:table-cell>"
@@ -41,7 +41,8 @@ def as_ods(path):
         f'xmlns:{short}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
         for short, name in names.items()
     )
-    table = "".join(f"<t:table-row>{row}</t:table-row>" for row in rows)
+    table = "".join(f"<t:table-row>{row}</t:table-row>" for row in rows[:-1])
+    table += f"<t:table-row {row_attributes}>{rows[-1]}</t:table-row>"
     body = f'<o:body><o:spreadsheet><t:table t:name="S">{table}</t:table></o:spreadsheet></o:body>'
     mime = "application/vnd.oasis.opendocument.spreadsheet"
     content = f"<o:document-content {spaces}>{body}</o:document-content>"
@@ -112,6 +113,17 @@ def test_each_gives_the_same_loans_whatever_its_name(tmp_path, form, zipped):
     assert {name: read[name] for name in EXPECTED} == EXPECTED
 
 
+def test_a_repeated_row_of_an_ods_file_counts_each_time_up_to_the_limit(tmp_path, monkeypatch):
+    as_ods(path := tmp_path / "loans.ods", 't:number-rows-repeated="3" t:visibility="collapse"')
+    read = read_files(path, as_of=AS_OF)
+    assert (read["line"], read["drawn"]) == ([2, 3, 4, 5], [1000.5, 2000, 2000, 2000])
+    assert "like the others: 3 of them" in read.warnings
+    monkeypatch.setattr(raw, "UNPACKED_FLOOR", 1000)
+    as_ods(path, 't:number-rows-repeated="1000000000"')
+    with pytest.raises(DataRefused, match="past the limit"):
+        read_files(path, as_of=AS_OF)
+
+
 def test_a_code_means_what_its_label_says(tmp_path):
     loans = pd.DataFrame({"drawn": [100, 200], "pd": 0.01, "defaulted": [1, 0]})
     labels = {"defaulted": {1: "no", 0: "yes"}}
@@ -120,12 +132,12 @@ def test_a_code_means_what_its_label_says(tmp_path):
 
 
 def test_a_dataset_is_one_register_with_its_text_decoded(tmp_path):
-    for bank in ("A%20B", "C"):
+    for bank in ("A%20B", "C", "__HIVE_DEFAULT_PARTITION__"):
         part = pl.DataFrame({"borrower_id": ["é".encode()], "drawn": 100.0, "pd": 0.01})
         part.write_parquet(tmp_path / f"bank_id={bank}/part-0.parquet", mkdir=True)
     (tmp_path / "_SUCCESS").touch()
     read = read_files(tmp_path)
-    assert (read["bank_id"], read["borrower_id"]) == (["A B", "C"], ["é", "é"])
+    assert (read["bank_id"], read["borrower_id"]) == (["A B", "C", None], ["é"] * 3)
     assert len(read.intake.parsed) == 1
 
 
