@@ -51,7 +51,8 @@ def as_utf8(
     """The file itself, or a copy, in UTF-8; and the encoding that it had."""
     sample = _telling_bytes(path)
     stated = None if sample.startswith(_MARKS) else spec.layout.file.encoding
-    encoding = (stated or _detected(sample, include_encodings=_DETECTED)).removesuffix("-sig")
+    encoding = stated or _detected(sample, "cp1252", include_encodings=_DETECTED)
+    encoding = encoding.removesuffix("-sig")  # The readers pass over the mark.
     texts = _checked_text(path, encoding, spec.name, longest_line)
     try:
         if encoding == "utf-8":
@@ -68,7 +69,7 @@ def as_utf8(
         )
         if sample.startswith(_MARKS):
             raise DataRefused(f"{spec.name}: {fault}, or is damaged. Save it again.") from error
-        guess = _detected(sample, exclude_encodings=[encoding], no_match_encoding="cp850")
+        guess = _detected(sample, "cp850", exclude_encodings=[encoding], no_match_encoding=None)
         cure = setting("file", "encoding", guess, note="a guess: look at the accents that it gives")
         raise unresolved(spec.name, f"{fault}, or is in another one.", cure) from error
 
@@ -81,13 +82,13 @@ def _telling_bytes(path: Path) -> bytes:
         return block + file.readline(_BLOCK)
 
 
-def _detected(sample: bytes, **options: Any) -> str:
+def _detected(sample: bytes, otherwise: str, **options: Any) -> str:
     if not sample:
         return "utf-8"
     import chardet  # Plain ASCII does not need it.
 
     found = chardet.detect(sample, max_bytes=len(sample), compat_names=False, **options)
-    return found["encoding"] or "utf-8"
+    return found["encoding"] or otherwise
 
 
 def _has_utf8(block: bytes) -> bool:

@@ -202,6 +202,12 @@ def test_an_accent_on_the_last_row_decides_the_encoding(read, encoding):
     assert read(text.encode(encoding))["carried:note"][-1] == "é"
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_text_whose_separator_is_a_control_character_is_no_binary_file(read, encoding):
+    got = read(CLEAN.replace(",", "\x01").encode(encoding), r'file.separator = "\u0001"')
+    assert got.rows.select(COLUMNS).rows() == EXPECTED
+
+
 def test_a_byte_order_mark_wins_over_the_layout(read):
     assert read(SAVED["mark"], 'file.encoding = "cp850"')["borrower_id"][0] == "Société"
 
