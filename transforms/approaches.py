@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import polars as pl
 from polars import col
 
+from sme_impact.schemas.outputs.results import approaches_in
+
 _USED = col("approach_used")
 
 
@@ -26,4 +28,12 @@ def under_own_approach(figure: str, approach: pl.Expr = _USED) -> pl.Expr:
         .when(approach == "irb_f")
         .then(f"{figure}_irb_f")
         .otherwise(None if figure == "el" else f"{figure}_sa")
+    )
+
+
+def row_per_approach(sums: pl.DataFrame, *figures: str) -> pl.DataFrame:
+    """Each row once for each `approach`, with its FIGURE_APPROACH as FIGURE."""
+    return pl.concat(
+        sums.with_columns(approach=pl.lit(each), **{name: f"{name}_{each}" for name in figures})
+        for each in approaches_in(sums.columns)
     )

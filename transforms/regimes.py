@@ -6,7 +6,8 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.analyses.outcome import BY
-from sme_impact.schemas.outputs.results import SEGMENTS, SME_SEGMENTS, approaches_in
+from sme_impact.schemas.outputs.results import SEGMENTS, SME_SEGMENTS
+from sme_impact.transforms.approaches import row_per_approach
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.weigh import Context, Reweigher, prepared
@@ -23,12 +24,8 @@ def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.D
         name: _figures(register.weigh(context), context) for name, context in regimes.items()
     }
     common = pl.all_horizontal(pl.lit(each["in_scope"]) for each in figures.values())
-    keys = results.select(
-        *{BY} & set(results.columns),
-        segment=pl.when(common)
-        .then(col("segment").cast(pl.Enum(SEGMENTS)))
-        .fill_null(SEGMENTS[-1]),
-    )
+    segment = pl.when(common).then(col("segment").cast(pl.Enum(SEGMENTS)))
+    keys = results.select(*{BY} & set(results.columns), segment=segment.fill_null(SEGMENTS[-1]))
     amounts = {name: col(name) for name in next(iter(figures.values())).drop("in_scope").columns}
     return pl.concat(
         sum_by(each.hstack(keys), keys.columns, amounts).with_columns(rules=pl.lit(name))
@@ -39,19 +36,9 @@ def tally_regimes(results: pl.DataFrame, regimes: Mapping[str, Context]) -> pl.D
 def regime_table(tallies: pl.DataFrame, names: Sequence[str], key: str) -> pl.DataFrame:
     """A row for each rule set, value of `key` and approach."""
     sums = in_euros(add_up(tallies.filter(col("segment") != "out_of_scope"), ["rules", key]))
-    rows = pl.concat(
-        sums.select(
-            "rules",
-            key,
-            pl.lit(approach).alias("approach"),
-            "exposures",
-            "exposure",
-            rwa=f"rwa_{approach}",
-            risk_weight=ratio_or_null(col(f"rwa_{approach}"), col("exposure")),
-            rwa_with_el=f"rwa_with_el_{approach}",
-        )
-        for approach in approaches_in(sums.columns)
-    )
+    weight = ratio_or_null(col("rwa"), col("exposure")).alias("risk_weight")
+    figures = ("exposures", "exposure", "rwa", weight, "rwa_with_el")
+    rows = row_per_approach(sums, "rwa", "rwa_with_el").select("rules", key, "approach", *figures)
     return in_order(rows, key).sort(col("rules").cast(pl.Enum(names)), maintain_order=True)
 
 

@@ -8,14 +8,8 @@ from typing import Annotated, Any
 import polars as pl
 from polars import col
 
+from sme_impact.flows.analyses import reweighing
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.reweighing import (
-    as_read,
-    correction,
-    links_of,
-    own_context,
-    read_partition,
-)
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.runs import Partition, StoredRun
@@ -43,14 +37,13 @@ def explain(
     partition, loan = _locate(run, exposure_id, bank)
     name = next(n for n in NAMED_BY.values() if loan[n] is not None)
     together = (col("bank_id") == loan["bank_id"]) & (col(name) == loan[name])
-    if correction(run):
-        party = read_partition(run, partition).filter(together)
+    if reweighing.correction(run):
+        party = reweighing.read_partition(run, partition).filter(together)
     else:
-        party = with_protections(
-            as_read(run, _rows(run, partition, together)), links_of(run, partition)
-        )
+        rows = reweighing.as_read(run, _rows(run, partition, together))
+        party = with_protections(rows, reweighing.links_of(run, partition))
     stored = party.filter(exposure_id=exposure_id).row(0, named=True)
-    lines = explanation(party, exposure_id, own_context(run))
+    lines = explanation(party, exposure_id, reweighing.own_context(run))
 
     again = dict(lines.select("figure", "value").iter_rows())
     for figure in _CHECKED:
@@ -99,9 +92,7 @@ def _locate(run: StoredRun, exposure_id: str, bank: str | None) -> tuple[Partiti
 def _search(run: StoredRun, wanted: pl.Expr) -> list[tuple[Partition, pl.DataFrame]]:
     """Each partition, with the identifiers of its `wanted` rows."""
     names = ("bank_id", *NAMED_BY.values())
-    return in_threads(
-        lambda partition: (partition, _rows(run, partition, wanted, *names)), run.partitions
-    )
+    return in_threads(lambda each: (each, _rows(run, each, wanted, *names)), run.partitions)
 
 
 def _rows(run: StoredRun, paths: Sequence[Path], wanted: pl.Expr, *columns: str) -> pl.DataFrame:

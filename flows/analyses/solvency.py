@@ -18,6 +18,7 @@ from sme_impact.schemas.analyses.solvency import SOLVENCY, SOLVENCY_YEARS
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.capital import years as by_year
 from sme_impact.transforms.capital.credit_totals import (
     KEYS,
     tallied_columns,
@@ -26,13 +27,6 @@ from sme_impact.transforms.capital.credit_totals import (
 )
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
-from sme_impact.transforms.capital.years import (
-    STILL,
-    at_year_ends,
-    parse_years,
-    ratios_by_year,
-    tally_dates,
-)
 
 BANK_RULES = ("capital.", "operational.", "output_floor.")
 
@@ -71,7 +65,8 @@ def solvency(
     other_rwa_sa, pillar2, buffers and leverage_exposure. Operational risk needs gross_income_1
     to _3, or business_indicator and average_annual_loss.
     """
-    rules, wanted = bank_rules(run, overrides), None if years is None else parse_years(years)
+    rules = bank_rules(run, overrides)
+    wanted = None if years is None else by_year.parse_years(years)
     if (path := own.banks_file(run, banks_file)) is None:
         raise UsageError(
             f"Run {run.run_id} kept no banks file that has own_funds. Name one: "
@@ -85,7 +80,7 @@ def solvency(
         return Outcome(table, {"solvency": table}, {**minimums(rules), "notes": notes})
     table = through_years(run, rules, banks.figures, wanted, banks.approaches)
     unphased = [] if rules.has_transitions else [Note("These rules are the same in every year")]
-    about = {**minimums(rules), "notes": [*banks.notes, Note(STILL), *unphased]}
+    about = {**minimums(rules), "notes": [*banks.notes, Note(by_year.STILL), *unphased]}
     return Outcome(table, {"solvency_years": table}, about)
 
 
@@ -97,10 +92,10 @@ def through_years(
     approaches: Mapping[str, str],
 ) -> pl.DataFrame:
     """The ratios under the rules of each year's last day. `approaches` are for `with_actual`."""
-    dated = at_year_ends(own_context(run, rules), years)
+    dated = by_year.at_year_ends(own_context(run, rules), years)
     contexts = {year: with_totals(run, context) for year, context in dated.items()}
-    tallies = pl.concat(each_partition(run, lambda rows: tally_dates(rows, contexts)))
-    return ratios_by_year(with_actual(tallies, approaches), figures, rules, years)
+    tallies = pl.concat(each_partition(run, lambda rows: by_year.tally_dates(rows, contexts)))
+    return by_year.ratios_by_year(with_actual(tallies, approaches), figures, rules, years)
 
 
 def bank_rules(run: StoredRun, overrides: Overrides | None) -> RuleSet:
@@ -122,6 +117,5 @@ def stored_credit(run: StoredRun, rules: RuleSet, by: str | None = None) -> pl.D
     columns = tallied_columns(context)
     if unrated_weight(rules, context.transitions_at) is not None:  # Some loans are weighed again.
         context, columns = with_totals(run, context), []
-    return pl.concat(
-        each_partition(run, lambda rows: tally_credit(rows, context, keys), columns, by)
-    )
+    parts = each_partition(run, lambda rows: tally_credit(rows, context, keys), columns, by)
+    return pl.concat(parts)

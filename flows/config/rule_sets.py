@@ -203,10 +203,8 @@ def _as_toml(figures: Mapping[str, object]) -> str:
         lines.append(f"[{section}]" if section else "# Above the first heading")
         for key in keys:
             written = as_written(figures[key])
-            is_text = isinstance(figures[key], str | None)
-            lines.append(
-                f"{key.rpartition('.')[2]} = {json.dumps(written) if is_text else written}"
-            )
+            value = json.dumps(written) if isinstance(figures[key], str | None) else written
+            lines.append(f"{key.rpartition('.')[2]} = {value}")
     return "\n".join(lines)
 
 

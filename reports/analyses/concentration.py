@@ -8,16 +8,7 @@ from polars import col
 
 from sme_impact.reports.banks_file import bank_notes
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
-from sme_impact.reports.kinds import (
-    COUNT,
-    DECLARED,
-    FINE_EUROS,
-    NUMBER,
-    PERCENT,
-    TEXT,
-    Headings,
-    Kind,
-)
+from sme_impact.reports.kinds import COUNT, FINE_EUROS, NUMBER, PERCENT, TEXT, Headings, Kind
 from sme_impact.reports.wording import Note, counted, euros, fine_euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.transforms.concentration.book import NO_PD, NO_WEIGHT
@@ -32,10 +23,8 @@ _HHI = {"hhi": ("HHI", Kind("{:.4g}".format, "0.000000"))}
 _WHOLE = Kind("{:,.0f}".format, "#,##0")
 _LARGEST = all_of(PERCENT, largest_share="Largest")
 _EAD = all_of(FINE_EUROS, ead="EAD")
-_CAPITAL = all_of(
-    FINE_EUROS, capital="Capital", standard_error="Error", irb_one_year="IRB, like basis"
-)
-_CAPITAL |= all_of(NUMBER, capital_to_irb="Ratio")
+_CAPITAL = all_of(FINE_EUROS, capital="Capital", standard_error="Error")
+_CAPITAL |= headings(irb_one_year=("IRB, like basis", FINE_EUROS), capital_to_irb=("Ratio", NUMBER))
 
 
 def _table(
@@ -69,9 +58,8 @@ def show_concentration(outcome: Outcome) -> Iterator[Block]:
     yield Chart(Bars(worst.head(_MOST_BARS), "bank_id", "granularity_share", PERCENT, title), table)
     if (values := tables["concentration_by"]).height:
         columns = _BANK | headings("column") | _HHI | all_of(NUMBER, effective_number="Effective")
-        columns |= headings("largest") | all_of(
-            PERCENT, largest_share="Its share", unknown_share="Unknown"
-        )
+        columns |= headings("largest")
+        columns |= all_of(PERCENT, largest_share="Its share", unknown_share="Unknown")
         yield _table("Concentration by column", values, columns)
     if (large := tables["large_exposures"]).height:
         columns = _BANK | _GROUP | all_of(FINE_EUROS, before_mitigation="Owes", indirect="Backs")
@@ -95,11 +83,8 @@ def show_concentration(outcome: Outcome) -> Iterator[Block]:
 def show_capital(outcome: Outcome) -> Iterator[Block]:
     tables, about = outcome.tables, outcome.about
     banks = tables["economic_capital"]
-    model = (
-        "Basel's correlations"
-        if about["correlation"] is None
-        else f"a correlation of {about['correlation']:g}"
-    )
+    correlation = about["correlation"]
+    model = "Basel's correlations" if correlation is None else f"a correlation of {correlation:g}"
     if about["sector_correlation"] is not None:
         model += f" and sectors' factors correlated at {about['sector_correlation']:g}"
     capital, irb = (fine_euros(float(banks[name].sum())) for name in ("capital", "irb_one_year"))
@@ -128,7 +113,7 @@ def show_capital(outcome: Outcome) -> Iterator[Block]:
 def _curve(curve: pl.DataFrame, bank: str) -> Chart:
     names = {"loss": "Real borrowers", "irb_loss": "IRB's premise"}
     lines = curve.rename(names).unpivot(list(names.values()), index="once_in", variable_name="book")
-    kinds, titles = (DECLARED["count"], FINE_EUROS), ("Once in so many years", "Loss")
+    kinds, titles = (COUNT, FINE_EUROS), ("Once in so many years", "Loss")
     columns = all_of(COUNT, once_in="Once in") | all_of(FINE_EUROS, **names)
     table = Grid(f"The loss curve of {bank}", curve, columns, sheet="Loss curve", detail=True)
     return Chart(Lines(lines, "once_in", "value", "book", kinds, titles, log_x=True), table)

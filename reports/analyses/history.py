@@ -18,9 +18,8 @@ from sme_impact.transforms.intake.doubts import toml_line, toml_value
 from sme_impact.transforms.slices import in_order
 
 _MOST_BARS = 24
-_FIGURES = headings("exposure", "rwa", "risk_weight", "capital") | {
-    "default_share": ("In default", PERCENT)
-}
+_FIGURES = headings("exposure", "rwa", "risk_weight", "capital")
+_FIGURES |= all_of(PERCENT, default_share="In default")
 _INTERVAL = all_of(PERCENT, low="From", high="To")
 
 
@@ -43,12 +42,10 @@ def show_trend(outcome: Outcome) -> Iterator[Block]:
     lines = Lines(whole, "as_of", "risk_weight", "approach", (DATE, PERCENT), ("Date", "Weight"))
     yield Chart(lines, table) if first["as_of"] != last["as_of"] else table
     key, rows = (BY, outcome.table) if outcome.by else ("bank_id", outcome.tables["trend"])
-    heading = by_heading(outcome.by, "bank_id")
     rows = in_order(rows.filter(approach=lead), key)
     title = f"By {outcome.by or 'bank'}, {under(lead)}".replace("bank_id", "bank")
-    yield Grid(
-        title, rows, heading | dated | _FIGURES, sheet="Trend", folded=True, detail=not outcome.by
-    )
+    columns = by_heading(outcome.by, "bank_id") | dated | _FIGURES
+    yield Grid(title, rows, columns, sheet="Trend", folded=True, detail=not outcome.by)
 
 
 def _cohorts(starts: Sequence[str]) -> str:
@@ -61,9 +58,8 @@ def show_migration(outcome: Outcome) -> Iterator[Block]:
         f"{counted(int(moves['borrowers'].sum()), 'borrower')} were followed for a year, in "
         f"{_cohorts(outcome.about['cohorts'])}. One that left without defaulting is an exit."
     )
-    states = {
-        f"to {n}": state for n, state in enumerate(moves["to_grade"].unique(maintain_order=True))
-    }
+    ends = moves["to_grade"].unique(maintain_order=True)
+    states = {f"to {n}": state for n, state in enumerate(ends)}
     matrix = moves.group_by("from_grade", maintain_order=True).agg(
         pl.sum("borrowers"),
         **{name: col("share").filter(to_grade=state).first() for name, state in states.items()},
@@ -72,13 +68,10 @@ def show_migration(outcome: Outcome) -> Iterator[Block]:
     columns = start | all_of(COUNT, borrowers="Borrowers") | all_of(PERCENT, **states)
     yield Grid("One-year migration", matrix, columns, heat=list(states))
     failed = moves.filter(to_grade=DEFAULT_CLASS)
-    columns = (
-        start | all_of(COUNT, borrowers="Defaults") | all_of(PERCENT, share="Rate") | _INTERVAL
-    )
+    columns = start | headings(borrowers=("Defaults", COUNT), share=("Rate", PERCENT)) | _INTERVAL
     table = Grid("Default within a year", failed, columns, "With its 95% interval.", detail=True)
-    yield Chart(
-        Bars(failed.head(_MOST_BARS), "from_grade", "share", PERCENT, "Default rate"), table
-    )
+    bars = Bars(failed.head(_MOST_BARS), "from_grade", "share", PERCENT, "Default rate")
+    yield Chart(bars, table)
 
 
 def show_backtest(outcome: Outcome) -> Iterator[Block]:
@@ -125,9 +118,8 @@ def show_peers(outcome: Outcome) -> Iterator[Block]:
     pds = headings("pd") | all_of(PERCENT, peer_pd="Others' PD")
     rwa = all_of(FINE_EUROS, rwa="RWA", rwa_at_peers="At others' PDs")
     columns = headings("bank_id") | all_of(COUNT, borrowers="Shared") | pds
-    columns |= all_of(NUMBER, median_ratio="Median ratio") | all_of(
-        COUNT, lower="Lower", higher="Higher"
-    )
+    columns |= all_of(NUMBER, median_ratio="Median ratio")
+    columns |= all_of(COUNT, lower="Lower", higher="Higher")
     columns |= {"p_value": ("p", P_VALUE)} | rwa
     table = Grid("PDs against the other banks'", banks, columns).folded_if_long()
     lowest = banks.sort("median_ratio", nulls_last=True).head(_MOST_BARS)

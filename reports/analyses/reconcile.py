@@ -9,20 +9,14 @@ from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, headings
 from sme_impact.reports.kinds import COUNT, FINE_CHANGE, FINE_EUROS, PERCENT
 from sme_impact.reports.wording import Note, counted
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.transforms.reconcile.causes import STATUS, by_cause, shares
+from sme_impact.transforms.reconcile.causes import STATUS, STATUSES, by_cause, shares
 
 _MOST_BARS = 12
 _FIGURES = all_of(FINE_EUROS, reported_rwa="Reported RWA", rwa="Our RWA")
 _FIGURES |= all_of(FINE_CHANGE, difference="Difference")
 _CAUSES = headings("cause", exposures=("Loans", COUNT)) | _FIGURES
 _CAUSES |= all_of(FINE_EUROS, gross_difference="Gross difference")
-_SHARES = all_of(
-    PERCENT,
-    matched="Matched",
-    explained="Explained",
-    unexplained="Unexplained",
-    not_compared="Not compared",
-)
+_SHARES = all_of(PERCENT, **{name: name.replace("_", " ").capitalize() for name in STATUSES})
 
 
 def show(outcome: Outcome) -> Iterator[Block]:

@@ -22,13 +22,8 @@ from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.solvency import CHANGES
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.capital import solvency
 from sme_impact.transforms.capital.credit_totals import all_banks
-from sme_impact.transforms.capital.solvency import (
-    LEAST_SURPLUS,
-    banks_short,
-    first_bound,
-    floor_by_year,
-)
 from sme_impact.transforms.slices import in_order
 
 _KEYS = headings("bank_id", "approach")
@@ -75,7 +70,7 @@ def show(outcome: Outcome) -> Iterator[Block]:
         return
     yield (
         f"Banks below any of the {minimums_in_words(outcome.about)}, out of"
-        f" {banks['bank_id'].n_unique():,}: {short_in_words(banks, LEAST_SURPLUS)}."
+        f" {banks['bank_id'].n_unique():,}: {short_in_words(banks, solvency.LEAST_SURPLUS)}."
     )
     if (banks["overall_ratio"] > outcome.about["minimum"]).any():
         overall = short_in_words(banks, pl.col("overall_surplus"))
@@ -92,7 +87,7 @@ def show(outcome: Outcome) -> Iterator[Block]:
 
 
 def short_in_words(banks: pl.DataFrame, surplus: pl.Expr) -> str:
-    short = banks_short(banks, surplus)
+    short = solvency.banks_short(banks, surplus)
     return ", ".join(f"{number or 'none'} {under(name)}" for name, number in short.items())
 
 
@@ -106,33 +101,29 @@ def minimums_in_words(about: Mapping[str, Any]) -> str:
 def _further(banks: pl.DataFrame) -> Headings:
     """Those that the banks file gave figures for."""
     columns = {name: how for name, how in _FURTHER.items() if banks[name].count()}
-    return (
-        columns if len(columns) > 2 or (banks["overall_surplus"] < banks["surplus"]).any() else {}
-    )
+    is_tighter = (banks["overall_surplus"] < banks["surplus"]).any()
+    return columns if len(columns) > 2 or is_tighter else {}
 
 
 def _years(years: pl.DataFrame) -> Iterator[Block]:
     lead = years["approach"][0] if ACTUAL in years["approach"] else "irb_a"
-    firsts = first_bound(years)
+    firsts = solvency.first_bound(years)
     bound = firsts.filter(approach=lead)["floor_from"].drop_nulls()
     start = f", the first of them from {bound.min()!s}" if len(bound) else ""
     yield (
         f"By {years['year'].max()!s} the output floor binds {len(bound) or 'none'} of "
         f"{counted(years['bank_id'].n_unique(), 'bank')} {under(lead)}{start}."
     )
-    whole = floor_by_year(in_order(years, "approach"))
-    table = Grid(
-        "The output floor, year by year", whole, headings("approach", **YEARS), grouped=True
-    )
+    whole = solvency.floor_by_year(in_order(years, "approach"))
+    columns = headings("approach", **YEARS)
+    table = Grid("The output floor, year by year", whole, columns, grouped=True)
     titles = ("Year", "What the floor adds to RWA")
     lines = Lines(whole, "year", "added", "approach", (LINE, PERCENT), titles)
     yield Chart(lines, table) if years["year"].n_unique() > 1 else table
     wide = firsts.pivot("approach", index="bank_id", values="floor_from")
     columns = {name: (approach_name(name), LINE) for name in wide.columns} | headings("bank_id")
     yield Grid("First year that the floor binds", wide, columns).folded_if_long()
-    columns = {"year": YEARS["year"], **_KEYS, **_RATIOS} | all_of(
-        FINE_EUROS, floor_rwa="Floor adds"
-    )
+    columns = {"year": YEARS["year"], **_KEYS, **_RATIOS, "floor_rwa": YEARS["floor_rwa"]}
     yield Grid("Capital ratios by year", years, columns | _further(years), folded=True, detail=True)
 
 

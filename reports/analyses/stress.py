@@ -79,9 +79,7 @@ def _before_and_after(outcome: Outcome) -> Iterator[Block]:
 
 
 def _ratios(banks: pl.DataFrame, about: Mapping[str, Any]) -> Iterator[Block]:
-    after = banks.select("approach", pl.col("^.*_after$")).rename(
-        lambda n: n.removesuffix("_after")
-    )
+    after = banks.select("approach", pl.col("^.*_after$").name.replace("_after$", ""))
     words = (
         f"Banks below any of the {minimums_in_words(about)} after the shocks, out of"
         f" {banks['bank_id'].n_unique():,}: {short_in_words(after, LEAST_SURPLUS)}."

@@ -4,17 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sme_impact.schemas.rules.figures import (
-    Euros,
-    Factor,
-    Phased,
-    Section,
-    Share,
-    Steps,
-    Weight,
-    Years,
-)
+from sme_impact.schemas.rules.figures import Euros, Factor, Phased, Section, Share, Weight, Years
 
+Steps = Annotated[tuple[Weight, ...], Field(min_length=6, max_length=6)]
 ScraWeights = Annotated[tuple[Weight, ...], Field(min_length=3, max_length=3)]
 
 
@@ -170,9 +162,8 @@ class Mortgage(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        used = {"flat": ["weight"], "bands": ["bands", "band_weights"]}.get(
-            self.method, ["weight", "ltv"]
-        )
+        own = {"flat": ["weight"], "bands": ["bands", "band_weights"]}
+        used = own.get(self.method, ["weight", "ltv"])
         for name in ("weight", "ltv", "bands", "band_weights"):
             if (getattr(self, name) not in (None, ())) != (name in used):
                 raise ValueError(

@@ -7,7 +7,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 
 class Section(BaseModel):
@@ -24,7 +24,7 @@ def _check(value: Any, fits: Callable[[float], bool], expected: str) -> Any:
     return value
 
 
-def _within(low: float, high: float, expected: str) -> BeforeValidator:
+def within(low: float, high: float, expected: str) -> BeforeValidator:
     return BeforeValidator(lambda value: _check(value, lambda x: low <= x <= high, expected))
 
 
@@ -44,16 +44,12 @@ def _phased(value: Any) -> Any:
 _YEAR = re.compile(r"(19|20|21)\d\d")
 _FRACTION = "a fraction from 0 to 1, such as 0.45 for 45%"
 
-Share = Annotated[float, _within(0, 1, _FRACTION)]
-Weight = Annotated[float, _within(0, 12.5, "a fraction from 0 to 12.5, such as 0.75 for 75%")]
-Correlation = Annotated[float, _within(0, 0.99, "a fraction from 0 to 0.99")]
-Confidence = Annotated[float, _within(0.9, 0.999999, "a fraction from 0.9 to 0.999999")]
-Factor = Annotated[float, _within(0.1, 5, "a multiplier from 0.1 to 5, such as 1.06")]
-Number = Annotated[float, _within(0.01, 1000, "a number from 0.01 to 1000")]
-Years = Annotated[float, _within(0, 30, "years, from 0 to 30")]
-Year = Annotated[int, Field(ge=1988, le=2200)]
+Share = Annotated[float, within(0, 1, _FRACTION)]
+Weight = Annotated[float, within(0, 12.5, "a fraction from 0 to 12.5, such as 0.75 for 75%")]
+Factor = Annotated[float, within(0.1, 5, "a multiplier from 0.1 to 5, such as 1.06")]
+Number = Annotated[float, within(0.01, 1000, "a number from 0.01 to 1000")]
+Years = Annotated[float, within(0, 30, "years, from 0 to 30")]
 Euros = Annotated[float, BeforeValidator(_euros)]
-Steps = Annotated[tuple[Weight, ...], Field(min_length=6, max_length=6)]
 
 # A share that may be phased in: each year's holds from its 1 January.
 Phased = Annotated[float | dict[int, float], BeforeValidator(_phased)]

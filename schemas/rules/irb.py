@@ -1,20 +1,13 @@
 """The sections of a rule set for the internal-ratings approaches."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
-from sme_impact.schemas.rules.figures import (
-    Confidence,
-    Correlation,
-    Euros,
-    Factor,
-    Number,
-    Section,
-    Share,
-    Years,
-)
+from sme_impact.schemas.rules.figures import Euros, Factor, Number, Section, Share, Years, within
 
+Correlation = Annotated[float, within(0, 0.99, "a fraction from 0 to 0.99")]
+Confidence = Annotated[float, within(0.9, 0.999999, "a fraction from 0.9 to 0.999999")]
 Commitment = Literal[
     "over_one_year", "up_to_one_year", "cancellable", "guarantee", "performance_bond", "trade"
 ]

@@ -123,10 +123,8 @@ class RuleSet(Section):
 
     @property
     def needs_bank_totals(self) -> bool:
-        floor = self.lgd_floor
-        return bool(
-            self.retail.granularity or floor.residential_average or floor.commercial_average
-        )
+        floors = self.lgd_floor.residential_average, self.lgd_floor.commercial_average
+        return self.retail.granularity or any(floors)
 
     @property
     def has_transitions(self) -> bool:
@@ -142,16 +140,10 @@ class RuleSet(Section):
         return [in_force(figure, at) for figure in factors if isinstance(figure, dict)]
 
 
+_ASSUMED_IN_IRB = ("assumptions.retail_lgd", "assumptions.corporate_lgd", "assumptions.maturity")
 _NEEDS = {
     "sa": ("ccf_sa",),
-    "irb": (
-        "sa",
-        "correlation",
-        "ccf_irb",
-        "assumptions.retail_lgd",
-        "assumptions.corporate_lgd",
-        "assumptions.maturity",
-    ),
+    "irb": ("sa", "correlation", "ccf_irb", *_ASSUMED_IN_IRB),
     **dict.fromkeys(("ccf_sa", "residential", "commercial", "sovereign", "bank"), ("sa",)),
     **dict.fromkeys(("public_sector", "development_bank", "supporting_factor"), ("sa",)),
     **dict.fromkeys(("correlation", "ccf_irb", "lgd_floor"), ("irb",)),

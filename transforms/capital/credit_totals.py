@@ -97,13 +97,12 @@ def by_approach(sums: pl.DataFrame, keys: Sequence[str], rules: RuleSet) -> pl.D
     capital = col("rwa") * rules.capital.ratio
     left_out = 0.0 if rules.covers_expected_loss else col("el")
     what_if = col("approach").is_in(with_irb(APPROACHES)) & (rules.irb is not None)
+    modelled, by_rwa = col("modelled_rows") > 0, col("modelled_rwa") / col("rwa")
     return rows.sort("whole", *keys, maintain_order=True).with_columns(
         capital=capital,
         capital_with_el=capital + left_out + (col("loss") - col("loss_counted")),
-        el=pl.when(what_if | (col("modelled_rows") > 0)).then("el"),
-        modelled_share=pl.when(col("rwa") > 0)
-        .then(col("modelled_rwa") / col("rwa"))
-        .otherwise(col("modelled_rows") > 0),
+        el=pl.when(what_if | modelled).then("el"),
+        modelled_share=pl.when(col("rwa") > 0).then(by_rwa).otherwise(modelled),
     )
 
 
@@ -139,13 +138,8 @@ def book_figures(sums: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
     known = ACTUAL in credit["approach"]
     outside = by_approach(sums.filter(segment="out_of_scope"), ["bank_id"], rules)
     unweighed = outside.filter(approach="sa").select("bank_id", unweighed="exposure")
-    return (
-        credit.filter(approach=ACTUAL if known else "irb_a")
-        .select(
-            *("bank_id", "exposure", "rwa_sa", "provisions"),
-            modelled=col("modelled_rows") > 0,
-            uses_irb=(col("modelled_rows") > 0) & known,
-        )
-        .join(unweighed, "bank_id", "left")
-        .with_columns(col("unweighed").fill_null(0.0))
+    modelled = col("modelled_rows") > 0
+    banks = credit.filter(approach=ACTUAL if known else "irb_a").select(
+        "bank_id", "exposure", "rwa_sa", "provisions", modelled=modelled, uses_irb=modelled & known
     )
+    return banks.join(unweighed, "bank_id", "left").with_columns(col("unweighed").fill_null(0.0))

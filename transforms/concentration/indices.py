@@ -111,25 +111,19 @@ def largest_groups(groups: pl.DataFrame, banks: pl.DataFrame) -> pl.DataFrame:
 def system_groups(groups: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
     """A borrower that stands alone at one bank joins its group, if the others agree on one."""
     agreed = members.unique(["borrower_id", "group_used"]).unique("borrower_id", keep="none")
-    group_of = agreed.select(
-        "group_used", group_kind=pl.lit("borrower", KIND), group_id="borrower_id"
-    )
+    borrower, group = (pl.lit(name, KIND) for name in ("borrower", "group"))
+    kind = pl.when(col("group_used").is_null()).then("group_kind").otherwise(group)
+    group_of = agreed.select("group_used", group_kind=borrower, group_id="borrower_id")
     sums = (
         groups.filter(col("group_kind").is_in(["group", "borrower"]), _EAD > 0)
         .select(*AT_BANK, "ead")
         .join(group_of, list(GROUP), "left")
-        .with_columns(
-            group_kind=pl.when(col("group_used").is_null())
-            .then("group_kind")
-            .otherwise(pl.lit("group", KIND)),
-            group_id=pl.coalesce("group_used", "group_id"),
-        )
+        .with_columns(group_kind=kind, group_id=pl.coalesce("group_used", "group_id"))
     )
     largest = _largest(sums.group_by(*GROUP).agg(_EAD.sum()), MOST_IN_SYSTEM)
     lenders = sums.join(largest, list(GROUP), "semi").group_by(*GROUP)
-    found = largest.join(
-        lenders.agg(banks=col("bank_id").n_unique()), list(GROUP), maintain_order="left"
-    )
+    banks = lenders.agg(banks=col("bank_id").n_unique())
+    found = largest.join(banks, list(GROUP), maintain_order="left")
     return in_euros(found).with_columns(share=_EAD / (groups["ead"].sum() / MILLIONTHS))
 
 

@@ -6,20 +6,12 @@ from polars import col
 from sme_impact.schemas.analyses.concentration import GROUP
 from sme_impact.schemas.rules.solvency import Capital
 from sme_impact.transforms.concentration.book import AT_BANK, in_groups
+from sme_impact.transforms.credit import facts
 from sme_impact.transforms.credit.calculation import Calculation, ratio
-from sme_impact.transforms.credit.facts import (
-    COUNTERPARTY,
-    DRAWN,
-    IN_SCOPE,
-    MANY_BORROWERS,
-    PRIVATE,
-    PROVISIONS,
-    UNDRAWN,
-)
 from sme_impact.transforms.credit.links import GUARANTEED, IS_PROPERTY, NET, TYPE, cover_share
 from sme_impact.transforms.exact import add_up, at_most, in_euros, millionths, sum_by
-from sme_impact.transforms.mitigation.parts import NO_REASON, Split, allocate
 from sme_impact.transforms.mitigation.providers import PROVIDER
+from sme_impact.transforms.mitigation.tranches import NO_REASON, Split, allocate
 from sme_impact.transforms.mitigation.values import ADJUSTED, IS_FINANCIAL
 from sme_impact.transforms.parties import KIND
 from sme_impact.transforms.weigh import Context, Reweigher
@@ -28,7 +20,7 @@ _SUMS = ("before_mitigation", "covered", "indirect", "exempt", "on_banks", "in_d
 _CLIENT = {"client_kind": col("group_kind"), "client_id": col("group_id")}
 # A provider's sums are kept apart by the client that it backs and, if it has no id, by `item`.
 _KEYS = (*AT_BANK, *_CLIENT, "item")
-_BANK = COUNTERPARTY.eq("bank")
+_BANK = facts.COUNTERPARTY.eq("bank")
 _NO_TEXT = pl.lit(None, pl.String)
 
 
@@ -39,28 +31,26 @@ def tally_exposures(register: pl.DataFrame, context: Context) -> pl.DataFrame:
     and to national law.
     """
     calc, splits = Reweigher(register).in_parts(context)
-    provisions = PROVISIONS if calc.rules.figure("sa.net_of_provisions") else 0.0
+    provisions = facts.PROVISIONS if calc.rules.figure("sa.net_of_provisions") else 0.0
     calc.rows = in_groups(calc.rows)
-    calc.add(gross=(DRAWN + UNDRAWN - provisions).clip(lower_bound=0))
-    parts = []
+    calc.add(gross=(facts.DRAWN + facts.UNDRAWN - provisions).clip(lower_bound=0))
+    providers = []
     if splits:
         _add_moved(calc, splits["sa"])
-        parts.append(_tally_providers(calc))
+        providers.append(_tally_providers(calc))
     calc.add(covered=calc.over_links(col("moved")), has_property=calc.any_link(IS_PROPERTY))
     left = col("gross") - col("covered")
     weighs_zero = pl.coalesce(col("unsecured_weight") == 0, "zero_weight", False)
-    parts.append(
-        _tally(
-            calc.rows.filter(~MANY_BORROWERS).with_columns(**_CLIENT, item=_NO_TEXT),
-            before_mitigation=col("gross"),
-            covered=col("covered"),
-            exempt=left * weighs_zero,
-            on_banks=left * (_BANK & ~weighs_zero),
-            in_doubt=left * ~(IN_SCOPE | PRIVATE | _BANK | weighs_zero),
-            mortgaged=left * col("has_property"),
-        )
+    clients = _tally(
+        calc.rows.filter(~facts.MANY_BORROWERS).with_columns(**_CLIENT, item=_NO_TEXT),
+        before_mitigation=col("gross"),
+        covered=col("covered"),
+        exempt=left * weighs_zero,
+        on_banks=left * (_BANK & ~weighs_zero),
+        in_doubt=left * ~(facts.IN_SCOPE | facts.PRIVATE | _BANK | weighs_zero),
+        mortgaged=left * col("has_property"),
     )
-    return pl.concat(parts)
+    return pl.concat([*providers, clients])
 
 
 def _add_moved(calc: Calculation, sa: Split) -> None:
@@ -78,18 +68,15 @@ def _add_moved(calc: Calculation, sa: Split) -> None:
     value = pl.when(GUARANTEED | netted).then(ADJUSTED).otherwise(NET)
     calc.add_to_links(reason=NO_REASON)
     allocate(calc, pl.when(moves).then(cover_share(calc, value, col("gross"))), weight)
-    calc.add_to_links(moved=col("part") * calc.of_loan(col("gross")))
+    calc.add_to_links(moved=col("tranche") * calc.of_loan(col("gross")))
 
 
 def _tally_providers(calc: Calculation) -> pl.DataFrame:
     """Cash and gold have no issuer. Providers with no id go by their type and rating."""
     named, kind = col("provider_id").is_not_null(), pl.coalesce(PROVIDER, "provider_type")
     exempt = (col("provider_sa") == 0).fill_null(False)
-    description = pl.format(
-        "{}, {}",
-        kind.cast(pl.String).fill_null("firm"),
-        col("provider_rating").cast(pl.String).fill_null("unrated"),
-    )
+    rating = col("provider_rating").cast(pl.String).fill_null("unrated")
+    description = pl.format("{}, {}", kind.cast(pl.String).fill_null("firm"), rating)
     item = pl.when("on_row").then(calc.of_loan(col("exposure_id")) + col("protection_id"))
     links = calc.links.with_columns(
         bank_id=calc.of_loan(col("bank_id")),
@@ -130,19 +117,14 @@ def large_exposures(
     # A group with a bank in it may have more, while its other members stay within the plain limit.
     higher = tier1.clip(upper_bound=rules.institution_limit)
     limit = pl.max_horizontal(plain, pl.min_horizontal(higher, plain + col("on_banks")))
-    breach = (
-        pl.when(at_most(after, limit))
-        .then(False)
-        .when(~at_most(after - col("in_doubt"), limit))
-        .then(True)
-    )
+    within, surely_over = at_most(after, limit), ~at_most(after - col("in_doubt"), limit)
     return (
         in_euros(large)
         .with_columns(
             tier1_share=pl.when(tier1 > 0).then(after / tier1),
             limit=limit,
-            excess=pl.when(at_most(after, limit)).then(0.0).otherwise(after - limit),
-            breach=breach,
+            excess=pl.when(within).then(0.0).otherwise(after - limit),
+            breach=pl.when(within).then(False).when(surely_over).then(True),
         )
         .sort("bank_id", "after_mitigation", *AT_BANK[1:], descending=[False, True, False, False])
     )
@@ -160,22 +142,16 @@ def _unnamed_in_doubt(sums: pl.DataFrame) -> pl.DataFrame:
 def _with_their_groups(sums: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
     """A provider that has the code of one of the bank's borrowers or groups is that very one."""
     is_provider = col("group_kind") == "provider"
+    code, group = ["bank_id", "group_id"], pl.lit("group", KIND)
     clients = sums.filter(col("group_kind").is_in(["group", "borrower"]))
-    group_of = pl.concat(
-        [
-            members.select(
-                "bank_id", group_id="borrower_id", kind=pl.lit("group", KIND), joins="group_used"
-            ),
-            clients.sort("group_kind", descending=True).select(
-                "bank_id", "group_id", kind="group_kind", joins="group_id"
-            ),
-        ]
-    ).unique(["bank_id", "group_id"], keep="first")
-    providers = (
-        sums.filter(is_provider)
-        .join(group_of, ["bank_id", "group_id"], "left")
-        .with_columns(
-            group_kind=pl.coalesce("kind", "group_kind"), group_id=pl.coalesce("joins", "group_id")
-        )
+    clients = clients.sort("group_kind", descending=True)
+    known = [
+        members.select("bank_id", group_id="borrower_id", kind=group, joins="group_used"),
+        clients.select("bank_id", "group_id", kind="group_kind", joins="group_id"),
+    ]
+    group_of = pl.concat(known).unique(code, keep="first")
+    providers = sums.filter(is_provider).join(group_of, code, "left")
+    providers = providers.with_columns(
+        group_kind=pl.coalesce("kind", "group_kind"), group_id=pl.coalesce("joins", "group_id")
     )
     return pl.concat([sums.filter(~is_provider), providers.select(sums.columns)])

@@ -48,9 +48,8 @@ class Distribution:
     """The simulated losses, with their VaR and ES and the standard error of each."""
 
     def __init__(self, batches: list[_Years], quantile: float) -> None:
-        loss, weight = (
-            np.concatenate([getattr(b, n) for b in batches]) for n in ("loss", "weight")
-        )
+        loss = np.concatenate([batch.loss for batch in batches])
+        weight = np.concatenate([batch.weight for batch in batches])
         stream = np.repeat([batch.stream for batch in batches], _BATCH)
         self.years, tail = len(loss), 1 - quantile
         chance = weight / self.years
@@ -96,9 +95,7 @@ class Simulation:
         # A first guess at capital, from the factors and from single names, directs the effort.
         self.loadings = np.sqrt([model.sector_correlation, 1 - model.sector_correlation])
         by_factor = np.bincount(loans["factor"], loss * (bad_rate.to_numpy() - pd))
-        by_factor = by_factor.clip(
-            min=1e-9 * self.el
-        )  # With no correlation, any direction will do.
+        by_factor = by_factor.clip(min=1e-9 * self.el)  # With no correlation, any direction does.
         steepest = np.append(self.loadings[0] * by_factor.sum(), self.loadings[1] * by_factor)
         by_factors = np.sqrt((steepest**2).sum())
         self.direction = steepest[:, None] / by_factors
@@ -162,8 +159,7 @@ class Simulation:
         for batch, weights in zip(self.batches, self.distribution.tail_weights, strict=True):
             bad = np.flatnonzero(weights)
             large[batch.stream] += self.large.tally(batch.defaults[:, bad], weights[bad])
-            small[batch.stream] += self.small.tally(
-                batch.factors[:, bad], batch.surprise[bad], weights[bad]
-            )
+            factors, surprise = batch.factors[:, bad], batch.surprise[bad]
+            small[batch.stream] += self.small.tally(factors, surprise, weights[bad])
             shares[batch.stream] += weights.sum()
         return np.vstack([self.large.losses(large), self.small.losses(small)]), shares

@@ -5,7 +5,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.rules.credit import Retail
-from sme_impact.transforms.credit import irb_inputs
+from sme_impact.transforms.credit import irb_inputs, links
 from sme_impact.transforms.credit.calculation import (
     ALWAYS,
     NEVER,
@@ -34,16 +34,6 @@ from sme_impact.transforms.credit.facts import (
     REVOLVING,
     UNDRAWN,
     VALUE,
-)
-from sme_impact.transforms.credit.links import (
-    COUNTS,
-    GUARANTEED,
-    IS_PROPERTY,
-    LIENS,
-    MORTGAGED,
-    WORTH,
-    cover_share,
-    provider_of,
 )
 from sme_impact.transforms.credit.retail import IRB_RETAIL, RETAIL, find_retail
 from sme_impact.transforms.exact import MILLIONTHS, millionths, sum_by, total_of_own_group
@@ -144,8 +134,8 @@ def total_borrowers(calc: Calculation) -> None:
         within_irb_limit=irb_total <= retail.limit,
     )
     _add_turnover(calc, party)
-    provider = provider_of(col("provider_type"), col("zero_weight"))
-    by_state = COUNTS & GUARANTEED & provider.eq("sovereign")
+    provider = links.provider_of(col("provider_type"), col("zero_weight"))
+    by_state = links.COUNTS & links.GUARANTEED & provider.eq("sovereign")
     calc.add(state_guaranteed=calc.any_link(by_state))
     if calc.rules.supporting_factor:
         base = pl.lit(party.total(pl.when(~BUILT_HOME).then(DRAWN)))
@@ -250,9 +240,9 @@ def _not_secured_on_homes(calc: Calculation) -> pl.Expr:
     secured = BUILT_HOME & ~col("own_default")
     if rules.residential_income and "residential" not in rules.mitigation.loss_test_passed:
         secured &= ~INCOME_PRODUCING
-    share = cover_share(calc, (rules.residential.ltv or 1) * WORTH - LIENS, owed)
-    shares = calc.over_links(pl.when(MORTGAGED["residential"]).then(share)).clip(upper_bound=1)
-    return pl.when(secured).then(owed * (1 - shares)).otherwise(owed)
+    share = links.cover_share(calc, (rules.residential.ltv or 1) * links.WORTH - links.LIENS, owed)
+    shares = calc.over_links(pl.when(links.MORTGAGED["residential"]).then(share))
+    return pl.when(secured).then(owed * (1 - shares.clip(upper_bound=1))).otherwise(owed)
 
 
 def _properties_mortgaged(calc: Calculation) -> pl.Expr:
@@ -264,8 +254,8 @@ def _properties_mortgaged(calc: Calculation) -> pl.Expr:
     count = (MORTGAGE & (VALUE > 0).ne_missing(True)).cast(pl.Float64)  # It has no link.
     if calc.links.height:
         whose = calc.of_loan(pl.lit(pl.Series(borrowers.numbers))).alias("borrower")
-        item = pl.struct(whose, "protection_id", pl.when("on_row").then("row"), COUNTS)
-        count += calc.over_links(IS_PROPERTY & COUNTS & item.is_first_distinct())
+        item = pl.struct(whose, "protection_id", pl.when("on_row").then("row"), links.COUNTS)
+        count += calc.over_links(links.IS_PROPERTY & links.COUNTS & item.is_first_distinct())
     return pl.when(landlord).then(borrowers.total(count))
 
 

@@ -77,6 +77,10 @@ class Calculation:
         # In turn: the workers keep the cores busy, and handing a column to a thread takes time.
         self.rows = self.rows.with_columns_seq(**columns)
 
+    def add_under(self, approach: str, **figures: pl.Expr) -> None:
+        """As FIGURE_APPROACH."""
+        self.add(**{f"{name}_{approach}": value for name, value in figures.items()})
+
     def column(self, value: pl.Expr) -> pl.Series:
         if value.meta.is_column():  # Spares a query.
             return self.rows[value.meta.output_name()]
@@ -179,10 +183,10 @@ def first_fit(cases: Named, names: Iterable[str]) -> pl.Expr:
     codes = _codes(tuple(names))
     found = codes[None]
     for rows, name in reversed(cases):
-        if rows is not NEVER:
-            found = (
-                codes[name] if rows is ALWAYS else pl.when(rows).then(codes[name]).otherwise(found)
-            )
+        if rows is ALWAYS:
+            found = codes[name]
+        elif rows is not NEVER:
+            found = pl.when(rows).then(codes[name]).otherwise(found)
     return found
 
 
@@ -208,10 +212,5 @@ def blend(share: pl.Expr, part: pl.Expr | float, rest: pl.Expr | float) -> pl.Ex
 
 def covered(cover: pl.Expr, amount: pl.Expr) -> pl.Expr:
     """The share of `amount` that `cover` reaches. No cover reaches none."""
-    return (
-        pl.when(cover.fill_null(0) == 0)
-        .then(0.0)
-        .when(cover >= amount)
-        .then(1.0)
-        .otherwise(ratio(cover, amount))
-    )
+    share = pl.when(cover >= amount).then(1.0).otherwise(ratio(cover, amount))
+    return pl.when(cover.fill_null(0) == 0).then(0.0).otherwise(share)

@@ -6,15 +6,10 @@ from polars import col
 from scipy.special import ndtr, ndtri
 
 from sme_impact.schemas.rules.irb import Correlations
+from sme_impact.transforms.credit import retail
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, NULL, Calculation, blend, ratio
 from sme_impact.transforms.credit.facts import DEFAULTED, FIRM, IN_SCOPE
 from sme_impact.transforms.credit.irb_inputs import CORPORATE, MODELLED, OWN_ESTIMATES, add_inputs
-from sme_impact.transforms.credit.retail import (
-    IRB_RETAIL,
-    MORTGAGE_CURVE,
-    QUALIFYING_REVOLVING,
-    TURNOVER,
-)
 
 PD = col("pd_used")
 R = col("correlation")
@@ -22,7 +17,7 @@ B = col("maturity_slope")
 
 # Each approach's maturity, and its rows that rest on the bank's own estimates.
 IRB_APPROACHES = {
-    "irb_f": (col("maturity_irb_f"), MODELLED & IRB_RETAIL),
+    "irb_f": (col("maturity_irb_f"), MODELLED & retail.IRB_RETAIL),
     "irb_a": (col("maturity_used"), OWN_ESTIMATES),
 }
 
@@ -43,12 +38,10 @@ def add_irb(calc: Calculation) -> None:
     # Where capital leaves expected loss out, the formulas give 0 in default and are not used.
     calc.add(by_formula=MODELLED & (~DEFAULTED | irb.covers_el))
     _add_correlation(calc, curves)
-    calc.add(
-        wcdr=conditional_pd(calc.rows["pd_used"], calc.rows["correlation"], irb.confidence),
-        maturity_slope=pl.when(col("by_formula") & CORPORATE & (PD > 0)).then(
-            (irb.b_intercept - irb.b_slope * PD.log()).pow(2)
-        ),
-    )
+    wcdr = conditional_pd(calc.rows["pd_used"], calc.rows["correlation"], irb.confidence)
+    slope = (irb.b_intercept - irb.b_slope * PD.log()).pow(2)
+    adjusted = col("by_formula") & CORPORATE & (PD > 0)
+    calc.add(wcdr=wcdr, maturity_slope=pl.when(adjusted).then(slope))
     calc.cite("wcdr", col("by_formula"), "irb.confidence")
     calc.cite("maturity_slope", B.is_not_null(), "irb.b_intercept", "irb.b_slope")
     # Only a PD with no floor gets this near the maturity adjustment's pole, at b = 2/3.
@@ -62,7 +55,7 @@ def add_irb(calc: Calculation) -> None:
     # The share of PD that comes off the worst-case rate.
     calc.choose(
         "el_deducted",
-        (IRB_RETAIL & irb.covers_el & (irb.retail_el_offset > 0), "irb.retail_el_offset"),
+        (retail.IRB_RETAIL & irb.covers_el & (irb.retail_el_offset > 0), "irb.retail_el_offset"),
         (ALWAYS, "irb.covers_el", lambda covers: pl.lit(0.0 if covers else 1.0)),
         among=MODELLED,
     )
@@ -82,30 +75,26 @@ def _fallen(pd: pl.Expr, decay: float) -> pl.Expr:
 
 def _add_correlation(calc: Calculation, curves: Correlations) -> None:
     """R falls as the PD rises, and is lower for a small firm. CRR 153(1), (2), (4) and 154."""
-    size = TURNOVER.clip(curves.size_min, curves.size_max) - curves.size_min
+    size = retail.TURNOVER.clip(curves.size_min, curves.size_max) - curves.size_min
     relief = curves.size_relief * (1 - ratio(size, curves.size_max - curves.size_min))
-    small = FIRM & TURNOVER.lt(curves.size_max)
+    small = FIRM & retail.TURNOVER.lt(curves.size_max)
 
     def falling(low: float, high: float, decay: float) -> pl.Expr:
         return blend(pl.lit(calc.column(_fallen(PD, decay))), low, high)  # Once, not twice.
 
+    def of_retail(low: float) -> pl.Expr:
+        return falling(low, curves.retail_max, curves.retail_decay)
+
+    def of_corporates(low: float) -> pl.Expr:
+        plain = falling(low, curves.corporate_max, curves.corporate_decay)
+        return (plain - pl.when(small).then(relief).otherwise(0.0)).clip(lower_bound=0)
+
     calc.choose(
         "correlation",
-        (MORTGAGE_CURVE, "correlation.mortgage"),
-        (QUALIFYING_REVOLVING, "correlation.revolving"),
-        (
-            IRB_RETAIL,
-            "correlation.retail_min",
-            lambda low: falling(low, curves.retail_max, curves.retail_decay),
-        ),
-        (
-            ALWAYS,
-            "correlation.corporate_min",
-            lambda low: (
-                falling(low, curves.corporate_max, curves.corporate_decay)
-                - pl.when(small).then(relief).otherwise(0.0)
-            ).clip(lower_bound=0),
-        ),
+        (retail.MORTGAGE_CURVE, "correlation.mortgage"),
+        (retail.QUALIFYING_REVOLVING, "correlation.revolving"),
+        (retail.IRB_RETAIL, "correlation.retail_min", of_retail),
+        (ALWAYS, "correlation.corporate_min", of_corporates),
         among=col("by_formula"),
     )
     corporate = calc.applied("correlation.corporate_min")
@@ -149,21 +138,15 @@ def _weight(k: pl.Expr) -> pl.Expr:
 def _add_capital(calc: Calculation, approach: str) -> None:
     maturity, own_estimates = IRB_APPROACHES[approach]
     ead = col(f"ead_{approach}")
-    calc.add(
-        **{
-            f"maturity_adjustment_{approach}": _adjustment(maturity),
-            f"elbe_{approach}": pl.when(own_estimates).then("elbe"),
-        }
-    )
+    elbe = pl.when(own_estimates).then("elbe")
+    calc.add_under(approach, maturity_adjustment=_adjustment(maturity), elbe=elbe)
     k, _, loss = weight_and_loss(approach, col(f"lgd_{approach}"))
-    calc.add(**{f"k_{approach}": k})
-    weight = _weight(col(f"k_{approach}"))
-    calc.add(
-        **{
-            f"el_{approach}": loss * ead,
-            f"rw_{approach}": pl.when(MODELLED).then(weight).otherwise("rw_sa"),
-            f"ead_{approach}": pl.when(MODELLED).then(ead).otherwise("ead_sa"),
-        }
+    calc.add_under(approach, k=k)
+    calc.add_under(
+        approach,
+        el=loss * ead,
+        rw=pl.when(MODELLED).then(_weight(col(f"k_{approach}"))).otherwise("rw_sa"),
+        ead=pl.when(MODELLED).then(ead).otherwise("ead_sa"),
     )
 
 
@@ -171,7 +154,5 @@ def _carry_standardised(calc: Calculation) -> None:
     calc.add(pd_used=pl.when(IN_SCOPE).then("pd_given"), maturity_used=NULL, correlation=NULL)
     calc.add(modelled=NEVER)
     for approach in IRB_APPROACHES:
-        calc.add(
-            **{f"{name}_{approach}": col(f"{name}_sa") for name in ("ead", "rw")},
-            **{f"{name}_{approach}": NULL for name in ("lgd", "maturity_adjustment", "el")},
-        )
+        calc.add_under(approach, ead=col("ead_sa"), rw=col("rw_sa"))
+        calc.add_under(approach, lgd=NULL, maturity_adjustment=NULL, el=NULL)

@@ -5,54 +5,19 @@ from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.irb import Irb
+from sme_impact.transforms.credit import facts, links, retail
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, Case, blend, ratio
 from sme_impact.transforms.credit.classes.assign import by_class, where_class
 from sme_impact.transforms.credit.conversion import COMMITMENT, choose_factor, converted
-from sme_impact.transforms.credit.facts import (
-    COUNTERPARTY,
-    DEFAULTED,
-    DEVELOPMENT,
-    DRAWN,
-    FINANCIAL_FIRM,
-    FIRM,
-    IN_SCOPE,
-    INCOME_PRODUCING,
-    INDIVIDUAL,
-    MORTGAGE,
-    MORTGAGES,
-    REVOLVES,
-    REVOLVING,
-    SUBORDINATED,
-    UNDRAWN,
-    VALUE,
-    weighs_zero_by_law,
-)
-from sme_impact.transforms.credit.links import (
-    ALLOCATED,
-    COUNTS,
-    IS_PROPERTY,
-    LASTING,
-    LIENS,
-    NET,
-    OTHER_CURRENCY,
-    TYPE,
-    WORTH,
-    secure,
-)
-from sme_impact.transforms.credit.retail import (
-    IRB_RETAIL,
-    QUALIFYING_REVOLVING,
-    RETAIL_MORTGAGE,
-    TURNOVER,
-)
 from sme_impact.transforms.exact import at_most
 
 MODELLED = col("modelled")  # In scope, with a PD.
 BARRED = col("irb_a_barred")
-CORPORATE = MODELLED & ~IRB_RETAIL  # Sovereigns and banks too: they share its formula.
+CORPORATE = MODELLED & ~retail.IRB_RETAIL  # Sovereigns and banks too: they share its formula.
 OWN_ESTIMATES = MODELLED & ~BARRED
 
-FLOOR_VARIES = col("unsecured_floor").is_not_null() & ~RETAIL_MORTGAGE & ~QUALIFYING_REVOLVING
+_FIXED_FLOOR = retail.RETAIL_MORTGAGE | retail.QUALIFYING_REVOLVING
+FLOOR_VARIES = col("unsecured_floor").is_not_null() & ~_FIXED_FLOOR
 RENT_DEPENDENT = col("rent_dependent")  # Of a link. Such property is no collateral.
 
 _ON_PROPERTY = col("on_property")
@@ -68,7 +33,7 @@ def add_inputs(calc: Calculation) -> None:
     _add_supervisory_lgd(calc, irb)
     _add_own_lgd(calc, irb)
     calc.add(
-        lgd_irb_f=pl.when(IRB_RETAIL).then("own_lgd").otherwise("supervisory_lgd"),
+        lgd_irb_f=pl.when(retail.IRB_RETAIL).then("own_lgd").otherwise("supervisory_lgd"),
         lgd_irb_a=pl.when(BARRED).then("supervisory_lgd").otherwise("own_lgd"),
     )
     _add_maturity(calc, irb)
@@ -81,22 +46,23 @@ def _of_class(calc: Calculation, figure: str) -> list[Case]:
 
 def _find_modelled(calc: Calculation, irb: Irb) -> None:
     """Who goes through the formulas, and who may not use own estimates. CRR3 151(8)."""
-    needs_pd = IN_SCOPE & where_class(calc, lambda each: ALWAYS if each.irb else NEVER)
-    needs_pd &= DEFAULTED | ~weighs_zero_by_law(calc)
+    needs_pd = facts.IN_SCOPE & where_class(calc, lambda each: ALWAYS if each.irb else NEVER)
+    needs_pd &= facts.DEFAULTED | ~facts.weighs_zero_by_law(calc)
     calc.add(
         modelled=needs_pd & col("pd_given").is_not_null(),
         as_sovereign=where_class(calc, lambda each: each.irb.as_sovereign if each.irb else NEVER),
     )
-    listed = pl.any_horizontal(
-        NEVER,
-        *(FINANCIAL_FIRM if who == "financial" else COUNTERPARTY.eq(who) for who in irb.barred),
-    )
-    large = (FIRM & TURNOVER.gt(pl.lit(irb.barred_turnover, pl.Float64))).fill_null(False)
+    listed = NEVER
+    for who in irb.barred:
+        listed |= facts.FINANCIAL_FIRM if who == "financial" else facts.COUNTERPARTY.eq(who)
+    most = pl.lit(irb.barred_turnover, pl.Float64)
+    large = (facts.FIRM & retail.TURNOVER.gt(most)).fill_null(False)
     calc.add(irb_a_barred=CORPORATE & ~_AS_SOVEREIGN & (listed | large))
     calc.cite("irb_a_barred", BARRED & listed, "irb.barred")
     calc.cite("irb_a_barred", BARRED & large, "irb.barred_turnover")
-    calc.cite("correlation", MODELLED & INDIVIDUAL & REVOLVING, "irb.revolving_limit")
-    calc.flag("assumed_cancellable", MODELLED & QUALIFYING_REVOLVING & col("commitment").is_null())
+    calc.cite("correlation", MODELLED & facts.INDIVIDUAL & facts.REVOLVING, "irb.revolving_limit")
+    unstated = col("commitment").is_null()
+    calc.flag("assumed_cancellable", MODELLED & retail.QUALIFYING_REVOLVING & unstated)
     calc.flag("irb_a_barred", BARRED)
     calc.flag("no_pd", needs_pd & ~MODELLED)
 
@@ -113,23 +79,20 @@ def _add_ead(calc: Calculation, irb: Irb) -> None:
     choose_factor(calc, "supervisory_ccf", "ccf_irb")
     allowed = OWN_ESTIMATES & COMMITMENT.is_in(irb.own_ccf)
     if irb.own_ccf_revolving_only:
-        allowed &= REVOLVES
+        allowed &= facts.REVOLVES
     floor = pl.when(_AS_SOVEREIGN).then(0.0).otherwise(irb.own_ccf_floor * col("ccf_sa"))
     own = allowed & col("ccf").is_not_null()
-    calc.choose(
-        "ccf_irb_a",
-        (own, "irb.own_ccf", lambda _: pl.max_horizontal("ccf", floor)),
-        otherwise=col("supervisory_ccf"),
-    )
-    calc.add(ccf_irb_f=pl.when(IRB_RETAIL).then("ccf_irb_a").otherwise("supervisory_ccf"))
+    case = (own, "irb.own_ccf", lambda _: pl.max_horizontal("ccf", floor))
+    calc.choose("ccf_irb_a", case, otherwise=col("supervisory_ccf"))
+    calc.add(ccf_irb_f=pl.when(retail.IRB_RETAIL).then("ccf_irb_a").otherwise("supervisory_ccf"))
     calc.add(ead_irb_f=converted("ccf_irb_f"), ead_irb_a=converted("ccf_irb_a"))
     calc.cite("ccf_irb_a", own & ~_AS_SOVEREIGN, "irb.own_ccf_floor")
-    calc.flag("assumed_ccf", allowed & ~own & (UNDRAWN > 0))
+    calc.flag("assumed_ccf", allowed & ~own & (facts.UNDRAWN > 0))
 
 
 def physical_claim(irb: Irb, approach: str) -> pl.Expr:
     """What receivables, property and goods are set against."""
-    return col(f"ead_{approach}") if irb.cover_of == "ead" else DRAWN + UNDRAWN
+    return col(f"ead_{approach}") if irb.cover_of == "ead" else facts.DRAWN + facts.UNDRAWN
 
 
 def _add_secured_shares(calc: Calculation, irb: Irb) -> None:
@@ -137,42 +100,47 @@ def _add_secured_shares(calc: Calculation, irb: Irb) -> None:
     rules = calc.rules
     kept = pl.lit(1 - irb.haircut)
     if rules.collateral and rules.collateral.currency_on_physical:
-        kept -= OTHER_CURRENCY * rules.collateral.currency * rules.collateral.scaling
-    after = WORTH * kept - LIENS if rules.figure("mitigation.liens_after_haircut") else NET * kept
-    full = pl.when(TYPE == "receivables").then(irb.receivables_cover).otherwise(irb.full_cover)
+        kept -= links.OTHER_CURRENCY * rules.collateral.currency * rules.collateral.scaling
+    after = links.NET * kept
+    if rules.mitigation.liens_after_haircut:
+        after = links.WORTH * kept - links.LIENS
+    receivables = links.TYPE == "receivables"
+    full = pl.when(receivables).then(irb.receivables_cover).otherwise(irb.full_cover)
     # CRR 199(2), unless the market passes the loss test of 199(3) or (4).
-    let = [kind for kind in MORTGAGES if kind not in rules.mitigation.loss_test_passed]
+    let = [kind for kind in facts.MORTGAGES if kind not in rules.mitigation.loss_test_passed]
     if calc.links.height:
-        rented = calc.of_loan(INCOME_PRODUCING) & TYPE.is_in([f"{kind}_property" for kind in let])
-        calc.add_to_links(rent_dependent=IS_PROPERTY & (rented | calc.of_loan(DEVELOPMENT)))
-    eligible = IS_PROPERTY & ~RENT_DEPENDENT & COUNTS & (LASTING > 0)
-    value = calc.over_links(pl.when(eligible).then(ALLOCATED))
-    on_rent = INCOME_PRODUCING & pl.any_horizontal(NEVER, *(MORTGAGES[kind] for kind in let))
-    calc.add(on_property=(MORTGAGE & ~DEVELOPMENT & ~on_rent) | (value > 0))
-    among = eligible | TYPE.is_in(["receivables", "other_physical"])
+        rented = links.TYPE.is_in([f"{kind}_property" for kind in let])
+        unfit = (rented & calc.of_loan(facts.INCOME_PRODUCING)) | calc.of_loan(facts.DEVELOPMENT)
+        calc.add_to_links(rent_dependent=links.IS_PROPERTY & unfit)
+    eligible = links.IS_PROPERTY & ~RENT_DEPENDENT & links.COUNTS & (links.LASTING > 0)
+    value = calc.over_links(pl.when(eligible).then(links.ALLOCATED))
+    of_let_kind = pl.any_horizontal(NEVER, *(facts.MORTGAGES[kind] for kind in let))
+    on_rent = facts.INCOME_PRODUCING & of_let_kind
+    calc.add(on_property=(facts.MORTGAGE & ~facts.DEVELOPMENT & ~on_rent) | (value > 0))
+    among = eligible | links.TYPE.is_in(["receivables", "other_physical"])
     for approach in APPROACHES[1:]:
         claim = physical_claim(irb, approach)
-        share = secure(calc, f"share_{approach}", ratio(after, full), claim, among)
+        share = links.secure(calc, f"share_{approach}", ratio(after, full), claim, among)
         enough = at_most(irb.min_cover * claim, value) if calc.links.height else ALWAYS
         secured = pl.when(_ON_PROPERTY).then(pl.when(enough).then(share).otherwise(0.0))
-        calc.add(**{f"secured_share_{approach}": secured})
+        calc.add_under(approach, secured_share=secured)
 
 
 def _use_property(calc: Calculation, column: str, key: str) -> None:
     rows = calc.applied(key)
     calc.cite(column, rows, "irb.haircut", "irb.full_cover", "irb.min_cover", "irb.cover_of")
-    calc.cite(column, rows & INCOME_PRODUCING, "mitigation.loss_test_passed")
-    calc.flag("no_property_value", rows & MORTGAGE & VALUE.is_null())
+    calc.cite(column, rows & facts.INCOME_PRODUCING, "mitigation.loss_test_passed")
+    calc.flag("no_property_value", rows & facts.MORTGAGE & facts.VALUE.is_null())
 
 
 def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
     """IRB-F's LGD, lower on the part that property secures. CRR 161(1) and 230."""
     lgd = col("supervisory_lgd")
-    senior = _of_class(calc, "senior_lgd")
-    calc.choose("supervisory_lgd", (SUBORDINATED, "irb.lgd_subordinated"), *senior, among=CORPORATE)
+    junior, senior = facts.SUBORDINATED, _of_class(calc, "senior_lgd")
+    calc.choose("supervisory_lgd", (junior, "irb.lgd_subordinated"), *senior, among=CORPORATE)
     calc.add(unsecured_lgd=lgd)
     if calc.any(CORPORATE & _ON_PROPERTY):
-        ranks = {"irb.lgd_secured": ~SUBORDINATED, "irb.lgd_secured_subordinated": SUBORDINATED}
+        ranks = {"irb.lgd_secured": ~junior, "irb.lgd_secured_subordinated": junior}
         for key, rank in ranks.items():
             case = (rank, key, lambda low: blend(col("secured_share_irb_f"), low, lgd))
             calc.choose("supervisory_lgd", case, among=CORPORATE & _ON_PROPERTY, otherwise=lgd)
@@ -184,7 +152,7 @@ def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
     assumed = OWN_ESTIMATES & col("lgd").is_null()
     calc.choose(
         "lgd_given",
-        (IRB_RETAIL, "assumptions.retail_lgd"),
+        (retail.IRB_RETAIL, "assumptions.retail_lgd"),
         (ALWAYS, "assumptions.corporate_lgd"),
         among=assumed,
         otherwise=pl.when(OWN_ESTIMATES).then("lgd"),
@@ -193,24 +161,20 @@ def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
     calc.choose("lgd_floor", *_of_class(calc, "lgd_floor"), among=OWN_ESTIMATES)
     floor = col("lgd_floor")
     calc.add(unsecured_floor=floor)
-    calc.cite("own_lgd", OWN_ESTIMATES & IRB_RETAIL & MORTGAGE, "irb.mortgage_class")
+    calc.cite("own_lgd", OWN_ESTIMATES & retail.IRB_RETAIL & facts.MORTGAGE, "irb.mortgage_class")
     partly_secured = _ON_PROPERTY & FLOOR_VARIES
     if calc.any(partly_secured):
-        share = col("secured_share_irb_a")
-        case = (
-            partly_secured,
-            "lgd_floor.secured",
-            lambda low: blend(share, floor.clip(None, low), floor),
-        )
+        share, key = col("secured_share_irb_a"), "lgd_floor.secured"
+        case = (partly_secured, key, lambda low: blend(share, floor.clip(None, low), floor))
         calc.choose("lgd_floor", case, otherwise=floor)
-        _use_property(calc, "lgd_floor", "lgd_floor.secured")
+        _use_property(calc, "lgd_floor", key)
 
     lgd = col("lgd_given")
     if calc.gives("lgd_floor"):
         lgd = pl.max_horizontal(lgd, floor)
     if calc.gives("lgd_add_on"):
         lgd += col("lgd_add_on").fill_null(0.0)
-        for kind, rows in MORTGAGES.items():
+        for kind, rows in facts.MORTGAGES.items():
             calc.cite("own_lgd", rows & (col("lgd_add_on") > 0), f"lgd_floor.{kind}_average")
     calc.add(own_lgd=lgd)
     calc.flag("lgd_floored", col("own_lgd") > col("lgd_given"))
@@ -218,7 +182,7 @@ def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
 
 def _add_maturity(calc: Calculation, irb: Irb) -> None:
     """Fixed under IRB-F, and the loan's own within bounds under IRB-A. CRR 162."""
-    matters = CORPORATE & (~DEFAULTED | irb.covers_el)
+    matters = CORPORATE & (~facts.DEFAULTED | irb.covers_el)
     own = matters & (~BARRED | (irb.maturity is None))
     assumed = own & col("maturity").is_null()
     given = col("maturity").fill_null(calc.rules.figure("assumptions.maturity"))

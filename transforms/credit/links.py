@@ -13,16 +13,8 @@ from polars import col
 from sme_impact.schemas.inputs.protections import GUARANTEE, LINK, LOAN, TYPES
 from sme_impact.schemas.inputs.register import COUNTERPARTIES, MORTGAGE_PRODUCTS, PROPERTY
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.credit import facts
 from sme_impact.transforms.credit.calculation import Calculation, covered, first_fit, ratio
-from sme_impact.transforms.credit.facts import (
-    DRAWN,
-    HOME,
-    MORTGAGE,
-    MORTGAGES,
-    PRIVATE,
-    UNDRAWN,
-    VALUES,
-)
 from sme_impact.transforms.slices import spread
 
 PROTECTIONS = "protections"
@@ -38,7 +30,7 @@ LASTING = col("lasting")  # The share that counts, given when it ends: from 0 to
 OTHER_CURRENCY = col("currency_mismatch").fill_null(False)
 COUNTS = col("counts")  # The rules let protections count, and it has a value.
 
-_TYPES = dict(zip(MORTGAGES, PROPERTY, strict=True))
+_TYPES = dict(zip(facts.MORTGAGES, PROPERTY, strict=True))
 # By kind of property, the links that secure a mortgage.
 MORTGAGED = {kind: col("mortgaged") & TYPE.eq_missing(name) for kind, name in _TYPES.items()}
 
@@ -155,19 +147,19 @@ def _from_row(calc: Calculation) -> list[pl.DataFrame]:
 
     links = []
     if calc.gives("guaranteed_amount") or calc.gives("guaranteed_share"):
-        by_share = col("guaranteed_share") * (DRAWN + UNDRAWN)
+        by_share = col("guaranteed_share") * (facts.DRAWN + facts.UNDRAWN)
         value = pl.min_horizontal("guaranteed_amount", by_share)
         provider = {f"provider_{name}": col(f"guarantor_{name}") for name in _GUARANTOR}
         provider["zero_weight"] = col("guarantor_zero_weight")
         links.append(link("guarantee", value > 0, type=pl.lit(GUARANTEE), value=value, **provider))
-    mortgaged = MORTGAGE & (col("property_value") > 0).fill_null(False)
+    mortgaged = facts.MORTGAGE & (col("property_value") > 0).fill_null(False)
     if calc.gives("collateral_value"):
         value, liens = col("collateral_value"), pl.when(~mortgaged).then("prior_liens")
         terms = {"type": col("collateral_type"), "value": value, "prior_liens": liens}
         links.append(link("collateral", value > 0, **terms))
     if calc.gives("property_value"):
         terms = {"value": col("property_value"), "prior_liens": col("prior_liens")}
-        kind = first_fit([(MORTGAGES[kind], name) for kind, name in _TYPES.items()], TYPES)
+        kind = first_fit([(facts.MORTGAGES[kind], name) for kind, name in _TYPES.items()], TYPES)
         links.append(link("property", mortgaged, type=kind, **terms))
     return [each for each in links if each.height]
 
@@ -183,9 +175,8 @@ def _count_property_once(calc: Calculation) -> None:
         calc.links = calc.links.filter(~(col("of_register") & calc.of_loan(twins)))
     if calc.gives("prior_liens"):
         liens = pl.when(~calc.any_link(col("of_register"))).then("prior_liens")
-        calc.add_to_links(
-            prior_liens=pl.coalesce("prior_liens", pl.when(again).then(calc.of_loan(liens)))
-        )
+        of_row = pl.when(again).then(calc.of_loan(liens))
+        calc.add_to_links(prior_liens=pl.coalesce("prior_liens", of_row))
 
 
 def _lasting(calc: Calculation) -> pl.Expr:
@@ -198,11 +189,8 @@ def _lasting(calc: Calculation) -> pl.Expr:
     own = col("maturity")
     calc.flag("assumed_loan_end", col("maturity").is_null() & calc.any_link(own >= 0))
     scaled = ratio(own - rule.offset, loan - rule.offset).clip(lower_bound=0)
-    return (
-        pl.when(own < loan)
-        .then(pl.when(own >= rule.shortest).then(scaled).otherwise(0.0))
-        .otherwise(1.0)
-    )
+    shortened = pl.when(own >= rule.shortest).then(scaled).otherwise(0.0)
+    return pl.when(own < loan).then(shortened).otherwise(1.0)
 
 
 def _read_property(calc: Calculation) -> None:
@@ -214,12 +202,13 @@ def _read_property(calc: Calculation) -> None:
             * (kind in calc.rules.mortgage_kinds)
             for kind, name in _TYPES.items()
         )
-        plain = PRIVATE & ~MORTGAGE
+        plain = facts.PRIVATE & ~facts.MORTGAGE
         calc.add(
-            residential_mortgage=HOME | (plain & (home > 0) & (home >= other)),
-            commercial_mortgage=MORTGAGES["commercial"] | (plain & (other > home)),
+            residential_mortgage=facts.HOME | (plain & (home > 0) & (home >= other)),
+            commercial_mortgage=facts.MORTGAGES["commercial"] | (plain & (other > home)),
         )
-    calc.add_to_links(mortgaged=(pledged & IS_PROPERTY & calc.of_loan(MORTGAGE)).fill_null(False))
+    mortgaged = pledged & IS_PROPERTY & calc.of_loan(facts.MORTGAGE)
+    calc.add_to_links(mortgaged=mortgaged.fill_null(False))
     for kind, items in MORTGAGED.items():
         value = calc.over_links(pl.when(items).then(WORTH))
-        calc.add(**{f"{kind}_value": pl.when(value > 0).then(value).otherwise(VALUES[kind])})
+        calc.add(**{f"{kind}_value": pl.when(value > 0).then(value).otherwise(facts.VALUES[kind])})

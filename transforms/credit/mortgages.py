@@ -96,13 +96,10 @@ def weigh_mortgages(calc: Calculation) -> None:
         _add_share(calc, kind, section, rule, rows)
     # Where both kinds reach for the same part of the loan, the lighter takes it.
     (home, other), (on_home, on_other) = WEIGHTS.values(), SHARES.values()
-    calc.add(
-        residential_part=pl.when(other < home)
-        .then(on_home.clip(None, 1 - on_other))
-        .otherwise(on_home)
-    )
-    calc.add(commercial_part=on_other.clip(None, 1 - col("residential_part")))
     first, second = col("residential_part"), col("commercial_part")
+    left = on_home.clip(None, 1 - on_other)
+    calc.add(residential_part=pl.when(other < home).then(left).otherwise(on_home))
+    calc.add(commercial_part=on_other.clip(None, 1 - first))
     secured = first * home.fill_null(0.0) + second * other.fill_null(0.0)
     calc.add(sa_weight=secured + (1 - first - second) * UNSECURED)
 
@@ -160,9 +157,8 @@ def _choose_weight(
         first = items & (LIENS == 0)
         alone = pl.when(calc.any_link(first)).then(look_up(weights, band(first), pl.Float64()))
         calc.cite(column, rows & behind, f"{section}.junior")
-        return (
-            pl.when(behind & (place > 0)).then(pl.min_horizontal(raised, alone)).otherwise(weight)
-        )
+        junior = pl.min_horizontal(raised, alone)
+        return pl.when(behind & (place > 0)).then(junior).otherwise(weight)
 
     performing: Case = (~DEFAULTED_SA, f"{section}.weight")
     if rule.method == "bands":
@@ -193,13 +189,6 @@ def _add_share(calc: Calculation, kind: str, section: str, rule: Mortgage, rows:
         in_full |= value.is_null() if rule.fully_secured else (value > 0).ne_missing(True)
     reached = calc.over_links(pl.when(MORTGAGED[kind]).then("share_sa")).clip(upper_bound=1)
     share = pl.when(in_full).then(1.0).otherwise(reached)
-    calc.add(
-        **{
-            f"{kind}_share": pl.when(rows & weight.is_not_null())
-            .then(share)
-            .otherwise(SHARES[kind]),
-            f"{kind}_weight": pl.when(rows & ~imposed)
-            .then(weight.clip(None, UNSECURED))
-            .otherwise(weight),
-        }
-    )
+    share = pl.when(rows & weight.is_not_null()).then(share).otherwise(SHARES[kind])
+    capped = pl.when(rows & ~imposed).then(weight.clip(None, UNSECURED)).otherwise(weight)
+    calc.add(**{f"{kind}_share": share, f"{kind}_weight": capped})

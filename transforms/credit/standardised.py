@@ -4,6 +4,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.rules.credit import Standardised
+from sme_impact.transforms.credit import mortgages
 from sme_impact.transforms.credit.calculation import NEVER, Calculation
 from sme_impact.transforms.credit.classes.assign import by_class, present
 from sme_impact.transforms.credit.classes.exposure_classes import UNSECURED_CLASS
@@ -16,12 +17,6 @@ from sme_impact.transforms.credit.facts import (
     ZERO_WEIGHT,
 )
 from sme_impact.transforms.credit.grades import BY_COUNTRY, COUNTRY_STEP, RATED, by_place
-from sme_impact.transforms.credit.mortgages import (
-    ON_RENT,
-    UNSECURED,
-    add_secured_shares,
-    weigh_mortgages,
-)
 from sme_impact.transforms.credit.retail import RETAIL
 from sme_impact.transforms.exact import at_most
 
@@ -36,9 +31,9 @@ def add_standardised(calc: Calculation) -> None:
     net = sa.net_of_provisions and calc.gives("provisions")
     calc.add(ead_sa=net_of_provisions("ccf_sa") if net else converted("ccf_sa"))
     calc.cite("ead_sa", IN_SCOPE & (col("provisions") > 0), "sa.net_of_provisions")
-    add_secured_shares(calc)
+    mortgages.add_secured_shares(calc)
     _weigh_unsecured(calc, sa)
-    weigh_mortgages(calc)
+    mortgages.weigh_mortgages(calc)
     unsupported = DEFAULTED_SA | calc.applied("sa.subordinated", "sa.development")
     calc.add(supporting_factor_sa=pl.when(unsupported).then(1.0).otherwise("supporting_factor"))
     calc.add(rw_sa=col("sa_weight") * col("supporting_factor_sa"))
@@ -55,7 +50,7 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
         (ZERO_WEIGHT, "sa.zero_weight"),
         (UNSECURED_CLASS.eq("development"), "sa.development"),
         (UNSECURED_CLASS.eq("subordinated"), "sa.subordinated"),
-        (ON_RENT, "sa.income_producing"),
+        (mortgages.ON_RENT, "sa.income_producing"),
         *by_class(calc, lambda each: each.standardised(calc.rules)),
         among=IN_SCOPE,
     )
@@ -69,9 +64,8 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
 
 def well_provisioned(sa: Standardised, secured: pl.Expr) -> pl.Expr:
     """Whether a default earns the lower weight, given the share that is `secured`. CRR 127(1)."""
-    amount = (
-        DRAWN if sa.provisioned_of == "drawn" else converted("ccf_sa") - secured * col("ead_sa")
-    )
+    unsecured = converted("ccf_sa") - secured * col("ead_sa")
+    amount = DRAWN if sa.provisioned_of == "drawn" else unsecured
     return col("provisions").gt(0) & at_most(sa.provisioned_share * amount, col("provisions"))
 
 
@@ -80,9 +74,8 @@ def _floor_at_country(calc: Calculation, sa: Standardised) -> None:
     sovereign = calc.rules.sovereign
     if sovereign and sa.sovereign_floor:
         country = by_place(COUNTRY_STEP)(sovereign.rated)
-        floored = COUNTERPARTY.is_in(sa.sovereign_floor) & ~(
-            RATED | RETAIL | DEFAULTED_SA | ZERO_WEIGHT
-        )
-        case = (floored & (country > UNSECURED), "sa.sovereign_floor", lambda _: country)
-        calc.choose("unsecured_weight", case, otherwise=UNSECURED)
+        spared = RATED | RETAIL | DEFAULTED_SA | ZERO_WEIGHT
+        floored = COUNTERPARTY.is_in(sa.sovereign_floor) & ~spared
+        case = (floored & (country > mortgages.UNSECURED), "sa.sovereign_floor", lambda _: country)
+        calc.choose("unsecured_weight", case, otherwise=mortgages.UNSECURED)
         calc.add(weighed_by_country=BY_COUNTRY | calc.applied("sa.sovereign_floor"))

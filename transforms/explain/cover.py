@@ -53,10 +53,8 @@ def explain_cover(lines: Lines, calc: Calculation, splits: Splits) -> None:
             lines.put("part", part["rwa"], "computed", formula=formula, note=_part(part))
         for name in ("ead", "rwa", "el"):
             lines.show(f"{name}_{approach}", note="The sum over the parts")
-        lines.show(
-            f"rw_{approach}",
-            f"rwa_{approach} / ead_{approach}" if lines.row[f"ead_{approach}"] else "",
-        )
+        formula = f"rwa_{approach} / ead_{approach}" if lines.row[f"ead_{approach}"] else ""
+        lines.show(f"rw_{approach}", formula)
 
 
 def _explain_lgd(lines: Lines, approach: str, parts: pl.DataFrame) -> None:

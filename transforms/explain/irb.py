@@ -12,11 +12,8 @@ _WCDR = "N((G(pd_used) + sqrt(correlation) × G(irb.confidence)) / sqrt(1 − co
 
 def explain_irb(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
     if not lines.row.get("modelled"):
-        why = (
-            "It has no PD, or weighs 0% by law"
-            if lines.rules.irb
-            else f"{lines.rules.name} has no IRB"
-        )
+        no_irb = f"{lines.rules.name} has no IRB"
+        why = "It has no PD, or weighs 0% by law" if lines.rules.irb else no_irb
         for lines.part in APPROACHES[1:]:
             carry(lines, lines.part, "sa", why)
         return
@@ -24,9 +21,13 @@ def explain_irb(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
     if lines.row["irb_a_barred"]:
         lines.show("irb_a_barred", note="IRB-F stands in for IRB-A")
     _explain_pd(lines, scales)
-    _explain_curve(lines)
+    if lines.row["by_formula"]:
+        lines.show("correlation", _correlation(lines.keys("correlation")))
+        lines.show("wcdr", _WCDR, "The worst-case default rate")
+        lines.show("maturity_slope", "(irb.b_intercept − irb.b_slope × ln(pd_used))^2")
     _explain_conversion(lines)
-    _explain_supervisory_lgd(lines)
+    if lines.keys("supervisory_lgd"):
+        lines.show("supervisory_lgd", _partly_secured(lines, "supervisory_lgd", "irb_f"))
     _explain_own_lgd(lines)
     _explain_maturity(lines)
     lines.chosen("scaling")
@@ -50,13 +51,6 @@ def _explain_pd(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
         lines.put("pd_given", row["pd_given"], basis, note=note, source=scale.source)
     lines.chosen("pd_floor")
     lines.bounded("pd_used", row["pd_given"], "max(pd_given, pd_floor)", basis)
-
-
-def _explain_curve(lines: Lines) -> None:
-    if lines.row["by_formula"]:
-        lines.show("correlation", _correlation(lines.keys("correlation")))
-        lines.show("wcdr", _WCDR, "The worst-case default rate")
-        lines.show("maturity_slope", "(irb.b_intercept − irb.b_slope × ln(pd_used))^2")
 
 
 def _correlation(keys: list[str]) -> str:
@@ -103,11 +97,6 @@ def _partly_secured(lines: Lines, column: str, approach: str) -> str:
     return blended(share, secured if column == "lgd_floor" else others[0], unsecured)
 
 
-def _explain_supervisory_lgd(lines: Lines) -> None:
-    if lines.keys("supervisory_lgd"):
-        lines.show("supervisory_lgd", _partly_secured(lines, "supervisory_lgd", "irb_f"))
-
-
 def _explain_own_lgd(lines: Lines) -> None:
     row = lines.row
     if row["irb_a_barred"]:
@@ -139,9 +128,8 @@ def _explain_maturity(lines: Lines) -> None:
 def _explain_weight(lines: Lines, approach: str) -> None:
     row, foundation = lines.row, approach == "irb_f"
     own = row["irb_retail"] if foundation else not row["irb_a_barred"]
-    lgd, ead, adjustment, k = (
-        f"{n}_{approach}" for n in ("lgd", "ead", "maturity_adjustment", "k")
-    )
+    lgd, ead, k = (f"{name}_{approach}" for name in ("lgd", "ead", "k"))
+    adjustment = f"maturity_adjustment_{approach}"
     lines.show(lgd, "own_lgd" if own else "supervisory_lgd")
     maturity = "maturity_irb_f" if foundation else "maturity_used"
     lines.at_least_0(

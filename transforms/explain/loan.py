@@ -8,11 +8,8 @@ from polars import col
 
 from sme_impact.schemas.inputs.register import PROPERTY, REGISTER
 from sme_impact.schemas.outputs.results import ACTUAL, FLAGS, OF_ACTUAL
-from sme_impact.transforms.credit.borrowers import (
-    BORROWER_TOTALS,
-    apply_granularity,
-    total_borrowers,
-)
+from sme_impact.transforms import weigh
+from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import MORTGAGES, ON_HOME, READ_AS
 from sme_impact.transforms.credit.retail import HOMES_IN_THE_LIMIT
@@ -20,31 +17,23 @@ from sme_impact.transforms.explain.cover import explain_cover
 from sme_impact.transforms.explain.irb import explain_irb
 from sme_impact.transforms.explain.lines import Lines
 from sme_impact.transforms.explain.standardised import explain_basel1, explain_sa
-from sme_impact.transforms.weigh import (
-    Context,
-    post_crm,
-    pre_crm,
-    register_of,
-    risk_weights,
-    with_facts,
-)
 
 _LISTED = 20
 # What an empty cell is taken for, where that always counts.
 _IF_EMPTY = READ_AS | {"undrawn": "undrawn_used"}
 
 
-def explanation(party: pl.DataFrame, exposure_id: str, context: Context) -> pl.DataFrame:
+def explanation(party: pl.DataFrame, exposure_id: str, context: weigh.Context) -> pl.DataFrame:
     """`party` has the stored results of the loan's whole borrower or group."""
     own = party["exposure_id"] == exposure_id
-    register = register_of(party)
-    whole = with_facts(register, context)
-    total_borrowers(whole)
-    totalled = register.with_columns(whole.rows.select(BORROWER_TOTALS)).filter(own)
+    register = weigh.register_of(party)
+    whole = weigh.with_facts(register, context)
+    borrowers.total_borrowers(whole)
+    totalled = register.with_columns(whole.rows.select(borrowers.BORROWER_TOTALS)).filter(own)
     totalled = _with_bank_figures(totalled, party.filter(own).row(0, named=True), context)
-    calc = pre_crm(with_facts(totalled, context, citing=True))
+    calc = weigh.pre_crm(weigh.with_facts(totalled, context, citing=True))
     row, cited = calc.rows.row(0, named=True), calc.citations(0)
-    splits = post_crm(calc)
+    splits = weigh.post_crm(calc)
     row["flags"] = calc.rows["flags"][0].to_list()
     pledged = [link for link in calc.links.to_dicts() if link["type"] in PROPERTY]
     row["one_first_lien"] = all(link["of_register"] and not link["liens"] for link in pledged)
@@ -76,22 +65,22 @@ def _explain_actual(lines: Lines, weighed: Mapping[str, Any]) -> None:
 
 
 def _with_bank_figures(
-    rows: pl.DataFrame, stored: Mapping[str, Any], context: Context
+    rows: pl.DataFrame, stored: Mapping[str, Any], context: weigh.Context
 ) -> pl.DataFrame:
     """Two figures rest on the bank's whole book. They are read back, not added up again."""
     if not context.rules.needs_bank_totals:
         return rows
     granular = "not_granular" not in stored["flags"]
     calc = Calculation(rows.with_columns(granular=granular), context)
-    apply_granularity(calc)
+    borrowers.apply_granularity(calc)
     rows = calc.rows
-    plain = risk_weights(rows, context).row(0, named=True)
+    plain = weigh.risk_weights(rows, context).row(0, named=True)
     if plain.get("irb_mortgage") and (stored["lgd_irb_a"] or 0) > (plain["lgd_irb_a"] or 0):
         return rows.with_columns(lgd_add_on=stored["lgd_irb_a"] - plain["lgd_irb_a"])
     return rows
 
 
-def _explain_loan(lines: Lines, context: Context) -> None:
+def _explain_loan(lines: Lines, context: weigh.Context) -> None:
     lines.part, row = "loan", lines.row
     lines.put("rules", context.rules.name, "rule", note=context.rules.title)
     if context.as_of:

@@ -35,22 +35,14 @@ def tested(members: pl.DataFrame, key: str) -> pl.DataFrame:
         auc=ratio_or_null(outranked, col("defaults").sum() * sound.sum()),
     )
     size, failed = rows["borrowers"], rows["defaults"]
-    chance = betainc(
-        failed.to_numpy() + 0.5, (size - failed).to_numpy() + 0.5, rows["pd"].to_numpy()
-    )
+    a, b = failed.to_numpy() + 0.5, (size - failed).to_numpy() + 0.5
     return rows.select(
         *(key, "borrowers", "defaults", "pd"),
         default_rate=failed / size,
         **interval(failed, size),
-        p_value=pl.Series(chance),
+        p_value=pl.Series(betainc(a, b, rows["pd"].to_numpy())),
         auc="auc",
     )
-
-
-def at_observed_rate(pd: pl.Expr, tested_pd: pl.Expr, rate: pl.Expr) -> pl.Expr:
-    """A loan's PD, scaled as its group's must be to meet its default rate."""
-    scaled = pl.when(tested_pd > 0).then(pd * rate / tested_pd).otherwise(rate)
-    return scaled.clip(upper_bound=HIGHEST_PD)
 
 
 def long_run_scale(members: pl.DataFrame, scale: RatingScale) -> dict[str, Grade]:
@@ -90,7 +82,9 @@ def tally_rwa(
     own = loans.select(key, "pd_used", "in_default").join(
         rates, key, "left", nulls_equal=True, maintain_order="left"
     )
-    scaled = at_observed_rate(col("pd_used"), col("pd"), col("default_rate"))
+    # A loan's PD is scaled as its group's must be to meet its default rate.
+    pd, rate = col("pd"), col("default_rate")
+    scaled = pl.when(pd > 0).then(col("pd_used") * rate / pd).otherwise(rate).clip(None, HIGHEST_PD)
     tried = ~col("in_default") & col("pd_used").is_not_null()
     pds = own.select(pl.when(tried).then(scaled)).to_series()
     rwa = rwa_at_pds(results, pds, context).with_columns(own[key]).filter(pds.is_not_null())

@@ -3,6 +3,7 @@
 from calendar import monthrange
 from collections.abc import Iterable, Sequence
 from datetime import date
+from itertools import product
 
 import polars as pl
 from polars import col
@@ -101,11 +102,8 @@ def migration_matrix(
     left, reached = set(counts["from_grade"]), set(counts["to_grade"])
     starts = [each for each in grades if each in left]
     ends = [each for each in grades if each in left or each in reached]
-    cells = pl.DataFrame({"from_grade": starts}).join(
-        pl.DataFrame({"to_grade": list(dict.fromkeys([*ends, *NO_GRADES]))}),
-        how="cross",
-        maintain_order="left_right",
-    )
+    pairs = list(product(starts, dict.fromkeys([*ends, *NO_GRADES])))
+    cells = pl.DataFrame(pairs, ["from_grade", "to_grade"], orient="row")
     summed = counts.group_by(cells.columns).sum()
     matrix = cells.join(summed, cells.columns, "left", maintain_order="left").fill_null(0)
     started = matrix.select(col("borrowers").sum().over("from_grade")).to_series()
@@ -121,6 +119,5 @@ def interval(hits: pl.Series, trials: pl.Series) -> dict[str, pl.Series]:
 
 
 def grades_in_order(scale: RatingScale | None) -> list[str]:
-    return list(
-        dict.fromkeys([*(scale.grades if scale else ()), *PD_BANDS, *AGENCY_STEPS, UNGRADED])
-    )
+    own = scale.grades if scale else ()
+    return list(dict.fromkeys([*own, *PD_BANDS, *AGENCY_STEPS, UNGRADED]))

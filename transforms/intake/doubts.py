@@ -44,11 +44,8 @@ class Unresolved(DataRefused):
         words = [f"{self.name}: {self.doubts[0].text} Resolve it {where}"]
         if len(self.doubts) > 1:
             each = (f"- {doubt.text[0].upper()}{doubt.text[1:]}" for doubt in self.doubts)
-            words = [
-                f"{self.name} raises {len(self.doubts)} doubts:",
-                *each,
-                f"Resolve them {where}",
-            ]
+            opening = f"{self.name} raises {len(self.doubts)} doubts:"
+            words = [opening, *each, f"Resolve them {where}"]
         return "\n".join([*words, self.lines])
 
     @property

@@ -61,10 +61,10 @@ def quoted(words: Sequence[str], most: int = 40) -> str:
     return ", ".join(shown[:most]) + more
 
 
-def proposal(header: str, name: str) -> dict[str, Any] | None:
-    """The entry under [[proposed]] that offers this header for the column."""
+def proposal(header: str, name: str) -> dict[str, Any]:
+    """The entry under [[proposed]] that offers this header for the column, or an empty one."""
     entries = (each for each in VOCABULARY["proposed"] if each["column"] == name)
-    return next((each for each in entries if mentions(header, each["words"])), None)
+    return next((each for each in entries if mentions(header, each["words"])), {})
 
 
 @dataclass(frozen=True)

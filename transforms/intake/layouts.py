@@ -17,9 +17,8 @@ AnyPath = TypeVar("AnyPath", bound=PurePath)
 
 def own_layout(path: AnyPath) -> AnyPath:
     """Where a file's own layout belongs: loans.layout.toml for loans.csv and loans.csv.gz."""
-    unpacked = (
-        path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path
-    )
+    is_packed = path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip")
+    unpacked = path.with_suffix("") if is_packed else path
     return path.with_name(unpacked.stem + SUFFIX)
 
 

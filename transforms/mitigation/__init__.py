@@ -1,4 +1,4 @@
-"""Guarantees and collateral. A loan is cut into parts, each with the weight of what covers it.
+"""Guarantees and collateral. A loan is cut into tranches, each with the weight of what covers it.
 
 `credit` has already weighed each loan on its borrower and its property.
 `cover.py` starts from there.

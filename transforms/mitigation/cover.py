@@ -1,4 +1,4 @@
-"""Split each loan under each approach, and add its parts up again."""
+"""Split each loan under each approach, and add its tranches up again."""
 
 import polars as pl
 from polars import col
@@ -10,14 +10,14 @@ from sme_impact.transforms.credit.irb import IRB_APPROACHES
 from sme_impact.transforms.credit.irb_inputs import MODELLED, OWN_ESTIMATES
 from sme_impact.transforms.credit.links import COUNTS, GUARANTEED, IS_PROPERTY
 from sme_impact.transforms.mitigation.irb import split_irb
-from sme_impact.transforms.mitigation.parts import Split
 from sme_impact.transforms.mitigation.providers import Weigh, add_providers
 from sme_impact.transforms.mitigation.standardised import split_basel1, split_standardised
+from sme_impact.transforms.mitigation.tranches import Split
 from sme_impact.transforms.mitigation.values import add_values
 
 
 def add_cover(calc: Calculation, weigh: Weigh) -> dict[str, Split]:
-    """Lower the figures of the loans that more than property covers. Gives every loan's parts."""
+    """Lower the figures of the loans that more than property covers. Gives all the tranches."""
     calc.add(guaranteed=calc.any_link(GUARANTEED & COUNTS))
     if calc.links.is_empty():
         return {}
@@ -59,9 +59,6 @@ def _add_up(calc: Calculation, approach: str, split: Split) -> None:
         lgd = pl.when(MODELLED).then(f"covered_lgd_{approach}")
         figures |= {"el": gross * mean("loss"), "lgd": lgd}
     changed = calc.any_link(~IS_PROPERTY & (share > 0))
-    calc.add(
-        **{
-            f"{name}_{approach}": pl.when(changed).then(value).otherwise(f"{name}_{approach}")
-            for name, value in figures.items()
-        }
-    )
+    for name, value in figures.items():
+        figures[name] = pl.when(changed).then(value).otherwise(f"{name}_{approach}")
+    calc.add_under(approach, **figures)

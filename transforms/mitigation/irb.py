@@ -1,6 +1,6 @@
 """Cover under IRB. Collateral lowers the supervisory LGD, or else the floor on the bank's own.
 
-A guaranteed part takes its guarantor's weight.
+A guaranteed tranche takes its guarantor's weight.
 """
 
 import polars as pl
@@ -15,8 +15,8 @@ from sme_impact.transforms.credit.irb_inputs import FLOOR_VARIES, RENT_DEPENDENT
 from sme_impact.transforms.credit.links import ALLOCATED, GUARANTEED, IS_PROPERTY, TYPE, cover_share
 from sme_impact.transforms.exact import at_most
 from sme_impact.transforms.mitigation import values
-from sme_impact.transforms.mitigation.parts import Split, allocate, first_reason, taken_before
 from sme_impact.transforms.mitigation.providers import may_guarantee
+from sme_impact.transforms.mitigation.tranches import Split, allocate, refuse, taken_before
 from sme_impact.transforms.mitigation.values import ADJUSTED, IS_FINANCIAL
 
 _GOODS = TYPE.eq("other_physical")
@@ -25,7 +25,7 @@ _KINDS = {"secured": IS_PROPERTY, "receivables": TYPE.eq("receivables"), "physic
 
 _OWN = col("own")  # The loan rests on the bank's own LGD.
 _USABLE = col("reason").is_null()
-_PART = col("part")
+_TRANCHE = col("tranche")
 # What `weight_and_loss` reads, and what else a link needs of its loan.
 _OF_LOAN = ["wcdr", "el_deducted", "pd_used", "by_formula", "scaling", "supporting_factor"]
 _OF_LOAN += ["in_default", "own", "bare_lgd", "lgd_given", "unsecured_floor", "lgd_add_on"]
@@ -33,9 +33,8 @@ _OF_LOAN += ["in_default", "own", "bare_lgd", "lgd_given", "unsecured_floor", "l
 
 def split_irb(calc: Calculation, irb: Irb, approach: str) -> Split:
     calc.add(own=IRB_APPROACHES[approach][1])
-    calc.add(
-        bare_lgd=pl.when(_OWN).then(_floored(col("unsecured_floor"))).otherwise("unsecured_lgd")
-    )
+    bare = _floored(col("unsecured_floor"))
+    calc.add(bare_lgd=pl.when(_OWN).then(bare).otherwise("unsecured_lgd"))
     names = (*_OF_LOAN, f"maturity_adjustment_{approach}", f"elbe_{approach}")
     calc.add_to_links(**calc.rows.select(names)[calc.links["row"]].to_dict())
     _add_collateral(calc)
@@ -93,21 +92,22 @@ def _add_offers(calc: Calculation, irb: Irb, approach: str) -> None:
     calc.add_to_links(
         offered=pl.when(GUARANTEED | IS_FINANCIAL).then(share).otherwise(f"share_{approach}"),
         cost=pl.when(GUARANTEED).then(guarantee).otherwise(_cost_at(approach, col("lgd"))),
+        reason=col("fault"),
     )
     _, weight, loss = weight_and_loss(approach, col("bare_lgd"))
     # Cover may raise neither the weight nor the expected loss. CRR 193(1).
     heavier = (col("cost") >= _cost(weight, loss)) | (col("guarantor_loss") > loss)
-    faults = values.comprehensive_faults()
-    unlisted = TYPE.eq(OTHER) | (~GUARANTEED & col("lgd").is_null())
-    reasons = faults | {
-        "ineligible": faults["ineligible"] | unlisted,
-        "ineligible_provider": faults["ineligible_provider"]
-        | (GUARANTEED & ~(may_guarantee(calc, in_irb=True) & col("guarantor_rw").is_not_null())),
-        "rent_dependent": RENT_DEPENDENT,
-        "in_own_lgd": ~GUARANTEED & _OWN & col("floor").is_null(),
-        "not_lighter": GUARANTEED & heavier,
-    }
-    calc.add_to_links(reason=first_reason(reasons, col("fault")))
+    reasons = values.comprehensive_faults()
+    reasons["ineligible"] |= TYPE.eq(OTHER) | (~GUARANTEED & col("lgd").is_null())
+    weighable = may_guarantee(calc, in_irb=True) & col("guarantor_rw").is_not_null()
+    reasons["ineligible_provider"] |= GUARANTEED & ~weighable
+    refuse(
+        calc,
+        **reasons,
+        rent_dependent=RENT_DEPENDENT,
+        in_own_lgd=~GUARANTEED & _OWN & col("floor").is_null(),
+        not_lighter=GUARANTEED & heavier,
+    )
     if irb.min_cover:
         _test_the_pool(calc, irb, approach)
     _spare_what_the_floor_allows(calc, approach)
@@ -119,15 +119,13 @@ def _test_the_pool(calc: Calculation, irb: Irb, approach: str) -> None:
     left = 1 - calc.over_links(pl.when(_USABLE & ~pooled).then("offered"))
     value = calc.over_links(pl.when(_USABLE & pooled).then(ALLOCATED))
     enough = at_most(irb.min_cover * left * physical_claim(irb, approach), value)
-    calc.add_to_links(
-        reason=first_reason({"too_thin": pooled & ~calc.of_loan(enough)}, col("reason"))
-    )
+    refuse(calc, too_thin=pooled & ~calc.of_loan(enough))
 
 
 def _spare_what_the_floor_allows(calc: Calculation, approach: str) -> None:
     """Keep a guarantor off the share of a loan that collateral holds at the bank's own LGD.
 
-    The floor is a mean over the parts, so a little collateral spares more than its own share.
+    The floor is a mean over the tranches, so a little collateral spares more than its own share.
     """
     own = pl.max_horizontal("lgd_given", pl.when(~col("by_formula")).then(f"elbe_{approach}"))
     dearer = GUARANTEED & _USABLE & _OWN & (col("cost") >= _cost_at(approach, own))
@@ -140,47 +138,42 @@ def _spare_what_the_floor_allows(calc: Calculation, approach: str) -> None:
         spared = pl.min_horizontal(spared, reach)
     earlier = taken_before(calc.links, pl.when(GUARANTEED & _USABLE).then("offered"), col("cost"))
     room = (1 - calc.of_loan(spared) - earlier).clip(lower_bound=0)
-    calc.add_to_links(
-        offered=pl.when(dearer).then(col("offered").clip(None, room)).otherwise("offered")
-    )
-    calc.add_to_links(reason=first_reason({"not_lighter": dearer & (room == 0)}, col("reason")))
+    limited = col("offered").clip(None, room)
+    calc.add_to_links(offered=pl.when(dearer).then(limited).otherwise("offered"))
+    refuse(calc, not_lighter=dearer & (room == 0))
 
 
 def _split(calc: Calculation, approach: str) -> Split:
     """An own LGD is one figure for all that is not guaranteed, under the mean of its floors."""
-    unguaranteed = 1 - calc.over_links(pl.when(GUARANTEED).then(_PART))
+    unguaranteed = 1 - calc.over_links(pl.when(GUARANTEED).then(_TRANCHE))
 
     def mean(of_links: str, of_rest: str) -> pl.Expr:
-        lowered = calc.over_links(pl.when(~GUARANTEED).then(_PART * (col(of_rest) - col(of_links))))
+        lowered = calc.over_links(
+            pl.when(~GUARANTEED).then(_TRANCHE * (col(of_rest) - col(of_links)))
+        )
         lower = pl.when(unguaranteed > 1e-12).then(ratio(lowered, unguaranteed)).otherwise(0.0)
         return (col(of_rest) - lower).clip(lower_bound=0)
 
-    calc.add(**{f"floor_{approach}": pl.when(_OWN).then(mean("floor", "unsecured_floor"))})
+    calc.add_under(approach, floor=pl.when(_OWN).then(mean("floor", "unsecured_floor")))
     own_lgd = _floored(col(f"floor_{approach}"))
-    calc.add(
-        **{
-            f"covered_lgd_{approach}": pl.when(_OWN)
-            .then(own_lgd)
-            .otherwise(mean("lgd", "bare_lgd"))
-        }
-    )
+    covered_lgd = pl.when(_OWN).then(own_lgd).otherwise(mean("lgd", "bare_lgd"))
+    calc.add_under(approach, covered_lgd=covered_lgd)
     rest_lgd = pl.when(_OWN).then(own_lgd).otherwise("bare_lgd")
     lgd = pl.when(_OWN).then(calc.of_loan(own_lgd)).otherwise("lgd")
 
-    def part(lgd: pl.Expr, floor: str) -> dict[str, pl.Expr]:
+    def tranche(lgd: pl.Expr, floor: str) -> dict[str, pl.Expr]:
         _, weight, loss = weight_and_loss(approach, lgd)
         floored = pl.when(_OWN).then(floor)
         return {"pd": col("pd_used"), "lgd": lgd, "lgd_floor": floored, "rw": weight, "loss": loss}
 
-    covered = part(lgd, "floor") | {"exposure_class": calc.of_loan(col("exposure_class_irb"))}
+    covered = tranche(lgd, "floor") | {"exposure_class": calc.of_loan(col("exposure_class_irb"))}
     guarantor = {name: col(f"guarantor_{name}") for name in ("pd", "lgd", "rw", "loss")}
-    for name, value in (
-        guarantor | {"lgd_floor": NULL, "exposure_class": col("provider_class")}
-    ).items():
+    guarantor |= {"lgd_floor": NULL, "exposure_class": col("provider_class")}
+    for name, value in guarantor.items():
         covered[name] = pl.when(GUARANTEED).then(value).otherwise(covered[name])
-    rest = part(rest_lgd, "unsecured_floor") | {
+    rest = tranche(rest_lgd, "unsecured_floor") | {
         "exposure_class": col("exposure_class_irb"),
         "bare": weight_and_loss(approach, col("bare_lgd"))[1],
         "gross": col(f"ead_{approach}"),
     }
-    return Split.of(calc, covered | {"share": _PART, "reason": col("reason")}, rest)
+    return Split.of(calc, covered | {"share": _TRANCHE, "reason": col("reason")}, rest)

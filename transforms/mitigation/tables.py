@@ -8,13 +8,13 @@ from polars import col
 from sme_impact.schemas.inputs.protections import LOAN
 from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.outputs.cover import COVER, PROTECTIONS, TRANCHES
-from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, approaches_in
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES
 from sme_impact.schemas.table import Table, complete
-from sme_impact.transforms.approaches import under_own_approach
+from sme_impact.transforms.approaches import row_per_approach, under_own_approach
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, ratio
 from sme_impact.transforms.credit.links import GUARANTEED, WORTH
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
-from sme_impact.transforms.mitigation.parts import Split
+from sme_impact.transforms.mitigation.tranches import Split
 from sme_impact.transforms.slices import in_order
 
 Splits = Mapping[str, Split]
@@ -48,11 +48,11 @@ def protections_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
 
 
 def tranches_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
-    """The parts that have a share, of each weighed loan that has any protection."""
+    """The tranches that have a share, of each weighed loan that has any protection."""
     if not splits:
         return _empty(TRANCHES)
     linked = calc.where(calc.any_link(ALWAYS) & col("in_scope"))
-    loans, parts = calc.rows.select(*LOAN), []
+    loans, tranches = calc.rows.select(*LOAN), []
     for approach in APPROACHES:
         covered, rest = splits[approach].covered, splits[approach].rest
         covered = covered.hstack(calc.links.select("row", "protection_id")).filter(col("share") > 0)
@@ -60,13 +60,13 @@ def tranches_table(calc: Calculation, splits: Splits) -> pl.DataFrame:
         both = pl.concat([covered, left], how="diagonal")
         gross = pl.lit(rest["gross"].gather(both["row"]))
         ead = pl.when(col("netted")).then(0.0).otherwise(col("share") * gross)
-        parts.append(
+        tranches.append(
             both.hstack(loans[both["row"]])
             .with_columns_seq(approach=pl.lit(approach, pl.Enum(APPROACHES)), ead=ead)
             .with_columns_seq(rwa=col("ead") * col("rw"), el=col("ead") * col("loss"))
             .select(*TRANCHES.columns)
         )
-    return pl.concat(parts)
+    return pl.concat(tranches)
 
 
 def tally_cover(protections: pl.DataFrame, approaches: Sequence[str]) -> pl.DataFrame:
@@ -86,14 +86,8 @@ def tally_cover(protections: pl.DataFrame, approaches: Sequence[str]) -> pl.Data
 
 
 def cover_table(sums: pl.DataFrame) -> pl.DataFrame:
-    long = pl.concat(
-        sums.select(
-            *("bank_id", "type", *_PROVIDER, "exposures", "value"),
-            approach=pl.lit(approach),
-            **{name: col(f"{name}_{approach}") for name in ("reason", "recognised", "rwa_saved")},
-        )
-        for approach in approaches_in(sums.columns)
-    )
+    long = row_per_approach(sums, "reason", "recognised", "rwa_saved")
+    long = long.select(*COVER.key, "exposures", "value", "recognised", "rwa_saved")
     return in_order(in_euros(add_up(long, COVER.key)), *COVER.key).rename({"exposures": "links"})
 
 

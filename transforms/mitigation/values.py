@@ -5,21 +5,13 @@ from polars import col
 
 from sme_impact.schemas.inputs.register import FINANCIAL
 from sme_impact.schemas.rules.mitigation import BOND_YEARS, Collateral
+from sme_impact.transforms.credit import links
 from sme_impact.transforms.credit.calculation import NULL, Calculation, look_up
 from sme_impact.transforms.credit.facts import DRAWN, IN_SCOPE, UNDRAWN
-from sme_impact.transforms.credit.links import (
-    COUNTS,
-    GUARANTEED,
-    LASTING,
-    NET,
-    OTHER_CURRENCY,
-    TYPE,
-    WORTH,
-)
-from sme_impact.transforms.mitigation.parts import first_reason
 from sme_impact.transforms.mitigation.providers import BOND, PROVIDER, STEP, ZERO
+from sme_impact.transforms.mitigation.tranches import first_reason
 
-IS_FINANCIAL = TYPE.is_in(FINANCIAL)
+IS_FINANCIAL = links.TYPE.is_in(FINANCIAL)
 ADJUSTED = col("adjusted")  # Null for financial collateral that is not eligible.
 AS_STATE = PROVIDER.eq("sovereign") | ZERO  # CRR 197(2).
 
@@ -28,19 +20,19 @@ def add_values(calc: Calculation) -> None:
     """Each link's ADJUSTED value, and the `fault` that no approach gets past. CRR 223 and 233."""
     rule, haircut = calc.rules.collateral, NULL
     if rule:
-        haircut = rule.scaling * (_haircut(rule) + OTHER_CURRENCY * rule.currency)
-    on_guarantees = OTHER_CURRENCY * (calc.rules.figure("guarantees.currency") or 0.0)
-    calc.add_to_links(haircut=pl.when(GUARANTEED).then(on_guarantees).otherwise(haircut))
+        haircut = rule.scaling * (_haircut(rule) + links.OTHER_CURRENCY * rule.currency)
+    on_guarantees = links.OTHER_CURRENCY * (calc.rules.figure("guarantees.currency") or 0.0)
+    calc.add_to_links(haircut=pl.when(links.GUARANTEED).then(on_guarantees).otherwise(haircut))
     off = ~col("of_register") & (not calc.rules.figure("mitigation.method"))
     faults = {
         "switched_off": off,
         "out_of_scope": ~calc.of_loan(IN_SCOPE),
-        "no_type": TYPE.is_null(),
-        "no_value": WORTH.is_null(),
-        "no_provider": (GUARANTEED | BOND) & PROVIDER.is_null(),
-        "worthless": ~COUNTS | (NET == 0),
+        "no_type": links.TYPE.is_null(),
+        "no_value": links.WORTH.is_null(),
+        "no_provider": (links.GUARANTEED | BOND) & PROVIDER.is_null(),
+        "worthless": ~links.COUNTS | (links.NET == 0),
     }
-    calc.add_to_links(adjusted=NET * (1 - col("haircut")), fault=first_reason(faults))
+    calc.add_to_links(adjusted=links.NET * (1 - col("haircut")), fault=first_reason(faults))
 
 
 def claim(calc: Calculation, ead: str, provisions: pl.Expr | float = 0.0) -> pl.Expr:
@@ -52,7 +44,7 @@ def claim(calc: Calculation, ead: str, provisions: pl.Expr | float = 0.0) -> pl.
 def comprehensive_faults() -> dict[str, pl.Expr]:
     """What keeps financial collateral out of the comprehensive method. CRR 197 and 198."""
     return {
-        "too_short": LASTING == 0,
+        "too_short": links.LASTING == 0,
         "no_security_maturity": BOND & col("security_maturity").is_null(),
         "ineligible_provider": BOND & ADJUSTED.is_null(),
         "ineligible": IS_FINANCIAL & ADJUSTED.is_null(),
@@ -60,9 +52,8 @@ def comprehensive_faults() -> dict[str, pl.Expr]:
 
 
 def eligible_bond() -> pl.Expr:
-    return (PROVIDER.ne("individual") & (pl.when(AS_STATE).then(4).otherwise(3) >= STEP)).fill_null(
-        False
-    )
+    worst = pl.when(AS_STATE).then(4).otherwise(3)
+    return (PROVIDER.ne("individual") & (worst >= STEP)).fill_null(False)
 
 
 def _haircut(rule: Collateral) -> pl.Expr:
@@ -82,5 +73,5 @@ def _haircut(rule: Collateral) -> pl.Expr:
     flat = {"cash": 0.0, **rule.model_dump(include=set(FINANCIAL))}
     return pl.coalesce(
         pl.when(BOND & eligible_bond() & col("security_maturity").is_not_null()).then(by_bond),
-        *(pl.when(TYPE.eq(name)).then(haircut) for name, haircut in flat.items()),
+        *(pl.when(links.TYPE.eq(name)).then(haircut) for name, haircut in flat.items()),
     )

@@ -96,16 +96,9 @@ def _fitting(
 ) -> pl.DataFrame:
     found = after.join(stored.select("loan", "rwa", _REPORTED), "loan", maintain_order="left")
     named = pl.lit(": ") + col("protection_id").str.join(OR).replace("", None)
-    return (
-        found.filter(tolerance.explains(col("after")))
-        .group_by("loan")
-        .agg(named=named.first())
-        .select(
-            "loan",
-            cause=pl.lit(trial.candidate.cause),
-            says=pl.lit(trial.candidate.says) + col("named").fill_null("") + ".",
-        )
-    )
+    loans = found.filter(tolerance.explains(col("after"))).group_by("loan").agg(named=named.first())
+    says = pl.lit(trial.candidate.says) + col("named").fill_null("") + "."
+    return loans.select("loan", cause=pl.lit(trial.candidate.cause), says=says)
 
 
 def tally_causes(loans: pl.DataFrame) -> pl.DataFrame:

@@ -29,9 +29,7 @@ def downgrade(
     An own PD rises as its grade's does, or that of the nearest grade, up to the worst grade's PD.
     """
     graded = results.select(col("rating_scale").fill_null(DEFAULT_SCALE), "risk_class")
-    moves = graded.join(
-        _moves(scales, notches), on=graded.columns, how="left", maintain_order="left"
-    )
+    moves = graded.join(_moves(scales, notches), graded.columns, "left", maintain_order="left")
     grade, times, worst, stopped = (pl.lit(moves[name]) for name in list(_MOVES)[2:])
     ladders = [ladder.split() for ladder in _AGENCY_LADDERS]
     lower = {old: new for ladder in ladders for old, new in _down(ladder, notches).items()}

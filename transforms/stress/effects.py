@@ -43,12 +43,12 @@ def side_by_side(
 
 def reach(scenario: Scenario, rules: RuleSet) -> dict[str, pl.Expr]:
     """For shocked and weighed rows: a sentence about an amount, and each row's part of it."""
+    was_retail = col("segment_before") == "retail"
     cases = {
         "is in the slice": IN_SLICE & bool(scenario.where),
         "is out of the rule set's scope, and has no weight to shock": IN_SLICE & ~col("in_scope"),
         "goes into default": FAILED,
-        "leaves the retail segment": (col("segment_before") == "retail")
-        & (col("segment") != "retail"),
+        "leaves the retail segment": was_retail & (col("segment") != "retail"),
     }
     hit = IN_SLICE & col("in_scope")
     if scenario.default_largest or scenario.drawdown:
@@ -75,14 +75,13 @@ def _of_estimates(scenario: Scenario) -> dict[str, pl.Expr]:
     if scenario.moves_pd or scenario.lgd_add:
         cases["has no PD, so no expected loss to shock"] = col("pd_given").is_null()
     if scenario.downgrade:
-        cases |= {
-            "stops at the worst performing grade": col("downgrade_stopped"),
-            "is unrated, so the downgrade leaves its SA weight": col("downgrade_missed_sa"),
-            "has its own PD, raised in step with its grade's": col("downgrade_scaled_pd"),
-            "keeps its own PD, which is 0 or has no grade's PD to follow": col(
-                "downgrade_missed_pd"
-            ),
+        marks = {
+            "stopped": "stops at the worst performing grade",
+            "missed_sa": "is unrated, so the downgrade leaves its SA weight",
+            "scaled_pd": "has its own PD, raised in step with its grade's",
+            "missed_pd": "keeps its own PD, which is 0 or has no grade's PD to follow",
         }
+        cases |= {text: col(f"downgrade_{mark}") for mark, text in marks.items()}
     if scenario.downturn:
         cases["gets a lower PD: most years are better than the mean"] = col("downturn_lowered")
     return cases

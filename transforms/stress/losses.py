@@ -84,13 +84,11 @@ def weigh_and_book(totalled: pl.DataFrame, context: Context) -> pl.DataFrame:
     )
     failed = pl.lit(calc.column(FAILED))
     rows = totalled.with_columns(loss=calc.column(loss.clip(lower_bound=0).fill_null(0.0)))
-    weighed = risk_weights(
-        rows.with_columns(
-            provisions=pl.when(failed).then(PROVISIONS + LOSS).otherwise("provisions"),
-            elbe=pl.when(failed).then("lgd_in_default").otherwise("elbe"),
-        ),
-        context,
+    provided = rows.with_columns(
+        provisions=pl.when(failed).then(PROVISIONS + LOSS).otherwise("provisions"),
+        elbe=pl.when(failed).then("lgd_in_default").otherwise("elbe"),
     )
+    weighed = risk_weights(provided, context)
     weighed = weighed.with_columns(provisions=rows.select(PROVISIONS + LOSS).to_series())
     return _counted_once(weighed, rows, context)
 
@@ -103,11 +101,8 @@ def _counted_once(weighed: pl.DataFrame, rows: pl.DataFrame, context: Context) -
     """
     rules, figures = context.rules, {}
     written_off = pl.lit(0.0)
-    if (
-        not rules.figure("sa.net_of_provisions")
-        and (failed := weighed.select(FAILED.arg_true())).height
-    ):
-        places = failed.to_series()
+    ignores_provisions = not rules.figure("sa.net_of_provisions")
+    if ignores_provisions and len(places := weighed.select(FAILED.arg_true()).to_series()):
         weights = pre_crm(with_facts(rows[places], context)).rows["rw_sa"]
         written_off = (LOSS * weights.clear(rows.height).scatter(places, weights)).fill_null(0.0)
     for name in APPROACHES:

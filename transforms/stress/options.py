@@ -28,12 +28,10 @@ def parse_where(where: Sequence[str] | Mapping[str, object]) -> dict[str, Any]:
     if isinstance(where, Mapping):
         return dict(where)
     sliced: dict[str, list[str]] = {}
-    for condition in [where] if isinstance(where, str) else where:
-        name, equals, value = condition.partition("=")
+    for given in [where] if isinstance(where, str) else where:
+        name, equals, value = given.partition("=")
         if not equals:
-            raise UsageError(
-                f"--where takes COLUMN=VALUE, as in segment=retail, not {condition!r}."
-            )
+            raise UsageError(f"--where takes COLUMN=VALUE, as in segment=retail, not {given!r}.")
         sliced.setdefault(name.strip(), []).append(value.strip())
     return sliced
 

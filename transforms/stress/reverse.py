@@ -7,7 +7,7 @@ A trial is one bank at one multiplier.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from datetime import date
 from itertools import count, pairwise
 from typing import NamedTuple
@@ -15,10 +15,11 @@ from typing import NamedTuple
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.outputs.results import APPROACHES, approaches_in
+from sme_impact.schemas.outputs.results import ACTUAL, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import tally_credit, with_irb
 from sme_impact.transforms.capital.output_floor import floor_cap
+from sme_impact.transforms.credit.irb import IRB_APPROACHES
 from sme_impact.transforms.stress.losses import booked
 from sme_impact.transforms.stress.shocks import SHOCKABLE_PD, multiply_pd
 from sme_impact.transforms.weigh import Context
@@ -107,30 +108,14 @@ def with_new_defaults(tried: pl.DataFrame) -> pl.DataFrame:
 
 def tally_trials(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
     # Unlike expected loss, this never drops to a best estimate on default.
-    amounts = {
-        f"pd_lgd_{name}": col("pd_used") * col(f"lgd_{name}") * col(f"ead_{name}")
-        for name in with_irb(APPROACHES)
+    at_risk = {
+        name: col("pd_used") * col(f"lgd_{name}") * col(f"ead_{name}") for name in IRB_APPROACHES
     }
     if context.actual:
-        own = (
-            pl.when(approach_used=name).then(amounts[f"pd_lgd_{name}"])
-            for name in with_irb(APPROACHES)
-        )
-        amounts["pd_lgd_actual"] = pl.coalesce(own)
+        at_risk[ACTUAL] = pl.coalesce(pl.when(approach_used=n).then(at_risk[n]) for n in at_risk)
+    amounts = {f"pd_lgd_{name}": amount for name, amount in at_risk.items()}
     amounts["rows_moving"] = ((SHOCKABLE_PD > 0) & ~col("in_default")).cast(pl.Float64)
     return tally_credit(weighed, context, TRIAL, amounts | booked(context))
-
-
-def curve_point(rules: RuleSet, at: date | None, approaches: Sequence[str]) -> dict[str, pl.Expr]:
-    """The fields of the search's `Point`, from a tallied trial that has its `excess`."""
-    per_rwa = max(rules.capital.ratio, rules.capital.tier1_ratio)
-    fall = STEEPEST_FALL * (rules.figure("irb.scaling") or 1)
-    own = (pl.when(approach=name).then(f"pd_lgd_{name}") for name in with_irb(approaches))
-    return {
-        "excess": col("excess"),
-        "leeway": fall * per_rwa * (floor_cap(rules, at) or 1) * pl.coalesce(*own, 0.0),
-        "moving": col("rows_moving") > 0,
-    }
 
 
 def first_trials(
@@ -143,7 +128,12 @@ def first_trials(
 
     `try_out` turns trials into their rows of `by_approach`, with their `excess` over the level.
     """
-    point = curve_point(rules, at, approaches_in(sought["approach"]))
+    per_rwa = max(rules.capital.ratio, rules.capital.tier1_ratio)
+    fall = STEEPEST_FALL * (rules.figure("irb.scaling") or 1)
+    modelled = with_irb(approaches_in(sought["approach"]))
+    at_risk = pl.coalesce(*(pl.when(approach=n).then(f"pd_lgd_{n}") for n in modelled), 0.0)
+    leeway = fall * per_rwa * (floor_cap(rules, at) or 1) * at_risk
+    point = {"excess": col("excess"), "leeway": leeway, "moving": col("rows_moving") > 0}
     curves: dict[tuple[str, str], dict[int, Point]] = {
         key: {} for key in sought.select("bank_id", "approach").rows()
     }

@@ -73,13 +73,9 @@ def tally_cells(entries: pl.DataFrame, template: Template) -> pl.DataFrame:
 def cells_of(tallies: pl.DataFrame, template: Template) -> pl.DataFrame:
     """The long table. A row with no loan is left out, as is a mean of nothing."""
     sums = in_euros(add_up(tallies, _PLACE))
-    values = {
-        each.code: ratio_or_null(col(each.code), col(f"over {each.code}"))
-        if each.over
-        else col(each.code)
-        for each in template.columns
-        if not each.unfilled
-    }
+    values = {each.code: col(each.code) for each in template.columns if not each.unfilled}
+    for code in (each.code for each in template.columns if each.over and not each.unfilled):
+        values[code] = ratio_or_null(col(code), col(f"over {code}"))
     long = sums.select(*_PLACE, **values).unpivot(index=_PLACE, variable_name="column")
     return in_form_order(long.drop_nulls("value"), template)
 

@@ -12,6 +12,7 @@ from sme_impact.schemas.inputs.register import FINANCIAL
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation
 from sme_impact.transforms.credit.facts import DRAWN, INCOME_PRODUCING, UNDRAWN
+from sme_impact.transforms.credit.irb import IRB_APPROACHES
 from sme_impact.transforms.credit.retail import IRB_RETAIL
 from sme_impact.transforms.mitigation.tables import Splits
 
@@ -65,9 +66,7 @@ def _tranches(calc: Calculation, splits: Splits, approach: str) -> pl.DataFrame:
         rest_class=pl.lit(rest["exposure_class"]).cast(pl.String),
         rest_rw=pl.lit(rest["rw"]),
         loan_pd=NULL if in_sa else col("pd_used"),
-        maturity=NULL
-        if in_sa
-        else col("maturity_used" if approach == "irb_a" else "maturity_irb_f"),
+        maturity=NULL if in_sa else IRB_APPROACHES[approach][0],
         own_estimates=IRB_RETAIL | (~col("irb_a_barred") & (approach == "irb_a")),
         income_producing=INCOME_PRODUCING,
         rated_by=_rated_by("step", "counterparty_used", "weighed_by_country", "sovereign_rating"),

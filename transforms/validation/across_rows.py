@@ -79,9 +79,8 @@ def _reject_repeats(rows: pl.DataFrame) -> pl.DataFrame:
     if not rows["copies"].count():
         return rows
     # Identical rows name one borrower, so they are all here. If any is missing, they differ.
-    identical = pl.len().over([name for name in rows.columns if name not in ORIGIN]) == col(
-        "copies"
-    )
+    cells = [name for name in rows.columns if name not in ORIGIN]
+    identical = pl.len().over(cells) == col("copies")
     line, file = (col(name).first().over(IDENTITY) for name in ("line", "file"))
     again = pl.format("repeats line {} of {}: send each facility once", line, file)
     differ = pl.format(

@@ -71,9 +71,8 @@ def _refuse_other_currencies(cells: Cells, currency: pl.Series) -> None:
 
 def _to_the_cent(euros: pl.Series) -> pl.Series:
     """Half a cent goes up, though in binary 1.005 is a little less; and nothing comes to -0."""
-    cents = (euros.clip(-1e300, 1e300) * 100 + euros.sign() * 1e-6).round(
-        mode="half_away_from_zero"
-    )
+    nudged = euros.clip(-1e300, 1e300) * 100 + euros.sign() * 1e-6
+    cents = nudged.round(mode="half_away_from_zero")
     return _divided(cents.cast(pl.Int64, strict=False).cast(pl.Float64).fill_null(cents), 100)
 
 
@@ -116,11 +115,9 @@ def recoded(cells: pl.Series, codes: Mapping[str, Value] | None) -> pl.Series:
 
 
 def _written(value: Value) -> str:
-    return (
-        numbers.typed(f"{value:.17f}".rstrip("0").rstrip("."))
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return numbers.typed(f"{value:.17f}".rstrip("0").rstrip("."))
+    return str(value)
 
 
 def _read(written: pl.Series, name: str, plan: Plan) -> Cells:
@@ -266,6 +263,5 @@ def _distinct(
     values = pl.Series([], dtype=dtype).clear(len(text))
     if sound:
         values = text.replace_strict(sound, default=None, return_dtype=dtype)
-    return Cells(
-        text, values, {code: text.is_in(unreadable).fill_null(False)} if unreadable else {}
-    )
+    faults = {code: text.is_in(unreadable).fill_null(False)} if unreadable else {}
+    return Cells(text, values, faults)

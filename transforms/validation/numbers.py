@@ -125,9 +125,8 @@ def currencies(text: pl.Series) -> pl.Series:
     for sign in "€$":  # Most files have just one, and to extract it is ten times slower.
         others = "|".join(re.escape(mark) for mark in _MARKS if mark != sign)
         if not text.str.contains(others).any():
-            found = pl.when(cell.str.contains(sign, literal=True)).then(
-                pl.lit(CURRENCY_MARKS[sign])
-            )
+            code = pl.lit(CURRENCY_MARKS[sign])
+            found = pl.when(cell.str.contains(sign, literal=True)).then(code)
             return text.to_frame("cell").select(found).to_series()
     return text.str.extract(f"({_MARK})").replace(CURRENCY_MARKS)
 

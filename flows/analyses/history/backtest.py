@@ -20,13 +20,7 @@ from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.option import Option
-from sme_impact.transforms.history.backtest import (
-    TOO_LOW,
-    long_run_scale,
-    tally_rwa,
-    tested,
-    with_rwa,
-)
+from sme_impact.transforms.history import backtest as testing
 from sme_impact.transforms.history.cohorts import grades_in_order, without_overlap
 from sme_impact.transforms.history.other_pds import irb_approach
 
@@ -64,17 +58,19 @@ def backtest(
         notes.append(Note(f"{text}. Of them, {sum(unrated):,} defaulted"))
 
     keys, context = ["grade", BY] if column else ["grade"], context_of(newest)
-    tests = [tested(members, key) for key in keys]
-    tallies = each_partition(
-        newest, lambda rows: [tally_rwa(rows, test, grade, context) for test in tests], by=column
-    )
-    tables = dict(zip(keys, map(with_rwa, tests, zip(*tallies, strict=True)), strict=True))
+    tests = [testing.tested(members, key) for key in keys]
+
+    def tally(rows: pl.DataFrame) -> list[pl.DataFrame]:
+        return [testing.tally_rwa(rows, test, grade, context) for test in tests]
+
+    tallies = each_partition(newest, tally, by=column)
+    tables = dict(zip(keys, map(testing.with_rwa, tests, zip(*tallies, strict=True)), strict=True))
     table = kept = tables["grade"].sort(col("grade").cast(pl.Enum(grades_in_order(scale))))
     if column:
         table = tables[BY].sort(BY).insert_column(1, pl.lit("all").alias("grade"))
-    if any(each.filter(TOO_LOW).height for each in tables.values()):
+    if any(each.filter(testing.TOO_LOW).height for each in tables.values()):
         notes.insert(0, Note(_CORRELATED))
-    whole = tested(members.with_columns(grade=pl.lit("all")), "grade").to_dicts()
+    whole = testing.tested(members.with_columns(grade=pl.lit("all")), "grade").to_dicts()
     about = {
         "cohorts": list(map(str, starts)),
         "whole": next(iter(whole), None),
@@ -93,7 +89,7 @@ def _write_scale(
         raise UsageError(
             "A scale needs grades: a column rating, on one scale for all banks, and no --bands."
         )
-    grades = long_run_scale(graded, scale)
+    grades = testing.long_run_scale(graded, scale)
     write_new(path, scale_text(grades, starts, as_toml=path.suffix.lower() == ".toml"))
     tell(f"Wrote {path}. To use it, name it as rating_scale under [file] in a layout.")
     return scale_notes(grades, graded)

@@ -8,15 +8,9 @@ from typing import Annotated
 
 import polars as pl
 
+from sme_impact.flows.analyses import reweighing
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.other_runs import dated_runs
-from sme_impact.flows.analyses.reweighing import (
-    by_column,
-    context_of,
-    correction,
-    each_partition,
-    has_column,
-)
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -46,7 +40,8 @@ def trend(
     runs = dated_runs(run)
     records, newest = records_with(run), runs[max(runs)]
     lead = next((each for each in reversed(runs.values()) if not records.came_first(each)), newest)
-    column, chosen = by_column(newest, by), lead.rules if rules is None else load_rules(rules)
+    column = reweighing.by_column(newest, by)
+    chosen = lead.rules if rules is None else load_rules(rules)
     approaches = WITH_ACTUAL if all(each.manifest.actual for each in runs.values()) else APPROACHES
     sums = (_tally(runs[day], chosen, column, approaches).with_columns(as_of=day) for day in runs)
     tallies = pl.concat(sums, how="vertical_relaxed")
@@ -60,7 +55,7 @@ def trend(
 def _tally(
     run: StoredRun, rules: RuleSet, by: str | None, approaches: Sequence[str]
 ) -> pl.DataFrame:
-    context = None if rules.has_figures_of(run.rules) else context_of(run, rules)
+    context = None if rules.has_figures_of(run.rules) else reweighing.context_of(run, rules)
     keys = ["bank_id", BY] if by else ["bank_id"]
 
     def tally(rows: pl.DataFrame) -> pl.DataFrame:
@@ -71,7 +66,7 @@ def _tally(
         return tally_date(rows.cast({pl.Enum: pl.String}), keys, approaches)
 
     stored = ["bank_id", "exposure", "in_default", *(f"rwa_{each}" for each in approaches)]
-    return pl.concat(each_partition(run, tally, () if context else stored, by))
+    return pl.concat(reweighing.each_partition(run, tally, () if context else stored, by))
 
 
 def _notes(
@@ -84,16 +79,17 @@ def _notes(
             yield Note(f"The set of banks changes at {day}. It adds", new)
     doubts: dict[str, Callable[[StoredRun], object]] = {
         "Weighed again under these rules:": lambda run: not rules.has_figures_of(run.rules),
-        "Weighed again, as stored figures have since been corrected, at": correction,
+        "Weighed again, as stored figures have since been corrected, at": reweighing.correction,
         "No loan is that of the date before at": lambda run: (
             run.listing.standing and run.listing.standing.another_book
         ),
-        "The column of --by is absent at": lambda run: column and not has_column(run, column),
+        "The column of --by is absent at": lambda run: (
+            column and not reweighing.has_column(run, column)
+        ),
     }
     if any(run.manifest.actual for run in runs.values()):
-        doubts["`actual` is left out, as no approaches were given at"] = lambda run: (
-            not run.manifest.actual
-        )
+        text = "`actual` is left out, as no approaches were given at"
+        doubts[text] = lambda run: not run.manifest.actual
     for text, applies in doubts.items():
         if days := [str(day) for day, run in runs.items() if applies(run)]:
             yield Note(f"{text} {listed(days, most=8)}")

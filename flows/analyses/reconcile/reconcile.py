@@ -1,6 +1,8 @@
 """The banks' own RWA beside ours, loan by loan, with the cause of each difference."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Annotated
 
 import polars as pl
@@ -9,27 +11,22 @@ from polars import col
 from sme_impact import data
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.one_bank import rejected_notes
+from sme_impact.flows.analyses.one_bank import bank_file_name, rejected_notes
 from sme_impact.flows.analyses.reconcile.candidates import trials
-from sme_impact.flows.analyses.reconcile.lists import write_lists
 from sme_impact.flows.analyses.reweighing import context_of, has_column, read_partition
+from sme_impact.flows.duck import batches, scan, spilling
+from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.files import scratch_folder, write_parquet
+from sme_impact.flows.lists import append_list
 from sme_impact.flows.warehouse.runs import Partition, StoredRun
 from sme_impact.reports.analyses.reconcile import comparison_notes, show
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Document, Outcome
-from sme_impact.schemas.analyses.reconcile import (
-    LOANS,
-    NOT_REPORTED,
-    OUT_OF_SCOPE,
-    TOTALS,
-    UNEXPLAINED,
-    Candidates,
-)
+from sme_impact.schemas.analyses.reconcile import EQUAL, LOANS, TOTALS, UNEXPLAINED, Candidates
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
-from sme_impact.transforms.reconcile.causes import Tolerance, reconciled, tally_causes, totals_table
+from sme_impact.transforms.reconcile import causes
 
 
 @analysis("The banks' own RWA beside ours", keeps={"reconciliation": TOTALS}, show=show, order=8)
@@ -48,7 +45,7 @@ def reconcile(
 
     It writes a list of the loans that differ for each bank.
     """
-    within, compared = Tolerance(tolerance, rounding), approach_of(run, approach)
+    within, compared = causes.Tolerance(tolerance, rounding), approach_of(run, approach)
     if not has_column(run, "reported_rwa"):
         raise UsageError(
             f"Run {run.run_id} read no reported_rwa, the bank's own RWA of each loan. Add that "
@@ -60,14 +57,16 @@ def reconcile(
         scratch = stack.enter_context(scratch_folder())
 
         def work(partition: Partition) -> pl.DataFrame:
-            loans = reconciled(read_partition(run, partition), compared, context, tried, within)
+            loans = causes.reconciled(
+                read_partition(run, partition), compared, context, tried, within
+            )
             write_parquet(LOANS.checked(loans), scratch / partition[0].name)
-            return tally_causes(loans)
+            return causes.tally_causes(loans)
 
-        totals = totals_table(pl.concat(in_threads(work, run.partitions)))
+        totals = causes.totals_table(pl.concat(in_threads(work, run.partitions)))
         files = [scratch / partition[0].name for partition in run.partitions]
-        reporting = totals.filter(~col("cause").is_in([NOT_REPORTED, OUT_OF_SCOPE]))["bank_id"]
-        write_lists(files, sorted(set(reporting)), scratch / "lists")
+        reporting = totals.filter(causes.STATUS != "not_compared")["bank_id"]
+        _write_lists(files, sorted(set(reporting)), scratch / "lists")
         lists = [
             Document("Each bank's list of the loans that differ", f"reconcile/{path.name}", path)
             for path in sorted((scratch / "lists").iterdir())
@@ -79,3 +78,22 @@ def reconcile(
         notes.append(Note("No rule set is known to precede these rules, so none was tried"))
     about = {"tolerance": tolerance, "rounding": rounding, "notes": notes}
     return Outcome(totals, {"reconciliation": totals}, about, documents=lists, scratch=until_kept)
+
+
+def _write_lists(files: Sequence[Path], banks: Sequence[str], folder: Path) -> None:
+    """For each bank, a CSV file of its LOANS that differ, the largest difference first.
+
+    `folder` is a new one under scratch, where DuckDB sorts them.
+    """
+    folder.mkdir()
+    with spilling(folder.parent, Budget.of(None)) as connection:
+        connection.register("banks", pl.DataFrame({"bank_id": banks}, {"bank_id": pl.String}))
+        loans = connection.sql(
+            "SELECT * EXCLUDE (file) REPLACE (nullif(array_to_string(flags, ' '), '') AS flags)"
+            f" FROM {scan(files)} SEMI JOIN banks USING (bank_id) WHERE cause <> '{EQUAL}'"
+            " ORDER BY bank_id, abs(difference) DESC, exposure_id"
+        )
+        for batch in batches(loans):
+            in_cents = batch.with_columns(col(pl.Float64).round(2) + 0.0)
+            for (bank,), own in in_cents.partition_by("bank_id", as_dict=True).items():
+                append_list(folder / f"{bank_file_name(bank)}.csv", own)

@@ -70,9 +70,7 @@ class Stress:
         with_facts = partial(self._facts, failing=self._failing)
         if shocks.needs_weighing(scenario):
             context = context_of(self.run, context.rules, with_facts)
-        return lambda results: shocks.shock_estimates(
-            with_facts(results), scenario, context, stand_in
-        )
+        return lambda rows: shocks.shock_estimates(with_facts(rows), scenario, context, stand_in)
 
     def priced(self, results: pl.DataFrame) -> pl.DataFrame:
         """Stored results, with what each loan was expected to lose and would lose in default."""
@@ -170,12 +168,11 @@ class Stress:
     def reach_notes(self) -> list[Note]:
         sums = by_approach(self.after, [], self.rules).row(0, named=True)
         return [
-            *self._spared_banks,
+            *self._spared_banks(),
             *amount_notes(sums, reach(self.scenario, self.rules)),
             *default_notes(self.new_defaults, self._most_named, len(self.run.bank_ids) > 1),
         ]
 
-    @cached_property
     def _spared_banks(self) -> list[Note]:
         """A bank whose file lacks a column of the slice would seem to withstand the shocks."""
         if not (where := self.scenario.where):
@@ -192,11 +189,9 @@ class Stress:
         count, where = self.scenario.default_largest, self.scenario.where
         if not count:
             return None
-        ranked = each_partition(
-            self.run,
-            lambda results: defaults.rank_borrowers(results, where, count),
-            [*defaults.RANKED_BY, *sliced_on(where)],
-        )
+        read = [*defaults.RANKED_BY, *sliced_on(where)]
+        rank = partial(defaults.rank_borrowers, where=where, count=count)
+        ranked = each_partition(self.run, rank, read)
         return defaults.largest(pl.concat(ranked), count)
 
 

@@ -166,7 +166,6 @@ def check_slice(run: StoredRun, scenario: Scenario) -> None:
 
 
 def _values_of(run: StoredRun, name: str) -> list[str]:
-    seen = each_partition(
-        run, lambda rows: some_values(rows, name, _MOST_VALUES), sliced_on([name])
-    )
+    read = sliced_on([name])
+    seen = each_partition(run, lambda rows: some_values(rows, name, _MOST_VALUES), read)
     return sorted({value for values in seen for value in values})

@@ -25,13 +25,8 @@ from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, tab
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 from sme_impact.transforms.templates import cells as fill
+from sme_impact.transforms.templates import forms
 from sme_impact.transforms.templates.entries import entries
-from sme_impact.transforms.templates.forms import (
-    find_cell,
-    load_template,
-    regulation_of,
-    template_name,
-)
 from sme_impact.transforms.weigh import Reweigher, register_of
 
 Work = Callable[[pl.DataFrame], pl.DataFrame]  # From a partition's entries to something small.
@@ -58,8 +53,8 @@ def template(
     ] = None,
 ) -> Outcome:
     """Fill a COREP or Pillar 3 template for each bank, and write it as a workbook."""
-    name, version = template_name(name), regulation_of(run.rules)
-    form, under = load_template(name, version), approach_of(run, approach)
+    name, version = forms.template_name(name), forms.regulation_of(run.rules)
+    form, under = forms.load_template(name, version), approach_of(run, approach)
     is_flow = any(row.steps for row in form.rows)
     if bank is not None and bank not in run.bank_ids:
         raise UsageError(f"The run has no bank {bank!r}. It has {listed(sorted(run.bank_ids))}.")
@@ -99,7 +94,7 @@ def template(
 def _with_entries(
     run: StoredRun, form: Template, under: pl.Expr, bank: str | None, work: Work
 ) -> pl.DataFrame:
-    context, later = context_of(run), regulation_of(run.rules) == "crr3"
+    context, later = context_of(run), forms.regulation_of(run.rules) == "crr3"
 
     def of_partition(results: pl.DataFrame) -> pl.DataFrame:
         calc, splits = Reweigher(register_of(results)).in_parts(context)
@@ -110,7 +105,7 @@ def _with_entries(
 
 
 def _loans_behind(read: Callable[[Work], pl.DataFrame], form: Template, cell: str) -> pl.DataFrame:
-    sheet, row, column = find_cell(form, cell)
+    sheet, row, column = forms.find_cell(form, cell)
     loans = read(lambda each: fill.loans_behind(each, form, sheet, row, column))
     return loans.sort(-col("weight" if column.over else "value").abs(), "bank_id", "exposure_id")
 

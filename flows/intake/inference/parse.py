@@ -39,9 +39,7 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
     conventions = Conventions(spec, evidence, [*table.titles, *notes], table.formats)
     fields = conventions.fields(file.places, headers)
     plan = Plan(spec.name, spec.table, spec.layout, fields, _carried(file, surveys))
-    own = (
-        name for name in spec.table.own if name in fields and name not in spec.table.also_carried
-    )
+    own = (n for n in spec.table.own if n in fields and n not in spec.table.also_carried)
     plan.carried |= {name: (name, spec.columns[name].dtype) for name in own}
     parts = [
         Part(plan, each.raw_part(fields), each.rows, each.size, each.dtypes, each.banks)
@@ -72,9 +70,8 @@ def _carried(file: OpenFile, surveys: list[Survey]) -> dict[str, tuple[str, pl.D
     taken = {at for name, at in file.places.items() if name != AS_OF and not spec.is_carried(name)}
     used = {place for each in surveys for place in each.used}
     carried = {}
-    names = {
-        name.lower() for name in spec.table.own if name in {*file.places, *spec.layout.constants}
-    }
+    given = {*file.places, *spec.layout.constants}
+    names = {name.lower() for name in spec.table.own if name in given}
     for place, header in enumerate(file.table.headers):
         if place not in taken and (header or str(place) in used):
             name = stem = header.replace("\0", "") or f"column_{place + 1}"

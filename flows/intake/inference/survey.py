@@ -150,7 +150,8 @@ def _read(job: Assignment) -> _Read:
     if MALFORMED in sound.columns and sound[MALFORMED].count():
         sound = sound.filter(pl.col(MALFORMED).is_null())
     unnamed = (str(place) for place, header in enumerate(job.headers) if not header)
-    found.used = {place for place in unnamed if (~is_among(as_text(sound[place]), [""])).any()}
+    filled = (place for place in unnamed if sound[place].count())  # A sheet may have thousands.
+    found.used = {place for place in filled if (~is_among(as_text(sound[place]), [""])).any()}
     for place in [*job.dated, job.places[AS_OF]] if AS_OF in job.places else job.dated:
         found.dates[place] = _dates(frame, sound, place, job, footer)
     return _Read(job, frame, sound, found, {})

@@ -4,20 +4,10 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.outputs import results
-from sme_impact.transforms.credit import retail
+from sme_impact.transforms.credit import facts, retail
 from sme_impact.transforms.credit.calculation import Calculation, Named, first_fit, look_up
 from sme_impact.transforms.credit.classes.assign import by_class, where_class
 from sme_impact.transforms.credit.classes.private import MORTGAGE_CLASSES
-from sme_impact.transforms.credit.facts import (
-    DEFAULTED_SA,
-    DEVELOPMENT,
-    FIRM,
-    IN_SCOPE,
-    MORTGAGE,
-    SUBORDINATED,
-    VALUE,
-    weighs_zero_by_law,
-)
 from sme_impact.transforms.credit.grades import risk_class
 from sme_impact.transforms.credit.mortgages import EARNS, ON_RENT, recognise_property
 
@@ -38,14 +28,14 @@ def classify(calc: Calculation) -> None:
         "exposure_class_sa": [*apart, *_mortgages(calc), *of_borrower],
         "exposure_class_irb": by_class(calc, lambda each: each.irb_classes(rules)),
     }
-    segments = [(~IN_SCOPE, "out_of_scope"), *by_class(calc, lambda each: each.segments())]
+    segments = [(~facts.IN_SCOPE, "out_of_scope"), *by_class(calc, lambda each: each.segments())]
     calc.add(
         **{
-            name: pl.when(IN_SCOPE).then(first_fit(cases, results.EXPOSURE_CLASSES))
+            name: pl.when(facts.IN_SCOPE).then(first_fit(cases, results.EXPOSURE_CLASSES))
             for name, cases in classes.items()
         },
         segment=first_fit(segments, results.SEGMENTS),
-        counts_as_sme=retail.SME | (FIRM & retail.RETAIL),
+        counts_as_sme=retail.SME | (facts.FIRM & retail.RETAIL),
     )
     if calc.context.labelled:
         calc.add(risk_class=risk_class(calc), turnover_band=_band())
@@ -55,22 +45,22 @@ def classify(calc: Calculation) -> None:
 def _apart(calc: Calculation) -> Named:
     """The classes of SA that take a loan whatever its borrower, if the rules have them."""
     ranked = where_class(calc, lambda each: each.subordinated_apart)
-    weighed = ~weighs_zero_by_law(calc)
+    weighed = ~facts.weighs_zero_by_law(calc)
     cases = [
-        (DEFAULTED_SA, "default"),
-        (DEVELOPMENT & weighed, "development"),
-        (SUBORDINATED & ranked & weighed, "subordinated"),
+        (facts.DEFAULTED_SA, "default"),
+        (facts.DEVELOPMENT & weighed, "development"),
+        (facts.SUBORDINATED & ranked & weighed, "subordinated"),
     ]
     return [(rows, name) for rows, name in cases if calc.rules.figure(f"sa.{name}") is not None]
 
 
 def _mortgages(calc: Calculation) -> Named:
     """One with no value stays in its borrower's class, unless the rules weigh it even so."""
-    if not calc.any(MORTGAGE):
+    if not calc.any(facts.MORTGAGE):
         return []
-    secured = (VALUE > 0) | pl.any_horizontal(EARNS.values())
+    secured = (facts.VALUE > 0) | pl.any_horizontal(EARNS.values())
     if calc.rules.figure("sa.income_producing") is not None:
-        secured |= ON_RENT & ~weighs_zero_by_law(calc)
+        secured |= ON_RENT & ~facts.weighs_zero_by_law(calc)
     return [(rows & secured, name) for rows, name in MORTGAGE_CLASSES]
 
 

@@ -1,15 +1,10 @@
 """Firms and individuals. Their loans alone may be retail, or mortgages. CRR 123 and 147(5)."""
 
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.credit import retail
 from sme_impact.transforms.credit.calculation import ALWAYS, Case, Named
 from sme_impact.transforms.credit.classes.asset_class import AssetClass, IrbInputs
 from sme_impact.transforms.credit.facts import FINANCIAL_FIRM, MORTGAGES, TRANSACTOR
-from sme_impact.transforms.credit.retail import (
-    IRB_RETAIL,
-    QUALIFYING_REVOLVING,
-    RETAIL,
-    RETAIL_MORTGAGE,
-)
 
 MORTGAGE_CLASSES = [(rows, f"{kind}_mortgage") for kind, rows in MORTGAGES.items()]
 
@@ -19,28 +14,28 @@ class Private(AssetClass):
     basel1 = "basel1.other"
     irb = IrbInputs(
         pd_floor=[
-            (QUALIFYING_REVOLVING & ~TRANSACTOR, "irb.pd_floor_revolving"),
+            (retail.QUALIFYING_REVOLVING & ~TRANSACTOR, "irb.pd_floor_revolving"),
             (ALWAYS, "irb.pd_floor"),
         ],
         senior_lgd=[(FINANCIAL_FIRM, "irb.lgd_financial"), (ALWAYS, "irb.lgd")],
         lgd_floor=[
-            (RETAIL_MORTGAGE, "lgd_floor.mortgage"),
-            (QUALIFYING_REVOLVING, "lgd_floor.revolving"),
-            (IRB_RETAIL, "lgd_floor.retail"),
-            (~IRB_RETAIL, "lgd_floor.corporate"),
+            (retail.RETAIL_MORTGAGE, "lgd_floor.mortgage"),
+            (retail.QUALIFYING_REVOLVING, "lgd_floor.revolving"),
+            (retail.IRB_RETAIL, "lgd_floor.retail"),
+            (~retail.IRB_RETAIL, "lgd_floor.corporate"),
         ],
     )
     subordinated_apart = ALWAYS
 
     def standardised(self, rules: RuleSet) -> list[Case]:
-        return [(RETAIL & TRANSACTOR, "sa.transactor"), (RETAIL, "sa.retail")]
+        return [(retail.RETAIL & TRANSACTOR, "sa.transactor"), (retail.RETAIL, "sa.retail")]
 
     def sa_classes(self, rules: RuleSet) -> Named:
-        return [(RETAIL, "retail"), (ALWAYS, "corporate")]
+        return [(retail.RETAIL, "retail"), (ALWAYS, "corporate")]
 
     def irb_classes(self, rules: RuleSet) -> Named:
-        mortgages = [(RETAIL_MORTGAGE & rows, name) for rows, name in MORTGAGE_CLASSES]
+        mortgages = [(retail.RETAIL_MORTGAGE & rows, name) for rows, name in MORTGAGE_CLASSES]
         if rules.irb and rules.irb.mortgage_class != "any_property":
-            mortgages = [(RETAIL_MORTGAGE, "residential_mortgage")]
-        others = [(QUALIFYING_REVOLVING, "revolving"), (IRB_RETAIL, "retail")]
+            mortgages = [(retail.RETAIL_MORTGAGE, "residential_mortgage")]
+        others = [(retail.QUALIFYING_REVOLVING, "revolving"), (retail.IRB_RETAIL, "retail")]
         return [*mortgages, *others, (ALWAYS, "corporate")]

@@ -83,6 +83,7 @@ def _column_doubts(name: str, seen: Evidence, plan: Plan) -> Iterator[str]:
         yield "has fractions of a cent, which were rounded."
     if name in plan.layout.units or grouped:
         return
+    is_many = counts["positive"] >= ENOUGH
     if name.endswith("turnover") and seen.share("modest") > 0.8:
         unit = "millions" if seen.share("small") > 0.8 else "thousands"
         yield (
@@ -91,11 +92,7 @@ def _column_doubts(name: str, seen: Evidence, plan: Plan) -> Iterator[str]:
         )
     elif name == "drawn" and seen.share("small") > 0.8 and counts["small"] >= ENOUGH:
         yield "is mostly under 1,000, read as euros. If it is in thousands, say so under [units]."
-    elif (
-        name == "pd"
-        and seen.share("rather high") > 0.5
-        and (counts["high"] or counts["positive"] >= ENOUGH)
-    ):
+    elif name == "pd" and seen.share("rather high") > 0.5 and (counts["high"] or is_many):
         yield "is mostly above 0.1, read as 10%. If it is in percent, say so under [units]."
     elif kind == "years" and (counts["long"] or seen.share("over two years") > 0.3):
         yield f"has {seen.example('long' if counts['long'] else 'over two years')}, read as years."
@@ -124,9 +121,8 @@ def _header_warnings(plan: Plan) -> Iterator[str]:
     for name, field in plan.fields.items():
         if field.header and name in layout.constants:
             yield f'The file has a column "{field.header}", so the constant {name} was not used.'
-    for name in sorted(
-        {*layout.units, *layout.values, *layout.signs, *layout.types} - set(plan.fields)
-    ):
+    described = {*layout.units, *layout.values, *layout.signs, *layout.types}
+    for name in sorted(described - set(plan.fields)):
         yield f"The layout describes {name}, but the file has no such column."
     drawn = plan.fields.get("drawn", Field(None)).header or ""
     if "undrawn" in plan.fields and header_key(drawn) in ("exposure", "exposition"):

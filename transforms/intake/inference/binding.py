@@ -178,11 +178,9 @@ class _Binder:
             text = f'"{header}" is an amount granted, and the balance may be {quoted(rivals)}.'
             self._doubt("drawn", f"column {text}", *rivals[:_MOST_CHOICES], header)
         elif found[place].tier == "granted":
-            assumes = (proposal(header, "drawn") or {})["assumes"]
+            assumes = proposal(header, "drawn")["assumes"]
             self.warnings.append(f'Column "{header}" was read as drawn. {assumes}')
-        elif rivals := [
-            each for each in rivals if not (proposal(each, "drawn") or {}).get("granted")
-        ]:
+        elif rivals := [each for each in rivals if not proposal(each, "drawn").get("granted")]:
             self.warnings.append(f'Column "{header}" was read as drawn, not {quoted(rivals)}.')
 
     def pass_over_own_grades(self, scale: RatingScale) -> None:
@@ -205,9 +203,8 @@ class _Binder:
             if set(names) & {*self.places, *self.layout.constants, *self.in_doubt}:
                 continue
             if {"instrumentidentifier", "instrmntid"} & set(map(header_key, self.headers)):
-                raise DataRefused(
-                    f"{self.spec.name} looks like AnaCredit. Give --layout anacredit."
-                )
+                cure = "Give --layout anacredit."
+                raise DataRefused(f"{self.spec.name} looks like AnaCredit. {cure}")
             figures = [header for header in self.headers if header.replace(".", "").isdigit()]
             if len(set(figures)) < len(figures):
                 raise DataRefused(f"{self.spec.name} seems to have no header row. Add one.")
@@ -216,11 +213,9 @@ class _Binder:
             self.headers_listed = True
             text = " ".join([text, *self.why_not.get(names[0], ()), *listed])
             wanted = (name for name in names if self.layout.columns.get(name) != "")
-            name, headers = next(
-                ((name, found) for name in wanted if (found := self._proposed(name))), (None, [])
-            )
-            if name:
-                assumes = (proposal(headers[0], name) or {}).get("assumes")
+            if name := next(filter(self._proposed, wanted), None):
+                headers = self._proposed(name)
+                assumes = proposal(headers[0], name).get("assumes")
                 likeliest = f' The likeliest is "{headers[0]}". {assumes}' if assumes else ""
                 if not assumes and self._likeness(self.headers.index(headers[0]), name) == 4:
                     likeliest = f' No header says which it is, so "{headers[0]}" is a mere guess.'
@@ -244,7 +239,7 @@ class _Binder:
         """From 0, the nearest, to 4, for a header that says nothing of the column."""
         header = self.headers[place]
         offered = proposal(header, name)
-        if offered and offered.get("granted"):
+        if offered.get("granted"):
             return 3
         guess = self.spec.guess(header)
         if guess and guess.name == name:

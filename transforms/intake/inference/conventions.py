@@ -91,14 +91,11 @@ class Conventions:
 
     def _require_sign(self, name: str, field: Field) -> None:
         seen = self.evidence[name]
-        if (
-            seen.counts["negative"] > max(1, seen.counts["positive"])
-            and name not in self.layout.signs
-        ):
-            doubt = (
-                f'column "{field.header}" is mostly negative: it has {seen.example("negative")}.'
-            )
-            raise self._refuse(doubt, setting("signs", name, -1, note="to flip its sign"))
+        is_negative = seen.counts["negative"] > max(1, seen.counts["positive"])
+        if is_negative and name not in self.layout.signs:
+            doubt = f"is mostly negative: it has {seen.example('negative')}"
+            cure = setting("signs", name, -1, note="to flip its sign")
+            raise self._refuse(f'column "{field.header}" {doubt}.', cure)
 
     def _require_zone(self, name: str, field: Field) -> None:
         seen = self.evidence[name]
@@ -144,11 +141,9 @@ class Conventions:
         if self.layout.file.date_format:
             return self.layout.file.date_format
         seen = self.evidence[name]
-        orders = [order for order in (DAY_FIRST, MONTH_FIRST) if seen.counts[order]] or [
-            order
-            for order in (DAY_FIRST, MONTH_FIRST)
-            if any(each.counts[order] for each in self.evidence.values())
-        ]
+        both, everywhere = (DAY_FIRST, MONTH_FIRST), self.evidence.values()
+        orders = [order for order in both if seen.counts[order]]
+        orders = orders or [order for order in both if any(e.counts[order] for e in everywhere)]
         if len(orders) != 1 and seen.counts["either order"]:
             raise self._refuse(
                 f'in column "{field.header}", {seen.example("either order")} may have the day or '
@@ -180,9 +175,8 @@ class Conventions:
             doubt, choices = self._percent_doubt(name, unit), ["percent", "fraction"]
         elif kind == "years":
             doubt = None if unit else self._maturity_doubt(seen)
-            likeliest = (
-                "date" if seen.counts["serial"] else "days" if seen.counts["days"] else "months"
-            )
+            usual = "days" if seen.counts["days"] else "months"
+            likeliest = "date" if seen.counts["serial"] else usual
             choices = [*dict.fromkeys([likeliest, *UNITS["years"]])]
         elif name in OPTIONAL and not unit and self._is_tiny(name) and not self._is_tiny("drawn"):
             doubt = f'column "{header}" does not look like euros: it has {seen.example("tiny")}.'
@@ -224,9 +218,8 @@ class Conventions:
         counts = seen.counts
         if unit:
             if unit == "percent" and counts["positive"] and not counts["above one"]:
-                return (
-                    f"is headed as percent, but none is above 1: it has {seen.example('positive')}"
-                )
+                example = seen.example("positive")
+                return f"is headed as percent, but none is above 1: it has {example}"
             return None
         if counts["%"] and counts["positive"]:
             return f"has both {seen.example('%')} and {seen.example('positive')}, with no sign"
@@ -254,10 +247,8 @@ class Conventions:
         return None
 
     def _title_doubt(self) -> str | None:
-        for title in self.titles:
-            if speaks_of_size(title):
-                return f'may not be in plain euros: the file says "{title[:80]}"'
-        return None
+        title = next(filter(speaks_of_size, self.titles), None)
+        return title and f'may not be in plain euros: the file says "{title[:80]}"'
 
     def _currency(self, fields: dict[str, Field]) -> str | None:
         """The currency of a file that has no such column, from its amounts' headers and signs."""

@@ -1,7 +1,7 @@
 """What a column's cells show of how it is written. No cell's traits depend on another's."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -121,9 +121,7 @@ def _text_traits(
     is_plain = plain.null_count() == text.null_count()
     traits = numbers.decimal_marks(text, plain if is_plain else None)
     decimal = stated or max(".,", key=lambda mark: traits[mark].sum() if traits else 0)
-    values = (
-        numbers.finite(plain) if is_plain and decimal == "." else numbers.numbers(text, decimal)
-    )
+    values = finite(plain) if is_plain and decimal == "." else numbers.numbers(text, decimal)
 
     # Sizes only show what is plausible, so for them each cell has the mark that suits it.
     sizes = values
@@ -183,18 +181,18 @@ def _size_traits(values: pl.Series, kind: Kind) -> Traits:
 
 def _date_traits(text: pl.Series) -> Traits:
     """Which cells are dates, and which of those only with the day, or the month, first."""
-    found: dict[str, list[str]] = {}
+    found = defaultdict(list)
     for cell in text.drop_nulls().unique():
         plain, day, month = (parse_date(cell, order) for order in (ISO, DAY_FIRST, MONTH_FIRST))
         if day or month:
-            found.setdefault("date", []).append(cell)
+            found["date"].append(cell)
         if is_null_date(cell):
-            found.setdefault("null date", []).append(cell)
+            found["null date"].append(cell)
         elif re.search(LATE_EVENING, cell):
-            found.setdefault("late", []).append(cell)
+            found["late"].append(cell)
         if not plain and day and day == month:
-            found.setdefault("same in either order", []).append(cell)
+            found["same in either order"].append(cell)
         if not plain and day != month:
             trait = "either order" if day and month else DAY_FIRST if day else MONTH_FIRST
-            found.setdefault(trait, []).append(cell)
+            found[trait].append(cell)
     return {trait: text.is_in(cells) for trait, cells in found.items()}

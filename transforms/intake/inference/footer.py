@@ -66,9 +66,10 @@ def find_footer(
     if not frame.height or not places:
         return footer
     at = {name: str(place) for name, place in places.items()}
-    main = _main_place(places)
+    main = at.get("drawn", next(iter(at.values())))  # Every row must fill it.
     figures = [at[name] for name in at if spec.columns[name].kind in UNITS]
-    text_places = _text_places(spec, places)
+    # A facility fills these with words, and a total leaves them empty.
+    worded = [name for name in at if spec.columns[name].kind not in UNITS and name not in _SHARED]
 
     if first and _is_of_units(cells := _cells(frame.head(1))[0], figures):
         footer.units, footer.reasons[frame[LINE][0]] = cells, "row of units"
@@ -76,7 +77,7 @@ def find_footer(
         again = _headers_again(frame, main, headers, spec.name)
         footer.reasons |= dict.fromkeys(again, "repeated header")
     summed = [*figures, *(at[name] for name in ("currency",) if name in at)]
-    totals, suspects = _totals(frame, at, figures, text_places)
+    totals, suspects = _totals(frame, at, figures, [at[name] for name in worded])
     footer.suspects = suspects[LINE].head(2).to_list()
     if totals.height:
         footer.totals = _copied(totals, summed)
@@ -117,20 +118,6 @@ def _copied(rows: pl.DataFrame, places: list[str]) -> pl.DataFrame:
     """A slice would keep all of its part in memory, and so in the end all of the file."""
     columns = map(rows.get_column, {LINE, *places})
     return pl.DataFrame([pl.Series(each.name, each.to_list(), each.dtype) for each in columns])
-
-
-def _text_places(spec: TableSpec, places: dict[str, int]) -> list[str]:
-    """The places that a facility fills with words, and a total leaves empty."""
-    return [
-        str(place)
-        for name, place in places.items()
-        if spec.columns[name].kind not in UNITS and name not in _SHARED
-    ]
-
-
-def _main_place(places: dict[str, int]) -> str:
-    """The place that every row must fill."""
-    return str(places.get("drawn", next(iter(places.values()))))
 
 
 def _may_be_totals(frame: pl.DataFrame, place: str) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""A loan's parts under one approach, and how its protections share it out."""
+"""A loan's tranches under one approach, and how its protections share it out."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from sme_impact.transforms.credit.links import TYPE
 CLASS = pl.Enum(EXPOSURE_CLASSES)
 NO_REASON = first_fit([], REASONS)
 
-# A part has its `share` of the loan, `rw`, `exposure_class`, and these. `loss` is a share of EAD.
+# A tranche has its `share` of the loan, `rw`, `exposure_class` and these. `loss` is a share of EAD.
 _IRB_ONLY = dict.fromkeys(("pd", "lgd", "lgd_floor", "loss"), NULL)
 _DUST = 1e-12
 
@@ -55,6 +55,11 @@ def first_reason(reasons: Mapping[str, pl.Expr], before: pl.Expr = NO_REASON) ->
     return pl.coalesce(before, first_fit([(rows, code) for code, rows in reasons.items()], REASONS))
 
 
+def refuse(calc: Calculation, **reasons: pl.Expr) -> None:
+    """Give each link that has no `reason` yet the first of these that applies to it."""
+    calc.add_to_links(reason=first_reason(reasons, col("reason")))
+
+
 def taken_before(links: pl.DataFrame, offered: pl.Expr, cost: pl.Expr) -> pl.Series:
     """For each link, the shares that its loan's lighter ones offer. Of equals, by type."""
     offers = links.select_seq(
@@ -63,11 +68,8 @@ def taken_before(links: pl.DataFrame, offered: pl.Expr, cost: pl.Expr) -> pl.Ser
     rows, shares = offers["row"].to_numpy(), offers["offered"].to_numpy()
     rivals = np.flatnonzero(shares > 0)
     rivals = rivals[np.bincount(rows[rivals])[rows[rivals]] > 1]
-    rivals = rivals[
-        offers[rivals]
-        .select(pl.arg_sort_by("row", "cost", "rank", maintain_order=True))
-        .to_series()
-    ]
+    order = pl.arg_sort_by("row", "cost", "rank", maintain_order=True)
+    rivals = rivals[offers[rivals].select(order).to_series()]
     # Each loan's second links, then their third: a running sum that no other loan's bits enter.
     before, follows = np.zeros(len(rows)), np.append(np.diff(rows[rivals]) == 0, False)
     ahead = np.flatnonzero(follows & ~np.roll(follows, 1))
@@ -78,14 +80,12 @@ def taken_before(links: pl.DataFrame, offered: pl.Expr, cost: pl.Expr) -> pl.Ser
 
 
 def allocate(calc: Calculation, offered: pl.Expr, cost: pl.Expr) -> None:
-    """Give each link with no `reason` its `part`: the lightest first, until the loan is full.
+    """Give each link with no `reason` its `tranche`: the lightest first, until the loan is full.
 
     The law fixes no order (CRR 193(5)). In this one, more cover never raises a loan's RWA.
     """
     calc.add_to_links(offered=pl.when(col("reason").is_null()).then(offered).fill_null(0.0))
     room = 1 - pl.lit(taken_before(calc.links, col("offered"), cost))
-    calc.add_to_links(
-        part=pl.when(room > _DUST).then(col("offered").clip(None, room)).otherwise(0.0)
-    )
-    unused = {"worthless": col("offered") == 0, "not_needed": col("part") == 0}
-    calc.add_to_links(reason=first_reason(unused, col("reason")))
+    taken = col("offered").clip(None, room)
+    calc.add_to_links(tranche=pl.when(room > _DUST).then(taken).otherwise(0.0))
+    refuse(calc, worthless=col("offered") == 0, not_needed=col("tranche") == 0)
