@@ -170,9 +170,11 @@ def may_be_none(key: str) -> bool:
 def meanings() -> dict[str, str]:
     """Each key's docstring. Pydantic could read them too, but would at the start of every run."""
     found = dict.fromkeys(KEYS, "")
+    parsed = cache(lambda module: ast.parse(inspect.getsource(module)).body)
     for section, model in _SECTIONS.items():
         for owner in (each for each in reversed(model.__mro__) if issubclass(each, Section)):
-            [declared] = ast.parse(inspect.getsource(owner)).body
+            body = parsed(inspect.getmodule(owner))
+            [declared] = (node for node in body if getattr(node, "name", "") == owner.__name__)
             for pair in pairwise(ast.iter_child_nodes(declared)):
                 match pair:
                     case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):

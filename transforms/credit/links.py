@@ -75,7 +75,8 @@ def coded(links: pl.DataFrame) -> pl.DataFrame:
 def may_have_mortgages(rows: pl.DataFrame, links: pl.DataFrame) -> bool:
     """Under any rules. It is far quicker than reading the rows' facts."""
     linked = links.height or (PROTECTIONS in rows.columns and rows[PROTECTIONS].count())
-    return bool(linked or rows["product"].is_in(MORTGAGE_PRODUCTS).any())
+    pledged = "collateral_type" in rows.columns and rows["collateral_type"].is_in(PROPERTY).any()
+    return bool(linked or pledged or rows["product"].is_in(MORTGAGE_PRODUCTS).any())
 
 
 def read_links(calc: Calculation) -> None:
