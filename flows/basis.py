@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from sme_impact.schemas.analyses.basis import Basis
+from sme_impact.schemas.analyses.outcome import Basis
 
 _NOTED: ContextVar[Basis | None] = ContextVar("basis", default=None)
 

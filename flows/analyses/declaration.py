@@ -16,8 +16,7 @@ from pydantic_core import to_jsonable_python
 
 from sme_impact.flows.basis import note_file, noting
 from sme_impact.reports.wording import sentences
-from sme_impact.schemas.analyses.basis import DATES_SO_FAR, Basis
-from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
+from sme_impact.schemas.analyses.outcome import DATES_SO_FAR, PLAIN, Basis, Outcome
 from sme_impact.schemas.option import Option, parameters_of
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.solvency import minimums, show
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY, Outcome
-from sme_impact.schemas.analyses.solvency import SOLVENCY, SOLVENCY_YEARS
+from sme_impact.schemas.analyses.solvency import SOLVENCY_TABLES
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.rules.rule_set import RuleSet
@@ -40,12 +40,7 @@ BankOverrides = Annotated[
 ]
 
 
-@analysis(
-    "Solvency",
-    keeps={"solvency": SOLVENCY, "solvency_years": SOLVENCY_YEARS},
-    show=show,
-    order=40,
-)
+@analysis("Solvency", keeps=SOLVENCY_TABLES, show=show, order=40)
 def solvency(
     run: StoredRun,
     banks_file: Annotated[

@@ -24,8 +24,7 @@ from sme_impact.flows.warehouse.file_sets import (
 from sme_impact.flows.warehouse.old_formats.analyses import basis_of_old
 from sme_impact.flows.warehouse.runs import StoredRun, run_number
 from sme_impact.reports.wording import listed
-from sme_impact.schemas.analyses.basis import Basis
-from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.analyses.outcome import Basis, Outcome
 
 MASKED = "pseudonyms"  # Under a run's later folder. It holds what may be passed on, and no more.
 _UNREADABLE = (pl.exceptions.PolarsError, OSError, KeyError, ValueError)

@@ -87,3 +87,4 @@ PEER_BORROWERS = Table(
     },
     key=("borrower_id", "bank_id"),
 )
+PEER_TABLES = {"peers": PEERS, "peer_borrowers": PEER_BORROWERS}

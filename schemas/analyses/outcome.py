@@ -1,4 +1,4 @@
-"""The outcome of an analysis of a run."""
+"""The outcome of an analysis of a run, and what it rests on."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sme_impact.schemas.analyses.basis import Basis
+from pydantic import BaseModel
 
 if TYPE_CHECKING:  # An analysis's --help needs this module, and no Polars.
     import polars as pl
@@ -14,6 +14,18 @@ if TYPE_CHECKING:  # An analysis's --help needs this module, and no Polars.
 # While an analysis works, the column that --by names goes under this name, which no other has.
 BY = "by"
 PLAIN = "plain"  # In `about`: show its tables as they are, with no `show`.
+# Ways to choose other runs, beside a date or a run's identifier.
+DATE_BEFORE, DATES_SO_FAR = "the date before", "the dates so far"
+
+
+class Basis(BaseModel):
+    """What a kept analysis rests on. Each of its Parquet files has it, as the metadata `basis`."""
+
+    analysis: str = ""
+    version: str  # Of sme-impact.
+    options: dict[str, Any] = {}  # Those that are not at their default.
+    runs: dict[str, list[str]] = {}  # By the way in which they were chosen.
+    files: dict[str, str] = {}  # Each one's SHA-256.
 
 
 class Document(NamedTuple):

@@ -59,3 +59,4 @@ SOLVENCY_YEARS = Table(
     {"year": Column("count", "The year."), **SOLVENCY.columns},
     key=("year", *SOLVENCY.key),
 )
+SOLVENCY_TABLES = {"solvency": SOLVENCY, "solvency_years": SOLVENCY_YEARS}

@@ -8,7 +8,7 @@ from sme_impact.flows.analyses.reweighing import context_of, each_partition
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.history import show_peers
 from sme_impact.reports.wording import Note, percent
-from sme_impact.schemas.analyses.history import LEVEL, PEER_BORROWERS, PEERS
+from sme_impact.schemas.analyses.history import LEVEL, PEER_BORROWERS, PEER_TABLES
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.transforms.exact import in_euros
@@ -19,12 +19,7 @@ MOST_BORROWERS = 1_000
 _MOST_UNLIKE = 0.25
 
 
-@analysis(
-    "One borrower, several banks",
-    keeps={"peers": PEERS, "peer_borrowers": PEER_BORROWERS},
-    show=show_peers,
-    order=56,
-)
+@analysis("One borrower, several banks", keeps=PEER_TABLES, show=show_peers, order=56)
 def peers(run: StoredRun) -> Outcome:
     """Compare each bank's PDs with those that other banks give the same borrowers."""
     pds = each_partition(run, compared.own_pds, compared.READ)

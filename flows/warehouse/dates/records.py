@@ -9,7 +9,7 @@ from sme_impact.flows.warehouse.dates.standing import Earlier, judge
 from sme_impact.flows.warehouse.runs import StoredRun, existing_runs, readable_runs, run_number
 from sme_impact.reports.notices import Position, notices
 from sme_impact.reports.wording import listed
-from sme_impact.schemas.analyses.basis import DATE_BEFORE, DATES_SO_FAR
+from sme_impact.schemas.analyses.outcome import DATE_BEFORE, DATES_SO_FAR
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.manifest import NIGHTLY
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from sme_impact.schemas.analyses.basis import DATE_BEFORE, DATES_SO_FAR, Basis
-from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
+from sme_impact.schemas.analyses.outcome import DATE_BEFORE, DATES_SO_FAR, PLAIN, Basis, Outcome
 from sme_impact.schemas.analyses.study import STUDY_TABLES
 from sme_impact.schemas.analyses.templates import TEMPLATE_NAMES
 
