@@ -4,10 +4,11 @@ They hand each other paths and sums, never rows. `pipeline.py` takes them in ord
 """
 
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from functools import partial
 from operator import call
 from pathlib import Path
+from time import perf_counter
 
 from sme_impact.flows.execution.bank_totals import added_up
 from sme_impact.flows.execution.workers import Executor
@@ -257,6 +258,7 @@ def report(draft: StoredRun) -> None:
 
 def publish(draft: StoredRun, seconds: dict[str, float], executor: Executor) -> StoredRun:
     """Hash every file, prove the totals, complete the manifest, and rename the run into place."""
+    began = perf_counter()
     manifest, outputs = draft.manifest, publishing.seal(draft, executor)
     if wrong := inconsistencies(publishing.amend_manifest(draft, outputs=outputs), manifest.reused):
         faults = "; ".join(f"{table} is {fault}" for table, fault in wrong.items())
@@ -264,11 +266,10 @@ def publish(draft: StoredRun, seconds: dict[str, float], executor: Executor) -> 
             f"Nothing was published, since {faults}. "
             f"Make sure that nothing else writes to {draft.folder.parent}, and run again."
         )
-    elapsed = (datetime.now(UTC) - manifest.started_at).total_seconds()
     sealed = publishing.amend_manifest(
         draft,
         outputs=outputs,
-        seconds={**seconds, "publish": round(max(0, elapsed - sum(seconds.values())), 3)},
+        seconds={**seconds, "publish": round(perf_counter() - began, 3)},
         columns=manifest.columns | analysis_columns(draft.folder),
     )
     return publishing.rename_into_place(sealed)

@@ -4,6 +4,7 @@ import pytest
 from sme_impact.flows.intake.sources.source import Source, find_sources, frame_source
 from sme_impact.schemas.errors import DataRefused, UsageError
 from support.intake import read_files
+from support.small_runs import run_files
 
 LOAN = "bank_id,drawn,rating\nA,1,37\n"
 
@@ -56,12 +57,13 @@ def test_several_files_must_name_their_banks_and_agree_on_the_date(tmp_path):
         read_files(tmp_path)
 
 
-def test_a_carried_column_has_one_name_and_type_in_a_run(tmp_path):
+@pytest.mark.parametrize("bank", ["A", "B"], ids=["one shard", "two shards"])
+def test_a_carried_column_has_one_name_and_type_in_a_run(tmp_path, bank):
     save(tmp_path, {"a.csv": "bank_id,drawn,rating,Branch\nA,1,37,007\n"})
-    other = pl.DataFrame({"bank_id": "B", "drawn": 1, "rating": 37, "branch": 12})
+    other = pl.DataFrame({"bank_id": bank, "drawn": 2, "rating": 37, "branch": 12})
     other.write_parquet(tmp_path / "b.parquet")
-    got = read_files(tmp_path)
-    assert (got.carried, got["carried:Branch"]) == ({"Branch": pl.String}, ["007", "12"])
+    run = run_files([tmp_path / "a.csv", tmp_path / "b.parquet"], tmp_path / "results")
+    assert run.table("results").sort("drawn")["Branch"].to_list() == ["007", "12"]
 
 
 def test_a_file_sent_twice_is_warned_of(tmp_path):
