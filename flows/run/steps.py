@@ -24,7 +24,7 @@ from sme_impact.flows.run.request import Request, Review
 from sme_impact.flows.run.shards.partitions import Partitions, Store, Stored
 from sme_impact.flows.run.shards.planning import NewShard, form_shards
 from sme_impact.flows.run.shards.reuse import Keys, Reused, copy_rejects, find_reusable, take_over
-from sme_impact.flows.run.shards.storing import store_shard
+from sme_impact.flows.run.shards.storing import store_shards
 from sme_impact.flows.warehouse import publishing
 from sme_impact.flows.warehouse.dates.records import read_records
 from sme_impact.flows.warehouse.dates.standing import judge
@@ -35,7 +35,7 @@ from sme_impact.reports.commands import refusal
 from sme_impact.schemas.errors import DataRefused, SmeImpactError
 from sme_impact.schemas.inputs.datasets import Dataset
 from sme_impact.schemas.inputs.reading import FileReading
-from sme_impact.schemas.outputs.manifest import Accounts, Findings, Shard
+from sme_impact.schemas.outputs.manifest import Accounts, Findings
 from sme_impact.schemas.outputs.tables import TABLES
 from sme_impact.transforms.intake.doubts import Unresolved
 from sme_impact.transforms.summaries.sums import Sums, has_approaches, together
@@ -213,11 +213,12 @@ def summarise(
         write_parquet(TABLES[name].checked(table), folder / f"{name}.parquet")
     for debris in folder.glob("*/.*.unfinished"):  # Of a Dask worker that died.
         debris.unlink()
-    shards: list[Shard] = []
+    keys = [
+        kept.keys.of(new.sources, new.banks, loaded.as_of) if new.is_reusable else ""
+        for new in loaded.new
+    ]
+    shards = store_shards(loaded.new, keys, sums, folder)
     hashes: dict[str, str] = {}
-    for new in loaded.new:
-        key = kept.keys.of(new.sources, new.banks, loaded.as_of) if new.is_reusable else ""
-        shards.append(store_shard(new, key, sums, folder))
     for reused in loaded.reused:
         shard, of_files = take_over(reused, kept.inputs, draft)
         shards.append(shard)

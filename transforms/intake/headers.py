@@ -124,7 +124,7 @@ class TableSpec:
             header_key(header): name for name, header in self.layout.columns.items() if header
         }
         named = {
-            mapped.get(header_key(cell)) or (self.guess(cell) or [None])[0]
+            (mapped and mapped.get(header_key(cell))) or (self.guess(cell) or [None])[0]
             for cell in cells
             if 0 < len(cell) < 200
         } - {None}

@@ -43,14 +43,14 @@ def as_stored(
 ) -> pl.DataFrame:
     """Our columns, then a shard's `carried` ones, of which these rows may lack some."""
     present = {cells.name: cells for cells in rows}
-    own = {
-        name: pl.lit(present.get(CARRIED + header), carried[header])
-        for header, name in stored_names(carried, ours).items()
-    }
-    stored = rows.select(*ours, **own)
+    stored = {name: present[name] for name in ours}
     if NO_APPROACH in present and present[NO_APPROACH].all():
-        return stored.drop(*UNDER_OWN).with_columns(pl.col("flags").list.slice(1))
-    return stored
+        stored = {name: cells for name, cells in stored.items() if name not in UNDER_OWN}
+        stored["flags"] = stored["flags"].list.slice(1)
+    for header, name in stored_names(carried, ours).items():
+        cells = present.get(CARRIED + header, pl.Series().clear(rows.height))
+        stored[name] = cells.cast(carried[header])
+    return pl.DataFrame(stored)
 
 
 def unified(columns: Iterable[tuple[str, Type]], text: Type) -> dict[str, Type]:

@@ -3,7 +3,7 @@
 Any of them can be added to any others, so a run's totals do not depend on which shards it reused.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -81,19 +81,23 @@ def together(several: Iterable[Sums]) -> Sums:
     return {subject: pl.concat(each, rechunk=True) for subject, each in frames.items()}
 
 
-def of_shard(sums: Sums, number: int, banks: list[str], files: list[str]) -> Sums:
-    """To keep. They lose the shard's number, which in a later run may be another's."""
-    own = {
-        "shard": pl.col("shard") == number,
-        "bank_id": pl.col("bank_id").is_in(banks),
-        "file": pl.col("file").is_in(files),
+def by_shard(sums: Sums, of_bank: Mapping[str, int], of_file: Mapping[str, int]) -> pl.DataFrame:
+    """To keep: a row for each `shard`, with a list for each subject.
+
+    Inside the lists a shard has no number, since in a later run that may be another's.
+    """
+    owners = {
+        "shard": pl.col("shard"),
+        "file": pl.col("file").replace_strict(of_file, default=None, return_dtype=pl.UInt32),
+        "bank_id": pl.col("bank_id").replace_strict(of_bank, default=None, return_dtype=pl.UInt32),
     }
-    return {
-        subject: frame.filter(own[name] for name in own if name in frame.columns).with_columns(
-            pl.when(False).then(pl.col("^shard$"))
-        )
-        for subject, frame in sums.items()
-    }
+    shards = pl.DataFrame({"shard": sorted({*of_file.values()})}, {"shard": pl.UInt32})
+    for subject, frame in sums.items():
+        owner = next(owners[name] for name in owners if name in frame.columns)
+        unnumbered = frame.with_columns(pl.when(False).then(pl.col("^shard$"))).to_struct(subject)
+        lists = frame.select(unnumbered, shard=owner).group_by("shard").agg(subject)
+        shards = shards.join(lists, "shard", "left").with_columns(pl.col(subject).fill_null([]))
+    return shards
 
 
 def has_approaches(sums: Sums) -> bool:

@@ -15,7 +15,7 @@ from sme_impact.flows.intake.formats.json_lines import is_array, open_json_array
 from sme_impact.flows.intake.formats.many_files import column_folders, is_one_of_many, open_many
 from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.flows.intake.formats.statistical import open_statistical, statistical_form
-from sme_impact.flows.intake.formats.text_files import as_utf8, blocks
+from sme_impact.flows.intake.formats.text_files import as_utf8
 from sme_impact.flows.intake.formats.typed_files import (
     choose,
     open_arrow,
@@ -104,7 +104,8 @@ def open_file(path: Path, spec: TableSpec, scratch: Path, max_rows: int) -> RawT
 
 def _head(path: Path) -> bytes:
     try:
-        return next(blocks(path), b"")
+        with path.open("rb") as file:
+            return file.read(4096)
     except OSError as error:
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 

@@ -1,5 +1,7 @@
 """Take over the shards that an earlier run weighed from the very same files and rules."""
 
+import hashlib
+import os
 import shutil
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -14,7 +16,7 @@ import polars as pl
 
 from sme_impact import data, flows, schemas, transforms
 from sme_impact.flows.execution.workers import in_threads
-from sme_impact.flows.files import hard_link, sha256, write_parquet
+from sme_impact.flows.files import hard_link, write_parquet
 from sme_impact.flows.messages import warn
 from sme_impact.flows.run.datasets import Datasets
 from sme_impact.flows.run.inputs import Inputs, described, digest, libraries
@@ -50,11 +52,12 @@ class Keys:
 
 
 @cache
-def _our_code() -> list[str]:
+def _our_code() -> str:
     """Not the version's number, which stays the same as a checkout is updated."""
     folders = (each.__path__[0] for each in (data, flows, schemas, transforms))
-    files = sorted(path for each in folders for path in Path(each).rglob("*.*"))
-    return [sha256(path) for path in files if path.suffix in (".py", ".toml")]
+    files = (Path(at, name) for top in folders for at, _, names in os.walk(top) for name in names)
+    code = sorted(path.read_bytes() for path in files if path.suffix in (".py", ".toml"))
+    return hashlib.sha256(b"".join(code)).hexdigest()
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from sme_impact.flows.warehouse.catalog import column_types
 from sme_impact.schemas.outputs.manifest import Shard, Variant
 from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 from sme_impact.transforms.shards.columns import UNDER_OWN, unified
-from sme_impact.transforms.summaries.sums import Sums, of_shard
+from sme_impact.transforms.summaries.sums import Sums, by_shard
 
 
 def part_name(shard: int, place: int) -> str:
@@ -25,24 +25,31 @@ def store_part(folder: Path, scratch: Path, table: str, part: str, rows: pl.Data
     write_parquet(rows, (folder if table in PARTITIONED else scratch) / table / part)
 
 
-def store_shard(new: NewShard, key: str, sums: Sums, folder: Path) -> Shard:
-    """Add its exact sums to the parts that were stored as they were weighed."""
-    parts = (folder / "results").glob(f"part-{new.number:05}-*")
-    shard = Shard(
-        number=new.number,
-        key=key,
-        weighed_in=folder.name,
-        sources=new.sources,
-        banks=new.banks,
-        size=new.size,
-        parts=sorted(path.name for path in parts),
-    )
-    # One row, with a list for each subject: see `StoredRun.sums`.
-    own = of_shard(sums, new.number, new.banks, new.files)
-    packed = pl.DataFrame([frame.to_struct(name).implode() for name, frame in own.items()])
-    with replacing(folder / shard.sums) as unfinished:
-        unfinished.write_bytes(packed.write_ipc(None, compression="zstd").getbuffer())
-    return shard
+def store_shards(
+    new: Sequence[NewShard], keys: Sequence[str], sums: Sums, folder: Path
+) -> list[Shard]:
+    """Add their exact sums to the parts that were stored as they were weighed."""
+    of_bank = {bank: shard.number for shard in new for bank in shard.banks}
+    of_file = {file: shard.number for shard in new for file in shard.files}
+    packed = by_shard(sums, of_bank, of_file).partition_by("shard", as_dict=True, include_key=False)
+    stored = [path.name for path in parquet_files(folder / "results")]
+    shards = [
+        Shard(
+            number=each.number,
+            key=key,
+            weighed_in=folder.name,
+            sources=each.sources,
+            banks=each.banks,
+            size=each.size,
+            parts=[name for name in stored if name.startswith(f"part-{each.number:05}-")],
+        )
+        for each, key in zip(new, keys, strict=True)
+    ]
+    for shard in shards:  # `StoredRun.sums` reads them.
+        with replacing(folder / shard.sums) as unfinished:
+            content = packed[shard.number,].write_ipc(None, compression="zstd")
+            unfinished.write_bytes(content.getbuffer())
+    return shards
 
 
 def empty(table: str) -> pl.DataFrame:

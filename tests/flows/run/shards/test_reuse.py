@@ -292,7 +292,7 @@ def test_any_sequence_of_resends_withdrawals_and_prunes_equals_a_fresh_run(cli, 
 
 PLACES = [
     *(f"run.steps:{step}" for step in ["keep", "load", "validate", "check_across_rows", "weigh"]),
-    *(f"run.steps:{step}" for step in ["reject", "summarise", "store_shard", "take_over"]),
+    *(f"run.steps:{step}" for step in ["reject", "summarise", "store_shards", "take_over"]),
     *(f"run.steps:{step}" for step in ["draft_manifest", "review", "report", "publish"]),
     "run.shards.reuse:hard_link",
     "warehouse.publishing:rename_into_place",
