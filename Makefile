@@ -26,7 +26,7 @@ install: .venv/installed
 test: install
 	$(PYTEST) -m 'not slow'
 
-# The tests that publish many runs, or wait on real servers, kills, clusters or a browser.
+# The tests that publish or weigh many times over, or wait on real servers, kills, clusters or a browser.
 test-slow: install
 	$(PYTEST) -m slow
 

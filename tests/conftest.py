@@ -23,15 +23,14 @@ gc.set_threshold(200_000)  # As the command does: the libraries are large, and s
 HERE = Path(__file__).resolve().parent
 SHARED = HERE.parents[1] / "shared"
 
-# These publish runs by the hundred, so they are left to `make test-slow`.
-WHOLE_RUNS = (
+# Left to `make test-slow`: these publish runs by the hundred, or weigh and simulate as often.
+SLOW = (
     *("flows/analyses/", "flows/orchestration/", "flows/run/", "flows/warehouse/", "stored/"),
-    *(
-        "flows/test_",
-        "flows/cli/test_failures.py",
-        "flows/samples/test_sample.py",
-        "flows/samples/test_system.py",
-    ),
+    *("flows/test_", "flows/cli/test_failures.py", "test_imports.py"),
+    *("flows/samples/test_sample.py", "flows/samples/test_system.py"),
+    *("transforms/mitigation/test_properties.py", "transforms/mitigation/test_more_collateral.py"),
+    *("transforms/concentration/test_economic_capital.py", "transforms/oprisk/test_ruin.py"),
+    *("transforms/explain/", "transforms/credit/test_weigh.py"),
 )
 
 
@@ -39,7 +38,7 @@ WHOLE_RUNS = (
 def pytest_collection_modifyitems(items):
     for item in items:
         name = item.path.resolve().relative_to(HERE).as_posix()
-        if name.startswith(WHOLE_RUNS):
+        if name.startswith(SLOW):
             item.add_marker(pytest.mark.slow)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import LazyLoader
 
+from sme_impact.flows.execution.budget import cores
+
 
 class _OnFirstUse:
     """SciPy imports these with the rest of NumPy, for a tenth of a small run, and uses neither."""
@@ -29,6 +31,10 @@ def launch() -> None:
         os.environ.setdefault("POLARS_THP", "1")  # In huge pages, which take far fewer still.
     # Every frame here fits in memory, and the streaming engine is slow to start on a small one.
     os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")
+    # Its thousands of small queries come from two threads of ours. Where those fill the cores,
+    # handing each query to Polars' threads adds a quarter to the time.
+    if sys.argv[1:2] == ["impact"] and cores() <= 2:
+        os.environ.setdefault("POLARS_MAX_THREADS", "1")
     # No step does linear algebra, and OpenBLAS's idle threads spin as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
