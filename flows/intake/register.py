@@ -32,7 +32,7 @@ from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS
 from sme_impact.schemas.table import Table
 from sme_impact.transforms.intake.doubts import setting, unresolved
 from sme_impact.transforms.intake.inference.binding import OpenFile, bound
-from sme_impact.transforms.intake.raw import RawTable
+from sme_impact.transforms.intake.raw import SMALL_FILES, RawTable
 from sme_impact.transforms.scoring.scores import with_scored_pds
 from sme_impact.transforms.shards.grouping import batched
 from sme_impact.transforms.validation.cells import read_columns
@@ -129,7 +129,12 @@ def _complete_plan(
 
 def in_bundles(parts: Sequence[Part]) -> list[list[Part]]:
     """For `validate`. Results stay apart, since a doubt about their scale names their file."""
-    return batched(parts, lambda b: b[0].goes_with(b[-1]) and not is_results(b[0].plan.layout))
+
+    def fit(bundle: list[Part]) -> bool:
+        is_alike = bundle[0].goes_with(bundle[-1]) and not is_results(bundle[0].plan.layout)
+        return is_alike and sum(part.rows for part in bundle) <= SMALL_FILES
+
+    return batched(parts, fit)
 
 
 def validate(*parts: Part) -> pl.DataFrame:

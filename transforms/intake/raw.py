@@ -20,6 +20,8 @@ MOST_PACKING, UNPACKED_FLOOR = 200, 200_000_000
 HEAD_ROWS = 100
 # So few rows cost less to go through than any call to a library does.
 FEW_ROWS = 500
+# Files of up to so many rows are examined and checked together, up to so many in all.
+SMALL_FILE, SMALL_FILES = 5_000, 50_000
 
 Row = tuple[int, list[str]]
 

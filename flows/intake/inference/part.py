@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from sme_impact.schemas.inputs.reading import LINE, Plan
-from sme_impact.transforms.intake.raw import FEW_ROWS, RawPart
+from sme_impact.transforms.intake.raw import SMALL_FILE, RawPart
 from sme_impact.transforms.validation.cells import read_column
 
 
@@ -36,7 +36,7 @@ class Part:
     def goes_with(self, other: "Part") -> bool:
         """Whether both are small, and are read in the very same way."""
         return (
-            max(self.rows, other.rows) <= FEW_ROWS
+            max(self.rows, other.rows) <= SMALL_FILE
             and self.dtypes == other.dtypes
             and self.plan == replace(other.plan, file=self.plan.file)
         )

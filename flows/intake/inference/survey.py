@@ -23,7 +23,7 @@ from sme_impact.transforms.intake.inference.evidence import (
     is_faultless,
 )
 from sme_impact.transforms.intake.inference.footer import Footer, find_footer
-from sme_impact.transforms.intake.raw import FEW_ROWS, RawPart, Ready
+from sme_impact.transforms.intake.raw import FEW_ROWS, SMALL_FILE, SMALL_FILES, RawPart, Ready
 from sme_impact.transforms.shards.grouping import batched
 from sme_impact.transforms.validation.cells import is_plain, recoded
 from sme_impact.transforms.validation.words import as_text, is_absent, is_among
@@ -43,7 +43,11 @@ class Assignment:
     held_size: float  # A part may wait in memory if its rows take at most so many bytes each.
     first: bool
     last: bool
-    small: bool  # Its file has so few rows that it is worth examining beside others.
+    lines: int  # Of its file, if they are known.
+
+    @property
+    def small(self) -> bool:
+        return 0 < self.lines <= SMALL_FILE
 
     def goes_with(self, other: "Assignment") -> bool:
         alike = (self.places, self.spec) == (other.places, replace(other.spec, name=self.spec.name))
@@ -104,12 +108,14 @@ def survey_files(
             *(part, file.spec, file.places, file.table.headers, file.dated, scratch, held_size),
             first=at == 1,
             last=at == len(file.table.parts),
-            small=0 < file.table.lines <= FEW_ROWS,
+            lines=file.table.lines,
         )
         for file in files
         for at, part in enumerate(file.table.parts, 1)
     ]
-    batches = batched(jobs, lambda batch: batch[0].goes_with(batch[-1]))
+    batches = batched(
+        jobs, lambda b: b[0].goes_with(b[-1]) and sum(job.lines for job in b) <= SMALL_FILES
+    )
     surveys = chain.from_iterable(executor(survey, batches))
     return [[*islice(surveys, len(file.table.parts))] for file in files]
 
@@ -152,6 +158,8 @@ def _read(job: Assignment) -> _Read:
     unnamed = (str(place) for place, header in enumerate(job.headers) if not header)
     filled = (place for place in unnamed if sound[place].count())  # A sheet may have thousands.
     found.used = {place for place in filled if (~is_among(as_text(sound[place]), [""])).any()}
+    if "bank_id" in job.places:
+        found.banks = frame[str(job.places["bank_id"])].unique()
     for place in [*job.dated, job.places[AS_OF]] if AS_OF in job.places else job.dated:
         found.dates[place] = _dates(frame, sound, place, job, footer)
     return _Read(job, frame, sound, found, {})
