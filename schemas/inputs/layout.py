@@ -98,6 +98,9 @@ class Layout(_Table):
     signs: dict[str, Literal[1, -1]] = {}
     values: dict[str, dict[str, Value]] = {}
     constants: dict[str, Value] = {}
+    # These two go by the file's own headers.
+    ignore: dict[str, bool] = {}
+    set_aside: dict[str, list[Value]] = {}
     rates: dict[str, Annotated[float, Field(gt=0, strict=True)]] = {}
     file: FileOptions = FileOptions()
 

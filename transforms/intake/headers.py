@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from sme_impact import data
 from sme_impact.schemas.inputs.layout import UNITS, Layout
 from sme_impact.schemas.table import Columns, Table
-from sme_impact.transforms.intake.layouts import own_columns
+from sme_impact.transforms.intake.layouts import own_columns, same_header
 from sme_impact.transforms.intake.units import in_words, units_in, without_units
 from sme_impact.transforms.validation.words import header_key
 
@@ -106,7 +106,13 @@ class TableSpec:
     def _known(self) -> dict[str, Guess]:
         return _guesses(tuple(self.columns))
 
+    def ignores(self, header: str) -> bool:
+        """Whether the layout says that this column is only carried, and is evidence of nothing."""
+        return any(on and same_header(header, given) for given, on in self.layout.ignore.items())
+
     def guess(self, header: str) -> Guess | None:
+        if self.ignores(header):
+            return None
         if sum(map(str.isdigit, header[:20])) > 4 and header not in self.columns:
             return None  # A cell of data, most likely.
         keys = (header_key(header), header_key(without_units(header)))

@@ -45,6 +45,11 @@ def _merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
     return earlier | later | {key: _merged(earlier[key], later[key]) for key in both}
 
 
+def same_header(one: str, other: str) -> bool:
+    """Only case and spaces may differ: "Exposure %" is not "Exposure"."""
+    return one.casefold().split() == other.casefold().split()
+
+
 def own_columns(layout: Layout, columns: Columns) -> Columns:
     """The user's own columns that a layout names or types."""
     names = [*(name for name, header in layout.columns.items() if header), *layout.types]
