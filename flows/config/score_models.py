@@ -26,8 +26,14 @@ def read_model(name: str | Path, folder: Path = Path()) -> ScoreModel:
 
 
 def as_toml(model: ScoreModel) -> str:
-    head = model.model_dump(exclude={"terms", "zones"}, exclude_none=True)
+    head = model.model_dump(exclude={"terms", "zones", "base_levels"}, exclude_none=True)
     lines = [_HOW, *starmap(toml_line, head.items())]
+    if model.base_levels:
+        lines += [
+            "",
+            "[base_levels]",
+            *starmap(toml_line, model.model_dump()["base_levels"].items()),
+        ]
     for term in model.terms:
         stated = term.model_dump(exclude_defaults=True)
         lines += ["", "[[terms]]", *starmap(toml_line, stated.items())]

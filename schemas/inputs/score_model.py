@@ -25,6 +25,7 @@ class Term(_Table):
     empty: bool = False  # 1 where the column is empty.
     values: tuple[float, ...] = ()  # With `ranks`: the figure's rank. An empty cell's is 0.5.
     ranks: tuple[float, ...] = ()
+    sample: tuple[float, ...] = ()  # Of a plain figure: even quantiles of those it was fitted on.
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -33,6 +34,11 @@ class Term(_Table):
         if len(self.values) != len(self.ranks) or list(self.values) != sorted(set(self.values)):
             raise ValueError("give `values` in rising order, and one of `ranks` for each")
         return self
+
+    @property
+    def quantiles(self) -> tuple[float, ...]:
+        """What is known of the figures that it was fitted on."""
+        return self.values or self.sample
 
     @property
     def name(self) -> str:
@@ -51,6 +57,9 @@ class ScoreModel(_Table):
     constant: float = 0
     sample_default_rate: float | None = None  # What its PDs average, if no other rate was given.
     terms: tuple[Term, ...] = Field(min_length=1)
+    base_levels: dict[
+        str, tuple[str, ...]
+    ] = {}  # By column: the sample's levels that have no term.
     lowest_zone: str | None = None
     zones: dict[str, float] = {}
 
@@ -63,6 +72,10 @@ class ScoreModel(_Table):
             f"The model's PDs average {rate:.0%}, as in its sample, which is too high for a run. "
             "Give `score fit` the long-run rate, such as --default-rate 0.02."
         )
+
+    def levels(self, column: str) -> list[str]:
+        named = (term.level for term in self.terms if term.column == column)
+        return [*filter(None, named), *self.base_levels.get(column, ())]
 
     @property
     def inputs(self) -> Columns:

@@ -15,7 +15,14 @@ from sklearn.model_selection import StratifiedKFold
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.score_model import ScoreModel, Term
 from sme_impact.transforms.scoring.scores import design
-from sme_impact.transforms.scoring.terms import Outcomes, candidate_terms, independent, separating
+from sme_impact.transforms.scoring.terms import (
+    Outcomes,
+    base_levels,
+    candidate_terms,
+    in_one_spelling,
+    independent,
+    separating,
+)
 
 Floats = NDArray[np.float64]
 FOLDS, _BANDS = 5, 10
@@ -36,6 +43,7 @@ def fit(
     firms: pl.DataFrame, failed: Outcomes, method: str, *, raw: bool, default_rate: float | None
 ) -> Fit:
     """With a `default_rate`, the constant moves from the sample's odds to the population's."""
+    firms = firms.with_columns(in_one_spelling(c) for c in firms if c.dtype == pl.String)
     terms, dropped = _terms(firms, failed, raw)
     if not terms:
         raise DataRefused("No column varies enough to score on. Add the firms' figures.")
@@ -66,7 +74,9 @@ def fit(
     )
     folds = _out_of_sample(firms, failed, method, raw)
     return Fit(
-        ScoreModel(constant=float(weights[0]), terms=tuple(fitted)),
+        ScoreModel(
+            constant=float(weights[0]), terms=tuple(fitted), base_levels=base_levels(firms, terms)
+        ),
         table.with_columns(standard_error=pl.Series(errors, dtype=pl.Float64)),
         dropped,
         separated,

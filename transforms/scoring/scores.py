@@ -11,6 +11,7 @@ from scipy.special import expit
 from sme_impact.schemas.inputs.register import GRADES, REGISTER
 from sme_impact.schemas.inputs.score_model import INPUT, ScoreModel, Term
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.validation.words import code_key
 
 _HIGHEST_PD = 0.9999  # A PD of 1 is a default.
 
@@ -33,8 +34,17 @@ def design(firms: pl.DataFrame, terms: Sequence[Term]) -> NDArray[np.float64]:
     return matrix
 
 
+def _as_levels(cells: pl.Series, model: ScoreModel) -> pl.Series:
+    """In the model's own spelling: `BUILDING` is `Building`."""
+    levels = model.levels(cells.name)
+    by_key = {code_key(level): level for level in levels}
+    others = (cell for cell in cells.drop_nulls().unique() if cell not in levels)
+    return cells.replace({cell: by_key.get(code_key(cell), cell) for cell in others})
+
+
 def scores(firms: pl.DataFrame, model: ScoreModel) -> pl.DataFrame:
     """`score`, and `pd` or `zone`. A firm that gives none of the model's columns gets none."""
+    firms = firms.with_columns(_as_levels(c, model) for c in firms if c.dtype == pl.String)
     total = np.full(firms.height, float(model.constant))
     for term in model.terms:  # Not a matrix product, whose last digit depends on the other rows.
         total += term.coefficient * design(firms, [term])[:, 0]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sme_impact.schemas.inputs.score_model import Term
 from sme_impact.transforms.scoring.scores import design
+from sme_impact.transforms.validation.words import code_key
 
 Outcomes = NDArray[np.bool_]
 
@@ -19,7 +20,7 @@ _EXPLAINED = 1 - 1e-9
 def candidate_terms(firms: pl.DataFrame, failed: Outcomes, *, raw: bool) -> Iterator[Term]:
     for cells in firms:
         if raw:
-            yield Term(column=cells.name)
+            yield Term(column=cells.name, sample=tuple(_quantiles(cells).tolist()))
             continue
         marks = [Term(column=cells.name, empty=True)]
         if cells.dtype == pl.String:
@@ -36,12 +37,29 @@ def candidate_terms(firms: pl.DataFrame, failed: Outcomes, *, raw: bool) -> Iter
                 yield term
 
 
+def _quantiles(cells: pl.Series) -> NDArray[np.float64]:
+    return np.quantile(cells.drop_nulls().to_numpy(), _QUANTILES, method="nearest")
+
+
+def in_one_spelling(cells: pl.Series) -> pl.Series:
+    """Each level as it is most often written: `BUILDING` is `Building`."""
+    counts = cells.drop_nulls().rename("level").value_counts()
+    levels = counts.sort("count", "level", descending=[True, False])["level"]
+    usual: dict[str, str] = {}
+    return cells.replace({level: usual.setdefault(code_key(level), level) for level in levels})
+
+
+def base_levels(firms: pl.DataFrame, terms: Sequence[Term]) -> dict[str, tuple[str, ...]]:
+    named = {(term.column, term.level) for term in terms if term.level is not None}
+    return {
+        name: tuple(sorted(c for c in firms[name].drop_nulls().unique() if (name, c) not in named))
+        for name in sorted({name for name, _ in named})
+    }
+
+
 def _ranked(cells: pl.Series) -> Term:
     """An outlier's rank is 0 or 1, however wild it is."""
-    figures = cells.drop_nulls().to_numpy()
-    values, tied = np.unique(
-        np.quantile(figures, _QUANTILES, method="nearest"), return_inverse=True
-    )
+    values, tied = np.unique(_quantiles(cells), return_inverse=True)
     ranks = np.bincount(tied, _QUANTILES) / np.bincount(tied)
     return Term(
         column=cells.name, values=tuple(values.tolist()), ranks=tuple(ranks.round(4).tolist())

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from sme_impact.flows.config.layouts import layout_beside
+from sme_impact.flows.config.layouts import layout_beside, layout_of
 from sme_impact.flows.config.score_models import as_toml, read_model, require_replaceable
 from sme_impact.flows.files import readers_in, replacing
 from sme_impact.flows.intake.read import read_table
@@ -16,19 +16,33 @@ from sme_impact.flows.messages import tell, warn
 from sme_impact.reports.wording import Note, counted, legible, listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.inputs.layout import Layout
 from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.inputs.score_model import INPUT
 from sme_impact.schemas.table import Column, Table
-from sme_impact.transforms.intake.doubts import Unresolved
+from sme_impact.transforms.intake.doubts import Unresolved, setting, toml_key, unresolved
 from sme_impact.transforms.intake.headers import quoted
 from sme_impact.transforms.intake.layouts import did_you_mean
+from sme_impact.transforms.scoring.inputs import (
+    codes_in_sample,
+    count_cells,
+    doubts_of,
+    unknown_levels,
+)
 from sme_impact.transforms.scoring.scores import scores
 from sme_impact.transforms.shards.columns import stored_names
 from sme_impact.transforms.validation.numbers import numbers
-from sme_impact.transforms.validation.words import as_text, is_absent
+from sme_impact.transforms.validation.words import (
+    BOOLEANS,
+    as_text,
+    code_key,
+    is_absent,
+    says_nothing,
+)
 
 _IDENTIFIER = re.compile(r"(?i)(.*[_ ])?id|siren|siret|lei|name|column_1|unnamed: 0")
-_MOST_LEVELS = 100
+_FAILURE = re.compile(r"(?i)(?<!no[nt][ _-])\b(default|bankr|fail|insolv|liquid|d.faut|bad)")
+_MOST_LEVELS, _MOST_OUTCOMES = 100, 10
 
 
 def _read(
@@ -96,13 +110,16 @@ def _sample(
     path: Path, target: str, ignore: Sequence[str], raw: bool
 ) -> tuple[pl.DataFrame, NDArray[np.bool_]]:
     """The figures of the firms whose fate is known, and which of them failed."""
-    outcome = {target: Column("boolean", "")}
-    cells, known = _read(path, outcome, "Name the one of 0 and 1 with --target.")
+    cells, known = _read(path, {target: Column("text", "")}, "Name the outcome with --target.")
+    _require_outcomes(path, known[target])
     for name in (name for name in ignore if name not in cells.columns):
         raise UsageError(f"{path.name} has no column {name}{did_you_mean(name, cells.columns)}.")
     columns = _predictors(cells.drop(target, *ignore, strict=False))
-    _, firms = _read(path, columns | outcome)
-    if unknown := known[target].null_count():
+    _, firms = _read(path, columns | {target: Column("boolean", "")})
+    layout, figures = _layout(path), firms.select(pl.col(pl.Float64))
+    if doubts := [d for each in figures for d in codes_in_sample(each, cells[each.name], layout)]:
+        raise Unresolved(path.name, doubts)
+    if unknown := firms[target].null_count():
         warn(f"{counted(unknown, 'firm')} have no {target}, and take no part.")
     firms = firms.drop_nulls(target)
     failed = firms.drop_in_place(target).to_numpy()
@@ -119,6 +136,27 @@ def _sample(
             f"{listed(unfit, most=10)}. Drop --raw, or --ignore them."
         )
     return firms, failed
+
+
+def _require_outcomes(path: Path, cells: pl.Series) -> None:
+    """Of two words that we do not know, the rarer is likelier the failure."""
+    counts = cells.drop_nulls().rename("word").value_counts().sort("count", "word")
+    known = set(map(code_key, BOOLEANS))
+    words = [
+        word for word in counts["word"] if code_key(word) not in known and not says_nothing(word)
+    ]
+    if 0 < len(words) <= _MOST_OUTCOMES:
+        failures = [word for word in words if _FAILURE.search(word)] or words[:1]
+        table = f"values.{toml_key(INPUT + cells.name)}"
+        lines = (setting(table, word, word in failures, word not in failures) for word in words)
+        doubt = (
+            f'column "{cells.name}" has {quoted(words)}. Which of these mean that a firm failed?'
+        )
+        raise unresolved(path.name, doubt, *lines)
+
+
+def _layout(path: Path) -> Layout:
+    return layout_of(found) if (found := layout_beside(path)) else Layout()
 
 
 def _predictors(cells: pl.DataFrame) -> dict[str, Column]:
@@ -143,6 +181,11 @@ def _predictors(cells: pl.DataFrame) -> dict[str, Column]:
 def apply_model(path: Path, model: str | Path) -> Outcome:
     scoring = read_model(model)
     cells, firms = _read(path, scoring.inputs, "The model needs them all.")
+    counts = {c.name: count_cells(c, cells.get_column(c.name, default=c)) for c in firms}
+    if doubts := doubts_of(counts, scoring, _layout(path)):
+        raise Unresolved(path.name, doubts)
+    for words in unknown_levels(counts, scoring):
+        warn(words)
     scored = scores(firms, scoring)
     if scoring.overstated:
         warn(scoring.overstated)
