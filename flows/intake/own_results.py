@@ -50,6 +50,7 @@ def for_results(spec: TableSpec, headers: Sequence[str]) -> Layout:
         units={name: next(iter(UNITS[kind])) for name, kind in kinds.items() if kind in UNITS},
         constants={name: value for name, value in layout.constants.items() if name != "currency"},
         file=layout.file.model_copy(update={"decimal": layout.file.decimal or "."}),
+        ignore=dict.fromkeys(headers, True),  # Any doubt of a carried column was resolved then.
         named=frozenset(layout.columns),
     )
 

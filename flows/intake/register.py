@@ -23,6 +23,7 @@ from sme_impact.flows.intake.own_results import (
     set_aside_links_on_rows,
 )
 from sme_impact.flows.intake.read import parse_files, typed_rows
+from sme_impact.flows.intake.scored import check_inputs, require_inputs
 from sme_impact.flows.intake.sources.source import Source
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.layout import AS_OF
@@ -114,6 +115,8 @@ def _complete_plan(
         reading.generated_ids = "exposure_id" not in plan.fields
         plan.scale, plan.score_model = source.scale, source.score_model
         plan.needs_grade = not (is_results(plan.layout) or source.score_model)
+        if source.score_model:
+            check_inputs(file, source.score_model)
     else:
         if is_results(plan.layout):
             set_aside_links_on_rows(file)
@@ -171,6 +174,8 @@ def open_source(
         return open_anacredit(source.paths, source.spec, scratch, as_of, budget)
     spec, table = source.spec, raw_table(source, scratch, budget)
     spec = replace(spec, layout=for_results(spec, table.headers))
+    if source.score_model:
+        require_inputs(spec, table.headers, source.score_model)
     return [bound(spec, table, None if is_results(spec.layout) else source.scale)]
 
 

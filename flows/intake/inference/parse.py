@@ -15,6 +15,7 @@ from sme_impact.transforms.intake.inference.account import column_readings, warn
 from sme_impact.transforms.intake.inference.binding import OpenFile
 from sme_impact.transforms.intake.inference.conventions import Conventions
 from sme_impact.transforms.intake.inference.evidence import Evidence
+from sme_impact.transforms.intake.inference.unread import Unread, unread_column
 from sme_impact.transforms.intake.raw import common_type
 
 
@@ -23,6 +24,7 @@ class ParsedFile:
     plan: Plan
     parts: list[Part]
     reading: FileReading
+    unread: list[Unread]
 
 
 def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> ParsedFile:
@@ -36,6 +38,10 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
     notes = [row.text for each in surveys[-2:] for row in each.footer.foot if row.kind == "note"]
     units = surveys[0].footer.units
     headers = [f"{text} {units.get(str(at), '')}".strip() for at, text in enumerate(table.headers)]
+    unread = [
+        unread_column(at, table.headers[at], (each.unread[at] for each in surveys))
+        for at in file.unread
+    ]
     conventions = Conventions(spec, evidence, [*table.titles, *notes], table.formats)
     fields = conventions.fields(file.places, headers)
     plan = Plan(spec.name, spec.table, spec.layout, fields, _carried(file, surveys))
@@ -57,7 +63,7 @@ def parse_file(file: OpenFile, surveys: list[Survey], executor: Executor) -> Par
         warnings=[*file.warnings, *warnings(plan, evidence, rows), *doubts],
         as_of=conventions.own_date(fields, dates_at(file.places.get(AS_OF, -1), surveys)),
     )
-    return ParsedFile(plan, [part for part in parts if part.rows], reading)
+    return ParsedFile(plan, [part for part in parts if part.rows], reading, unread)
 
 
 def _no_rows(name: str) -> DataRefused:

@@ -142,7 +142,8 @@ def at_one_date(
     constants = {name: value for name, value in spec.layout.constants.items() if name != AS_OF}
     spec = replace(spec, layout=spec.layout.model_copy(update={"constants": constants}))
     hints = {other: name for other, name in file.hints.items() if other != header}
-    return OpenFile(spec, table, file.places | {AS_OF: stack.place}, hints=hints)
+    unread = [place for place in file.unread if place != stack.place]
+    return OpenFile(spec, table, file.places | {AS_OF: stack.place}, hints=hints, unread=unread)
 
 
 def _without_dates(

@@ -23,6 +23,7 @@ from sme_impact.transforms.intake.inference.evidence import (
     is_faultless,
 )
 from sme_impact.transforms.intake.inference.footer import Footer, find_footer
+from sme_impact.transforms.intake.inference.unread import distinct_cells
 from sme_impact.transforms.intake.raw import FEW_ROWS, SMALL_FILE, SMALL_FILES, RawPart, Ready
 from sme_impact.transforms.shards.grouping import batched
 from sme_impact.transforms.validation.cells import is_plain, recoded
@@ -39,6 +40,7 @@ class Assignment:
     places: dict[str, int]
     headers: list[str]
     dated: list[int]
+    unread: list[int]
     scratch: Path | None
     held_size: float  # A part may wait in memory if its rows take at most so many bytes each.
     first: bool
@@ -83,6 +85,7 @@ class Survey:
     evidence: dict[str, Evidence] = field(default_factory=dict)
     parsed: dict[str, str] = field(default_factory=dict)
     dates: dict[int, dict[str, tuple[int, int]]] = field(default_factory=dict)
+    unread: dict[int, list[str]] = field(default_factory=dict)  # Distinct cells, by place.
     banks: pl.Series | None = None  # The distinct cells of any column bank_id.
 
     def raw_part(self, fields: dict[str, Field]) -> RawPart:
@@ -105,7 +108,9 @@ def survey_files(
     held_size = held_bytes / max(1, sum(file.table.lines for file in files))
     jobs = [
         Assignment(
-            *(part, file.spec, file.places, file.table.headers, file.dated, scratch, held_size),
+            *(part, file.spec, file.places, file.table.headers, file.dated, file.unread),
+            scratch=scratch,
+            held_size=held_size,
             first=at == 1,
             last=at == len(file.table.parts),
             lines=file.table.lines,
@@ -158,6 +163,7 @@ def _read(job: Assignment) -> _Read:
     unnamed = (str(place) for place, header in enumerate(job.headers) if not header)
     filled = (place for place in unnamed if sound[place].count())  # A sheet may have thousands.
     found.used = {place for place in filled if (~is_among(as_text(sound[place]), [""])).any()}
+    found.unread = {at: distinct_cells(sound[str(at)]) for at in job.unread}
     if "bank_id" in job.places:
         found.banks = frame[str(job.places["bank_id"])].unique()
     for place in [*job.dated, job.places[AS_OF]] if AS_OF in job.places else job.dated:

@@ -37,6 +37,7 @@ class OpenFile:
     places: dict[str, int]
     dated: list[int] = field(default_factory=list)
     hints: dict[str, str] = field(default_factory=dict)
+    unread: list[int] = field(default_factory=list)  # Their cells may speak against our reading.
 
     @property
     def warnings(self) -> list[str]:
@@ -62,7 +63,13 @@ def bound(spec: TableSpec, table: RawTable, scale: RatingScale | None = None) ->
         if header_key(header) in map(header_key, VOCABULARY["words"]["of_units"])
     ]
     places = {name: binder.places[name] for name in spec.columns if name in binder.places}
-    return OpenFile(spec, table, places, binder.dated(), binder.hints())
+    read = {place for name, place in places.items() if name not in spec.table.own}
+    unread = [
+        place
+        for place, header in enumerate(table.headers)
+        if header and place not in read and not spec.ignores(header)
+    ]
+    return OpenFile(spec, table, places, binder.dated(), binder.hints(), unread)
 
 
 class _Binder:
