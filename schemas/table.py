@@ -54,12 +54,13 @@ _NOT_FLOATS: dict[Kind, pl.DataType] = {
 
 @dataclass(frozen=True)
 class Column:
-    """`meaning` is the column's comment in DuckDB."""
+    """`meaning` is its comment in DuckDB. The manual adds what stands in when it is `absent`."""
 
     kind: Kind
     meaning: str
     choices: tuple[str, ...] = ()
     reveals: Reveals | None = None
+    absent: str = ""
 
     @property
     def dtype(self) -> pl.DataType:

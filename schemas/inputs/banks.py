@@ -14,24 +14,24 @@ def yearly(name: str) -> list[str]:
 
 
 def _income(name: str) -> Columns:
-    return dict.fromkeys(yearly(name), Column("number", "A year's gross income, in euros."))
+    return dict.fromkeys(yearly(name), Column("number", "A recent year's gross income, in euros."))
 
 
 # A "number" may be negative, and an "amount" may not.
 BANKS: Columns = {
     "bank_id": REGISTER["bank_id"],
-    AS_OF: Column("text", "The reference date of the row's figures."),
+    AS_OF: Column("text", "The reference date of the row's figures.", absent="Any date"),
     "approach": REGISTER["approach"],
     "own_funds": Column("number", "Total capital before any IRB shortfall, in euros."),
-    "tier1": Column("number", "Tier 1 capital before any IRB shortfall, in euros."),
-    "cet1": Column("number", "Common equity Tier 1 before any IRB shortfall, in euros."),
+    "tier1": Column("number", "Tier 1 capital before any IRB shortfall.", absent="No such ratio"),
+    "cet1": Column("number", "Common equity Tier 1, likewise.", absent="No such ratio"),
     "eligible_provisions": Column("amount", "All provisions against the register's loans."),
-    "market_rwa": Column("amount", "RWA for market risk, in euros."),
+    "market_rwa": Column("amount", "RWA for market risk, in euros.", absent="0"),
     "other_rwa": Column("amount", "Credit RWA of all that the run does not weigh, in euros."),
     "other_rwa_sa": Column("amount", "other_rwa under the standardised approach, in euros."),
-    "pillar2": Column("rate", "The Pillar 2 requirement, as a share of RWA."),
-    "buffers": Column("rate", "The combined buffer requirement, as a share of RWA."),
-    "leverage_exposure": Column("amount", "The leverage ratio's exposure measure, in euros."),
+    "pillar2": Column("rate", "The Pillar 2 requirement, as a share of RWA.", absent="0"),
+    "buffers": Column("rate", "All buffers, as a share of RWA.", absent="The conservation buffer"),
+    "leverage_exposure": Column("amount", "The leverage ratio's base.", absent="No such ratio"),
     **_income(GROSS_INCOME),
     "business_indicator": Column("amount", "The business indicator, in euros."),
     "average_annual_loss": Column("amount", "The mean yearly operational loss, in euros."),

@@ -7,7 +7,7 @@ CELL = ["business_line", "event_type"]
 LOSSES: Columns = {
     # Not of the kind "amount", which is rounded to the cent: loss files are often in millions.
     "amount": Column("number", "The loss."),
-    "date": Column("text", "When the loss happened."),
+    "date": Column("text", "When the loss happened.", absent="`--years` is required"),
     "business_line": Column("text", "The business line that bore the loss."),
     "event_type": Column("text", "What kind of event caused the loss."),
     "external_revenue": Column("number", "For another bank's loss, that bank's annual revenue."),
