@@ -230,7 +230,7 @@ def assess(
         # The caller gets no manifest, in which to see these.
         for reading in findings.readings:
             for row in reading.set_aside:
-                warn(f"{reading.name}: Row {row.line} was set aside as a {row.reason}.")
+                warn(f"{reading.name}: {row.in_words}")
         for warning in findings.warnings:
             warn(warning)
     tables = findings.tables | rows
@@ -259,6 +259,7 @@ def run(
     each_date: bool = False,
     of_record: bool = False,
     drop_banks: str | Sequence[str] = (),
+    layouts: Mapping[str, str | Path] | None = None,
     **datasets: Any,
 ) -> Run:
     """Assess register files and publish the run in the results folder `out`.
@@ -281,6 +282,7 @@ def run(
         of_record=of_record,
         drop_banks=[drop_banks] if isinstance(drop_banks, str) else drop_banks,
         rules_date=rules_date,
+        layouts=[f"{pattern}={path}" for pattern, path in (layouts or {}).items()],
         **datasets,
     )
     with _python_warnings():

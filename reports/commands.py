@@ -11,7 +11,7 @@ from sme_impact.reports.sections import cover
 from sme_impact.reports.sections.quality import assumptions_table, causes_table
 from sme_impact.reports.sections.study import SYNTHETIC, beside_published
 from sme_impact.reports.sections.weights import by_segment
-from sme_impact.reports.wording import counted, euros, percent
+from sme_impact.reports.wording import counted, euros, listed, percent
 from sme_impact.schemas.inputs.reading import FileReading, Holds
 from sme_impact.schemas.outputs.manifest import Findings, Manifest, Reconciliation
 from sme_impact.schemas.outputs.results import approaches_in
@@ -34,6 +34,8 @@ def run_summary(
 ) -> Iterator[Block]:
     """`treated_by` names the rule sets that would weigh the rows which this run's does not."""
     yield from _accounts(manifest)
+    if files := [each.name for each in manifest.inputs if each.reading.assumes_euros]:
+        yield f"Amounts are read as euros: nothing gives a currency in {listed(files, most=3)}."
     yield from describe_causes(tables["reject_causes"])
     summary = tables["summary"]
     columns = by_segment(approaches_in(summary["approach"]))
@@ -92,15 +94,17 @@ def describe_causes(causes: pl.DataFrame) -> list[str]:
     return lines
 
 
-def refusal(grounds: Sequence[str], causes: pl.DataFrame, limit: float, listed: Path) -> str:
+def refusal(grounds: Sequence[str], causes: pl.DataFrame, limit: float, rejects: Path) -> str:
     refused = f"The run is refused, and nothing was published: {'; '.join(grounds)}."
     cure = f"Correct them, or raise --max-rejected (now {limit:g}) to assess the rest."
-    return "\n".join([refused, *describe_causes(causes), f"They are all in {listed}.", cure])
+    return "\n".join([refused, *describe_causes(causes), f"They are all in {rejects}.", cure])
 
 
 def _accounts(manifest: Manifest) -> Iterator[str]:
     rows, drawn = manifest.rows, manifest.drawn
     aside = f", {rows.set_aside:,} set aside" if rows.set_aside else ""
+    if chosen := manifest.set_aside_by_layouts:
+        aside += f" ({euros(sum(row.drawn or 0 for row in chosen))} by layouts)"
     lost = f" ({euros(drawn.rejected)})" if drawn.rejected else ""
     yield (
         f"{counted(int(rows.read), 'row')} read: {rows.accepted:,} accepted "
@@ -139,13 +143,11 @@ def check_summary(findings: Findings) -> Iterator[Block]:
 def _remarks(reading: FileReading) -> Iterator[str]:
     if carried := [f'"{each.header}"' for each in reading.columns if each.column is None]:
         yield f"Carried into the results, unread: {', '.join(carried)}."
-    if reading.holds == "register" and all(each.column != "currency" for each in reading.columns):
+    if reading.holds == "register" and reading.assumes_euros:
         yield "Nothing gives a currency, so amounts are read as euros."
     if reading.generated_ids:
         yield "There is no exposure_id, so equal rows count as different loans."
-    for row in reading.set_aside[:_MOST_SHOWN]:
-        more = f" and {row.rows - 1:,} more" if row.rows > 1 else ""
-        yield f"Set aside: line {row.line}{more} ({row.reason})."
+    yield from (row.in_words for row in reading.set_aside[:_MOST_SHOWN])
     if rest := sum(row.rows for row in reading.set_aside[_MOST_SHOWN:]):
         yield f"Set aside: {rest:,} more."
 

@@ -22,6 +22,7 @@ class Option:
     help: str
     metavar: str = ""  # Stands for the value in --help. FILE or DIR tells a project file of a path.
     flag: str = ""  # If it is not the parameter's name.
+    bare: str | None = None  # Its value when it is given with none.
     min: int | None = None
     within: tuple[float, float] | None = None  # For an analysis: the least and the most.
 

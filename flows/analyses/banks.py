@@ -9,6 +9,7 @@ from typing import Annotated, TypeVar
 import polars as pl
 from polars import col
 
+from sme_impact.flows.analyses.one_bank import banks_with_rows_aside
 from sme_impact.flows.analyses.reweighing import each_partition
 from sme_impact.flows.basis import note_file
 from sme_impact.flows.files import file_fault, sha256
@@ -94,6 +95,10 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
         _undated(run, latest, path, banks),
         _edited_since(run, latest, path, banks),
         _rejected(run, in_run & in_file),
+        Note(
+            "A layout sets aside some exposures, which RWA lacks unless other_rwa has them",
+            sorted(in_run & in_file & banks_with_rows_aside(run)),
+        ),
         Note("These columns of the banks file were not used", unused_columns(given), "column"),
     ]
     # What no rule weighs takes 100%. CRR 113(5).

@@ -38,7 +38,16 @@ def flag_notes(
         yield Note(says.format(number), sorted(set(loans["bank_id"])))
 
 
+def banks_with_rows_aside(run: StoredRun) -> set[str]:
+    readings = (each.reading for each in run.manifest.inputs if each.reading.holds == "register")
+    chosen = (each for each in readings if any(row.by_layout for row in each.set_aside))
+    return {bank for each in chosen for bank in each.banks}
+
+
 def rejected_notes(run: StoredRun, bank: str | None = None) -> Iterator[Note]:
+    """What the figures lack: the rows that the run rejected, or that a layout set aside."""
+    if banks := sorted(banks_with_rows_aside(run) & (run.bank_ids if bank is None else {bank})):
+        yield Note("These figures leave out exposures that a layout sets aside", banks)
     if not run.manifest.rejected:
         return
     rejects = run.table("rejects", ["bank_id", "file"])

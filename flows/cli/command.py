@@ -107,10 +107,12 @@ def _for_click(each: Parameter) -> click.Parameter:
     if each.is_argument:
         shown = metavar if each.default is REQUIRED else f"[{metavar}]"
         return click.Argument([each.name], metavar=shown, nargs=-1 if each.is_list else 1, **shared)
+    is_bare = each.option.bare is not None
+    shared |= {"flag_value": each.option.bare} if is_bare else {}
     return click.Option(
         [each.flag, each.name],
         metavar=metavar or None,
-        is_flag=each.kind is bool or None,
+        is_flag=False if is_bare else each.kind is bool or None,
         multiple=each.is_list,
         show_default=True,
         **shared,

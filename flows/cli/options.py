@@ -34,7 +34,14 @@ RULES = (
 MEMORY = _text("memory", "The memory to stay within. Default: SME_IMPACT_MEMORY, or 2GB.", "SIZE")
 NO_REPORT = _switch("no_report", "Skip the two reports.")
 READING = (
-    _text("layout", "How to read files that have no NAME.layout.toml beside.", "NAME|FILE"),
+    _text("layout", "How to read files that have no layout of their own.", "NAME|FILE"),
+    _text(
+        "layouts",
+        "The layout of the files or folders that fit.",
+        "PATTERN=FILE",
+        "--layout-for",
+        True,
+    ),
     _text(
         "protections",
         "Guarantees and collateral. NAME.protections.EXT is found by itself.",
@@ -44,6 +51,7 @@ READING = (
     *(_text(name, f"{each.help} The run keeps it.", "FILE") for name, each in DATASETS.items()),
     *RULES,
     _text("as_of", "The reference date, as YYYY-MM-DD. Default: the register's own.", "DATE"),
+    _switch("each_date", "Take each reference date of the input on its own."),
     _text(
         "rules_date", "The date for the rules' transitions. Default: the reference date.", "DATE"
     ),
@@ -56,7 +64,6 @@ READING = (
     MEMORY,
 )
 PUBLISHING = (
-    _switch("each_date", "One run for each reference date of the input."),
     _switch("of_record", "Replace its date's run of record, whatever it changes."),
     _text("drop_banks", "A bank that has left, and is not missing.", "BANK", "--drop-bank", True),
     NO_REPORT,

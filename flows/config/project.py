@@ -150,6 +150,10 @@ def _converted(value: Any, key: Parameter, folder: Path) -> Any:
     metavar = key.option.metavar
     if not key.is_list:
         return _one(value, key.kind, metavar, folder)
+    if metavar.endswith("=FILE"):
+        if not isinstance(value, dict):
+            raise ValueError(f'it takes a table, such as "A*.csv" = "a.toml", not {_shown(value)}.')
+        return [f"{name}={_one(path, str, 'NAME|FILE', folder)}" for name, path in value.items()]
     if isinstance(value, dict) and "=" in metavar:
         return list(_pairs(value))
     items = value if isinstance(value, list) else [value]

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 from polars import col
 
-from sme_impact.flows.config.layouts import layout_beside
+from sme_impact.flows.config.layouts import chain_of, layout_beside
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import DataRefused, UsageError
@@ -21,7 +21,11 @@ def dataset_files(dataset: Dataset, path: Path) -> list[Path]:
     """The file, then any layout beside it."""
     if not path.is_file():
         raise UsageError(f"There is no {dataset.name} file {path}. Check the path.")
-    return [path, *filter(None, [layout_beside(path)])]
+    if (layout := layout_beside(path)) and len([*chain_of(layout)]) > 1:
+        raise UsageError(
+            f"{layout} cannot extend another, since the run keeps it alone. Copy it in."
+        )
+    return [path, *filter(None, [layout])]
 
 
 def read_dataset(dataset: Dataset, path: Path, rules: RuleSet, as_of: date | None) -> pl.DataFrame:

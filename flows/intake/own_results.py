@@ -5,7 +5,6 @@ give the run's own figures until they are edited, and every edit of an input mus
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import polars as pl
 
@@ -77,7 +76,7 @@ def set_aside_links_on_rows(file: ParsedFile) -> None:
     for part in file.parts:
         cells = carried_cells(part, "on_row")
         found = cells.filter(pl.col("on_row").str.to_lowercase().is_in(["true", "1"]))[LINE]
-        parts.append(replace(part, rows=part.rows - len(found), skipped=(*part.skipped, *found)))
+        parts.append(part.without(found.to_list()))
         lines.extend(found)
     if lines:
         reason = "link that its loan's own columns give"

@@ -53,7 +53,7 @@ def parse_files(
         if stack := find_stack(file, surveys, executor):
             file = at_one_date(file, stack, surveys, as_of)
             [surveys] = survey_files([file], scratch, executor)
-        return parse_file(file, surveys, executor)
+        return parse_file(file, surveys, executor, as_of)
 
     return list(map(parsed, files, survey_files(files, scratch, executor, held_bytes)))
 
@@ -108,7 +108,7 @@ def read_table(
     for warning in parsed.reading.warnings:
         warn(f"{path.name}: {warning}")
     for row in parsed.reading.set_aside:
-        warn(f"{path.name}: line {row.line} was set aside as a {row.reason}.")
+        warn(f"{path.name}: {row.in_words}")
     rows = rows.drop(*FAULT)
     if AS_OF in table.key:
         return with_row_dates(rows, file, parsed.plan, parsed.reading.as_of)

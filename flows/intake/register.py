@@ -1,7 +1,5 @@
 """Registers and protections on the route of `read.py`. They add a bank, a scale and a date."""
 
-import filecmp
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
@@ -23,37 +21,26 @@ from sme_impact.flows.intake.own_results import (
     set_aside_links_on_rows,
 )
 from sme_impact.flows.intake.read import parse_files, typed_rows
+from sme_impact.flows.intake.repeats import reference_date, refuse_copies, refuse_two_dates
 from sme_impact.flows.intake.scored import check_inputs, require_inputs
 from sme_impact.flows.intake.sources.source import Source
-from sme_impact.schemas.errors import DataRefused, UsageError
+from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Holds, Plan
 from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS
 from sme_impact.schemas.table import Table
-from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.intake.doubts import Unresolved, setting, unresolved
 from sme_impact.transforms.intake.inference.binding import OpenFile, bound
+from sme_impact.transforms.intake.inference.contrary import contrary_doubts
+from sme_impact.transforms.intake.names import undated
 from sme_impact.transforms.intake.raw import SMALL_FILES, RawTable
 from sme_impact.transforms.scoring.scores import with_scored_pds
 from sme_impact.transforms.shards.grouping import batched
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
-from sme_impact.transforms.validation.words import header_key
 
 _LONE_BANK = "bank"
-# What a header may say of a protection, and the columns that it could be.
-_COVER = (
-    (
-        "guarant|garant|garanz|suret[yi]|caution|burgschaft|^aval|borgst",
-        "guaranteed_amount",
-        "guaranteed_share",
-    ),
-    (
-        "collateral|pledge|surete|nantiss|hypothe|sicherheit|onderpand",
-        "collateral_value",
-        "property_value",
-    ),
-)
 
 
 @dataclass(frozen=True)
@@ -90,7 +77,7 @@ def load(
             _require_bank(table)
     parsed = parse_files(tables, scratch, executor, as_of, budget.held_bytes)
     read, readings = [*zip(owners, parsed, strict=True)], [*others, *(f.reading for f in parsed)]
-    intake = Intake({source.name: [] for source in sources}, _reference_date(readings, as_of))
+    intake = Intake({source.name: [] for source in sources}, reference_date(readings, as_of))
     for source, file in read:
         intake.files[source.name].append(file)
         file.reading.holds = "protections" if _of_protections(file.plan.table) else "register"
@@ -98,11 +85,17 @@ def load(
     # Registers first, since protections may take their bank.
     for source, file in sorted(read, key=lambda each: each[1].plan.file not in registers):
         _complete_plan(source, file, registers, intake.as_of)
-    _warn_of_copies(read)
-    covered = {bank for each in readings if each.holds == "protections" for bank in each.banks}
-    for file in parsed:
-        if file.plan.file in registers and covered.isdisjoint(file.reading.banks):
-            _warn_of_unread_cover(file)
+    covered = [each.banks for each in readings if each.holds == "protections"]
+    banks = {bank for own in covered for bank in own}
+    for file in (file for file in parsed if file.plan.file in registers):
+        # Protections that are not read yet may be any bank's.
+        is_covered = not (all(covered) and banks.isdisjoint(file.reading.banks))
+        if doubts := [
+            *contrary_doubts(file.plan, file.unread, file.hints, has_protections=is_covered)
+        ]:
+            raise Unresolved(file.plan.file, doubts)
+    refuse_two_dates(readings, as_of)
+    refuse_copies(parsed)
     return intake
 
 
@@ -112,6 +105,7 @@ def _complete_plan(
     plan, reading = file.plan, file.reading
     if reading.holds == "register":
         plan.fields.setdefault("bank_id", Field(None, constant=_LONE_BANK))
+        reading.named_day = source.named_day
         reading.generated_ids = "exposure_id" not in plan.fields
         plan.scale, plan.score_model = source.scale, source.score_model
         plan.needs_grade = not (is_results(plan.layout) or source.score_model)
@@ -197,63 +191,21 @@ def _take_bank(plan: Plan, registers: Sequence[FileReading]) -> None:
     banks = list(dict.fromkeys(bank for each in registers for bank in each.banks)) or [_LONE_BANK]
     if len(banks) > 1 or any(each.bank_column and each.bank_column.header for each in registers):
         doubt = "there is no column bank_id, and its loans may be those of several banks."
-        raise unresolved(plan.file, doubt, setting("constants", "bank_id", *banks[:5]))
+        raise unresolved(
+            plan.file, doubt, setting("constants", "bank_id", *banks[:5], is_open=len(banks) > 1)
+        )
     plan.fields["bank_id"] = Field(None, constant=banks[0])
-
-
-def _warn_of_unread_cover(file: ParsedFile) -> None:
-    for words, name, *others in _COVER:
-        headers = [
-            column.header
-            for column in file.reading.columns
-            if column.column is None and re.search(words, header_key(column.header or ""))
-        ]
-        if headers and not {name, *others} & {*file.plan.fields, *file.plan.layout.columns}:
-            file.reading.warnings.append(
-                f'Column "{headers[0]}" may hold a protection, and none was counted: weights '
-                f"may be too high. If it gives the protection's size, name it as "
-                f"{' or '.join([name, *others])} under [columns] in the layout."
-            )
-
-
-def _warn_of_copies(read: Sequence[tuple[Source, ParsedFile]]) -> None:
-    """With no identifiers, nothing else would show that a file was sent twice."""
-    earlier: dict[int, list[Source]] = {}
-    for source, each in read:
-        if not (each.reading.generated_ids and len(source.paths) == 1):
-            continue
-        alike = earlier.setdefault(source.paths[0].stat().st_size, [])
-        for other in alike:
-            if other.layout == source.layout and filecmp.cmp(
-                other.paths[0], source.paths[0], shallow=False
-            ):
-                each.reading.warnings.append(
-                    f"The file is a copy of {other.name}, so their loans count twice. Remove one."
-                )
-                break
-        alike.append(source)
 
 
 def _require_bank(file: OpenFile) -> None:
     spec = file.spec
-    if "bank_id" not in {*file.places, *spec.layout.constants}:
+    if "bank_id" not in {*file.places, *spec.layout.stated}:
         raise unresolved(
             spec.name,
             "there is no column bank_id, and the run has several files. They may be one bank or "
             "several, which changes who is retail.",
-            setting("constants", "bank_id", Path(spec.name).stem),
+            setting("constants", "bank_id", undated(Path(spec.name)).stem),
         )
-
-
-def _reference_date(readings: Sequence[FileReading], given: date | None) -> date | None:
-    dated = {each.as_of: each.name for each in readings if each.as_of}
-    if len(dated) > 1 and given is None:
-        dates = "; ".join(f"{name} is at {day}" for day, name in sorted(dated.items()))
-        raise DataRefused(
-            f"The files have different reference dates: {dates}. Assess each date on its own, "
-            "or give --as-of to take them together."
-        )
-    return given or next(iter(dated), None)
 
 
 def _require_date(plan: Plan) -> None:
@@ -265,7 +217,13 @@ def _require_date(plan: Plan) -> None:
                 plan.file,
                 f"{name} is given as dates, and there is no reference date to count from. Give "
                 "--as-of YYYY-MM-DD, or state it for good.",
-                setting("constants", AS_OF, example, note="only an example: put the file's date"),
+                setting(
+                    "constants",
+                    AS_OF,
+                    example,
+                    note="only an example: put the file's date",
+                    is_open=True,
+                ),
             )
 
 
@@ -275,7 +233,9 @@ def _check_constants(plan: Plan, layout_path: Path | None) -> None:
         return
     amount = "value" if _of_protections(plan.table) else "drawn"
     constants = {amount: Field(None, constant=0)}  # A currency is only tried on an amount.
-    constants |= {name: field for name, field in plan.fields.items() if field.place is None}
+    constants |= {
+        name: field for name, field in plan.fields.items() if field.constant not in (None, "")
+    }
     trial = replace(plan, fields=constants, needs_grade=False)
     row = pl.DataFrame({"line": [0]})
     if (faults := find_faults(row, read_columns(row, trial), trial)) is not None:

@@ -1,6 +1,5 @@
 """`--each-date`: a run for each reference date of an archive, unless that date is unchanged."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -23,13 +22,7 @@ from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import counted, listed
 from sme_impact.schemas.errors import DataRefused, StillWritten
-from sme_impact.schemas.inputs.reading import ISO
-from sme_impact.transforms.validation.dates import parse_period
-
-# A day, a month or a quarter. A bare year could be a bank's code, so it must be the whole name.
-_YEAR = r"(?:19|20)\d\d"
-_PERIOD = rf"{_YEAR}(?:-\d\d(?:-\d\d)?|\d{{4}}|[-_ ]?[QT][1-4])|[QT][1-4][-_ ]?{_YEAR}"
-_IN_NAME = re.compile(rf"(?<!\d)(?:{_PERIOD})(?!\d)|^{_YEAR}$", re.IGNORECASE)
+from sme_impact.transforms.intake.doubts import Unresolved
 
 
 def assess_each_date(
@@ -44,7 +37,7 @@ def assess_each_date(
 
     A date that is refused does not hold up the others. It is raised once they are done.
     """
-    requests = dict(_requests(registers, settings, kind))
+    requests = dict(requests_by_date(registers, settings, kind))
     records = read_records(out)
     runs: dict[date, StoredRun] = {}
     made, refusals = [], {}
@@ -97,14 +90,18 @@ def is_unchanged(run: StoredRun, request: Request, records: Records) -> bool:
     return not (droppable.intersection(records.missing_banks(run)) or lost_files(run))
 
 
-def _requests(
+def requests_by_date(
     registers: Sequence[str | Path], settings: Settings, kind: str
 ) -> Iterator[tuple[date, Request]]:
     """Each date's files are found anew, so that their names do not depend on the other dates'."""
     whole = settings.request(registers, kind)
     apart = [source for source in whole.sources if source.beside is None]
     files: dict[date, list[Source]] = defaultdict(list)
-    for source, days in zip(apart, reference_dates(apart, whole.budget), strict=True):
+    try:
+        dates = reference_dates(apart, whole.budget)
+    except Unresolved as first:
+        raise whole.adviser.all_doubts(first) from None
+    for source, days in zip(apart, dates, strict=True):
         for day in days or [_named_date(source)]:
             files[day].append(source)
     for day, sources in sorted(files.items()):
@@ -122,14 +119,9 @@ def _requests(
 
 
 def _named_date(source: Source) -> date:
-    """From the file's name, or else from that of the nearest folder that has one."""
-    path = source.paths[0]
-    for name in (path.name.partition(".")[0], *(folder.name for folder in path.parents[:3])):
-        if len(found := _IN_NAME.findall(name)) == 1 and (
-            day := parse_period(re.sub("[_ ]|(?<=^[QqTt].)(?=[0-9])", "-", found[0]), ISO)
-        ):
-            return day
-    raise DataRefused(
-        f"{source.name} has no reference date. Put it in a folder such as 2025-12-31 or 2025Q4, or "
-        "give it a column as_of."
-    )
+    if source.named_day is None:
+        raise DataRefused(
+            f"{source.name} has no reference date. Put it in a folder such as 2025-12-31 or "
+            "2025Q4, or give it a column as_of."
+        )
+    return source.named_day

@@ -55,7 +55,12 @@ def keep_inputs(request: Request, folder: Path) -> Inputs:
         for dataset, paths in request.datasets.items()
     }
     copies = {each: [folder / file.kept for file in files] for each, files in datasets.items()}
-    request = replace(request, sources=[each.source for each in sources], datasets=copies)
+    request = replace(
+        request,
+        sources=[each.source for each in sources],
+        datasets=copies,
+        originals=request.sources,
+    )
     return Inputs(request, {each.source.name: each for each in sources}, datasets)
 
 

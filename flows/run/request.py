@@ -41,10 +41,17 @@ class Request:
     of_record: bool = False
     drop_banks: Sequence[str] = ()
     rules_named: bool = True  # By the user, and not by default.
+    originals: Sequence[Source] = ()  # Where `sources` point at a run's copies.
 
     @property
     def adviser(self) -> Adviser:
-        return Adviser(self.sources, self.as_of, self.budget, self.max_rejected)
+        return Adviser(
+            self.originals or self.sources,
+            self.as_of,
+            self.budget,
+            self.max_rejected,
+            self.each_date,
+        )
 
 
 _DatasetFiles = make_dataclass(
@@ -75,6 +82,7 @@ class Settings(_DatasetFiles):  # type: ignore[misc, valid-type]
     each_date: bool = False
     of_record: bool = False
     drop_banks: Sequence[str] | None = None
+    layouts: Sequence[str] | None = None  # Each is PATTERN=FILE.
 
     def check(self) -> None:
         """Raise now what `request` would, whatever the registers."""
@@ -101,11 +109,18 @@ class Settings(_DatasetFiles):  # type: ignore[misc, valid-type]
             sources = [frame_source(registers, self.layout)]
         else:
             others = [path for files in datasets.values() for path in files]
-            sources = find_sources(registers, self.layout, self.protections or (), besides=others)
+            sources = find_sources(
+                registers, self.layout, self.protections or (), others, self.layouts or ()
+            )
+        if as_of:  # The rates of a new date must not make the runs of the others look out of date.
+            sources = [
+                each.model_copy(update={"layout": each.layout.at(as_of)}) for each in sources
+            ]
         return Request(
             *(sources, rules, kind, as_of, self.max_rejected, self.report, budget, self.dask),
             datasets=datasets,
             rules_date=rules_date,
+            each_date=self.each_date,
             of_record=self.of_record,
             drop_banks=self.drop_banks or (),
             rules_named=self.rules is not None,

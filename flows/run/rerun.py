@@ -27,6 +27,7 @@ from sme_impact.flows.warehouse.runs import MANIFEST, DamagedRun, StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.flows.warehouse.views import rows_of
 from sme_impact.schemas.errors import CheckFailed, DataRefused, SmeImpactError, UsageError
+from sme_impact.schemas.inputs.layout import UNITS
 from sme_impact.schemas.inputs.reading import FileReading
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.outputs.tables import TABLES
@@ -95,12 +96,23 @@ def _repeat(stored: StoredRun, request: Request, scratch: Path, runner: Runner) 
 
 
 def _as_then(source: Source, reading: FileReading) -> Source:
-    """With a layout that names the columns which the run read, and no other."""
+    """With a layout that reads the columns as the run did, and no other."""
     if source.layout.file.format:
         return source
     spec, read = source.spec, {each.column: each.header or "" for each in reading.columns}
     columns = {name: read.get(name, "") for name in spec.columns if name not in spec.table.own}
-    layout = source.layout.model_copy(update={"columns": columns | source.layout.columns})
+    units = {
+        each.column: each.unit or next(iter(UNITS[kind]))
+        for each in reading.columns
+        if each.column in spec.columns and (kind := spec.columns[each.column].kind) in UNITS
+    }
+    then = {
+        "columns": columns | source.layout.columns,
+        "units": units | source.layout.units,
+        "ignore": {each.header: True for each in reading.columns if each.header},
+        "file": source.layout.file.model_copy(update={"check_totals": False}),
+    }
+    layout = source.layout.model_copy(update=then)
     return source.model_copy(update={"layout": layout})
 
 

@@ -8,12 +8,25 @@ import polars as pl
 
 from sme_impact import data
 from sme_impact.reports.wording import counted
-from sme_impact.schemas.inputs.layout import Value
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.inputs.reading import Plan
-from sme_impact.transforms.intake.doubts import Doubt, Setting, rate_setting, setting, toml_key
-from sme_impact.transforms.intake.headers import VOCABULARY, mentions, quoted
+from sme_impact.schemas.table import Column
+from sme_impact.transforms.intake.doubts import (
+    Doubt,
+    Setting,
+    rate_setting,
+    set_aside_setting,
+    setting,
+    toml_key,
+)
+from sme_impact.transforms.intake.headers import mentions, quoted
 from sme_impact.transforms.validation.cells import currency_code, is_grade
+from sme_impact.transforms.validation.spellings import (
+    is_bad_status,
+    is_no_loan,
+    likely_code,
+    speaks_of,
+)
 
 # What the cells of each curable reject are not.
 _FAULTS = {
@@ -38,11 +51,20 @@ def suggestions(cells: pl.DataFrame, plan: Plan, rows: int) -> Iterator[Doubt]:
         where = f'column "{field.header}", on {counted(count, "row")},'
         if code == "no_rate":
             codes = sorted({str(currency_code(text)) for text in texts})[:_MOST_CODES]
-            yield Doubt(f"{where} has no rate for {quoted(codes)}.", (*map(rate_setting, codes),))
+            yield Doubt(
+                f"{where} has no rate for {quoted(codes)}.",
+                (*(rate_setting(each, plan.layout) for each in codes),),
+            )
         elif code == "no_rating":
             yield Doubt(f"{counted(count, 'row')} of firms have no rating.", (_unrated(plan),))
         elif code == "missing" and name == "bank_id":
-            cure = setting("values.bank_id", "", "no bank", note="or the bank that they belong to")
+            cure = setting(
+                "values.bank_id",
+                "",
+                "no bank",
+                note="or the bank that they belong to",
+                is_open=True,
+            )
             yield Doubt(f"{where} names no bank.", (cure,))
         elif code in _FAULTS and (lines := _lines(name, code, texts, plan, count > rows / 2)):
             text = f"{where} is not {_FAULTS[code]}: it has {quoted(texts, most=5)}."
@@ -60,12 +82,16 @@ def _unrated(plan: Plan) -> Setting:
 def _lines(name: str, code: str, texts: list[str], plan: Plan, most_rows: bool) -> list[Setting]:
     table, column = f"values.{toml_key(name)}", plan.table.columns[name]
     is_needed = name in (*plan.table.required, *plan.table.key)
-    unread = [] if is_needed else [setting("columns", name, "", note="to carry it, unread")]
+    unread = (
+        []
+        if is_needed
+        else [setting("columns", name, "", note="to carry it, unread", is_open=True)]
+    )
     is_few = len(texts) <= _MOST_CODES
     if code == "unknown_grade" and (scale := _scale_of(texts)):
         return [setting("file", "rating_scale", scale, note="if they are that scale's grades")]
     if code in ("unknown_grade", "unknown_rating"):
-        each = [setting(table, text, "NR", note="or its grade") for text in texts]
+        each = [setting(table, text, "NR", note="or its grade", is_open=True) for text in texts]
         return each if is_few and not most_rows else unread
     if code == "negative":
         return [setting("signs", name, -1, note="to flip its sign")] if most_rows else []
@@ -76,19 +102,27 @@ def _lines(name: str, code: str, texts: list[str], plan: Plan, most_rows: bool) 
         return unread if most_rows else []
     if not is_few:
         return unread
-    return [setting(table, text, *_meanings(text, name, column.choices)) for text in texts]
+    others = [text for text in texts if name == "product" and is_no_loan(text)]
+    lines = [_meaning(table, text, name, column) for text in texts if text not in others]
+    if others:
+        lines.append(set_aside_setting(plan.fields[name].header or "", others, plan.layout))
+    return lines
 
 
-def _meanings(text: str, name: str, choices: tuple[str, ...]) -> list[Value]:
-    """What a code may mean, the likeliest first."""
-    if not choices:
-        is_true = name == "defaulted" and mentions(text, VOCABULARY["words"]["of_default"])
-        return [is_true, not is_true]
-    near = [each for each in choices if mentions(text, [each])]
-    near += get_close_matches(text.lower(), choices, n=1)
+def _meaning(table: str, text: str, name: str, column: Column) -> Setting:
+    """What a code may mean, the likeliest first. It is open unless its own words tell."""
+    if not column.choices:
+        is_bad = name == "defaulted" and (is_bad_status(text) or text.lower() in ("d", "loss"))
+        is_told = is_bad or (name == "defaulted" and speaks_of(text, "sound"))
+        return setting(table, text, is_bad, not is_bad, is_open=not is_told)
+    near = [*filter(None, [likely_code(text, name, column)])]
+    near += [each for each in column.choices if mentions(text, [each])]
+    near += get_close_matches(text.lower(), column.choices, n=1, cutoff=0.8)
     # What earns nothing, or else what is assumed of an empty cell.
-    cautious = ["other"] if "other" in choices else [""]
-    return [*dict.fromkeys([*near, *cautious, *choices])]
+    cautious = "other" if "other" in column.choices else ""
+    return setting(
+        table, text, *dict.fromkeys([*near, cautious, *column.choices]), is_open=not near
+    )
 
 
 def _scale_of(grades: list[str]) -> str | None:

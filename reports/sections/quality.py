@@ -6,7 +6,7 @@ import polars as pl
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Report, Section, all_of, headings
 from sme_impact.reports.kinds import COUNT, EUROS, PERCENT, TEXT, Kind
-from sme_impact.reports.wording import counted
+from sme_impact.reports.wording import counted, euros
 from sme_impact.transforms.summaries.portfolio import exposure_by_flag
 
 _UNFOLDED = 15
@@ -25,12 +25,15 @@ def section(report: Report) -> Section:
     manifest = report.manifest
     rows = manifest.rows
     registers = counted(len(manifest.registers), "register")
-    aside = f", {rows.set_aside:,} set aside as no loan (such as a total)" if rows.set_aside else ""
+    aside = f", {rows.set_aside:,} set aside (such as a total)" if rows.set_aside else ""
     blocks: list[Block] = [
         f"{counted(int(rows.read), 'row')} read from {registers}: "
         f"{rows.accepted:,} accepted{aside} and {f'{rows.rejected:,}' if rows.rejected else 'none'}"
         " rejected. A faulty row is rejected, never repaired."
     ]
+    if chosen := manifest.set_aside_by_layouts:
+        drawn = euros(sum(row.drawn or 0 for row in chosen))
+        blocks.append(f"Layouts set aside exposures of {drawn}, which no figure includes.")
     if len(manifest.inputs) > 1:
         blocks.append(_files(report))
     if manifest.rejected:

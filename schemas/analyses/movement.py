@@ -15,6 +15,7 @@ STEPS = {
     "unmatched": "Loans with no identifier",
     "groups": "Borrowers regrouped",
     "new": "New loans",
+    "exchange_rates": "Exchange rates",
     "amounts": "Amounts",
     "retail_limit": "Across the retail limit",
     "defaults": "Defaults and cures",

@@ -1,19 +1,21 @@
 """A layout file: how one bank's file maps to the register's columns."""
 
 import codecs
+import re
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from sme_impact.schemas.table import Kind
 
 Value = bool | int | float | date | str
 
+SIZES = {"units": 0, "cents": -2, "thousands": 3, "millions": 6, "billions": 9}  # Powers of ten.
 # How many of a file's units make one of ours: (multiply by, divide by). Two whole numbers, because
 # 0.01 and 1/12 are not exact in binary. The first of each kind is ours.
-_SIZES = {"units": (1, 1), "cents": (1, 100), "thousands": (1000, 1), "millions": (1_000_000, 1)}
+_SIZES = {name: (10 ** max(power, 0), 10 ** max(-power, 0)) for name, power in SIZES.items()}
 _SHARES = {"fraction": (1, 1), "percent": (1, 100), "basis_points": (1, 10_000)}
 UNITS: dict[Kind, dict[str, tuple[int, int]]] = {
     "amount": _SIZES,
@@ -39,6 +41,15 @@ OWN_KINDS: dict[OwnType, Kind] = {
 AS_OF = "as_of"
 
 
+def unit_size(kind: Kind, unit: str) -> tuple[int, int] | None:
+    """None if the unit does not suit the kind. A size may be a number, as 100000 is for lakh."""
+    if kind in (*MONEY, "ratio") and re.fullmatch("[1-9][0-9]{0,12}", unit):
+        return int(unit), 1
+    if kind == "ratio" and re.fullmatch(r"1/10{1,12}", unit):
+        return 1, int(unit[2:])
+    return UNITS.get(kind, {}).get(unit)
+
+
 class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -52,10 +63,11 @@ class FileOptions(_Table):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
-    header_row: int | None = Field(None, ge=1, le=1_000_000)
+    header_row: int | None = Field(None, ge=0, le=1_000_000)  # 0 if there is no header.
     date_format: str | None = None
     time_zone: str | None = None
     format: Literal["anacredit"] | None = None
+    check_totals: bool = True
 
     @field_validator("separator")
     @classmethod
@@ -91,18 +103,32 @@ class FileOptions(_Table):
         return pattern
 
 
+Rates = dict[str, Annotated[float, Field(gt=0, strict=True)]]
+
+
 class Layout(_Table):
     columns: dict[str, str] = {}
     types: dict[str, OwnType] = {}
-    units: dict[str, str] = {}
+    units: dict[str, Annotated[str, Field(coerce_numbers_to_str=True)]] = {}
     signs: dict[str, Literal[1, -1]] = {}
     values: dict[str, dict[str, Value]] = {}
     constants: dict[str, Value] = {}
-    # These two go by the file's own headers.
-    ignore: dict[str, bool] = {}
+    # These three go by the file's own headers.
+    when: dict[str, dict[str, dict[str, Value]]] = {}
     set_aside: dict[str, list[Value]] = {}
-    rates: dict[str, Annotated[float, Field(gt=0, strict=True)]] = {}
+    ignore: dict[str, bool] = {}
+    rates: Rates = {}
+    rates_at: dict[date, Rates] = {}  # A layout writes these as [rates.2025-12-31].
     file: FileOptions = FileOptions()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _dates_apart(cls, content: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(rates := content.get("rates"), dict):
+            return content
+        dated = {day: each for day, each in rates.items() if isinstance(each, dict)}
+        others = {code: rate for code, rate in rates.items() if code not in dated}
+        return {"rates_at": dated} | content | {"rates": others}
 
     @field_validator("rates")
     @classmethod
@@ -113,3 +139,21 @@ class Layout(_Table):
         if coded.get("EUR", 1) != 1:
             raise ValueError("rates are euros per unit, so that of EUR is 1")
         return coded
+
+    @field_validator("rates_at")
+    @classmethod
+    def _each_by_code(cls, dated: dict[date, Rates]) -> dict[date, Rates]:
+        return {day: cls._by_code(rates) for day, rates in dated.items()}
+
+    def at(self, day: date) -> Self:
+        """With the rates of this reference date among `rates`, and those of no other."""
+        if not self.rates_at:
+            return self
+        own = self.rates_at.get(day, {})
+        return self.model_copy(update={"rates": self.rates | own, "rates_at": {day: own}})
+
+    @property
+    def stated(self) -> set[str]:
+        """The columns that it gives values for, whether or not the file has them."""
+        cases = (case for each in self.when.values() for case in each.values())
+        return {*self.constants, *(name for case in cases for name in case)}

@@ -32,7 +32,9 @@ ITEM: Columns = {
     "provider_scra_grade": Column("choice", "An unrated provider bank's grade.", SCRA_GRADES),
     "provider_pd": Column("rate", "The bank's own PD of the provider."),
     "zero_weight": Column("boolean", "Whether the provider weighs 0% by law."),
-    "maturity": Column("years", "The years that the protection has left."),
+    "maturity": Column(
+        "years", "The years that the protection has left.", absent="As long as the loan"
+    ),
     "security_maturity": Column("years", "The years to a bond's redemption."),
     "currency_mismatch": Column("boolean", "Whether its currency differs from the loan's."),
 }

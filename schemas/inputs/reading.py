@@ -51,6 +51,8 @@ class Plan:
     layout: Layout
     fields: dict[str, Field]
     carried: dict[str, tuple[str, pl.DataType]] = field(default_factory=dict)
+    # The layout's [when], by place: for each condition, the values that it sets.
+    when: dict[str, dict[str, dict[str, Value]]] = field(default_factory=dict)
     scale: RatingScale | None = None
     score_model: ScoreModel | None = None
     as_of: date | None = None
@@ -64,12 +66,18 @@ class Plan:
 
 
 class SetAside(BaseModel):
-    """A row that is not a facility, such as a total. One entry may stand for many `rows`."""
+    """A row that is not weighed, such as a total. One entry may stand for many `rows`."""
 
     line: int
     reason: str
     drawn: float | None = None
     rows: int = 1
+    by_layout: bool = False  # Then it is an exposure, which no figure includes.
+
+    @property
+    def in_words(self) -> str:
+        more = f" and {self.rows - 1:,} more" if self.rows > 1 else ""
+        return f"Set aside: line {self.line}{more} ({self.reason})."
 
 
 class ColumnReading(BaseModel):
@@ -79,6 +87,7 @@ class ColumnReading(BaseModel):
     column: str | None
     how: str
     unit: str | None = None
+    currency: str | None = None  # That of its header, which overrides the row's.
 
 
 class FileReading(BaseModel):
@@ -90,8 +99,10 @@ class FileReading(BaseModel):
     columns: list[ColumnReading] = []
     warnings: list[str] = []
     generated_ids: bool = False
+    assumes_euros: bool = False  # Whether nothing says what currency its amounts are in.
     banks: list[str] = []  # Those that its rows name, rejected ones included.
     as_of: date | None = None  # The file's own.
+    named_day: date | None = None  # The date in its name, or in its folder's.
 
     @property
     def bank_column(self) -> ColumnReading | None:

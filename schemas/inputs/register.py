@@ -17,28 +17,49 @@ COLLATERAL = (*FINANCIAL, "receivables", *PROPERTY, "other_physical")
 OTHER = "other"  # A protection that no rule set recognises, such as a life policy.
 
 _USUAL: Columns = {
-    "exposure_id": Column("text", "The facility, unique within its bank.", reveals="loan"),
-    "bank_id": Column("text", "The banking group.", reveals="bank"),
-    "borrower_id": Column("text", "The borrower.", reveals="borrower"),
-    "group_id": Column("text", "Connected borrowers, counted as one.", reveals="group"),
+    "exposure_id": Column(
+        "text", "The facility, unique within its bank.", reveals="loan", absent="`FILE:LINE`"
+    ),
+    "bank_id": Column("text", "The banking group.", reveals="bank", absent="`bank`"),
+    "borrower_id": Column("text", "The borrower.", reveals="borrower", absent="The row is its own"),
+    "group_id": Column(
+        "text",
+        "Connected borrowers, counted as one.",
+        reveals="group",
+        absent="The borrower is its own",
+    ),
     "drawn": Column("amount", "On the balance sheet, in euros."),
-    "undrawn": Column("amount", "Off the balance sheet, in euros."),
+    "undrawn": Column("amount", "Off the balance sheet, in euros.", absent="0"),
     "rating": Column("text", "A grade of the rating scale."),
-    "pd": Column("rate", "The bank's own probability of default."),
-    "external_rating": Column("text", "An S&P, Fitch or Moody's rating."),
-    "turnover": Column("amount", "The borrower's annual sales, in euros."),
-    "lgd": Column("rate", "The bank's own loss given default."),
-    "ccf": Column("rate", "The bank's own conversion factor for the undrawn amount."),
-    "maturity": Column("years", "Remaining maturity, in years."),
-    "defaulted": Column("boolean", "Whether the bank marked the facility as in default."),
+    "pd": Column("rate", "The bank's own probability of default.", absent="The grade's"),
+    "external_rating": Column("text", "An S&P, Fitch or Moody's rating.", absent="Unrated"),
+    "turnover": Column(
+        "amount", "The borrower's annual sales, in euros.", absent="No relief for size"
+    ),
+    "lgd": Column("rate", "The bank's own loss given default.", absent="The rule set's assumption"),
+    "ccf": Column(
+        "rate", "The bank's own conversion factor for the undrawn amount.", absent="That of IRB-F"
+    ),
+    "maturity": Column(
+        "years", "Remaining maturity, in years.", absent="The rule set's assumption"
+    ),
+    "defaulted": Column(
+        "boolean", "Whether the bank marked the facility as in default.", absent="False"
+    ),
     "provisions": Column("amount", "Specific provisions, in euros."),
-    "elbe": Column("rate", "The best estimate of loss in default."),
-    "seniority": Column("choice", "The claim's rank.", ("senior", "subordinated")),
-    "counterparty_type": Column("choice", "What the borrower is.", COUNTERPARTIES),
-    "product": Column("choice", "What the facility is.", _PRODUCTS),
-    "commitment": Column("choice", "What the undrawn amount is.", get_args(Commitment)),
+    "elbe": Column("rate", "The best estimate of loss in default.", absent="The LGD"),
+    "seniority": Column(
+        "choice", "The claim's rank.", ("senior", "subordinated"), absent="`senior`"
+    ),
+    "counterparty_type": Column("choice", "What the borrower is.", COUNTERPARTIES, absent="`firm`"),
+    "product": Column("choice", "What the facility is.", _PRODUCTS, absent="`loan`"),
+    "commitment": Column(
+        "choice", "What the undrawn amount is.", get_args(Commitment), absent="`over_one_year`"
+    ),
     "property_value": Column("amount", "The value of the mortgaged property, in euros."),
-    "currency": Column("text", "The currency that the file's amounts were converted from."),
+    "currency": Column(
+        "text", "The currency that the file's amounts were converted from.", absent="EUR"
+    ),
     "sovereign_rating": Column("text", "The agency rating of the borrower's country."),
     "original_maturity": Column("years", "Maturity when granted, in years."),
     "scra_grade": Column("choice", "An unrated bank's Basel III grade.", SCRA_GRADES),
@@ -68,9 +89,12 @@ OPTIONAL: Columns = {
     "prior_liens": Column("amount", "Others' claims that rank ahead on it, in euros."),
     "reported_rwa": Column("amount", "The bank's own RWA of the facility, in euros."),
     "margin": Column("ratio", "A year's income net of funding and costs, as a share of drawn."),
-    "zero_weight": Column("boolean", "Whether the borrower weighs 0% by law."),
+    "zero_weight": Column("boolean", "Whether the borrower weighs 0% by law.", absent="False"),
     "property_use": Column(
-        "choice", "What the property is for.", ("own", "income_producing", "development")
+        "choice",
+        "What the property is for.",
+        ("own", "income_producing", "development"),
+        absent="`own`",
     ),
     "approach": Column("choice", "The approach that the bank uses.", ("sa", "irb_f", "irb_a")),
     "managed_as": Column("choice", "How the bank manages the loan.", ("retail", "corporate")),

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel
 
-from sme_impact.schemas.inputs.reading import FileReading
+from sme_impact.schemas.inputs.reading import FileReading, SetAside
 
 FORMAT_VERSION = 2
 NIGHTLY = "nightly"  # A kind of run.
@@ -140,6 +140,12 @@ class Manifest(BaseModel):
     @property
     def registers(self) -> list[str]:
         return [each.name for each in self.inputs if each.reading.holds == "register"]
+
+    @property
+    def set_aside_by_layouts(self) -> list[SetAside]:
+        """The registers' exposures that no figure includes, though they were not rejected."""
+        readings = (each.reading for each in self.inputs if each.reading.holds == "register")
+        return [row for reading in readings for row in reading.set_aside if row.by_layout]
 
     @property
     def rejected(self) -> int:

@@ -165,7 +165,9 @@ RUNS = Table(
         "rows_read": Column("count", "Accepted, rejected and set-aside rows together."),
         "rows_accepted": Column("count", "Rows in results."),
         "rows_rejected": Column("count", "The registers' rows in rejects."),
-        "rows_set_aside": Column("count", "Rows that are no loans, such as a total at the foot."),
+        "rows_set_aside": Column(
+            "count", "Totals, other dates, and rows that a layout sets aside."
+        ),
         "superseded": Column("boolean", "Whether a later run has corrected it."),
         "of_record": Column("boolean", "Whether it stands for its reference date."),
         "missing_banks": Column("text", "The banks that earlier runs had, and it lacks."),

@@ -1,5 +1,6 @@
 """Save a register, and read it as a run would."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -7,6 +8,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from sme_impact.flows.execution.budget import Budget
+from sme_impact.flows.intake.advice import Adviser
 from sme_impact.flows.intake.register import Intake, load, validate
 from sme_impact.flows.intake.sources.source import find_sources
 from sme_impact.schemas.inputs.register import FAULT
@@ -71,6 +73,16 @@ def read_saved(folder, content, layout=None, name="loans.csv", **options):
     if layout is not None:
         (folder / f"{name}.layout.toml").write_text(layout, encoding="utf-8")
     return read_files(folder / name, **options)
+
+
+def answered(path, **options):
+    """Paste into its layout the lines of all a file's doubts. Gives the refusal's words."""
+    adviser = Adviser(find_sources([path]), options.get("as_of"), Budget(), max_rejected=0.01)
+    [words] = adviser.on_every_file()
+    layout, lines = re.fullmatch(r"(?s).* in its layout \((.*?)\):\n(.*)", words).groups()
+    with Path(layout).open("a", encoding="utf-8") as file:
+        file.write(f"\n{lines}\n")
+    return words
 
 
 def column(header, cells):

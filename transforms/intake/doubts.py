@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import PurePath
@@ -10,16 +10,22 @@ from typing import NamedTuple
 
 from sme_impact import data
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.layout import Value
+from sme_impact.schemas.inputs.layout import Layout, Value
 from sme_impact.transforms.intake.layouts import own_layout
+
+Written = Value | list[Value] | dict[str, Value]
 
 
 class Setting(NamedTuple):
-    """One line of a layout. Its table and key are as TOML writes them."""
+    """One line of a layout. Its table and key are as TOML writes them.
+
+    It `is_open` if nothing in the file speaks for it. A draft then leaves it to the user.
+    """
 
     table: str
     key: str
     line: str
+    is_open: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,12 +41,13 @@ class Doubt:
 class Unresolved(DataRefused):
     """All of one file's doubts. Its message ends with lines to paste into the layout."""
 
-    def __init__(self, name: str, doubts: Sequence[Doubt]) -> None:
-        super().__init__(name, doubts)
+    def __init__(self, name: str, doubts: Sequence[Doubt], layout: str = "") -> None:
+        super().__init__(name, doubts, layout)
         self.name, self.doubts = name, list(doubts)
+        self.layout = layout or own_layout(PurePath(name or "file")).name
 
     def __str__(self) -> str:
-        where = f"in its layout ({own_layout(PurePath(self.name or 'file')).name}):"
+        where = f"in its layout ({self.layout}):"
         words = [f"{self.name}: {self.doubts[0].text} Resolve it {where}"]
         if len(self.doubts) > 1:
             each = (f"- {doubt.text[0].upper()}{doubt.text[1:]}" for doubt in self.doubts)
@@ -50,16 +57,23 @@ class Unresolved(DataRefused):
 
     @property
     def lines(self) -> str:
-        """Each table once, and each key once."""
-        tables: dict[str, dict[str, str]] = {}
-        for table, key, line in (each for doubt in self.doubts for each in doubt.settings):
-            tables.setdefault(f"[{table}]", {})[key] = line
-        lines = (line for table, keys in tables.items() for line in (table, *keys.values()))
-        return "\n".join(f"    {line}" for line in lines)
+        settings = (each for doubt in self.doubts for each in doubt.settings)
+        return "\n".join(f"    {line}" for line in as_toml(settings))
 
     def adding(self, sentence: str) -> "Unresolved":
         *others, last = self.doubts
         return Unresolved(self.name, [*others, replace(last, text=f"{last.text} {sentence}")])
+
+
+def as_toml(settings: Iterable[Setting]) -> Iterator[str]:
+    """Each table once, and each key once: the later line wins."""
+    tables: dict[str, dict[str, str]] = {"": {}}
+    for each in settings:
+        tables.setdefault(each.table, {})[each.key] = each.line
+    for table, lines in tables.items():
+        if table:
+            yield f"[{table}]"
+        yield from lines.values()
 
 
 def unresolved(name: str, doubt: str, *settings: Setting) -> Unresolved:
@@ -67,24 +81,35 @@ def unresolved(name: str, doubt: str, *settings: Setting) -> Unresolved:
 
 
 def toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_]+", key) else toml_value(key)
+    return key if re.fullmatch(r"[A-Za-z0-9_]+|\d{4}-\d\d-\d\d", key) else toml_value(key)
 
 
-def toml_value(value: Value) -> str:
+def toml_value(value: Written) -> str:
     if isinstance(value, date):
         return str(value)
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    if isinstance(value, dict):
+        return f"{{ {', '.join(toml_line(key, each) for key, each in value.items())} }}"
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", r"\u007f")
 
 
-def toml_line(key: str, value: Value) -> str:
+def toml_line(key: str, value: Written) -> str:
     return f"{toml_key(key)} = {toml_value(value)}"
 
 
-def setting(table: str, key: str, value: Value, *others: Value, note: str = "") -> Setting:
+def setting(
+    table: str, key: str, value: Written, *others: Value, note: str = "", is_open: bool = False
+) -> Setting:
     note = note or " ".join(f"or {toml_value(other)}" for other in others)
-    return Setting(table, toml_key(key), toml_line(key, value) + (f"  # {note}" if note else ""))
+    line = toml_line(key, value) + (f"  # {note}" if note else "")
+    return Setting(table, toml_key(key), line, is_open)
 
 
-def rate_setting(currency: str) -> Setting:
+def rate_setting(currency: str, layout: Layout) -> Setting:
+    table = "".join(["rates", *(f".{day}" for day in layout.rates_at)])
     note = f"only an example: put the euros for one {currency} at your reference date"
-    return setting("rates", currency, data.load("currencies").get(currency, 1.0), note=note)
+    example = data.load("currencies").get(currency, 1.0)
+    return setting(table, currency, example, note=note, is_open=True)
+
+
+def set_aside_setting(header: str, cells: Sequence[str], layout: Layout) -> Setting:
+    return setting("set_aside", header, [*layout.set_aside.get(header, ()), *cells], is_open=True)

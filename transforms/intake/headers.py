@@ -8,9 +8,10 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
 from sme_impact import data
+from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import UNITS, Layout
 from sme_impact.schemas.table import Columns, Table
-from sme_impact.transforms.intake.layouts import own_columns, same_header
+from sme_impact.transforms.intake.layouts import did_you_mean, own_columns, same_header
 from sme_impact.transforms.intake.units import in_words, units_in, without_units
 from sme_impact.transforms.validation.words import header_key
 
@@ -95,7 +96,7 @@ class TableSpec:
         """Whether it is a column such as `sector`, on which no weight rests, and nobody named."""
         layout = self.layout
         tables = (layout.columns, layout.types, layout.units, layout.signs, layout.values)
-        is_named = any(name in table for table in (*tables, layout.constants))
+        is_named = any(name in table for table in (*tables, layout.stated))
         return name in self.table.own and not is_named
 
     def is_carried(self, name: str) -> bool:
@@ -108,7 +109,20 @@ class TableSpec:
 
     def ignores(self, header: str) -> bool:
         """Whether the layout says that this column is only carried, and is evidence of nothing."""
-        return any(on and same_header(header, given) for given, on in self.layout.ignore.items())
+        ignore = self.layout.ignore
+        return ignore.get(header) or any(ignore[key] and same_header(header, key) for key in ignore)
+
+    def placed(self, table: str, headers: Sequence[str]) -> dict[str, Any]:
+        """The layout's [when] or [set_aside], by place."""
+        found = {}
+        for given, content in getattr(self.layout, table).items():
+            if not (places := [at for at, each in enumerate(headers) if same_header(each, given)]):
+                raise DataRefused(
+                    f'{self.name} has no column "{given}"{did_you_mean(given, headers)}, which its '
+                    f"layout names under [{table}]. Correct the layout. It has: {quoted(headers)}."
+                )
+            found[str(places[0])] = content
+        return found
 
     def guess(self, header: str) -> Guess | None:
         if self.ignores(header):
@@ -135,7 +149,7 @@ class TableSpec:
             if 0 < len(cell) < 200
         } - {None}
         required = set(self.table.required)
-        return bool(named) and {*named, *self.layout.constants} >= required, len(named)
+        return bool(named) and {*named, *self.layout.stated} >= required, len(named)
 
     def mapped(self, headers: Sequence[str]) -> dict[str, list[int]]:
         """The places with each header that the layout names."""

@@ -4,15 +4,13 @@ import re
 import tomllib
 from collections.abc import Collection
 from difflib import get_close_matches
-from pathlib import PurePath
-from typing import Any, TypeVar
+from typing import Any
 
-from sme_impact.schemas.inputs.layout import AS_OF, OWN_KINDS, UNITS, Layout
+from sme_impact.schemas.inputs.layout import AS_OF, OWN_KINDS, UNITS, Layout, unit_size
 from sme_impact.schemas.table import Column, Columns
+from sme_impact.transforms.intake.names import AnyPath
 
 SUFFIX = ".layout.toml"
-
-AnyPath = TypeVar("AnyPath", bound=PurePath)
 
 
 def own_layout(path: AnyPath) -> AnyPath:
@@ -24,7 +22,9 @@ def own_layout(path: AnyPath) -> AnyPath:
 
 def pasted(layout: Layout, lines: str) -> Layout:
     """The layout with these lines at its end."""
-    return type(layout).model_validate(_merged(layout.model_dump(), tomllib.loads(lines)))
+    content = layout.model_dump()
+    content["rates"] |= {str(day): rates for day, rates in content.pop("rates_at").items()}
+    return type(layout).model_validate(merged(content, tomllib.loads(lines)))
 
 
 def parse_layout(text: str) -> dict[str, Any]:
@@ -35,14 +35,15 @@ def parse_layout(text: str) -> dict[str, Any]:
         content: dict[str, Any] = {}
         above = ""  # Empty lines, so that a fault keeps its line's number.
         for table in re.split(r"(?m)^(?=[ \t]*\[)", text):
-            content = _merged(content, tomllib.loads(above + table))
+            content = merged(content, tomllib.loads(above + table))
             above += "\n" * table.count("\n")
         return content
 
 
-def _merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+def merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    """Table by table. Where both have a key, the later wins."""
     both = (key for key in later if isinstance(later[key], dict) and type(earlier.get(key)) is dict)
-    return earlier | later | {key: _merged(earlier[key], later[key]) for key in both}
+    return earlier | later | {key: merged(earlier[key], later[key]) for key in both}
 
 
 def same_header(one: str, other: str) -> bool:
@@ -70,6 +71,10 @@ def layout_faults(layout: Layout, ours: Columns) -> list[str]:
         if name not in columns
     ]
     faults += [
+        f"when: no column {name}{did_you_mean(name, ours)}"
+        for name in sorted(layout.stated - {*layout.constants, *(columns.keys() - {AS_OF})})
+    ]
+    faults += [
         f"columns.{name}: no such column{did_you_mean(name.lower(), ours)}. If it is one of your "
         "own, give it a type under [types]"
         for name in own
@@ -86,8 +91,8 @@ def layout_faults(layout: Layout, ours: Columns) -> list[str]:
         if name in columns and columns[name].kind not in UNITS
     ]
     for name, unit in layout.units.items():
-        allowed = UNITS.get(columns[name].kind, {}) if name in columns else {unit: (1, 1)}
-        if unit not in allowed:
+        if name in columns and not unit_size(columns[name].kind, unit):
+            allowed = UNITS.get(columns[name].kind)
             cure = f"choose among {', '.join(allowed)}" if allowed else "this column has no unit"
             faults.append(f'units.{name}: "{unit}" will not do; {cure}')
     return faults + [

@@ -97,6 +97,7 @@ class RawTable:
     set_aside: list[SetAside] = field(default_factory=list)
     numbers: dict[str, pl.DataType] = field(default_factory=dict)
     formats: dict[int, str] = field(default_factory=dict)
+    merged: dict[int, int] = field(default_factory=dict)  # By place, the first line that is so.
     head: RawPart | None = None
     lines: int = 0
 
@@ -134,6 +135,18 @@ def tidy(headers: Sequence[str]) -> list[str]:
     return [" ".join(header.strip(SPACES).split()) for header in headers]
 
 
+def numbered_header(place: int) -> str:
+    return f"column_{place + 1}"
+
+
+def headed(rows: list[Row], spec: TableSpec) -> list[Row]:
+    """A table's first rows. If the layout says that it has no header, it gets one on line 0."""
+    if spec.layout.file.header_row != 0:
+        return rows
+    width = max((len(cells) for _, cells in rows), default=0)
+    return [(0, [numbered_header(place) for place in range(width)]), *rows]
+
+
 def find_header(rows: Sequence[Row], spec: TableSpec) -> int | None:
     """The place of the header among a table's first rows, or None if they are all empty."""
     if (line := spec.layout.file.header_row) is not None:
@@ -153,7 +166,7 @@ def find_header(rows: Sequence[Row], spec: TableSpec) -> int | None:
 
 
 def no_header(spec: TableSpec) -> DataRefused:
-    if (line := spec.layout.file.header_row) is None:
+    if not (line := spec.layout.file.header_row):
         return EmptyFile(f"{spec.name} is empty. Ask for the file again.")
     doubt = f"the layout puts the header on line {line}, which is empty."
     return unresolved(spec.name, doubt, setting("file", "header_row", 1))

@@ -16,6 +16,8 @@ from sme_impact.transforms.validation.cells import recoded
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_period
 from sme_impact.transforms.validation.words import as_text, is_absent
 
+EITHER_ORDER = setting("file", "date_format", DAY_FIRST, MONTH_FIRST, is_open=True)
+
 
 def read_days(texts: Collection[str], spec: TableSpec) -> dict[str, date]:
     """Reference dates, which must all read in one way."""
@@ -27,7 +29,7 @@ def read_days(texts: Collection[str], spec: TableSpec) -> dict[str, date]:
     sound = [days for days in readings if None not in days]
     if len(sound) > 1:
         doubt = f'the reference date "{min(texts)[:40]}" may have the day or the month first.'
-        raise unresolved(spec.name, doubt, setting("file", "date_format", DAY_FIRST, MONTH_FIRST))
+        raise unresolved(spec.name, doubt, EITHER_ORDER)
     if not sound:
         odd = min(texts, key=lambda text: (parse_period(text, DAY_FIRST) is not None, text))
         raise DataRefused(

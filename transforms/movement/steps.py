@@ -31,6 +31,10 @@ _KEYS = ["bank_id", "segment", "mover", BY]
 KEPT = "kept"  # The `fate` of a loan that both runs weighed. Any other fate names a step.
 WHO = ("bank_id", "borrower_id", "group_used")
 
+# What one unit of each loan's currency was worth, in a run that converted any. IN_EUROS has the
+# names of the amounts that its file gave in euros all the same.
+RATE, IN_EUROS = "exchange_rate", "in_euros"
+
 _AMOUNTS = ("drawn", "undrawn", "commitment", "ccf")
 _GRADE = ("rating", "rating_scale", "pd", "external_rating", "defaulted")
 _TURNOVERS = ("turnover", "group_turnover")
@@ -98,7 +102,9 @@ def arrivals(
             here = _without(rows, awaited[place:])
         yield State(step, here, context, held=True)
 
-    rows = _take(here, closing, named(*_AMOUNTS))
+    rows = _revalued(here, closing, opening) if RATE in closing.columns else here
+    yield State("exchange_rates", rows, context, held=True)
+    rows = _take(rows, closing, named(*_AMOUNTS))
     yield State("amounts", rows, context, held=True)
     yield State("retail_limit", rows, context)
     # A grade or a PD may be all that says "default", and a cured loan needs its new one.
@@ -169,6 +175,22 @@ def _take(
     )
     changed = [column for column in offered if not column.equals(rows[column.name])]
     return rows.with_columns(changed) if changed else rows
+
+
+def _revalued(rows: pl.DataFrame, closing: pl.DataFrame, opening: pl.DataFrame) -> pl.DataFrame:
+    """The opening amounts at the closing rates."""
+    change = (closing[RATE] / opening[RATE]).fill_null(1)
+    has_moved = (change != 1) & (closing["currency"] == opening["currency"]).fill_null(False)
+    if not has_moved.any():
+        return rows
+    revalued = []
+    for name in (name for name in FIGURES if name in REGISTER and REGISTER[name].kind == "amount"):
+        amounts = (rows[name] * change).round(2)
+        # Each rate rounded it to the cent, which must leave nothing for a later step.
+        is_same = ((amounts - closing[name]).abs() <= 0.011 * change.clip(1)).fill_null(False)
+        is_converted = has_moved & ~closing[IN_EUROS].list.contains(name).fill_null(False)
+        revalued.append(closing[name].zip_with(is_same, amounts).zip_with(is_converted, rows[name]))
+    return _take(rows, pl.DataFrame(revalued), [each.name for each in revalued])
 
 
 def _turned_back(

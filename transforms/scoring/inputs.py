@@ -14,7 +14,7 @@ from sme_impact.transforms.intake.doubts import Doubt, setting, toml_key
 from sme_impact.transforms.intake.headers import quoted
 from sme_impact.transforms.validation.words import as_text, code_key
 
-_OTHER_UNIT = 20  # So many times the sample's usual size, or so small a part of it.
+_OTHER_UNIT, _OTHER_UNIT_OF_FEW = 20, 50  # Times the sample's usual size, or a part of it.
 _UNITS = {-4: "basis_points", -2: "percent", 3: "thousands", 6: "millions"}  # By power of ten.
 _FAR = 3  # Widths of the sample's range.
 _NINES = re.compile(r"-?9{3,}[78]?([.,](9+|0+))?|-99")
@@ -78,16 +78,17 @@ def _other_unit(cells: pl.DataFrame, term: Term, layout: Layout) -> list[Doubt]:
         return []
     size = np.quantile(cells["value"].abs(), 0.5, weights=cells["count"], method="inverted_cdf")
     usual = np.median(abs(sample[sample != 0]))
-    # A few firms may well be all small or all large.
-    may_be_so = cells["count"].sum() < _FEW and cells["value"].is_between(*sample[[0, -1]]).any()
-    if may_be_so or 1 / _OTHER_UNIT < size / usual < _OTHER_UNIT:
+    is_few = cells["count"].sum() < _FEW  # They may well be all small, or all large.
+    if is_few and cells["value"].is_between(sample[0], sample[-1]).any():
+        return []
+    if max(size / usual, usual / size) < (_OTHER_UNIT_OF_FEW if is_few else _OTHER_UNIT):
         return []
     power = min((-6, -3, 2, *_UNITS), key=lambda power: abs(log10(usual / size) - power))
     text = (
         f'column "{term.column}" may be in another unit: its usual figure is {size:.3g}, and the '
         f"model was fitted on figures such as {usual:.3g}."
     )
-    unit = _UNITS.get(power, 10**power)
+    unit = _UNITS.get(power) or (10**power if power > 0 else f"1/{10**-power}")
     return [Doubt(text, (setting("units", INPUT + term.column, unit, "units"),))]
 
 

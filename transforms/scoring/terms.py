@@ -38,7 +38,7 @@ def candidate_terms(firms: pl.DataFrame, failed: Outcomes, *, raw: bool) -> Iter
 
 
 def _quantiles(cells: pl.Series) -> NDArray[np.float64]:
-    return np.quantile(cells.drop_nulls().to_numpy(), _QUANTILES, method="nearest")
+    return np.asarray(np.quantile(cells.drop_nulls().to_numpy(), _QUANTILES, method="nearest"))
 
 
 def in_one_spelling(cells: pl.Series) -> pl.Series:

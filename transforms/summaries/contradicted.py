@@ -6,13 +6,12 @@ That is how a table of pools shows: each pool is tested against the retail limit
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import CARRIED
-from sme_impact.schemas.inputs.spellings import SPELLINGS
+from sme_impact.schemas.inputs.register import CARRIED, REGISTER
 from sme_impact.transforms.exact import add_up, in_euros, sum_by
-from sme_impact.transforms.validation.words import code_key, header_key
+from sme_impact.transforms.validation.spellings import sure_code
+from sme_impact.transforms.validation.words import header_key
 
 _HEADERS = {"segment", "segmento", "class", "exposureclass", "assetclass", "portfolio"}
-_CLASSES = {code_key(spelling): code for spelling, code in SPELLINGS["pool_class"].items()}
 _OURS = {"retail": "retail", "sme_corporate": "corporate", "other_corporate": "corporate"}
 _KEYS = ["file", "header"]
 
@@ -25,9 +24,8 @@ def tally_contradicted(weighed: pl.DataFrame) -> pl.DataFrame:
     for name, dtype in weighed.schema.items():
         header = name.removeprefix(CARRIED)
         if header != name and header_key(header) in _HEADERS and dtype == pl.String:
-            said = {
-                cell: _CLASSES.get(code_key(cell)) for cell in weighed[name].drop_nulls().unique()
-            }
+            cells = weighed[name].drop_nulls().unique()
+            said = {cell: sure_code(cell, "pool_class", REGISTER["pool_class"]) for cell in cells}
             theirs = col(name).replace_strict(said, default=None, return_dtype=pl.String)
             ours = col("segment").cast(pl.String).replace_strict(_OURS, default=None)
             rows = weighed.lazy().filter(theirs != ours, ~given_back)

@@ -8,13 +8,14 @@ from typing import Any
 import polars as pl
 
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.layout import AS_OF, MONEY, UNITS, Value
+from sme_impact.schemas.inputs.layout import AS_OF, MONEY, UNITS, Value, unit_size
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.reading import Field, Plan
-from sme_impact.schemas.inputs.spellings import SPELLINGS
 from sme_impact.schemas.table import Column
 from sme_impact.transforms.validation import numbers, words
-from sme_impact.transforms.validation.dates import from_serial, is_null_date, parse_date
+from sme_impact.transforms.validation.conditions import where_met
+from sme_impact.transforms.validation.dates import from_serial, is_null_date, parse_period
+from sme_impact.transforms.validation.spellings import spellings
 from sme_impact.transforms.validation.words import as_text, code_key, is_absent, says_nothing
 
 _AGENCY_RATED = (
@@ -71,28 +72,47 @@ def _refuse_other_currencies(cells: Cells, currency: pl.Series) -> None:
 
 def _to_the_cent(euros: pl.Series) -> pl.Series:
     """Half a cent goes up, though in binary 1.005 is a little less; and nothing comes to -0."""
+    if (euros < 0).any():  # A residue of less than a cent is no debt of the bank's.
+        euros = euros.set(euros.is_between(-0.01, 0, closed="none").fill_null(False), 0.0)
     nudged = euros.clip(-1e300, 1e300) * 100 + euros.sign() * 1e-6
     cents = nudged.round(mode="half_away_from_zero")
     return _divided(cents.cast(pl.Int64, strict=False).cast(pl.Float64).fill_null(cents), 100)
 
 
 def read_column(frame: pl.DataFrame, name: str, plan: Plan) -> Cells:
-    field = plan.fields[name]
-    if field.place is None:
+    field, stated = plan.fields[name], _stated(frame, name, plan)
+    if field.place is None and stated is None:
         one = _read(pl.Series([field.constant]), name, plan)
         return Cells(
             one.written.new_from_index(0, frame.height),
             one.values.new_from_index(0, frame.height),
             {code: found.new_from_index(0, frame.height) for code, found in one.faults.items()},
         )
-    written = frame[field.place]
-    if not is_plain(written.dtype):
+    if field.place is None:
+        written = pl.Series([field.constant]).new_from_index(0, frame.height)
+    elif is_plain(frame.schema[field.place]):
+        written = recoded(frame[field.place], plan.layout.values.get(name))
+    else:
         raise DataRefused(
-            f'{plan.file}: column "{field.header}" is of type {written.dtype}. '
+            f'{plan.file}: column "{field.header}" is of type {frame.schema[field.place]}. '
             "Give it as text or numbers."
         )
-    written = recoded(written, plan.layout.values.get(name))
+    if stated is not None:
+        own = pl.lit(as_text(written))
+        own = numbers.typed_cells(own) if written.dtype.is_numeric() else own
+        written = pl.select(pl.coalesce(stated, own).replace("", None)).to_series()
     return _read(as_text(written).replace(field.swaps) if field.swaps else written, name, plan)
+
+
+def _stated(frame: pl.DataFrame, name: str, plan: Plan) -> pl.Series | None:
+    """The cells that the layout's [when] gives a column. Of two headers, the later wins."""
+    stated = None
+    for place, cases in plan.when.items():
+        outcomes = {key: _written(case[name]) for key, case in cases.items() if name in case}
+        if outcomes and place in frame.columns:
+            met = where_met(frame[place], outcomes)
+            stated = met if stated is None else met.fill_null(stated)
+    return stated
 
 
 def is_plain(dtype: pl.DataType) -> bool:
@@ -137,8 +157,7 @@ def _read(written: pl.Series, name: str, plan: Plan) -> Cells:
         known = words.BOOLEANS | (words.DEFAULT_STATUSES if name == "defaulted" else {})
         return _coded(written, known, pl.Boolean(), "not_boolean")
     if column.kind == "choice":
-        codes = SPELLINGS.get(name) or {each: each for each in column.choices}
-        return _coded(written, codes, pl.String(), "unknown_value")
+        return _coded(written, spellings(name, column), pl.String(), "unknown_value")
     if name == "rating" and plan.scale:
         return _coded(written, _grades(plan.scale), pl.String(), "unknown_grade")
     if name in _AGENCY_RATED:
@@ -151,7 +170,7 @@ def _read(written: pl.Series, name: str, plan: Plan) -> Cells:
 
 
 def _numbers(written: pl.Series, column: Column, field: Field) -> Cells:
-    times, per = UNITS.get(column.kind, {}).get(field.unit or "", (1, 1))
+    times, per = unit_size(column.kind, field.unit or "") or (1, 1)
     percent = None
     if written.dtype.is_numeric():
         # By way of text, the 32-bit 0.45 is 0.45 and not 0.449999988.
@@ -190,7 +209,7 @@ def _divided(values: pl.Series, by: int) -> pl.Series:
 def _day(cell: str, field: Field, plan: Plan) -> object:
     if says_nothing(cell) or is_null_date(cell):
         return None
-    day = parse_date(cell, field.date_format, plan.layout.file.time_zone)
+    day = parse_period(cell, field.date_format, plan.layout.file.time_zone)
     # A spreadsheet's count of days. A lower one is likelier SAS's, which starts 60 years later.
     if day is None and len(cell) == 5 and cell.isdecimal() and int(cell) > 30_000:
         day = from_serial(int(cell)).date()

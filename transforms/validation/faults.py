@@ -5,6 +5,7 @@ import polars as pl
 from sme_impact.schemas.inputs.reading import MALFORMED, Plan
 from sme_impact.schemas.inputs.register import GRADES
 from sme_impact.schemas.table import LARGEST_AMOUNT
+from sme_impact.transforms.intake.doubts import toml_key
 from sme_impact.transforms.validation.cells import Cells
 from sme_impact.transforms.validation.numbers import TYPED
 from sme_impact.transforms.validation.words import UNRATED, as_text, is_among
@@ -79,7 +80,7 @@ def _worded(name: str, cells: Cells, code: str, rows: pl.Series, plan: Plan) -> 
     values = as_text(cells.written.gather(rows)).str.slice(0, _LONGEST_VALUE)
     values = values.str.replace(rf"(\.\d+){TYPED}", "${1}")
     words = _REASONS[code].format(
-        name=name,
+        name=toml_key(name),
         choices=", ".join(plan.table.columns[name].choices),
         scale=plan.scale.name if plan.scale else "",
         convention=" with a decimal comma" if plan.fields[name].decimal == "," else "",

@@ -37,6 +37,7 @@ _EITHER_WAY = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*$"
 def _pattern(decimal: str) -> str:
     other = "," if decimal == "." else "."
     grouped = "|".join(f"[1-9][0-9]{{0,2}}(?:[{marks}][0-9]{{3}})+" for marks in (other, _GROUPERS))
+    grouped += f"|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}}"  # India's 12,34,567.
     digits = (
         f"(?:(?:{grouped})(?:[{decimal}][0-9]*)?"
         f"|(?:[0-9]+[{decimal}]?[0-9]*|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"

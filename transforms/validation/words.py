@@ -70,7 +70,7 @@ BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 DEFAULT_STATUSES = dict.fromkeys(DEFAULT_WORDS, True) | dict.fromkeys(_PERFORMING, False)
 
 _DASHES = str.maketrans("−–—\u2011", "----")
-_REMEMBERED = 4096  # Files of one run share their headers and codes.
+REMEMBERED = 4096  # Files of one run share their headers and codes.
 
 
 def _unaccented(text: str) -> str:
@@ -78,18 +78,33 @@ def _unaccented(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-@lru_cache(_REMEMBERED)
+@lru_cache(REMEMBERED)
 def header_key(header: str) -> str:
     """What is left of a header without its case, accents, spacing and punctuation."""
     return "".join(filter(str.isalnum, _unaccented(header.replace("º", ""))))
 
 
-@lru_cache(_REMEMBERED)
+@lru_cache(REMEMBERED)
+def spaced(text: str) -> str:
+    """Its words, in lower case and without accents: "ChgOff_Date" is "chg off date"."""
+    apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text[:200])
+    return " ".join(re.findall(r"[^\W_]+", _unaccented(apart)))
+
+
+@lru_cache(REMEMBERED)
 def code_key(code: str) -> str:
     """The same for a cell, whose signs count: 3+ is not 3-, but 37.0 is 37."""
     key = _unaccented(code.strip(SPACES)).translate(_DASHES)
     key = re.sub(r"(?<=[a-z])[\s_-]+(?=[a-z])|\s+", "", key)
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", key)
+
+
+_FLAGS = {code_key(word): value for word, value in BOOLEANS.items()}
+
+
+def flag_of(cell: str) -> bool | None:
+    """None if it is neither true nor false."""
+    return _FLAGS.get(code_key(cell))
 
 
 def any_of(words: Iterable[str]) -> str:

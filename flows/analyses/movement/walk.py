@@ -19,12 +19,13 @@ from sme_impact.flows.warehouse.old_formats.results import column_types
 from sme_impact.flows.warehouse.runs import Partition, StoredRun
 from sme_impact.schemas.analyses.movement import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import BY
+from sme_impact.schemas.inputs.layout import Layout
 from sme_impact.schemas.inputs.protections import LOAN
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
 from sme_impact.transforms.credit.borrowers import LIMIT_TESTS
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.movement import steps
-from sme_impact.transforms.movement.steps import FIGURES, KEPT, WHO, Banks, State
+from sme_impact.transforms.movement.steps import FIGURES, IN_EUROS, KEPT, RATE, WHO, Banks, State
 from sme_impact.transforms.slices import spread
 from sme_impact.transforms.weigh import prepared
 
@@ -57,6 +58,8 @@ class Walk:
         types = {column_types(run).get(self.by or "") for run in (before, after)}
         self.by_as_text = len(types) > 1
         self.linked = any(run.manifest.protections.accepted for run in (before, after))
+        self.rates = {side: _rates(run) for side, run in self.runs.items()}
+        self.converted = all(rates.height for rates in self.rates.values())
 
     def ledger(self) -> pl.DataFrame:
         """What each step adds to RWA, in millionths of a euro."""
@@ -114,7 +117,8 @@ class Walk:
 
     def _beside(self) -> list[str]:
         """What travels with a loan's figures."""
-        return [name for name, needed in ((BY, self.by), (PROTECTIONS, self.linked)) if needed]
+        needed = {BY: self.by, PROTECTIONS: self.linked, RATE: self.converted}
+        return [name for name in needed if needed[name]]
 
     def _old(self, number: int) -> pl.DataFrame:
         rows = self._read(OPENING, number)
@@ -134,9 +138,12 @@ class Walk:
     def _read(self, side: str, number: int) -> pl.DataFrame:
         run = self.runs[side]
         rwa = (f"rwa_{approach}" for approach in self.closing.approaches)
+        names = [*_READ, *rwa, *(["file"] if self.converted else [])]
         # A correction of the stored figures shows as a step of its own.
         partition = self.pairing.partitions[side][number]
-        rows = read_partition(run, partition, [*_READ, *rwa], self.by, as_stored=True)
+        rows = read_partition(run, partition, names, self.by, as_stored=True)
+        if self.converted:
+            rows = rows.join(self.rates[side], ["file", "currency"], "left", maintain_order="left")
         if not self.closing.actual:
             rows = rows.drop("rwa_actual", strict=False)  # Which --by may have brought.
         if self.linked and PROTECTIONS not in rows.columns:
@@ -154,3 +161,17 @@ class Walk:
             lambda number: ((each.step, each.rows, each.context) for each in states(number)),
             partitions,
         )
+
+
+def _rates(run: StoredRun) -> pl.DataFrame:
+    """The RATE of each file and currency."""
+    rows = []
+    for each in run.manifest.inputs:
+        layout = Layout.model_validate(each.source["layout"])
+        day = run.manifest.as_of
+        in_euros = [column.column for column in each.reading.columns if column.currency == "EUR"]
+        rates = (layout.at(day) if day else layout).rates
+        rows += [(each.name, currency, rate, in_euros) for currency, rate in rates.items()]
+    text = pl.String()
+    schema = {"file": text, "currency": text, RATE: pl.Float64(), IN_EUROS: pl.List(text)}
+    return pl.DataFrame(rows, schema, orient="row")

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import click
 
 from sme_impact.flows.cli import options
-from sme_impact.flows.cli.terminal import progress_bar, tell, warn
+from sme_impact.flows.cli.terminal import tell, warn
 from sme_impact.flows.registry import analyses as declared_analyses
 from sme_impact.reports.wording import counted
-from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.option import Option, parameters_of
 
 if TYPE_CHECKING:
@@ -97,7 +96,8 @@ def check(
     files: options.Files,
     *,
     write_layout: Annotated[
-        Path | None, Option("Draft a layout, as this new file.", "FILE")
+        Path | None,
+        Option("Draft each bank's layout; or one, as this new file.", "[FILE]", bare="."),
     ] = None,
     format: options.Format = "table",
 ) -> None:
@@ -105,34 +105,9 @@ def check(
 
     Nothing is published. The exit status is 3 if a run would be refused.
     """
-    from sme_impact.flows.cli.tables import print_blocks, print_table
-    from sme_impact.flows.execution.workers import Runner
-    from sme_impact.flows.intake.advice import write_starter
-    from sme_impact.flows.run.pipeline import examine
-    from sme_impact.reports.commands import check_summary, columns_read, describe_causes
+    from sme_impact.flows.cli.checking import check
 
-    request = settings.request(files, "check")
-    if write_layout:  # First, since a file that is refused needs it most.
-        write_starter(request.adviser, write_layout)
-        tell(
-            f"Wrote {write_layout}. Read its answers, and check again with --layout {write_layout}."
-        )
-    findings = examine(request, Runner(progress_bar()))
-    if format == "table":
-        print_blocks(check_summary(findings))
-    else:
-        print_table(columns_read(findings), format)
-        for line in describe_causes(findings.tables["reject_causes"]):
-            tell(f"Rejected: {line.strip()}")
-    for warning in findings.warnings:
-        warn(warning)
-    if findings.grounds_to_refuse:
-        words = (
-            f"A run would be refused: {'; '.join(findings.grounds_to_refuse)}. "
-            f"Correct the rejected rows, or raise --max-rejected (now {settings.max_rejected:g})."
-        )
-        advice = request.adviser.on_rejects(findings.tables["reject_causes"])
-        raise DataRefused("\n".join([words, *advice]))
+    check(settings, files, write_layout, format)
 
 
 def sample(

@@ -44,7 +44,7 @@ def open_delimited(path: Path, spec: TableSpec, scratch: Path, max_rows: int) ->
     present = [each for each in _SEPARATORS if any(each in line for line in head)]
     # In a file of one column, a comma is part of a number: read it with another separator too.
     candidates = [given] if given else [*present, ";"] if present in ([], [","]) else present
-    readings = {each: _first_rows(head, each) for each in candidates}
+    readings = {each: raw.headed(_first_rows(head, each), spec) for each in candidates}
     places = {each: raw.find_header(rows, spec) for each, rows in readings.items()}
     found = {each: at for each, at in places.items() if at is not None}
     if not found:
@@ -69,7 +69,7 @@ def open_delimited(path: Path, spec: TableSpec, scratch: Path, max_rows: int) ->
     first = {line: cells for line, cells in rows[at + 1 :] if len(cells) == width}
     return RawTable(
         form=f"text separated by {_SEPARATORS.get(separator, repr(separator))}, "
-        f"header on line {line}",
+        + (f"header on line {line}" if line else "no header"),
         headers=raw.tidy([*headers, *[""] * width][:width]),
         parts=[_Lines(text_part, spec.name, separator, width, scratch) for text_part in text_parts],
         titles=raw.titles(rows[bool(stated) : at]),

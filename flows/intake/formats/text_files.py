@@ -1,12 +1,11 @@
 """Any text file as plain UTF-8, cut into parts that end where a row ends."""
 
 import codecs
-import re
-from collections import deque
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from sme_impact.flows.intake.formats.scratch import scratch_file
 from sme_impact.schemas.errors import DataRefused
@@ -19,8 +18,6 @@ _LARGEST_PART = 64 << 20
 # Among more than these, a short file is often taken for the wrong one. A layout names any other.
 _DETECTED = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
-# An accent, a euro sign or a byte-order mark in UTF-8. Text in Windows-1252 does not hold these.
-_UTF8_SIGN = re.compile(rb"\xc3[\x80-\xbf]|\xc2\xa0|\xe2[\x80\x82][\x80-\xbf]|\xef\xbb\xbf")
 
 
 @dataclass(frozen=True)
@@ -39,83 +36,68 @@ class TextPart:
             return file.read(self.size)
 
 
-def blocks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        while block := file.read(_BLOCK):
-            yield block
-
-
 def as_utf8(
     path: Path, spec: TableSpec, scratch: Path, longest_line: float = LONGEST_LINE
 ) -> tuple[Path, str]:
     """The file itself, or a copy, in UTF-8; and the encoding that it had."""
-    sample = _telling_bytes(path)
-    stated = None if sample.startswith(_MARKS) else spec.layout.file.encoding
-    encoding = stated or _detected(sample, "cp1252", include_encodings=_DETECTED)
-    encoding = encoding.removesuffix("-sig")  # The readers pass over the mark.
-    texts = _checked_text(path, encoding, spec.name, longest_line)
-    try:
-        if encoding == "utf-8":
-            deque(texts, maxlen=0)
-            return path, encoding
-        if not stated and encoding == "cp1252" and any(map(_has_utf8, blocks(path))):
-            raise UnicodeError
-        with (copy := scratch_file(scratch, ".txt")).open("wb") as file:
-            file.writelines(map(str.encode, texts))
-        return copy, encoding
-    except UnicodeError as error:
-        fault = (
-            f"the text is not all {encoding}: it is truncated, mixes UTF-8 with another encoding"
-        )
-        if sample.startswith(_MARKS):
-            raise DataRefused(f"{spec.name}: {fault}, or is damaged. Save it again.") from error
-        guess = _detected(sample, "cp850", exclude_encodings=[encoding], no_match_encoding=None)
-        cure = setting("file", "encoding", guess, note="a guess: look at the accents that it gives")
-        raise unresolved(spec.name, f"{fault}, or is in another one.", cure) from error
-
-
-def _telling_bytes(path: Path) -> bytes:
-    """The first block that is not plain ASCII, to the end of its line. It may be the last."""
-    with path.open("rb") as file:
-        while (block := file.read(_BLOCK)) and block.isascii() and b"\0" not in block:
+    with path.open("rb") as file:  # Only a block that is not plain ASCII says anything.
+        while (sample := file.read(_BLOCK)) and sample.isascii() and b"\0" not in sample:
             pass
-        return block + file.readline(_BLOCK)
+        sample += file.readline(_BLOCK)
+    stated = None if sample.startswith(_MARKS) else spec.layout.file.encoding
+    encoding = stated or _detected(sample, include_encodings=_DETECTED, no_match_encoding="cp1252")
+    copy = path if encoding.startswith("utf-8") else scratch_file(scratch, ".txt")
+    try:
+        with (
+            path.open(encoding=encoding, newline="") as text,
+            Path(os.devnull if copy == path else copy).open(
+                "w", encoding="utf-8", newline=""
+            ) as target,
+        ):
+            target.writelines(_checked_blocks(text, spec.name, longest_line))
+    except UnicodeError as error:
+        if sample.startswith(_MARKS) or b"\0" in sample:  # No layout would help.
+            raise _damaged(spec.name) from error
+        doubt = f"the text is not all {encoding}: it is damaged, or in another encoding."
+        guess, note = (
+            _detected(sample, exclude_encodings=[encoding], no_match_encoding="cp850"),
+            "a guess: look at the letters that it gives",
+        )
+        raise unresolved(spec.name, doubt, setting("file", "encoding", guess, note=note)) from error
+    return copy, encoding.removesuffix("-sig")
 
 
-def _detected(sample: bytes, otherwise: str, **options: Any) -> str:
+def _detected(sample: bytes, **options: Any) -> str:
     if not sample:
         return "utf-8"
     import chardet  # Plain ASCII does not need it.
 
     found = chardet.detect(sample, max_bytes=len(sample), compat_names=False, **options)
-    return found["encoding"] or otherwise
+    return str(found["encoding"] or options["no_match_encoding"])
 
 
-def _has_utf8(block: bytes) -> bool:
-    return any(lead in block for lead in b"\xc2\xc3\xe2\xef") and bool(_UTF8_SIGN.search(block))
-
-
-def _checked_text(path: Path, encoding: str, name: str, longest_line: float) -> Iterator[str]:
-    decoder = codecs.getincrementaldecoder(encoding)()
+def _checked_blocks(file: TextIO, name: str, longest_line: float) -> Iterator[str]:
     unbroken = 0  # The length of the line under way.
-    for block in blocks(path):
-        if b"\0" in block and not encoding.startswith(("utf-16", "utf-32")):
-            raise DataRefused(
-                f"{name} is damaged, or in a binary format that we do not know: it holds zero "
-                "bytes. Save it as CSV, xlsx, Parquet or JSON Lines."
-            )
-        text = decoder.decode(block)
+    while text := file.read(_BLOCK):
+        if "\0" in text:
+            raise _damaged(name)
         first = min((at for at in map(text.find, "\n\r") if at >= 0), default=len(text))
         if unbroken + first > longest_line:
             raise too_long(name)
         last = max(map(text.rfind, "\n\r"))
         unbroken = len(text) - last - 1 + (unbroken if last < 0 else 0)
         yield text
-    yield decoder.decode(b"", final=True)
 
 
 def last_line(parts: Sequence[TextPart]) -> int:
     return parts[-1].line + parts[-1].lines - 1 if parts else 0
+
+
+def _damaged(name: str) -> DataRefused:
+    return DataRefused(
+        f"{name} is damaged, or in a binary format that we do not know. Save it as CSV, xlsx, "
+        "Parquet or JSON Lines."
+    )
 
 
 def too_long(name: str) -> DataRefused:

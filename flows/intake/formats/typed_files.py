@@ -234,7 +234,9 @@ def choose(headers: dict[str, list[str]], spec: TableSpec, noun: str) -> str:
         fitting = fitting or [max(headers, key=scores.__getitem__)]
         doubt = f"{len(fitting)} {noun}s could be the one to read: {quoted(fitting)}."
     if len(fitting) != 1:
-        raise unresolved(spec.name, doubt, setting("file", "sheet", *(fitting or [*headers])[:5]))
+        raise unresolved(
+            spec.name, doubt, setting("file", "sheet", *(fitting or [*headers])[:5], is_open=True)
+        )
     return fitting[0]
 
 

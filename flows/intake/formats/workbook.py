@@ -1,6 +1,5 @@
 """A workbook: find the sheet and its header, and lay its cells out as a table."""
 
-import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -98,7 +97,7 @@ def _heads(workbook: Workbook, spec: TableSpec) -> dict[str, list[Row]]:
             (line, [shown(cells.get(at, "")) for at in range(min(max(cells) + 1, MOST_PLACES))])
             for line, cells in workbook.counted(islice(workbook.rows(sheet), most))
         ]
-        if (at := raw.find_header(rows, spec)) is not None:
+        if (at := raw.find_header(rows := raw.headed(rows, spec), spec)) is not None:
             heads[sheet] = rows[: at + 1]
     return heads
 
@@ -132,12 +131,20 @@ def _read_sheet(
         for rows in pl.DataFrame(columns).iter_slices(max_rows):
             last = rows[LINE][-1]
             parts.append(stage(raw.without_empty_rows(rows), scratch))
+    hidden = workbook.hidden_rows
     return RawTable(
         form=f'{workbook.form}, sheet "{sheet}", header on row {header_line}',
         headers=headers,
         parts=[raw.Edited(part, partial(_widened, len(headers))) for part in parts],
         titles=raw.titles(head[:-1]),
-        warnings=list(_warnings(workbook, header_line)),
+        warnings=[f"Hidden or filtered rows were read like the others: {hidden:,} of them."]
+        if hidden
+        else [],
+        merged={
+            left: top
+            for top, left, bottom, right in workbook.merged
+            if header_line < top < bottom and left == right
+        },
         formats=formats,
         lines=last,
         numbers={
@@ -172,13 +179,3 @@ def _widened(width: int, rows: pl.DataFrame) -> pl.DataFrame:
     places = [str(place) for place in range(width)]
     rows = complete(rows, dict.fromkeys(places, Column("text", "")))
     return rows.select(LINE, *places, pl.exclude(LINE, *places))
-
-
-def _warnings(workbook: Workbook, header_line: int) -> Iterator[str]:
-    if hidden := workbook.hidden_rows:
-        yield f"Hidden or filtered rows were read like the others: {hidden:,} of them."
-    for cells in workbook.merged:
-        lines = [int(line) for line in re.findall(r"\d+", cells)]
-        if header_line < min(lines, default=0) < max(lines, default=0):
-            yield f"Merged cells, such as {cells}, give their value to their first row only."
-            return

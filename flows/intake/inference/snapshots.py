@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from itertools import pairwise
 
@@ -18,6 +18,7 @@ from sme_impact.transforms.intake.raw import Edited, RawPart
 from sme_impact.transforms.intake.reference_dates import choose_day, read_days, stated_day
 from sme_impact.transforms.validation.cells import is_plain, recoded
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_period
+from sme_impact.transforms.validation.spellings import speaks_of
 from sme_impact.transforms.validation.words import as_text, is_absent
 
 _SAMPLE = 200_000
@@ -37,7 +38,27 @@ def days_of(file: OpenFile, surveys: Sequence[Survey], executor: Executor) -> li
     if stack := find_stack(file, surveys, executor):
         return sorted(set(stack.days.values()))
     days = read_days(dates_at(file.places.get(AS_OF, -1), surveys), file.spec).values()
-    return sorted(set(days)) or [day for day in [stated_day(file.spec)] if day]
+    lone = lone_date(file, surveys)
+    return sorted(set(days)) or [
+        day for day in [stated_day(file.spec) or (lone and lone[1])] if day
+    ]
+
+
+def lone_date(file: OpenFile, surveys: Sequence[Survey]) -> tuple[str, date] | None:
+    """The header of a column with one date on every row, and that date, if it is the file's own."""
+    rows, found = sum(each.rows for each in surveys), {}
+    for place in file.dated:
+        header, texts = file.table.headers[place], dates_at(place, surveys)
+        filled = sum(count for each in surveys for _, count in each.dates[place].values())
+        if len(texts) != 1 or filled < 0.8 * rows or speaks_of(header, "other_date"):
+            continue
+        day = parse_period(texts[0], DAY_FIRST) or parse_period(texts[0], MONTH_FIRST)
+        if day and speaks_of(header, "snapshot"):
+            return header, read_days(texts, file.spec)[texts[0]]
+        # Under any other header it must end a month, and be more than a year or a figure.
+        if day and (day + timedelta(days=1)).day == 1 and len(texts[0]) > 6 and rows > 1:
+            found[day] = header
+    return next(((header, day) for day, header in found.items() if len(found) == 1), None)
 
 
 def find_stack(file: OpenFile, surveys: Sequence[Survey], executor: Executor) -> Stack | None:

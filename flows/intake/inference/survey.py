@@ -27,10 +27,11 @@ from sme_impact.transforms.intake.inference.unread import distinct_cells
 from sme_impact.transforms.intake.raw import FEW_ROWS, SMALL_FILE, SMALL_FILES, RawPart, Ready
 from sme_impact.transforms.shards.grouping import batched
 from sme_impact.transforms.validation.cells import is_plain, recoded
+from sme_impact.transforms.validation.conditions import rows_set_aside
 from sme_impact.transforms.validation.words import as_text, is_absent, is_among
 
 MOST_DATES = 400
-_OUTLIERS = ("above one", "high", "above 25", "thousands", "long", "over two years")
+_OUTLIERS = ("above one", "high", "above 25", "thousands", "long", "very long", "over two years")
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ class Survey:
     parsed: dict[str, str] = field(default_factory=dict)
     dates: dict[int, dict[str, tuple[int, int]]] = field(default_factory=dict)
     unread: dict[int, list[str]] = field(default_factory=dict)  # Distinct cells, by place.
+    aside: pl.DataFrame | None = None  # The line and reason of each row that the layout sets aside.
     banks: pl.Series | None = None  # The distinct cells of any column bank_id.
 
     def raw_part(self, fields: dict[str, Field]) -> RawPart:
@@ -160,6 +162,9 @@ def _read(job: Assignment) -> _Read:
     sound = frame.filter(~pl.col(LINE).is_in(list(footer.reasons))) if footer.reasons else frame
     if MALFORMED in sound.columns and sound[MALFORMED].count():
         sound = sound.filter(pl.col(MALFORMED).is_null())
+    if rules := job.spec.placed("set_aside", job.headers):
+        found.aside = rows_set_aside(sound, rules, job.headers)
+        sound = sound.filter(~pl.col(LINE).is_in(found.aside[LINE].implode()))
     unnamed = (str(place) for place, header in enumerate(job.headers) if not header)
     filled = (place for place in unnamed if sound[place].count())  # A sheet may have thousands.
     found.used = {place for place in filled if (~is_among(as_text(sound[place]), [""])).any()}

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,15 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
 from sme_impact.data import built_in
-from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of, read_layout
+from sme_impact.flows.config.layouts import (
+    chain_of,
+    layout_above,
+    layout_beside,
+    layout_file,
+    layout_named,
+    layout_of,
+    read_layout,
+)
 from sme_impact.flows.config.score_models import read_model
 from sme_impact.flows.files import is_companion, is_temporary
 from sme_impact.flows.intake.formats.many_files import column_folders, is_one_of_many
@@ -33,6 +42,7 @@ from sme_impact.schemas.inputs.register import REGISTER_FILE
 from sme_impact.schemas.inputs.score_model import INPUT, ScoreModel
 from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.intake.layouts import SUFFIX, own_layout
+from sme_impact.transforms.intake.names import named_day
 
 _PROTECTIONS = re.compile(r"(.+)\.protections\.[^.]+(\.(gz|bz2|xz|zip))?", re.IGNORECASE)
 
@@ -52,6 +62,7 @@ class Source(BaseModel):
     beside: str | None = None  # The register that a file of protections is named after.
     frame: pl.DataFrame | None = Field(None, exclude=True)  # In place of `paths`.
     folders: tuple[str, ...] = ()  # For each path, those above it that name columns: bank_id=A.
+    named_day: date | None = None  # The date in its name, or in its folder's.
 
     @property
     def spec(self) -> TableSpec:
@@ -72,6 +83,17 @@ class Source(BaseModel):
         )
 
     @property
+    def home(self) -> Path:
+        """What its own layout is named after: the file, or the folder of which it is made."""
+        if not self.paths:
+            return Path(self.name)
+        return (
+            self.paths[0].parent
+            if self.layout.file.format and self.paths[1:]
+            else _home(self.paths[0])
+        )
+
+    @property
     def files(self) -> dict[str, Path]:
         """The paths, by their names within the source."""
         within = zip_longest(self.folders, self.paths, fillvalue="")
@@ -86,10 +108,11 @@ def find_sources(
     layout: str | Path | None = None,
     protections: Sequence[str | Path] = (),
     besides: Sequence[Path] = (),
+    named_layouts: Sequence[str] = (),
 ) -> list[Source]:
     """The registers among files, folders and globs, then their protections.
 
-    `layout` is for the registers that have none beside. The files `besides` are no registers.
+    `layout` is for the registers that have none of their own. The files `besides` are no registers.
     """
     # An unset variable in a script must not stand for the working folder.
     if "" in (*paths, *protections):
@@ -100,16 +123,17 @@ def find_sources(
     named = distinct([file for path in protections for file in _protections_in(Path(path))])
     files = [file for file in files if not any(map(file.samefile, besides))]
     files, linked = _split_off_protections(files, named)
-    layout_paths = {file: _layout_for(file) or common for file in files}
+    layout_paths = {file: _layout_for(file, named_layouts) or common for file in files}
     layouts = {path: read_layout(path) for path in dict.fromkeys(layout_paths.values())}
     scale_files = {scale_file(layout, path).resolve() for path, layout in layouts.items()}
     files = [file for file in files if file.resolve() not in scale_files]
     if not files:
         raise UsageError(f"There is no register in {', '.join(map(str, paths)) or 'the call'}.")
-    if common and not any(path and path.samefile(common) for path in layouts):
+    chains = (each for path in layouts if path for each, _ in chain_of(path))
+    if common and not any(each.samefile(common) for each in chains):
         own = layout_paths[files[0]]
         raise UsageError(
-            f"The layout {layout} would not be used: each file has its own beside it, such as "
+            f"The layout {layout} would not be used: each file has its own, such as "
             f"{own}. Give no other layout, or remove that one."
         )
 
@@ -131,13 +155,15 @@ def find_sources(
         if set(folders) == {"."} or (group[0] in alone and not is_one_of_many(group[0])):
             folders = ()
         found: dict[str, Any] = {"name": name, "paths": tuple(group), "folders": folders}
+        found["named_day"] = named_day(group[0])
         if group[0] in layout_paths:
             at = layout_paths[group[0]]
             found |= {"scale": scales[at], "score_model": _score_model(layouts[at], at)}
             sources.append(Source(**found, layout=layouts[at], layout_path=at))
             owners[_stem(_home(group[0]))] = name
         else:
-            sources.append(protections_source(**found, beside=owners.get(_stem(home))))
+            at = _layout_for(group[0], named_layouts)
+            sources.append(protections_source(at, **found, beside=owners.get(_stem(home))))
     return sources
 
 
@@ -156,18 +182,19 @@ def _shown(home: Path, files: list[Path]) -> Path:
     return home if len(files) > 1 or column_folders(files[0]).parts else files[0]
 
 
-def _layout_for(file: Path) -> Path | None:
+def _layout_for(file: Path, named: Sequence[str]) -> Path | None:
     """Its own, or the one beside the folder of which it is a part, or an AnaCredit dataset."""
     folder = _home(file) if is_one_of_many(file) else file.parent
     if (own := layout_beside(file)) or not folder.name:
         return own
     shared = layout_beside(folder)
-    return shared if shared and (is_one_of_many(file) or layout_of(shared).file.format) else None
+    if shared and (is_one_of_many(file) or layout_of(shared).file.format):
+        return shared
+    return layout_named(file, named) or layout_above(_home(file))
 
 
-def protections_source(**fields: Any) -> Source:
-    """A file of protections, with its own layout; or a `frame` of them."""
-    at = _layout_for(fields["paths"][0]) if fields["paths"] else None
+def protections_source(at: Path | None = None, **fields: Any) -> Source:
+    """A file of protections, with its layout; or a `frame` of them."""
     layout = read_layout(at, PROTECTIONS_FILE.columns)
     return Source(layout=layout, layout_path=at, holds="protections", **fields)
 

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from sme_impact.reports.wording import Note, counted, joined, percent
+from sme_impact.reports.wording import Note, counted, euros, joined, percent
 from sme_impact.schemas.outputs.manifest import Manifest
 from sme_impact.schemas.outputs.results import FLAGS
 from sme_impact.schemas.rules.rule_set import RuleSet
@@ -31,6 +31,9 @@ def about_loans(
         yield Note("The register gives no guarantees or collateral, so capital may be overstated")
     if rejected := manifest.rows.rejected:
         yield Note(f"The run rejected {counted(int(rejected), 'row')}, which no figure includes")
+    if aside := manifest.set_aside_by_layouts:
+        drawn = euros(sum(row.drawn or 0 for row in aside))
+        yield Note(f"Exposures of {drawn} were set aside on purpose, and no figure includes them")
     shares = flagged_shares(pl.concat(each.flags for each in tallies))
     if all(rules.sa for rules in ends):  # It sets only Basel I's weights.
         shares.pop("assumed_oecd", None)

@@ -145,3 +145,40 @@ def test_python_fits_and_applies_a_model(cli):
     assert scored["pd"].sum() == pytest.approx(firms()["failed"].sum())
     with pytest.raises(sme_impact.UsageError, match="method is logit or fisher, not 'probit'"):
         sme_impact.score_fit("firms.csv", **call, method="probit")
+
+
+def paste(call):
+    assert call.status == 3, call.err
+    with Path("firms.layout.toml").open("a") as layout:
+        layout.write(call.err.rsplit(".layout.toml):\n", 1)[1])
+
+
+def test_the_advice_on_words_for_the_outcome_and_codes_for_gaps_works_when_pasted(cli):
+    gaps = pl.when(pl.int_range(pl.len()) >= 20).then("margin")
+    firms().with_columns(gaps).write_csv("clean.csv")
+    words = pl.col("failed").replace_strict({0: "Active", 1: "Bankrupt"})
+    firms().with_columns(words, gaps.otherwise(-9999)).write_csv("firms.csv")
+    paste(fitted(cli, "firms.csv"))
+    paste(fitted(cli, "firms.csv"))
+    assert coefficients(fitted(cli, "firms.csv")) == coefficients(fitted(cli, "clean.csv"))
+
+
+def test_a_level_has_one_term_however_it_is_written(cli):
+    firms().write_csv("clean.csv")
+    shouted = pl.when(pl.int_range(pl.len()) < 90).then(pl.col("sector").str.to_uppercase())
+    firms().with_columns(shouted.otherwise("sector")).write_csv("firms.csv")
+    assert coefficients(fitted(cli, "firms.csv")) == coefficients(fitted(cli, "clean.csv"))
+    assert "does not name" not in cli("score", "apply", "firms.csv", "--model", "model.toml").err
+
+
+@pytest.mark.parametrize("options", [(), ("--raw",)])
+def test_a_model_is_not_applied_to_figures_in_another_unit(cli, options):
+    firms().drop("sector").write_csv("clean.csv")
+    fitted(cli, "clean.csv", *options)
+    firms().with_columns(pl.col("margin") * 100).write_csv("firms.csv")
+    paste(cli("score", "apply", "firms.csv", "--model", "model.toml"))
+    clean, percent = (
+        [row["pd"] for row in cli("score", "apply", file, "--model", "model.toml", *JSON).rows]
+        for file in ("clean.csv", "firms.csv")
+    )
+    assert percent == pytest.approx(clean)

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-LOANS = "N° de prêt;Encours;Cotation;Turnovr\na;1 000,50;37;5000000\nb;abc;47;\nTotal;1 000,50;;\n"
+LOANS = "N° de prêt;Encours;Cotation;Agence\na;1 000,50;37;Lyon\nb;abc;47;\nTotal;1 000,50;;\n"
 
 
 def test_check_shows_the_reading_and_publishes_nothing(cli):
@@ -12,7 +12,7 @@ def test_check_shows_the_reading_and_publishes_nothing(cli):
     assert "read 3 2,001.00 accepted 1 1,000.50 rejected 1 0.00 set aside 1 1,000.50" in printed
     assert 'drawn "abc" is not a number' in printed
     assert "assumed_lgd" in printed
-    assert 'turnover = "Turnovr"' in call.err
+    assert 'unread: "Agence"' in printed
     assert [path.name for path in Path().iterdir()] == ["loans.csv"]
 
     rows = cli("check", "loans.csv", "--max-rejected", "0.5", "--format", "json").rows
@@ -24,6 +24,5 @@ def test_a_starter_layout_is_written_even_for_a_refused_file_and_never_over_anot
     Path("loans.csv").write_text('"Amt ""drawn""",PD\n5000,0.01\n')
     assert cli("check", "loans.csv", "--write-layout", "loans.layout.toml").status == 3
     layout = Path("loans.layout.toml")
-    layout.write_text(layout.read_text().replace('# drawn = "Amt', 'drawn = "Amt'))
     assert cli("check", "loans.csv").status == 0
     assert cli("check", "loans.csv", "--write-layout", layout).status == 2

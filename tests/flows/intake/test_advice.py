@@ -68,33 +68,21 @@ def test_pasted_advice_has_the_file_run(cli, content, expected):
     assert {name: read[name] for name in expected} == expected
 
 
-def test_write_layout_drafts_the_answers(cli):
-    cli("check", FAULTS / "format-koruna.xlsx", "--write-layout", "own.toml")
-    assert "# CHECK" in Path("own.toml").read_text()
-    assert cli("check", FAULTS / "format-koruna.xlsx", "--layout", "own.toml").status == 0
+def test_a_draft_guesses_where_the_file_speaks_and_leaves_the_rest_open(cli):
+    call = ("check", FAULTS / "format-koruna.xlsx", "--layout", "own.toml")
+    cli(*call[:2], "--write-layout", "own.toml")
+    draft = Path("own.toml").read_text()
+    assert '\ncurrency = "CZK"' in draft
+    assert "no rate for it" in cli(*call).err
+    Path("own.toml").write_text(draft.replace("# CZK = ", "CZK = "))
+    assert cli(*call).status == 0
 
 
 def test_a_proposal_with_nothing_behind_it_says_so(cli):
     Path("loans.csv").write_text("x,y,pd\n40,900,0.01\n")
     assert '"y" is a mere guess' in cli("check", "loans.csv").err
     Path("loans.csv").write_text("A14,4,2299,4\nA12,4,1239,2\n")
-    assert "seems to have no header row" in cli("check", "loans.csv").err
-
-
-@pytest.mark.parametrize(
-    ("header", "cells", "is_hinted"),
-    [
-        ("loan_status", ["Current", "Charged Off"], True),
-        ("état", ["sain", "douteux"], True),
-        ("BAD", ["0", "1"], True),
-        ("town", ["Bonn", "Bad Ems"], False),
-        ("band", ["A", "D"], False),
-    ],
-)
-def test_a_column_of_defaults_is_not_passed_over_in_silence(cli, header, cells, is_hinted):
-    rows = "".join(f"100,0.01,{cell}\n" for cell in cells)
-    Path("loans.csv").write_text(f"drawn,pd,{header}\n{rows}", encoding="utf-8")
-    assert (f'defaulted = "{header}"' in cli("check", "loans.csv").err) == is_hinted
+    assert "has no header" in cli("check", "loans.csv").err
 
 
 @pytest.mark.parametrize(("more", "is_assumed"), [("", True), (",currency", False)])

@@ -87,11 +87,6 @@ def test_a_moment_is_read_in_its_own_zone():
     assert read_fault("paris-midnight.parquet", None).intake.as_of == YEAR_END
 
 
-def test_no_hint_is_given_that_the_cells_contradict():
-    [hint] = read_fault("wrong-hints.csv").reading.warnings
-    assert 'currency = "Currency of Commitment"' in hint
-
-
 @pytest.mark.parametrize(
     ("name", "advice"),
     [

@@ -66,13 +66,6 @@ def test_a_carried_column_has_one_name_and_type_in_a_run(tmp_path, bank):
     assert run.table("results").sort("drawn")["Branch"].to_list() == ["007", "12"]
 
 
-def test_a_file_sent_twice_is_warned_of(tmp_path):
-    save(tmp_path, {"a.csv": LOAN, "b.csv": LOAN.replace("A", "B"), "c.csv": LOAN})
-    warnings = [file.reading.warnings for file in read_files(tmp_path).intake.parsed]
-    assert [len(each) for each in warnings] == [0, 0, 1]
-    assert "a copy of a.csv" in warnings[2][0]
-
-
 def test_a_layout_that_serves_no_file_is_a_wrong_call(tmp_path):
     save(tmp_path, {"a.csv": LOAN, "a.layout.toml": "", "other.toml": ""})
     assert len(find_sources([tmp_path / "a.csv"], tmp_path / "a.layout.toml")) == 1

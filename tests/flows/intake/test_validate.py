@@ -23,7 +23,7 @@ FAULTS = [
     ("rating", "", "no_rating"),
     ("external_rating", "A-1", "unknown_rating"),
     ("defaulted", "2", "not_boolean"),
-    ("seniority", "junior", "unknown_value"),
+    ("seniority", "mezzanine", "unknown_value"),
     ("exposure_id", "", "missing"),
     ("bank_id", "", "missing"),
     ("borrower_id", "1.23E+11", "rounded_id"),
@@ -94,7 +94,9 @@ def test_layout_codes_and_constants(read):
         ('[columns]\ndrwan = "x"', "did you mean drawn"),
         ('[units]\ndrawn = "percent"', "choose among units, cents"),
         ("[constants]\nlgd = 45", 'lgd "45" is above 1'),
-        ('[constants]\ncurrency = "USD"', "has no rate"),
+        ('[constants]\ncurrency = "beads"', "has no rate"),
+        ('[when.pd]\n1 = { produkt = "loan" }', "did you mean product"),
+        ('extends = "loans.csv.layout.toml"', "extends itself"),
         ("[rates]\nUSD = 0", "rates.USD"),
         ('[file]\nencoding = "klingon"', "no such encoding"),
         ('[file]\nrating_scale = "mine"', "no rating scale"),
@@ -125,18 +127,6 @@ def test_a_table_in_memory():
     ]
 
 
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("exposure_id,drawn,pd\na,1,0.1\nTotal A,1,0.1\nb,5,0.1\n", "Line 3 may be a total"),
-        ("borrower_id,drawn,pd\n" + "0,1,0.1\n" * 10, "count as one borrower"),
-        ("drawn,pd,Unité\n1,0.1,k€\n", '"Unité" was not applied'),
-    ],
-)
-def test_what_may_be_misread_is_warned_of(tmp_path, text, words):
-    assert words in read_saved(tmp_path, text).warnings
-
-
 def test_a_last_row_named_all_is_a_total_if_it_is_the_sum(tmp_path):
     rows = "exposure_id,drawn,pd\na,10,0.1\nb,20,0.1\nall,{},0.1\n"
     assert read_saved(tmp_path, rows.format(30)).set_aside == [(4, "total", 30)]
@@ -150,7 +140,7 @@ def test_a_refusal_lists_the_headers_though_the_first_is_empty(tmp_path):
 
 def test_a_total_in_memory_is_not_set_aside_silently():
     table = pl.DataFrame({"exposure_id": ["a", "b", "Total"], "drawn": [1, 2, 3], "pd": 0.01})
-    with pytest.warns(UserWarning, match="Row 3 was set aside as a total"):
+    with pytest.warns(UserWarning, match=r"Set aside: line 3 \(total\)"):
         assert sme_impact.assess(table).results.height == 2
 
 

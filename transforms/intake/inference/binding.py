@@ -6,7 +6,7 @@ from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
 from sme_impact.schemas.inputs.register import GRADES
-from sme_impact.transforms.intake.doubts import Doubt, Unresolved, setting, toml_line
+from sme_impact.transforms.intake.doubts import Doubt, Unresolved, setting, toml_line, unresolved
 from sme_impact.transforms.intake.headers import (
     VOCABULARY,
     Guess,
@@ -17,9 +17,10 @@ from sme_impact.transforms.intake.headers import (
 )
 from sme_impact.transforms.intake.inference.shapes import DESCRIBED, Shape, Shapes
 from sme_impact.transforms.intake.layouts import did_you_mean
-from sme_impact.transforms.intake.raw import RawTable
+from sme_impact.transforms.intake.raw import RawTable, numbered_header
 from sme_impact.transforms.intake.units import units_in
 from sme_impact.transforms.validation.cells import is_grade
+from sme_impact.transforms.validation.spellings import speaks_of, sure_code
 from sme_impact.transforms.validation.words import header_key
 
 _MOST_CHOICES = 5
@@ -51,17 +52,14 @@ class OpenFile:
 def bound(spec: TableSpec, table: RawTable, scale: RatingScale | None = None) -> OpenFile:
     """With a `scale`, a rating that is not on it may be the bank's own."""
     binder = _Binder(spec, table)
+    binder.require_header()
     binder.bind()
     if scale:
         binder.pass_over_own_grades(scale)
     binder.require()
     if binder.doubts:
         raise Unresolved(spec.name, binder.doubts)
-    table.warnings += binder.warnings + [
-        f'Column "{header}" was not applied. Give units under [units] in the layout.'
-        for header in table.headers
-        if header_key(header) in map(header_key, VOCABULARY["words"]["of_units"])
-    ]
+    table.warnings += binder.warnings
     places = {name: binder.places[name] for name in spec.columns if name in binder.places}
     read = {place for name, place in places.items() if name not in spec.table.own}
     unread = [
@@ -69,6 +67,11 @@ def bound(spec: TableSpec, table: RawTable, scale: RatingScale | None = None) ->
         for place, header in enumerate(table.headers)
         if header and place not in read and not spec.ignores(header)
     ]
+    for place in sorted(table.merged.keys() & read):
+        raise DataRefused(
+            f'{spec.name}: column "{table.headers[place]}" has cells that are merged over several '
+            f"rows, from row {table.merged[place]}. Unmerge them, and give each row its own value."
+        )
     return OpenFile(spec, table, places, binder.dated(), binder.hints(), unread)
 
 
@@ -85,14 +88,33 @@ class _Binder:
         self.headers_listed = False  # One refusal lists them once.
         self.needs = [*((name,) for name in spec.table.required), *spec.table.one_of]
 
-    def _doubt(self, name: str, text: str, *headers: str, not_among: tuple[str, ...] = ()) -> None:
+    def _doubt(
+        self,
+        name: str,
+        text: str,
+        *headers: str,
+        not_among: tuple[str, ...] = (),
+        is_open: bool = False,
+    ) -> None:
         self.in_doubt.add(name)
-        line = setting("columns", name, *dict.fromkeys(headers))
+        line = setting("columns", name, *dict.fromkeys(headers), is_open=is_open)
         self.doubts.append(Doubt(text, (line,), name, not_among))
 
     def _spare(self) -> list[int]:
         taken = {*self.places.values(), *self.ruled_out}
-        return [at for at, header in enumerate(self.headers) if header and at not in taken]
+        named = (at for at, header in enumerate(self.headers) if header and at not in taken)
+        return [at for at in named if not self.spec.ignores(self.headers[at])]
+
+    def require_header(self) -> None:
+        if self.layout.file.header_row is not None or not self.shapes.headers_are_data():
+            return
+        text = f"it has no header: its first row, {quoted(self.headers, 5)}, is like the others."
+        note = "its columns are then column_1, column_2 and so on; or the header's line"
+        mapped = self.spec.mapped(self.headers).items()
+        renamed = (setting("columns", name, numbered_header(at[0])) for name, at in mapped if at)
+        raise unresolved(
+            self.spec.name, text, setting("file", "header_row", 0, note=note), *renamed
+        )
 
     def bind(self) -> None:
         mapped, candidates = self.spec.mapped(self.headers), self.spec.candidates(self.headers)
@@ -129,6 +151,10 @@ class _Binder:
             if any(self.headers[place].lower() == name for place in found):
                 return None  # It is carried under that name already.
             found = {place: guess for place, guess in found.items() if self._fits(place, name)}
+        if self.spec.columns[name].choices:  # A loose header may be over the bank's own codes.
+            found = {
+                at: g for at, g in found.items() if g.tier == "usual" or self._spells(at, name)
+            }
         against = {at: shape for at in found if (shape := self._against(at, name, len(found)))}
         if len(against) == len(found):  # A column's own name gives way only to a better header.
             against = {at: against[at] for at in against if not self._is_name(at, name)}
@@ -146,8 +172,17 @@ class _Binder:
         elif len(set(headers)) < len(headers):
             raise self._twins(name, headers)
         else:
-            self._doubt(name, f"{len(best)} columns could be {name}: {quoted(headers)}.", *headers)
+            self._doubt(
+                name,
+                f"{len(best)} columns could be {name}: {quoted(headers)}.",
+                *headers,
+                is_open=True,
+            )
         return None
+
+    def _spells(self, place: int, name: str) -> bool:
+        cells = self.shapes.first_cells(place).unique()
+        return all(sure_code(cell, name, self.spec.columns[name]) for cell in cells)
 
     def _is_name(self, place: int, name: str) -> bool:
         return header_key(self.headers[place]) == header_key(name)
@@ -166,6 +201,8 @@ class _Binder:
         self.ruled_out |= against.keys()
         for place, shape in against.items():
             words = f'"{self.headers[place]}" holds {DESCRIBED[shape]}, so it is not {name}.'
+            if name == "defaulted" and shape is Shape.DATES:
+                continue  # As an unread column, it raises a doubt of its own.
             if name == "defaulted":  # To pass over it would hide the defaults.
                 cure = "Add a column of true and false, or else no loan is marked as in default."
                 return self._doubt(name, f"column {words} {cure}", *self._proposed(name), "")
@@ -187,12 +224,21 @@ class _Binder:
         elif found[place].tier == "granted":
             assumes = proposal(header, "drawn")["assumes"]
             self.warnings.append(f'Column "{header}" was read as drawn. {assumes}')
-        elif rivals := [each for each in rivals if not proposal(each, "drawn").get("granted")]:
-            self.warnings.append(f'Column "{header}" was read as drawn, not {quoted(rivals)}.')
+        elif rivals := list(filter(self._may_be_balance, rivals)):
+            text = f'"{header}" may not be the balance, since there is also {quoted(rivals)}.'
+            self._doubt("drawn", f"column {text}", header, *rivals[:_MOST_CHOICES], is_open=True)
+        elif "undrawn" in self.places and header_key(header) in ("exposure", "exposition"):
+            text = "may include the undrawn amount, which would then count twice."
+            cure = 'If it does, put undrawn = "" there too.'
+            self._doubt("drawn", f'column "{header}" {text} {cure}', header, is_open=True)
+
+    def _may_be_balance(self, header: str) -> bool:
+        is_other = proposal(header, "drawn").get("granted") or speaks_of(header, "aside", "late")
+        return not (is_other or self.shapes.are_small(self.headers.index(header)))
 
     def pass_over_own_grades(self, scale: RatingScale) -> None:
         """Beside PDs, grades that are mostly off the default scale are on one of the bank's own."""
-        has_pd = "pd" in self.places or "pd" in self.layout.constants
+        has_pd = "pd" in self.places or "pd" in self.layout.stated
         is_stated = self.layout.file.rating_scale or "rating" in self.layout.values
         if not has_pd or is_stated or "rating" not in self.places:
             return
@@ -207,16 +253,14 @@ class _Binder:
 
     def require(self) -> None:
         for names in self.needs:
-            if set(names) & {*self.places, *self.layout.constants, *self.in_doubt}:
+            if set(names) & {*self.places, *self.layout.stated, *self.in_doubt}:
                 continue
-            if {"instrumentidentifier", "instrmntid"} & set(map(header_key, self.headers)):
-                cure = "Give --layout anacredit."
-                raise DataRefused(f"{self.spec.name} looks like AnaCredit. {cure}")
-            figures = [header for header in self.headers if header.replace(".", "").isdigit()]
-            if len(set(figures)) < len(figures):
-                raise DataRefused(f"{self.spec.name} seems to have no header row. Add one.")
             text = f"there is no column {' or '.join(names)}."
             listed = [] if self.headers_listed else [f"It has: {quoted(self.headers)}."]
+            if listed and {"instrumentidentifier", "instrmntid"} & {*map(header_key, self.headers)}:
+                listed.append(
+                    "If it is one of AnaCredit's datasets, give all with --layout anacredit."
+                )
             self.headers_listed = True
             text = " ".join([text, *self.why_not.get(names[0], ()), *listed])
             wanted = (name for name in names if self.layout.columns.get(name) != "")
@@ -224,9 +268,14 @@ class _Binder:
                 headers = self._proposed(name)
                 assumes = proposal(headers[0], name).get("assumes")
                 likeliest = f' The likeliest is "{headers[0]}". {assumes}' if assumes else ""
-                if not assumes and self._likeness(self.headers.index(headers[0]), name) == 4:
+                if (
+                    is_open := not assumes
+                    and self._likeness(self.headers.index(headers[0]), name) == 4
+                ):
                     likeliest = f' No header says which it is, so "{headers[0]}" is a mere guess.'
-                self._doubt(self._graded_by(name, headers[0]), text + likeliest, *headers)
+                self._doubt(
+                    self._graded_by(name, headers[0]), text + likeliest, *headers, is_open=is_open
+                )
             elif names == GRADES:
                 note = "no borrower is rated; or give one pd for all"
                 unrated = setting("constants", "external_rating", "NR", note=note)
@@ -268,23 +317,14 @@ class _Binder:
         return [self.headers[place] for place in fitting[:_MOST_CHOICES]]
 
     def hints(self) -> dict[str, str]:
-        known = {*self.places, *self.layout.columns, *self.layout.constants, *self.spec.table.own}
+        known = {*self.places, *self.layout.columns, *self.layout.stated, *self.spec.table.own}
         absent = [name for name in self.spec.columns if name not in known]
         found: dict[str, str] = {}
         for place in self._spare():
             for name in self.spec.resembled(self.headers[place], absent):
                 if self._fits(place, name):
                     found.setdefault(self.headers[place], name)
-            if "defaulted" in absent and self._tells_defaults(place):
-                found.setdefault(self.headers[place], "defaulted")
         return found
-
-    def _tells_defaults(self, place: int) -> bool:
-        """A status under any header, or a flag under a word for default."""
-        words = VOCABULARY["words"]
-        if mentions(self.headers[place], words["of_default"]) and self._fits(place, "defaulted"):
-            return True
-        return any(mentions(code, words["of_statuses"]) for code in self.shapes.codes(place))
 
     def dated(self) -> list[int]:
         if AS_OF not in self.spec.columns or AS_OF in self.layout.columns:
@@ -293,5 +333,5 @@ class _Binder:
             place
             for place in self._spare()
             if self.shapes.are_periods(place)
-            and not mentions(self.headers[place], VOCABULARY["words"]["of_the_loan"])
+            and not speaks_of(self.headers[place], "loan_date", "default", "write_off")
         ]

@@ -13,44 +13,38 @@ from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.transforms.intake.doubts import (
     Setting,
     Unresolved,
-    rate_setting,
     setting,
     unresolved,
 )
 from sme_impact.transforms.intake.headers import TableSpec
-from sme_impact.transforms.intake.inference.evidence import SPAN, Evidence
+from sme_impact.transforms.intake.inference.evidence import ENOUGH, SPAN, Evidence
 from sme_impact.transforms.intake.inference.identifiers import POOLING, placeholders
-from sme_impact.transforms.intake.units import currency_in, speaks_of_size, units_in
+from sme_impact.transforms.intake.reference_dates import EITHER_ORDER
+from sme_impact.transforms.intake.units import units_in
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date, parse_period
 from sme_impact.transforms.validation.numbers import typed
 from sme_impact.transforms.validation.words import code_key
 
-_EITHER_DECIMAL = setting("file", "decimal", ".", ",")
-_EITHER_ORDER = setting("file", "date_format", DAY_FIRST, MONTH_FIRST)
-# Fewer values than this say little about a column's unit.
-ENOUGH = 20
+_EITHER_DECIMAL = setting("file", "decimal", ".", ",", is_open=True)
 
 
 class Conventions:
     """`formats` has, by place, the text of cell formats that was not understood."""
 
     def __init__(
-        self,
-        spec: TableSpec,
-        evidence: dict[str, Evidence],
-        titles: Sequence[str],
-        formats: Mapping[int, str],
+        self, spec: TableSpec, evidence: dict[str, Evidence], formats: Mapping[int, str]
     ) -> None:
-        self.spec, self.evidence, self.titles, self.formats = spec, evidence, titles, formats
-        self.layout = spec.layout
+        self.spec, self.layout, self.evidence, self.formats = spec, spec.layout, evidence, formats
 
     def _refuse(self, doubt: str, *settings: Setting) -> Unresolved:
         return unresolved(self.spec.name, doubt, *settings)
 
     def fields(self, places: dict[str, int], headers: Sequence[str]) -> dict[str, Field]:
         fields = {
-            name: Field(None, constant=value, unit=self.layout.units.get(name))
-            for name, value in self.layout.constants.items()
+            name: Field(
+                None, None, self.layout.constants.get(name, ""), self.layout.units.get(name)
+            )
+            for name in sorted(self.layout.stated)
         }
         doubts = []  # All at once, so that one edit of the layout resolves them.
         for name, place in places.items():
@@ -60,8 +54,6 @@ class Conventions:
                 doubts += refusal.doubts
         if doubts:
             raise Unresolved(self.spec.name, doubts)
-        if "currency" not in fields and (currency := self._currency(fields)):
-            fields["currency"] = Field(None, constant=currency)
         return fields
 
     def field(self, name: str, place: int, headers: Sequence[str]) -> Field:
@@ -82,12 +74,8 @@ class Conventions:
             return replace(field, date_format=self._date_format(name, field))
         self._require_sign(name, field)
         signs = bool(seen.counts["%"] or seen.counts["marked"])
-        currency = currency_in(headers[place]) if kind in MONEY else None
-        if currency and currency not in ("EUR", *self.layout.rates):
-            doubt = f'column "{field.header}" is in {currency}, and there is no rate for it.'
-            raise self._refuse(doubt, rate_setting(currency))
         decimal, swaps = self._decimal(name, field), _spans(seen, field.unit or "years")
-        return replace(field, decimal=decimal, signs=signs, currency=currency, swaps=swaps)
+        return replace(field, decimal=decimal, signs=signs, swaps=swaps)
 
     def _require_sign(self, name: str, field: Field) -> None:
         seen = self.evidence[name]
@@ -132,7 +120,7 @@ class Conventions:
             return marks.pop()  # These never run into thousands.
         others = {mark for mark in ".," for each in self.evidence.values() if each.counts[mark]}
         # The other columns decide, unless they would make it euros with three decimals.
-        in_euros = kind == "amount" and field.unit not in ("thousands", "millions")
+        in_euros = kind == "amount" and field.unit in (None, "units", "cents")
         if len(others) == 1 and not (in_euros and others & marks):
             return others.pop()
         raise self._refuse(f"{doubt}, and no other cell shows the decimal mark.", _EITHER_DECIMAL)
@@ -148,7 +136,7 @@ class Conventions:
             raise self._refuse(
                 f'in column "{field.header}", {seen.example("either order")} may have the day or '
                 "the month first.",
-                _EITHER_ORDER,
+                EITHER_ORDER,
             )
         harmless = DAY_FIRST if seen.counts["same in either order"] else ISO
         return max(orders, key=seen.counts.__getitem__, default=harmless)
@@ -175,18 +163,13 @@ class Conventions:
             doubt, choices = self._percent_doubt(name, unit), ["percent", "fraction"]
         elif kind == "years":
             doubt = None if unit else self._maturity_doubt(seen)
-            usual = "days" if seen.counts["days"] else "months"
-            likeliest = "date" if seen.counts["serial"] else usual
-            choices = [*dict.fromkeys([likeliest, *UNITS["years"]])]
+            choices = [*dict.fromkeys([_likeliest_span(seen), *UNITS["years"]])]
         elif name in OPTIONAL and not unit and self._is_tiny(name) and not self._is_tiny("drawn"):
             doubt = f'column "{header}" does not look like euros: it has {seen.example("tiny")}.'
             note = "to carry it, unread; or give its unit under [units]"
             raise self._refuse(doubt, setting("columns", name, "", note=note))
         else:
-            doubt = None if unit or kind not in MONEY else self._title_doubt()
-            stated = [each for title in self.titles for each in units_in(title) if each != "units"]
-            choices = [*stated, "thousands", "millions", "units"]
-            choices = [*dict.fromkeys(each for each in choices if each in UNITS[kind])]
+            return unit
         if doubt:
             raise self._refuse(f'column "{header}" {doubt}.', setting("units", name, *choices))
         return unit
@@ -229,57 +212,34 @@ class Conventions:
         several = counts["above one"] > 1 and seen.share("above one") > (0.02 if is_pd else 0.2)
         if counts["above one"] and (several or high_pds or seen.share("above one") >= 0.5):
             return f"looks like percentages: it has {seen.example('above one')}"
-        if high_pds and seen.share("high") > 0.5 and counts["positive"] >= ENOUGH:
-            return f"looks like percentages: most are above 0.3, such as {seen.example('high')}"
+        if high_pds and counts["rather high"] >= ENOUGH // 2:
+            example = seen.example("high" if counts["high"] else "rather high")
+            return f"looks like percentages: most are above 0.1, such as {example}"
         return None
 
     def _maturity_doubt(self, seen: Evidence) -> str | None:
-        if seen.counts["positive"] and (spans := _spans(seen, "years")):
+        counts = seen.counts
+        if counts["positive"] and (spans := _spans(seen, "years")):
             return f'has both "{min(spans).strip()}" and {seen.example("positive")}, with no unit'
-        # One long loan among short ones gets a warning.
-        is_lone = seen.counts["long"] == 1 and not seen.counts["days"] and seen.share("short") > 0.5
+        is_lone = counts["long"] == 1 and not counts["days"] and seen.share("short") > 0.5
         if seen.share("long") > 0.1 and not is_lone:
             return f"does not look like years: it has {seen.example('long')}"
         if seen.share("half-years") > 0.7 and (
-            seen.counts["over two years"] or seen.counts["half-years"] >= 5
+            counts["over two years"] or counts["half-years"] > 4
         ):
             return f"looks like months: it has multiples of 6, such as {seen.example('half-years')}"
-        return None
-
-    def _title_doubt(self) -> str | None:
-        title = next(filter(speaks_of_size, self.titles), None)
-        return title and f'may not be in plain euros: the file says "{title[:80]}"'
-
-    def _currency(self, fields: dict[str, Field]) -> str | None:
-        """The currency of a file that has no such column, from its amounts' headers and signs."""
-        amounts = [name for name in self.evidence if self.spec.columns[name].kind in MONEY]
-        where = {
-            code: f'the file says "{text[:80]}", so it'
-            for text in self.titles
-            if (code := currency_in(text))
-        }
-        for name in amounts:
-            header, seen = fields[name].header or "", self.evidence[name]
-            if code := currency_in(header):
-                where[code] = f'column "{header}"'
-            for trait in seen.counts:
-                if trait.startswith("in "):
-                    where.setdefault(trait[3:], f'column "{header}", with {seen.example(trait)},')
-        foreign = sorted(set(where) - {"EUR"})
-        if not foreign or not amounts:
+        if seen.share("very long") > 0.01 and seen.share("broken") < 0.5:
+            return f"may be months: it has {seen.example('very long')}"
+        # Months are counted whole, and mortgages do run for 25 or 30 years.
+        if seen.share("broken") > 0.5 or seen.share("fives") > 0.7:
             return None
-        code, main = foreign[0], self.evidence[amounts[0]]
-        throughout = currency_in(fields[amounts[0]].header or "") == code or (
-            main.counts[f"in {code}"] >= main.counts["positive"]
-        )
-        throughout |= any(currency_in(text) == code for text in self.titles)
-        if len(where) == 1 and throughout and code in self.layout.rates:
-            return code
-        settings = [setting("constants", "currency", code)]
-        if code not in self.layout.rates:
-            settings.append(rate_setting(code))
-        lack = "not all amounts say so" if code in self.layout.rates else "there is no rate for it"
-        raise self._refuse(f"{where[code]} is in {code}, and {lack}.", *settings)
+        if seen.share("quarters") > 0.7 and counts["several quarters"] > 1:
+            return (
+                f"may be months: it has multiples of 3, such as {seen.example('several quarters')}"
+            )
+        if seen.share("oddly long") > 0.3 and "property_value" not in self.evidence:
+            return f"may be months: many are long for years, such as {seen.example('oddly long')}"
+        return None
 
     def own_date(self, fields: dict[str, Field], texts: Collection[str]) -> date | None:
         """The reference date that the layout states, or the file in these spellings."""
@@ -300,6 +260,15 @@ class Conventions:
                 setting("columns", AS_OF, ""),
             )
         return next(iter(dates), None)
+
+
+def _likeliest_span(seen: Evidence) -> str:
+    counts = seen.counts
+    if counts["serial"] or seen.share("calendar year") > 0.9:
+        return "date"
+    if counts["days"]:
+        return "days"
+    return "months" if counts["long"] or seen.share("quarters") > 0.5 else "years"
 
 
 def _spans(seen: Evidence, unit: str) -> dict[str, str | None]:

@@ -18,15 +18,18 @@ from sme_impact.transforms.validation.dates import (
     MONTH_FIRST,
     is_null_date,
     parse_date,
+    parse_period,
 )
 from sme_impact.transforms.validation.numbers import finite
 from sme_impact.transforms.validation.words import as_text
 
 _FIGURES = (*UNITS, "count")
+# Fewer values than this say little about a column's unit.
+ENOUGH = 20
 # Such as "36 months".
 SPAN = r"^\s*([0-9]+(?:[.,][0-9]{1,2})?)\s*([^\W\d]+)\s*$"
 
-# For each trait, which cells have it.
+# For each trait, which cells have it. Of "magnitude", each has a measure.
 Traits = dict[str, pl.Series]
 
 
@@ -162,20 +165,26 @@ def _size_traits(values: pl.Series, kind: Kind) -> Traits:
         traits["thousands"] = value > 2500
     elif kind == "years":
         traits["serial"] = value > 30_000
+        traits["calendar year"] = value.is_between(2000, 2080)
         traits["days"] = value > 360
         traits["long"] = value > 35
+        traits["very long"] = value > 40
+        traits["broken"] = value % 1 != 0
+        traits["fives"] = positive & (value % 5 == 0)
+        traits["oddly long"] = (value >= 24) & ~traits["fives"]
         traits["over two years"] = value >= 24
         traits["short"] = positive & (value <= 5)
         traits["quarters"] = positive & (value % 3 == 0)
         traits["several quarters"] = traits["quarters"] & (value >= 12)
         traits["half-years"] = positive & (value % 6 == 0) & (value != 30)
     elif kind == "amount":
-        cents = value * 100
-        traits["negative"] = value < 0
+        traits["negative"] = value <= -0.01
         traits["tiny"] = positive & (value <= 10)
-        traits["small"] = positive & (value < 1000)
-        traits["modest"] = positive & (value < 100_000)
-        traits["sub-cent"] = (cents.round() - cents).abs() > 1e-4 + value.abs() * 1e-13
+        traits["magnitude"] = (10 * value.clip(1).log10()).cast(pl.UInt32)  # In tenths of a digit.
+        # Euros have two decimals, and thousands up to five. More are left by a conversion.
+        traits["sub-cent"] = (
+            (value < 10_000) & (value.round(2) != value) & (value.round(5) == value)
+        )
     return values.to_frame("value").select(**traits).to_dict()
 
 
@@ -184,7 +193,7 @@ def _date_traits(text: pl.Series) -> Traits:
     found = defaultdict(list)
     for cell in text.drop_nulls().unique():
         plain, day, month = (parse_date(cell, order) for order in (ISO, DAY_FIRST, MONTH_FIRST))
-        if day or month:
+        if day or month or parse_period(cell, ISO):
             found["date"].append(cell)
         if is_null_date(cell):
             found["null date"].append(cell)

@@ -13,7 +13,7 @@ from sme_impact.schemas.inputs.reading import LINE, MALFORMED
 from sme_impact.schemas.inputs.register import GRADES
 from sme_impact.transforms.intake.headers import VOCABULARY, TableSpec
 from sme_impact.transforms.intake.raw import blank, places_of
-from sme_impact.transforms.intake.units import units_in
+from sme_impact.transforms.intake.units import sizes_in, units_in
 from sme_impact.transforms.validation.words import SPACES, says_nothing
 
 _TOTALS = {kind: "|".join(words) for kind, words in VOCABULARY["totals"].items()}
@@ -28,7 +28,7 @@ _AVERAGE = rf"(?i)^\W*(?:{_TOTALS['averages']})\W*$"
 _HINTS = f"{_TOTALS['words']}|{_TOTALS['averages']}"
 # A subtotal may repeat these.
 _SHARED = ("bank_id", "currency", AS_OF)
-_FOOT_ROWS = 10
+_FOOT_ROWS, _MOST_SUSPECTS = 10, 200
 
 FootKind = Literal["note", "labelled total", "possible total", "nameless facility", "facility"]
 
@@ -51,7 +51,8 @@ class Footer:
     totals: pl.DataFrame = field(default_factory=pl.DataFrame)
     units: dict[str, str] = field(default_factory=dict)
     foot: list[FootRow] = field(default_factory=list)
-    suspects: list[int] = field(default_factory=list)  # Labelled as totals, yet fit to be loans.
+    # Labelled as totals, yet fit to be loans. By line, the label's place and its text.
+    suspects: dict[int, tuple[int, str]] = field(default_factory=dict)
 
 
 def find_footer(
@@ -78,7 +79,9 @@ def find_footer(
         footer.reasons |= dict.fromkeys(again, "repeated header")
     summed = [*figures, *(at[name] for name in ("currency",) if name in at)]
     totals, suspects = _totals(frame, at, figures, [at[name] for name in worded])
-    footer.suspects = suspects[LINE].head(2).to_list()
+    suspects = suspects.head(_MOST_SUSPECTS)
+    for line, cells in zip(suspects[LINE], _cells(suspects), strict=True):
+        footer.suspects[line] = next((int(p), t) for p, t in cells.items() if _is_loose_label(t))
     if totals.height:
         footer.totals = _copied(totals, summed)
         footer.reasons |= dict.fromkeys(totals[LINE], "total")
@@ -144,7 +147,8 @@ def _cells(frame: pl.DataFrame) -> list[dict[str, str]]:
 
 def _is_of_units(cells: dict[str, str], figures: list[str]) -> bool:
     written = [cells[place] for place in figures if place in cells]
-    has_units = any(map(units_in, written)) or (set(written) == set(cells.values()) == {"-"})
+    has_units = any(units_in(cell) or sizes_in(cell) for cell in written)
+    has_units |= set(written) == set(cells.values()) == {"-"}
     return has_units and not re.search("[0-9]", "".join(cells.values()).replace("000", ""))
 
 

@@ -6,7 +6,10 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from sme_impact.transforms.intake.doubts import toml_line
+from sme_impact.schemas.inputs.layout import Layout
+from sme_impact.schemas.inputs.reading import Field
+from sme_impact.transforms.intake.doubts import Doubt, setting, toml_value
+from sme_impact.transforms.validation.spellings import speaks_of
 from sme_impact.transforms.validation.words import (
     ABSENT,
     NO_IDENTIFIER,
@@ -58,27 +61,40 @@ def placeholders(rows: Counter[str], stated: Collection[str]) -> list[str]:
     return sorted(c for c in rows if (is_sentinel(c) or is_word(c)) and code_key(c) not in own)
 
 
-def pooling_doubts(
-    name: str, rows: Counter[str], total: int, none: Collection[str], stated: Collection[str]
-) -> Iterator[str]:
-    """What to say of a column, after its header. `none` are its placeholders."""
-    noun = name.removesuffix("_id")
-    for cell in none:
-        yield (
-            f'is "{cell}" on {rows[cell]:,} rows, which was read as no {noun}. If it is one, put '
-            f"{toml_line(cell, cell)} under [values.{name}] in the layout."
-        )
-    real = [
-        (cell, count)
-        for cell, count in rows.most_common()
-        if cell not in none and cell.strip(SPACES).lower() not in NO_IDENTIFIER
-    ]
-    usual = real[2][1] if len(real) > 2 else 1
-    for at, (cell, count) in enumerate(real):
-        is_large = any(count >= least and count > share * total for least, share in _IMPLAUSIBLE)
-        is_blank = re.fullmatch(r"(?i)0+|x{2,}", cell) and count > 2 * max(rows["1"], 1)
-        if cell not in stated and (is_blank or (at < 2 and is_large and count > 3 * usual)):
-            yield (
-                f'is "{cell}" on {count:,} of {total:,} rows, which count as one {noun}. If it '
-                f"means none, put {toml_line(cell, '')} under [values.{name}] in the layout."
+def pooled(
+    name: str, field: Field, rows: Counter[str], total: int, layout: Layout
+) -> Iterator[Doubt]:
+    """The codes that join several rows, and are no identifiers as the others are."""
+    stated, noun = set(map(code_key, layout.values.get(name, ()))), name.removesuffix("_id")
+    known = (cell for cell in rows if cell.strip(SPACES).lower() in NO_IDENTIFIER)
+    real = Counter({cell: rows[cell] for cell in rows.keys() - {*field.swaps, *known}})
+    for cell, count in sorted(real.items()):
+        if code_key(cell) not in stated and _is_no_identifier(cell, real, total, noun == "group"):
+            yield Doubt(
+                f'column "{field.header}" is "{cell}" on {count:,} of {total:,} rows, which would '
+                f"count as one {noun}, though it may mean none.",
+                (setting(f"values.{name}", cell, "", note=f"or {toml_value(cell)}, if it is one"),),
             )
+
+
+def _is_no_identifier(cell: str, rows: Counter[str], total: int, is_group: bool) -> bool:
+    count, shape = rows[cell], _shape(cell)
+    if re.fullmatch(r"(?i)0+|x{2,}|\W+", cell):
+        return count > max(1, 2 * rows["1"])
+    # "Brak grupy" is a sentence, where "Grupa Azoty" is a name.
+    is_sentence = is_group and cell == cell.capitalize() and re.fullmatch(r".* \w{3,}", cell)
+    if "9" not in shape and (is_sentence or speaks_of(cell, "negation", "nobody")):
+        return count > (1 if is_group else 2)
+    # Any other must join implausibly many, and stand out. A real borrower may have dozens of loans.
+    usual = rows.most_common(3)[-1][1] if len(rows) > 2 else 1
+    limits = _IMPLAUSIBLE if is_group else _IMPLAUSIBLE[1:]
+    if count <= 3 * usual or not any(count >= n and count > share * total for n, share in limits):
+        return False
+    others = {_shape(other) for other in rows if other != cell}
+    is_filler = re.fullmatch(r"\D*(\d)\1{2,}", cell) or (is_group and re.fullmatch(r"\D{4,}", cell))
+    return bool(is_filler) or (len(rows) > 2 and shape not in others)
+
+
+def _shape(code: str) -> str:
+    """Such as "a-9" for "GRP-0042"."""
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", code.strip(SPACES)))

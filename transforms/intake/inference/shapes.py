@@ -39,6 +39,7 @@ DESCRIBED = {
     Shape.WORDS: "words",
 }
 _FIGURES = {Shape.SMALL_NUMBERS, Shape.NUMBERS}
+_DATA = {*_FIGURES, Shape.ZEROS, Shape.BITS, Shape.DATES}
 _TEXTS = {Shape.WORDS, Shape.CODES}
 _NO_FIGURES = {Shape.YES_NO, Shape.CURRENCIES, Shape.WORDS}
 # By a column's name, or else its kind: the shapes that speak for a header, and those against it.
@@ -58,7 +59,6 @@ _EXPECTED: dict[str, tuple[set[Shape], set[Shape]]] = {
 _FLAGS = {words.code_key(word) for word in (*words.BOOLEANS, *words.DEFAULT_STATUSES, "s")}
 # A total, or a row of units, may be among the cells.
 _MOST = 0.8
-_MOST_CODES = 12
 
 
 class Shapes:
@@ -113,10 +113,18 @@ class Shapes:
     def are_small(self, place: int) -> bool:
         return self._look(place, thorough=True)[0] is Shape.SMALL_NUMBERS
 
-    def codes(self, place: int) -> list[str]:
-        """The values of the first rows, if they are as few as statuses are."""
-        found = _first(self._head, place, 2 * HEAD_ROWS).unique(maintain_order=True)
-        return found.to_list() if len(found) <= _MOST_CODES else []
+    def headers_are_data(self) -> bool:
+        """Whether each column of figures or dates is headed by one."""
+        headers = self.table.headers
+        # Years, or a form's codes such as 0010, may head columns of amounts.
+        if all(re.fullmatch(r"(19|20|0\d)\d\d|\W*([^\W\d].*)?", header) for header in headers):
+            return False
+        sorts = [
+            (_shape(pl.Series([header])) in _DATA, self._look(place, thorough=False)[0] in _DATA)
+            for place, header in enumerate(headers)
+            if not words.says_nothing(header)
+        ]
+        return any(own for own, _ in sorts) and all(own for own, below in sorts if below)
 
     def are_periods(self, place: int) -> bool:
         """Dates, months, quarters or years."""

@@ -1,16 +1,26 @@
 """A column that is not read may hold evidence against our reading of the others."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import polars as pl
 
 from sme_impact.transforms.intake.doubts import Doubt, Setting, toml_line
-from sme_impact.transforms.validation.cells import is_plain
+from sme_impact.transforms.intake.units import (
+    ISO_CODES,
+    ORDINARY_CODES,
+    currencies_in,
+    sizes_in,
+    without_units,
+)
+from sme_impact.transforms.validation.cells import currency_code, is_plain
+from sme_impact.transforms.validation.spellings import speaks_of
 from sme_impact.transforms.validation.words import SPACES, as_text, says_nothing
 
 # A column with more distinct cells than this holds no codes, but names, dates or figures.
 MOST_CODES = 200
+_MOST_UNITS = 6
 
 
 @dataclass(frozen=True)
@@ -22,10 +32,38 @@ class Unread:
     cells: list[str]
     has_codes: bool
 
+    @property
+    def way_out(self) -> str:
+        return f"If that is not so, put {toml_line(self.header, True)} under [ignore] instead"
+
     def doubt(self, text: str, *settings: Setting) -> Doubt:
         """`text` follows the header. The `settings` read the column."""
-        ignore = f"If that is not so, put {toml_line(self.header, True)} under [ignore] instead."
-        return Doubt(f'column "{self.header}" {text} {ignore}', settings)
+        return Doubt(f'column "{self.header}" {text} {self.way_out}.', settings)
+
+    def currencies(self) -> dict[str, str]:
+        """Each cell's code, if most are currencies. The header does not count."""
+        cells = self.cells if self.has_codes else []
+        codes = {cell: code for cell in cells if (code := currency_code(cell) or "") in ISO_CODES}
+        if "EUR" in codes.values():  # Then "Forint" is no surname.
+            codes = {cell: found[0] for cell in cells if (found := currencies_in(cell))} | codes
+        elif 2 * sum(code in ORDINARY_CODES for code in codes.values()) >= len(codes):
+            return {}
+        return codes if 2 * len(codes) > len(cells) else {}
+
+    def sizes(self) -> dict[str, str]:
+        """Each cell's unit, if most are sizes such as "thousands"."""
+        is_headed = speaks_of(self.header, "unit")
+
+        def size(cell: str) -> str:
+            # Under another header, "M" and "1000" are likelier a sex and a limit.
+            is_clear = currencies_in(cell) or (len(cell) > 3 and not cell[0].isdigit())
+            is_bare = len(re.findall(r"[^\W\d]{3,}", without_units(cell))) <= 1
+            found = sizes_in(f"({cell})") if is_headed or (is_clear and is_bare) else []
+            return found[0] if found else "units"
+
+        sizes = {cell: size(cell) for cell in self.cells} if len(self.cells) <= _MOST_UNITS else {}
+        sized = sum(unit != "units" for unit in sizes.values())
+        return sizes if sized and (is_headed or 2 * sized >= len(sizes)) else {}
 
 
 def distinct_cells(cells: pl.Series) -> list[str]:

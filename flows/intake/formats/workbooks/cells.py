@@ -103,13 +103,13 @@ class Block(NamedTuple):
 
 
 class Workbook:
-    """`hidden_rows` and `merged`, which has ranges, are of the last sheet read to its end."""
+    """`hidden_rows` and `merged` are of the last sheet read to its end."""
 
     form: str
     sheets: Mapping[str, object]
     since_1904 = False
     hidden_rows = 0
-    merged: list[str]
+    merged: list[tuple[int, int, int, int]]  # The first line and place of each, and the last.
     spare_letters = math.inf
 
     def rows(self, sheet: str) -> Rows:

@@ -115,7 +115,8 @@ class Ods(Workbook):
                     if cell := _cell(element, style):
                         cells[place] = cell
                 if (rows := _times(element, "rows-spanned")) > 1:
-                    self.merged.append(f"{line}:{line + rows - 1}")
+                    right = start + _times(element, "columns-spanned") - 1
+                    self.merged.append((line, start, line + rows - 1, right))
             start = end
         return cells
 

@@ -9,9 +9,9 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.intake.formats.workbooks.cells import Cell, Style
+from sme_impact.schemas.inputs.layout import SIZES
 from sme_impact.transforms.validation.numbers import TYPED, typed
 
-_POWERS: dict[str | None, int] = {"cents": -2, "thousands": 3, "millions": 6}
 _NUMBER = col("number")
 
 
@@ -89,9 +89,9 @@ def _figure(cell: Cell, unit: str | None) -> str:
     if style.percent and unit == "percent":
         return typed(f"{Decimal(repr(value)).scaleb(2):f}") + "%"
     # A size, in the format or the header, is that of the figure as the sheet shows it.
-    size = style.unit or unit
-    if (style.unit or style.commas) and size in _POWERS:
-        power = _POWERS[size] - 3 * style.commas - _POWERS.get(unit, 0)
+    size = style.unit or unit or ""
+    if (style.unit or style.commas) and SIZES.get(size):
+        power = SIZES[size] - 3 * style.commas - SIZES.get(unit or "", 0)
         value = float(Decimal(repr(value)).scaleb(power))
     elif style.unit == "basis_points":
         return typed(f"{Decimal(repr(value)).scaleb(-2):f}") + "%"

@@ -44,7 +44,9 @@ class Xls(Workbook):
     def rows(self, sheet: str) -> Rows:
         table = self._book.sheet_by_name(sheet)
         self.hidden_rows = 0
-        self.merged = [f"{first + 1}:{last}" for first, last, _, _ in table.merged_cells]
+        self.merged = [
+            (top + 1, left, end, right - 1) for top, end, left, right in table.merged_cells
+        ]
         for at in range(table.nrows):
             row = enumerate(map(self._cell, table.row(at)))
             if cells := {place: cell for place, cell in row if cell}:

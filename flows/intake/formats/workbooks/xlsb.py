@@ -80,8 +80,8 @@ class Xlsb(Workbook):
                 if kind == _ROW:
                     line, hidden = unpack_from("<I", record)[0] + 1, bool(record[11] & 0x10)
             elif kind == _MERGED:
-                first, last = unpack_from("<II", record)
-                self.merged.append(f"{first + 1}:{last + 1}")
+                top, bottom, left, right = unpack_from("<IIII", record)
+                self.merged.append((top + 1, left, bottom + 1, right))
         if cells:
             raise EOFError("the sheet stops in the middle of a row")
 

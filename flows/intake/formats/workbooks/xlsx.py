@@ -93,7 +93,7 @@ class Xlsx(Workbook):
                         yield line, cells
                     element.clear()
                 elif element.tag == merge_tag:
-                    self.merged.append(element.get("ref", ""))
+                    self.merged += _ranges(element.get("ref", ""))
 
     def blocks(self, sheet: str) -> Iterator[Block]:
         self.hidden_rows, self.merged, done, last = 0, [], 0, 0
@@ -102,7 +102,7 @@ class Xlsx(Workbook):
             with self._archive.open(self.sheets[sheet]) as file:
                 for text in plain_xml.chunks(file):
                     if text.startswith(plain_xml.END):
-                        self.merged = re.findall(r'<mergeCell ref="([^"]*)"', text)
+                        self.merged = _ranges(" ".join(re.findall(r'<mergeCell ref="[^"]*', text)))
                     elif (
                         block := self._block(plain_xml.cells_of(text), strings, last)
                     ) is not None:
@@ -199,6 +199,11 @@ def _decoded(text: str) -> str:
     if "_x" not in text:
         return text
     return re.sub("_x(00[0-9A-F]{2})_", lambda code: chr(int(code[1], 16)), text)
+
+
+def _ranges(text: str) -> list[tuple[int, int, int, int]]:
+    found = re.findall(r"([A-Z]+)(\d+):([A-Z]+)(\d+)", text)
+    return [(int(top), _place(left), int(end), _place(right)) for left, top, right, end in found]
 
 
 def _is_set(book: Element, tag: str, flag: str) -> bool:

@@ -181,7 +181,7 @@ def test_the_empty_columns_before_a_far_note_are_not_kept(tmp_path):
     assert table.parts[0].part.read().columns == ["line", "0", "1", "2", "1999"]
 
 
-def test_hidden_rows_and_merged_cells_get_a_warning(tmp_path):
+def test_hidden_rows_are_read_and_merged_cells_that_count_are_refused(tmp_path):
     with Workbook(path := tmp_path / "loans.xlsx") as workbook:
         sheet = workbook.add_worksheet()
         for line, row in enumerate([["drawn", "pd", "sector"], [1, 0.01], [2, 0.01]]):
@@ -189,6 +189,7 @@ def test_hidden_rows_and_merged_cells_get_a_warning(tmp_path):
         sheet.merge_range("C2:C3", "trade")
         for line in (2, 5):
             sheet.set_row(line, options={"hidden": True})
-    warnings = read_files(path).warnings
-    assert "like the others: 1 of them" in warnings
-    assert "Merged cells, such as C2:C3" in warnings
+    assert "like the others: 1 of them" in read_files(path).warnings
+    path.with_suffix(".layout.toml").write_text('[columns]\nborrower_id = "sector"')
+    with pytest.raises(DataRefused, match=r'"sector" has cells that are merged .* from row 2'):
+        read_files(path)

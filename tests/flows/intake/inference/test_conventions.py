@@ -139,22 +139,6 @@ def test_the_reference_date(read):
         read(column("maturity", ["2025-12-31"]))
 
 
-@pytest.mark.parametrize(
-    ("header", "cells", "warning"),
-    [
-        ("turnover", ["2.5", "12"], "looks like millions"),
-        ("turnovr", ["2500000"], 'turnover = "turnovr"'),
-        ("lgd_downturn", ["0.4"], 'lgd = "lgd_downturn"'),
-        ("maturity", ["3", "9", "12", "18"], 'maturity = "months"'),
-        ("maturity", ["0.25", "2.5", "40"], '"40" on line 4, read as years'),
-        ("drawn", ["0.125"], "fractions of a cent"),
-        ("group_id", ["0"] * 10, "count as one group"),
-    ],
-)
-def test_the_implausible_is_warned_of(read, header, cells, warning):
-    assert warning in read(column(header, cells)).warnings
-
-
 TOTALS = {
     "exposure_id,drawn,pd\na,10,0.1\nb,20,0.1\nTOTAL,30,0.1\n": [4],
     "exposure_id,drawn,pd\na,10,0.1\nb,20,0.1\n,30,\n": [4],
@@ -170,7 +154,6 @@ TOTALS = {
     # Loans, for all their names or their amounts.
     "exposure_id,borrower_id,drawn,pd\na,Total,10,0.1\nb,x,10,0.1\nc,Total,20,0.1\n": [],
     "borrower_id,drawn,pd\na,10,0.1\nb,20,0.1\nTotal Fitness,40,0.1\n": [],
-    "borrower_id,drawn,rating\na,10,37\nb,20,37\nTotal Fitness,30,37\n": [],
     "borrower_id,drawn,rating\na,10,37\nb,20,37\n,30,37\n": [],
     "borrower_id,drawn,pd\na,0.1,0.1\nb,0.2,0.1\nTotal Fitness,0.05,0.1\n": [],
     "drawn,pd\n10,0.1\n20,0.1\n30,0.1\n": [],
@@ -191,20 +174,11 @@ def test_a_last_row_in_doubt_is_never_resolved_silently(read):
     start = "borrower_id,drawn,pd\na,100,0.1\nb,200,0.1\n"
     with pytest.raises(DataRefused, match="line 4 looks like a total"):
         read(start + "Total,305,0.1\n")
-    got = read(start + ",300,0.1\n")
-    assert got["drawn"] == [100, 200, 300]
-    assert "Line 4 may be a total" in got.warnings
+    with pytest.raises(DataRefused, match="line 4 looks like a total"):
+        read(start + ",300,0.1\n")
+    assert read(None, "file.check_totals = false")["drawn"] == [100, 200, 300]
 
 
 def test_a_second_header_in_another_order_is_refused(read):
     with pytest.raises(DataRefused, match="line 3: a second header"):
         read("drawn,undrawn,pd\n100,1,0.01\nundrawn,drawn,pd\n1,100,0.01\n")
-
-
-def test_a_unit_on_the_drawn_amount_alone_is_warned_of(read):
-    assert 'undrawn = "thousands"' in read("Encours (k€);Hors bilan;pd\n100;50;0,01\n").warnings
-
-
-def test_a_total_that_disagrees_is_warned_of(read):
-    warnings = read("exposure_id,drawn,pd\na,10,0.1\nTotal,30,\n").warnings
-    assert "is 30.00, but the rows add up to 10.00" in warnings

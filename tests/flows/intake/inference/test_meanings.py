@@ -39,10 +39,8 @@ def test_a_code_for_nothing_pools_no_borrowers(tmp_path, code):
     assert read["group_id"] == [None, None, None, "G7"]
 
 
-def test_nines_in_a_series_are_a_group_and_one_that_swallows_the_file_is_warned_of(tmp_path):
+def test_nines_in_a_series_are_a_group(tmp_path):
     assert read_saved(tmp_path, column("group_id", ["98", "98", "99", "99"]))["group_id"][3] == "99"
-    read = read_saved(tmp_path, column("group_id", ["MISC"] * 40 + [f"G{n}" for n in range(60)]))
-    assert 'is "MISC" on 40 of 100 rows' in read.warnings
 
 
 @pytest.mark.parametrize("dates", [("2023Q4", "2024Q4"), ("202312", "202412"), ("2023", "2024")])
@@ -58,7 +56,7 @@ def test_the_column_that_marks_snapshots_loses_its_hint_and_no_other_does(tmp_pa
     header = "id,drawn,pd,as of (month end),turnover last year\n"
     one_date = header + "A,100,0.01,2023-12-31,5000000\n"
     hints = ['as_of = "as of (month end)"', 'turnover = "turnover last year"']
-    assert [hint in read_saved(tmp_path, one_date).warnings for hint in hints] == [True, True]
+    assert [hint in read_saved(tmp_path, one_date).warnings for hint in hints] == [False, True]
     read = read_saved(
         tmp_path, one_date + "A,90,0.01,2024-12-31,6000000\n", as_of=date(2024, 12, 31)
     )
