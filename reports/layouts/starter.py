@@ -23,15 +23,15 @@ def starter_lines(
     yield "# A line under CHECK is the likeliest reading. Make sure of it."
     yield "# One under ANSWER is left to you: correct it and remove its #, or it is asked again."
     answers = [each for doubt in doubts for each in _answers(doubt) if each.table or not earlier]
-    yield from as_toml([*(_settings(earlier) if earlier else ()), *answers])
+    yield from as_toml([*(_settings(earlier) if earlier else ()), *answers], "\n")
     if file is None:
         return
     found = {name: file.table.headers[place] for name, place in file.places.items()}
     yield "\n# These columns are read:"
     yield from (f"#   {toml_line(name, header)}" for name, header in found.items())
     if others := [each for each in file.table.headers if each not in ("", *found.values())]:
-        yield "# These are carried into the results:"
-        yield from (f"#   {toml_value(header)}" for header in others)
+        carried = f"These are carried into the results: {', '.join(map(toml_value, others))}"
+        yield from wrap(carried, 100, initial_indent="# ", subsequent_indent="#   ")
     if "currency" not in {*found, *file.spec.layout.stated}:
         yield "# Amounts are read as euros, unless the file or [constants] gives a currency."
     yield ""

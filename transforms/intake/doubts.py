@@ -65,14 +65,14 @@ class Unresolved(DataRefused):
         return Unresolved(self.name, [*others, replace(last, text=f"{last.text} {sentence}")])
 
 
-def as_toml(settings: Iterable[Setting]) -> Iterator[str]:
-    """Each table once, and each key once: the later line wins."""
+def as_toml(settings: Iterable[Setting], before: str = "") -> Iterator[str]:
+    """Each table once, and each key once: the later line wins. `before` leads each heading."""
     tables: dict[str, dict[str, str]] = {"": {}}
     for each in settings:
         tables.setdefault(each.table, {})[each.key] = each.line
     for table, lines in tables.items():
         if table:
-            yield f"[{table}]"
+            yield f"{before}[{table}]"
         yield from lines.values()
 
 

@@ -268,11 +268,10 @@ class _Binder:
                 headers = self._proposed(name)
                 assumes = proposal(headers[0], name).get("assumes")
                 likeliest = f' The likeliest is "{headers[0]}". {assumes}' if assumes else ""
-                if (
-                    is_open := not assumes
-                    and self._likeness(self.headers.index(headers[0]), name) == 4
-                ):
+                likeness = self._likeness(self.headers.index(headers[0]), name)
+                if likeness == 4:
                     likeliest = f' No header says which it is, so "{headers[0]}" is a mere guess.'
+                is_open = likeness > (1 if len(headers) > 1 else 3)
                 self._doubt(
                     self._graded_by(name, headers[0]), text + likeliest, *headers, is_open=is_open
                 )
@@ -295,6 +294,8 @@ class _Binder:
         """From 0, the nearest, to 4, for a header that says nothing of the column."""
         header = self.headers[place]
         offered = proposal(header, name)
+        if name == "drawn" and speaks_of(header, "identifier", "dated"):
+            return 4
         if offered.get("granted"):
             return 3
         guess = self.spec.guess(header)

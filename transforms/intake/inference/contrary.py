@@ -138,6 +138,8 @@ def _signs_of_default(column: Unread) -> list[str]:
     if is_late and not is_over_90 and speaks_of(header, "days", "months"):
         return ["> 90" if speaks_of(header, "days") else "> 3"]
     if speaks_of(header, "stage") and not speaks_of(header, "bad_debt"):
+        if any(meets(cell, "> 4") for cell in cells):
+            return []  # Those of a project, or of a workflow.
         return ["> 2", *filter(is_bad_status, (cell for cell in cells if "3" not in cell))]
     if spaced(header).removesuffix(" flag") in ("performing", "is performing"):
         return [cell for cell in cells if flag_of(cell) is False or is_bad_status(cell)]
