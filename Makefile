@@ -5,7 +5,7 @@ TYPING := .venv/typing/sme_impact
 TUNED := OPENBLAS_NUM_THREADS=1 POLARS_ENGINE_AFFINITY=in-memory
 PYTEST := $(TUNED) $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
 
-.PHONY: study install test test-slow check bench constraints
+.PHONY: study install test test-slow check docs reference bench constraints
 
 study: install
 	@$(BIN)/sme-impact study
@@ -16,7 +16,7 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sme-impact needs Python 3.11 or later: try make PYTHON=python3.11")'
 	@echo "Installing into .venv (a minute or two)" >&2
 	@$(PYTHON) -m venv .venv
-	@$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dask,dev]'
+	@$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dask,dev,docs]'
 	@# mypy and Pyright cannot follow setuptools' package-dir, so link the installed layout.
 	@rm -rf $(TYPING) && mkdir -p $(TYPING)
 	@for part in api/__init__.py data schemas transforms reports flows; do ln -s ../../../$$part $(TYPING)/; done
@@ -34,6 +34,15 @@ check: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy docs/tools
+
+# The manual as a site that needs no server: open site/index.html. A broken link or anchor fails.
+docs: install
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
+
+# Write docs/reference/ again, after a change to a column, a table, a rule or an option.
+reference: install
+	$(BIN)/python docs/tools/reference.py
 
 bench: install
 	$(BIN)/python benchmarks/speed.py

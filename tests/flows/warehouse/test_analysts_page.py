@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-from sme_impact.schemas.outputs.tables import TABLES
 from support.stored import QUICK, as_analyst
 
 PAGE = (Path(__file__).parents[3] / "docs" / "analysts.md").read_text()
@@ -12,10 +11,6 @@ NIGHTS = [
     "A,1,F,100,0.01,,1e6\nA,2,G,300,0.01,0.4,1e6\nB,1,F,400,0.01,0.4,1e6\n",
     "A,1,F,100,0.02,,1e6\nA,2,G,300,0.01,0.4,1e6\nB,1,F,1200,0.01,0.4,1e6\nB,2,H,-5,0.01,,1e6\n",
 ]
-
-
-def test_the_page_names_every_table():
-    assert [name for name in TABLES if f"| `{name}` |" not in PAGE] == []
 
 
 def test_every_example_gives_its_answer_in_query_and_in_plain_duckdb(cli):
