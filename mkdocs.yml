@@ -1,6 +1,7 @@
 site_name: sme-impact
 exclude_docs: |
   /tools/*.py
+  /tutorial/
   __pycache__/
 hooks: [docs/tools/hooks.py]
 extra_css: [tools/site.css]
@@ -34,6 +35,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - Read a bank's file: registers.md
+      - Answer a doubt: doubts.md
       - Write a layout: layouts.md
       - Give guarantees and collateral: mitigation.md
       - Score unrated firms: scoring.md

@@ -43,9 +43,10 @@ def _answers(doubt: Doubt) -> Iterator[Setting]:
     for each in doubt.settings:
         lines = [f"# {each.line}" if each.is_open else each.line]
         if each.table and each.is_open not in told:
-            told.add(each.is_open)
             mark = "# ANSWER: " if each.is_open else "# CHECK: "
-            lines[:0] = wrap(words, 100, initial_indent=mark, subsequent_indent="#   ")
+            said = "the file does not say." if told and each.is_open else words
+            told.add(each.is_open)
+            lines[:0] = wrap(said, 100, initial_indent=mark, subsequent_indent="#   ")
         yield each._replace(line="\n".join(lines))
 
 
