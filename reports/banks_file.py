@@ -100,6 +100,17 @@ def stand_ins(banks: pl.DataFrame, rules: RuleSet) -> list[Note]:
     return bank_notes(banks, cases)
 
 
+def unweighed_in_words(banks: pl.DataFrame) -> str:
+    """It heads any ratios. `banks` have their `book_figures`."""
+    whole, left_out = banks["exposure", "unweighed"].sum().row(0)
+    if not left_out:
+        return ""
+    return (
+        f"{euros(left_out)} of exposure ({percent(left_out / whole, 1)}) has no weight under "
+        "these rules. In the ratios it counts at 100%, or as part of any other_rwa."
+    )
+
+
 def floor_notes(rules: RuleSet, at: date | None) -> list[Note]:
     if (share := floor_share(rules, at)) is None:
         return []

@@ -12,6 +12,8 @@ from sme_impact.transforms.summaries.portfolio import ALL_SME, SME_PORTFOLIO, WH
 BASEL1 = "Basel I"
 _SEGMENT_NAMES = {
     "sme_corporate": "SME corporate",
+    "specialised": "Specialised lending",
+    "outside": "Outside: own RWA",
     SME_PORTFOLIO: "SME portfolio",
     ALL_SME: "All SME loans",
     WHOLE: "All weighted loans",
@@ -68,7 +70,12 @@ POINTS_CHANGE = Kind(lambda change: _signed(POINTS.show(change)), "+0.00;-0.00;0
 
 # For a column that is shown as it is declared.
 DECLARED = {"amount": CENTS, "signed_amount": CENTS, "rate": PERCENT, "ratio": PERCENT}
-DECLARED |= {"count": COUNT, "years": NUMBER, "number": Kind("{:,.6g}".format, "General")}
+DECLARED |= {
+    "weight": PERCENT,
+    "count": COUNT,
+    "years": NUMBER,
+    "number": Kind("{:,.6g}".format, "General"),
+}
 
 
 Headings = dict[str, tuple[str, Kind]]  # For each column that is shown, its heading and kind.

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Literal
 import polars as pl
 
 from sme_impact.schemas.errors import SmeImpactError
+from sme_impact.schemas.rules.figures import HIGHEST_WEIGHT
 
 Kind = Literal[
     "text",
@@ -22,7 +23,8 @@ Kind = Literal[
     "amount",  # Euros, never negative.
     "signed_amount",  # Euros, such as a change or a surplus.
     "rate",  # A fraction from 0 to 1.
-    "ratio",  # A fraction with no bounds, such as a risk weight.
+    "ratio",  # A fraction with no bounds.
+    "weight",  # A risk weight that a file gives: a fraction from 0 to 12.5.
     "years",
     "number",
     "date",
@@ -197,12 +199,14 @@ def _passes(frame: pl.DataFrame, tests: Iterable[pl.Expr]) -> bool:
 def _cell_rules(cell: pl.Expr, column: Column, never_empty: bool) -> dict[str, pl.Expr]:
     """What a cell must meet, by the code of the reject that it would cause."""
     rules = {"missing": cell.is_not_null()} if never_empty else {}
-    if column.kind in ("amount", "rate", "years"):
+    if column.kind in ("amount", "rate", "years", "weight"):
         rules["negative"] = cell >= 0
     if column.kind == "amount":
         rules["too_large"] = cell <= LARGEST_AMOUNT
     elif column.kind == "rate":
         rules["above_one"] = cell <= 1
+    elif column.kind == "weight":
+        rules["above_1250"] = cell <= HIGHEST_WEIGHT
     elif column.kind == "choice":
         rules["unknown_value"] = cell.is_in(column.choices)
     return rules

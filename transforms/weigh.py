@@ -19,12 +19,13 @@ from sme_impact.transforms.credit.calculation import NO_LINKS, Calculation
 from sme_impact.transforms.credit.calculation import Context as Context
 from sme_impact.transforms.credit.classes.assign import assign_classes
 from sme_impact.transforms.credit.classes.exposure_classes import classify
+from sme_impact.transforms.credit.classes.outside import take_own_rwa
 from sme_impact.transforms.credit.facts import CHOICES, MORTGAGE, read_facts
 from sme_impact.transforms.credit.grades import AGENCY_RATING
 from sme_impact.transforms.credit.irb import add_irb
 from sme_impact.transforms.credit.links import may_have_mortgages, read_links
-from sme_impact.transforms.credit.retail import add_supporting_factor
 from sme_impact.transforms.credit.standardised import add_standardised
+from sme_impact.transforms.credit.supporting_factors import add_supporting_factors
 from sme_impact.transforms.mitigation.cover import add_cover
 from sme_impact.transforms.mitigation.tables import Splits
 
@@ -113,11 +114,12 @@ def finish(calc: Calculation) -> tuple[Calculation, Splits]:
 def pre_crm(calc: Calculation) -> Calculation:
     """Each loan's weights, on its borrower and its property alone."""
     classify(calc)
-    add_supporting_factor(calc)
+    add_supporting_factors(calc)
     add_basel1(calc)
     add_standardised(calc)
     add_irb(calc)
     calc.add(**{f"rwa_{name}": col(f"rw_{name}") * col(f"ead_{name}") for name in APPROACHES})
+    take_own_rwa(calc)
     return calc
 
 
@@ -158,6 +160,18 @@ def prepared(rows: pl.DataFrame) -> pl.DataFrame:
     codes = (col(name).cast(CHOICES[name]) for name in ("commitment", "seniority"))
     rating = col("external_rating").cast(AGENCY_RATING)
     return borrowers.with_parties(rows).with_columns(*codes, rating)
+
+
+def transitions_for(rows: pl.DataFrame, context: Context) -> tuple[float, ...]:
+    """The phased figures that can move these rows. Dates that share them weigh the rows alike."""
+    specialised = "specialised" in rows.columns and rows["specialised"].count() > 0
+    held = {
+        "ccf_": bool(rows["undrawn"].sum()),
+        "equity": "asset_kind" in rows.columns and (rows["asset_kind"] == "equity").any(),
+        "specialised": specialised,
+    }
+    figures = context.rules.loan_transitions(context.transitions_at)
+    return tuple(figures[key] for key in figures if any(held[word] for word in held if word in key))
 
 
 def flagged(code: str) -> pl.Expr:

@@ -18,7 +18,7 @@ from sme_impact.flows.intake.read import refuse_faults, unused_columns
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.banks_file import bank_faults, floor_notes, stand_ins
+from sme_impact.reports.banks_file import bank_faults, floor_notes, stand_ins, unweighed_in_words
 from sme_impact.reports.wording import Note, listed
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.datasets import BANKS
@@ -40,6 +40,7 @@ class Banks:
     notes: list[Note]
     approaches: Mapping[str, str]  # For `with_actual`: the file's, if the run has none.
     floored: bool  # Whether an output floor can bind any of them.
+    unweighed: str  # What their ratios lack, to be said first.
 
     def floor_notes(self, rules: RuleSet, at: date | None) -> list[Note]:
         return floor_notes(rules, at) if self.floored else []
@@ -104,7 +105,8 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
     # What no rule weighs takes 100%. CRR 113(5).
     figures = own_figures(banks.with_columns(col("other_rwa").fill_null(col("unweighed"))), rules)
     floored = banks.filter(col("modelled") | (col("other_rwa_sa") > col("other_rwa"))).height > 0
-    return Banks(figures, [note for note in notes if note.names], approaches, floored)
+    notes = [note for note in notes if note.names]
+    return Banks(figures, notes, approaches, floored, unweighed_in_words(banks))
 
 
 def _at_date(path: Path, run: StoredRun, rules: RuleSet) -> pl.DataFrame:

@@ -69,13 +69,14 @@ def solvency(
         )
     sums = stored_credit(run, rules)
     banks, at = own.read_banks(path, run, rules, sums), run.manifest.transitions_at
+    about = {**minimums(rules), "unweighed": banks.unweighed}
     if wanted is None:
         table = solvency_table(with_actual(sums, banks.approaches), banks.figures, rules, at)
         notes = [*banks.notes, *banks.floor_notes(rules, at)]
-        return Outcome(table, {"solvency": table}, {**minimums(rules), "notes": notes})
+        return Outcome(table, {"solvency": table}, about | {"notes": notes})
     table = through_years(run, rules, banks.figures, wanted, banks.approaches)
     unphased = [] if rules.has_transitions else [Note("These rules are the same in every year")]
-    about = {**minimums(rules), "notes": [*banks.notes, Note(by_year.STILL), *unphased]}
+    about |= {"notes": [*banks.notes, Note(by_year.STILL), *unphased]}
     return Outcome(table, {"solvency_years": table}, about)
 
 

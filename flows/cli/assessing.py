@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 import polars as pl
 
+from sme_impact.flows.analyses.reweighing import has_column
 from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
 from sme_impact.flows.cli.terminal import progress_bar, remark, warn
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
@@ -67,8 +68,9 @@ def _treated_by(run: StoredRun, summary: pl.DataFrame) -> list[str]:
     """The built-in rule sets that would weigh every row that this run left out of scope."""
     if summary.filter(segment="out_of_scope").is_empty():
         return []
+    telling = ("segment", "counterparty_type", "product", "asset_kind", "specialised")
+    columns = [name for name in telling if has_column(run, name)]
     kinds = pl.concat(
-        rows.filter(segment="out_of_scope").unique()
-        for rows in run.each_read(["segment", "counterparty_type", "product"])
+        rows.filter(segment="out_of_scope").unique() for rows in run.each_read(columns)
     )
     return [name for name in built_in_names() if treats(load_rules(name), kinds)]

@@ -28,7 +28,11 @@ _CITED = {"value", "source"}
 _FROM_NEAREST = "Add these, whose figures are those of the nearest built-in rule set"
 _NO_RULE = "none"  # TOML has no null.
 # Without one of these, a file with `sa` would silently ignore a register's columns.
-_STATED = ("residential_income", "commercial_income", "collateral", "guarantees", "mismatch")
+_STATED = (
+    *("residential_income", "commercial_income", "collateral", "guarantees", "mismatch"),
+    *("regional_government", "specialised", "slotting", "infrastructure", "receivables"),
+    *("covered_bond", "equity", "fund", "other_items"),
+)
 # A file that adds the section, or changes the figure, leaves its parent's regime on that subject.
 # So it does not inherit the sections and keys that go with it.
 _GOES_WITH = {

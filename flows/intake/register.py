@@ -236,9 +236,9 @@ def _check_constants(plan: Plan, layout_path: Path | None) -> None:
     constants |= {
         name: field for name, field in plan.fields.items() if field.constant not in (None, "")
     }
-    trial = replace(plan, fields=constants, needs_grade=False)
+    trial = replace(plan, fields=constants)
     row = pl.DataFrame({"line": [0]})
-    if (faults := find_faults(row, read_columns(row, trial), trial)) is not None:
+    if (faults := find_faults(row, read_columns(row, trial), trial, whole_rows=False)) is not None:
         raise UsageError(
             f"{layout_path} needs correcting, under [constants]: {faults['reason'][0]}."
         )

@@ -31,7 +31,7 @@ The banks:
 
 
 def write_system(folder: Path, rows: int, seed: int) -> None:
-    """`rows` is the number of loans at each date."""
+    """`rows` is the number of loans and other assets at each date."""
     if rows < _FEWEST_LOANS:
         raise UsageError(f"A system needs at least {_FEWEST_LOANS} loans. Raise --rows.")
     if folder.suffix.lower() in (".csv", ".parquet"):

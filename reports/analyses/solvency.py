@@ -65,6 +65,7 @@ _REQUIRED = {
 
 def show(outcome: Outcome) -> Iterator[Block]:
     banks = outcome.table
+    yield from filter(None, [outcome.about.get("unweighed")])
     if "year" in banks.columns:
         yield from _years(banks)
         return

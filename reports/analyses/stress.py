@@ -41,6 +41,7 @@ _SHOCKS: dict[str, Callable[[Any], str]] = {
 
 def show(outcome: Outcome) -> Iterator[Block]:
     words = _scenario_in_words(outcome.about, outcome.anonymous)
+    yield from filter(None, [outcome.about.get("unweighed")])
     if "stress" in outcome.tables:
         yield words or "No shock was given: see `sme-impact stress --help`."
         yield from _before_and_after(outcome)

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import Block, Grid, all_of, headings
-from sme_impact.reports.kinds import DECLARED, FINE_EUROS, Kind
+from sme_impact.reports.kinds import DECLARED, FINE_EUROS, TEXT, Kind
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.templates import Template
@@ -39,6 +39,13 @@ def show(outcome: Outcome) -> Iterator[Block]:
         yield f"No loan belongs in {name}."
         return
     [column] = (each for each in form.columns if each.code == form.headline)
+    if any(each.of_bank for each in form.rows):  # Its rows are the answer.
+        lines = rows.filter(column=column.code).with_columns(
+            label=col("row").replace({each.code: each.label for each in form.rows})
+        )
+        columns = headings("bank_id", "row", label=("Risk", TEXT), value=(column.label, FINE_EUROS))
+        yield Grid(f"{name}. {form.title}", lines, columns, sheet=name, folded=True, grouped=True)
+        return
     labels = {each.code: each.label for each in form.sheets}
     totals = rows.filter(col("row").is_in(form.total_rows), column=column.code)
     sheets = totals.group_by("bank_id", "sheet", maintain_order=True).agg(pl.sum("value"))

@@ -39,7 +39,8 @@ def starter_lines(
 
 def _answers(doubt: Doubt) -> Iterator[Setting]:
     """The doubt's words stand above its first line, and above any open one that follows it."""
-    words, told = "".join(filter(str.isprintable, doubt.text)), set()
+    words = "".join(filter(str.isprintable, doubt.text))
+    told: set[bool] = set()
     for each in doubt.settings:
         lines = [f"# {each.line}" if each.is_open else each.line]
         if each.table and each.is_open not in told:

@@ -14,8 +14,8 @@ from sme_impact.schemas.table import Column
 from sme_impact.transforms.intake.doubts import (
     Doubt,
     Setting,
+    kind_settings,
     rate_setting,
-    set_aside_setting,
     setting,
     toml_key,
 )
@@ -25,6 +25,7 @@ from sme_impact.transforms.validation.spellings import (
     is_bad_status,
     is_no_loan,
     likely_code,
+    other_exposure,
     speaks_of,
 )
 
@@ -34,6 +35,7 @@ _FAULTS = {
     "unknown_value": "among its values",
     "unknown_grade": "on the rating scale",
     "unknown_rating": "an agency's long-term rating",
+    "unknown_country": "a country",
     "not_a_number": "a number",
     "not_a_date": "a date",
     "negative": "positive",
@@ -45,9 +47,11 @@ _MOST_CODES = 20
 def suggestions(cells: pl.DataFrame, plan: Plan, rows: int) -> Iterator[Doubt]:
     """`cells` has the `len` of each `field`, `code` and `cell` among the file's `rows`."""
     for (name, code), found in cells.group_by("field", "code", maintain_order=True):
+        count, texts = int(found["len"].sum()), found["cell"].drop_nulls().to_list()
+        if code == "no_rating":
+            yield Doubt(f"{counted(count, 'row')} of firms have no rating.", (_unrated(plan),))
         if code not in CURABLE or (field := plan.fields.get(name)) is None:
             continue
-        count, texts = int(found["len"].sum()), found["cell"].drop_nulls().to_list()
         where = f'column "{field.header}", on {counted(count, "row")},'
         if code == "no_rate":
             codes = sorted({str(currency_code(text)) for text in texts})[:_MOST_CODES]
@@ -55,8 +59,6 @@ def suggestions(cells: pl.DataFrame, plan: Plan, rows: int) -> Iterator[Doubt]:
                 f"{where} has no rate for {quoted(codes)}.",
                 (*(rate_setting(each, plan.layout) for each in codes),),
             )
-        elif code == "no_rating":
-            yield Doubt(f"{counted(count, 'row')} of firms have no rating.", (_unrated(plan),))
         elif code == "missing" and name == "bank_id":
             cure = setting(
                 "values.bank_id",
@@ -102,11 +104,13 @@ def _lines(name: str, code: str, texts: list[str], plan: Plan, most_rows: bool) 
         return unread if most_rows else []
     if not is_few:
         return unread
-    others = [text for text in texts if name == "product" and is_no_loan(text)]
+    if code == "unknown_country":
+        return [setting(table, text, "", note="or its code", is_open=True) for text in texts]
+    others = {
+        text: other_exposure(text) for text in texts if name == "product" and is_no_loan(text)
+    }
     lines = [_meaning(table, text, name, column) for text in texts if text not in others]
-    if others:
-        lines.append(set_aside_setting(plan.fields[name].header or "", others, plan.layout))
-    return lines
+    return [*lines, *kind_settings(plan.fields[name].header or "", others, plan, product="")]
 
 
 def _meaning(table: str, text: str, name: str, column: Column) -> Setting:

@@ -16,8 +16,9 @@ from sme_impact.reports.kinds import (
     under,
 )
 from sme_impact.reports.wording import euros, joined
+from sme_impact.schemas.inputs.register import PUBLIC_AND_BANKS
 from sme_impact.schemas.outputs.cover import REASONS
-from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, PUBLIC_AND_BANKS, approaches_in
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, approaches_in
 from sme_impact.transforms.summaries import cover as summaries
 from sme_impact.transforms.summaries.portfolio import Tables
 

@@ -19,6 +19,7 @@ class Measure(Section):
     title: str
     keys: tuple[str, ...]
     level: Literal["loan", "capital", "bank"] = "loan"
+    columns: tuple[str, ...] = ()
     opens: str | None = None
     with_: tuple[str, ...] = Field((), alias="with")
 
@@ -49,4 +50,18 @@ IMPACT_YEARS = Table(
     "The closing side, in each year of the output floor's transition.",
     SOLVENCY_YEARS.columns,
     key=SOLVENCY_YEARS.key,
+)
+
+IMPACT_EQUITY = Table(
+    "All equity holdings, whatever the portfolio, in each year of their transition.",
+    {
+        "year": SOLVENCY_YEARS.columns["year"],
+        "bank_id": RESULTS["bank_id"],
+        "approach": APPROACH,
+        "drawn": Column("amount", "Their book value."),
+        "rwa_before": Column("amount", "Their RWA on the opening side."),
+        "rwa": Column("amount", "Their RWA on the closing side, on the year's last day."),
+        "capital": Column("signed_amount", "The change, at the minimum ratio."),
+    },
+    key=("year", "bank_id", "approach"),
 )

@@ -4,7 +4,7 @@ from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.figures import Section
 from sme_impact.schemas.table import Column, Columns, Table
 
-TEMPLATE_NAMES = ("C07.00", "C08.01", "C08.03", "CR4", "CR5", "CR6", "CR8")
+TEMPLATE_NAMES = ("C07.00", "C08.01", "C08.03", "CR4", "CR5", "CR6", "CR8", "CR10", "OV1")
 
 
 class Line(Section):
@@ -22,6 +22,8 @@ class Line(Section):
     unfilled: bool = False
     percent: bool = False
     steps: tuple[str, ...] = ()
+    of_bank: str | None = None
+    sheets: tuple[str, ...] = ()
 
     @property
     def adds_up(self) -> bool:
@@ -45,7 +47,9 @@ class Template(Section):
 
 
 def has_row(sheet: Line, row: Line) -> bool:
-    """Memorandum rows are on some sheets only."""
+    """Memorandum rows are on some sheets only, as are rows that name theirs."""
+    if row.sheets:
+        return sheet.code in row.sheets
     return not row.memo or sheet.total or sheet.memo_where is not None
 
 

@@ -22,6 +22,7 @@ UNITS: dict[Kind, dict[str, tuple[int, int]]] = {
     "number": _SIZES,
     "signed_amount": _SIZES,
     "rate": _SHARES,
+    "weight": _SHARES,
     "ratio": _SIZES | _SHARES,
     "years": {"years": (1, 1), "months": (1, 12), "days": (1, 365), "date": (1, 365)},
 }

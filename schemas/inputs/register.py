@@ -6,10 +6,21 @@ from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.rules.irb import Commitment
 from sme_impact.schemas.table import Column, Columns, Table
 
-COUNTERPARTIES = ("firm", "individual", "sovereign", "bank", "public_sector", "development_bank")
+PUBLIC_AND_BANKS = ("sovereign", "bank", "public_sector", "development_bank", "regional_government")
+COUNTERPARTIES = ("firm", "individual", *PUBLIC_AND_BANKS)
 SCRA_GRADES = ("A", "B", "C")
 MORTGAGE_PRODUCTS = ("residential_mortgage", "commercial_mortgage")
 _PRODUCTS = ("loan", *MORTGAGE_PRODUCTS, "revolving", "revolving_transactor")
+
+LENT = ("loan", "purchased_receivable")  # These weigh by their debtor, and may be SME lending.
+OTHER_ITEMS = ("lease_residual", "cash", "gold", "cash_in_collection", "other_asset")
+ASSET_KINDS = (*LENT, "covered_bond", "equity", "fund", *OTHER_ITEMS, "outside")
+SPECIALISED = ("project", "project_construction", "object", "commodity", "property")
+SLOTS = ("1", "2", "3", "4", "5")
+_EQUITY_KINDS = (
+    *("listed", "unlisted", "private_diversified", "speculative", "strategic", "programme"),
+    *("central_bank", "significant"),
+)
 
 FINANCIAL = ("cash", "gold", "debt_security", "main_index_equity", "other_equity")
 PROPERTY = ("residential_property", "commercial_property")
@@ -87,7 +98,9 @@ OPTIONAL: Columns = {
     "collateral_type": Column("choice", "What is pledged.", (*COLLATERAL, OTHER)),
     "collateral_value": Column("amount", "Its value, in euros."),
     "prior_liens": Column("amount", "Others' claims that rank ahead on it, in euros."),
-    "reported_rwa": Column("amount", "The bank's own RWA of the facility, in euros."),
+    "reported_rwa": Column(
+        "amount", "The bank's own RWA of the facility, in euros. `outside` takes it."
+    ),
     "margin": Column("ratio", "A year's income net of funding and costs, as a share of drawn."),
     "zero_weight": Column("boolean", "Whether the borrower weighs 0% by law.", absent="False"),
     "property_use": Column(
@@ -100,11 +113,47 @@ OPTIONAL: Columns = {
     "managed_as": Column("choice", "How the bank manages the loan.", ("retail", "corporate")),
     "pool_class": Column("choice", "The class of a row that is a pool.", ("retail", "corporate")),
     "borrower_count": Column("count", "The borrowers that a pool stands for."),
+    "effective_lgd": Column("rate", "The LGD after collateral and floors. IRB takes it as it is."),
+    "country": Column("text", "The borrower's country, as its two letters in ISO 3166."),
+    "domestic_currency": Column(
+        "boolean",
+        "Whether it is lent and funded in the currency of the borrower's country.",
+        absent="True for euros in the euro area",
+    ),
+    "income_mismatch": Column(
+        "boolean", "Whether an individual's income is in another currency, unhedged."
+    ),
+    "salary_backed": Column(
+        "boolean", "Whether it is repaid from a salary or pension, on the terms of CRR 123."
+    ),
+    "presold": Column(
+        "boolean", "Whether housing under development is pre-sold, on the terms of CRR 126a(2)."
+    ),
+    "asset_kind": Column("choice", "What the asset is.", ASSET_KINDS, absent="`loan`"),
+    "specialised": Column("choice", "The kind of specialised lending.", SPECIALISED),
+    "slot": Column("choice", "Its supervisory category in IRB. 5 is default.", SLOTS),
+    "high_quality": Column("boolean", "Whether a project or object is of high quality in law."),
+    "infrastructure": Column("boolean", "Whether it meets the terms of CRR 501a."),
+    "issuer_rating": Column(
+        "text", "The issuer's agency rating, where external_rating is for the issue itself."
+    ),
+    "equity_kind": Column("choice", "The kind of equity.", _EQUITY_KINDS, absent="`unlisted`"),
+    "prior_weight": Column(
+        "weight", "What the equity weighed on 8 July 2024.", absent="Its weight under `crr`"
+    ),
+    "fund_weight": Column(
+        "weight", "A fund's weight, by what it holds or by its mandate.", absent="1,250%"
+    ),
+    "fund_third_party": Column("boolean", "Whether a third party worked that weight out."),
+    "pool_el": Column("rate", "The yearly loss rate of purchased receivables that have no PD."),
+    "dilution_el": Column("rate", "Their yearly loss to dilution.", absent="Immaterial"),
 }
 REGISTER: Columns = _USUAL | OPTIONAL
 
 # A register needs at least one of these.
 GRADES = ("rating", "pd", "external_rating")
+# A row that gives one of these needs no grade.
+FOR_A_GRADE = ("issuer_rating", "slot", "pool_el")
 
 # No weight rests on these, so they travel as a file's other columns do, under one name.
 LABELS: Columns = {
@@ -119,7 +168,7 @@ REGISTER_FILE = Table(
     key=("bank_id", "exposure_id"),
     required=("drawn",),
     own=tuple(LABELS),
-    one_of=(GRADES,),
+    one_of=((*GRADES, *FOR_A_GRADE, "asset_kind"),),
 )
 
 # Where a row came from.

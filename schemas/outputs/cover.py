@@ -15,6 +15,7 @@ LACKING = {
 REASONS = {
     "switched_off": "The rules recognise no protection",
     "out_of_scope": "Its loan has no weight",
+    "in_own_rwa": "The bank's own RWA already reflects it",
     **LACKING,
     "worthless": "Nothing is left of its value, after prior liens and haircuts",
     "too_short": "It ends too long before its loan",
@@ -22,9 +23,10 @@ REASONS = {
     "ineligible_provider": "Its guarantor or issuer is an individual, unrated or too weak",
     "rent_dependent": "The loan depends on the property's rent or sale",
     "second_property": "The release that made this run took one kind of property for each loan",
-    "loan_ineligible": "Property does not count on this loan: subordinated, in default or at 0%",
+    "loan_ineligible": "Property does not count on it: subordinated, specialised, in default or 0%",
     "too_thin": "It is too small a share of the loan",
     "in_own_lgd": "The bank's own LGD already reflects it",
+    "no_lgd": "A slot, or a table, sets the weight: there is no LGD for it to lower",
     "not_lighter": "It weighs no less than the loan. If unrated, it needs its country or grade",
     "not_needed": "Lighter protections cover the whole loan",
 }

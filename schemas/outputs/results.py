@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
-from sme_impact.schemas.inputs.register import MORTGAGE_PRODUCTS, ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import MORTGAGE_PRODUCTS, ORIGIN, PUBLIC_AND_BANKS, REGISTER
 from sme_impact.schemas.table import Column, Columns
 
 # Stored runs hold the codes, never their positions, so the order is free but for the first.
@@ -46,6 +46,12 @@ FLAGS: dict[str, str] = {
     "assumed_guarantor_country": "An unrated guarantor: the loan's sovereign_rating stands in",
     "no_guarantor_rating": "No rating of a guarantor or of its country: counted as unrated",
     "assumed_guarantor_grade": "An unrated guarantor bank with no grade: the assumption stands in",
+    "no_domestic_currency": "Not shown to borrow in its own currency in the EU: no relief for that",
+    "no_maturity": "A slot or a lease's residual value with no maturity: the heavier weight stands",
+    "assumed_equity_kind": "Equity of no stated kind: counted as unlisted, and not as speculative",
+    "assumed_prior_weight": "Equity with no prior_weight: that of the earlier rules stands in",
+    "no_fund_weight": "A fund with no fund_weight: it takes the highest weight, the law's fallback",
+    "no_dilution_el": "Purchased receivables with no dilution_el: dilution counts as immaterial",
 }
 
 # Those that only the reading of the files can tell. Each reaches `weigh` as a Boolean column.
@@ -72,12 +78,18 @@ def approaches_in(names: Iterable[str]) -> tuple[str, ...]:
 
 
 SME_SEGMENTS = ("retail", "sme_corporate")
-PUBLIC_AND_BANKS = ("sovereign", "bank", "public_sector", "development_bank")
 _OTHER_PRIVATE = ("other_corporate", "individual", "revolving")
-SEGMENTS = (*SME_SEGMENTS, *_OTHER_PRIVATE, *MORTGAGE_PRODUCTS, *PUBLIC_AND_BANKS, "out_of_scope")
+_NO_LOANS = ("covered_bond", "equity", "fund")
+SEGMENTS = (
+    *(*SME_SEGMENTS, *_OTHER_PRIVATE, *MORTGAGE_PRODUCTS, "specialised", *PUBLIC_AND_BANKS),
+    *(*_NO_LOANS, "other_items", "outside", "out_of_scope"),
+)
 
-_PRIVATE = ("corporate", "retail", "revolving", *MORTGAGE_PRODUCTS)
-EXPOSURE_CLASSES = (*PUBLIC_AND_BANKS, *_PRIVATE, "development", "subordinated", "default", "other")
+_PRIVATE = ("corporate", "specialised", "retail", "revolving", *MORTGAGE_PRODUCTS)
+EXPOSURE_CLASSES = (
+    *(*PUBLIC_AND_BANKS, *_PRIVATE, "development", "subordinated", "default"),
+    *(*_NO_LOANS, "other", "outside"),
+)
 
 # The study's bands. Each holds its lower edge and not its upper one.
 TURNOVER_EDGES = (5e6, 20e6, 35e6, 50e6)
@@ -156,14 +168,18 @@ RESULTS: Columns = {
     **each_approach(
         "maturity_adjustment", Column("number", "The maturity adjustment under {}."), _IRB
     ),
-    "supporting_factor": Column("number", "The SME supporting factor; 1 where there is none."),
+    "supporting_factor": Column(
+        "number", "The SME and infrastructure factors together; 1 where there is none."
+    ),
     "rwa_basel1": Column("amount", "Risk-weighted assets under Basel I."),
     **each_approach(
         "ead", Column("amount", "Exposure at default under {}, after any netting of collateral.")
     ),
     **each_approach("rw", Column("ratio", "The risk weight under {}, with every factor applied.")),
     **each_approach("rwa", Column("amount", "Risk-weighted assets under {}.")),
-    **each_approach("el", Column("amount", "Expected loss under {}. Null without a PD."), _IRB),
+    **each_approach(
+        "el", Column("amount", "Expected loss under {}. Null where it has none."), _IRB
+    ),
     **OF_ACTUAL,
     # It stays last: in any stored run, what follows it was carried from the register.
     "flags": Column("codes", "What the row's figures rest on, beyond the register."),

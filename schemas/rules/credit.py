@@ -71,9 +71,13 @@ class Basel1(Section):
     short_term: Years
     """The longest remaining maturity of such a short claim"""
     public_sector: Weight
-    """OECD public bodies"""
+    """OECD public bodies and regional governments"""
     development_bank: Weight
     """Development banks"""
+    cash: Weight
+    """Cash and gold"""
+    cash_in_collection: Weight
+    """Cash in the process of collection"""
 
 
 class Standardised(Section):
@@ -81,6 +85,14 @@ class Standardised(Section):
     """Retail"""
     transactor: Weight | None = None
     """Retail lines that are repaid in full each period"""
+    salary_backed: Weight | None
+    """Retail loans that are repaid by deduction from a salary or pension"""
+    salary_term: Years | None
+    """The longest original maturity of such a loan"""
+    mismatch: Factor | None
+    """Multiplies the weight of an individual whose income is in another currency, unhedged"""
+    mismatch_cap: Weight | None
+    """The most that this raises a weight to"""
     individual: Weight | None = None
     """Individuals above the retail limit. Without it, individuals are out of scope"""
     individuals_are_retail: bool
@@ -99,6 +111,8 @@ class Standardised(Section):
     """Borrowers and guarantors that the register says weigh 0% by law, in IRB too"""
     development: Weight | None
     """Loans for land and development, which get no supporting factor"""
+    presold: Weight | None
+    """Those for housing that is pre-sold, or has much of the borrower's own equity"""
     income_producing: Weight | None
     """Loans repaid from a property's rent, where that property earns no weight of its own"""
     let_homes: Annotated[int, Field(ge=1, le=1000)] | None
@@ -231,6 +245,22 @@ class Bank(Institution):
     @property
     def weighs_unrated(self) -> bool:
         return self.unrated is not None or self.scra is not None
+
+
+class PublicSector(Institution):
+    short_term: Years | None
+    """The longest original maturity of a short claim"""
+    short: Weight | None
+    """Short claims"""
+    equivalent: tuple[str, ...] | None
+    """The countries outside the EU whose public bodies take these weights. Without it, all"""
+    elsewhere: Weight | None
+    """The public bodies of other countries"""
+
+
+class RegionalGovernment(Institution):
+    domestic: Weight | None
+    """In the EU, lent and funded in its own currency"""
 
 
 class DevelopmentBank(Institution):

@@ -4,7 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
-from sme_impact.schemas.rules.figures import Euros, Factor, Number, Section, Share, Years, within
+from sme_impact.schemas.rules.figures import (
+    Euros,
+    Factor,
+    Number,
+    Phased,
+    Section,
+    Share,
+    Years,
+    within,
+)
 
 Correlation = Annotated[float, within(0, 0.99, "a fraction from 0 to 0.99")]
 Confidence = Annotated[float, within(0.9, 0.999999, "a fraction from 0.9 to 0.999999")]
@@ -25,6 +34,8 @@ class Irb(Section):
     """Multiplies every IRB weight"""
     scales_defaults: bool = True
     """The scaling applies in default too"""
+    scales_tables: bool
+    """The scaling applies to slots and to equity too"""
     pd_floor: Share
     """The lowest PD"""
     pd_floor_revolving: Share | None = None
@@ -32,7 +43,7 @@ class Irb(Section):
     pd_floor_sovereign: Share = 0
     """The lowest PD of sovereigns and qualifying development banks"""
     pd_floor_public_sector: Share | None = None
-    """The lowest PD of public bodies"""
+    """The lowest PD of public bodies and regional governments"""
     revolving_limit: Euros | None = None
     """The most that an individual's cancellable revolving lines may total and still qualify"""
     mortgage_class: Mortgages
@@ -82,7 +93,7 @@ class Irb(Section):
     own_ccf_floor: Share = 0
     """The lowest own factor, as a share of the SA factor"""
     barred: tuple[Literal["bank", "public_sector", "development_bank", "financial"], ...] = ()
-    """Borrowers for which IRB-A is not allowed"""
+    """Borrowers for which IRB-A is not allowed. Regional governments go with public bodies"""
     barred_turnover: Euros | None = None
     """The turnover above which IRB-A is not allowed"""
 
@@ -139,7 +150,9 @@ class LgdFloor(Section):
     corporate: Share | None = None
     """The lowest own LGD of unsecured corporate loans"""
     public_sector: Share | None = None
-    """The lowest own LGD of public bodies"""
+    """The lowest own LGD of public bodies and regional governments"""
+    specialised: Phased | None
+    """Multiplies the floors of specialised lending"""
     retail: Share | None = None
     """The lowest own LGD of other unsecured retail loans"""
     secured: Share | None = None
@@ -163,8 +176,8 @@ class LgdFloor(Section):
     @classmethod
     def _only_where_they_apply(cls, given: dict[str, Any]) -> dict[str, Any]:
         """A file whose floors take no account of collateral need not give one for each kind."""
-        kinds = ("financial", "receivables", "physical") if given.get("secured") is None else ()
-        return dict.fromkeys(kinds) | given
+        kinds = ("financial", "receivables", "physical", "specialised")
+        return dict.fromkeys(kinds if given.get("secured") is None else ()) | given
 
 
 NO_LGD_FLOOR = LgdFloor.model_validate({})

@@ -14,8 +14,8 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from sme_impact.schemas.rules import credit
-from sme_impact.schemas.rules.figures import Section, Share, Years, in_force
+from sme_impact.schemas.rules import assets, credit
+from sme_impact.schemas.rules.figures import Section, Share, Years, in_force, lasts
 from sme_impact.schemas.rules.irb import NO_LGD_FLOOR, Correlations, Irb, LgdFloor
 from sme_impact.schemas.rules.mitigation import (
     PROPERTY_KINDS,
@@ -60,13 +60,22 @@ class RuleSet(Section):
     commercial_income: credit.Mortgage | None = None
     sovereign: credit.Sovereign | None = None
     bank: credit.Bank | None = None
-    public_sector: credit.Institution | None = None
+    public_sector: credit.PublicSector | None = None
+    regional_government: credit.RegionalGovernment | None = None
     development_bank: credit.DevelopmentBank | None = None
+    specialised: assets.Specialised | None = None
+    slotting: assets.Slotting | None = None
+    receivables: assets.Receivables | None = None
+    covered_bond: assets.CoveredBond | None = None
+    equity: assets.Equity | None = None
+    fund: assets.Fund | None = None
+    other_items: assets.OtherItems | None = None
     irb: Irb | None = None
     correlation: Correlations | None = None
     ccf_irb: credit.Conversion | None = None
     lgd_floor: LgdFloor = NO_LGD_FLOOR
     supporting_factor: credit.SupportingFactor | None = None
+    infrastructure: assets.Infrastructure | None = None
     mitigation: Mitigation
     collateral: Collateral | None = None
     guarantees: Guarantees | None = None
@@ -129,17 +138,22 @@ class RuleSet(Section):
     @property
     def has_transitions(self) -> bool:
         """Whether any figure depends on the reference date."""
-        phased = [key for key in KEYS if key.startswith(("ccf_", "output_floor.share"))]
-        return any(isinstance(self.figure(key), dict) for key in phased) or any(
-            self.figure(f"output_floor.{name}") is not None for name in ("cap", "unrated_weight")
+        floor = self.output_floor
+        is_phased = floor and (
+            isinstance(floor.share, dict) or floor.cap_until or floor.unrated_until
         )
+        return bool(is_phased or self.loan_transitions(None))
 
-    def loan_transitions(self, at: date | None) -> list[float]:
-        """The phased figures that weigh loans, as they stand on a date."""
-        factors = (self.figure(key) for key in KEYS if key.startswith("ccf_"))
-        return [in_force(figure, at) for figure in factors if isinstance(figure, dict)]
+    def loan_transitions(self, at: date | None) -> dict[str, float]:
+        """By key, the phased figures that weigh loans and other assets, as they stand on a date."""
+        figures = {key: self.figure(key) for key in KEYS if key.startswith(_MAY_BE_PHASED)}
+        found = {key: in_force(each, at) for key, each in figures.items() if isinstance(each, dict)}
+        if until := self.figure("equity.prior_until"):
+            found["equity.prior_until"] = lasts(until, at)
+        return found
 
 
+_MAY_BE_PHASED = ("ccf_", "equity.", "specialised.", "lgd_floor.specialised")
 _ASSUMED_IN_IRB = ("assumptions.retail_lgd", "assumptions.corporate_lgd", "assumptions.maturity")
 _NEEDS = {
     "sa": ("ccf_sa",),

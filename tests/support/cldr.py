@@ -1,11 +1,11 @@
-"""Derive data/cldr.toml from Babel. To write it again: `python tests/support/cldr.py`.
+"""Derive data/cldr.toml and countries.toml. To write them again: `python tests/support/cldr.py`.
 
 Loading every locale takes seconds, which no run should pay.
 """
 
 import re
 import textwrap
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import date
 from difflib import get_close_matches
 
@@ -21,6 +21,18 @@ HEADING = """\
 # Written by tests/support/cldr.py: do not edit. It is derived from the Unicode CLDR, as Babel has
 # it. Copyright Unicode, Inc., under the Unicode License v3 (https://www.unicode.org/license.txt).
 """
+# The EU's own codes, and names that CLDR gives in another form.
+USUAL = {
+    "GR": ["el"],
+    "GB": ["uk", "greatbritain"],
+    "CZ": ["czechrepublic", "republiquetcheque"],
+    "NL": ["thenetherlands"],
+    "SK": ["slovakrepublic"],
+    "TR": ["turkey"],
+    "US": ["unitedstatesofamerica"],
+    "HK": ["hongkong"],
+}
+NO_COUNTRY = re.compile("AA|EU|Q[M-Z]|X[^K]|ZZ")  # Codes for private use.
 
 
 def languages(territory):
@@ -84,5 +96,27 @@ def derived():
     return "\n".join(lines)
 
 
+def countries():
+    """By its two letters: a country's other codes, and its names in the languages that we read."""
+    aliases = get_global("territory_aliases")
+    locales = [Locale(each) for each in ("en", "fr", "de", "it", "es", "nl")]
+    spelt = defaultdict(set)
+    for alias, (code, *successors) in aliases.items():
+        if not successors and len(alias) == 3:
+            spelt[code].add(alias.lower())
+    for code in list(spelt):
+        spelt[code] |= {header_key(each.territories.get(code, "")) for each in locales}
+    for code, names in USUAL.items():
+        spelt[code] |= set(names)
+    uses = Counter(name for names in spelt.values() for name in names)
+    lines = (
+        f'{code} = "{" ".join(sorted(name for name in names if name and uses[name] == 1))}"\n'
+        for code, names in sorted(spelt.items())
+        if code.isalpha() and not NO_COUNTRY.fullmatch(code)
+    )
+    return "".join([HEADING, "\n", *lines])
+
+
 if __name__ == "__main__":
     (data.DATA / "cldr.toml").write_text(derived(), encoding="utf-8")
+    (data.DATA / "countries.toml").write_text(countries(), encoding="utf-8")

@@ -17,7 +17,7 @@ KEYS = ("bank_id", "segment")
 
 # Tallied as NAME_APPROACH, and 0 where a tally lacks them. A modelled loan is one under IRB.
 _BY_APPROACH = (
-    *("rwa", "rwa_in_floor", "el", "defaulted_el", "defaulted_provisions"),
+    *("rwa", "rwa_in_floor", "el", "defaulted_el", "defaulted_provisions", "equity_el"),
     *("modelled_rows", "modelled_rwa", "modelled_provisions", "loss_counted"),
 )
 
@@ -48,15 +48,17 @@ def tally_credit(
     amounts["rwa_in_floor_sa"] = col("rwa_sa")
     relieved = _relieved_in_floor(weighed, context)
     for name in with_irb(context.approaches):
-        modelled = col(f"el_{name}").is_not_null()
-        defaulted = modelled & col("in_default")
+        modelled, equity = col(f"el_{name}").is_not_null(), col("segment") == "equity"
+        provided = modelled & ~equity  # Equity is weighed net of its provisions.
+        defaulted = provided & col("in_default")
         amounts |= {
             f"rwa_in_floor_{name}": pl.when(modelled).then(relieved).otherwise("rwa_sa"),
             f"defaulted_el_{name}": pl.when(defaulted).then(f"el_{name}"),
             f"defaulted_provisions_{name}": pl.when(defaulted).then("provisions"),
             f"modelled_rows_{name}": modelled.cast(pl.Float64),
             f"modelled_rwa_{name}": pl.when(modelled).then(f"rwa_{name}"),
-            f"modelled_provisions_{name}": pl.when(modelled).then("provisions"),
+            f"modelled_provisions_{name}": pl.when(provided).then("provisions"),
+            f"equity_el_{name}": pl.when(equity).then(f"el_{name}"),
         }
     return sum_by(weighed, keys, {**amounts, **(others or {})})
 

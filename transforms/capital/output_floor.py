@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from sme_impact.schemas.rules.figures import in_force
+from sme_impact.schemas.rules.figures import in_force, lasts
 from sme_impact.schemas.rules.rule_set import RuleSet
 
 
@@ -31,6 +31,4 @@ def floored(own: pl.Expr, standardised: pl.Expr, rules: RuleSet, as_of: date | N
 
 def _while_it_lasts(rules: RuleSet, as_of: date | None, name: str, until: str) -> float | None:
     figure: float | None = rules.figure(f"output_floor.{name}")
-    if figure is None or as_of is None or as_of.year > rules.figure(f"output_floor.{until}"):
-        return None
-    return figure
+    return figure if lasts(rules.figure(f"output_floor.{until}"), as_of) else None

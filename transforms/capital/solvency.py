@@ -15,7 +15,7 @@ from sme_impact.transforms.exact import ratio_or_null
 
 PORTFOLIOS = {
     "retail": ("retail", "individual", "revolving", "residential_mortgage"),
-    "corporate": ("sme_corporate", "other_corporate"),
+    "corporate": ("sme_corporate", "other_corporate", "specialised"),
 }
 BANK_APPROACH = ["bank_id", "approach"]
 # Negative where a bank is below any minimum of Pillar 1. CRR 92(1).
@@ -66,7 +66,8 @@ def capital_ratios(
 
 def _against_expected_loss(rules: RuleSet) -> dict[str, pl.Expr]:
     """The provisions on loans under IRB, and their shortfall or excess. CRR 159 and 62(d)."""
-    capital, el = rules.capital, col("el")
+    capital = rules.capital
+    el = col("el") - col("equity_el")  # That of equity is deducted whole. CRR 36(1)(d) and 159.
     # Those that no loan bears are shared between SA and IRB by RWA. CRR 110(3).
     general = (col("eligible_provisions") + col("loss") - col("provisions")).fill_null(0.0)
     general = pl.min_horizontal(general, general * col("modelled_share"))
@@ -75,7 +76,7 @@ def _against_expected_loss(rules: RuleSet) -> dict[str, pl.Expr]:
     if capital.defaults_apart:
         on_defaults = col("defaulted_provisions").clip(upper_bound=provisions)
         usable -= (on_defaults - col("defaulted_el")).clip(lower_bound=0)
-    shortfall = (el - usable).clip(lower_bound=0)
+    shortfall = (el - usable).clip(lower_bound=0) + col("equity_el")
     most = (capital.excess_provisions_cap or 0) * col("modelled_rwa")
     excess = pl.max_horizontal(provisions - el, provisions - usable).clip(upper_bound=most)
     compared = el.is_not_null() & compares_provisions(rules)

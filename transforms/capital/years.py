@@ -14,7 +14,7 @@ from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
 from sme_impact.transforms.threads import each_version
-from sme_impact.transforms.weigh import Context, Reweigher, register_of
+from sme_impact.transforms.weigh import Context, Reweigher, register_of, transitions_for
 
 STILL = "From year to year only the rules change: loans, income and own funds stay as they are"
 _MOST_YEARS = 50
@@ -44,12 +44,18 @@ def at_year_ends(context: Context, years: Sequence[int]) -> dict[int, Context]:
 def tally_dates(results: pl.DataFrame, contexts: Mapping[int, Context]) -> pl.DataFrame:
     """A partition of stored results, weighed again in each context of `at_year_ends`."""
     register = Reweigher(register_of(results))
+    # Most transitions concern only some assets, so a partition's years are often alike.
+    stands = {
+        year: (transitions_for(results, each), unrated_weight(each.rules, each.transitions_at))
+        for year, each in contexts.items()
+    }
+    distinct = {stand: contexts[year] for year, stand in stands.items()}
 
-    def tally(year: int) -> pl.DataFrame:
-        context = replace(contexts[year], labelled=False)
-        return tally_credit(register.weigh(context), context).with_columns(since=year)
+    def tally(context: Context) -> pl.DataFrame:
+        return tally_credit(register.weigh(replace(context, labelled=False)), context)
 
-    return pl.concat(each_version(results, tally, contexts))
+    tallies = dict(zip(distinct, each_version(results, tally, distinct.values()), strict=True))
+    return pl.concat(tallies[stand].with_columns(since=year) for year, stand in stands.items())
 
 
 def ratios_by_year(

@@ -25,6 +25,7 @@ def why_left_out(*, needs_pd: bool) -> pl.Expr:
     """The first reason that applies to a loan. Null if it counts."""
     reasons = {
         NO_WEIGHT: col("segment") == "out_of_scope",
+        "with no borrower": col("segment") == "other_items",
         "in default": col("in_default"),
         NO_PD: col("pd_used").is_null() & needs_pd,
     }

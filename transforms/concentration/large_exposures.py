@@ -40,14 +40,17 @@ def tally_exposures(register: pl.DataFrame, context: Context) -> pl.DataFrame:
         providers.append(_tally_providers(calc))
     calc.add(covered=calc.over_links(col("moved")), has_property=calc.any_link(IS_PROPERTY))
     left = col("gross") - col("covered")
-    weighs_zero = pl.coalesce(col("unsecured_weight") == 0, "zero_weight", False)
+    weighs_zero = facts.DEBT & pl.coalesce(col("unsecured_weight") == 0, facts.ZERO_WEIGHT)
+    weighs_zero |= facts.EQUITY & col("unsecured_weight").eq_missing(0)  # A central bank's.
     clients = _tally(
-        calc.rows.filter(~facts.MANY_BORROWERS).with_columns(**_CLIENT, item=_NO_TEXT),
+        calc.rows.filter(~facts.MANY_BORROWERS, ~facts.OTHER_ITEM).with_columns(
+            **_CLIENT, item=_NO_TEXT
+        ),
         before_mitigation=col("gross"),
         covered=col("covered"),
         exempt=left * weighs_zero,
         on_banks=left * (_BANK & ~weighs_zero),
-        in_doubt=left * ~(facts.IN_SCOPE | facts.PRIVATE | _BANK | weighs_zero),
+        in_doubt=left * ~(facts.IN_SCOPE | facts.PRIVATE | _BANK | weighs_zero | ~facts.DEBT),
         mortgaged=left * col("has_property"),
     )
     return pl.concat([*providers, clients])

@@ -14,7 +14,7 @@ from sme_impact.transforms.credit.calculation import (
     Context,
     ratio,
 )
-from sme_impact.transforms.credit.classes.assign import treated
+from sme_impact.transforms.credit.classes.assign import treated, untreated
 from sme_impact.transforms.credit.conversion import choose_sa_factor
 from sme_impact.transforms.credit.facts import (
     BUILT_HOME,
@@ -25,6 +25,7 @@ from sme_impact.transforms.credit.facts import (
     IN_SCOPE,
     INCOME_PRODUCING,
     INDIVIDUAL,
+    IS_LENT,
     MORTGAGE,
     MORTGAGES,
     ON_HOME,
@@ -58,6 +59,7 @@ LIMIT_TESTS = ("within_limit", "within_irb_limit")
 _PARTY = "party_number"
 # Of mortgages, those that the floor on the average LGD is for.
 _MODELLED_RETAIL = IRB_RETAIL & IN_SCOPE & col("pd_given").is_not_null() & ~col("state_guaranteed")
+_MODELLED_RETAIL &= col("effective_lgd").is_null()
 
 
 def with_parties(rows: pl.DataFrame) -> pl.DataFrame:
@@ -100,15 +102,15 @@ def basis_of_totals(context: Context) -> object:
         rules.supporting_factor is None,
         converts and (rules.ccf_sa, rules.ccf_basel1, context.transitions_at),
         rules.retail.counts_unsecured and (rules.residential, rules.residential_income is None),
-        (treated(rules), rules.mortgage_kinds),
-        (context.scales, context.labelled),
+        (treated(rules), untreated(rules).keys()),
+        (context.scales, context.labelled, context.as_of),
     )
 
 
 def total_borrowers(calc: Calculation) -> None:
     """Fill in BORROWER_TOTALS, as if no rule looked at the whole bank."""
     retail = calc.rules.retail
-    calc.add(owed=_owed(calc))
+    calc.add(owed=_if_lent(calc, _owed(calc)))
     calc.add(counted=_counted(retail))
     has_homes = calc.any(ON_HOME)
     calc.add(counted_in_irb=col("owed" if retail.irb_counts_homes else "counted"))
@@ -138,8 +140,9 @@ def total_borrowers(calc: Calculation) -> None:
     by_state = links.COUNTS & links.GUARANTEED & provider.eq("sovereign")
     calc.add(state_guaranteed=calc.any_link(by_state))
     if calc.rules.supporting_factor:
-        base = pl.lit(party.total(pl.when(~BUILT_HOME).then(DRAWN)))
-        homes = party.total(DRAWN) if has_homes else 0.0
+        drawn = _if_lent(calc, DRAWN)
+        base = pl.lit(party.total(pl.when(~BUILT_HOME).then(drawn)))
+        homes = party.total(drawn) if has_homes else 0.0
         calc.add(supporting_base=pl.when(base > 0).then(base).otherwise(homes))
     lines = INDIVIDUAL & REVOLVING & ~COMMITTED
     if calc.any(lines):
@@ -210,6 +213,11 @@ def apply_bank_totals(calc: Calculation, banks: pl.DataFrame) -> None:
 def apply_granularity(calc: Calculation) -> None:
     for test in LIMIT_TESTS if calc.rules.retail.irb_granularity else LIMIT_TESTS[:1]:
         calc.add(**{test: col(test) & col("granular")})
+
+
+def _if_lent(calc: Calculation, amount: pl.Expr) -> pl.Expr:
+    """A firm does not owe its shares."""
+    return pl.when(IS_LENT).then(amount).otherwise(0.0) if calc.gives("asset_kind") else amount
 
 
 def _owed(calc: Calculation) -> pl.Expr:

@@ -13,6 +13,7 @@ import polars as pl
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.schemas.outputs.results import APPROACH_USED, APPROACHES, WITH_ACTUAL
+from sme_impact.schemas.rules.figures import in_force
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 
@@ -162,15 +163,24 @@ class Calculation:
         value, left = otherwise, self.where(among)
         for condition, key, *how in cases:
             figure = self.rules.figure(key)
-            if figure is None or not left.any():
+            if figure is None or condition is NEVER or not left.any():
                 continue
             rows = self.where(condition) & left
             if rows.any():
+                figure = in_force(figure, self.context.transitions_at)
                 chosen = how[0](figure) if how else pl.lit(float(figure))
                 value = chosen if rows.all() else pl.when(rows).then(chosen).otherwise(value)
                 left &= ~rows
                 self.cited.append((column, key, rows))
         self.add(**{column: value})
+
+    def adjust(self, column: str, *cases: Case, among: pl.Expr = ALWAYS) -> None:
+        """As `choose`, but a row that no case fits keeps its value."""
+        self.choose(column, *cases, among=among, otherwise=pl.col(column))
+
+    def marked(self, column: str) -> pl.Expr:
+        """The rows that a Boolean column of the register marks. Most registers lack it."""
+        return pl.col(column).fill_null(False) if self.gives(column) else NEVER
 
 
 def look_up(table: Sequence[Any], place: pl.Expr, dtype: pl.DataType) -> pl.Expr:

@@ -14,6 +14,7 @@ from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation, 
 
 STEP = col("step")
 RATED = STEP.is_not_null()
+ISSUE_RATED = col("external_rating").is_not_null()  # And not just its issuer.
 COUNTRY_STEP = col("country_step")
 BY_COUNTRY = col("weighed_by_country")  # Its standardised weight rests on that step.
 
@@ -43,6 +44,9 @@ def read_grades(calc: Calculation) -> None:
         place = pl.coalesce(own, place)
         pd = pl.coalesce(look_up([grade.pd for grade in grades], own, pl.Float64()), pd)
         step = pl.coalesce(look_up([grade.step for grade in grades], own, pl.Int64()), step)
+    if calc.gives("issuer_rating"):  # It speaks for senior claims alone. CRR 139(2).
+        senior = col("seniority").ne_missing("subordinated")
+        step = pl.coalesce(pl.when(senior).then(_agency_step(calc, "issuer_rating")), step)
     calc.add(
         grade_place=place,
         grade_pd=pd,

@@ -5,15 +5,18 @@ import polars as pl
 from polars import col
 from scipy.special import ndtr, ndtri
 
-from sme_impact.schemas.rules.irb import Correlations
+from sme_impact.schemas.rules.irb import Correlations, Irb
 from sme_impact.transforms.credit import retail
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, NULL, Calculation, blend, ratio
-from sme_impact.transforms.credit.facts import DEFAULTED, FIRM, IN_SCOPE
+from sme_impact.transforms.credit.classes.assign import present
+from sme_impact.transforms.credit.facts import DEFAULTED, FIRM, IN_SCOPE, RECEIVABLE, SLOTTED
 from sme_impact.transforms.credit.irb_inputs import CORPORATE, MODELLED, OWN_ESTIMATES, add_inputs
 
 PD = col("pd_used")
 R = col("correlation")
 B = col("maturity_slope")
+TABLED = col("table_weight").is_not_null()  # A slot, or another table, gives its weight.
+IN_IRB = MODELLED | TABLED  # Any other row carries its standardised figures.
 
 # Each approach's maturity, and its rows that rest on the bank's own estimates.
 IRB_APPROACHES = {
@@ -34,6 +37,7 @@ def add_irb(calc: Calculation) -> None:
     if irb is None or curves is None:
         _carry_standardised(calc)
         return
+    _add_tables(calc, irb)
     add_inputs(calc)
     # Where capital leaves expected loss out, the formulas give 0 in default and are not used.
     calc.add(by_formula=MODELLED & (~DEFAULTED | irb.covers_el))
@@ -59,9 +63,45 @@ def add_irb(calc: Calculation) -> None:
         (ALWAYS, "irb.covers_el", lambda covers: pl.lit(0.0 if covers else 1.0)),
         among=MODELLED,
     )
+    if calc.any(MODELLED & RECEIVABLE if calc.gives("asset_kind") else NEVER):
+        _add_dilution(calc, irb, curves)
     for approach in IRB_APPROACHES:
         _add_capital(calc, approach)
     calc.flag("assumed_elbe", OWN_ESTIMATES & ~col("by_formula") & col("elbe").is_null())
+
+
+def _add_tables(calc: Calculation, irb: Irb) -> None:
+    calc.add(
+        table_weight=NULL, table_loss=NULL, dilution_weight=pl.lit(0.0), dilution_loss=pl.lit(0.0)
+    )
+    for each in present(calc):
+        each.add_irb_table(calc)
+    if irb.scales_tables and calc.gives("table_loss"):
+        scaled = col("table_weight") * irb.scaling
+        calc.adjust(
+            "table_weight", (col("table_loss").is_not_null(), "irb.scales_tables", lambda _: scaled)
+        )
+
+
+def _add_dilution(calc: Calculation, irb: Irb, curves: Correlations) -> None:
+    """The corporate formula at one year, for retail too. CRR 157, 158(10) and 160(6)."""
+    rows, pd, lgd = MODELLED & RECEIVABLE, col("dilution_pd"), col("dilution_lgd")
+    calc.flag("no_dilution_el", rows & col("dilution_el").is_null())
+    rows &= col("dilution_el") > 0
+    calc.choose("dilution_lgd", (rows, "receivables.dilution_lgd"))
+    calc.add(dilution_pd=pl.when(rows).then(col("dilution_el").clip(irb.pd_floor)))
+    r = falling_correlation(pd, curves.corporate_min, curves.corporate_max, curves.corporate_decay)
+    calc.add(dilution_correlation=r)
+    worst = conditional_pd(
+        calc.rows["dilution_pd"], calc.rows["dilution_correlation"], irb.confidence
+    )
+    weight = 12.5 * lgd * (pl.lit(worst) - pd * (not irb.covers_el)) * irb.scaling
+    calc.add(dilution_weight=weight.fill_null(0.0), dilution_loss=(pd * lgd).fill_null(0.0))
+
+
+def diluted(figure: pl.Expr, name: str) -> pl.Expr:
+    """A `weight` or `loss` plus dilution's, whose capital comes off the exposure. CRR 166(6)."""
+    return figure * (1 - 0.08 * col("dilution_weight")) + col(f"dilution_{name}")
 
 
 def falling_correlation(pd: pl.Expr, low: float, high: float, decay: float) -> pl.Expr:
@@ -101,7 +141,7 @@ def _add_correlation(calc: Calculation, curves: Correlations) -> None:
     if calc.gives("financial_sector"):
         financial = corporate & col("financial_sector").is_in(["large", "unregulated"])
         case = (financial, "correlation.financial", lambda times: R * times)
-        calc.choose("correlation", case, otherwise=R)
+        calc.adjust("correlation", case)
     for rows, names in (
         (calc.applied("correlation.mortgage"), ["mortgage_for"]),
         (calc.applied("correlation.retail_min"), ["retail_max", "retail_decay"]),
@@ -124,7 +164,7 @@ def weight_and_loss(
     capital = lgd * (col("wcdr") - col("el_deducted") * PD) * adjustment
     k = pl.when("by_formula").then(capital).otherwise(lgd - best_estimate).clip(lower_bound=0)
     loss = pl.when("by_formula").then(PD * lgd).otherwise(best_estimate)
-    return k, _weight(k), loss
+    return k, _weight(k), diluted(pl.when(TABLED).then("table_loss").otherwise(loss), "loss")
 
 
 def _adjustment(maturity: pl.Expr) -> pl.Expr:
@@ -132,12 +172,14 @@ def _adjustment(maturity: pl.Expr) -> pl.Expr:
 
 
 def _weight(k: pl.Expr) -> pl.Expr:
-    return 12.5 * k * col("scaling") * col("supporting_factor")
+    weight = pl.coalesce("table_weight", 12.5 * k * col("scaling"))
+    return diluted(weight, "weight") * col("supporting_factor")
 
 
 def _add_capital(calc: Calculation, approach: str) -> None:
     maturity, own_estimates = IRB_APPROACHES[approach]
-    ead = col(f"ead_{approach}")
+    # Shares and premises are weighed at their book value, as in SA. CRR 167 and 168.
+    ead = pl.when(MODELLED | SLOTTED).then(f"ead_{approach}").otherwise("ead_sa")
     elbe = pl.when(own_estimates).then("elbe")
     calc.add_under(approach, maturity_adjustment=_adjustment(maturity), elbe=elbe)
     k, _, loss = weight_and_loss(approach, col(f"lgd_{approach}"))
@@ -145,14 +187,14 @@ def _add_capital(calc: Calculation, approach: str) -> None:
     calc.add_under(
         approach,
         el=loss * ead,
-        rw=pl.when(MODELLED).then(_weight(col(f"k_{approach}"))).otherwise("rw_sa"),
-        ead=pl.when(MODELLED).then(ead).otherwise("ead_sa"),
+        rw=pl.when(IN_IRB).then(_weight(col(f"k_{approach}"))).otherwise("rw_sa"),
+        ead=ead,
     )
 
 
 def _carry_standardised(calc: Calculation) -> None:
     calc.add(pd_used=pl.when(IN_SCOPE).then("pd_given"), maturity_used=NULL, correlation=NULL)
-    calc.add(modelled=NEVER)
+    calc.add(modelled=NEVER, table_weight=NULL)
     for approach in IRB_APPROACHES:
         calc.add_under(approach, ead=col("ead_sa"), rw=col("rw_sa"))
         calc.add_under(approach, lgd=NULL, maturity_adjustment=NULL, el=NULL)

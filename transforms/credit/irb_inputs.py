@@ -5,7 +5,7 @@ from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.irb import Irb
-from sme_impact.transforms.credit import facts, links, retail
+from sme_impact.transforms.credit import facts, links, receivables, retail
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, Case, blend, ratio
 from sme_impact.transforms.credit.classes.assign import by_class, where_class
 from sme_impact.transforms.credit.conversion import COMMITMENT, choose_factor, converted
@@ -15,6 +15,10 @@ MODELLED = col("modelled")  # In scope, with a PD.
 BARRED = col("irb_a_barred")
 CORPORATE = MODELLED & ~retail.IRB_RETAIL  # Sovereigns and banks too: they share its formula.
 OWN_ESTIMATES = MODELLED & ~BARRED
+
+# The row gives its LGD after collateral and floors, so neither counts again.
+EFFECTIVE = col("effective_lgd").is_not_null()
+FLOOR_FACTOR = col("floor_factor")  # Multiplies every floor on its own LGD.
 
 _FIXED_FLOOR = retail.RETAIL_MORTGAGE | retail.QUALIFYING_REVOLVING
 FLOOR_VARIES = col("unsecured_floor").is_not_null() & ~_FIXED_FLOOR
@@ -26,12 +30,20 @@ _AS_SOVEREIGN = col("as_sovereign")
 
 def add_inputs(calc: Calculation) -> None:
     irb: Irb = calc.rules.figure("irb")
+    receivables.add_pool_pd(calc)
     _find_modelled(calc, irb)
     _add_pd(calc)
     _add_ead(calc, irb)
     _add_secured_shares(calc, irb)
     _add_supervisory_lgd(calc, irb)
     _add_own_lgd(calc, irb)
+    if calc.gives("effective_lgd"):
+        calc.add(
+            **{
+                name: pl.when(col(name).is_not_null()).then(pl.coalesce("effective_lgd", name))
+                for name in ("supervisory_lgd", "unsecured_lgd")
+            }
+        )
     calc.add(
         lgd_irb_f=pl.when(retail.IRB_RETAIL).then("own_lgd").otherwise("supervisory_lgd"),
         lgd_irb_a=pl.when(BARRED).then("supervisory_lgd").otherwise("own_lgd"),
@@ -47,17 +59,19 @@ def _of_class(calc: Calculation, figure: str) -> list[Case]:
 def _find_modelled(calc: Calculation, irb: Irb) -> None:
     """Who goes through the formulas, and who may not use own estimates. CRR3 151(8)."""
     needs_pd = facts.IN_SCOPE & where_class(calc, lambda each: ALWAYS if each.irb else NEVER)
-    needs_pd &= facts.DEFAULTED | ~facts.weighs_zero_by_law(calc)
+    needs_pd &= ~facts.SLOTTED & (facts.DEFAULTED | ~facts.weighs_zero_by_law(calc))
     calc.add(
         modelled=needs_pd & col("pd_given").is_not_null(),
         as_sovereign=where_class(calc, lambda each: each.irb.as_sovereign if each.irb else NEVER),
     )
     listed = NEVER
     for who in irb.barred:
-        listed |= facts.FINANCIAL_FIRM if who == "financial" else facts.COUNTERPARTY.eq(who)
+        kinds = [who, "regional_government"] if who == "public_sector" else [who]
+        listed |= facts.FINANCIAL_FIRM if who == "financial" else facts.COUNTERPARTY.is_in(kinds)
     most = pl.lit(irb.barred_turnover, pl.Float64)
-    large = (facts.FIRM & retail.TURNOVER.gt(most)).fill_null(False)
-    calc.add(irb_a_barred=CORPORATE & ~_AS_SOVEREIGN & (listed | large))
+    large = (facts.FIRM & ~facts.SPECIALISED & retail.TURNOVER.gt(most)).fill_null(False)
+    barred = ~_AS_SOVEREIGN & (listed | large)
+    calc.add(irb_a_barred=CORPORATE & (barred | receivables.by_pool(calc)))
     calc.cite("irb_a_barred", BARRED & listed, "irb.barred")
     calc.cite("irb_a_barred", BARRED & large, "irb.barred_turnover")
     calc.cite("correlation", MODELLED & facts.INDIVIDUAL & facts.REVOLVING, "irb.revolving_limit")
@@ -104,8 +118,9 @@ def _add_secured_shares(calc: Calculation, irb: Irb) -> None:
     after = links.NET * kept
     if rules.mitigation.liens_after_haircut:
         after = links.WORTH * kept - links.LIENS
-    receivables = links.TYPE == "receivables"
-    full = pl.when(receivables).then(irb.receivables_cover).otherwise(irb.full_cover)
+    full = (
+        pl.when(links.TYPE == "receivables").then(irb.receivables_cover).otherwise(irb.full_cover)
+    )
     # CRR 199(2), unless the market passes the loss test of 199(3) or (4).
     let = [kind for kind in facts.MORTGAGES if kind not in rules.mitigation.loss_test_passed]
     if calc.links.height:
@@ -137,37 +152,45 @@ def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
     """IRB-F's LGD, lower on the part that property secures. CRR 161(1) and 230."""
     lgd = col("supervisory_lgd")
     junior, senior = facts.SUBORDINATED, _of_class(calc, "senior_lgd")
-    calc.choose("supervisory_lgd", (junior, "irb.lgd_subordinated"), *senior, among=CORPORATE)
+    cases = (*receivables.pool_lgds(calc), (junior, "irb.lgd_subordinated"), *senior)
+    calc.choose("supervisory_lgd", *cases, among=CORPORATE)
     calc.add(unsecured_lgd=lgd)
-    if calc.any(CORPORATE & _ON_PROPERTY):
+    if calc.any(secured := CORPORATE & _ON_PROPERTY & ~EFFECTIVE):
         ranks = {"irb.lgd_secured": ~junior, "irb.lgd_secured_subordinated": junior}
         for key, rank in ranks.items():
             case = (rank, key, lambda low: blend(col("secured_share_irb_f"), low, lgd))
-            calc.choose("supervisory_lgd", case, among=CORPORATE & _ON_PROPERTY, otherwise=lgd)
+            calc.adjust("supervisory_lgd", case, among=secured)
             _use_property(calc, "supervisory_lgd", key)
 
 
 def _add_own_lgd(calc: Calculation, irb: Irb) -> None:
     """The bank's own LGD, and its floors. CRR 164(4); CRR3 161(4)."""
-    assumed = OWN_ESTIMATES & col("lgd").is_null()
+    given = pl.coalesce("effective_lgd", "lgd") if calc.gives("effective_lgd") else col("lgd")
+    assumed = OWN_ESTIMATES & given.is_null()
     calc.choose(
         "lgd_given",
         (retail.IRB_RETAIL, "assumptions.retail_lgd"),
         (ALWAYS, "assumptions.corporate_lgd"),
         among=assumed,
-        otherwise=pl.when(OWN_ESTIMATES).then("lgd"),
+        otherwise=pl.when(OWN_ESTIMATES).then(given),
     )
     calc.flag("assumed_lgd", assumed)
-    calc.choose("lgd_floor", *_of_class(calc, "lgd_floor"), among=OWN_ESTIMATES)
+    calc.choose("lgd_floor", *_of_class(calc, "lgd_floor"), among=OWN_ESTIMATES & ~EFFECTIVE)
     floor = col("lgd_floor")
-    calc.add(unsecured_floor=floor)
+    calc.add(unsecured_floor=floor, floor_factor=pl.lit(1.0))
     calc.cite("own_lgd", OWN_ESTIMATES & retail.IRB_RETAIL & facts.MORTGAGE, "irb.mortgage_class")
     partly_secured = _ON_PROPERTY & FLOOR_VARIES
     if calc.any(partly_secured):
         share, key = col("secured_share_irb_a"), "lgd_floor.secured"
         case = (partly_secured, key, lambda low: blend(share, floor.clip(None, low), floor))
-        calc.choose("lgd_floor", case, otherwise=floor)
+        calc.adjust("lgd_floor", case)
         _use_property(calc, "lgd_floor", key)
+    if calc.gives("specialised"):  # CRR3 495b(1).
+        eased = facts.SPECIALISED & floor.is_not_null()
+        calc.adjust("floor_factor", (eased, "lgd_floor.specialised"))
+        calc.add(
+            lgd_floor=floor * FLOOR_FACTOR, unsecured_floor=col("unsecured_floor") * FLOOR_FACTOR
+        )
 
     lgd = col("lgd_given")
     if calc.gives("lgd_floor"):

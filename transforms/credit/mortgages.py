@@ -44,7 +44,8 @@ WEIGHTS = {kind: col(f"{kind}_weight") for kind in MORTGAGES}  # Null if it earn
 SHARES = {kind: col(f"{kind}_share") for kind in MORTGAGES}  # What may take that weight.
 AS_OWN = {kind: col(f"{kind}_as_own") for kind in MORTGAGES}  # Let, but weighed as if it were not.
 EARNS = {kind: col(f"{kind}_earns") for kind in MORTGAGES}  # It meets the terms for a weight.
-ON_RENT = INCOME_PRODUCING & ~pl.any_horizontal(AS_OWN.values())
+IGNORES_PROPERTY = col("ignores_property")  # Its own class sets its weight.
+ON_RENT = INCOME_PRODUCING & ~pl.any_horizontal(*AS_OWN.values(), IGNORES_PROPERTY)
 
 
 def recognise_property(calc: Calculation) -> None:
@@ -86,15 +87,22 @@ def add_secured_shares(calc: Calculation) -> None:
 
 
 def weigh_mortgages(calc: Calculation) -> None:
-    calc.add(sa_weight=UNSECURED, **{f"{kind}_weight": NULL for kind in MORTGAGES})
-    calc.add(**{f"{kind}_share": pl.lit(0.0) for kind in MORTGAGES})
+    """Each kind's weight, and the share of the loan that may take it."""
+    calc.add(
+        **{f"{kind}_weight": NULL for kind in MORTGAGES},
+        **{f"{kind}_share": pl.lit(0.0) for kind in MORTGAGES},
+    )
     calc.flag("no_property_value", calc.applied("sa.income_producing") & VALUE.is_null())
-    if not (sections := list(_sections(calc))):
-        return
-    for kind, section, rule, rows in sections:
+    for kind, section, rule, rows in _sections(calc):
         _choose_weight(calc, kind, section, rule, rows)
         _add_share(calc, kind, section, rule, rows)
-    # Where both kinds reach for the same part of the loan, the lighter takes it.
+
+
+def blend_parts(calc: Calculation) -> None:
+    """Add `sa_weight`. Where both kinds reach for the same part of a loan, the lighter takes it."""
+    if not any(calc.gives(f"{kind}_weight") for kind in MORTGAGES):
+        calc.add(sa_weight=UNSECURED)
+        return
     (home, other), (on_home, on_other) = WEIGHTS.values(), SHARES.values()
     first, second = col("residential_part"), col("commercial_part")
     left = on_home.clip(None, 1 - on_other)
@@ -125,7 +133,9 @@ def _sections(calc: Calculation) -> Iterator[tuple[str, str, Mortgage, pl.Expr]]
     if not calc.any(MORTGAGE):
         return
     ranked = SUBORDINATED & (calc.rules.figure("sa.subordinated") is not None)
-    eligible = IN_SCOPE & ~DEVELOPMENT & (DEFAULTED_SA | ~(ranked | ZERO_WEIGHT))
+    eligible = (
+        IN_SCOPE & ~DEVELOPMENT & ~IGNORES_PROPERTY & (DEFAULTED_SA | ~(ranked | ZERO_WEIGHT))
+    )
     for kind, secured in SECURED_ON.items():
         let = INCOME_PRODUCING & ~AS_OWN[kind] & (calc.rules.figure(f"{kind}_income") is not None)
         for section, rows in ((kind, secured & ~let), (f"{kind}_income", secured & let)):

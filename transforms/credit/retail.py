@@ -4,8 +4,9 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.rules.credit import Sme
-from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, ratio
+from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation
 from sme_impact.transforms.credit.facts import (
+    DEBT,
     DEFAULTED,
     DEFAULTED_SA,
     DEVELOPMENT,
@@ -18,6 +19,7 @@ from sme_impact.transforms.credit.facts import (
     POOL,
     PRIVATE,
     REVOLVING,
+    SPECIALISED,
     set_default,
 )
 
@@ -39,6 +41,8 @@ def find_retail(calc: Calculation) -> None:
     eligible = (INDIVIDUAL | POOL | small.fill_null(True)) if rules.retail.smes_only else ALWAYS
     if calc.gives("managed_as"):
         eligible &= col("managed_as").ne_missing("corporate")
+    if calc.gives("specialised"):  # A vehicle's sales say nothing of its sponsors' size.
+        eligible, small = eligible & ~SPECIALISED, small & ~SPECIALISED
     calc.add(
         is_sme=FIRM & small.fill_null(False),
         is_retail=PRIVATE & col("within_limit") & eligible,
@@ -68,8 +72,9 @@ def spread_defaults(calc: Calculation) -> None:
     if sa is None:
         calc.add(default_sa=NEVER)
         return
-    calc.add(default_sa=col("own_default") if sa.default_by_loan else DEFAULTED)
-    calc.cite("unsecured_weight", DEFAULTED & ~DEFAULTED_SA, "sa.default_by_loan")
+    # Shares, funds and premises keep their own weights. CRR 127 is for what is owed.
+    calc.add(default_sa=DEBT & (col("own_default") if sa.default_by_loan else DEFAULTED))
+    calc.cite("unsecured_weight", DEBT & DEFAULTED & ~DEFAULTED_SA, "sa.default_by_loan")
     if spreads and not sa.default_by_loan:
         # A firm may be retail in IRB alone, and SA then takes its default by borrower. CRR 127(1).
         spread = FIRM & ~RETAIL & col("borrower_defaulted") & ~DEFAULTED_SA
@@ -81,8 +86,8 @@ def spread_defaults(calc: Calculation) -> None:
 def note_retail(calc: Calculation) -> None:
     """Flag and cite what the tests rested on."""
     retail = calc.rules.retail
-    tested = PRIVATE & IN_SCOPE
-    sized = FIRM & IN_SCOPE & (~RETAIL | retail.smes_only)
+    tested = PRIVATE & IN_SCOPE & ~SPECIALISED
+    sized = FIRM & tested & (~RETAIL | retail.smes_only)
     calc.cite("segment", tested, "retail.limit", "retail.counts")
     homes = tested & ON_HOME
     calc.cite("segment", homes, *HOMES_IN_THE_LIMIT)
@@ -91,7 +96,7 @@ def note_retail(calc: Calculation) -> None:
     calc.cite("segment", sized, "sme.turnover", "sme.inclusive")
     calc.flag("no_turnover", sized & TURNOVER.is_null())
     calc.flag("not_granular", tested & ~col("granular"))
-    calc.flag("no_borrower", col("borrower_id").is_null() & ~POOL)
+    calc.flag("no_borrower", col("borrower_id").is_null() & ~POOL & DEBT)
     calc.flag("pool", POOL)
     if calc.gives("property_value"):
         calc.flag("property_value_unused", PRIVATE & ~MORTGAGE & (col("property_value") > 0))
@@ -123,17 +128,3 @@ def _size_is_in_doubt(calc: Calculation) -> pl.Expr:
 
 def _small(sme: Sme, turnover: pl.Expr) -> pl.Expr:
     return turnover.le(sme.turnover) if sme.inclusive else turnover.lt(sme.turnover)
-
-
-def add_supporting_factor(calc: Calculation) -> None:
-    """One factor for all that a performing SME owes: lower up to a threshold. CRR 501."""
-    support, owed = calc.rules.supporting_factor, col("supporting_base")
-    factor = pl.lit(1.0)
-    if support:
-        supported = SME & ~DEFAULTED & IN_SCOPE & (~DEVELOPMENT | support.development)
-        beyond = pl.when(owed > support.threshold).then(ratio(owed - support.threshold, owed))
-        blended = support.below + (support.above - support.below) * beyond.otherwise(0.0)
-        factor = pl.when(supported).then(blended).otherwise(factor)
-        keys = (f"supporting_factor.{name}" for name in ("below", "above", "threshold"))
-        calc.cite("supporting_factor", supported, *keys)
-    calc.add(supporting_factor=pl.when(IN_SCOPE).then(factor))

@@ -14,6 +14,9 @@ from sme_impact.transforms.credit.facts import (
     DEFAULTED_SA,
     DRAWN,
     IN_SCOPE,
+    INDIVIDUAL,
+    IS_LENT,
+    MORTGAGES,
     ZERO_WEIGHT,
 )
 from sme_impact.transforms.credit.grades import BY_COUNTRY, COUNTRY_STEP, RATED, by_place
@@ -34,20 +37,24 @@ def add_standardised(calc: Calculation) -> None:
     mortgages.add_secured_shares(calc)
     _weigh_unsecured(calc, sa)
     mortgages.weigh_mortgages(calc)
-    unsupported = DEFAULTED_SA | calc.applied("sa.subordinated", "sa.development")
-    calc.add(supporting_factor_sa=pl.when(unsupported).then(1.0).otherwise("supporting_factor"))
+    if sa.mismatch and calc.gives("income_mismatch"):
+        _raise_for_mismatch(calc, sa)
+    mortgages.blend_parts(calc)
     calc.add(rw_sa=col("sa_weight") * col("supporting_factor_sa"))
 
 
 def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
     """The weight of a default, or of the row's class and rating. CRR 114 to 123, 127 and 128."""
     enough = well_provisioned(sa, col("secured_share_sa")) if calc.gives("provisions") else NEVER
+    housing = UNSECURED_CLASS.eq("development") & ~MORTGAGES["commercial"]
+    presold = housing & col("presold") if calc.gives("presold") else NEVER
     calc.choose(
         "unsecured_weight",
         (DEFAULTED_SA & RETAIL, "sa.default_retail"),
         (DEFAULTED_SA & enough, "sa.default_provisioned"),
         (DEFAULTED_SA, "sa.default"),
         (ZERO_WEIGHT, "sa.zero_weight"),
+        (presold, "sa.presold"),
         (UNSECURED_CLASS.eq("development"), "sa.development"),
         (UNSECURED_CLASS.eq("subordinated"), "sa.subordinated"),
         (mortgages.ON_RENT, "sa.income_producing"),
@@ -56,8 +63,9 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
     )
     provided = DEFAULTED_SA & (col("provisions") > 0) & IN_SCOPE
     calc.cite("unsecured_weight", provided, "sa.provisioned_share", "sa.provisioned_of")
+    calc.add(class_weight=mortgages.UNSECURED)
     for each in present(calc):
-        each.note_standardised(calc)
+        each.finish_standardised(calc)
     if calc.gives("sovereign_rating"):
         _floor_at_country(calc, sa)
 
@@ -74,8 +82,19 @@ def _floor_at_country(calc: Calculation, sa: Standardised) -> None:
     sovereign = calc.rules.sovereign
     if sovereign and sa.sovereign_floor:
         country = by_place(COUNTRY_STEP)(sovereign.rated)
-        spared = RATED | RETAIL | DEFAULTED_SA | ZERO_WEIGHT
+        spared = RATED | RETAIL | DEFAULTED_SA | ZERO_WEIGHT | ~IS_LENT
         floored = COUNTERPARTY.is_in(sa.sovereign_floor) & ~spared
         case = (floored & (country > mortgages.UNSECURED), "sa.sovereign_floor", lambda _: country)
-        calc.choose("unsecured_weight", case, otherwise=mortgages.UNSECURED)
+        calc.adjust("unsecured_weight", case)
         calc.add(weighed_by_country=BY_COUNTRY | calc.applied("sa.sovereign_floor"))
+
+
+def _raise_for_mismatch(calc: Calculation, sa: Standardised) -> None:
+    """Each part of an individual's retail loan or home loan, but never downwards. CRR3 123a."""
+    in_class = col("exposure_class_sa").is_in(["retail", "residential_mortgage"])
+    rows = INDIVIDUAL & col("income_mismatch") & in_class
+    for name in ("unsecured_weight", *(f"{kind}_weight" for kind in MORTGAGES)):
+        weight = col(name)
+        raised = pl.max_horizontal(weight, (weight * sa.mismatch).clip(None, sa.mismatch_cap))
+        calc.add(**{f"{name}_matched": weight, name: pl.when(rows).then(raised).otherwise(weight)})
+        calc.cite(name, rows & weight.is_not_null(), "sa.mismatch", "sa.mismatch_cap")

@@ -11,9 +11,16 @@ _WCDR = "N((G(pd_used) + sqrt(correlation) × G(irb.confidence)) / sqrt(1 − co
 
 
 def explain_irb(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
-    if not lines.row.get("modelled"):
-        no_irb = f"{lines.rules.name} has no IRB"
-        why = "It has no PD, or weighs 0% by law" if lines.rules.irb else no_irb
+    if lines.row["table_weight"] is not None:
+        _explain_table(lines)
+        return
+    if not lines.row["modelled"]:
+        why = (
+            "It has no PD, or weighs 0% by law"
+            if lines.row["is_debt"]
+            else "IRB has no weight of its own for it"
+        )
+        why = why if lines.rules.irb else f"{lines.rules.name} has no IRB"
         for lines.part in APPROACHES[1:]:
             carry(lines, lines.part, "sa", why)
         return
@@ -26,7 +33,9 @@ def explain_irb(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
         lines.show("wcdr", _WCDR, "The worst-case default rate")
         lines.show("maturity_slope", "(irb.b_intercept − irb.b_slope × ln(pd_used))^2")
     _explain_conversion(lines)
-    if lines.keys("supervisory_lgd"):
+    if lines.row["effective_lgd"] is not None:
+        lines.show("supervisory_lgd", "effective_lgd", basis="given")
+    elif lines.keys("supervisory_lgd"):
         lines.show("supervisory_lgd", _partly_secured(lines, "supervisory_lgd", "irb_f"))
     _explain_own_lgd(lines)
     _explain_maturity(lines)
@@ -34,8 +43,44 @@ def explain_irb(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
     lines.rule("irb.covers_el")
     if lines.row["by_formula"]:
         lines.show("el_deducted", note="The share of expected loss that the weight leaves out")
+    if lines.row["dilution_weight"]:
+        _explain_dilution(lines)
     for lines.part in APPROACHES[1:]:
         _explain_weight(lines, lines.part)
+
+
+def _explain_table(lines: Lines) -> None:
+    lines.part, row = "irb", lines.row
+    keys = lines.keys("table_weight")
+    if "irb.scales_tables" in keys:
+        lines.rule("irb.scaling")
+        lines.show("table_weight", note=f"Follows from {keys[0]}, times irb.scaling")
+    elif "equity.takes_prior" in keys:
+        lines.show("table_weight", "prior_weight", basis="given")
+    elif keys:
+        lines.chosen("table_weight")
+    else:
+        lines.show("table_weight", "unsecured_weight")
+    lines.chosen("table_loss")
+    if row["slotted"]:
+        lines.chosen("supervisory_ccf")
+    for lines.part in APPROACHES[1:]:
+        ead = f"ead_{lines.part}"
+        lines.show(ead, "drawn + supervisory_ccf × undrawn" if row["slotted"] else "ead_sa")
+        lines.show(f"rw_{lines.part}", "table_weight × supporting_factor")
+        lines.show(f"rwa_{lines.part}", f"rw_{lines.part} × {ead}")
+        lines.show(f"el_{lines.part}", f"table_loss × {ead}")
+
+
+def _explain_dilution(lines: Lines) -> None:
+    lines.show("dilution_pd", "max(dilution_el, irb.pd_floor)")
+    lines.chosen("dilution_lgd")
+    lines.show("dilution_correlation", _correlation([]).replace("pd_used", "dilution_pd"))
+    worst = _WCDR.replace("pd_used", "dilution_pd").replace("correlation", "dilution_correlation")
+    expected = "" if lines.rules.covers_expected_loss else " − dilution_pd"
+    formula = f"12.5 × dilution_lgd × ({worst}{expected}) × irb.scaling"
+    lines.show("dilution_weight", formula, "The corporate formula, at one year")
+    lines.show("dilution_loss", "dilution_pd × dilution_lgd")
 
 
 def _explain_pd(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
@@ -45,6 +90,10 @@ def _explain_pd(lines: Lines, scales: Mapping[str, RatingScale]) -> None:
         lines.show("pd_given", note="In default")
     elif row["pd"] is not None:
         lines.show("pd_given", "pd", basis=basis)
+    elif row["pool_lgd"] is not None:
+        basis = "computed"
+        lines.show("pool_lgd", note="The LGD of purchased receivables that have no PD")
+        lines.show("pd_given", "min(pool_el / pool_lgd, 1)")
     else:
         scale = scales[row["rating_scale"] or DEFAULT_SCALE]
         note = f"The PD of its grade on the scale {scale.name}"
@@ -101,10 +150,17 @@ def _explain_own_lgd(lines: Lines) -> None:
     row = lines.row
     if row["irb_a_barred"]:
         return
+    if row["effective_lgd"] is not None:
+        lines.show("own_lgd", "effective_lgd", basis="given")
+        return
     basis = "assumed" if row["lgd"] is None else "given"
     formula = lines.keys("lgd_given")[0] if row["lgd"] is None else "lgd"
     if lines.keys("lgd_floor"):
-        lines.show("lgd_floor", _partly_secured(lines, "lgd_floor", "irb_a"))
+        floor = _partly_secured(lines, "lgd_floor", "irb_a")
+        if lines.keys("floor_factor"):
+            lines.chosen("floor_factor")
+            floor = f"({floor}) × floor_factor"
+        lines.show("lgd_floor", floor)
         formula = f"max({formula}, lgd_floor)"
     if row["lgd_add_on"]:
         lines.show("lgd_add_on", note="Lifts the bank's retail mortgages to the lowest average LGD")
@@ -143,6 +199,13 @@ def _explain_weight(lines: Lines, approach: str) -> None:
         capital = f"{lgd} − {loss}"
     note = "" if row["by_formula"] else "In default: the loss beyond the best estimate"
     lines.at_least_0(k, capital, note)
-    lines.show(f"rw_{approach}", f"12.5 × {k} × scaling × supporting_factor")
+    weight = f"12.5 × {k} × scaling"
+    if row["dilution_weight"]:  # Its capital comes off the exposure.
+        left = "(1 − 0.08 × dilution_weight)"
+        weight, loss = (
+            f"({weight} × {left} + dilution_weight)",
+            f"({loss} × {left} + dilution_loss)",
+        )
+    lines.show(f"rw_{approach}", f"{weight} × supporting_factor")
     lines.show(f"rwa_{approach}", f"rw_{approach} × {ead}")
     lines.show(f"el_{approach}", f"{loss} × {ead}")

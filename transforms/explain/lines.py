@@ -56,9 +56,10 @@ class Lines:
             self.rule(*self.keys(column), *_KEY.findall(formula))
             self.put(column, self.row[column], basis, formula=formula, note=note)
 
-    def chosen(self, column: str) -> None:
+    def chosen(self, column: str, key: str | None = None) -> None:
         """A column that is one figure of the rule set, or an entry in one of its tables."""
-        key = next(iter(self.keys(column)), None)
+        key = key or next(iter(self.keys(column)), None)
+        self.rule(*filter(None, [key]))
         if key is None:
             self.show(column, note=f"Not set by {self.rules.name}")
         elif isinstance(self.rules.figure(key), float):

@@ -6,8 +6,8 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import PROPERTY, REGISTER
-from sme_impact.schemas.outputs.results import ACTUAL, FLAGS, OF_ACTUAL
+from sme_impact.schemas.inputs.register import PROPERTY, REGISTER, SLOTS
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, FLAGS, OF_ACTUAL
 from sme_impact.transforms import weigh
 from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.calculation import Calculation
@@ -44,7 +44,9 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: weigh.Context) -
 
     _explain_loan(lines, context)
     _explain_borrower(lines, whole.rows)
-    if lines.row["in_scope"]:
+    if row["segment"] == "outside":
+        _explain_outside(lines)
+    elif row["in_scope"]:
         explain_basel1(lines)
         explain_sa(lines)
         explain_irb(lines, context.scales)
@@ -56,6 +58,13 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: weigh.Context) -
     for code in lines.row["flags"]:
         lines.put("flag", code, "computed", note=FLAGS[code])
     return lines.table()
+
+
+def _explain_outside(lines: Lines) -> None:
+    for lines.part in ("basel1", *APPROACHES):
+        lines.show(
+            f"rwa_{lines.part}", "reported_rwa", "We do not weigh it: it takes the bank's own"
+        )
 
 
 def _explain_actual(lines: Lines, weighed: Mapping[str, Any]) -> None:
@@ -100,6 +109,8 @@ def _explain_loan(lines: Lines, context: weigh.Context) -> None:
     lines.show("exposure", "drawn + 0.5 × undrawn")
     if row["in_default"]:
         why = "It is marked so" if row["defaulted"] else "Its PD, or that of its grade, is 1"
+        if row["slot"] == SLOTS[-1]:
+            why = "It is in the last slot"
         if not row["own_default"]:
             why = "Another loan of its borrower is, and it is not retail"
         lines.show("in_default", note=why)
@@ -111,6 +122,8 @@ def _explain_borrower(lines: Lines, party: pl.DataFrame) -> None:
         lines.show("group_used", note="Named by the borrower's other loans", basis="assumed")
     if row["segment"] == "out_of_scope":
         kind = f"{row['counterparty_used']}, {row['product_used']}"
+        kind = row["asset_kind"] if row["kind_used"] != "loan" else kind
+        kind = "specialised lending" if row["is_specialised"] else kind
         lines.show("segment", note=f"{lines.rules.name} does not treat this class ({kind})")
         return
     lines.rule(*lines.keys("segment"))
@@ -120,7 +133,14 @@ def _explain_borrower(lines: Lines, party: pl.DataFrame) -> None:
         lines.show("turnover_used", note=_why_turnover(lines, party))
     lines.show("revolving_total", note="Its revolving lines at this bank, drawn or not")
     lines.show("segment", note=_why_segment(lines))
-    lines.show("supporting_factor", _supporting_factor(lines), _unsupported(lines))
+    if row["weighs_zero"] and not row["zero_weight"]:
+        lines.show("weighs_zero", note="A state of the EU, in its own currency")
+    of_sme = _sme_factor(lines)
+    lines.rule(*lines.keys("sme_factor"))
+    if lines.keys("supporting_factor"):
+        lines.show("supporting_factor", " × ".join(filter(None, [of_sme, "infrastructure.factor"])))
+    else:
+        lines.show("supporting_factor", of_sme, _unsupported(lines))
 
 
 def _why_turnover(lines: Lines, party: pl.DataFrame) -> str:
@@ -149,7 +169,9 @@ def _list_loans(lines: Lines, party: pl.DataFrame) -> None:
 def _why_segment(lines: Lines) -> str:
     row = lines.row
     if "retail.limit" not in lines.keys("segment"):
-        return "By its counterparty_type"
+        if row["is_specialised"]:
+            return "Specialised lending is never retail, nor lending to an SME"
+        return "By its counterparty_type" if row["is_lent"] else "By its asset_kind"
     if row["managed_as"] == "corporate":
         return "Not retail: the bank manages it as corporate"
     if row["pool_class"]:
@@ -178,9 +200,9 @@ def _why_segment(lines: Lines) -> str:
     return ". ".join(reasons)
 
 
-def _supporting_factor(lines: Lines) -> str:
+def _sme_factor(lines: Lines) -> str:
     support = lines.rules.supporting_factor
-    if not (support and lines.keys("supporting_factor")):
+    if not (support and lines.keys("sme_factor")):
         return ""
     base = "Drawn on its loans at this bank, without residential mortgages unless they are all"
     lines.show("supporting_base", note="Of its mean borrower" if lines.row["pool_class"] else base)
@@ -193,4 +215,4 @@ def _supporting_factor(lines: Lines) -> str:
 def _unsupported(lines: Lines) -> str:
     if not lines.rules.supporting_factor:
         return f"{lines.rules.name} has none"
-    return "" if lines.keys("supporting_factor") else "Only for performing SMEs of known turnover"
+    return "" if lines.keys("sme_factor") else "Only for performing SMEs of known turnover"

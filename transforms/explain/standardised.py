@@ -4,6 +4,18 @@ from sme_impact.schemas.rules.credit import Mortgage
 from sme_impact.transforms.credit.facts import MORTGAGES
 from sme_impact.transforms.explain.lines import Lines, blended, explain_share
 
+_MISMATCH = "max({0}, min({0} × sa.mismatch, sa.mismatch_cap))"
+# How each rule that adjusts the weight of a row's class does so.
+_ADJUSTED = {
+    "sa.mismatch": _MISMATCH.format("class_weight"),
+    "covered_bond.unrated": "",
+    "equity.prior_cap": "max(class_weight, min(prior_used, equity.prior_cap))",
+    "equity.prior_until": "max(class_weight, prior_used)",
+    "fund.third_party": "min(fund_weight × fund.third_party, class_weight)",
+    "fund.fallback": "min(fund_weight, class_weight)",
+    "other_items.lease_by_years": "class_weight / lease_years",
+}
+
 
 def explain_basel1(lines: Lines) -> None:
     lines.part = "basel1"
@@ -30,20 +42,44 @@ def explain_sa(lines: Lines) -> None:
     else:
         lines.show("ead_sa", "drawn + ccf_sa × undrawn")
 
-    whose = "external_rating" if row["external_rating"] else "the grade"
+    whose = next((name for name in ("external_rating", "issuer_rating") if row[name]), "the grade")
     lines.show("step", note=f"The credit quality step of {whose}")
     lines.show("country_step", note="The credit quality step of sovereign_rating")
-    if "sa.sovereign_floor" in lines.keys("unsecured_weight"):
-        lines.rule("sovereign.rated")
-        lines.show("unsecured_weight", note="Its country's, in sovereign.rated", basis="floored")
-    else:
-        lines.chosen("unsecured_weight")
+    _explain_unsecured(lines)
     _explain_property(lines)
     if row["supporting_factor_sa"] == row["supporting_factor"]:
         lines.show("rw_sa", "sa_weight × supporting_factor")
-    else:
+    elif row["supporting_factor_sa"] == 1:
         lines.show("rw_sa", "sa_weight", "Its class gets no supporting factor")
+    else:
+        lines.show(
+            "supporting_factor_sa", note="In SA, only corporates get that for infrastructure"
+        )
+        lines.show("rw_sa", "sa_weight × supporting_factor_sa")
     lines.show("rwa_sa", "rw_sa × ead_sa")
+
+
+def _explain_unsecured(lines: Lines) -> None:
+    row, column = lines.row, "unsecured_weight"
+    first, *later = lines.keys(column)
+    adjusted = next((key for key in later if key in _ADJUSTED), None)
+    if "sa.sovereign_floor" in later:
+        lines.rule("sovereign.rated")
+        lines.show(column, note="Its country's, in sovereign.rated", basis="floored")
+    elif adjusted is None:
+        lines.chosen(column)
+    else:
+        lines.chosen("class_weight", first)
+        lines.show("lease_years", note="Its maturity to the nearest year, and at least 1")
+        given = row["prior_weight"] is not None
+        lines.show("prior_used", "prior_weight" * given, basis="given" if given else "assumed")
+        if adjusted == "covered_bond.unrated":
+            lines.show(
+                column, note="Follows from covered_bond.unrated, by its issuer's class_weight"
+            )
+        else:
+            is_kept = row["equity_kind"] == "strategic"
+            lines.show(column, "prior_used" if is_kept else _ADJUSTED[adjusted])
 
 
 def carry(lines: Lines, approach: str, simpler: str, why: str) -> None:
@@ -84,7 +120,11 @@ def _explain_kind(lines: Lines, kind: str) -> bool:
     section = keys[0].partition(".")[0]
     rule: Mortgage = lines.rules.figure(section)
     note = "It is let, but counts as the owner's own" if row[f"{kind}_as_own"] else ""
-    if keys[0].endswith("band_weights"):
+    if "sa.mismatch" in keys:
+        lines.rule(*keys)
+        lines.show(f"{column}_matched", note=f"From {keys[0]}")
+        lines.show(column, _MISMATCH.format(f"{column}_matched"), note)
+    elif keys[0].endswith("band_weights"):
         ltv = row["ltv_amount"] / row[f"{kind}_value"]
         liens = " before prior liens" if row["behind_liens"] else ""
         lines.show(column, note=f"From {keys[0]}, at a loan-to-value of {ltv:.6g}{liens}")

@@ -15,10 +15,18 @@ from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.exact import sum_by
+from sme_impact.transforms.impact.equity import tally_equity
 from sme_impact.transforms.impact.reform import ReformStep
 from sme_impact.transforms.summaries.relevance import relevant_bits
 from sme_impact.transforms.threads import each_version
-from sme_impact.transforms.weigh import INPUTS, Context, Reweigher, prepared, register_of
+from sme_impact.transforms.weigh import (
+    INPUTS,
+    Context,
+    Reweigher,
+    prepared,
+    register_of,
+    transitions_for,
+)
 
 IN_PORTFOLIO = {
     "sme": col("counts_as_sme"),
@@ -36,6 +44,7 @@ class Tally:
     flags: pl.DataFrame  # Its exposure under each set of flags that matter, as `bits`.
     in_transition: bool  # Whether its RWA would differ once transitions are over.
     whole: Mapping[str, pl.DataFrame]  # `tally_credit` of all the loans, at either end.
+    equity: pl.DataFrame  # From `tally_equity`.
 
 
 def tally_reform(
@@ -90,10 +99,10 @@ def tally_reform(
 
     def in_transition(side: str) -> bool:
         context = contexts[side]
-        phased = context.rules.loan_transitions
-        if phased(context.transitions_at) == phased(None) or not results["undrawn"].sum():
+        in_the_end = replace(context, rules_date=date.max)
+        if transitions_for(results, context) == transitions_for(results, in_the_end):
             return False
-        in_full = rwa_under(replace(context, rules_date=date.max))
+        in_full = rwa_under(in_the_end)
         answer = names[:1] if context.actual else names
         return any((in_full[name] != ends[side][name]).any() for name in answer)
 
@@ -105,4 +114,5 @@ def tally_reform(
     sums = pl.concat(chain(starmap(summed, ends.items()), *walks))
     flagged = ends[CLOSING].with_columns(col("bits") | ends[OPENING]["bits"])
     flags = sum_by(flagged, ["bits"], {"exposure": col("exposure")})
-    return Tally(sums, flags, any(map(in_transition, ends)), wholes)
+    equity = tally_equity(register.rows, contexts[OPENING], contexts[CLOSING])
+    return Tally(sums, flags, any(map(in_transition, ends)), wholes, equity)

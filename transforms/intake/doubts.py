@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import PurePath
@@ -11,6 +11,8 @@ from typing import NamedTuple
 from sme_impact import data
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import Layout, Value
+from sme_impact.schemas.inputs.reading import Plan
+from sme_impact.schemas.inputs.register import SPECIALISED
 from sme_impact.transforms.intake.layouts import own_layout
 
 Written = Value | list[Value] | dict[str, Value]
@@ -111,5 +113,30 @@ def rate_setting(currency: str, layout: Layout) -> Setting:
     return setting(table, currency, example, note=note, is_open=True)
 
 
-def set_aside_setting(header: str, cells: Sequence[str], layout: Layout) -> Setting:
-    return setting("set_aside", header, [*layout.set_aside.get(header, ()), *cells], is_open=True)
+def set_aside_setting(header: str, cells: Sequence[str], layout: Layout, note: str = "") -> Setting:
+    aside = [*layout.set_aside.get(header, ()), *cells]
+    return setting("set_aside", header, aside, note=note, is_open=True)
+
+
+def kind_settings(
+    header: str, kinds: Mapping[str, Mapping[str, str]], plan: Plan, **also: str
+) -> Iterator[Setting]:
+    """For cells that are no plain loans, each with the `other_exposure` that it names, if any."""
+    aside = []
+    for cell, kind in kinds.items():
+        case: dict[str, Value] = {**(kind or {"specialised": "project_construction"}), **also}
+        note = ""
+        if kind.get("asset_kind") == "outside" and "reported_rwa" not in plan.fields:
+            aside.append(cell)
+            continue
+        if not kind:
+            note = f"or its kind: {', '.join(SPECIALISED)}"
+        elif kind.get("specialised") == "project":
+            case["specialised"], note = "project_construction", 'or "project", if it is operating'
+        earlier = plan.layout.when.get(header, {}).get(cell, {})
+        yield setting(
+            f"when.{toml_key(header)}", cell, earlier | case, note=note, is_open=bool(note)
+        )
+    if aside:
+        note = 'to keep them as asset_kind "outside", give their RWA in a column reported_rwa'
+        yield set_aside_setting(header, aside, plan.layout, note)

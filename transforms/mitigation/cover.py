@@ -6,7 +6,7 @@ from polars import col
 from sme_impact.schemas.outputs.cover import LACKING
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.calculation import Calculation, ratio
-from sme_impact.transforms.credit.irb import IRB_APPROACHES
+from sme_impact.transforms.credit.irb import IN_IRB, IRB_APPROACHES
 from sme_impact.transforms.credit.irb_inputs import MODELLED, OWN_ESTIMATES
 from sme_impact.transforms.credit.links import COUNTS, GUARANTEED, IS_PROPERTY
 from sme_impact.transforms.mitigation.irb import split_irb
@@ -30,7 +30,7 @@ def add_cover(calc: Calculation, weigh: Weigh) -> dict[str, Split]:
         splits[approach] = splits["sa"]
         if irb:
             modelled = split_irb(calc, irb, approach)
-            splits[approach] = modelled.except_for(calc, ~MODELLED, splits["sa"])
+            splits[approach] = modelled.except_for(calc, ~IN_IRB, splits["sa"])
     for approach, split in splits.items():
         _add_up(calc, approach, split)
     lacking = (pl.lit(splits[name].covered["reason"].is_in(list(LACKING))) for name in APPROACHES)

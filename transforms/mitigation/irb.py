@@ -10,8 +10,14 @@ from sme_impact.schemas.inputs.register import OTHER
 from sme_impact.schemas.rules.irb import Irb
 from sme_impact.transforms.credit.calculation import NULL, Calculation, ratio
 from sme_impact.transforms.credit.facts import DEFAULTED, SUBORDINATED
-from sme_impact.transforms.credit.irb import IRB_APPROACHES, weight_and_loss
-from sme_impact.transforms.credit.irb_inputs import FLOOR_VARIES, RENT_DEPENDENT, physical_claim
+from sme_impact.transforms.credit.irb import IRB_APPROACHES, TABLED, diluted, weight_and_loss
+from sme_impact.transforms.credit.irb_inputs import (
+    EFFECTIVE,
+    FLOOR_FACTOR,
+    FLOOR_VARIES,
+    RENT_DEPENDENT,
+    physical_claim,
+)
 from sme_impact.transforms.credit.links import ALLOCATED, GUARANTEED, IS_PROPERTY, TYPE, cover_share
 from sme_impact.transforms.exact import at_most
 from sme_impact.transforms.mitigation import values
@@ -29,6 +35,8 @@ _TRANCHE = col("tranche")
 # What `weight_and_loss` reads, and what else a link needs of its loan.
 _OF_LOAN = ["wcdr", "el_deducted", "pd_used", "by_formula", "scaling", "supporting_factor"]
 _OF_LOAN += ["in_default", "own", "bare_lgd", "lgd_given", "unsecured_floor", "lgd_add_on"]
+_OF_LOAN += ["table_weight", "table_loss", "dilution_weight", "dilution_loss", "floor_factor"]
+_OF_LOAN += ["effective_lgd"]
 
 
 def split_irb(calc: Calculation, irb: Irb, approach: str) -> Split:
@@ -50,7 +58,7 @@ def _floored(floor: pl.Expr) -> pl.Expr:
 
 def _cost(weight: pl.Expr, loss: pl.Expr) -> pl.Expr:
     """A default may weigh nothing, so its cover is judged on expected loss too."""
-    return weight + pl.when(DEFAULTED).then(12.5 * loss).otherwise(0.0)
+    return weight + pl.when(DEFAULTED).then(12.5 * loss).fill_null(0.0)
 
 
 def _cost_at(approach: str, lgd: pl.Expr) -> pl.Expr:
@@ -70,7 +78,8 @@ def _add_collateral(calc: Calculation) -> None:
         senior, subordinated = figure(f"irb.lgd_{word}"), figure(f"irb.lgd_{word}_subordinated")
         lgd = pl.when(rows & junior).then(subordinated).when(rows).then(senior).otherwise(lgd)
         floor = pl.when(rows).then(figure(f"lgd_floor.{word}")).otherwise(floor)
-    floor = floor.clip(upper_bound=col("unsecured_floor"))  # A public body's is the lower.
+    # A public body's unsecured floor is the lower.
+    floor = (floor * FLOOR_FACTOR).clip(upper_bound=col("unsecured_floor"))
     calc.add_to_links(floor=pl.when(_OWN & calc.of_loan(FLOOR_VARIES)).then(floor))
     calc.add_to_links(lgd=pl.when(_OWN).then(_floored(col("floor"))).otherwise(lgd))
 
@@ -80,8 +89,8 @@ def _add_guarantors(calc: Calculation, approach: str) -> None:
     pd, lgd = col("guarantor_pd"), col("guarantor_lgd")
     weight = pl.when(lgd.is_not_null()).then(f"guarantor_rw_{approach}").otherwise("provider_sa")
     calc.add_to_links(
-        guarantor_rw=weight * col("supporting_factor"),
-        guarantor_loss=(pd * lgd).fill_null(0.0),
+        guarantor_rw=diluted(weight, "weight") * col("supporting_factor"),
+        guarantor_loss=diluted((pd * lgd).fill_null(0.0), "loss"),
     )
 
 
@@ -103,9 +112,10 @@ def _add_offers(calc: Calculation, irb: Irb, approach: str) -> None:
     reasons["ineligible_provider"] |= GUARANTEED & ~weighable
     refuse(
         calc,
+        no_lgd=~GUARANTEED & TABLED,
         **reasons,
         rent_dependent=RENT_DEPENDENT,
-        in_own_lgd=~GUARANTEED & _OWN & col("floor").is_null(),
+        in_own_lgd=~GUARANTEED & (EFFECTIVE | (_OWN & col("floor").is_null())),
         not_lighter=GUARANTEED & heavier,
     )
     if irb.min_cover:

@@ -7,9 +7,15 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.ratings import DEFAULT_SCALE
-from sme_impact.schemas.inputs.register import ORIGIN, REGISTER
-from sme_impact.schemas.outputs.results import APPROACHES, PUBLIC_AND_BANKS
-from sme_impact.schemas.rules.credit import Bank, DevelopmentBank, Sovereign
+from sme_impact.schemas.inputs.register import ORIGIN, PUBLIC_AND_BANKS, REGISTER
+from sme_impact.schemas.outputs.results import APPROACHES
+from sme_impact.schemas.rules.credit import (
+    Bank,
+    DevelopmentBank,
+    PublicSector,
+    RegionalGovernment,
+    Sovereign,
+)
 from sme_impact.schemas.rules.irb import Irb
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
@@ -131,6 +137,14 @@ def _for_providers(rules: RuleSet) -> RuleSet:
     if weights := rules.figure("guarantees.institution"):
         bank = Bank(rated=weights[:-1], unrated=weights[-1])
         mdb = DevelopmentBank(rated=weights[:-1], unrated=weights[-1], qualifying=0)
-        for name, section in {"bank": bank, "public_sector": bank, "development_bank": mdb}.items():
+        tables = bank.model_dump(include={"rated", "unrated"})
+        unset = dict.fromkeys(("short_term", "short", "equivalent", "elsewhere"))
+        sections = {
+            "bank": bank,
+            "public_sector": PublicSector(**tables, **unset),
+            "regional_government": RegionalGovernment(**tables, domestic=None),
+            "development_bank": mdb,
+        }
+        for name, section in sections.items():
             changes[name] = rules.figure(name) or section
     return rules.without_retail().model_copy(update=changes)

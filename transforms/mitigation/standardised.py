@@ -3,8 +3,7 @@
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import OTHER
-from sme_impact.schemas.outputs.results import PUBLIC_AND_BANKS
+from sme_impact.schemas.inputs.register import OTHER, PUBLIC_AND_BANKS
 from sme_impact.schemas.rules.credit import Standardised
 from sme_impact.schemas.rules.mitigation import Collateral
 from sme_impact.transforms.credit.calculation import Calculation
@@ -19,7 +18,7 @@ from sme_impact.transforms.credit.links import (
     TYPE,
     cover_share,
 )
-from sme_impact.transforms.credit.mortgages import SHARES, UNSECURED, WEIGHTS
+from sme_impact.transforms.credit.mortgages import IGNORES_PROPERTY, SHARES, UNSECURED, WEIGHTS
 from sme_impact.transforms.credit.standardised import well_provisioned
 from sme_impact.transforms.mitigation import values
 from sme_impact.transforms.mitigation.providers import BOND, PROVIDER, may_guarantee
@@ -70,7 +69,9 @@ def split_standardised(calc: Calculation, sa: Standardised) -> Split:
     calc.add_to_links(weight=weight, reason=first_reason(reasons, col("fault")))
     no_weight = _WEIGHT.is_null()
     thin = no_weight & col("mortgaged")
-    apart = calc.of_loan(DEFAULTED_SA | calc.applied("sa.subordinated", "sa.zero_weight"))
+    apart = calc.of_loan(
+        DEFAULTED_SA | IGNORES_PROPERTY | calc.applied("sa.subordinated", "sa.zero_weight")
+    )
     refuse(calc, loan_ineligible=thin & apart, too_thin=thin, ineligible=no_weight)
 
     provisions = PROVISIONS if sa.net_of_provisions else 0.0

@@ -6,8 +6,8 @@ from polars import col
 from sme_impact.schemas.inputs.register import FINANCIAL
 from sme_impact.schemas.rules.mitigation import BOND_YEARS, Collateral
 from sme_impact.transforms.credit import links
-from sme_impact.transforms.credit.calculation import NULL, Calculation, look_up
-from sme_impact.transforms.credit.facts import DRAWN, IN_SCOPE, UNDRAWN
+from sme_impact.transforms.credit.calculation import NEVER, NULL, Calculation, look_up
+from sme_impact.transforms.credit.facts import DRAWN, IN_SCOPE, OUTSIDE, UNDRAWN
 from sme_impact.transforms.mitigation.providers import BOND, PROVIDER, STEP, ZERO
 from sme_impact.transforms.mitigation.tranches import first_reason
 
@@ -27,6 +27,7 @@ def add_values(calc: Calculation) -> None:
     faults = {
         "switched_off": off,
         "out_of_scope": ~calc.of_loan(IN_SCOPE),
+        "in_own_rwa": calc.of_loan(OUTSIDE) if calc.gives("asset_kind") else NEVER,
         "no_type": links.TYPE.is_null(),
         "no_value": links.WORTH.is_null(),
         "no_provider": (links.GUARANTEED | BOND) & PROVIDER.is_null(),

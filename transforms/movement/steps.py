@@ -36,11 +36,12 @@ WHO = ("bank_id", "borrower_id", "group_used")
 RATE, IN_EUROS = "exchange_rate", "in_euros"
 
 _AMOUNTS = ("drawn", "undrawn", "commitment", "ccf")
-_GRADE = ("rating", "rating_scale", "pd", "external_rating", "defaulted")
+_GRADE = ("rating", "rating_scale", "pd", "external_rating", "defaulted", "slot")
+_OF_ASSETS = ("issuer_rating", "fund_weight", "pool_el", "dilution_el")  # Their quality.
 _TURNOVERS = ("turnover", "group_turnover")
 _NAMED = {
-    "rating": (*_GRADE, "sovereign_rating", "scra_grade"),
-    "lgd": ("lgd", "elbe"),
+    "rating": (*_GRADE, "sovereign_rating", "scra_grade", *_OF_ASSETS),
+    "lgd": ("lgd", "elbe", "effective_lgd"),
     "maturity": ("maturity", "original_maturity"),
     "turnover": _TURNOVERS,
     "protections": (
@@ -53,7 +54,7 @@ _NAMED = {
 FIGURES = [
     name
     for name in (*REGISTER, "approach_used", "rating_scale")
-    if name not in (*WHO, "exposure_id", "group_id", "reported_rwa", "margin")
+    if name not in (*WHO, "exposure_id", "group_id", "margin")
 ]
 
 Banks = Mapping[str, pl.DataFrame]  # By step, the `bank_totals`, where the rules need them.

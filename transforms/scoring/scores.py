@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from polars import col
 from scipy.special import expit
 
-from sme_impact.schemas.inputs.register import GRADES, REGISTER
+from sme_impact.schemas.inputs.register import FOR_A_GRADE, GRADES, LENT, REGISTER
 from sme_impact.schemas.inputs.score_model import INPUT, ScoreModel, Term
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.validation.words import code_key
@@ -65,7 +65,10 @@ def with_scored_pds(loans: pl.DataFrame, model: ScoreModel) -> pl.DataFrame:
     read = {f"{INPUT}{name}": name for name in model.inputs}
     pd = pl.lit(scores(loans.select(*read).rename(read), model)["pd"])
     given = complete(loans, REGISTER)
-    unrated = pl.all_horizontal(col(GRADES).is_null()) & ~col("defaulted").fill_null(False)
+    unrated = pl.all_horizontal(col(*GRADES, *FOR_A_GRADE).is_null()) & ~col("defaulted").fill_null(
+        False
+    )
+    unrated &= col("asset_kind").fill_null("loan").is_in(LENT)
     scored = unrated & (col("counterparty_type").fill_null("firm") == "firm") & pd.is_not_null()
     found = given.select(pd=pl.when(scored).then(pd).otherwise("pd"), scored_pd=scored)
     return loans.drop(*read).with_columns(found)

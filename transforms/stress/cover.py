@@ -9,7 +9,11 @@ from sme_impact.schemas.inputs.scenario import CUTS, Scenario
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.links import PROTECTIONS, provider_of
 
-_MORTGAGED = col("product").str.replace("_mortgage$", "_property")
+_MORTGAGED = (
+    pl.when(col("specialised").eq("property") & col("product").ne_missing("residential_mortgage"))
+    .then(pl.lit("commercial_property"))
+    .otherwise(col("product").str.replace("_mortgage$", "_property"))
+)
 
 
 def shock_cover(rows: pl.DataFrame, scenario: Scenario, hit: pl.Expr) -> pl.DataFrame:

@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.register import OPTIONAL
+from sme_impact.schemas.inputs.register import OPTIONAL, OTHER_ITEMS
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.facts import MANY_BORROWERS
 from sme_impact.transforms.exact import millionths
@@ -14,8 +14,11 @@ from sme_impact.transforms.stress.losses import FAILED, LOSS
 # The stored columns that `rank_borrowers` reads, besides those of the slice.
 RANKED_BY = ["bank_id", "group_used", "borrower_id", "exposure_id", "exposure", "in_default"]
 RANKED_BY += ["pool_class", "borrower_count", "counterparty_type", "zero_weight", "qualifying_mdb"]
+RANKED_BY += ["asset_kind"]
 
 _PARTY = {"bank_id": col("bank_id"), **{n: key.cast(pl.String) for n, key in PARTY.items()}}
+# Cash has no borrower, and we see nothing of what is behind a fund or an RWA of the bank's own.
+CAN_FAIL = ~col("asset_kind").is_in([*OTHER_ITEMS, "fund", "outside"]).fill_null(False)
 
 
 def spared_state(where: Where) -> pl.Expr:
@@ -30,7 +33,7 @@ def spared_state(where: Where) -> pl.Expr:
 def rank_borrowers(results: pl.DataFrame, where: Where, count: int) -> pl.DataFrame:
     """Each bank's largest groups or borrowers, by their performing exposure in the slice."""
     rows = complete(results.filter(in_slice(results, where), ~col("in_default")), OPTIONAL)
-    owed = rows.filter(~MANY_BORROWERS, ~spared_state(where)).select(
+    owed = rows.filter(CAN_FAIL, ~MANY_BORROWERS, ~spared_state(where)).select(
         **_PARTY, exposure=millionths(col("exposure"))
     )
     return largest(owed.group_by(*_PARTY).sum(), count)

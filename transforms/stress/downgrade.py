@@ -34,12 +34,14 @@ def downgrade(
     ladders = [ladder.split() for ladder in _AGENCY_LADDERS]
     lower = {old: new for ladder in ladders for old, new in _down(ladder, notches).items()}
     low = [symbol for ladder in ladders for symbol in ladder[-notches:]]
-    rating, agency, pd = col("rating"), col("external_rating"), col("pd")
+    rating, pd = col("rating"), col("pd")
+    agencies = col("external_rating", "issuer_rating")
+    agency = pl.coalesce(agencies)
     raised = pl.min_horizontal(pd * times, pl.max_horizontal(pd, worst))
     scaled = (pd > 0) & times.is_not_null()
     return results.with_columns(
+        pl.when(hit).then(agencies.replace(lower)).otherwise(agencies),
         rating=pl.when(hit & rating.is_not_null()).then(grade).otherwise(rating),
-        external_rating=pl.when(hit).then(agency.replace(lower)).otherwise(agency),
         pd=pl.when(hit & scaled).then(raised).otherwise(pd),
         downgrade_stopped=hit & (stopped | agency.is_in(low) | (scaled & (raised < pd * times))),
         downgrade_scaled_pd=hit & scaled & (raised > pd),

@@ -7,7 +7,7 @@ from polars import col
 
 from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.credit.facts import POOL
+from sme_impact.transforms.credit.facts import DEBT, POOL, SLOTTED
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.stress.defaults import spared_state
 from sme_impact.transforms.stress.losses import FAILED
@@ -51,6 +51,10 @@ def reach(scenario: Scenario, rules: RuleSet) -> dict[str, pl.Expr]:
         "leaves the retail segment": was_retail & (col("segment") != "retail"),
     }
     hit = IN_SLICE & col("in_scope")
+    if scenario.moves_pd or scenario.lgd_add:
+        fixed = hit & (~DEBT | SLOTTED) & ~FAILED
+        cases["is slotted, or is no debt, so keeps its IRB weight"] = fixed
+        hit &= DEBT
     if scenario.default_largest or scenario.drawdown:
         cases["is in pools, which keep their class and have no largest borrower"] = hit & POOL
     if scenario.default_largest:
@@ -92,7 +96,7 @@ def _under_irb(scenario: Scenario) -> dict[str, pl.Expr]:
     if scenario.moves_pd:
         cases["stays on the PD floor"] = col("pd_given") < col("pd_used")
     if scenario.collateral_cut:
-        own = col("cover_cut") & col("lgd").is_not_null() & ~FAILED
+        own = col("cover_cut") & pl.coalesce("lgd", "effective_lgd").is_not_null() & ~FAILED
         cases["keeps its own LGD in its IRB weight, though its collateral is cut"] = own
     if scenario.lgd_add:
         foundation = ~col("irb_retail") & col("approach_used").ne_missing("irb_a")

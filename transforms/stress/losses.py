@@ -12,8 +12,9 @@ from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.approaches import under_own_approach
-from sme_impact.transforms.credit.facts import PROVISIONS, ZERO_WEIGHT
+from sme_impact.transforms.credit.facts import EQUITY, PROVISIONS, ZERO_WEIGHT
 from sme_impact.transforms.credit.links import GUARANTEED
+from sme_impact.transforms.credit.receivables import POOL_PD
 from sme_impact.transforms.credit.retail import find_retail, spread_defaults
 from sme_impact.transforms.weigh import Context, Reweigher, pre_crm, risk_weights, with_facts
 
@@ -39,11 +40,14 @@ def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFra
     guaranteed = pl.lit(0.0)
     if splits:
         guaranteed = calc.over_links(pl.when(GUARANTEED).then(splits["irb_f"].covered["share"]))
+    # Shares rank last, so they lose all. A slotted loan loses what its last slot expects.
+    without_lgd = pl.when(EQUITY).then(1.0).otherwise("table_loss")
     prices = calc.rows.select(
-        pd=pl.coalesce("pd", "grade_pd"),
+        pd=pl.coalesce("pd", "grade_pd", POOL_PD),
+        pool_lgd="pool_lgd",
         exposed=col("ead_irb_a") * (1 - guaranteed).clip(lower_bound=0),
-        lgd=pl.coalesce("elbe", "lgd", "lgd_irb_f"),
-        foundation="lgd_irb_f",
+        lgd=pl.coalesce("elbe", "effective_lgd", "lgd", "lgd_irb_f", without_lgd),
+        foundation=pl.coalesce("lgd_irb_f", without_lgd),
     )
     if not (others and prices["exposed"].has_nulls()):
         return prices
@@ -61,6 +65,7 @@ def with_prices(
     lgd = (pl.lit(before["lgd"] + thinned) + lgd_add).clip(0, 1)
     return results.with_columns(
         expected_before=pd * (before["exposed"] * before["lgd"]),
+        pool_lgd=before["pool_lgd"],
         lgd_in_default=lgd,
         loss_in_default=pl.lit(after["exposed"]) * lgd,
     )
@@ -74,6 +79,8 @@ def weigh_and_book(totalled: pl.DataFrame, context: Context) -> pl.DataFrame:
     calc = with_facts(totalled, context)
     find_retail(calc)
     spread_defaults(calc)
+    if calc.gives("pool_el"):
+        calc.add(pd_given=pl.coalesce("pd_given", POOL_PD))
     expected = col("pd_given") * col("loss_in_default")
     unprovided = expected - PROVISIONS
     loss = (

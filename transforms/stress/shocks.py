@@ -16,9 +16,10 @@ from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import read_facts
 from sme_impact.transforms.credit.irb import conditional_pd
+from sme_impact.transforms.credit.receivables import BY_POOL
 from sme_impact.transforms.slices import in_slice
 from sme_impact.transforms.stress.cover import shock_cover
-from sme_impact.transforms.stress.defaults import owed_by, spared_state
+from sme_impact.transforms.stress.defaults import CAN_FAIL, owed_by, spared_state
 from sme_impact.transforms.stress.downgrade import downgrade
 from sme_impact.transforms.weigh import Context, register_of, weigh
 
@@ -35,7 +36,7 @@ def shock_facts(
     failing: pl.DataFrame | None,
 ) -> pl.DataFrame:
     """Stored results in, a register out. `failing` has the `largest` borrowers of the whole run."""
-    rows = results.with_columns(
+    rows = complete(results, OPTIONAL).with_columns(
         in_slice=in_slice(results, scenario.where),
         exposure_before="exposure",
         segment_before="segment",
@@ -51,8 +52,7 @@ def shock_facts(
     if scenario.collateral_cut or scenario.withdraw_guarantees:
         rows = shock_cover(rows, scenario, IN_SLICE)
     if failing is not None:
-        rows = complete(rows, OPTIONAL)
-        fails = IN_SLICE & ~spared_state(scenario.where) & pl.lit(owed_by(rows, failing))
+        fails = IN_SLICE & CAN_FAIL & ~spared_state(scenario.where) & pl.lit(owed_by(rows, failing))
         rows = rows.with_columns(defaulted=pl.when(fails).then(True).otherwise("defaulted"))
     return register_of(rows)
 
@@ -78,7 +78,9 @@ def shock_estimates(
             raised = (given + scenario.lgd_add).clip(upper_bound=1)
             rows = rows.with_columns(
                 lgd=pl.when(IN_SLICE).then(raised).otherwise("lgd"),
-                lgd_assumed=col("lgd").is_null() & pl.lit(weighed["lgd_given"].is_not_null()),
+                effective_lgd=(col("effective_lgd") + IN_SLICE * scenario.lgd_add).clip(None, 1),
+                lgd_assumed=pl.coalesce("lgd", "effective_lgd").is_null()
+                & pl.lit(weighed["lgd_given"].is_not_null()),
             )
         if scenario.downturn:
             if not weighed["in_scope"].all():
@@ -86,8 +88,12 @@ def shock_estimates(
                 weighed = weighed.with_columns(col(each.name).fill_null(each) for each in others)
             bad_year = conditional_pd(weighed["pd_used"], weighed["correlation"], scenario.downturn)
             hit = IN_SLICE & pl.lit(~weighed["in_default"])
+            # A pool's loss rate rises in place of the PD that it stands for.
+            by_pool = pl.lit(weighed.select(BY_POOL).to_series())
+            worse = (col("pool_el") * bad_year / weighed["pd_given"]).fill_nan(0.0).clip(None, 1)
             rows = rows.with_columns(
-                pd=pl.coalesce(pl.when(hit).then(bad_year), "pd"),
+                pd=pl.coalesce(pl.when(hit & ~by_pool).then(bad_year), "pd"),
+                pool_el=pl.coalesce(pl.when(hit & by_pool).then(worse), "pool_el"),
                 downturn_lowered=hit & pl.lit(bad_year < weighed["pd_used"]),
             )
     if scenario.pd_multiplier != 1:
@@ -99,9 +105,15 @@ def mark_pd(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """Add SHOCKABLE_PD."""
     calc = Calculation(rows, context)
     read_facts(calc)
-    return rows.with_columns(shockable_pd=calc.column(pl.when(_PERFORMING).then("pd_given")))
+    return rows.with_columns(
+        shockable_pd=calc.column(pl.when(_PERFORMING & CAN_FAIL).then("pd_given"))
+    )
 
 
 def multiply_pd(marked: pl.DataFrame, multiplier: pl.Expr) -> pl.DataFrame:
     """A PD that reaches 1 is a default, as it is in a register."""
-    return marked.with_columns(pd=pl.coalesce((SHOCKABLE_PD * multiplier).clip(None, 1), "pd"))
+    pools = pl.when(_PERFORMING).then(col("pool_el") * multiplier)
+    return marked.with_columns(
+        pd=pl.coalesce((SHOCKABLE_PD * multiplier).clip(None, 1), "pd"),
+        pool_el=pl.coalesce(pools.clip(None, 1), "pool_el"),
+    )

@@ -44,7 +44,10 @@ def _conditions(context: Context) -> list[tuple[pl.Expr, str]]:
     sa = on("sa") | col("pd_used").is_null() | col("guaranteed") | (rules.output_floor is not None)
     supported = col("is_sme") & (rules.supporting_factor is not None)
     return [
-        (irb, "no_pd scored_pd pd_floored tiny_pd assumed_cancellable assumed_retail"),
+        (
+            irb,
+            "no_pd scored_pd pd_floored tiny_pd assumed_cancellable assumed_retail no_dilution_el",
+        ),
         (own_estimates, "assumed_lgd lgd_floored assumed_ccf assumed_elbe"),
         (on("irb_a"), "irb_a_barred"),
         (own_maturity, "assumed_maturity"),

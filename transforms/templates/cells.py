@@ -21,7 +21,7 @@ def _on_sheets(
 
     Each is on the sheet of its class; again on any total; and again in any memorandum rows.
     """
-    rows = [each for each in template.rows if not each.unfilled]
+    rows = [each for each in template.rows if not (each.unfilled or each.of_bank)]
     plain, memos = [each for each in rows if not each.memo], [each for each in rows if each.memo]
     for total in (False, True):
         if sheets := [each for each in template.sheets if each.total == total]:
@@ -92,6 +92,18 @@ def flow_cells(steps: pl.DataFrame, template: Template) -> pl.DataFrame:
     cells = steps.group_by("bank_id", row=col("step").replace_strict(rows)).agg(value=pl.sum("rwa"))
     place = {"sheet": pl.lit(template.sheets[0].code), "column": pl.lit(template.columns[0].code)}
     return in_form_order(cells.with_columns(**place).select(*CELL, "value"), template)
+
+
+def bank_cells(solvency: pl.DataFrame, template: Template) -> pl.DataFrame:
+    """The rows of OV1 that rest on a bank's own figures, from its one row of `solvency`."""
+    rows = pl.concat(
+        solvency.select("bank_id", row=pl.lit(row.code), rwa=pl.sql_expr(row.of_bank))
+        for row in template.rows
+        if row.of_bank
+    )
+    values = {each.code: pl.sql_expr(each.sum) for each in template.columns if each.sum}
+    sums = rows.select("bank_id", pl.lit(template.sheets[0].code).alias("sheet"), "row", **values)
+    return sums.unpivot(index=_PLACE, variable_name="column").drop_nulls("value")
 
 
 def loans_behind(

@@ -33,7 +33,7 @@ def find_line(lines: Sequence[Line], code: str) -> Line | None:
     """Spreadsheets drop leading zeros, and XBRL puts s, r or c in front."""
 
     def key(code: str) -> str:
-        return re.sub(r"^[src]?0*(?=\d)", "", code.strip().lower())
+        return re.sub(r"^[src]?0*(?=\d)|(?<=eu)[ -]", "", code.strip().lower())
 
     return next((line for line in lines if key(line.code) == key(code)), None)
 
@@ -50,6 +50,8 @@ def find_cell(form: Template, cell: str) -> list[Line]:
             raise UsageError(f"We fill no {kind} {code!r}. We fill {filled}.")
         lines.append(line)
     sheet, row, _ = lines
+    if row.of_bank:
+        raise UsageError(f"Row {row.code} rests on the banks file: `solvency` has its workings.")
     if not has_row(sheet, row):
         sheets = ", ".join(each.code for each in form.sheets if has_row(each, row))
         raise UsageError(f"Row {row.code} is on the sheets {sheets} alone.")

@@ -15,15 +15,15 @@ from sme_impact.schemas.table import Column
 from sme_impact.transforms.validation import numbers, words
 from sme_impact.transforms.validation.conditions import where_met
 from sme_impact.transforms.validation.dates import from_serial, is_null_date, parse_period
-from sme_impact.transforms.validation.spellings import spellings
+from sme_impact.transforms.validation.spellings import country_code, spellings
 from sme_impact.transforms.validation.words import as_text, code_key, is_absent, says_nothing
 
 _AGENCY_RATED = (
-    *("external_rating", "guarantor_rating", "provider_rating"),
+    *("external_rating", "issuer_rating", "guarantor_rating", "provider_rating"),
     *("sovereign_rating", "guarantor_sovereign_rating", "provider_sovereign_rating"),
 )
 _DOLLARS = ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN")
-_SHARES = ("rate", "ratio")
+_SHARES = ("rate", "ratio", "weight")
 _UNREADABLE = object()
 
 
@@ -163,6 +163,8 @@ def _read(written: pl.Series, name: str, plan: Plan) -> Cells:
     if name in _AGENCY_RATED:
         symbols = dict.fromkeys(words.UNRATED) | {symbol: symbol for symbol in AGENCY_STEPS}
         return _coded(written, symbols, pl.String(), "unknown_rating")
+    if name == "country" and "asset_kind" in plan.table.columns:
+        return _distinct(written, _country, pl.String(), "unknown_country")
     if name == "currency":
         return _distinct(written, currency_code, pl.String(), "no_rate")
     values, rounded = words.identifiers(written)
@@ -187,7 +189,7 @@ def _numbers(written: pl.Series, column: Column, field: Field) -> Cells:
     if percent is not None:
         signed = _divided(values, 100) if column.kind in _SHARES else values.clear(len(values))
         scaled = signed.zip_with(percent, scaled)
-    if column.kind == "rate" and (percent is not None or per > 1):
+    if column.kind in ("rate", "weight") and (percent is not None or per > 1):
         scaled = scaled.round(15)  # So that 2.23% is the very number 0.0223.
     if column.kind == "count":
         scaled = scaled.set((scaled % 1 != 0).fill_null(False), None).cast(pl.Int64, strict=False)
@@ -241,6 +243,10 @@ def is_grade(cells: pl.Series, scale: RatingScale) -> pl.Series:
     """Whether each cell is on the scale, or says that there is no grade."""
     faults = _coded(cells, _grades(scale), pl.String(), "off").faults
     return ~faults["off"] if faults else pl.repeat(True, len(cells), eager=True)
+
+
+def _country(cell: str) -> object:
+    return country_code(cell) or (None if says_nothing(cell) else _UNREADABLE)
 
 
 def currency_code(cell: str) -> str | None:

@@ -3,10 +3,11 @@
 import polars as pl
 
 from sme_impact.schemas.inputs.reading import MALFORMED, Plan
-from sme_impact.schemas.inputs.register import GRADES
+from sme_impact.schemas.inputs.register import FOR_A_GRADE, GRADES, LENT
 from sme_impact.schemas.table import LARGEST_AMOUNT
 from sme_impact.transforms.intake.doubts import toml_key
 from sme_impact.transforms.validation.cells import Cells
+from sme_impact.transforms.validation.contradictions import contradictions
 from sme_impact.transforms.validation.numbers import TYPED
 from sme_impact.transforms.validation.words import UNRATED, as_text, is_among
 
@@ -19,10 +20,14 @@ _REASONS = {
     "negative": "is negative",
     "too_large": f"is above {LARGEST_AMOUNT:,.0f} euros",
     "above_one": "is above 1 (100%)",
+    "above_1250": "is above 12.5 (1,250%)",
+    "unknown_country": "is not a country of ISO 3166, such as FR, FRA or France; map it under "
+    "[values.{name}] in the layout",
     "unknown_value": "is not one of {choices}; map it under [values.{name}] in the layout",
     "unknown_grade": "is not a grade of the scale {scale}; name the right rating_scale under "
     "[file] in the layout",
     "unknown_rating": "is not a long-term rating of S&P, Fitch or Moody's",
+    "contradiction": "{detail}",
     "no_rate": "has no rate; give it under [rates] in the layout",
     "other_currency": "is not in the row's currency",
     "rounded_id": "was rounded by a spreadsheet; save the column as text",
@@ -30,8 +35,13 @@ _REASONS = {
 _LONGEST_VALUE = 200
 
 
-def find_faults(raw: pl.DataFrame, read: dict[str, Cells], plan: Plan) -> pl.DataFrame | None:
-    """`row` and the FAULT columns, for each row at fault; or None if all are sound."""
+def find_faults(
+    raw: pl.DataFrame, read: dict[str, Cells], plan: Plan, *, whole_rows: bool = True
+) -> pl.DataFrame | None:
+    """`row` and the FAULT columns, for each row at fault; or None if all are sound.
+
+    Unless they are `whole_rows`, each cell is judged alone.
+    """
     checked = _failed_checks(read, plan)
     found = []
     if MALFORMED in raw.columns:
@@ -45,8 +55,10 @@ def find_faults(raw: pl.DataFrame, read: dict[str, Cells], plan: Plan) -> pl.Dat
                 rows = rows.filter(~rows.is_in(explained.implode()))
             failed[code] = rows
         found += [_worded(name, cells, code, rows, plan) for code, rows in failed.items()]
-    if plan.needs_grade and (unrated := _unrated(read)) is not None:
-        name = next(name for name in GRADES if name in read)
+    if whole_rows and "asset_kind" in plan.table.columns:
+        found += _contradicted(read, plan, found)
+    if whole_rows and plan.needs_grade and (unrated := _unrated(read)) is not None:
+        name = next((name for name in GRADES if name in read), "external_rating")
         reason = pl.lit("the row has no rating, pd or external_rating")
         found.append(_faults(unrated.arg_true(), name, None, "no_rating", reason))
 
@@ -57,6 +69,19 @@ def find_faults(raw: pl.DataFrame, read: dict[str, Cells], plan: Plan) -> pl.Dat
     by_row = pl.concat(found).filter(relevant).group_by("row")
     first = pl.col("field", "cell", "code").first()
     return by_row.agg(first, pl.col("reason").str.join("; ")).sort("row")
+
+
+def _contradicted(
+    read: dict[str, Cells], plan: Plan, found: list[pl.DataFrame]
+) -> list[pl.DataFrame]:
+    """A cell that could not be read counts as empty, so its row may only seem contradictory."""
+    faults = []
+    for name, rows, words in contradictions({name: cells.values for name, cells in read.items()}):
+        for earlier in found:
+            rows = rows.filter(~rows.is_in(earlier["row"].implode()))
+        if len(rows):
+            faults.append(_worded(name, read[name], "contradiction", rows, plan, words))
+    return faults
 
 
 def _without_rate(read: dict[str, Cells], name: str, plan: Plan) -> list[pl.Series]:
@@ -76,11 +101,14 @@ def _failed_checks(read: dict[str, Cells], plan: Plan) -> dict[str, dict[str, pl
     return failed
 
 
-def _worded(name: str, cells: Cells, code: str, rows: pl.Series, plan: Plan) -> pl.DataFrame:
+def _worded(
+    name: str, cells: Cells, code: str, rows: pl.Series, plan: Plan, detail: str = ""
+) -> pl.DataFrame:
     values = as_text(cells.written.gather(rows)).str.slice(0, _LONGEST_VALUE)
     values = values.str.replace(rf"(\.\d+){TYPED}", "${1}")
     words = _REASONS[code].format(
         name=toml_key(name),
+        detail=detail,
         choices=", ".join(plan.table.columns[name].choices),
         scale=plan.scale.name if plan.scale else "",
         convention=" with a decimal comma" if plan.fields[name].decimal == "," else "",
@@ -104,10 +132,10 @@ def _faults(
 
 def _unrated(read: dict[str, Cells]) -> pl.Series | None:
     """Performing firms of whose credit the row says nothing, not even that it is unrated."""
-    graded = [read[name] for name in GRADES if name in read]
+    graded = [read[name] for name in (*GRADES, *FOR_A_GRADE) if name in read]
     if any(not cells.values.has_nulls() for cells in graded):
         return None
-    silent = pl.repeat(True, len(graded[0].values), eager=True)
+    silent = pl.repeat(True, len(read["drawn"].values), eager=True)
     for cells in graded:
         silent &= cells.values.is_null()
     if not silent.any():
@@ -120,4 +148,8 @@ def _unrated(read: dict[str, Cells]) -> pl.Series | None:
         silent &= ~read["defaulted"].values.fill_null(False)
     if "counterparty_type" in read:
         silent &= read["counterparty_type"].values.fill_null("firm") == "firm"
+    if "asset_kind" in read:
+        silent &= read["asset_kind"].values.fill_null("loan").is_in(LENT)
+        for unreadable in read["asset_kind"].faults.values():
+            silent &= ~unreadable
     return silent

@@ -4,8 +4,9 @@ import re
 from functools import cache, lru_cache
 
 from sme_impact import data
+from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.table import Column
-from sme_impact.transforms.validation.words import REMEMBERED, code_key, spaced
+from sme_impact.transforms.validation.words import REMEMBERED, code_key, header_key, spaced
 
 _VALUES = data.load("values")
 
@@ -58,3 +59,25 @@ def likely_code(cell: str, name: str, column: Column) -> str | None:
     proposed = {} if speaks_of(cell, "negation") else _VALUES["proposed"].get(name, {})
     near = (code for code, each in proposed.items() if re.search("|".join(each), spaced(cell)))
     return sure_code(cell, name, column) or next(near, None)
+
+
+def other_exposure(text: str) -> dict[str, str]:
+    """The asset_kind, or the kind of specialised lending, that a cell or a header speaks of."""
+    for name in ("specialised", "asset_kind"):
+        if (code := likely_code(text, name, REGISTER[name])) and code != "loan":
+            return {name: code}
+    return {}
+
+
+@cache
+def _countries() -> dict[str, str]:
+    spelt = data.load("countries")
+    return {each: code for code, names in spelt.items() for each in (code.lower(), *names.split())}
+
+
+def country_code(cell: str) -> str | None:
+    """From a code of ISO 3166, or the country's name. NA is Namibia, and N/A is not."""
+    key = header_key(cell)
+    if key.isdecimal():
+        return _countries().get(key.zfill(3))
+    return _countries().get(key) if len(key) > 2 or cell.strip().isalpha() else None

@@ -17,6 +17,7 @@ from sme_impact.flows.analyses.reweighing import (
     by_column,
     correction_notes,
     each_partition,
+    has_column,
     own_context,
     read_partition,
 )
@@ -32,28 +33,36 @@ from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.messages import withheld
 from sme_impact.flows.warehouse.old_formats.tables import summary_table
 from sme_impact.flows.warehouse.runs import Partition, StoredRun
-from sme_impact.reports.analyses.impact.caveats import about_loans, about_rules
+from sme_impact.reports.analyses.impact.caveats import about_loans, about_rules, unweighed_in_words
 from sme_impact.reports.analyses.impact.impact import show
 from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.impact import (
     CLOSING,
     IMPACT,
     IMPACT_BANKS,
+    IMPACT_EQUITY,
     IMPACT_YEARS,
     OPENING,
     PORTFOLIOS,
+    Measure,
 )
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.links import PROTECTIONS
+from sme_impact.transforms.impact.equity import equity_table
 from sme_impact.transforms.impact.reform import rules_at_points, steps_between
 from sme_impact.transforms.impact.tables import step_table, uses_irb
 from sme_impact.transforms.impact.tally import READS, tally_reform
 from sme_impact.transforms.weigh import INPUTS, Context, prepared
 
-KEPT = {"impact": IMPACT, "impact_banks": IMPACT_BANKS, "impact_years": IMPACT_YEARS}
+KEPT = {
+    "impact": IMPACT,
+    "impact_banks": IMPACT_BANKS,
+    "impact_years": IMPACT_YEARS,
+    "impact_equity": IMPACT_EQUITY,
+}
 MOST_VALUES = 10_000  # Of --by. Each has a row for every step and approach.
 
 
@@ -95,7 +104,7 @@ def impact(
     opening = _own_rules(run) if from_ is None else load_rules(from_)
     closing = with_overrides(opening if to is None else load_rules(to), overrides or ())
     ends, every_step = (opening, closing), steps_between(opening, closing, load_measures())
-    steps = [step for step in every_step if step.measure.level != "bank"]
+    steps = [step for step in every_step if _may_move(run, step.measure)]
     dated = replace(
         own_context(run),
         rules_date=read_date(rules_date, "--rules-date") or run.manifest.rules_date,
@@ -119,6 +128,8 @@ def impact(
     with withheld() if pseudonyms else nullcontext():
         sides, years, of_banks = whole_banks(run, banks, contexts, credit)
     tables = {"impact": table("bank_id"), "impact_banks": sides, "impact_years": years}
+    equity = pl.concat((each.equity for each in tallies), how="diagonal")
+    tables["impact_equity"] = equity_table(equity, closing.capital.ratio)
     overall, has_cover = table(), summary_table(run, "cover").height > 0
     day = dated.transitions_at if any(each.in_transition for each in tallies) else None
     notes = [
@@ -133,6 +144,7 @@ def impact(
         "to": {"rules": closing.name, "overrides": closing.overrides},
         "when": rules_date_in_words(dated.as_of, dated.rules_date) if phased else "",
         "has_floor": bool(opening.output_floor or closing.output_floor) and uses_irb(overall),
+        "unweighed": unweighed_in_words(credit),
         "portfolio": portfolio,
         "cost_of_capital": cost_of_capital,
         "titles": {step.name: step.measure.title for step in steps},
@@ -140,6 +152,12 @@ def impact(
     }
     outcome = Outcome(table(BY) if column else overall, tables, about, column)
     return with_brief(run, outcome, KEPT, pseudonyms=pseudonyms)
+
+
+def _may_move(run: StoredRun, measure: Measure) -> bool:
+    """Whether it is a step: it acts on loans, and on a kind that the run may have."""
+    is_held = not measure.columns or any(has_column(run, name) for name in measure.columns)
+    return measure.level != "bank" and is_held
 
 
 def _check(portfolio: str, cost_of_capital: float | None) -> None:

@@ -56,6 +56,7 @@ def reverse_test(stress: Stress, level: str, banks: Banks | None) -> Outcome:
     if no_pd := stress.run.table("assumptions").filter(flag="no_pd")["exposure"].sum():
         notes.append(Note(f"{euros(float(no_pd))} of the run's exposure has no PD to multiply"))
     about = stress.about([*notes, *(banks.notes if banks else ())], level=level)
+    about["unweighed"] = banks and banks.unweighed
     return Outcome(table, {"stress_reverse": table}, about)
 
 

@@ -205,6 +205,7 @@ def before_and_after(stress: Stress, banks: Banks | None) -> Outcome:
         key = by if by in KEYS else BY
         table = stress.compared([key], banks).rename({key: BY})
     about = stress.about([*stress.reach_notes(), *(banks.notes if banks else ())])
+    about["unweighed"] = banks and banks.unweighed
     return Outcome(table, {"stress": kept, "stress_defaults": stress.new_defaults}, about, by)
 
 

@@ -11,19 +11,25 @@ from polars import col
 
 from sme_impact.flows.analyses import declaration
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
+from sme_impact.flows.analyses.banks import BanksFile, optional_banks, read_banks
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.movement.compare import steps_of_banks
 from sme_impact.flows.analyses.one_bank import bank_file_name, of_bank, rejected_notes
 from sme_impact.flows.analyses.other_runs import date_before, named_run
 from sme_impact.flows.analyses.reweighing import context_of, correction_notes, each_partition
+from sme_impact.flows.analyses.solvency import stored_credit
 from sme_impact.flows.analyses.templates.filed import read_filed
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.templates import show
 from sme_impact.reports.wording import Note, fine_euros, listed, sentences
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
+from sme_impact.schemas.analyses.solvency import SOLVENCY
 from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, table_name
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
+from sme_impact.schemas.outputs.results import ACTUAL
+from sme_impact.transforms.capital.solvency import solvency_table
+from sme_impact.transforms.credit.calculation import NULL
 from sme_impact.transforms.templates import cells as fill
 from sme_impact.transforms.templates import forms
 from sme_impact.transforms.templates.entries import entries
@@ -35,7 +41,9 @@ Work = Callable[[pl.DataFrame], pl.DataFrame]  # From a partition's entries to s
 @analysis("COREP and Pillar 3", keeps=TEMPLATE_TABLES, show=show, order=9)
 def template(
     run: StoredRun,
-    name: Annotated[str, Option("C07.00, C08.01, C08.03, CR4, CR5, CR6 or CR8.", "TEMPLATE")],
+    name: Annotated[
+        str, Option("C07.00, C08.01, C08.03, CR4, CR5, CR6, CR8, CR10 or OV1.", "TEMPLATE")
+    ],
     *,
     filed: Annotated[
         Path | str | None, Option("A bank's own return: list the cells that differ.", "FILE")
@@ -51,6 +59,7 @@ def template(
         str | int | date | None,
         Option("For CR8: the opening run. Default: that of the date before.", "RUN"),
     ] = None,
+    banks: BanksFile = None,
 ) -> Outcome:
     """Fill a COREP or Pillar 3 template for each bank, and write it as a workbook."""
     name, version = forms.template_name(name), forms.regulation_of(run.rules)
@@ -75,6 +84,10 @@ def template(
         notes += _flow_notes(before, steps, read)
     else:
         cells = fill.cells_of(read(lambda each: fill.tally_cells(each, form)), form)
+    if any(row.of_bank for row in form.rows):
+        ratios, of_banks = _whole_banks(run, banks, approach, bank)
+        cells = fill.in_form_order(pl.concat([cells, fill.bank_cells(ratios, form)]), form)
+        notes += of_banks
     whose = f"the layout is that of {form.version}, and the classes those of {version}"
     notes += [*correction_notes(run), Note(f"Not for filing: {whose}")]
     about |= {"name": name, "form": form.model_dump(exclude_defaults=True)}
@@ -102,6 +115,26 @@ def _with_entries(
         return work(found.filter(of_bank(bank)))
 
     return pl.concat(each_partition(run, of_partition))
+
+
+def _whole_banks(
+    run: StoredRun, given: Path | str | None, approach: str | None, bank: str | None
+) -> tuple[pl.DataFrame, list[Note]]:
+    """Each bank's row of `solvency` under the template's approach, with its `other_rwa`."""
+    sums = stored_credit(run, run.rules)
+    banks = optional_banks(run, given, lambda path: read_banks(path, run, run.rules, sums))
+    if banks is None:
+        note = Note("With no banks file, market risk, operational risk and the total are empty")
+        return SOLVENCY.empty().with_columns(other_rwa=NULL), [note]
+    ratios = solvency_table(sums, banks.figures, run.rules, run.manifest.transitions_at)
+    ratios = ratios.filter(
+        of_bank(bank), approach=approach or (ACTUAL if run.manifest.actual else "sa")
+    )
+    # A workbook for one bank names no other.
+    notes = [
+        Note(each.text) if bank else each for each in banks.notes if not bank or bank in each.names
+    ]
+    return ratios.join(banks.figures["bank_id", "other_rwa"], "bank_id"), notes
 
 
 def _loans_behind(read: Callable[[Work], pl.DataFrame], form: Template, cell: str) -> pl.DataFrame:
@@ -139,11 +172,13 @@ def _flow_notes(
     if banks := sorted(set(steps.filter(col("rwa") != 0, step="unmatched")["bank_id"])):
         yield Note("Loans with no exposure_id cannot be followed: their change is in row 8", banks)
     closing = float(steps.filter(step="closing")["rwa"].sum())
-    in_irb = read(lambda each: each.filter(col("regime") != "sa").select(pl.sum("rwa")))
+    in_irb = read(
+        lambda each: each.filter(~col("regime").is_in(["sa", "outside"])).select(pl.sum("rwa"))
+    )
     if (in_sa := closing - float(in_irb["rwa"].sum())) > 1 + 1e-9 * closing:
         yield Note(
             f"{fine_euros(in_sa)} of the closing RWA takes an SA weight, for want of a borrower's"
-            " or a guarantor's PD. C 08.01 leaves that to C 07.00"
+            " or a guarantor's PD, or is not weighed under IRB. C 08.01 leaves that out"
         )
 
 

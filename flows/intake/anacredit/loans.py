@@ -11,10 +11,17 @@ from sme_impact.schemas.inputs.reading import SetAside
 from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS
 from sme_impact.transforms.validation.numbers import TYPED
 
-_OF_LOAN = ("maturity", "seniority", "product", "instrument_type", "denomination")
+_OF_LOAN = (
+    "maturity",
+    "seniority",
+    "product",
+    "instrument_type",
+    "denomination",
+    "project_finance",
+)
 _PROVISIONS = ("provisions", "off_balance_provisions")
 # A branch's own come first.
-_OF_RISK = ("pd", "debtor_default")
+_OF_RISK = ("pd", "debtor_default", "country")
 # Its head office's come first.
 _OF_FIRM = ("turnover", "size", "counterparty_type", "institutional_sector", "financial_sector")
 _OWNERS = ("parent", "immediate_parent")
@@ -172,6 +179,17 @@ class Loans(Joined):
             )
         if "financial_sector" in self.has:
             columns["financial_sector"] = "financial_sector"
+        who = "coalesce(counterparty_type, 'firm')" if "counterparty_type" in self.has else "'firm'"
+        if "project_finance" in self.has and self.report.count(
+            "loans WHERE project_finance = 'true'"
+        ):
+            is_project = f"project_finance = 'true' AND {who} = 'firm'"
+            columns["specialised"] = f"if({is_project}, 'project_construction', NULL)"
+        if {"country", "denomination"} <= self.has:  # The amounts do not show the loan's currency.
+            columns["country"] = f"if({who} IN ('firm', 'individual'), NULL, country)"
+            columns["domestic_currency"] = (
+                "if(upper(denomination) IN ('EUR', 'EURO'), NULL, 'false')"
+            )
         if statuses := self._statuses():
             known = [f"nullif({name}, 'false')" for name in statuses]
             columns["defaulted"] = f"coalesce({', '.join([*known, *statuses])})"

@@ -22,6 +22,9 @@ _CORRECTIONS = {
     "product LIKE 'revolving%'": (
         "A revolving line qualifies as such only if it can be cancelled (CRR 154(4))."
     ),
+    "counterparty_type = 'public_sector'": (
+        "A claim on a public body of three months or less weighs 20% (CRR 116(3))."
+    ),
     "list_contains(flags, 'default_spread')": (
         "Outside retail, all the loans of a borrower in default are in default (CRR 178(1))."
     ),
@@ -58,7 +61,8 @@ def _corrected(connection: Connection, stored: Run, again: Run) -> Iterator[str]
         f"WHEN {_differs(name)} THEN ('{name}', old.{name}, new.{name})" for name in _WEIGHED
     )
     loans = f"""
-        SELECT bank_id, exposure_id, new.product, new.flags, CASE {first} END AS figure
+        SELECT bank_id, exposure_id, new.product, new.counterparty_type, new.flags,
+            CASE {first} END AS figure
         FROM {scan(stored.paths("results"))} AS old
         JOIN {scan(again.paths("results"))} AS new USING (bank_id, exposure_id) WHERE {moved}
     """

@@ -1,6 +1,6 @@
 """What could change an impact study's conclusion, and nothing that cannot."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 import polars as pl
@@ -9,6 +9,7 @@ from sme_impact.reports.wording import Note, counted, euros, joined, percent
 from sme_impact.schemas.outputs.manifest import Manifest
 from sme_impact.schemas.outputs.results import FLAGS
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.exact import in_euros
 from sme_impact.transforms.impact.reform import ReformStep
 from sme_impact.transforms.impact.tables import flagged_shares, moving_steps, uses_irb
 from sme_impact.transforms.impact.tally import Tally
@@ -16,6 +17,16 @@ from sme_impact.transforms.impact.tally import Tally
 # These say what the law did to a loan. The other flags say what we did not know.
 _OF_THE_LAW = ("pd_floored", "lgd_floored", "irb_a_barred", "not_granular", "default_spread")
 _MATERIAL = 0.05
+
+
+def unweighed_in_words(credit: Mapping[str, pl.DataFrame]) -> str:
+    """It heads the answer. `credit` has the tallies of all the assets, at either end."""
+    sides = []
+    for when, sums in zip(("before", "after"), map(in_euros, credit.values()), strict=True):
+        if left_out := float(sums.filter(segment="out_of_scope")["exposure"].sum()):
+            share = percent(left_out / float(sums["exposure"].sum()), 1)
+            sides.append(f"{euros(left_out)} of exposure ({share}) {when} the reform")
+    return f"The rules give no weight to {joined(sides)}, so the figures lack it." if sides else ""
 
 
 def about_loans(
@@ -57,7 +68,7 @@ def about_rules(
         yield Note("The two rule sets have the same figures")
     if in_transition_at:
         yield Note(
-            f"At {in_transition_at} conversion factors are still in transition. A later "
+            f"At {in_transition_at} some figures of the rules are still in transition. A later "
             "--rules-date gives the full effect"
         )
     covered = [rules.irb.covers_el for rules in ends if rules.irb]

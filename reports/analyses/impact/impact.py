@@ -27,6 +27,7 @@ from sme_impact.schemas.analyses.impact import CLOSING, OPENING, PORTFOLIOS, SCO
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.solvency import first_bound, floor_by_year
+from sme_impact.transforms.exact import ratio_or_null
 from sme_impact.transforms.impact.tables import end_to_end, over_banks, unlike_sa, whole_banks
 
 _BASIS_POINTS = Kind(lambda points: f"{points:+z.1f}".replace("+0.0", "0.0"), "+0.0;-0.0;0.0")
@@ -39,8 +40,8 @@ class Impact:
 
     def __init__(self, tables: Mapping[str, pl.DataFrame], about: Mapping[str, Any]) -> None:
         self.about, self.steps = about, tables["impact"]
-        self.sides, self.years = (
-            tables.get(name, pl.DataFrame()) for name in ("impact_banks", "impact_years")
+        self.sides, self.years, self.equity = (
+            tables.get(f"impact_{name}", pl.DataFrame()) for name in ("banks", "years", "equity")
         )
         self.whole = over_banks(self.steps)
         self.approaches: list[str] = self.whole["approach"].unique(maintain_order=True).to_list()
@@ -73,6 +74,7 @@ class Impact:
         )
 
     def findings(self) -> Iterator[str]:
+        yield from filter(None, [self.about.get("unweighed")])
         moves = self._moves(self.lead).filter(~col("step").is_in([OPENING, CLOSING]))
         ranked = moves.sort(col("capital").abs(), descending=True).head(3)
         if moves.height > 1:
@@ -87,6 +89,13 @@ class Impact:
             yield (
                 f"At a cost of capital of {cost}, the change is worth {abs(points):.1f} "
                 f"basis points {'on' if points >= 0 else 'off'} the loan rate."
+            )
+        if self.equity.height:
+            first, last = self.equity_by_year().frame[[0, -1]].to_dicts()
+            yield (
+                f"Capital against equity holdings changes{_where(self.lead)} by "
+                f"{worded(FINE_CHANGE, first['capital'])} in {first['year']} and "
+                f"{worded(FINE_CHANGE, last['capital'])} from {last['year']}."
             )
         if self.sides.height:
             yield from self._about_banks()
@@ -189,6 +198,18 @@ class Impact:
         title = _titled("Whole banks", self.lead)
         return Grid(title, rows, columns, note).folded_if_long()
 
+    def equity_by_year(self) -> Grid:
+        years = self.equity.filter(approach=self.lead).group_by("year", maintain_order=True)
+        rows = years.agg(col("drawn", "rwa_before", "rwa", "capital").sum())
+        columns = {
+            "year": YEARS["year"],
+            **all_of(FINE_EUROS, rwa_before="RWA before", rwa="RWA after"),
+            **headings("weight", capital=("Change in capital", FINE_CHANGE)),
+        }
+        rows = rows.with_columns(weight=ratio_or_null(col("rwa"), col("drawn")))
+        title = _titled("Equity holdings, year by year", self.lead)
+        return Grid(title, rows, columns, sheet="Impact, equity")
+
     def floor(self) -> Chart:
         rows = floor_by_year(self.years.filter(approach=self.floored))
         title = _titled("The output floor, year by year", self.floored)
@@ -208,6 +229,8 @@ def show(outcome: Outcome) -> Iterator[Block]:
         yield impact.ends(f"Minimum capital by {outcome.by}", rows, keys)
     elif impact.steps["bank_id"].n_unique() > 1:
         yield impact.by_bank()
+    if impact.equity.height:
+        yield impact.equity_by_year()
     if impact.sides.height:
         yield impact.ratios()
     if impact.years.height:

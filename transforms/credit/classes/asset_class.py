@@ -32,8 +32,18 @@ class AssetClass(ABC):
     def standardised(self, rules: RuleSet) -> list[Case]:
         """Its weight, if it is performing and has no property. The first that fits applies."""
 
-    def note_standardised(self, calc: Calculation) -> None:  # noqa: B027
-        """Flag and cite what that weight rested on."""
+    def finish_standardised(self, calc: Calculation) -> None:  # noqa: B027
+        """Adjust that `unsecured_weight`, and flag and cite what it rested on."""
+
+    def ignores_property(self, rules: RuleSet) -> pl.Expr:
+        """The rows that keep this class and its weight in SA, whatever secures them."""
+        return NEVER
+
+    def add_irb_table(self, calc: Calculation) -> None:  # noqa: B027
+        """Give a `table_weight`, and any `table_loss`, to the rows that take no IRB formula."""
+
+    def basel1_weights(self) -> list[Case]:
+        return [(ALWAYS, self.basel1)]
 
     def needs_oecd(self, rules: RuleSet) -> pl.Expr:
         """The rows that get their Basel I weight only if their country is in the OECD."""

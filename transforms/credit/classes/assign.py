@@ -13,15 +13,32 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import NEVER, Calculation, Case
 from sme_impact.transforms.credit.classes.asset_class import AssetClass
 from sme_impact.transforms.credit.classes.banks import Banks
+from sme_impact.transforms.credit.classes.covered_bonds import CoveredBonds
 from sme_impact.transforms.credit.classes.development_banks import DevelopmentBanks
+from sme_impact.transforms.credit.classes.equity import Equity
 from sme_impact.transforms.credit.classes.firms import Firms
+from sme_impact.transforms.credit.classes.funds import Funds
 from sme_impact.transforms.credit.classes.individuals import Individuals
-from sme_impact.transforms.credit.classes.public_sector import PublicSector
+from sme_impact.transforms.credit.classes.other_items import OtherItems
+from sme_impact.transforms.credit.classes.outside import Outside
+from sme_impact.transforms.credit.classes.public_sector import PublicSector, RegionalGovernments
 from sme_impact.transforms.credit.classes.sovereigns import Sovereigns
-from sme_impact.transforms.credit.facts import MORTGAGES
+from sme_impact.transforms.credit.classes.specialised import Specialised
+from sme_impact.transforms.credit.facts import MORTGAGES, RECEIVABLE
 
-# A row is of the first that claims it, so a special class goes ahead of its borrower's.
-CLASSES = [Firms(), Individuals(), Sovereigns(), Banks(), PublicSector(), DevelopmentBanks()]
+# No two claim the same row. The commonest come first, which spares most registers the others.
+CLASSES = [
+    *(Firms(), Individuals(), Sovereigns(), Banks(), PublicSector(), RegionalGovernments()),
+    *(
+        DevelopmentBanks(),
+        Specialised(),
+        CoveredBonds(),
+        Equity(),
+        Funds(),
+        OtherItems(),
+        Outside(),
+    ),
+]
 
 AnyCase = TypeVar("AnyCase", bound=Case)
 
@@ -32,9 +49,15 @@ def treated(rules: RuleSet) -> list[AssetClass]:
     return [each for each, key in needed.items() if rules.figure(key) is not None]
 
 
+def untreated(rules: RuleSet) -> dict[str, pl.Expr]:
+    """The loans that need a section besides that of their class, by each such that it lacks."""
+    needing = {**MORTGAGES, "receivables": RECEIVABLE}
+    return {name: rows for name, rows in needing.items() if rules.sa and not rules.figure(name)}
+
+
 def assign_classes(calc: Calculation) -> None:
-    """Fill in `calc.classes` and `in_scope`. A mortgage needs rules for its property too."""
-    lacking = [rows for kind, rows in MORTGAGES.items() if kind not in calc.rules.mortgage_kinds]
+    """Fill in `calc.classes` and `in_scope`."""
+    lacking = list(untreated(calc.rules).values())
     free = ~calc.where(pl.any_horizontal(lacking) if lacking else NEVER)
     in_scope, treats = calc.where(NEVER), treated(calc.rules)
     for each in CLASSES:

@@ -1,11 +1,13 @@
 """Banks. CRR 119 to 121."""
 
+from collections.abc import Callable, Sequence
+
 import polars as pl
 from polars import col
 
 from sme_impact.schemas.inputs.register import SCRA_GRADES
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, Case
+from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, Case
 from sme_impact.transforms.credit.classes.asset_class import IrbInputs
 from sme_impact.transforms.credit.classes.institutions import Institutions
 from sme_impact.transforms.credit.classes.sovereigns import PUBLIC_AND_BANKS_LGD
@@ -16,7 +18,7 @@ from sme_impact.transforms.credit.grades import RATED, STEP, by_place
 class Banks(Institutions):
     name = needs = "bank"
     rows = loans_to(name)
-    reads = ("sovereign_rating", "oecd", "original_maturity", "scra_grade")
+    reads = ("sovereign_rating", "oecd", "country", "original_maturity", "scra_grade")
     basel1 = "basel1.bank"
     irb = IrbInputs(
         pd_floor=[(ALWAYS, "irb.pd_floor")],
@@ -31,25 +33,26 @@ class Banks(Institutions):
             return super().standardised(rules)
         short = col("original_maturity") <= rules.bank.short_term
         short_rated = short | (col(rules.bank.short_by) <= rules.bank.short_term)
-        grade = col("scra_grade").fill_null(rules.assumptions.scra_grade).cast(pl.Enum(SCRA_GRADES))
-        by_grade = by_place(grade.to_physical().cast(pl.Int64) + 1)
         return [
             (RATED & short_rated, "bank.short_rated", by_place(STEP)),
-            (~RATED & short, "bank.short_scra", by_grade),
+            (~RATED & short, "bank.short_scra", _by_grade(rules)),
             (~RATED & short, "bank.short_unrated"),
-            (~RATED, "bank.scra", by_grade),
-            *super().standardised(rules),
+            *self.long_claims(rules),
         ]
 
-    def note_standardised(self, calc: Calculation) -> None:
-        super().note_standardised(calc)
+    def long_claims(self, rules: RuleSet) -> list[Case]:
+        graded = ~RATED if rules.figure("bank.option") == 2 else NEVER
+        return [(graded, "bank.scra", _by_grade(rules)), *super().standardised(rules)]
+
+    def finish_standardised(self, calc: Calculation) -> None:
+        super().finish_standardised(calc)
         calc.add(weighed_by_grade=calc.applied("bank.scra", "bank.short_scra"))
         assumed = col("weighed_by_grade") & col("scra_grade").is_null()
         calc.flag("assumed_scra_grade", assumed)
         calc.cite("unsecured_weight", assumed, "assumptions.scra_grade")
         if (bank := calc.rules.bank) and bank.option == 2:
             long = ("rated", "unrated", "scra", "by_country", "country_unrated")
-            taken_as_long = calc.applied(*(f"bank.{name}" for name in long))
+            taken_as_long = self.rows & calc.applied(*(f"bank.{name}" for name in long))
             may_be_short = (col("maturity") <= bank.short_term).fill_null(True)
             unknown = col("original_maturity").is_null()
             calc.flag("no_original_maturity", taken_as_long & may_be_short & unknown)
@@ -57,3 +60,8 @@ class Banks(Institutions):
     def needs_oecd(self, rules: RuleSet) -> pl.Expr:
         """A short claim on any bank has the lower weight."""
         return (col("maturity") > rules.basel1.short_term).fill_null(True)
+
+
+def _by_grade(rules: RuleSet) -> Callable[[Sequence[float]], pl.Expr]:
+    grade = col("scra_grade").fill_null(rules.assumptions.scra_grade).cast(pl.Enum(SCRA_GRADES))
+    return by_place(grade.to_physical().cast(pl.Int64) + 1)

@@ -9,7 +9,12 @@ from sme_impact.transforms.credit.calculation import Calculation, Named, first_f
 from sme_impact.transforms.credit.classes.assign import by_class, where_class
 from sme_impact.transforms.credit.classes.private import MORTGAGE_CLASSES
 from sme_impact.transforms.credit.grades import risk_class
-from sme_impact.transforms.credit.mortgages import EARNS, ON_RENT, recognise_property
+from sme_impact.transforms.credit.mortgages import (
+    EARNS,
+    IGNORES_PROPERTY,
+    ON_RENT,
+    recognise_property,
+)
 
 UNSECURED_CLASS = col("unsecured_class")  # In SA, were there no property.
 
@@ -19,6 +24,7 @@ def classify(calc: Calculation) -> None:
     rules = calc.rules
     retail.find_retail(calc)
     retail.spread_defaults(calc)
+    calc.add(ignores_property=where_class(calc, lambda each: each.ignores_property(rules)))
     recognise_property(calc)
     apart = _apart(calc)
     of_borrower = by_class(calc, lambda each: each.sa_classes(rules))
@@ -48,7 +54,7 @@ def _apart(calc: Calculation) -> Named:
     weighed = ~facts.weighs_zero_by_law(calc)
     cases = [
         (facts.DEFAULTED_SA, "default"),
-        (facts.DEVELOPMENT & weighed, "development"),
+        (facts.DEVELOPMENT & weighed & ~IGNORES_PROPERTY, "development"),
         (facts.SUBORDINATED & ranked & weighed, "subordinated"),
     ]
     return [(rows, name) for rows, name in cases if calc.rules.figure(f"sa.{name}") is not None]
@@ -61,7 +67,7 @@ def _mortgages(calc: Calculation) -> Named:
     secured = (facts.VALUE > 0) | pl.any_horizontal(EARNS.values())
     if calc.rules.figure("sa.income_producing") is not None:
         secured |= ON_RENT & ~facts.weighs_zero_by_law(calc)
-    return [(rows & secured, name) for rows, name in MORTGAGE_CLASSES]
+    return [(rows & secured & ~IGNORES_PROPERTY, name) for rows, name in MORTGAGE_CLASSES]
 
 
 def _band() -> pl.Expr:

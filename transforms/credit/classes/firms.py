@@ -3,15 +3,15 @@
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Case, Named
 from sme_impact.transforms.credit.classes.private import MORTGAGE_CLASSES, Private
-from sme_impact.transforms.credit.facts import MORTGAGE, loans_to
+from sme_impact.transforms.credit.facts import MORTGAGE, SPECIALISED, loans_to
 from sme_impact.transforms.credit.grades import RATED, STEP, by_place
 from sme_impact.transforms.credit.retail import RETAIL, SME
 
 
 class Firms(Private):
     name = "firm"
-    rows = loans_to(name)
-    reads = (*Private.reads, "turnover", "group_turnover", "sovereign_rating")
+    rows = loans_to(name) & ~SPECIALISED
+    reads: tuple[str, ...] = (*Private.reads, "turnover", "group_turnover", "sovereign_rating")
     needs = "sa.unrated"
 
     def standardised(self, rules: RuleSet) -> list[Case]:

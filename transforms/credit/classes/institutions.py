@@ -21,7 +21,7 @@ class Institutions(AssetClass):
             (ALWAYS, f"{self.name}.country_unrated"),
         ]
 
-    def note_standardised(self, calc: Calculation) -> None:
+    def finish_standardised(self, calc: Calculation) -> None:
         unrated = calc.applied(f"{self.name}.country_unrated")
         calc.flag("no_sovereign_rating", unrated)
         calc.cite("unsecured_weight", self.rows & ~DEFAULTED_SA, f"{self.name}.option")

@@ -10,7 +10,7 @@ MORTGAGE_CLASSES = [(rows, f"{kind}_mortgage") for kind, rows in MORTGAGES.items
 
 
 class Private(AssetClass):
-    reads: tuple[str, ...] = ("managed_as", "property_value", "property_use")
+    reads: tuple[str, ...] = ("managed_as", "property_value", "property_use", "presold")
     basel1 = "basel1.other"
     irb = IrbInputs(
         pd_floor=[

@@ -1,11 +1,13 @@
 """Central governments and central banks. CRR 114."""
 
 import polars as pl
+from polars import col
 
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, Case
 from sme_impact.transforms.credit.classes.asset_class import AssetClass, IrbInputs
-from sme_impact.transforms.credit.facts import ZERO_WEIGHT, loans_to
+from sme_impact.transforms.credit.countries import IN_EU
+from sme_impact.transforms.credit.facts import DOMESTIC, ZERO_WEIGHT, loans_to
 from sme_impact.transforms.credit.grades import BY_COUNTRY, COUNTRY_STEP, RATED, STEP, by_place
 
 PUBLIC_AND_BANKS_LGD = ((ALWAYS, "irb.lgd_financial"), (ALWAYS, "irb.lgd"))
@@ -14,7 +16,7 @@ PUBLIC_AND_BANKS_LGD = ((ALWAYS, "irb.lgd_financial"), (ALWAYS, "irb.lgd"))
 class Sovereigns(AssetClass):
     name = needs = "sovereign"
     rows = loans_to(name)
-    reads = ("sovereign_rating", "oecd")
+    reads = ("sovereign_rating", "oecd", "country", "domestic_currency")
     basel1 = "basel1.sovereign"
     irb = IrbInputs(
         pd_floor=[(ALWAYS, "irb.pd_floor_sovereign")],
@@ -30,9 +32,15 @@ class Sovereigns(AssetClass):
             (ALWAYS, "sovereign.unrated"),
         ]
 
-    def note_standardised(self, calc: Calculation) -> None:
+    def finish_standardised(self, calc: Calculation) -> None:
         unrated = ~RATED & calc.applied("sovereign.rated", "sovereign.unrated")
         calc.add(weighed_by_country=BY_COUNTRY | unrated)
+        if calc.rules.figure("sa.zero_weight") is not None:
+            unknown = (IN_EU & DOMESTIC).is_null()
+            weighed = calc.applied("sovereign.rated", "sovereign.unrated") & (
+                col("unsecured_weight") > 0
+            )
+            calc.flag("no_domestic_currency", weighed & unknown)
 
     def needs_oecd(self, rules: RuleSet) -> pl.Expr:
         return ~ZERO_WEIGHT

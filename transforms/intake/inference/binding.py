@@ -20,7 +20,7 @@ from sme_impact.transforms.intake.layouts import did_you_mean
 from sme_impact.transforms.intake.raw import RawTable, numbered_header
 from sme_impact.transforms.intake.units import units_in
 from sme_impact.transforms.validation.cells import is_grade
-from sme_impact.transforms.validation.spellings import speaks_of, sure_code
+from sme_impact.transforms.validation.spellings import country_code, speaks_of, sure_code
 from sme_impact.transforms.validation.words import header_key
 
 _MOST_CHOICES = 5
@@ -255,6 +255,7 @@ class _Binder:
         for names in self.needs:
             if set(names) & {*self.places, *self.layout.stated, *self.in_doubt}:
                 continue
+            names = GRADES if GRADES[0] in names else names  # The rest are no cure for a loan.
             text = f"there is no column {' or '.join(names)}."
             listed = [] if self.headers_listed else [f"It has: {quoted(self.headers)}."]
             if listed and {"instrumentidentifier", "instrmntid"} & {*map(header_key, self.headers)}:
@@ -288,6 +289,9 @@ class _Binder:
         return "external_rating" if is_agency and (cells.str.len_chars() > 1).any() else name
 
     def _fits(self, place: int, name: str) -> bool:
+        if name == "country":  # It counts only for states, banks and public bodies.
+            cells = self.shapes.first_cells(place).unique()
+            return "counterparty_type" in self.places and all(map(country_code, cells))
         return self.shapes.speak_for(place, name, self.spec.columns[name].kind)
 
     def _likeness(self, place: int, name: str) -> int:

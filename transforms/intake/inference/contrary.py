@@ -7,7 +7,7 @@ from sme_impact.schemas.inputs.layout import Value
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
 from sme_impact.schemas.inputs.reading import Plan
 from sme_impact.schemas.inputs.register import REGISTER
-from sme_impact.transforms.intake.doubts import Doubt, set_aside_setting, setting, toml_key
+from sme_impact.transforms.intake.doubts import Doubt, kind_settings, setting, toml_key
 from sme_impact.transforms.intake.headers import quoted
 from sme_impact.transforms.intake.inference.unread import Unread
 from sme_impact.transforms.validation.conditions import ANY, meets
@@ -16,6 +16,7 @@ from sme_impact.transforms.validation.spellings import (
     is_bad_status,
     is_no_loan,
     likely_code,
+    other_exposure,
     speaks_of,
     sure_code,
 )
@@ -28,6 +29,7 @@ _HARMLESS = (
     *("exposure_id", "guarantor_id", "rating", "reported_rwa", "margin"),
     *("currency", "defaulted", "as_of"),
 )
+_CLASSING = ("asset_kind", "specialised")
 _COVER = {
     "property": ("property_value",),
     "collateral": ("collateral_value", "property_value"),
@@ -57,7 +59,7 @@ def _of_other_exposures(plan: Plan, column: Unread) -> Iterator[Doubt]:
     header = column.header
     if not column.has_codes or speaks_of(header, "other_subject", "industry"):
         return
-    if speaks_of(header, "specialised", "no_loan"):  # A flag, or a slotting category.
+    if is_flag := speaks_of(header, "specialised", "no_loan"):
         said = (cell for cell in column.cells if meets(cell, ANY))
         cells = [cell for cell in said if not speaks_of(cell, "negation", "nobody")]
     else:
@@ -65,12 +67,23 @@ def _of_other_exposures(plan: Plan, column: Unread) -> Iterator[Doubt]:
         is_sure = any(speaks_of(cell, "specialised", "no_loan") for cell in cells)
         if cells and not (is_sure or _is_of_kinds(column, "product")):
             return
-    if cells:
+    answered = plan.when.get(str(column.place), {})
+    kinds = {
+        cell: other_exposure(cell) or (other_exposure(header) if is_flag else {})
+        for cell in cells
+        if not any(meets(cell, key) and {*case} & {*_CLASSING} for key, case in answered.items())
+    }
+    # Where a column of ours already says what each row is, this one only repeats it.
+    kinds = {cell: kind for cell, kind in kinds.items() if not _is_given(plan, kind)}
+    if kinds:
         yield column.doubt(
-            f"has {quoted(cells, most=5)}, which would be weighed as plain loans. The law gives "
-            "such exposures weights of their own, which are not covered, so set their rows aside.",
-            set_aside_setting(header, cells, plan.layout),
+            f"has {quoted([*kinds], most=5)}, which would be weighed as plain loans.",
+            *kind_settings(header, kinds, plan),
         )
+
+
+def _is_given(plan: Plan, kind: Mapping[str, str]) -> bool:
+    return all(name in plan.fields and plan.fields[name].place for name in kind or ["specialised"])
 
 
 def _of_assumptions(plan: Plan, column: Unread) -> Iterator[Doubt]:

@@ -116,7 +116,7 @@ class Conventions:
 
         marks = {mark for mark, n in ((",", counts["?,"]), (".", counts["?"] - counts["?,"])) if n}
         kind = self.spec.columns[name].kind
-        if kind in ("rate", "years") and field.unit != "days" and len(marks) == 1:
+        if kind in ("rate", "weight", "years") and field.unit != "days" and len(marks) == 1:
             return marks.pop()  # These never run into thousands.
         others = {mark for mark in ".," for each in self.evidence.values() if each.counts[mark]}
         # The other columns decide, unless they would make it euros with three decimals.
@@ -159,7 +159,7 @@ class Conventions:
         elif name == "margin" and not unit:
             self._require_fractions(header)
             return None
-        elif kind == "rate" or name == "margin":
+        elif kind in ("rate", "weight") or name == "margin":
             doubt, choices = self._percent_doubt(name, unit), ["percent", "fraction"]
         elif kind == "years":
             doubt = None if unit else self._maturity_doubt(seen)

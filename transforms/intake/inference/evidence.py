@@ -8,6 +8,7 @@ import polars as pl
 
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
 from sme_impact.schemas.inputs.reading import ISO
+from sme_impact.schemas.rules.figures import HIGHEST_WEIGHT
 from sme_impact.schemas.table import Kind
 from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.intake.inference.identifiers import POOLING, notable
@@ -110,7 +111,7 @@ def is_faultless(
         return False
     if counts["marked"] != (counts["in EUR"] if kind == "amount" else 0):
         return False
-    largest = 1 if kind == "rate" and name not in spec.layout.units else 1e13
+    largest = 1 if kind in ("rate", "weight") and name not in spec.layout.units else 1e13
     if name in spec.layout.signs or (values < 0).any() or (values > largest).any():
         return False
     return values.null_count() == text.null_count()
@@ -158,6 +159,8 @@ def _size_traits(values: pl.Series, kind: Kind) -> Traits:
         traits["above one"] = (value > 1) & (value <= 100)
         traits["high"] = (value > 0.3) & (value != 1)
         traits["rather high"] = (value > 0.1) & (value != 1)
+    elif kind == "weight":
+        traits["above one"] = value > HIGHEST_WEIGHT  # Too high for a fraction, as for a rate.
     elif kind == "ratio":
         traits["above one"] = value > 1
         traits["high"] = value > 0.25

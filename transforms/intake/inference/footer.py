@@ -10,7 +10,7 @@ import polars as pl
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF, UNITS
 from sme_impact.schemas.inputs.reading import LINE, MALFORMED
-from sme_impact.schemas.inputs.register import GRADES
+from sme_impact.schemas.inputs.register import FOR_A_GRADE, GRADES
 from sme_impact.transforms.intake.headers import VOCABULARY, TableSpec
 from sme_impact.transforms.intake.raw import blank, places_of
 from sme_impact.transforms.intake.units import sizes_in, units_in
@@ -31,6 +31,8 @@ _SHARED = ("bank_id", "currency", AS_OF)
 _FOOT_ROWS, _MOST_SUSPECTS = 10, 200
 
 FootKind = Literal["note", "labelled total", "possible total", "nameless facility", "facility"]
+# A total seldom has one of these. Cash has no grade, but says what it is.
+_OF_A_FACILITY = (*GRADES, *FOR_A_GRADE, "asset_kind")
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,7 @@ def _totals(
     hinted = labelled(_LOOSE_LABEL, labels) | named_total
     if (frame := frame.filter(hinted)).is_empty():
         return frame, frame
-    grades = [at[name] for name in GRADES if name in at]
+    grades = [at[name] for name in _OF_A_FACILITY if name in at]
     # With no grade to miss, the label is all there is, and Somme is also a department.
     alone = labelled(_LABEL, labels) & ~labelled("(?i)^somme$", labels)
     unfit = unfilled(grades, _LABEL) if grades else alone
@@ -206,7 +208,7 @@ def _kind_at_foot(cells: dict[str, str], at: dict[str, str], main: str, width: i
         return "facility"
     grades = {
         name
-        for name in GRADES
+        for name in _OF_A_FACILITY
         if name in at and at[name] not in labelled and not says_nothing(cells.get(at[name], ""))
     }
     is_labelled = any(re.search(_LABEL, cells[place]) for place in labelled)

@@ -46,6 +46,8 @@ _NO_FIGURES = {Shape.YES_NO, Shape.CURRENCIES, Shape.WORDS}
 _EXPECTED: dict[str, tuple[set[Shape], set[Shape]]] = {
     **dict.fromkeys(MONEY, (_FIGURES, {*_NO_FIGURES, Shape.BITS, Shape.DATES})),
     "rate": ({Shape.SMALL_NUMBERS}, {*_NO_FIGURES, Shape.DATES}),
+    "weight": (_FIGURES, {*_NO_FIGURES, Shape.DATES}),
+    "slot": ({Shape.SMALL_NUMBERS, Shape.BITS, *_TEXTS}, {Shape.DATES}),
     "years": ({*_FIGURES, Shape.DATES, Shape.CODES}, _NO_FIGURES),
     "boolean": ({Shape.BITS, Shape.YES_NO}, {Shape.DATES, Shape.CURRENCIES, Shape.NUMBERS}),
     "choice": (_TEXTS, {Shape.DATES, Shape.CURRENCIES}),

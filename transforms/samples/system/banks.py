@@ -136,6 +136,7 @@ BANKS = (
         buffers=0.03,
     ),
 )
+_HOLDINGS_RWA = 0.1  # Roughly, as a share of a bank's loans.
 # A bank's number is its row.
 TRAITS = pl.DataFrame(map(asdict, BANKS)).with_row_index("bank")
 
@@ -152,7 +153,8 @@ def shares(loans: int) -> list[float]:
 def book_totals(register: pl.DataFrame) -> pl.DataFrame:
     """What `banks_file` needs of one bank's register."""
     general = col("drawn") * col("pd").fill_null(0.02) * col("lgd").fill_null(0.3)
-    return register.group_by("bank_id").agg(
+    loans = register.filter(col("product").is_not_null())
+    return loans.group_by("bank_id").agg(
         book=(col("drawn") + col("undrawn") / 2).sum(),
         provisions=pl.coalesce("provisions", 0.8 * general).sum(),
     )
@@ -165,7 +167,7 @@ def banks_file(totals: pl.DataFrame) -> pl.DataFrame:
     other_sa = other * col("other_under_sa")
     assets = col("book") + other_sa / 0.4
     income = 0.02 * assets
-    total = register + other + market + 12.5 * 0.15 * income
+    total = register + _HOLDINGS_RWA * col("book") + other + market + 12.5 * 0.15 * income
     amounts = {
         "own_funds": total * (col("cet1_ratio") + 0.035),
         "tier1": total * (col("cet1_ratio") + 0.015),

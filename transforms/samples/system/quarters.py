@@ -14,8 +14,9 @@ from sme_impact.transforms.samples.dice import Dice
 from sme_impact.transforms.samples.protections import sample_protections
 from sme_impact.transforms.samples.system import firms as firm_model
 from sme_impact.transforms.samples.system import loans as loan_model
-from sme_impact.transforms.samples.system.banks import BANKS, Bank, trait
+from sme_impact.transforms.samples.system.banks import BANKS, Bank, shares, trait
 from sme_impact.transforms.samples.system.firms import IN_DEFAULT, PROPERTY_SECTOR
+from sme_impact.transforms.samples.system.holdings import held_by, with_holdings
 from sme_impact.transforms.samples.system.loans import DRAWN, QUARTER, UNDRAWN
 
 DATES = tuple(
@@ -42,12 +43,17 @@ class Return:
 
 
 def returns(rows: int, seed: int) -> Iterator[Return]:
-    """The oldest first. At each date the banks have `rows` loans between them."""
+    """The oldest first. At each date the banks have `rows` rows between them."""
     random = np.random.default_rng(seed)
     firm_dice, loan_dice = Dice(random, int(rows * _FIRMS_PER_LOAN)), Dice(random, rows)
     firms = firm_model.draw_firms(firm_dice, rows)
     loans = loan_model.opening_loans(firms, loan_dice)
     links, numbered = _protections_of(loans, random), rows
+    held = [
+        held_by(bank, round(share * rows)) for bank, share in zip(BANKS, shares(rows), strict=True)
+    ]
+    # The holdings take the place of the shortest loans, whose successors keep their `length`.
+    reported = col("length") >= loans["length"].sort()[sum(map(len, held))]
     for as_of in (*[None] * _UNREPORTED, *DATES):
         firms = firm_model.a_quarter_later(firms, firm_dice)
         loans = loan_model.a_quarter_later(loans, firms, loan_dice)
@@ -61,8 +67,8 @@ def returns(rows: int, seed: int) -> Iterator[Return]:
         if as_of is None:
             continue
         for number, bank in enumerate(BANKS):
-            if (own := loans.filter(bank=number)).height:
-                register = _register(own, firms, bank, as_of)
+            if (own := loans.filter(reported, bank=number)).height:
+                register = with_holdings(_register(own, firms, bank, as_of), held[number])
                 yield Return(as_of, bank.bank_id, register, _protections(own, links, as_of))
 
 

@@ -158,6 +158,7 @@ def test_two_books_that_were_made_a_day_apart_are(tmp_path):
 @pytest.mark.slow
 def test_the_words_for_sizes_and_currencies_are_those_of_cldr():
     from sme_impact.data import DATA
-    from support.cldr import derived
+    from support.cldr import countries, derived
 
     assert (DATA / "cldr.toml").read_text(encoding="utf-8") == derived()
+    assert (DATA / "countries.toml").read_text(encoding="utf-8") == countries()
