@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Sequence
 from textwrap import wrap
 
-from sme_impact.schemas.inputs.layout import Layout
+from sme_impact.schemas.inputs.layout import Layout, toml_key
 from sme_impact.transforms.intake.doubts import (
     Doubt,
     Setting,
     as_toml,
     setting,
-    toml_key,
     toml_line,
     toml_value,
 )

@@ -8,17 +8,11 @@ import polars as pl
 
 from sme_impact import data
 from sme_impact.reports.wording import counted
+from sme_impact.schemas.inputs.layout import toml_key
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.inputs.reading import Plan
 from sme_impact.schemas.table import Column
-from sme_impact.transforms.intake.doubts import (
-    Doubt,
-    Setting,
-    kind_settings,
-    rate_setting,
-    setting,
-    toml_key,
-)
+from sme_impact.transforms.intake.doubts import Doubt, Setting, kind_settings, rate_setting, setting
 from sme_impact.transforms.intake.headers import mentions, quoted
 from sme_impact.transforms.validation.cells import currency_code, is_grade
 from sme_impact.transforms.validation.spellings import (

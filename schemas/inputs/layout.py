@@ -1,6 +1,7 @@
 """A layout file: how one bank's file maps to the register's columns."""
 
 import codecs
+import json
 import re
 from datetime import date
 from typing import Annotated, Any, Literal, Self
@@ -158,3 +159,9 @@ class Layout(_Table):
         """The columns that it gives values for, whether or not the file has them."""
         cases = (case for each in self.when.values() for case in each.values())
         return {*self.constants, *(name for case in cases for name in case)}
+
+
+def toml_key(key: str) -> str:
+    """A column, a header or a cell, as a layout must write it."""
+    is_bare = re.fullmatch(r"[A-Za-z0-9_]+|\d{4}-\d\d-\d\d", key)
+    return key if is_bare else json.dumps(key, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -62,9 +62,9 @@ def test_a_doubt_about_headers_does_not_stop_the_repeat(cli, as_earlier):
     assert set(run.rerun(report=False).table["outcome"]) == {"identical"}
 
 
-def test_any_other_doubt_is_told(cli, as_earlier):
-    run = as_earlier(lambda text: text.replace("0.02", "250"))
-    with pytest.raises(SmeImpactError, match=r"(?s)release 1\.9 let pass.*basis_points"):
+def test_a_file_that_is_now_refused_is_told(cli, as_earlier):
+    run = as_earlier(lambda text: text.replace("0.02", "high"))
+    with pytest.raises(SmeImpactError, match=r"(?s)release 1\.9 let pass.*is not a number"):
         run.rerun(report=False)
 
 

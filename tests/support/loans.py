@@ -4,13 +4,21 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from sme_impact.data import DATA
 from sme_impact.flows.config.rule_sets import load_rules, with_overrides
 from sme_impact.flows.config.toml_files import read_toml
 from sme_impact.schemas.inputs.protections import TYPES
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS, RatingScale
-from sme_impact.schemas.inputs.register import COUNTERPARTIES, ORIGIN, REGISTER
+from sme_impact.schemas.inputs.register import (
+    ASSET_KINDS,
+    COUNTERPARTIES,
+    LENT,
+    ORIGIN,
+    REGISTER,
+    SPECIALISED,
+)
 from sme_impact.schemas.outputs.results import INPUT_FLAGS
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.weigh import Context, pre_crm, weigh, with_facts
@@ -20,6 +28,7 @@ SCALES = {
     for file in (DATA / "scales").glob("*.toml")
 }
 
+OF_OTHER_ASSETS = ("asset_kind", "specialised", "slot", "equity_kind")
 
 _loaded = cache(load_rules)
 
@@ -78,7 +87,7 @@ def varied_links(loans, seed, each=1.5):
 
 
 def varied(size, seed):
-    """A register that uses every choice and every usual column, with gaps in each."""
+    """Loans that use every choice and every usual column, with gaps in each."""
     random = np.random.default_rng(seed)
 
     def pick(values):
@@ -92,7 +101,9 @@ def varied(size, seed):
 
     borrowers = random.integers(size // 2, size=size)
     choices = {
-        name: gaps(pick(column.choices), 0.6) for name, column in REGISTER.items() if column.choices
+        name: gaps(pick(column.choices), 0.6)
+        for name, column in REGISTER.items()
+        if column.choices and name not in OF_OTHER_ASSETS
     }
     return partition(
         choices
@@ -117,6 +128,46 @@ def varied(size, seed):
             "oecd": gaps(pick([True, False])),
             "qualifying_mdb": gaps(pick([True, False])),
         }
+    )
+
+
+def varied_assets(size, seed):
+    """As `varied`, but of every class, and with no two cells that contradict each other."""
+    random, rows = np.random.default_rng(seed), varied(size, seed)
+
+    def pick(values, where=True):
+        picked = pl.Series([values[place] for place in random.integers(len(values), size=size)])
+        return pl.when(where).then(picked)
+
+    kind, who = col("asset_kind"), col("counterparty_type").fill_null("firm")
+    lent, marks = kind.is_in(LENT), [None, True, True, False]
+    rows = rows.with_columns(asset_kind=pick([*["loan"] * 8, *LENT, *["equity"] * 2, *ASSET_KINDS]))
+    rows = rows.with_columns(
+        specialised=pick([None, None, None, *SPECIALISED], kind.eq("loan") & who.eq("firm")),
+        counterparty_type=pl.when(kind != "covered_bond").then("counterparty_type"),
+        product=pl.when(lent).then("product"),
+        seniority=pl.when(kind != "covered_bond").then("seniority"),
+    )
+    plain = col("specialised").is_null()
+    return rows.with_columns(
+        pl.when(plain).then(col("managed_as", "pool_class")),
+        slot=pick([None, None, "1", "2", "3", "4"], ~plain),
+        equity_kind=pick([None, *REGISTER["equity_kind"].choices], kind == "equity"),
+        prior_weight=pick([None, None, 1.0, 1.5, 3.7], kind == "equity"),
+        fund_weight=pick([None, 0.2, 11.0], kind == "fund"),
+        fund_third_party=pick(marks, kind == "fund"),
+        pool_el=pick([None, 0.0, 0.004, 0.05], kind == "purchased_receivable"),
+        dilution_el=pick([None, 0.0001, 0.01], kind == "purchased_receivable"),
+        reported_rwa=pick([0.0, 12_345.0], kind == "outside"),
+        salary_backed=pick(marks, kind.eq("loan") & who.eq("individual")),
+        **{
+            name: pick(marks)
+            for name in ("high_quality", "infrastructure", "presold", "income_mismatch")
+        },
+        domestic_currency=pick([None, None, True, False]),
+        country=pick([None, "FR", "PL", "US", "NG"]),
+        issuer_rating=pick([None, None, "A", "BB"]),
+        effective_lgd=pick([None] * 5 + [0.02, 0.3]),
     )
 
 

@@ -158,7 +158,11 @@ def _add_supervisory_lgd(calc: Calculation, irb: Irb) -> None:
     if calc.any(secured := CORPORATE & _ON_PROPERTY & ~EFFECTIVE):
         ranks = {"irb.lgd_secured": ~junior, "irb.lgd_secured_subordinated": junior}
         for key, rank in ranks.items():
-            case = (rank, key, lambda low: blend(col("secured_share_irb_f"), low, lgd))
+            case = (
+                rank,
+                key,
+                lambda low: blend(col("secured_share_irb_f"), lgd.clip(None, low), lgd),
+            )
             calc.adjust("supervisory_lgd", case, among=secured)
             _use_property(calc, "supervisory_lgd", key)
 

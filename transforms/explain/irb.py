@@ -143,7 +143,7 @@ def _partly_secured(lines: Lines, column: str, approach: str) -> str:
     lines.rule(*others)
     explain_share(lines, share, f"property_value × (1 − irb.haircut) / irb.full_cover / {claim}")
     secured = min(others[0], unsecured, key=lines.rules.figure)
-    return blended(share, secured if column == "lgd_floor" else others[0], unsecured)
+    return blended(share, secured, unsecured)
 
 
 def _explain_own_lgd(lines: Lines) -> None:

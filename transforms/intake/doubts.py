@@ -1,7 +1,6 @@
 """A refusal that a layout can resolve, and the lines that resolve it."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -10,7 +9,7 @@ from typing import NamedTuple
 
 from sme_impact import data
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.layout import Layout, Value
+from sme_impact.schemas.inputs.layout import Layout, Value, toml_key
 from sme_impact.schemas.inputs.reading import Plan
 from sme_impact.schemas.inputs.register import SPECIALISED
 from sme_impact.transforms.intake.layouts import own_layout
@@ -80,10 +79,6 @@ def as_toml(settings: Iterable[Setting], before: str = "") -> Iterator[str]:
 
 def unresolved(name: str, doubt: str, *settings: Setting) -> Unresolved:
     return Unresolved(name, [Doubt(doubt, settings)])
-
-
-def toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_]+|\d{4}-\d\d-\d\d", key) else toml_value(key)
 
 
 def toml_value(value: Written) -> str:

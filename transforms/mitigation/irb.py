@@ -81,6 +81,7 @@ def _add_collateral(calc: Calculation) -> None:
     # A public body's unsecured floor is the lower.
     floor = (floor * FLOOR_FACTOR).clip(upper_bound=col("unsecured_floor"))
     calc.add_to_links(floor=pl.when(_OWN & calc.of_loan(FLOOR_VARIES)).then(floor))
+    lgd = lgd.clip(upper_bound=col("bare_lgd"))  # So is a covered bond's unsecured LGD.
     calc.add_to_links(lgd=pl.when(_OWN).then(_floored(col("floor"))).otherwise(lgd))
 
 
@@ -105,7 +106,7 @@ def _add_offers(calc: Calculation, irb: Irb, approach: str) -> None:
     )
     _, weight, loss = weight_and_loss(approach, col("bare_lgd"))
     # Cover may raise neither the weight nor the expected loss. CRR 193(1).
-    heavier = (col("cost") >= _cost(weight, loss)) | (col("guarantor_loss") > loss)
+    heavier = (col("cost") >= _cost(weight, loss)) | (col("guarantor_loss") > loss.fill_null(0.0))
     reasons = values.comprehensive_faults()
     reasons["ineligible"] |= TYPE.eq(OTHER) | (~GUARANTEED & col("lgd").is_null())
     weighable = may_guarantee(calc, in_irb=True) & col("guarantor_rw").is_not_null()

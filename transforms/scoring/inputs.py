@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.inputs.layout import Layout
+from sme_impact.schemas.inputs.layout import Layout, toml_key
 from sme_impact.schemas.inputs.score_model import INPUT, ScoreModel, Term
-from sme_impact.transforms.intake.doubts import Doubt, setting, toml_key
+from sme_impact.transforms.intake.doubts import Doubt, setting
 from sme_impact.transforms.intake.headers import quoted
 from sme_impact.transforms.validation.words import as_text, code_key
 

@@ -112,7 +112,7 @@ def mark_pd(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
 
 def multiply_pd(marked: pl.DataFrame, multiplier: pl.Expr) -> pl.DataFrame:
     """A PD that reaches 1 is a default, as it is in a register."""
-    pools = pl.when(_PERFORMING).then(col("pool_el") * multiplier)
+    pools = pl.when(IN_SLICE & ~col("in_default_before")).then(col("pool_el") * multiplier)
     return marked.with_columns(
         pd=pl.coalesce((SHOCKABLE_PD * multiplier).clip(None, 1), "pd"),
         pool_el=pl.coalesce(pools.clip(None, 1), "pool_el"),

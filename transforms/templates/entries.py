@@ -52,7 +52,12 @@ def entries(
         apart=_apart(calc, approach),
     )
     if Outside.name in calc.classes:  # Only its RWA is known, and OV1 wants no more.
-        own = {"drawn": "reported_rwa", "undrawn_used": 0.0, "provisions": 0.0, "rw_sa": 1.0}
+        own: dict[str, str | float] = {
+            "drawn": "reported_rwa",
+            "undrawn_used": 0.0,
+            "provisions": 0.0,
+            "rw_sa": 1.0,
+        }
         calc.add(**{name: pl.when(OUTSIDE).then(own[name]).otherwise(name) for name in own})
     tranches = pl.concat(_tranches(calc, splits, name) for name in APPROACHES)
     if by_borrower:

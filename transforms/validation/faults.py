@@ -2,10 +2,10 @@
 
 import polars as pl
 
+from sme_impact.schemas.inputs.layout import toml_key
 from sme_impact.schemas.inputs.reading import MALFORMED, Plan
 from sme_impact.schemas.inputs.register import FOR_A_GRADE, GRADES, LENT
 from sme_impact.schemas.table import LARGEST_AMOUNT
-from sme_impact.transforms.intake.doubts import toml_key
 from sme_impact.transforms.validation.cells import Cells
 from sme_impact.transforms.validation.contradictions import contradictions
 from sme_impact.transforms.validation.numbers import TYPED

@@ -16,11 +16,11 @@ from sme_impact.flows.messages import tell, warn
 from sme_impact.reports.wording import Note, counted, legible, listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
-from sme_impact.schemas.inputs.layout import Layout
+from sme_impact.schemas.inputs.layout import Layout, toml_key
 from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.inputs.score_model import INPUT
 from sme_impact.schemas.table import Column, Table
-from sme_impact.transforms.intake.doubts import Unresolved, setting, toml_key, unresolved
+from sme_impact.transforms.intake.doubts import Unresolved, setting, unresolved
 from sme_impact.transforms.intake.headers import quoted
 from sme_impact.transforms.intake.layouts import did_you_mean
 from sme_impact.transforms.scoring.inputs import (
@@ -51,9 +51,16 @@ def _read(
     """All the file's cells as they are, and these `columns` as understood."""
     if not path.is_file():
         raise UsageError(f"There is no file {path}. Check the path.")
-    headers = {INPUT + name: name for name in columns}
+    # The layout may speak of other columns of the file, which must then be known too.
+    layout = _layout(path)
+    others = dict.fromkeys(layout.values, Column("text", "")) | dict.fromkeys(
+        layout.units, Column("ratio", "")
+    )
+    known = {key.removeprefix(INPUT): kind for key, kind in others.items() if key.startswith(INPUT)}
+    known |= columns
+    headers = {INPUT + name: name for name in known}
     table = Table(
-        "Firms.", {key: columns[name] for key, name in headers.items()}, also_carried=(*headers,)
+        "Firms.", {key: known[name] for key, name in headers.items()}, also_carried=(*headers,)
     )
     try:
         rows = read_table(path, table, layout_beside(path), headers | {"currency": ""})
@@ -64,7 +71,7 @@ def _read(
         has = quoted(absent[0].not_among)
         raise DataRefused(f"{path.name} has no column {names}. It has: {has}. {cure}") from None
     cells = rows.select(f"^{CARRIED}.*$").rename(lambda name: name.removeprefix(CARRIED))
-    return cells, pl.DataFrame({name: rows[key] for key, name in headers.items()})
+    return cells, pl.DataFrame({name: rows[INPUT + name] for name in columns})
 
 
 def fit_model(

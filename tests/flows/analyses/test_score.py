@@ -95,7 +95,7 @@ def test_categories_count_copies_are_dropped_and_the_file_gives_the_pds(cli):
         ({"failed": pl.lit(0)}, (), "false for every firm"),
         ({"loss": pl.col("failed") * 5}, (), "If loss gives the outcome away, --ignore it"),
         ({}, ("--raw",), "text or gaps: sector"),
-        ({"failed": pl.lit("perhaps")}, (), "needs correcting"),
+        ({"failed": pl.lit("perhaps")}, (), "Which of these mean that a firm failed?"),
     ],
 )
 def test_what_cannot_be_fitted_is_told(cli, edit, options, said):

@@ -37,7 +37,7 @@ RIGHT = {
     "anacredit-month": {"maturity": [TO_JUNE_2028]},
     "anacredit-joined": {"drawn": [700_000], "borrower_id": ["D1"]},
     "anacredit-labels": {
-        "counterparty_type": ["firm", "sovereign", "public_sector", "firm", "firm"],
+        "counterparty_type": ["firm", "sovereign", "regional_government", "firm", "firm"],
         "financial_sector": ["regulated", None, None, None, "unregulated"],
     },
 }

@@ -83,7 +83,7 @@ def test_overrides_and_the_rules_date_are_asked_for_in_words_that_work(cli):
 def test_a_link_that_the_loans_own_columns_give_counts_once():
     cash = pl.DataFrame({"exposure_id": ["L1"], "type": "cash", "value": 200_000.0})
     first = assess(LOAN | STATE | {"guaranteed_share": 0.4}, protections=cash)
-    with pytest.warns(UserWarning, match="set aside as a link that its loan's own columns give"):
+    with pytest.warns(UserWarning, match="Set aside.*link that its loan's own columns give"):
         again = assess(first.results, protections=first.protections)
     assert (again.protections.height, sa(again)) == (2, sa(first))
 

@@ -29,7 +29,7 @@ def spoiled(rows, seed):
     register = register.with_columns(
         drawn=pl.when(place % 41 == 3).then(-5.0).otherwise("drawn"),
         exposure_id=pl.when(place % 67 == 5).then(pl.lit("SAME")).otherwise("exposure_id"),
-        group_id=pl.when(place % 29 == 7).then(pl.lit("OTHER")).otherwise("group_id"),
+        group_id=pl.when(place % 29 == 7).then(pl.lit("G-SECOND")).otherwise("group_id"),
     )
     return pl.concat([register, register.gather_every(37)])
 

@@ -138,9 +138,11 @@ def test_a_file_has_its_own_layout_and_takes_its_registers_one_bank(cli):
 
 
 def test_a_register_with_none_says_so_and_a_likely_column_is_named(cli):
-    call = cli("run", register("loans.csv", [1e5], **{"Montant garanti": "5000"}), *QUICK)
+    loans = register("loans.csv", [1e5], **{"Montant garanti": "5000"})
+    assert '"Montant garanti" may be guaranteed_amount' in cli("run", loans, *QUICK).err
+    Path("loans.layout.toml").write_text('[ignore]\n"Montant garanti" = true\n')
+    call = cli("run", loans, *QUICK)
     assert "No guarantee or collateral was given" in call.out
-    assert '"Montant garanti" may hold a protection' in call.err
     assert rows_of(cli, "SELECT count(*) FROM tranches") == [(0,)]
 
 

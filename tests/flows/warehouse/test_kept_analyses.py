@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -32,7 +33,8 @@ def latest():
 
 
 def shown():
-    return current_analyses(latest(), records_with(latest()))
+    tables, remarks = current_analyses(latest(), records_with(latest()))
+    return SimpleNamespace(tables=tables, remarks=remarks)
 
 
 @pytest.fixture

@@ -17,10 +17,10 @@ from sme_impact.transforms.weigh import (
     risk_weights,
     weigh,
 )
-from support.loans import applied_rules, context, one, partition, varied
+from support.loans import applied_rules, context, one, partition, varied_assets
 
 WEIGHED = [name for name in RESULTS if name not in ("rules_used", "file_protections")]
-ROWS = varied(1500, seed=1).with_columns(
+ROWS = varied_assets(1500, seed=1).with_columns(
     pl.lit("kept").alias("carried:segment"),
     assumed_undrawn=pl.col("undrawn").is_null(),
     approach_used=pl.Series(APPROACHES * 500, dtype=RESULTS["approach_used"].dtype),
@@ -46,14 +46,26 @@ def test_rows_come_back_in_order_and_unchanged(whole):
 
 
 def test_every_treated_row_has_finite_weights_and_no_other_has_any(given, whole):
-    treated = [
-        not given.rules.name.startswith("cp3")
-        or (who in (None, "firm") and "mortgage" not in (what or ""))
-        for who, what in ROWS["counterparty_type", "product"].rows()
-    ]
+    kind, lends = pl.col("asset_kind"), pl.col("counterparty_type").fill_null("firm") == "firm"
+    plain = (
+        lends
+        & ~pl.col("product").fill_null("").str.contains("mortgage")
+        & pl.col("specialised").is_null()
+    )
+    scope = {"cp3": (kind.eq("loan") & plain) | kind.eq("outside"), "basel2": kind != "fund"}
+    treated = (
+        ROWS.select(scope.get(given.rules.name.removesuffix("-ead"), kind == kind))
+        .to_series()
+        .to_list()
+    )
     assert list(whole["segment"] != "out_of_scope") == treated
     for name in ("rwa_basel1", *(f"{x}_{a}" for x in ("ead", "rw", "rwa") for a in APPROACHES)):
-        assert list(whole[name].is_not_null()) == treated
+        has_no_amount = (
+            name.startswith("rw_")
+            & (whole["segment"] == "outside")
+            & (whole[name.replace("rw_", "ead_")] == 0)
+        )
+        assert list(whole[name].is_not_null() | has_no_amount) == treated
     for figures in whole.select(WEIGHED).select(cs.float()):
         assert (figures.is_finite() & (figures >= 0)).all(), figures.name
     assert not whole["exposure"].has_nulls()
@@ -66,11 +78,14 @@ def test_order_changes_no_bit(given, whole):
 
 def test_a_row_priced_alone_is_the_same_to_the_bit(given, whole):
     totalled = add_borrower_totals(ROWS, given)
-    assert_same(pl.concat(risk_weights(totalled[n], given) for n in range(5)), whole[:5])
+    assert_same(
+        pl.concat(risk_weights(totalled[n], given).select(WEIGHED) for n in range(5)), whole[:5]
+    )
 
 
-def test_a_partition_of_one_kind_of_row_is_the_same_to_the_bit(given, whole):
-    kinds = add_borrower_totals(ROWS, given).with_row_index().partition_by("counterparty_type")
+@pytest.mark.parametrize("column", ["counterparty_type", "asset_kind"])
+def test_a_partition_of_one_kind_of_row_is_the_same_to_the_bit(given, whole, column):
+    kinds = add_borrower_totals(ROWS, given).with_row_index().partition_by(column)
     weighed = pl.concat(risk_weights(rows, given).select("index", *WEIGHED) for rows in kinds)
     assert_same(weighed.sort("index"), whole)
 
@@ -128,7 +143,7 @@ def test_only_the_rules_behind_a_row_are_cited():
 
 def test_the_latest_rules_treat_every_class_and_the_study_only_loans_to_firms():
     assert set(weigh(ROWS, context("crr3"))["segment"]) == set(SEGMENTS) - {"out_of_scope"}
-    assert set(weigh(ROWS, context("cp3"))["segment"]) == {*SEGMENTS[:3], "out_of_scope"}
+    assert set(weigh(ROWS, context("cp3"))["segment"]) == {*SEGMENTS[:3], "outside", "out_of_scope"}
 
 
 OWN = {"lgd": 0.4, "maturity": 3}
@@ -162,13 +177,13 @@ OWN = {"lgd": 0.4, "maturity": 3}
         pytest.param("basel1", {}, [], id="basel1 needs no IRB input"),
         pytest.param(
             "crr",
-            OWN | {"counterparty_type": "sovereign", "oecd": True, "pd": 3e-6},
+            OWN | {"counterparty_type": "sovereign", "country": "US", "pd": 3e-6},
             ["tiny_pd"],
             id="crr state's PD near the pole",
         ),
         pytest.param(
             "crr",
-            OWN | {"counterparty_type": "sovereign", "oecd": True, "pd": 1e-5},
+            OWN | {"counterparty_type": "sovereign", "country": "US", "pd": 1e-5},
             [],
             id="crr state's PD clear of the pole",
         ),

@@ -1,5 +1,6 @@
 import math
 import re
+from datetime import date
 from statistics import NormalDist
 
 import polars as pl
@@ -11,7 +12,7 @@ from sme_impact.schemas.outputs.results import APPROACHES, RESULTS
 from sme_impact.transforms.credit.links import PROTECTIONS, with_protections
 from sme_impact.transforms.explain.loan import explanation
 from sme_impact.transforms.weigh import weigh
-from support.loans import applied_rules, context, partition, varied, varied_links
+from support.loans import applied_rules, context, partition, varied, varied_assets, varied_links
 
 NORMAL = NormalDist()
 CALCULATOR = {
@@ -70,6 +71,22 @@ def test_an_explanation_agrees_with_the_results_and_can_be_redone_on_a_calculato
     while uses.height and len(places) < 10:
         places.append(uses["row"].mode().min())
         uses = uses.join(uses.filter(row=places[-1]), "use", "anti")
+    check(weighed, places, under)
+
+
+@pytest.mark.parametrize("rules", ["basel1", "basel2", "crr", "crr3"])
+def test_so_does_that_of_any_other_asset(rules):
+    under = context(rules, as_of=date(2026, 6, 30))
+    assets = varied_assets(900, seed=4).filter(col("asset_kind") != "outside")
+    weighed = weigh(assets, under)
+    uses = applied_rules(weighed, under).with_columns(use=pl.concat_str("column", "key"))
+    of_loans = applied_rules(weigh(varied(900, seed=4), under), under)
+    uses, places = uses.join(of_loans, ["column", "key"], "anti"), []
+    while uses.height:
+        places.append(uses["row"].mode().min())
+        uses = uses.join(uses.filter(row=places[-1]), "use", "anti")
+    marked = ("effective_lgd", "dilution_el", "pool_el", "fund_weight")
+    places += [row for name in marked for row in assets[name].is_not_null().arg_true()[:4]]
     check(weighed, places, under)
 
 

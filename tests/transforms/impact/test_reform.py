@@ -15,7 +15,7 @@ from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.impact.reform import keys_of, steps_between
 from sme_impact.transforms.impact.tables import step_table
 from sme_impact.transforms.weigh import with_facts
-from support.loans import SCALES, context, varied, varied_links
+from support.loans import SCALES, context, varied_assets, varied_links
 
 MEASURES = load_measures()
 
@@ -82,7 +82,7 @@ def test_borrowers_totals_read_no_rule_outside_their_declared_basis():
 
     rules = context("crr3", ["retail.counts=converted"]).rules
     watched = Context(Watched.model_construct(**dict(rules)), SCALES)
-    loans = varied(40, seed=1)
+    loans = varied_assets(120, seed=1)
     calc = with_facts(with_protections(loans, varied_links(loans, 1)), watched)
     borrowers.total_borrowers(calc)
     used = read & set(RuleSet.model_fields)

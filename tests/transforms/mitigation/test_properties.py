@@ -11,7 +11,7 @@ from sme_impact.schemas.outputs.results import APPROACHES, OF_ACTUAL, RESULTS
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.mitigation.tables import protections_table, tranches_table
 from sme_impact.transforms.weigh import Reweigher, weigh
-from support.loans import context, varied, varied_links
+from support.loans import context, varied_assets, varied_links
 
 RULES = {
     **{name: (name, {}) for name in ("basel1", "cp3", "basel2", "basel3", "crr3")},
@@ -28,7 +28,8 @@ pytestmark = [pytest.mark.parametrize("rules", RULES), pytest.mark.xdist_group("
 
 @cache
 def book():
-    loans = varied(3000, seed=2).with_columns(col("lgd") / 2)  # So that floors often bind.
+    loans = varied_assets(3000, seed=2).filter(col("asset_kind") != "outside")
+    loans = loans.with_columns(col("lgd") / 2)  # So that floors often bind.
     return loans, varied_links(loans, seed=3)
 
 
@@ -105,7 +106,10 @@ def test_the_parts_add_up_to_the_loan_and_each_link_counts_or_says_why(rules):
 
 def test_the_rwa_saved_is_what_the_loans_would_weigh_more_without(rules):
     loans, links = book()
-    loans, links = loans.with_columns(product=pl.lit("loan")), links.filter(~PROPERTY)
+    loans, links = (
+        loans.with_columns(pl.when(False).then("property_value"), product=pl.lit("loan")),
+        links.filter(~PROPERTY),
+    )
     under = context(*RULES[rules])
     calc, splits = Reweigher(with_protections(loans, links)).in_parts(under)
     saved, bare = protections_table(calc, splits), weigh(loans, under)

@@ -19,6 +19,10 @@ def sent():
 
 @pytest.fixture(scope="module")
 def loans(sent):
+    return every_row(sent).drop_nulls("product")
+
+
+def every_row(sent):
     return pl.concat([each.register for each in sent], how="diagonal")
 
 
@@ -26,9 +30,9 @@ def paired(loans, earlier, later, on):
     return loans.filter(as_of=earlier).join(loans.filter(as_of=later), on=on, suffix="_later")
 
 
-def test_an_identifier_means_the_same_at_every_date(loans):
-    assert dict(loans["as_of"].value_counts().rows()) == dict.fromkeys(DATES, ROWS)
-    assert not loans.select("as_of", "exposure_id").is_duplicated().any()
+def test_an_identifier_means_the_same_at_every_date(sent, loans):
+    assert dict(every_row(sent)["as_of"].value_counts().rows()) == dict.fromkeys(DATES, ROWS)
+    assert not every_row(sent).select("as_of", "exposure_id").is_duplicated().any()
     for key, fixed in (
         ("exposure_id", ["bank_id", "borrower_id", "product", "margin"]),
         ("borrower_id", ["group_id", "sector", "region", "turnover"]),

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from sme_impact.schemas.inputs.layout import Value
+from sme_impact.schemas.inputs.layout import Value, toml_key
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
 from sme_impact.schemas.inputs.reading import Plan
 from sme_impact.schemas.inputs.register import REGISTER
-from sme_impact.transforms.intake.doubts import Doubt, kind_settings, setting, toml_key
+from sme_impact.transforms.intake.doubts import Doubt, kind_settings, setting
 from sme_impact.transforms.intake.headers import quoted
 from sme_impact.transforms.intake.inference.unread import Unread
 from sme_impact.transforms.validation.conditions import ANY, meets

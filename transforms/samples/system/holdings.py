@@ -41,7 +41,12 @@ def with_holdings(register: pl.DataFrame, holdings: Sequence[Holding]) -> pl.Dat
     lent, first = float(register["drawn"].sum()), register.row(0, named=True)
     same = {name: first[name] for name in ("as_of", "bank_id")}
     rows = pl.DataFrame(
-        {**same, "exposure_id": f"H{number:09}", "drawn": round(share * lent, -3), **cells}
+        {
+            **same,
+            "exposure_id": f"{same['bank_id']}-{number}",
+            "drawn": round(share * lent, -3),
+            **cells,
+        }
         for number, (share, cells) in enumerate(holdings, 1)
     )
     if "reported_rwa" in rows.columns:

@@ -10,6 +10,7 @@ import pytest
 
 import sme_impact
 from sme_impact.schemas.errors import DataRefused, UsageError
+from support.loans import weighed
 from support.small_runs import run_files, run_table
 from support.stored import as_analyst
 
@@ -73,8 +74,8 @@ def test_a_planted_weak_sector_is_found_and_priced(run):
     assert (weak["sector"], weak["defaults"], weak["pd"]) == ("building", 12, pytest.approx(0.0103))
     assert (weak["p_value"] < 1e-6, sound["p_value"] > 0.3) == (True, True)
     pds = [0.12] * 58 + [0.0223 * 0.12 / 0.0103] * 30
-    fresh = sme_impact.assess(pl.DataFrame({"drawn": 1000, "pd": pds}), rules="crr3").results
-    assert weak["rwa_observed"] == pytest.approx(fresh["rwa_irb_a"].sum())
+    fresh = weighed("crr3", *({"drawn": 1000, "pd": pd} for pd in pds))
+    assert weak["rwa_observed"] == pytest.approx(sum(loan["rwa_irb_a"] for loan in fresh))
     assert result.tables["backtest"]["grade", "borrowers", "defaults"].rows() == [("47", 200, 13)]
 
 

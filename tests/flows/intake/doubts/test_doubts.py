@@ -20,6 +20,8 @@ YEAR_END = date(2025, 12, 31)
 SHOWN = {
     "in_default": pl.col("defaulted").fill_null(False),
     "groups": pl.col("group_id").fill_null(""),
+    "classes": pl.coalesce("asset_kind", "specialised", pl.lit("")),
+    "countries": pl.col("country").fill_null(""),
     "kinds": pl.concat_str("counterparty_type", "product", separator=" ", ignore_nulls=True),
 }
 
@@ -55,7 +57,13 @@ FAULTS = {
     "only-a-warning/ccy.csv": ("currencies", {"currency": ["HUF"] * 2}),
     "only-a-warning/st.csv": ("Charged Off", {"in_default": [True, False]}),
     "only-a-warning/unit.csv": ("thousands", {"drawn": [2_500_000, 1_800_000]}),
-    "not-loans/l.csv": ('"equity", "project_finance"', {"exposure_id": ["BTP"]}),
+    "not-loans/l.csv": (
+        '"equity", "project_finance"',
+        {
+            "classes": ["equity", "project_construction", "covered_bond", ""],
+            "slot": [None, "3", None, None],
+        },
+    ),
     "encoding-advice/loans.csv": ("not all cp1252", {"carried:sector": ["製造業", "建設業"]}),
     "npl-as-anacredit/loans.csv": (
         "date_of_default",
@@ -108,12 +116,18 @@ def test_rows_in_different_units_are_refused(read):
 
 
 def test_a_drafts_open_answer_is_asked_again(cli):
-    shutil.copy(FILES / "unanswered-draft/l.csv", "l.csv")
+    text = (FILES / "unanswered-draft/l.csv").read_text(encoding="utf-8")
+    Path("l.csv").write_text(text.replace("Obligation sécurisée", "Code 47"), encoding="utf-8")
     cli("check", "l.csv", "--as-of", YEAR_END, "--write-layout")
     call = cli("run", "l.csv", "--as-of", YEAR_END, "--rules", "crr3", "--direct")
-    assert (call.status, "Obligation sécurisée" in call.err) == (3, True)
-    answered(Path("l.csv"), as_of=YEAR_END)
-    check(Path("l.csv"), {"kinds": ["individual residential_mortgage", "firm loan"]})
+    assert (call.status, "Code 47" in call.err) == (3, True)
+
+
+def test_a_draft_says_what_the_cells_tell(cli):
+    shutil.copy(FILES / "unanswered-draft/l.csv", "l.csv")
+    cli("check", "l.csv", "--as-of", YEAR_END, "--write-layout")
+    kinds = ["individual residential_mortgage", "bank", "firm loan"]
+    check(Path("l.csv"), {"kinds": kinds, "classes": ["", "covered_bond", ""]})
 
 
 @pytest.mark.parametrize(
