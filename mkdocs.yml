@@ -37,6 +37,7 @@ nav:
       - Read a bank's file: registers.md
       - Answer a doubt: doubts.md
       - Write a layout: layouts.md
+      - Weigh a whole bank: assets.md
       - Give guarantees and collateral: mitigation.md
       - Score unrated firms: scoring.md
       - Keep a project file: project.md

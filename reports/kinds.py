@@ -13,7 +13,7 @@ BASEL1 = "Basel I"
 _SEGMENT_NAMES = {
     "sme_corporate": "SME corporate",
     "specialised": "Specialised lending",
-    "outside": "Outside: own RWA",
+    "outside": "At the bank's own RWA",
     SME_PORTFOLIO: "SME portfolio",
     ALL_SME: "All SME loans",
     WHOLE: "All weighted loans",

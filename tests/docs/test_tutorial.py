@@ -31,3 +31,16 @@ def test_its_commands_print_what_it_shows_and_end_in_the_brief(cli):
 
 def test_it_is_short():
     assert len(PAGE.split()) <= 1200
+
+
+def test_the_page_on_other_assets_gives_what_it_says(cli):
+    page = (DOCS / "assets.md").read_text(encoding="utf-8")
+    Path("assets.csv").write_text(re.search(r"(?s)```csv\n(.*?)```", page)[1])
+    run, impact = map(shlex.split, re.findall(r"(?m)^sme-impact (.*)", page))
+    assert cli(*run, "--no-report").status == 0
+    steps = {
+        row["step"]: row["rwa"]
+        for row in cli(*impact, "--format", "json").rows
+        if row["approach"] == "sa"
+    }
+    assert (steps["equity"], steps["specialised_lending"]) == (2e6 * 1.5, 5e6 * 0.3)
