@@ -22,6 +22,8 @@ from sme_impact.flows.analyses.history.peers import peers
 from sme_impact.flows.analyses.history.trend import trend
 from sme_impact.flows.analyses.impact.impact import impact
 from sme_impact.flows.analyses.movement.compare import compare
+from sme_impact.flows.analyses.projection.ecl import ecl
+from sme_impact.flows.analyses.projection.projection import projection
 from sme_impact.flows.analyses.reconcile.reconcile import reconcile
 from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.analyses.solvency import solvency
@@ -135,11 +137,13 @@ class Run:
     backtest = _method(backtest)
     compare = _method(compare)
     concentration = _method(concentration)
+    ecl = _method(ecl)
     economic_capital = _method(economic_capital)
     explain = _method(explain)
     impact = _method(impact)
     migration = _method(migration)
     peers = _method(peers)
+    projection = _method(projection)
     reconcile = _method(reconcile)
     regimes = _method(regimes)
     solvency = _method(solvency)

@@ -41,6 +41,7 @@ class Banks:
     approaches: Mapping[str, str]  # For `with_actual`: the file's, if the run has none.
     floored: bool  # Whether an output floor can bind any of them.
     unweighed: str  # What their ratios lack, to be said first.
+    given: pl.DataFrame  # Their rows of the file.
 
     def floor_notes(self, rules: RuleSet, at: date | None) -> list[Note]:
         return floor_notes(rules, at) if self.floored else []
@@ -51,7 +52,7 @@ def banks_file(run: StoredRun, given: Path | str | None) -> Path | None:
     if given is not None:
         return Path(given)
     kept = run.kept(BANKS)
-    return kept if kept and _at_date(kept, run, run.rules)["own_funds"].count() else None
+    return kept if kept and at_date(kept, run, run.rules)["own_funds"].count() else None
 
 
 def optional_banks(
@@ -70,7 +71,7 @@ def optional_banks(
 
 def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -> Banks:
     """`sums` are the tallies of the run's credit under `rules`."""
-    given = _at_date(path, run, rules)
+    given = at_date(path, run, rules)
     in_run, in_file = set(sums["bank_id"]), set(given["bank_id"])
     if not in_run & in_file:
         raise DataRefused(
@@ -106,10 +107,10 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
     figures = own_figures(banks.with_columns(col("other_rwa").fill_null(col("unweighed"))), rules)
     floored = banks.filter(col("modelled") | (col("other_rwa_sa") > col("other_rwa"))).height > 0
     notes = [note for note in notes if note.names]
-    return Banks(figures, notes, approaches, floored, unweighed_in_words(banks))
+    return Banks(figures, notes, approaches, floored, unweighed_in_words(banks), banks)
 
 
-def _at_date(path: Path, run: StoredRun, rules: RuleSet) -> pl.DataFrame:
+def at_date(path: Path, run: StoredRun, rules: RuleSet) -> pl.DataFrame:
     return read_dataset(BANKS, path, rules, run.manifest.as_of)
 
 
@@ -121,7 +122,7 @@ def _other_approaches(path: Path, banks: pl.DataFrame, run: StoredRun) -> list[s
     """A run's approaches are in its results, and a file that comes later cannot change them."""
     if not run.manifest.actual or path == (own := run.kept(BANKS)):
         return []
-    kept = _approaches(_at_date(own, run, run.rules)) if own else {}
+    kept = _approaches(at_date(own, run, run.rules)) if own else {}
     if not (changed := _approaches(banks).items() - kept.items()):
         return []
     used = each_partition(run, lambda rows: rows.unique(), ["bank_id", "approach_used"])

@@ -33,7 +33,7 @@ def explain(
     *,
     bank: Annotated[str | None, Option("Its bank, if several use that identifier.", "ID")] = None,
 ) -> Outcome:
-    """Show how one loan got its weights: each input, rule and formula."""
+    """Show how one loan got its weights and its ECL: each input, rule and formula."""
     partition, loan = _locate(run, exposure_id, bank)
     name = next(n for n in NAMED_BY.values() if loan[n] is not None)
     together = (col("bank_id") == loan["bank_id"]) & (col(name) == loan[name])
@@ -43,7 +43,8 @@ def explain(
         rows = reweighing.as_read(run, _rows(run, partition, together))
         party = with_protections(rows, reweighing.links_of(run, partition))
     stored = party.filter(exposure_id=exposure_id).row(0, named=True)
-    lines = explanation(party, exposure_id, reweighing.own_context(run))
+    estimating = reweighing.estimating(run, run.rules)
+    lines = explanation(party, exposure_id, reweighing.own_context(run), estimating)
 
     again = dict(lines.select("figure", "value").iter_rows())
     for figure in _CHECKED:

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import polars as pl
 
+from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.execution.workers import Output, in_threads
 from sme_impact.flows.warehouse.old_formats.results import (
@@ -177,6 +178,14 @@ def own_context(run: StoredRun, rules: RuleSet | None = None) -> Context:
     return Context(
         rules or run.rules, run.scales, manifest.as_of, None, manifest.rules_date, manifest.actual
     )
+
+
+def estimating(run: StoredRun, rules: RuleSet) -> list[Context]:
+    """Those that estimate losses, in order of preference.
+
+    Basel II's LGDs and correlations stand in for rules that have no IRB, or that leave a loan out.
+    """
+    return [own_context(run, each) for each in (rules, load_rules("basel2")) if each.irb]
 
 
 def context_of(run: StoredRun, rules: RuleSet | None = None, edit: Edit = register_of) -> Context:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from sme_impact.data import DATA
+from sme_impact.data import DATA, built_in
 from sme_impact.flows.basis import note_file
 from sme_impact.schemas.errors import UsageError
 
@@ -42,3 +42,15 @@ def build(model: type[Model], content: Mapping[str, Any], origin: object) -> Mod
                 words = "no such key; check its spelling"
             faults.append(f"  {'.'.join(map(str, fault['loc'])) or 'as a whole'}: {words}")
         raise UsageError("\n".join([f"{origin} needs correcting:", *faults])) from error
+
+
+def scenario_file(name_or_file: str | Path, folder: str) -> Path:
+    """One that is shipped in `folder`, or else the user's own."""
+    shipped = built_in(folder)
+    path = shipped.get(str(name_or_file), Path(name_or_file))
+    if not path.is_file():
+        raise UsageError(
+            f"There is no scenario or file named {str(name_or_file)!r}. "
+            f"Give a TOML file or one of: {', '.join(shipped)}."
+        )
+    return path

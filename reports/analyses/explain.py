@@ -18,6 +18,7 @@ _PARTS = {
     "basel1": "Basel I",
     "irb": "IRB inputs",
     ACTUAL: "Under the bank's own approach",
+    "ecl": "Expected credit loss",
     "flags": "What the figures rest on",
     **APPROACH_NAMES,
     "cover": "Guarantees and collateral",

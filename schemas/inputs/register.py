@@ -17,6 +17,8 @@ OTHER_ITEMS = ("lease_residual", "cash", "gold", "cash_in_collection", "other_as
 ASSET_KINDS = (*LENT, "covered_bond", "equity", "fund", *OTHER_ITEMS, "outside")
 SPECIALISED = ("project", "project_construction", "object", "commodity", "property")
 SLOTS = ("1", "2", "3", "4", "5")
+# Those of IFRS 9, and a loan that was impaired when it was bought or granted.
+STAGES = ("1", "2", "3", "poci")
 _EQUITY_KINDS = (
     *("listed", "unlisted", "private_diversified", "speculative", "strategic", "programme"),
     *("central_bank", "significant"),
@@ -147,6 +149,18 @@ OPTIONAL: Columns = {
     "fund_third_party": Column("boolean", "Whether a third party worked that weight out."),
     "pool_el": Column("rate", "The yearly loss rate of purchased receivables that have no PD."),
     "dilution_el": Column("rate", "Their yearly loss to dilution.", absent="Immaterial"),
+    "stage": Column(
+        "choice",
+        "Its stage under IFRS 9. 3 is a default, and so is poci unless `defaulted` is false.",
+        STAGES,
+        absent="From days_past_due and origination_pd",
+    ),
+    "days_past_due": Column("count", "Over 90 is a default, unless `defaulted` is false."),
+    "origination_pd": Column("rate", "The PD when the loan was granted."),
+    "interest_rate": Column("ratio", "The effective yearly rate, for discounting.", absent="0"),
+    "repayment": Column(
+        "choice", "How the loan is repaid.", ("bullet", "linear", "annuity"), absent="`bullet`"
+    ),
 }
 REGISTER: Columns = _USUAL | OPTIONAL
 

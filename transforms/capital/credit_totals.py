@@ -42,8 +42,9 @@ def tally_credit(
     context: Context,
     keys: Sequence[str] = KEYS,
     others: Mapping[str, pl.Expr] | None = None,
+    share: pl.Series | None = None,
 ) -> pl.DataFrame:
-    """Exact sums of stored or newly weighed rows, and of any `others`."""
+    """Exact sums of stored or newly weighed rows, and of any `others`; or of a `share` of each."""
     amounts = {name: col(name) for name in (*_added(context), "provisions")}
     amounts["rwa_in_floor_sa"] = col("rwa_sa")
     relieved = _relieved_in_floor(weighed, context)
@@ -60,7 +61,10 @@ def tally_credit(
             f"modelled_provisions_{name}": pl.when(provided).then("provisions"),
             f"equity_el_{name}": pl.when(equity).then(f"el_{name}"),
         }
-    return sum_by(weighed, keys, {**amounts, **(others or {})})
+    amounts |= others or {}
+    if share is not None:
+        amounts = {name: amount * share for name, amount in amounts.items()}
+    return sum_by(weighed, keys, amounts)
 
 
 def with_actual(sums: pl.DataFrame, of_banks: Mapping[str, str]) -> pl.DataFrame:

@@ -49,6 +49,9 @@ DRAWN = col("drawn")
 UNDRAWN = col("undrawn_used")
 DEFAULTED = col("in_default")
 DEFAULTED_SA = col("default_sa")
+# The accounts show a default, and `defaulted` does not deny it. CRR 178(1)(b) and (3).
+_SHOWS_DEFAULT = col("stage").is_in(["3", "poci"]) | (col("days_past_due") > 90)
+IMPAIRED = (_SHOWS_DEFAULT & col("defaulted").is_null()).fill_null(False)
 PROVISIONS = col("provisions").fill_null(0.0)
 INCOME_PRODUCING = col("use") == "income_producing"
 DEVELOPMENT = col("use") == "development"
@@ -113,6 +116,8 @@ def read_facts(calc: Calculation) -> None:
             slotted=SPECIALISED & col("slot").is_not_null(),
             own_default=col("own_default") | (SPECIALISED & col("slot").eq_missing(SLOTS[-1])),
         )
+    if calc.gives("stage") or calc.gives("days_past_due"):
+        calc.add(own_default=col("own_default") | IMPAIRED)
     _read_mortgages(calc)
     set_default(calc, col("own_default"))
 

@@ -1,6 +1,6 @@
 """One loan, from its line in the register to its three weights."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -14,17 +14,27 @@ from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import MORTGAGES, ON_HOME, READ_AS
 from sme_impact.transforms.credit.retail import HOMES_IN_THE_LIMIT
 from sme_impact.transforms.explain.cover import explain_cover
+from sme_impact.transforms.explain.ecl import explain_ecl
 from sme_impact.transforms.explain.irb import explain_irb
 from sme_impact.transforms.explain.lines import Lines
 from sme_impact.transforms.explain.standardised import explain_basel1, explain_sa
+from sme_impact.transforms.projection.terms import loan_terms
 
 _LISTED = 20
 # What an empty cell is taken for, where that always counts.
 _IF_EMPTY = READ_AS | {"undrawn": "undrawn_used"}
 
 
-def explanation(party: pl.DataFrame, exposure_id: str, context: weigh.Context) -> pl.DataFrame:
-    """`party` has the stored results of the loan's whole borrower or group."""
+def explanation(
+    party: pl.DataFrame,
+    exposure_id: str,
+    context: weigh.Context,
+    estimating: Sequence[weigh.Context] = (),
+) -> pl.DataFrame:
+    """`party` has the stored results of the loan's whole borrower or group.
+
+    With the contexts for `estimating` losses, its ECL is explained too.
+    """
     own = party["exposure_id"] == exposure_id
     register = weigh.register_of(party)
     whole = weigh.with_facts(register, context)
@@ -54,6 +64,8 @@ def explanation(party: pl.DataFrame, exposure_id: str, context: weigh.Context) -
     explain_cover(lines, calc, splits)
     if context.actual and row["in_scope"]:
         _explain_actual(lines, calc.rows.row(0, named=True))
+    if estimating:
+        explain_ecl(lines, loan_terms(party, estimating).filter(own))
     lines.part = "flags"
     for code in lines.row["flags"]:
         lines.put("flag", code, "computed", note=FLAGS[code])
@@ -111,6 +123,10 @@ def _explain_loan(lines: Lines, context: weigh.Context) -> None:
         why = "It is marked so" if row["defaulted"] else "Its PD, or that of its grade, is 1"
         if row["slot"] == SLOTS[-1]:
             why = "It is in the last slot"
+        if row["defaulted"] is None and row["stage"] in ("3", "poci"):
+            why = "Its stage says so"
+        elif row["defaulted"] is None and (row["days_past_due"] or 0) > 90:
+            why = "It is over 90 days past due"
         if not row["own_default"]:
             why = "Another loan of its borrower is, and it is not retail"
         lines.show("in_default", note=why)

@@ -36,7 +36,9 @@ WHO = ("bank_id", "borrower_id", "group_used")
 RATE, IN_EUROS = "exchange_rate", "in_euros"
 
 _AMOUNTS = ("drawn", "undrawn", "commitment", "ccf")
-_GRADE = ("rating", "rating_scale", "pd", "external_rating", "defaulted", "slot")
+_DEFAULT = ("defaulted", "stage", "days_past_due")
+_GRADE = ("rating", "rating_scale", "pd", "external_rating", *_DEFAULT, "slot")
+_NO_WEIGHT = ("margin", "origination_pd", "interest_rate", "repayment")  # None moves one.
 _OF_ASSETS = ("issuer_rating", "fund_weight", "pool_el", "dilution_el")  # Their quality.
 _TURNOVERS = ("turnover", "group_turnover")
 _NAMED = {
@@ -54,7 +56,7 @@ _NAMED = {
 FIGURES = [
     name
     for name in (*REGISTER, "approach_used", "rating_scale")
-    if name not in (*WHO, "exposure_id", "group_id", "margin")
+    if name not in (*WHO, "exposure_id", "group_id", *_NO_WEIGHT)
 ]
 
 Banks = Mapping[str, pl.DataFrame]  # By step, the `bank_totals`, where the rules need them.

@@ -12,6 +12,7 @@ from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.approaches import under_own_approach
+from sme_impact.transforms.credit.calculation import blend, covered
 from sme_impact.transforms.credit.facts import EQUITY, PROVISIONS, ZERO_WEIGHT
 from sme_impact.transforms.credit.links import GUARANTEED
 from sme_impact.transforms.credit.receivables import POOL_PD
@@ -27,6 +28,9 @@ def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFra
 
     A guaranteed part is not exposed. The LGD is the bank's own, or else the `foundation` approach's
     after collateral. Each row takes the first of `contexts` that weighs it under IRB.
+
+    For the accounts, only the share that is guaranteed at 0% is `riskless`. `lgd_at_risk` is the
+    foundation LGD of the rest.
     """
     first, *others = (context for context in contexts if context.rules.irb)
     # Retail has no foundation LGD, so every borrower is weighed as a corporate.
@@ -37,9 +41,15 @@ def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFra
     )
     context = replace(first, rules=first.rules.without_retail(), banks=None, labelled=False)
     calc, splits = Reweigher(firms).in_parts(context)
-    guaranteed = pl.lit(0.0)
+    guaranteed = riskless = pl.lit(0.0)
     if splits:
-        guaranteed = calc.over_links(pl.when(GUARANTEED).then(splits["irb_f"].covered["share"]))
+        share = pl.when(GUARANTEED).then(splits["irb_f"].covered["share"])
+        guaranteed = calc.over_links(share)
+        riskless = calc.over_links(pl.when(col("provider_sa") == 0).then(share)).clip(None, 1)
+    # Collateral lowers the LGD of the unguaranteed part alone.
+    at_risk = blend(
+        covered(guaranteed - riskless, 1 - riskless), col("unsecured_lgd"), col("lgd_irb_f")
+    )
     # Shares rank last, so they lose all. A slotted loan loses what its last slot expects.
     without_lgd = pl.when(EQUITY).then(1.0).otherwise("table_loss")
     prices = calc.rows.select(
@@ -48,6 +58,8 @@ def price_default(rows: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFra
         exposed=col("ead_irb_a") * (1 - guaranteed).clip(lower_bound=0),
         lgd=pl.coalesce("elbe", "effective_lgd", "lgd", "lgd_irb_f", without_lgd),
         foundation=pl.coalesce("lgd_irb_f", without_lgd),
+        riskless=pl.when("in_scope").then(riskless),
+        lgd_at_risk=pl.coalesce(at_risk, without_lgd),
     )
     if not (others and prices["exposed"].has_nulls()):
         return prices
@@ -97,10 +109,10 @@ def weigh_and_book(totalled: pl.DataFrame, context: Context) -> pl.DataFrame:
     )
     weighed = risk_weights(provided, context)
     weighed = weighed.with_columns(provisions=rows.select(PROVISIONS + LOSS).to_series())
-    return _counted_once(weighed, rows, context)
+    return counted_once(weighed, rows, context)
 
 
-def _counted_once(weighed: pl.DataFrame, rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+def counted_once(weighed: pl.DataFrame, rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """Add `loss_counted_APPROACH`: the part of the loss that EL, or capital for it, holds too.
 
     Rules that ignore provisions would weigh a new default as if nothing were written off, so there

@@ -95,7 +95,7 @@ def at_trials(trials: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     pairs = banks.join(trials, "bank_id", maintain_order="left")
     if not pairs["row"].equals(banks["row"]):
         rows = rows[pairs["row"]]
-    return multiply_pd(rows.hstack(pairs.drop("row", "bank_id")), col("pd_multiplier"))
+    return multiply_pd(rows.hstack(pairs.drop("row", "bank_id")), col("multiplier"))
 
 
 def with_new_defaults(tried: pl.DataFrame) -> pl.DataFrame:
@@ -118,22 +118,23 @@ def tally_trials(weighed: pl.DataFrame, context: Context) -> pl.DataFrame:
     return tally_credit(weighed, context, TRIAL, amounts | booked(context))
 
 
+def with_leeway(tried: pl.DataFrame, rules: RuleSet, at: date | None) -> pl.DataFrame:
+    """Rows of `by_approach` from `tally_trials`, with the rest of their `Point`."""
+    per_rwa = max(rules.capital.ratio, rules.capital.tier1_ratio)
+    fall = STEEPEST_FALL * (rules.figure("irb.scaling") or 1)
+    modelled = with_irb(approaches_in(tried.columns))
+    at_risk = pl.coalesce(*(pl.when(approach=n).then(f"pd_lgd_{n}") for n in modelled), 0.0)
+    leeway = fall * per_rwa * (floor_cap(rules, at) or 1) * at_risk
+    return tried.with_columns(leeway=leeway, moving=col("rows_moving") > 0)
+
+
 def first_trials(
-    sought: pl.DataFrame,
-    try_out: Callable[[pl.DataFrame], pl.DataFrame],
-    rules: RuleSet,
-    at: date | None,
+    sought: pl.DataFrame, try_out: Callable[[pl.DataFrame], pl.DataFrame]
 ) -> pl.DataFrame:
     """For each bank and approach, the `outcome` and the figures of its first trial to get there.
 
-    `try_out` turns trials into their rows of `by_approach`, with their `excess` over the level.
+    `try_out` turns trials into a row for each approach, with the figures of a `Point`.
     """
-    per_rwa = max(rules.capital.ratio, rules.capital.tier1_ratio)
-    fall = STEEPEST_FALL * (rules.figure("irb.scaling") or 1)
-    modelled = with_irb(approaches_in(sought["approach"]))
-    at_risk = pl.coalesce(*(pl.when(approach=n).then(f"pd_lgd_{n}") for n in modelled), 0.0)
-    leeway = fall * per_rwa * (floor_cap(rules, at) or 1) * at_risk
-    point = {"excess": col("excess"), "leeway": leeway, "moving": col("rows_moving") > 0}
     curves: dict[tuple[str, str], dict[int, Point]] = {
         key: {} for key in sought.select("bank_id", "approach").rows()
     }
@@ -145,9 +146,11 @@ def first_trials(
         rows = [(bank, trial, trial / ONE) for bank in wanted for trial in sorted(wanted[bank])]
         if not rows:
             break
-        trials = pl.DataFrame(rows, [*TRIAL, "pd_multiplier"], orient="row")
+        trials = pl.DataFrame(rows, [*TRIAL, "multiplier"], orient="row")
         tried.append(try_out(trials).join(trials, TRIAL))
-        for bank, trial, approach, *figures in tried[-1].select(*TRIAL, "approach", **point).rows():
+        for bank, trial, approach, *figures in (
+            tried[-1].select(*TRIAL, "approach", *Point._fields).rows()
+        ):
             curves[bank, approach][trial] = Point(*figures)
     firsts = pl.Series([first_reached(curve) for curve in curves.values()], dtype=pl.Int64)
     reached = pl.when(trial=ONE).then(pl.lit("already")).otherwise(pl.lit("reached"))

@@ -39,6 +39,12 @@ _CONTRADICTIONS = [
         "needs the kind of lending, in the column specialised",
     ),
     ("slot", (col("slot") == SLOTS[-1]) & ~col("defaulted"), "is default, but defaulted is false"),
+    ("stage", (col("stage") == "3") & ~col("defaulted"), "is default, but defaulted is false"),
+    (
+        "interest_rate",
+        ~col("interest_rate").is_between(-0.1, 1),
+        "is not a fraction from -0.1 to 1, such as 0.04 for 4%",
+    ),
     (
         "asset_kind",
         ~_KIND.is_in(LENT) & col("product").is_in(MORTGAGE_PRODUCTS),

@@ -4,8 +4,9 @@ import polars as pl
 
 from sme_impact.schemas.inputs.layout import toml_key
 from sme_impact.schemas.inputs.reading import MALFORMED, Plan
-from sme_impact.schemas.inputs.register import FOR_A_GRADE, GRADES, LENT
-from sme_impact.schemas.table import LARGEST_AMOUNT
+from sme_impact.schemas.inputs.register import FOR_A_GRADE, GRADES, LENT, REGISTER
+from sme_impact.schemas.table import LARGEST_AMOUNT, complete
+from sme_impact.transforms.credit.facts import IMPAIRED
 from sme_impact.transforms.validation.cells import Cells
 from sme_impact.transforms.validation.contradictions import contradictions
 from sme_impact.transforms.validation.numbers import TYPED
@@ -146,6 +147,9 @@ def _unrated(read: dict[str, Cells]) -> pl.Series | None:
             silent &= ~unreadable
     if "defaulted" in read:
         silent &= ~read["defaulted"].values.fill_null(False)
+    if {"stage", "days_past_due"} & read.keys():
+        values = pl.DataFrame({name: cells.values for name, cells in read.items()})
+        silent &= ~complete(values, REGISTER).select(IMPAIRED).to_series()
     if "counterparty_type" in read:
         silent &= read["counterparty_type"].values.fill_null("firm") == "firm"
     if "asset_kind" in read:

@@ -45,12 +45,13 @@ def reverse_test(stress: Stress, level: str, banks: Banks | None) -> Outcome:
 
     def try_out(trials: pl.DataFrame) -> pl.DataFrame:
         credit = stress.credit(tally(trials), search.TRIAL, banks)
+        credit = search.with_leeway(credit, rules, stress.run.manifest.transitions_at)
         if banks:
             return stress.ratios(credit, banks).with_columns(excess=-LEAST_SURPLUS)
         rows = credit.join(start, BANK_APPROACH)
         return rows.with_columns(excess=col("capital_with_el") - col("level"))
 
-    found = search.first_trials(start, try_out, rules, stress.run.manifest.transitions_at)
+    found = search.first_trials(start, try_out).rename({"multiplier": "pd_multiplier"})
     table = start.hstack(found.select("outcome", "pd_multiplier", col(names).name.suffix("_after")))
     notes = stress.reach_notes() if stress.scenario.shocks or stress.scenario.where else []
     if no_pd := stress.run.table("assumptions").filter(flag="no_pd")["exposure"].sum():

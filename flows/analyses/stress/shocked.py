@@ -10,9 +10,15 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.analyses.banks import Banks, read_banks
-from sme_impact.flows.analyses.reweighing import Edit, context_of, each_partition, own_context
+from sme_impact.flows.analyses.reweighing import (
+    Edit,
+    context_of,
+    each_partition,
+    estimating,
+)
+from sme_impact.flows.analyses.slices import spared_banks
 from sme_impact.flows.analyses.solvency import BANK_RULES, stored_credit
-from sme_impact.flows.config.rule_sets import load_rules, with_overrides
+from sme_impact.flows.config.rule_sets import with_overrides
 from sme_impact.flows.config.toml_files import build
 from sme_impact.flows.execution.workers import Output
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -28,15 +34,13 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import KEYS, by_approach, tally_credit, with_actual
 from sme_impact.transforms.capital.solvency import capital_ratios
 from sme_impact.transforms.exact import in_euros, ratio_or_null
-from sme_impact.transforms.slices import in_slice, known_by_bank, sliced_on
+from sme_impact.transforms.slices import in_slice, sliced_on
 from sme_impact.transforms.stress import defaults, losses, shocks
 from sme_impact.transforms.stress.effects import reach, side_by_side
 from sme_impact.transforms.stress.options import parse_sweep
 from sme_impact.transforms.weigh import Context, add_borrower_totals, register_of, weigh
 
 _MOST_NAMED = 100  # New defaults of each bank, besides those that are asked for.
-# Its LGDs and correlations stand in for rules that have no IRB, or that leave a loan out.
-_STAND_IN = "basel2"
 
 
 @dataclass(frozen=True)
@@ -56,9 +60,7 @@ class Stress:
 
     @cached_property
     def _estimating(self) -> list[Context]:
-        """Those that estimate losses, in order of preference."""
-        sets = (self.rules, load_rules(_STAND_IN))
-        return [own_context(self.run, rules) for rules in sets if rules.irb]
+        return estimating(self.run, self.rules)
 
     def _facts(self, results: pl.DataFrame, failing: pl.DataFrame | None = None) -> pl.DataFrame:
         rows = self.prepare(results) if self.prepare else results
@@ -168,21 +170,10 @@ class Stress:
     def reach_notes(self) -> list[Note]:
         sums = by_approach(self.after, [], self.rules).row(0, named=True)
         return [
-            *self._spared_banks(),
+            *spared_banks(self.run, self.scenario.where),
             *amount_notes(sums, reach(self.scenario, self.rules)),
             *default_notes(self.new_defaults, self._most_named, len(self.run.bank_ids) > 1),
         ]
-
-    def _spared_banks(self) -> list[Note]:
-        """A bank whose file lacks a column of the slice would seem to withstand the shocks."""
-        if not (where := self.scenario.where):
-            return []
-        columns = ["bank_id", *sliced_on(where)]
-        parts = each_partition(self.run, lambda rows: known_by_bank(rows, where), columns)
-        known = pl.concat(parts).group_by("column", "bank_id").agg(col("known").any())
-        text = "No loan of these banks fills a column of the slice, so it cannot reach them"
-        lacking = (known.filter(column=name, known=False)["bank_id"] for name in where)
-        return [Note(text, sorted(banks)) for banks in lacking if len(banks)]
 
     @cached_property
     def _failing(self) -> pl.DataFrame | None:

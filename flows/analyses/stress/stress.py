@@ -4,29 +4,23 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-import polars as pl
-
-from sme_impact.data import built_in
 from sme_impact.flows.analyses.banks import BanksFile, optional_banks
 from sme_impact.flows.analyses.declaration import By, analysis
-from sme_impact.flows.analyses.reweighing import by_column, each_partition, stored_column
+from sme_impact.flows.analyses.reweighing import by_column
+from sme_impact.flows.analyses.slices import check_slice
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
 from sme_impact.flows.analyses.stress.reverse import reverse_test
 from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after, sweep_of, with_chart
-from sme_impact.flows.config.toml_files import build, read_toml
+from sme_impact.flows.config.toml_files import build, read_toml, scenario_file
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.stress import show
-from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.stress import STRESS_TABLES
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.option import Option
-from sme_impact.transforms.intake.layouts import did_you_mean
-from sme_impact.transforms.slices import has_value, in_slice, sliced_on, some_values
 from sme_impact.transforms.stress.options import MINIMUM, parse_cuts, parse_where
 
-_MOST_VALUES = 200  # That an error chooses among.
 _MOST_BY = 10_000  # Values of --by.
 
 
@@ -102,7 +96,7 @@ def stress(
         "pd_multiplier": pd_multiplier,
     }
     chosen = load_scenario(scenario, shocks, where or ())
-    check_slice(run, chosen)
+    check_slice(run, chosen.where)
     test = Stress(run, chosen, bank_rules(run, overrides), by=column)
     if sweep is not None:
         return with_chart(sweep_of(test, sweep))
@@ -122,13 +116,7 @@ def load_scenario(
     """A shipped scenario or a file, with the shocks and slice of the call laid over it."""
     content: dict[str, Any] = {}
     if name_or_file is not None:
-        shipped = built_in("scenarios")
-        path = shipped.get(str(name_or_file), Path(name_or_file))
-        if not path.is_file():
-            raise UsageError(
-                f"There is no scenario or file named {str(name_or_file)!r}. "
-                f"Give a TOML file or one of: {', '.join(shipped)}."
-            )
+        path = scenario_file(name_or_file, "scenarios")
         content = build(Scenario, {"title": path.stem} | read_toml(path), path).model_dump()
     sliced = parse_where(where)
     changes = {name: value for name, value in given.items() if value is not None}
@@ -136,36 +124,3 @@ def load_scenario(
         content["title"] += ", amended"
     content |= changes | {"where": content.get("where", {}) | sliced}
     return build(Scenario, content, "The shock")
-
-
-def check_slice(run: StoredRun, scenario: Scenario) -> None:
-    """A slice that misses would pass for a shock that does no harm."""
-    where = scenario.where
-    if not where:
-        return
-    for name in where:
-        stored_column(run, name)
-    pairs = [(name, value) for name, values in where.items() for value in values]
-
-    def found_in(results: pl.DataFrame) -> tuple[bool, ...]:
-        tests = [in_slice(results, where), *(has_value(results, *pair) for pair in pairs)]
-        return results.select(test.any().alias(str(at)) for at, test in enumerate(tests)).row(0)
-
-    together, *each = map(any, zip(*each_partition(run, found_in, sliced_on(where)), strict=True))
-    for (name, value), found in zip(pairs, each, strict=True):
-        if not found:
-            known = _values_of(run, name)
-            raise UsageError(
-                f"No row has {name} = {value!r}{did_you_mean(value, known)}. "
-                f"Its values include: {listed(known) or 'none'}."
-            )
-    if not together:
-        raise UsageError(
-            f"No row meets the conditions on {' and '.join(where)} at once. Widen the slice."
-        )
-
-
-def _values_of(run: StoredRun, name: str) -> list[str]:
-    read = sliced_on([name])
-    seen = each_partition(run, lambda rows: some_values(rows, name, _MOST_VALUES), read)
-    return sorted({value for values in seen for value in values})

@@ -156,7 +156,8 @@ class _Binder:
                 at: g for at, g in found.items() if g.tier == "usual" or self._spells(at, name)
             }
         against = {at: shape for at in found if (shape := self._against(at, name, len(found)))}
-        if len(against) == len(found):  # A column's own name gives way only to a better header.
+        # A column's own name gives way only to a better header. But a "repayment" may be a sum.
+        if len(against) == len(found) and name != "repayment":
             against = {at: against[at] for at in against if not self._is_name(at, name)}
         fitting = {place: guess for place, guess in found.items() if place not in against}
         if not fitting:
@@ -188,7 +189,8 @@ class _Binder:
         return header_key(self.headers[place]) == header_key(name)
 
     def _against(self, place: int, name: str, rivals: int) -> Shape | None:
-        if name in self.layout.values or (rivals == 1 and self._is_name(place, name)):
+        is_sure = rivals == 1 and self._is_name(place, name) and name != "repayment"
+        if name in self.layout.values or is_sure:
             return None
         shape = self.shapes.against(place, name, self.spec.columns[name].kind)
         has_unit = name in self.layout.units or units_in(self.headers[place])

@@ -27,7 +27,8 @@ _ASSUMED = {"counterparty_type": "firm", "product": "loan", "seniority": "senior
 # To miss one of these changes no weight, or its cells raise a doubt of their own.
 _HARMLESS = (
     *("exposure_id", "guarantor_id", "rating", "reported_rwa", "margin"),
-    *("currency", "defaulted", "as_of"),
+    *("currency", "defaulted", "as_of", "stage", "days_past_due"),
+    *("origination_pd", "interest_rate", "repayment"),
 )
 _CLASSING = ("asset_kind", "specialised")
 _COVER = {
@@ -45,8 +46,9 @@ def contrary_doubts(
     asked = set()  # Only one of their columns can be each of ours.
     for column in (each for each in unread if each.cells):
         yield from _of_other_exposures(plan, column)
-        yield from _of_assumptions(plan, column)
-        name = None if has_protections else _as_cover(plan, column)
+        if not (name := _as_staging(plan, column)):
+            yield from _of_assumptions(plan, column)
+            name = None if has_protections else _as_cover(plan, column)
         if not name and _bears_out(column, hints.get(column.header)):
             name = hints[column.header]
         if name and name not in asked:
@@ -175,6 +177,22 @@ def _signs_of_default(column: Unread) -> list[str]:
 def _is_mark(cell: str) -> bool:
     is_date = parse_date(cell, DAY_FIRST) or parse_date(cell, MONTH_FIRST) or is_null_date(cell)
     return bool(is_date) or flag_of(cell) is not None or cell.lower() == "x"
+
+
+def _as_staging(plan: Plan, column: Unread) -> str | None:
+    """`stage` or `days_past_due`, if this column may be it and shows a loan that is not sound."""
+    header, cells = column.header, column.cells
+    if speaks_of(header, "no_event") or str(column.place) in plan.when:
+        return None
+    is_days = speaks_of(header, "late") and speaks_of(header, "days")
+    if speaks_of(header, "stage"):
+        stages = {sure_code(cell, "stage", REGISTER["stage"]) for cell in cells}
+        name, shows = "stage", None not in stages and stages != {"1"}
+    elif is_days and all(cell.isdecimal() for cell in cells):
+        name, shows = "days_past_due", any(meets(cell, "> 30") for cell in cells)
+    else:
+        return None
+    return name if shows and name not in {*plan.fields, *plan.layout.columns} else None
 
 
 def _as_cover(plan: Plan, column: Unread) -> str | None:

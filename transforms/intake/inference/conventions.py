@@ -116,7 +116,8 @@ class Conventions:
 
         marks = {mark for mark, n in ((",", counts["?,"]), (".", counts["?"] - counts["?,"])) if n}
         kind = self.spec.columns[name].kind
-        if kind in ("rate", "weight", "years") and field.unit != "days" and len(marks) == 1:
+        is_small = kind in ("rate", "weight", "years") or name == "interest_rate"
+        if is_small and field.unit != "days" and len(marks) == 1:
             return marks.pop()  # These never run into thousands.
         others = {mark for mark in ".," for each in self.evidence.values() if each.counts[mark]}
         # The other columns decide, unless they would make it euros with three decimals.
@@ -159,7 +160,9 @@ class Conventions:
         elif name == "margin" and not unit:
             self._require_fractions(header)
             return None
-        elif kind in ("rate", "weight") or name == "margin":
+        elif name == "interest_rate" and not unit:
+            return self._unit_of_interest(header)
+        elif kind in ("rate", "weight") or name in ("margin", "interest_rate"):
             doubt, choices = self._percent_doubt(name, unit), ["percent", "fraction"]
         elif kind == "years":
             doubt = None if unit else self._maturity_doubt(seen)
@@ -195,6 +198,18 @@ class Conventions:
                 'net income as a share of drawn, put margin = "" under [columns].',
                 setting("units", "margin", *units, "fraction"),
             )
+
+    def _unit_of_interest(self, header: str) -> str | None:
+        """No book lends mostly at over 100%, so 4.5 is 4.5%. But 0.5 may be either."""
+        seen = self.evidence["interest_rate"]
+        if seen.share("high") <= 0.2:
+            return None
+        if seen.share("above one") > 0.5 >= seen.share("above 25"):
+            return "percent"
+        raise self._refuse(
+            f'column "{header}" does not look like fractions: it has {seen.example("high")}.',
+            setting("units", "interest_rate", "percent", "basis_points", "fraction"),
+        )
 
     def _percent_doubt(self, name: str, unit: str | None) -> str | None:
         seen = self.evidence[name]

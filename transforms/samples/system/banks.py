@@ -32,6 +32,7 @@ class Bank:
     cet1_ratio: float
     pillar2: float
     buffers: float
+    earnings: float = 0.007  # After losses outside its register, as a share of its RWA.
 
 
 BANKS = (
@@ -180,6 +181,7 @@ def banks_file(totals: pl.DataFrame) -> pl.DataFrame:
         **{name: income * (0.94 + 0.03 * n) for n, name in enumerate(yearly(GROSS_INCOME), 1)},
         "business_indicator": 1.15 * income,
         "average_annual_loss": 0.008 * income,
+        "pre_provision_profit": total * col("earnings"),
     }
     return TRAITS.join(totals, on="bank_id", maintain_order="left").select(
         "bank_id",
@@ -187,4 +189,6 @@ def banks_file(totals: pl.DataFrame) -> pl.DataFrame:
         *((euros / 1000).ceil().cast(pl.Int64).mul(1000).alias(n) for n, euros in amounts.items()),
         "pillar2",
         "buffers",
+        payout=pl.lit(0.4),
+        tax_rate=pl.lit(0.25),
     )

@@ -84,6 +84,7 @@ def new_loans(ended: pl.DataFrame, firms: pl.DataFrame, dice: Dice, first: int) 
         term=term.round(),
         left=term.round(),
         granted=granted,
+        pd_when_granted="true_pd",
         usage=dice.between(0.1, 0.9),
         property_value=pl.when(mortgage).then((granted / dice.between(0.6, 1)).round()),
         lgd=(lgd * trait("lgd_bias")).round(3),

@@ -26,6 +26,7 @@ DATES = tuple(
 )
 _UNREPORTED = 5  # Quarters before the first date, so that it has its stock of defaults.
 _FIRMS_PER_LOAN = 0.5
+_FUNDING = 0.03  # With its costs. A loan's interest is this and its margin.
 
 # The PDs of the grades that all the banks use, the best first.
 _GRADE_PDS = np.array([3, 5, 9, 15, 25, 40, 70, 120, 200, 350, 600, 1000, 1700, 3000]) / 10_000
@@ -91,6 +92,7 @@ def _register(loans: pl.DataFrame, firms: pl.DataFrame, bank: Bank, as_of: date)
         _nearest(col("true_pd"), list(_AGENCY_PDS.values()))
     )
     provided = (col("lgd") * (0.7 + 0.1 * col("quarters_in_default"))).clip(upper_bound=0.9)
+    weakened = col("true_pd") > 2 * col("pd_when_granted")
     approach = pl.when(on_sa).then(pl.lit("sa")).otherwise(pl.lit(bank.approach))
     return loans.hstack(firms[loans["firm"]]).select(
         as_of=as_of,
@@ -123,6 +125,11 @@ def _register(loans: pl.DataFrame, firms: pl.DataFrame, bank: Bank, as_of: date)
         sector="sector",
         region="region",
         margin="margin",
+        stage=pl.when(IN_DEFAULT).then(3).when(weakened).then(2).otherwise(1),
+        interest_rate=(_FUNDING + col("margin")).round(4),
+        repayment=pl.when(col("commitment").is_null())
+        .then(pl.lit("linear"))
+        .otherwise(pl.lit("bullet")),
     )
 
 

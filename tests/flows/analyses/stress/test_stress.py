@@ -5,8 +5,9 @@ from itertools import product
 import polars as pl
 import pytest
 
+from sme_impact.flows.analyses.slices import check_slice
 from sme_impact.flows.analyses.stress.shocked import Stress, sweep_of
-from sme_impact.flows.analyses.stress.stress import check_slice, load_scenario
+from sme_impact.flows.analyses.stress.stress import load_scenario
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.scenario import SHOCKS, Scenario
@@ -185,7 +186,7 @@ def test_the_exposure_that_a_shock_cannot_reach_is_told(tmp_path):
 )
 def test_a_slice_that_matches_nothing_is_an_error(stored, where, complaint):
     with pytest.raises(UsageError, match=complaint):
-        check_slice(stored("crr")[1], load_scenario(None, {}, where))
+        check_slice(stored("crr")[1], load_scenario(None, {}, where).where)
 
 
 def test_a_sweep_of_a_rule_equals_runs_with_that_rule_set(stored):

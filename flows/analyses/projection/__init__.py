@@ -1,0 +1,1 @@
+"""`ecl` and `projection`: credit losses today, and capital year by year."""
