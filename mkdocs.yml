@@ -50,6 +50,7 @@ nav:
       - Reconcile with a bank: reconcile.md
       - Work out capital ratios: solvency.md
       - Run a stress test: stress.md
+      - Project losses and capital: projection.md
       - Follow the quarters: history.md
       - Run every night: operations.md
       - Call it from Python: python.md

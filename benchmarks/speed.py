@@ -206,6 +206,28 @@ def reform(repeats: int) -> None:
     measure([COMMAND, "reconcile", "--out", OUT]).show("  reconcile")
 
 
+def projection(repeats: int) -> None:
+    """Under crr3, whose output floor has some loans weighed once more in each year."""
+    staged = "*, 1 + (hash(exposure_id) % 10 = 0)::INT AS stage, 0.04 AS interest_rate"
+    for rows, times in ((MILLION, repeats), (10 * MILLION, 1)):
+        path = copied(register(rows), staged, f"staged-{rows}.parquet")
+        figures = (
+            "bank_id, sum(drawn) / 9 AS own_funds, own_funds AS cet1, own_funds / 8 AS"
+            " pre_provision_profit, 0.4 AS payout, own_funds / 4 AS business_indicator"
+        )
+        banks = BENCH / f"banks-{rows}.csv"
+        measure(in_duckdb(f"COPY (SELECT {figures} FROM '{path}' GROUP BY ALL) TO '{banks}'"))
+        rules = ("--rules", "crr3", "--as-of", "2025-12-31")
+        asked = ("--scenario", "adverse", "--banks", banks, "--out", OUT)
+        commands = {
+            f"{rows:,} rows under crr3": ours(path, *QUIET, *rules),
+            "  projection": [COMMAND, "projection", *asked],
+        }
+        run, projected = side_by_side(commands, times)
+        print(f"  {projected.seconds / run.seconds:.2f} times the run")
+        measure([COMMAND, "ecl", "--out", OUT]).show("  ecl")
+
+
 def history(_: int) -> None:
     questions = ("trend", "migration", "backtest")
     system, plain = sample("system", MILLION, "--system"), BENCH / "plain"
@@ -279,6 +301,7 @@ PARTS = {
     "secured": secured,
     "analyses": analyses,
     "reform": reform,
+    "projection": projection,
     "history": history,
     "concentration": concentration,
 }

@@ -105,10 +105,13 @@ def unweighed_in_words(banks: pl.DataFrame) -> str:
     whole, left_out = banks["exposure", "unweighed"].sum().row(0)
     if not left_out:
         return ""
-    return (
-        f"{euros(left_out)} of exposure ({percent(left_out / whole, 1)}) has no weight under "
-        "these rules. In the ratios it counts at 100%, or as part of any other_rwa."
-    )
+    words = f"{euros(left_out)} of exposure ({percent(left_out / whole, 1)}) has no weight under "
+    if missing := float(banks.filter(other_rwa=0)["unweighed"].sum()):
+        return (
+            f"{words}these rules. The ratios lack {euros(missing)} of it altogether, and so are too"
+            " high: other_rwa is 0. Give its RWA there, or empty that cell to count it at 100%."
+        )
+    return f"{words}these rules. In the ratios it counts at 100%, or as part of any other_rwa."
 
 
 def floor_notes(rules: RuleSet, at: date | None) -> list[Note]:

@@ -17,6 +17,8 @@ QUESTIONS = {
     "impact --from crr --to crr3": "Going from crr to crr3",
     "stress --scenario severe": "Loss",
     "solvency": "Capital ratios",
+    "ecl": "Under-provided",
+    "projection --scenario adverse": "CET1 ratio against the requirement",
     "compare": "as of 2024-12-31",
     "trend": "2025-12-31",
     "migration": "exit",

@@ -45,7 +45,7 @@ def show_concentration(outcome: Outcome) -> Iterator[Block]:
         yield (
             "Basel's formula assumes that no borrower matters. Its large borrowers add most at "
             f"{first['bank_id']}: {fine_euros(first['granularity_adjustment'])}, or "
-            f"{percent(first['granularity_share'], 1)} of its IRB capital."
+            f"{percent(first['granularity_share'], 1)} of the IRB capital on its loans with a PD."
         )
     columns = _BANK | all_of(COUNT, borrowers="Borrowers") | _HHI
     columns |= all_of(_WHOLE, effective_borrowers="Effective") | _LARGEST
@@ -53,6 +53,7 @@ def show_concentration(outcome: Outcome) -> Iterator[Block]:
     columns |= all_of(PERCENT, granularity_share="Of IRB capital")
     columns |= all_of(COUNT, large_exposures="Large", breaches="Breaches")
     note = "Of performing loans. Effective: so many equal borrowers have the same HHI."
+    note += " IRB capital is that of the loans with a PD."
     table = _table("Concentration by bank", banks, columns, note)
     title = "Granularity adjustment, as a share of IRB capital"
     yield Chart(Bars(worst.head(_MOST_BARS), "bank_id", "granularity_share", PERCENT, title), table)

@@ -50,7 +50,8 @@ def show(outcome: Outcome) -> Iterator[Block]:
 
 def _outcome(values: Mapping[str, float]) -> str:
     if "rw_sa" not in values:
-        return "out of scope, with no weights"
+        own = values.get("rwa_sa")
+        return "out of scope, with no weights" if own is None else f"its own RWA of €{cents(own)}"
     approaches = approaches_in(values)
     return ", ".join(
         f"{approach_name(each)} {percent(values[f'rw_{each}'])}" for each in approaches

@@ -207,6 +207,8 @@ def _impairments(outcome: Outcome) -> Grid:
     if outcome.by:
         columns["sme_impairment"] = ("On SMEs", FINE_EUROS)
     table = table.with_columns(rate=ratio_or_null(amount, col("exposure")))
+    if outcome.by:
+        table = table.with_columns(col(BY).cast(pl.String).fill_null("(empty)"))
     title = f"Impairments by {outcome.by or 'segment'}"
     return Grid(title, table, columns, sheet="Impairments", grouped=not outcome.by)
 

@@ -59,7 +59,7 @@ def comparison_notes(totals: pl.DataFrame, reporting: pl.Series) -> Iterator[Not
     if lost := shares(totals).filter(col("unexplained") > 0.5)["bank_id"].to_list():
         yield Note(
             "Most of the RWA is unexplained at some banks. Check that they apply these rules"
-            " and these approaches, and that their PDs and LGDs were not rounded for the register"
+            " and these approaches, and that any PDs and LGDs were not rounded for the register"
             " (if so, widen --tolerance)",
             lost,
         )

@@ -181,7 +181,7 @@ def _lines(lines: Lines) -> Spec:
     ticks = {"values": powers} if lines.log_x else {}
     if kinds[0] is DATE:
         days = drawn[x].unique().sort()
-        ticks = {"values": days.gather_every(-(-len(days) // 4)).to_list()}
+        ticks = {"values": days.gather_every(max(1, -(-len(days) // 4))).to_list()}
     scale = {"nice": False} | ({"type": "log"} if lines.log_x else {"zero": False})
     # Set low, so that the first label clears that of the other axis.
     across = axis(kinds[0], titles[0], labelPadding=9, titlePadding=5, **ticks)

@@ -7,6 +7,7 @@ import polars as pl
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Report, Section, all_of, headings
 from sme_impact.reports.kinds import COUNT, EUROS, PERCENT, TEXT, Kind
 from sme_impact.reports.wording import counted, euros
+from sme_impact.schemas.rules.figures import HIGHEST_WEIGHT
 from sme_impact.transforms.summaries.portfolio import exposure_by_flag
 
 _UNFOLDED = 15
@@ -78,6 +79,8 @@ def assumptions_table(assumptions: pl.DataFrame) -> Grid:
     title, flags = "Exposure that rests on each assumption", exposure_by_flag(assumptions)
     if float(flags["exposure"].sum()) < float(assumptions["exposure"].sum()) - 0.01:
         note += " Each counts only where it can move a loan under its own approach."
+    if funds := float(flags.filter(flag="no_fund_weight")["exposure"].sum()):
+        note += f" At 1,250%, the funds with no weight add {euros(HIGHEST_WEIGHT * funds)} of RWA."
     return Grid(title, flags, columns, note, "Exposure on assumptions")
 
 

@@ -81,7 +81,9 @@ CONCENTRATION_TABLES = {
         {
             **_BANK,
             **GROUP,
-            "before_mitigation": Column("amount", "Drawn plus all of undrawn, in default or not."),
+            "before_mitigation": Column(
+                "amount", "Drawn plus undrawn, less any provisions netted."
+            ),
             "covered": Column("amount", "What guarantees and financial collateral take off."),
             "indirect": Column(
                 "amount", "What it covers of others' loans, as guarantor or issuer."

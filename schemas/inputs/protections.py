@@ -1,5 +1,7 @@
 """The protections file: each row links one guarantee, or one item of collateral, to one loan."""
 
+from dataclasses import replace
+
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.register import (
     COLLATERAL,
@@ -14,7 +16,10 @@ from sme_impact.schemas.table import Column, Columns, Table
 GUARANTEE = "guarantee"
 TYPES = (*COLLATERAL, GUARANTEE, OTHER)
 
-LOAN: Columns = {name: REGISTER[name] for name in REGISTER_FILE.key}
+LOAN: Columns = {
+    "bank_id": REGISTER["bank_id"],
+    "exposure_id": replace(REGISTER["exposure_id"], absent=""),
+}
 ITEM: Columns = {
     "protection_id": Column(
         "text", "The item, the same on each of its links.", reveals="protection"

@@ -21,6 +21,11 @@ from sme_impact.transforms.credit.facts import (
 )
 from sme_impact.transforms.credit.grades import BY_COUNTRY, COUNTRY_STEP, RATED, by_place
 from sme_impact.transforms.credit.retail import RETAIL
+from sme_impact.transforms.credit.supporting_factors import (
+    CORPORATE_CLASSES,
+    INFRASTRUCTURE_SA,
+    is_infrastructure,
+)
 from sme_impact.transforms.exact import at_most
 
 
@@ -68,6 +73,11 @@ def _weigh_unsecured(calc: Calculation, sa: Standardised) -> None:
         each.finish_standardised(calc)
     if calc.gives("sovereign_rating"):
         _floor_at_country(calc, sa)
+    if calc.rules.infrastructure and calc.gives("infrastructure"):
+        # What property leaves of a mortgage is still corporate. CRR 124(1), 193(1) and 501a(1)(a).
+        corporate = UNSECURED_CLASS.is_in(CORPORATE_CLASSES) & ~mortgages.ON_RENT
+        rows = is_infrastructure(calc) & corporate & ~INFRASTRUCTURE_SA
+        calc.adjust("unsecured_weight", (rows, "infrastructure.factor", mortgages.UNSECURED.mul))
 
 
 def well_provisioned(sa: Standardised, secured: pl.Expr) -> pl.Expr:

@@ -7,7 +7,12 @@ from sme_impact.transforms.credit.calculation import NEVER, Calculation, ratio
 from sme_impact.transforms.credit.facts import DEFAULTED, DEVELOPMENT, FIRM, IN_SCOPE, SUBORDINATED
 from sme_impact.transforms.credit.retail import IRB_RETAIL, SME
 
-INFRASTRUCTURE_SA = col("infrastructure_sa")  # It gets that factor in SA.
+INFRASTRUCTURE_SA = col("infrastructure_sa")  # All of it gets that factor in SA.
+CORPORATE_CLASSES = ["corporate", "specialised"]
+
+
+def is_infrastructure(calc: Calculation) -> pl.Expr:
+    return calc.marked("infrastructure") & FIRM & IN_SCOPE & ~DEFAULTED & ~SUBORDINATED
 
 
 def add_supporting_factors(calc: Calculation) -> None:
@@ -20,8 +25,8 @@ def add_supporting_factors(calc: Calculation) -> None:
         supporting_factor_sa=pl.when(unsupported).then(1.0).otherwise(of_sme),
     )
     if calc.rules.infrastructure and calc.gives("infrastructure"):
-        sound = calc.marked("infrastructure") & FIRM & IN_SCOPE & ~DEFAULTED & ~SUBORDINATED
-        calc.add(infrastructure_sa=sound & in_sa.is_in(["corporate", "specialised"]))
+        sound = is_infrastructure(calc)
+        calc.add(infrastructure_sa=sound & in_sa.is_in(CORPORATE_CLASSES))
         for column, rows in (
             ("supporting_factor", sound & ~IRB_RETAIL),
             ("supporting_factor_sa", INFRASTRUCTURE_SA),

@@ -7,6 +7,7 @@ from sme_impact.transforms.explain.lines import Lines, blended, explain_share
 _MISMATCH = "max({0}, min({0} × sa.mismatch, sa.mismatch_cap))"
 # How each rule that adjusts the weight of a row's class does so.
 _ADJUSTED = {
+    "infrastructure.factor": "class_weight × infrastructure.factor",
     "sa.mismatch": _MISMATCH.format("class_weight"),
     "covered_bond.unrated": "",
     "equity.prior_cap": "max(class_weight, min(prior_used, equity.prior_cap))",

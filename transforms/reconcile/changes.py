@@ -42,11 +42,11 @@ def rwa_after(trial: Trial, stored: pl.DataFrame, totalled: pl.DataFrame) -> pl.
     have their `loan` and `approach`. A loan that the change cannot touch has no row.
     """
     change = trial.candidate
-    picked = stored.with_columns(picked=pl.sql_expr(change.where))["picked"]
+    picked = complete(stored, OPTIONAL).with_columns(picked=pl.sql_expr(change.where))["picked"]
     approach = pl.lit(change.approach) if change.approach else col("approach")
     figures = {"loan": col("loan"), "after": under_own_approach("rwa", approach) * change.times}
     nameless = pl.lit(None, pl.String).alias("protection_id")
-    if trial.context is None:
+    if trial.context is None or not picked.any():
         return stored.filter(picked).select(nameless, **figures)
     rows = complete(totalled.filter(picked), OPTIONAL)
     rows = rows.with_columns(

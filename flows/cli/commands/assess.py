@@ -151,7 +151,7 @@ def nightly(
 ) -> None:
     """Assess every register in a folder as one run, unless nothing has changed.
 
-    It waits for files that are being written, and compares the run with the last nightly one.
+    It waits for files that are being written, and compares the run with that of the date before.
     """
     from sme_impact.flows.cli.assessing import carry_out, show_files, show_run
     from sme_impact.flows.cli.tables import print_notices

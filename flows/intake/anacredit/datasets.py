@@ -46,6 +46,8 @@ _CODED = {
     "debtor_default": ("debtor_default", "defaulted"),
     "product": ("instrument_type", "product"),
     "size": ("size", "size"),
+    "stage": ("impairment", "stage"),
+    "repayment": ("amortisation", "repayment"),
     "type": ("protection_type", "protection"),
     "financial_sector": ("institutional_sector", "financial_sector"),
     "counterparty_type": ("institutional_sector", "counterparty_type"),

@@ -18,6 +18,8 @@ _OF_LOAN = (
     "instrument_type",
     "denomination",
     "project_finance",
+    "stage",
+    "repayment",
 )
 _PROVISIONS = ("provisions", "off_balance_provisions")
 # A branch's own come first.
@@ -177,8 +179,7 @@ class Loans(Joined):
             columns["turnover"] = (
                 f"if({self._is_large}, {stand_in}, {columns.get('turnover', 'NULL')})"
             )
-        if "financial_sector" in self.has:
-            columns["financial_sector"] = "financial_sector"
+        columns |= {n: n for n in ("financial_sector", "repayment", "stage") if n in self.has}
         who = "coalesce(counterparty_type, 'firm')" if "counterparty_type" in self.has else "'firm'"
         if "project_finance" in self.has and self.report.count(
             "loans WHERE project_finance = 'true'"
@@ -193,6 +194,8 @@ class Loans(Joined):
         if statuses := self._statuses():
             known = [f"nullif({name}, 'false')" for name in statuses]
             columns["defaulted"] = f"coalesce({', '.join([*known, *statuses])})"
+            if "stage" in self.has:
+                columns["stage"] = f"if({columns['defaulted']} = 'true', '3', stage)"
         if "external_rating" not in self.report.spec.layout.constants:
             columns["external_rating"] = "'NR'"  # Only banks with internal models report a PD.
         carried = [name for name in (*_CARRIED, "debtors") if name in self.has]

@@ -164,3 +164,56 @@ def test_a_pools_loss_rate_and_an_effective_lgd_are_shocked(publish):
     assert doubled["loss"][0] == pytest.approx(0.004 * 10e6)
     raised = publish(loan={"effective_lgd": 0.2}).stress(lgd_add=0.1).tables["stress"]
     assert raised["loss"][0] == pytest.approx(0.01 * 0.1 * 10e6)
+
+
+def test_reconcile_knows_the_slips_that_these_classes_invite(publish):
+    reported = {"shares": 2e6 * 2.5, "project": 4e6 * 0.9 * 0.75, "fund": 12.5e6}
+    changes = {name: {"reported_rwa": rwa} for name, rwa in reported.items()}
+    run = publish("crr3", "irb_f", "2025-12-31", **changes)
+    causes = set(run.reconcile().table["cause"])
+    assert {"equity_transition_skipped", "slot", "fund_weight"} <= causes
+    run = publish("crr3", "irb_f", "2025-12-31", project={"reported_rwa": 4e6 * 1.15})
+    assert "infrastructure_factor_omitted" in run.reconcile().table["cause"]
+
+
+def test_a_small_mortgage_does_not_cost_a_project_its_factor(publish):
+    mortgage = {"product": "commercial_mortgage", "property_value": 400_000.0}
+    run = publish(project=mortgage)
+    # Half of the property's value weighs 50%, and the rest 100% × 0.75. CRR 126 and 501a.
+    weight = run.table("results").filter(exposure_id="project")["rw_sa"].item()
+    assert weight == pytest.approx(0.05 * 0.5 + 0.95 * 0.75)
+    assert "class_weight × infrastructure.factor" in run.explain("project").table["formula"]
+
+
+def test_ratios_say_when_other_rwa_cannot_hold_what_is_out_of_scope(publish, cli):
+    publish("cp3")
+    assert "The ratios lack €95.0m of it altogether" in cli("solvency").out
+
+
+def test_a_derivative_alone_is_explained_and_reported(cli):
+    Path("swaps.csv").write_text("exposure_id,drawn,asset_kind,reported_rwa\nS,0,outside,700000\n")
+    for day in ("2025-09-30", "2025-12-31"):
+        run = sme_impact.run("swaps.csv", rules="crr", as_of=day, report=False)
+    run.trend()
+    assert run.report().is_file()
+    assert "its own RWA of €700,000.00" in cli("explain", "S").out
+
+
+def test_a_column_of_classes_is_a_doubt_for_each_that_is_no_loan(cli):
+    kinds = ["Cash", "Other items", "Fixed assets", "Ship finance", "Purchased receivables"]
+    rows = "".join(f"100000,0.01,{kind}\n" for kind in ["Retail", *kinds])
+    Path("loans.csv").write_text(f"drawn,pd,Exposure class\n{rows}")
+    assert cli("check", "loans.csv").status
+    cli("check", "loans.csv", "--write-layout")
+    run = sme_impact.run("loans.csv", rules="crr3", as_of="2025-12-31", report=False)
+    assert run.table("results").sort("line")["rw_sa"].to_list()[:5] == [0.75, 0, 1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "weight"), [("Pays", "Italie", 0), ("Land", "Bayern", 0.5)]
+)
+def test_a_country_is_read_under_its_usual_headers(cli, header, cell, weight):
+    text = f"drawn,counterparty_type,external_rating,{header}\n1000000,sovereign,BBB,{cell}\n"
+    Path("loans.csv").write_text(text)
+    run = sme_impact.run("loans.csv", rules="crr", as_of="2024-12-31", report=False)
+    assert run.table("results")["rw_sa"].item() == weight

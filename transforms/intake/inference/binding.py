@@ -155,6 +155,8 @@ class _Binder:
             found = {
                 at: g for at, g in found.items() if g.tier == "usual" or self._spells(at, name)
             }
+        if name == "country":  # A "Land" may be Bavaria.
+            found = {at: g for at, g in found.items() if g.tier == "usual" or self._fits(at, name)}
         against = {at: shape for at in found if (shape := self._against(at, name, len(found)))}
         # A column's own name gives way only to a better header. But a "repayment" may be a sum.
         if len(against) == len(found) and name != "repayment":

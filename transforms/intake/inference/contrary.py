@@ -67,6 +67,7 @@ def _of_other_exposures(plan: Plan, column: Unread) -> Iterator[Doubt]:
     else:
         cells = [cell for cell in column.cells if is_no_loan(cell)]
         is_sure = any(speaks_of(cell, "specialised", "no_loan") for cell in cells)
+        cells += [cell for cell in column.cells if cell not in cells and _spells_a_kind(cell)]
         if cells and not (is_sure or _is_of_kinds(column, "product")):
             return
     answered = plan.when.get(str(column.place), {})
@@ -82,6 +83,12 @@ def _of_other_exposures(plan: Plan, column: Unread) -> Iterator[Doubt]:
             f"has {quoted([*kinds], most=5)}, which would be weighed as plain loans.",
             *kind_settings(header, kinds, plan),
         )
+
+
+def _spells_a_kind(cell: str) -> bool:
+    """Such as "Cash" or "Premises". A short code, such as OF, may be anything."""
+    codes = {sure_code(cell, name, REGISTER[name]) for name in _CLASSING}
+    return len(cell) > 3 and bool(codes - {None, "loan"})
 
 
 def _is_given(plan: Plan, kind: Mapping[str, str]) -> bool:
@@ -138,7 +145,7 @@ def _is_of_kinds(column: Unread, name: str) -> bool:
     if speaks_of(column.header, "industry"):  # An industry may be "Mortgages", not "Households".
         return name == "counterparty_type"
     codes = [likely_code(cell, name, REGISTER[name]) for cell in column.cells]
-    known = sum(map(bool, codes)) + sum(map(is_no_loan, column.cells))
+    known = sum(map(bool, codes)) + sum(is_no_loan(c) or _spells_a_kind(c) for c in column.cells)
     is_headed = name != "seniority" and speaks_of(column.header, "kinds")
     return is_headed or (any(codes) and known > len(codes) / 2)
 
