@@ -19,10 +19,10 @@ from sme_impact.transforms.credit.calculation import NO_LINKS, Calculation
 from sme_impact.transforms.credit.calculation import Context as Context
 from sme_impact.transforms.credit.classes.assign import assign_classes
 from sme_impact.transforms.credit.classes.exposure_classes import classify
-from sme_impact.transforms.credit.classes.outside import take_own_rwa
+from sme_impact.transforms.credit.classes.holdings.outside import take_own_rwa
 from sme_impact.transforms.credit.facts import CHOICES, MORTGAGE, read_facts
 from sme_impact.transforms.credit.grades import AGENCY_RATING
-from sme_impact.transforms.credit.irb import add_irb
+from sme_impact.transforms.credit.irb.formulas import add_irb
 from sme_impact.transforms.credit.links import may_have_mortgages, read_links
 from sme_impact.transforms.credit.standardised import add_standardised
 from sme_impact.transforms.credit.supporting_factors import add_supporting_factors

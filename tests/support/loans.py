@@ -103,7 +103,7 @@ def varied(size, seed):
     choices = {
         name: gaps(pick(column.choices), 0.6)
         for name, column in REGISTER.items()
-        if column.choices and name not in OF_OTHER_ASSETS
+        if column.choices and name not in (*OF_OTHER_ASSETS, "stage", "repayment")
     }
     return partition(
         choices

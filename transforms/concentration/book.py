@@ -7,7 +7,7 @@ from sme_impact.schemas.analyses.concentration import GROUP
 from sme_impact.schemas.inputs.protections import GUARANTEE, LOAN
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.facts import MANY_BORROWERS
-from sme_impact.transforms.credit.irb import conditional_pd, falling_correlation
+from sme_impact.transforms.credit.irb.formulas import conditional_pd, falling_correlation
 from sme_impact.transforms.exact import sum_by
 from sme_impact.transforms.parties import KIND, PARTY
 

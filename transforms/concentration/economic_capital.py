@@ -12,7 +12,7 @@ from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.transforms.concentration.defaults import threshold_and_slope
 from sme_impact.transforms.concentration.indices import MOST_AT_BANK
 from sme_impact.transforms.concentration.simulation import STREAMS, Model, Simulation
-from sme_impact.transforms.credit.irb import conditional_pd
+from sme_impact.transforms.credit.irb.formulas import conditional_pd
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by, total_of_own_group
 
 ONCE_IN = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10000)  # Years.

@@ -15,7 +15,7 @@ from polars import col
 from scipy.special import ndtri
 
 from sme_impact.transforms.concentration.defaults import Floats, LargeGroups, SmallGroups
-from sme_impact.transforms.credit.irb import conditional_pd
+from sme_impact.transforms.credit.irb.formulas import conditional_pd
 
 STREAMS = 16
 _BATCH = 2048  # Years.

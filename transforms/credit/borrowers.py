@@ -5,7 +5,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.rules.credit import Retail
-from sme_impact.transforms.credit import irb_inputs, links
+from sme_impact.transforms.credit import links
 from sme_impact.transforms.credit.calculation import (
     ALWAYS,
     NEVER,
@@ -36,6 +36,7 @@ from sme_impact.transforms.credit.facts import (
     UNDRAWN,
     VALUE,
 )
+from sme_impact.transforms.credit.irb.inputs import add_inputs
 from sme_impact.transforms.credit.retail import IRB_RETAIL, RETAIL, find_retail
 from sme_impact.transforms.exact import MILLIONTHS, millionths, sum_by, total_of_own_group
 from sme_impact.transforms.parties import party_numbers
@@ -177,7 +178,7 @@ def total_banks(calc: Calculation) -> pl.DataFrame:
     ead = loss = NULL
     if _average_floors(calc) and calc.any(MORTGAGE & _MODELLED_RETAIL):
         choose_sa_factor(calc)
-        irb_inputs.add_inputs(calc)
+        add_inputs(calc)
         ead, loss = col("ead_irb_a"), col("ead_irb_a") * col("lgd_irb_a")
     for kind in _average_floors(calc):
         modelled = pl.when(MORTGAGES[kind] & _MODELLED_RETAIL)

@@ -12,11 +12,10 @@ from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.transforms.intake.doubts import setting, unresolved
 from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.intake.inference.binding import OpenFile
+from sme_impact.transforms.intake.inference.conventions import EITHER_ORDER
 from sme_impact.transforms.validation.cells import recoded
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_period
 from sme_impact.transforms.validation.words import as_text, is_absent
-
-EITHER_ORDER = setting("file", "date_format", DAY_FIRST, MONTH_FIRST, is_open=True)
 
 
 def read_days(texts: Collection[str], spec: TableSpec) -> dict[str, date]:

@@ -6,8 +6,8 @@ from polars import col
 from sme_impact.schemas.outputs.cover import LACKING
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.calculation import Calculation, ratio
-from sme_impact.transforms.credit.irb import IN_IRB, IRB_APPROACHES
-from sme_impact.transforms.credit.irb_inputs import MODELLED, OWN_ESTIMATES
+from sme_impact.transforms.credit.irb.formulas import IN_IRB, IRB_APPROACHES
+from sme_impact.transforms.credit.irb.inputs import MODELLED, OWN_ESTIMATES
 from sme_impact.transforms.credit.links import COUNTS, GUARANTEED, IS_PROPERTY
 from sme_impact.transforms.mitigation.irb import split_irb
 from sme_impact.transforms.mitigation.providers import Weigh, add_providers

@@ -10,8 +10,13 @@ from sme_impact.schemas.inputs.register import OTHER
 from sme_impact.schemas.rules.irb import Irb
 from sme_impact.transforms.credit.calculation import NULL, Calculation, ratio
 from sme_impact.transforms.credit.facts import DEFAULTED, SUBORDINATED
-from sme_impact.transforms.credit.irb import IRB_APPROACHES, TABLED, diluted, weight_and_loss
-from sme_impact.transforms.credit.irb_inputs import (
+from sme_impact.transforms.credit.irb.formulas import (
+    IRB_APPROACHES,
+    TABLED,
+    diluted,
+    weight_and_loss,
+)
+from sme_impact.transforms.credit.irb.inputs import (
     EFFECTIVE,
     FLOOR_FACTOR,
     FLOOR_VARIES,

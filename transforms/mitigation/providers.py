@@ -20,7 +20,7 @@ from sme_impact.schemas.rules.irb import Irb
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import NULL, Calculation, Context
-from sme_impact.transforms.credit.irb import weight_and_loss
+from sme_impact.transforms.credit.irb.formulas import weight_and_loss
 from sme_impact.transforms.credit.links import COUNTS, GUARANTEED, TYPE, provider_of
 from sme_impact.transforms.slices import spread
 

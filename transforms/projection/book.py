@@ -20,8 +20,8 @@ from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.credit.borrowers import BORROWER_TOTALS
 from sme_impact.transforms.credit.facts import PROVISIONS
-from sme_impact.transforms.credit.irb import falling_correlation
-from sme_impact.transforms.credit.receivables import BY_POOL
+from sme_impact.transforms.credit.irb.formulas import falling_correlation
+from sme_impact.transforms.credit.irb.receivables import BY_POOL
 from sme_impact.transforms.exact import sum_by
 from sme_impact.transforms.projection.losses import Array, with_ecl
 from sme_impact.transforms.projection.stages import Stages, through_years

@@ -11,6 +11,7 @@ from scipy.special import expit
 from sme_impact.schemas.inputs.register import FOR_A_GRADE, GRADES, LENT, REGISTER
 from sme_impact.schemas.inputs.score_model import INPUT, ScoreModel, Term
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.credit.facts import IMPAIRED
 from sme_impact.transforms.validation.words import code_key
 
 _HIGHEST_PD = 0.9999  # A PD of 1 is a default.
@@ -65,9 +66,8 @@ def with_scored_pds(loans: pl.DataFrame, model: ScoreModel) -> pl.DataFrame:
     read = {f"{INPUT}{name}": name for name in model.inputs}
     pd = pl.lit(scores(loans.select(*read).rename(read), model)["pd"])
     given = complete(loans, REGISTER)
-    unrated = pl.all_horizontal(col(*GRADES, *FOR_A_GRADE).is_null()) & ~col("defaulted").fill_null(
-        False
-    )
+    in_default = col("defaulted").fill_null(False) | IMPAIRED
+    unrated = pl.all_horizontal(col(*GRADES, *FOR_A_GRADE).is_null()) & ~in_default
     unrated &= col("asset_kind").fill_null("loan").is_in(LENT)
     scored = unrated & (col("counterparty_type").fill_null("firm") == "firm") & pd.is_not_null()
     found = given.select(pd=pl.when(scored).then(pd).otherwise("pd"), scored_pd=scored)

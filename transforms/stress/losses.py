@@ -14,8 +14,8 @@ from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.approaches import under_own_approach
 from sme_impact.transforms.credit.calculation import blend, covered
 from sme_impact.transforms.credit.facts import EQUITY, PROVISIONS, ZERO_WEIGHT
+from sme_impact.transforms.credit.irb.receivables import POOL_PD
 from sme_impact.transforms.credit.links import GUARANTEED
-from sme_impact.transforms.credit.receivables import POOL_PD
 from sme_impact.transforms.credit.retail import find_retail, spread_defaults
 from sme_impact.transforms.weigh import Context, Reweigher, pre_crm, risk_weights, with_facts
 

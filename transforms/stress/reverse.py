@@ -19,7 +19,7 @@ from sme_impact.schemas.outputs.results import ACTUAL, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import tally_credit, with_irb
 from sme_impact.transforms.capital.output_floor import floor_cap
-from sme_impact.transforms.credit.irb import IRB_APPROACHES
+from sme_impact.transforms.credit.irb.formulas import IRB_APPROACHES
 from sme_impact.transforms.stress.losses import booked
 from sme_impact.transforms.stress.shocks import SHOCKABLE_PD, multiply_pd
 from sme_impact.transforms.weigh import Context

@@ -15,8 +15,8 @@ from sme_impact.schemas.inputs.scenario import Scenario
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.credit.calculation import Calculation
 from sme_impact.transforms.credit.facts import read_facts
-from sme_impact.transforms.credit.irb import conditional_pd
-from sme_impact.transforms.credit.receivables import BY_POOL
+from sme_impact.transforms.credit.irb.formulas import conditional_pd
+from sme_impact.transforms.credit.irb.receivables import BY_POOL
 from sme_impact.transforms.slices import in_slice
 from sme_impact.transforms.stress.cover import shock_cover
 from sme_impact.transforms.stress.defaults import CAN_FAIL, owed_by, spared_state

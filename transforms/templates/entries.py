@@ -11,7 +11,7 @@ from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.register import FINANCIAL, SLOTS
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.transforms.credit.calculation import ALWAYS, NULL, Calculation
-from sme_impact.transforms.credit.classes.outside import Outside
+from sme_impact.transforms.credit.classes.holdings.outside import Outside
 from sme_impact.transforms.credit.facts import (
     DEBT,
     DEFAULTED,
@@ -23,7 +23,7 @@ from sme_impact.transforms.credit.facts import (
     SLOTTED,
     UNDRAWN,
 )
-from sme_impact.transforms.credit.irb import IN_IRB, IRB_APPROACHES, TABLED
+from sme_impact.transforms.credit.irb.formulas import IN_IRB, IRB_APPROACHES, TABLED
 from sme_impact.transforms.credit.retail import IRB_RETAIL
 from sme_impact.transforms.credit.supporting_factors import INFRASTRUCTURE_SA
 from sme_impact.transforms.mitigation.tables import Splits

@@ -105,7 +105,13 @@ def test_one_change_shows_one_step(tmp_path, rules):
 def random_pair(seed):
     """Two unrelated draws of every column, of which the second register takes a few cells."""
     random = np.random.default_rng(seed)
-    first, other = (varied(120, seed + n).select(*REGISTER).drop("currency") for n in (0, 1))
+    first, other = (
+        varied(120, seed + n)
+        .select(*REGISTER)
+        .drop("currency")
+        .with_columns(group_id="G" + col("group_id"))
+        for n in (0, 1)
+    )
 
     def some(share):
         return pl.Series(random.random(first.height) < share)

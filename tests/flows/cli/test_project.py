@@ -119,7 +119,7 @@ def test_paths_count_from_the_file_and_built_in_names_stay(given):
         ("[stres]\nby = 'bank'", "stres: no such key. Did you mean the table [stress]?"),
         ("[stress]\nsenario = 'mild'", "stress.senario: no such key. Did you mean scenario?"),
         ("[stress]\nlayout = 'a.toml'", "stress.layout: no such key here. It belongs at the top"),
-        ("scenario = 'mild'", "scenario: no such key here. It belongs under [stress]."),
+        ("downturn = 0.9", "downturn: no such key here. It belongs under [stress]."),
         ("[prune]\nzzz = 1", "prune.zzz: no such key. Those here are: keep, before"),
         ("rules = 3", "rules: it takes text in quotes, not 3."),
         ("out = ''", "out: it takes text in quotes, not ''."),

@@ -99,11 +99,13 @@ def test_an_edited_share_counts_in_python_and_in_a_file(cli):
 def test_every_input_can_be_edited_or_added():
     values = {"amount": 5000.0, "rate": 0.03, "ratio": 0.03, "years": 2.0, "count": 3}
     values |= {"boolean": False, "text": "new"}
+    # No asset can have all of these at once.
+    of_other_assets = ("equity_kind", "prior_weight", "fund_weight", "pool_el", "dilution_el")
     edits = {
         name: "BBB" if name.endswith("_rating") else (*column.choices, values.get(column.kind))[0]
         for name, column in REGISTER.items()
-        if name != "currency"
-    } | {"rating": "37"}
+        if name not in ("currency", *of_other_assets)
+    } | {"rating": "37", "country": "FR", "managed_as": "corporate", "pool_class": "corporate"}
     edited = assess(LOAN).results.with_columns(pl.lit(edits[name]).alias(name) for name in edits)
     assert assess(edited).results.select(*edits).row(0, named=True) == edits
 

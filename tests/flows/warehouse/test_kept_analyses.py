@@ -133,7 +133,7 @@ def test_impact_that_is_killed_as_it_writes_leaves_all_of_it_or_none(cli, monkey
             run.impact(to="crr3")
     assert len(set(reforms())) <= 1
     assert cli("verify").status == 0
-    assert (reforms(), debris()) == (["crr3" if renames else "crr"] * 4, [])
+    assert (reforms(), debris()) == (["crr3" if renames else "crr"] * 5, [])
 
 
 @pytest.mark.usefixtures("no_catalog")
@@ -215,7 +215,7 @@ def test_a_correction_gets_its_runs_analyses_again_or_is_told_which_it_lacks(cli
         cli("run", register("a.csv", [drawn]), *dated)
     said = cli("report").err
     assert ("Worked out the stress" in said, "has them: solvency." in said) == (True, True)
-    tables, remarks = shown()
+    tables, remarks = vars(shown()).values()
     retail = tables["stress"].table.filter(approach="sa")["rwa_before"].item()
     assert (retail, list(remarks)) == (pytest.approx(400 * 0.75), ["solvency"])
 

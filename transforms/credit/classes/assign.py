@@ -12,18 +12,21 @@ import polars as pl
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import NEVER, Calculation, Case
 from sme_impact.transforms.credit.classes.asset_class import AssetClass
-from sme_impact.transforms.credit.classes.banks import Banks
-from sme_impact.transforms.credit.classes.covered_bonds import CoveredBonds
-from sme_impact.transforms.credit.classes.development_banks import DevelopmentBanks
-from sme_impact.transforms.credit.classes.equity import Equity
-from sme_impact.transforms.credit.classes.firms import Firms
-from sme_impact.transforms.credit.classes.funds import Funds
-from sme_impact.transforms.credit.classes.individuals import Individuals
-from sme_impact.transforms.credit.classes.other_items import OtherItems
-from sme_impact.transforms.credit.classes.outside import Outside
-from sme_impact.transforms.credit.classes.public_sector import PublicSector, RegionalGovernments
-from sme_impact.transforms.credit.classes.sovereigns import Sovereigns
-from sme_impact.transforms.credit.classes.specialised import Specialised
+from sme_impact.transforms.credit.classes.debtors.banks import Banks
+from sme_impact.transforms.credit.classes.debtors.development_banks import DevelopmentBanks
+from sme_impact.transforms.credit.classes.debtors.firms import Firms
+from sme_impact.transforms.credit.classes.debtors.individuals import Individuals
+from sme_impact.transforms.credit.classes.debtors.public_sector import (
+    PublicSector,
+    RegionalGovernments,
+)
+from sme_impact.transforms.credit.classes.debtors.sovereigns import Sovereigns
+from sme_impact.transforms.credit.classes.debtors.specialised import Specialised
+from sme_impact.transforms.credit.classes.holdings.covered_bonds import CoveredBonds
+from sme_impact.transforms.credit.classes.holdings.equity import Equity
+from sme_impact.transforms.credit.classes.holdings.funds import Funds
+from sme_impact.transforms.credit.classes.holdings.other_items import OtherItems
+from sme_impact.transforms.credit.classes.holdings.outside import Outside
 from sme_impact.transforms.credit.facts import MORTGAGES, RECEIVABLE
 
 # No two claim the same row. The commonest come first, which spares most registers the others.

@@ -7,7 +7,7 @@ from sme_impact.schemas.outputs import results
 from sme_impact.transforms.credit import facts, retail
 from sme_impact.transforms.credit.calculation import Calculation, Named, first_fit, look_up
 from sme_impact.transforms.credit.classes.assign import by_class, where_class
-from sme_impact.transforms.credit.classes.private import MORTGAGE_CLASSES
+from sme_impact.transforms.credit.classes.debtors.private import MORTGAGE_CLASSES
 from sme_impact.transforms.credit.grades import risk_class
 from sme_impact.transforms.credit.mortgages import (
     EARNS,

@@ -19,12 +19,12 @@ from sme_impact.transforms.intake.doubts import (
 from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.intake.inference.evidence import ENOUGH, SPAN, Evidence
 from sme_impact.transforms.intake.inference.identifiers import POOLING, placeholders
-from sme_impact.transforms.intake.reference_dates import EITHER_ORDER
 from sme_impact.transforms.intake.units import units_in
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date, parse_period
 from sme_impact.transforms.validation.numbers import typed
 from sme_impact.transforms.validation.words import code_key
 
+EITHER_ORDER = setting("file", "date_format", DAY_FIRST, MONTH_FIRST, is_open=True)
 _EITHER_DECIMAL = setting("file", "decimal", ".", ",", is_open=True)
 
 
@@ -120,9 +120,9 @@ class Conventions:
         if is_small and field.unit != "days" and len(marks) == 1:
             return marks.pop()  # These never run into thousands.
         others = {mark for mark in ".," for each in self.evidence.values() if each.counts[mark]}
-        # The other columns decide, unless they would make it euros with three decimals.
-        in_euros = kind == "amount" and field.unit in (None, "units", "cents")
-        if len(others) == 1 and not (in_euros and others & marks):
+        # The other columns decide, unless they would give euros or a count three decimals.
+        is_whole = kind in ("amount", "count") and field.unit in (None, "units", "cents")
+        if len(others) == 1 and not (is_whole and others & marks):
             return others.pop()
         raise self._refuse(f"{doubt}, and no other cell shows the decimal mark.", _EITHER_DECIMAL)
 

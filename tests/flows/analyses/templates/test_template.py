@@ -166,7 +166,11 @@ def test_the_validation_rules_hold_on_a_system_and_rwa_are_the_summarys(tmp_path
         return tables[name].filter(col("row").is_in(rows), column=column)["value"].sum()
 
     in_sa = total("C07.00", ["0010"], "0220")
-    in_irb = pytest.approx(run.table("summary").filter(approach="actual")["rwa"].sum() - in_sa)
+    # Under IRB, equity and other items are in none of these templates.
+    held = run.table("results").filter(col("segment").is_in(["equity", "other_items"]))
+    apart = held.filter(col("approach_used") != "sa")["rwa_actual"].sum()
+    whole = run.table("summary").filter(approach="actual")["rwa"].sum()
+    in_irb = pytest.approx(whole - in_sa - apart)
     if rules == "crr":
         assert (total("C08.01", ["0010"], "0260"), total("CR6", BANDS, "j")) == (in_irb, in_irb)
     else:

@@ -11,6 +11,7 @@ import pytest
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.register import REGISTER
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.credit.facts import IMPAIRED
 from support.intake import answered, read_files
 
 CASES = tomllib.loads(Path(__file__).with_name("cases.toml").read_text(encoding="utf-8"))
@@ -18,7 +19,7 @@ FILES = Path(__file__).parents[3] / "faults" / "files"
 YEAR_END = date(2025, 12, 31)
 
 SHOWN = {
-    "in_default": pl.col("defaulted").fill_null(False),
+    "in_default": pl.col("defaulted").fill_null(False) | IMPAIRED,
     "groups": pl.col("group_id").fill_null(""),
     "classes": pl.coalesce("asset_kind", "specialised", pl.lit("")),
     "countries": pl.col("country").fill_null(""),

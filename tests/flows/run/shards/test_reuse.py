@@ -15,7 +15,7 @@ import sme_impact
 from sme_impact.flows.files import sha256
 from sme_impact.flows.run.shards import planning, reuse
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.transforms.credit import irb
+from sme_impact.transforms.credit.irb import formulas
 from support.processes import Forker
 from support.shards import NIGHT, assert_as_if_fresh, last_run, night, redone, secure, send
 from support.stored import QUICK, TOTAL, as_analyst, contents, debris, run_folders, total
@@ -208,7 +208,7 @@ def test_runs_with_other_readers_share_no_file(cli, first):
 
 @pytest.mark.usefixtures("no_catalog", "first")
 def test_other_code_reuses_nothing(cli, monkeypatch):
-    assert sha256(Path(irb.__file__)) in reuse._our_code()
+    assert sha256(Path(formulas.__file__)) in reuse._our_code()
     monkeypatch.setattr(reuse, "_our_code", list)
     send("B", [1])
     assert redone(night(cli)) == "ABC"

@@ -5,7 +5,7 @@ from polars import col
 
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, Case, Named
-from sme_impact.transforms.credit.classes.private import MORTGAGE_CLASSES, Private
+from sme_impact.transforms.credit.classes.debtors.private import MORTGAGE_CLASSES, Private
 from sme_impact.transforms.credit.facts import MORTGAGE, REVOLVING, loans_to
 from sme_impact.transforms.credit.retail import RETAIL
 

@@ -6,7 +6,7 @@ from polars import col
 from sme_impact.schemas.inputs.register import SLOTS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, Case, Named
-from sme_impact.transforms.credit.classes.firms import Firms
+from sme_impact.transforms.credit.classes.debtors.firms import Firms
 from sme_impact.transforms.credit.facts import DEFAULTED, SLOTTED, SPECIALISED, loans_to
 from sme_impact.transforms.credit.grades import ISSUE_RATED, STEP, by_place
 from sme_impact.transforms.credit.supporting_factors import INFRASTRUCTURE_SA

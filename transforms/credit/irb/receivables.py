@@ -1,4 +1,4 @@
-"""Purchased receivables in IRB, where the debtors have no PD. Dilution is in irb.py."""
+"""Purchased receivables in IRB, where the debtors have no PD. Dilution is in formulas.py."""
 
 import polars as pl
 from polars import col

@@ -5,10 +5,11 @@ from polars import col
 
 from sme_impact.schemas.outputs.results import APPROACHES
 from sme_impact.schemas.rules.irb import Irb
-from sme_impact.transforms.credit import facts, links, receivables, retail
+from sme_impact.transforms.credit import facts, links, retail
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, Case, blend, ratio
 from sme_impact.transforms.credit.classes.assign import by_class, where_class
 from sme_impact.transforms.credit.conversion import COMMITMENT, choose_factor, converted
+from sme_impact.transforms.credit.irb import receivables
 from sme_impact.transforms.exact import at_most
 
 MODELLED = col("modelled")  # In scope, with a PD.

@@ -8,7 +8,7 @@ from polars import col
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Calculation, Case, look_up
 from sme_impact.transforms.credit.classes.asset_class import AssetClass
-from sme_impact.transforms.credit.classes.banks import Banks
+from sme_impact.transforms.credit.classes.debtors.banks import Banks
 from sme_impact.transforms.credit.facts import COVERED_BOND, DEFAULTED_SA, weighs_zero_by_law
 from sme_impact.transforms.credit.grades import ISSUE_RATED, STEP, by_place
 

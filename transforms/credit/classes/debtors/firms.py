@@ -2,7 +2,7 @@
 
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, Case, Named
-from sme_impact.transforms.credit.classes.private import MORTGAGE_CLASSES, Private
+from sme_impact.transforms.credit.classes.debtors.private import MORTGAGE_CLASSES, Private
 from sme_impact.transforms.credit.facts import MORTGAGE, SPECIALISED, loans_to
 from sme_impact.transforms.credit.grades import RATED, STEP, by_place
 from sme_impact.transforms.credit.retail import RETAIL, SME

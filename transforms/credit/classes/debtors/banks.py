@@ -9,8 +9,8 @@ from sme_impact.schemas.inputs.register import SCRA_GRADES
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, Case
 from sme_impact.transforms.credit.classes.asset_class import IrbInputs
-from sme_impact.transforms.credit.classes.institutions import Institutions
-from sme_impact.transforms.credit.classes.sovereigns import PUBLIC_AND_BANKS_LGD
+from sme_impact.transforms.credit.classes.debtors.institutions import Institutions
+from sme_impact.transforms.credit.classes.debtors.sovereigns import PUBLIC_AND_BANKS_LGD
 from sme_impact.transforms.credit.facts import loans_to
 from sme_impact.transforms.credit.grades import RATED, STEP, by_place
 

@@ -10,7 +10,7 @@ from sme_impact.transforms.credit import retail
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, NULL, Calculation, blend, ratio
 from sme_impact.transforms.credit.classes.assign import present
 from sme_impact.transforms.credit.facts import DEFAULTED, FIRM, IN_SCOPE, RECEIVABLE, SLOTTED
-from sme_impact.transforms.credit.irb_inputs import CORPORATE, MODELLED, OWN_ESTIMATES, add_inputs
+from sme_impact.transforms.credit.irb.inputs import CORPORATE, MODELLED, OWN_ESTIMATES, add_inputs
 
 PD = col("pd_used")
 R = col("correlation")

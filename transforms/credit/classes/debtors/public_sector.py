@@ -6,8 +6,8 @@ from polars import col
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.credit.calculation import ALWAYS, NEVER, Calculation, Case
 from sme_impact.transforms.credit.classes.asset_class import IrbInputs
-from sme_impact.transforms.credit.classes.institutions import Institutions
-from sme_impact.transforms.credit.classes.sovereigns import PUBLIC_AND_BANKS_LGD
+from sme_impact.transforms.credit.classes.debtors.institutions import Institutions
+from sme_impact.transforms.credit.classes.debtors.sovereigns import PUBLIC_AND_BANKS_LGD
 from sme_impact.transforms.credit.countries import IN_EU
 from sme_impact.transforms.credit.facts import DEFAULTED_SA, DOMESTIC, loans_to
 

@@ -1,0 +1,1 @@
+"""The classes of loans, by who owes them."""

@@ -1,0 +1,1 @@
+"""The classes of what a bank holds besides its loans."""
