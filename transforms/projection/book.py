@@ -28,9 +28,17 @@ from sme_impact.transforms.projection.stages import Stages, through_years
 from sme_impact.transforms.projection.terms import ESTIMATED, loan_terms, tally_terms
 from sme_impact.transforms.slices import has_value
 from sme_impact.transforms.stress.losses import booked, counted_once
-from sme_impact.transforms.weigh import Context, Reweigher, register_of, risk_weights, weigh
+from sme_impact.transforms.weigh import (
+    Context,
+    add_borrower_totals,
+    register_of,
+    risk_weights,
+    weigh,
+    with_facts,
+)
 
 SLICE = ["bank_id", "counts_as_sme", "segment", BY]
+_BATCH_ROWS = 100_000  # It bounds the memory: several weighings of them are held at once.
 _BELOW_ONE = 1 - 1e-12  # A PD of 1 would be a default.
 
 
@@ -53,17 +61,32 @@ class Tallies(NamedTuple):
     terms: pl.DataFrame
 
 
-def project(results: pl.DataFrame, outlook: Outlook) -> Tallies:
-    """`results` are stored ones, of the banks that have a `severity`."""
+def project(results: pl.DataFrame, outlook: Outlook) -> list[Tallies]:
+    """`results` are stored ones, of the banks that have a `severity`.
+
+    Each loan keeps its borrower's totals, and so its segment. With those, any batch can go alone.
+    """
+    results = results.with_columns(_correlation(results, outlook))
+    totals = add_borrower_totals(register_of(results), outlook.context).select(BORROWER_TOTALS)
+    batches = zip(results.iter_slices(_BATCH_ROWS), totals.iter_slices(_BATCH_ROWS), strict=True)
+    return [_project(*batch, outlook) for batch in batches]
+
+
+def _project(results: pl.DataFrame, totals: pl.DataFrame, outlook: Outlook) -> Tallies:
     z, lgd_add = _paths(results, outlook)
-    terms = with_ecl(loan_terms(results, outlook.estimating))
-    terms = terms.with_columns(
-        correlation=_correlation(results, terms, outlook),
+    rules = outlook.estimating[-1].rules
+    curve = [rules.figure(f"correlation.corporate_{name}") for name in ("min", "max", "decay")]
+    terms = with_ecl(loan_terms(results, outlook.estimating)).with_columns(
+        # A loan that no formula weighs takes a corporate's.
+        correlation=pl.coalesce(results["correlation"], falling_correlation(col("pd"), *curve)),
         stressed_lgd=(col("lgd") + lgd_add).clip(upper_bound=1),
     )
     stages = through_years(terms, z, outlook.scenario)
     losses = _losses(terms.hstack(_slice_of(results)), stages)
-    credit = _credit(results, terms, stages, outlook)
+    register = complete(register_of(results), OPTIONAL).with_columns(
+        *totals, in_default_before=results["in_default"], provisions_before=PROVISIONS
+    )
+    credit = _credit(register, terms, stages, outlook)
     return Tallies(pl.concat(losses, how="diagonal"), pl.concat(credit), tally_terms(terms))
 
 
@@ -87,15 +110,14 @@ def _paths(results: pl.DataFrame, outlook: Outlook) -> tuple[Array, pl.Series]:
     return np.where(z > 0, z * severity.to_numpy(), z), severity * pl.Series(lgd_add)
 
 
-def _correlation(results: pl.DataFrame, terms: pl.DataFrame, outlook: Outlook) -> pl.Expr:
-    """The opening one. A loan that no formula weighs takes a corporate's."""
+def _correlation(results: pl.DataFrame, outlook: Outlook) -> pl.Expr | pl.Series:
+    """The scenario's; or else the opening one, under rules that weigh the loan."""
     if (given := outlook.scenario.correlation) is not None:
-        return pl.lit(given)
-    known, stand_in = results["correlation"], outlook.estimating[-1]
+        return pl.lit(given).alias("correlation")
+    known = results["correlation"]
     if outlook.context.rules.irb is None or (results["segment"] == "out_of_scope").any():
-        known = known.fill_null(weigh(register_of(results), stand_in)["correlation"])
-    curve = [stand_in.rules.figure(f"correlation.corporate_{n}") for n in ("min", "max", "decay")]
-    return pl.coalesce(known, falling_correlation(pl.lit(terms["pd"]), *curve))
+        return known.fill_null(weigh(register_of(results), outlook.estimating[-1])["correlation"])
+    return known
 
 
 def _losses(terms: pl.DataFrame, stages: Stages) -> Iterator[pl.DataFrame]:
@@ -115,17 +137,11 @@ def _losses(terms: pl.DataFrame, stages: Stages) -> Iterator[pl.DataFrame]:
 
 
 def _credit(
-    results: pl.DataFrame, terms: pl.DataFrame, stages: Stages, outlook: Outlook
+    register: pl.DataFrame, terms: pl.DataFrame, stages: Stages, outlook: Outlook
 ) -> Iterator[pl.DataFrame]:
-    """Each loan keeps its borrower's totals, and so its segment."""
     context = replace(outlook.context, labelled=False)
-    register = complete(register_of(results), OPTIONAL).with_columns(
-        in_default_before=results["in_default"], provisions_before=PROVISIONS
-    )
-    opening = Reweigher(register).begin(context).rows
-    register = register.with_columns(opening.select(BORROWER_TOTALS))
     estimated, pd = terms["estimated"], terms["pd"].to_numpy()
-    by_pool = pl.lit(opening.select(BY_POOL).to_series())
+    by_pool = pl.lit(with_facts(register, context).where(BY_POOL))
 
     in_default = register.with_columns(
         defaulted=pl.when("in_default_before").then("defaulted").otherwise(True),
@@ -133,7 +149,7 @@ def _credit(
         elbe=terms["stressed_lgd"],
     )
     in_default = _weighed(in_default.filter(estimated), context)
-    performs = ~(estimated & results["in_default"])
+    performs = ~(estimated & register["in_default_before"])
     for at, day in enumerate(outlook.dates[1:]):
         followed = pd + outlook.scenario.pass_through * (stages.default_rate[at] - pd)
         new_pd = pl.when(estimated).then(pl.Series(followed).clip(0, _BELOW_ONE))

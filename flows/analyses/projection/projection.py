@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -141,11 +142,11 @@ class Projection:
         """Of the banks that have a `severity`: their paths, impairments and `tally_terms`."""
         outlook, given = replace(self.outlook, severity=severity), self.banks.given
 
-        def work(results: pl.DataFrame) -> Tallies | None:
+        def work(results: pl.DataFrame) -> list[Tallies]:
             rows = results.filter(col("bank_id").is_in(list(severity)))
-            return project(rows, outlook) if rows.height else None
+            return project(rows, outlook) if rows.height else []
 
-        parts = filter(None, each_partition(self.run, work, by=by))
+        parts = chain.from_iterable(each_partition(self.run, work, by=by))
         losses, credit, lacks = (
             pl.concat(each, how="vertical_relaxed") for each in zip(*parts, strict=True)
         )
