@@ -43,6 +43,7 @@ from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.flows.warehouse.verify import verify
 from sme_impact.reports.blocks import Block, Caveat, declared_table
 from sme_impact.reports.commands import describe_causes
+from sme_impact.reports.in_use import in_use
 from sme_impact.reports.notices import missing_warning
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
@@ -95,7 +96,7 @@ def _result(analysis: Analysis[...], run: StoredRun | None, outcome: Outcome) ->
     notices, _ = opening(run, outcome)
     blocks = [
         *map(Caveat, notices),
-        *analysis.blocks(outcome),
+        *in_use(analysis.blocks(outcome)),
         *map(Caveat, analysis.notes(outcome)),
     ]
     notes = [block.text for block in blocks if isinstance(block, Caveat)]
@@ -171,6 +172,8 @@ class Run:
         pseudonyms: bool = False,
         chart: str | Path | None = None,
         baseline: str | Path | None = None,
+        bank: str | None = None,
+        all_approaches: bool = False,
     ) -> Path:
         """Write the page and the workbook again, with the analyses made since. Gives the page."""
         from sme_impact.flows.report import report_again  # Charts are slow to import.
@@ -178,7 +181,12 @@ class Run:
         with _python_warnings():
             svg = None if chart is None else Path(chart)
             return report_again(
-                StoredRun(self.folder), pseudonyms=pseudonyms, chart=svg, baseline=baseline
+                StoredRun(self.folder),
+                pseudonyms=pseudonyms,
+                chart=svg,
+                baseline=baseline,
+                bank=bank,
+                all_approaches=all_approaches,
             )
 
     def verify(self) -> Result:

@@ -1,10 +1,13 @@
 """Note the runs and files that an analysis reads, so that it is known when it is out of date."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_jsonable_python
 
 from sme_impact.schemas.analyses.outcome import Basis
 
@@ -29,3 +32,9 @@ def note_file(path: Path) -> None:
 def note_runs(choice: str, run_ids: Iterable[str]) -> None:
     if basis := _NOTED.get():
         basis.runs[choice] = list(run_ids)
+
+
+def note_again(options: Mapping[str, Any]) -> None:
+    """For an answer that also holds earlier calls': the options that would give all of it."""
+    if basis := _NOTED.get():
+        basis.again = to_jsonable_python(options)

@@ -23,7 +23,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def withheld() -> Iterator[None]:
+def withheld(*, counted: bool = True) -> Iterator[None]:
     """Under pseudonyms: what this thread says may name a bank, so its warnings are only counted."""
     thread, warnings = threading.get_ident(), set()
 
@@ -37,7 +37,7 @@ def withheld() -> Iterator[None]:
         yield
     finally:
         _LOGGER.removeFilter(passes)
-    if warnings:
+    if warnings and counted:
         warn(f"Warnings withheld: {len(warnings)}. To read them, leave out --pseudonyms.")
 
 

@@ -47,7 +47,7 @@ def _not_repeated(run: StoredRun, records: Records) -> dict[str, tuple[StoredRun
 def refresh(run: StoredRun, records: Records) -> None:
     for basis, why in to_work_out(run, records):
         try:
-            analyses()[basis.analysis].load()(run, **basis.options)
+            analyses()[basis.analysis].load()(run, **(basis.again or basis.options))
         except SmeImpactError as error:
             warn(f"The {basis.analysis} of run {run.run_id} is out of date, and failed: {error}")
         else:

@@ -7,9 +7,13 @@ from pathlib import Path
 
 import polars as pl
 
+from sme_impact.flows.analyses.bank_figures import bank_tables
+from sme_impact.flows.analyses.baseline import baseline_of, baseline_tables
 from sme_impact.flows.analyses.declaration import Analysis
-from sme_impact.flows.analyses.reweighing import context_of, correction, each_partition
-from sme_impact.flows.config.rule_sets import load_rules
+from sme_impact.flows.analyses.history.peers import weight_gaps
+from sme_impact.flows.analyses.one_bank import bank_file_name
+from sme_impact.flows.analyses.reweighing import context_of
+from sme_impact.flows.config.rule_sets import lineage
 from sme_impact.flows.files import ANYONE, needing_space, readers_of, replacing
 from sme_impact.flows.refresh import current_analyses, refresh
 from sme_impact.flows.registry import analyses, analysis_tables
@@ -19,6 +23,7 @@ from sme_impact.flows.warehouse.old_formats.tables import summary_table
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.impact.brief import BRIEF, brief_page
 from sme_impact.reports.blocks import Block, Caveat, Report, Section
+from sme_impact.reports.notices import Position
 from sme_impact.reports.pseudonyms import with_pseudonyms
 from sme_impact.reports.render import charts
 from sme_impact.reports.render.page import as_page
@@ -28,25 +33,36 @@ from sme_impact.reports.sections import (
     banks,
     classes,
     cover,
+    each_bank,
     provenance,
     quality,
     study,
     weights,
 )
+from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.tables import PARTITIONED, TABLES
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.summaries.baseline import against_baseline, tally_baseline
+from sme_impact.schemas.rules.words import words_of
+from sme_impact.transforms.history.gaps import gap_steps
+from sme_impact.transforms.intake.layouts import did_you_mean
 from sme_impact.transforms.summaries.classes import curves
-from sme_impact.transforms.weigh import Context, register_of, weigh
+from sme_impact.transforms.weigh import Context
 
 PAGE, WORKBOOK = "report.html", "report.xlsx"
 
 # Rejects may number millions, and a report must be quick whatever the run.
 MOST_REJECTS = 5_000
-_FIRST = [answer.section, weights.section, study.section, classes.composition, banks.section]
-_FIRST += [cover.section, classes.weight_against_pd, classes.retail_limit]
+_FIRST = [
+    answer.section,
+    answer.reading,
+    weights.section,
+    study.section,
+    classes.composition,
+    banks.section,
+]
+_FIRST += [each_bank.section, cover.section, classes.weight_against_pd, classes.retail_limit]
 _LAST = [quality.section, provenance.section]
 
 
@@ -56,13 +72,23 @@ def report_again(
     pseudonyms: bool = False,
     chart: Path | None = None,
     baseline: str | Path | None = None,
+    bank: str | None = None,
+    all_approaches: bool = False,
 ) -> Path:
     """Write a published run's reports, with the analyses made since. Gives the page's path."""
+    if bank is not None:
+        if pseudonyms or chart:
+            raise UsageError(
+                "A bank's page names no other, and has its own chart. Drop "
+                "--pseudonyms and --chart."
+            )
+        return _write_bank_page(run, bank, baseline, all_approaches)
     if chart and chart.suffix.lower() != ".svg":
         raise UsageError(f"The chart is SVG, so {chart} must end in .svg.")
     with run.unless_pruned():
         refresh(run, records_with(run))
         report = read_report(run, pseudonyms=pseudonyms, baseline=baseline)
+        report = replace(report, all_approaches=all_approaches)
         readers = run.readers & readers_of(kept_files(run).values())
     if chart:
         with needing_space(chart, "no chart was written"):
@@ -75,6 +101,31 @@ def report_again(
             with replacing(folder / BRIEF, readers) as unfinished:
                 unfinished.write_bytes(brief_page(report))
     return folder / PAGE
+
+
+def _write_bank_page(
+    run: StoredRun, bank: str, baseline: str | Path | None, all_approaches: bool
+) -> Path:
+    if bank not in run.bank_ids:
+        known = sorted(run.bank_ids)
+        raise UsageError(
+            f"Run {run.run_id} has no bank {bank!r}{did_you_mean(bank, known)}. It has: "
+            f"{listed(known)}."
+        )
+    with run.unless_pruned():
+        report = read_report(run, baseline=baseline)
+        tables = dict(report.tables)
+        if len(run.bank_ids) > 1 and tables["bank_gaps"].is_empty():
+            tables["bank_gaps"] = gap_steps(weight_gaps(run, context_of(run)))
+    position = Position(of_record=report.position.of_record)  # The rest names other banks.
+    report = replace(report, tables=tables, position=position, all_approaches=all_approaches)
+    path = later_folder(run) / "banks" / f"{bank_file_name(bank)}.html"
+    readers = run.readers & readers_of(kept_files(run).values())
+    with needing_space(run.out, "no page was written"), changing_analyses(run.out):
+        run.require_unpruned()
+        with replacing(path, readers) as unfinished:
+            unfinished.write_text(as_page(report, each_bank.alone(report, bank), bank), "utf-8")
+    return path
 
 
 def write_reports(report: Report, folder: Path, readers: int = ANYONE) -> None:
@@ -109,25 +160,20 @@ def read_report(
     records = records_with(run)
     kept, remarks = current_analyses(run, records, masked=pseudonyms)
     report = Report(run.manifest, run.rules, tables, kept, position=records.position(run))
-    report = replace(report, remarks=remarks, stand_ins=TABLES.keys() - run.files)
-    if baseline not in (None, "basel1"):
-        report = _with_baseline(report, run, load_rules(baseline or ""))
+    stand_ins, all_sme = TABLES.keys() - run.files, not lineage(run.rules).of_the_study
+    report = replace(report, remarks=remarks, stand_ins=stand_ins, all_sme=all_sme)
+    if rules := baseline_of(run, baseline):
+        report = _with_baseline(report, run, rules)
+    report = replace(report, tables={**report.tables, **bank_tables(run, kept)})
     return with_pseudonyms(report, analysis_tables()) if pseudonyms else report
 
 
 def _with_baseline(report: Report, run: StoredRun, rules: RuleSet) -> Report:
-    if correction(run):
-        raise UsageError(
-            f"Figures of run {run.run_id} have since been corrected, which would pass for a "
-            "difference from the baseline. Run its files again, or use `sme-impact impact`."
-        )
-    context = context_of(run, rules)
-    sums = each_partition(run, lambda rows: tally_baseline(rows, weigh(register_of(rows), context)))
-    tables = {**report.tables, **against_baseline(report.tables, pl.concat(sums))}
+    tables = {**report.tables, **baseline_tables(run, report.tables, rules)}
     if rules.covers_expected_loss != run.rules.covers_expected_loss and rules.irb and run.rules.irb:
         remark = "Only one of the two has expected loss in its IRB weights, so the bases differ."
         report = replace(report, remarks={**report.remarks, "baseline": remark})
-    return replace(report, tables=tables, baseline=rules.name)
+    return replace(report, tables=tables, baseline=words_of(rules.name).short)
 
 
 def sections_of(report: Report) -> list[Section]:
@@ -151,8 +197,7 @@ def _section_of(analysis: Analysis[...], report: Report) -> Section:
         tables = {name: report.analyses[name].table for name in together}
         outcome = Outcome(next(iter(tables.values())), tables, about, anonymous=report.pseudonyms)
         blocks += analysis.blocks(outcome)
-        if notes := analysis.notes(outcome):
-            blocks.append(Caveat(" ".join(notes).replace("`", "")))
+        blocks += [Caveat(note.replace("`", "")) for note in analysis.notes(outcome)]
     return Section(analysis.title, blocks)
 
 

@@ -22,10 +22,11 @@ from sme_impact.reports.kinds import (
 from sme_impact.reports.notices import Position, notices
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.manifest import Manifest
-from sme_impact.schemas.outputs.results import approaches_in
+from sme_impact.schemas.outputs.results import ACTUAL, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import Columns
 from sme_impact.transforms.summaries.baseline import BASELINE
+from sme_impact.transforms.summaries.portfolio import Scope, scoped
 
 Spec = dict[str, Any]  # A part of a Vega-Lite specification.
 _MOST_OPEN = 36
@@ -44,6 +45,8 @@ class Report:
     position: Position = field(default_factory=Position)
     remarks: Mapping[str, str] = field(default_factory=dict)  # By kept table, or on "baseline".
     stand_ins: Collection[str] = ()  # Those of `tables` that `query` does not have.
+    all_sme: bool = False  # Whether its headline is about all SME loans, or the study's portfolio.
+    all_approaches: bool = False  # Whether the page shows what-ifs beside the approaches in use.
 
     @property
     def notices(self) -> list[str]:
@@ -54,6 +57,18 @@ class Report:
         return approaches_in(self.tables["summary"]["approach"])
 
     @property
+    def shown(self) -> tuple[str, ...]:
+        """The approaches that sentences speak of."""
+        return (
+            (ACTUAL,) if ACTUAL in self.approaches and not self.all_approaches else self.approaches
+        )
+
+    @property
+    def scoped(self) -> tuple[Scope | None, Mapping[str, pl.DataFrame]]:
+        """The loans that the headline is about, and `compared` with a `summary` that suits them."""
+        return scoped(self.compared, all_sme=self.all_sme)
+
+    @property
     def compared(self) -> Mapping[str, pl.DataFrame]:
         """`tables`, in which `rwa_basel1` is the baseline's RWA under each row's approach."""
         return {name: self.tables.get(BASELINE + name, each) for name, each in self.tables.items()}
@@ -61,8 +76,8 @@ class Report:
     @property
     def one_baseline(self) -> str:
         """Where a single figure stands for the baseline, it is that of the first approach."""
-        first = approach_name(self.approaches[0])
-        return BASEL1 if self.baseline == BASEL1 else f"{self.baseline} ({first})"
+        is_plain = self.baseline == BASEL1 or len(self.shown) == 1
+        return self.baseline if is_plain else f"{self.baseline} ({approach_name(self.shown[0])})"
 
 
 @dataclass(frozen=True)
@@ -79,6 +94,7 @@ class Grid:
     folded: bool = False  # On the page, closed until the reader opens it.
     detail: bool = False  # For the report alone: the terminal leaves it out.
     grouped: bool = False  # The first column becomes headings over runs of rows.
+    of_what_ifs: bool = False  # It says nothing once the approaches that are not in use are out.
 
     def folded_if_long(self) -> "Grid":
         return replace(self, folded=self.frame.height > _MOST_OPEN)
@@ -164,6 +180,7 @@ class Section:
 
     title: str
     blocks: Sequence[Block] = field(default_factory=list)
+    parts: Sequence["Section"] = ()  # On the page, each is closed until the reader opens it.
 
     @property
     def tables(self) -> list[Grid]:

@@ -5,16 +5,15 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.reports.blocks import Block, Grid, headings
+from sme_impact.reports.blocks import Block, Grid, Report, headings
 from sme_impact.reports.kinds import CENTS, POINTS, in_cents, segment_name
 from sme_impact.reports.sections import cover
 from sme_impact.reports.sections.quality import assumptions_table, causes_table
-from sme_impact.reports.sections.study import SYNTHETIC, beside_published
+from sme_impact.reports.sections.study import INFERRED, SYNTHETIC, beside_published
 from sme_impact.reports.sections.weights import by_segment
 from sme_impact.reports.wording import counted, euros, listed, percent
 from sme_impact.schemas.inputs.reading import FileReading, Holds
 from sme_impact.schemas.outputs.manifest import Findings, Manifest, Reconciliation
-from sme_impact.schemas.outputs.results import approaches_in
 from sme_impact.transforms.summaries import portfolio
 
 _CAUSES_SHOWN = 5
@@ -30,25 +29,33 @@ def heading(manifest: Manifest) -> str:
 
 
 def run_summary(
-    manifest: Manifest, tables: portfolio.Tables, treated_by: Sequence[str]
+    report: Report, treated_by: Sequence[str], *, has_baseline: bool
 ) -> Iterator[Block]:
     """`treated_by` names the rule sets that would weigh the rows which this run's does not."""
+    manifest, tables = report.manifest, report.compared
+
+    def weights(*, performing: bool = False) -> pl.DataFrame:
+        rows = portfolio.weights_by_segment(tables, performing=performing)
+        return portfolio.with_one_sme_total(rows, all_sme=report.all_sme)
+
     yield from _accounts(manifest)
     if files := [each.name for each in manifest.inputs if each.reading.assumes_euros]:
         yield f"Amounts are read as euros: nothing gives a currency in {listed(files, most=3)}."
     yield from describe_causes(tables["reject_causes"])
     summary = tables["summary"]
-    columns = by_segment(approaches_in(summary["approach"]))
-    yield Grid("Risk weights (RWA over exposure)", portfolio.weights_by_segment(tables), columns)
+    columns, note = by_segment(report.approaches, report.one_baseline), ""
+    if not has_baseline:
+        del columns["rw_basel1"]
+        note = f"`sme-impact report` sets them against {report.baseline}."
+    yield Grid("Risk weights (RWA over exposure)", weights(), columns, note)
     whole, defaulted = summary.filter(approach="sa")["exposure", "exposure_defaulted"].sum().row(0)
     if defaulted:
         size = f"{euros(defaulted)}, {percent(defaulted / whole)} of the exposure"
-        performing = portfolio.weights_by_segment(tables, performing=True)
-        yield Grid(f"Without the defaulted loans ({size})", performing, columns)
+        yield Grid(f"Without the defaulted loans ({size})", weights(performing=True), columns)
     else:
         yield "No exposure is marked as in default."
     yield from cover.in_brief(tables)
-    yield from reservations(tables, treated_by)
+    yield from reservations(tables, treated_by, all_sme=report.all_sme)
 
 
 def study_summary(
@@ -57,7 +64,7 @@ def study_summary(
     yield SYNTHETIC
     yield from _accounts(manifest)
     yield beside_published(figures)
-    yield "Nothing is fitted. docs/study.md gives the causes of the differences."
+    yield f"{INFERRED} docs/study.md gives the causes of the differences."
     falls = portfolio.contribution_steps(contributions).pivot(
         "segment", index="approach", values="contribution"
     )
@@ -65,14 +72,21 @@ def study_summary(
     yield Grid("Contribution to the fall of the weight from Basel I, in points", falls, columns)
 
 
-def reservations(tables: portfolio.Tables, treated_by: Sequence[str] = ()) -> Iterator[Block]:
-    """What lies outside the SME portfolio, and what rests on an assumption."""
+def reservations(
+    tables: portfolio.Tables, treated_by: Sequence[str] = (), *, all_sme: bool = False
+) -> Iterator[Block]:
+    """What lies outside the headline's loans, and what rests on an assumption."""
     whole, outside, unknown, untreated, rows = portfolio.outside_portfolio(tables["buckets"])
+    inside = "in the SME portfolio"
+    if all_sme:
+        lent = float(tables["sme_summary"].filter(approach="sa")["exposure"].sum())
+        inside, outside = "lent to SMEs", round(whole - lent, 2)
     if outside:
         because = f", of which {euros(unknown)} for lack of turnover" if unknown else ""
-        yield f"Outside the SME portfolio: {euros(outside)} ({percent(outside / whole)}){because}."
+        lead = "Not lent to SMEs" if all_sme else "Outside the SME portfolio"
+        yield f"{lead}: {euros(outside)} ({percent(outside / whole)}){because}."
     else:
-        yield "All the exposure is in the SME portfolio."
+        yield f"All the exposure is {inside}."
     if rows:
         others = f" These treat them: {', '.join(treated_by)} (--rules)." if treated_by else ""
         yield (
@@ -126,7 +140,7 @@ def columns_read(findings: Findings) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=dict.fromkeys(names, pl.String))
 
 
-def check_summary(findings: Findings) -> Iterator[Block]:
+def check_summary(findings: Findings, *, all_sme: bool) -> Iterator[Block]:
     columns, causes = columns_read(findings), findings.tables["reject_causes"]
     for reading in findings.readings:
         read = columns.filter(file=reading.name).drop_nulls("column")
@@ -137,7 +151,7 @@ def check_summary(findings: Findings) -> Iterator[Block]:
     yield f"Reference date: {findings.as_of or 'none'}."
     if findings.rows.accepted:
         yield from cover.in_brief(findings.tables)
-        yield from reservations(findings.tables)
+        yield from reservations(findings.tables, all_sme=all_sme)
 
 
 def _remarks(reading: FileReading) -> Iterator[str]:

@@ -1,9 +1,9 @@
 """How a column is shown: its heading, and the kind of its values, with their wording."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from sme_impact.reports import wording
 from sme_impact.schemas.outputs.results import ACTUAL, APPROACH_NAMES
@@ -46,7 +46,7 @@ def under(approach: str) -> str:
 
 
 def _signed(text: str) -> str:
-    return f"+{text}" if not text.startswith("-") and text.strip("€0.%") else text
+    return f"+{text}" if not text.startswith("-") and text.strip("€0.%mbn") else text
 
 
 TEXT = Kind(str)
@@ -106,3 +106,35 @@ def worded(kind: Kind, value: Any) -> str:
         return "–"
     text = kind.show(value)
     return text.replace("-", "−") if kind.excel else wording.printable(text)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One unit, and one number of decimals, for amounts that are read side by side."""
+
+    size: float
+    suffix: str
+    places: int
+
+    @classmethod
+    def fitting(cls, amounts: Iterable[float | None]) -> Self:
+        largest = max((abs(amount) for amount in amounts if amount), default=0)
+        sizes = ((1e10, 1e9, "bn"), (1e6, 1e6, "m"), (0, 1, ""))
+        size, suffix = next((size, suffix) for least, size, suffix in sizes if largest >= least)
+        return cls(size, suffix, 0 if size == 1 else 2 if largest < 500 * size else 1)
+
+    def __call__(self, amount: float) -> str:
+        figure = f"{amount / self.size:z,.{self.places}f}"
+        return f"{'-' * figure.startswith('-')}€{figure.lstrip('-')}{self.suffix}"
+
+    def at_least(self, amount: float) -> str:
+        """For a sentence, in which an amount must not round to nothing."""
+        return self(amount) if abs(amount) >= self.size / 20 else wording.euros(amount)
+
+    @property
+    def level(self) -> Kind:
+        return Kind(self, EUROS.excel)
+
+    @property
+    def change(self) -> Kind:
+        return Kind(lambda amount: _signed(self(amount)), EUROS_CHANGE.excel)

@@ -16,9 +16,10 @@ import polars as pl
 
 from sme_impact import data
 from sme_impact.reports.blocks import Report
-from sme_impact.reports.kinds import BASEL1
 from sme_impact.reports.wording import Note
+from sme_impact.schemas.analyses.each_bank import BANK_TABLES
 from sme_impact.schemas.analyses.history import EXIT
+from sme_impact.schemas.analyses.impact import UNNAMED
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
@@ -26,6 +27,7 @@ from sme_impact.schemas.inputs.register import ORIGIN, REGISTER, REGISTER_FILE
 from sme_impact.schemas.outputs.manifest import Input, InputFile, Manifest
 from sme_impact.schemas.outputs.results import DEFAULT_CLASS, PD_BANDS, RESULTS, UNGRADED
 from sme_impact.schemas.outputs.tables import TABLES
+from sme_impact.schemas.rules.words import words_of
 from sme_impact.schemas.table import Column, Table
 from sme_impact.transforms.summaries.baseline import BASELINE
 
@@ -34,7 +36,7 @@ _ANY_TEXT = Column("text", "What no declaration speaks of.")
 _RULE_SET = "user's rule set"
 _OUR_CLASSES = {DEFAULT_CLASS, UNGRADED, EXIT, *PD_BANDS}
 # Keys of `about` that hold our own codes, which a bank called "sme" must not change.
-_OUR_CODES = ("portfolio", "approach", "titles", "form", "withdraw_guarantees")
+_OUR_CODES = ("portfolio", "approach", "steps", "figures", "form", "withdraw_guarantees")
 
 
 @cache
@@ -44,7 +46,8 @@ def _public_names() -> dict[str, set[str]]:
     scales = (data.load(f"scales/{name}") for name in data.built_in("scales"))
     betas = (each.get("operational", {}).get("betas") for each in rules.values())
     return {
-        _RULE_SET: set(rules),
+        _RULE_SET: {*rules, *(words_of(name).short for name in rules)},
+        "reform": {UNNAMED},
         "line": {line for each in betas if isinstance(each, dict) for line in each},
         "grade": {*_OUR_CLASSES, *AGENCY_STEPS, *(n for each in scales for n in each["grades"])},
         "column": {*RESULTS, *REGISTER_FILE.columns, *PROTECTIONS_FILE.columns},
@@ -54,7 +57,7 @@ def _public_names() -> dict[str, set[str]]:
 def with_pseudonyms(report: Report, kept: Mapping[str, Table]) -> Report:
     """`kept` declares the tables of its analyses. One that it lacks is left out."""
     declared = {prefix + name: TABLES[name] for name in TABLES for prefix in ("", BASELINE)}
-    declared |= kept
+    declared |= {**BANK_TABLES, **kept}
     analyses = {name: each for name, each in report.analyses.items() if name in declared}
     frames = {name: frame for name, frame in report.tables.items() if name in declared}
     every = frames | {name: each.table for name, each in analyses.items()}
@@ -72,7 +75,7 @@ def with_pseudonyms(report: Report, kept: Mapping[str, Table]) -> Report:
         },
         analyses={name: mask.outcome(each, declared[name]) for name, each in analyses.items()},
         pseudonyms=True,
-        baseline=BASEL1 if report.baseline == BASEL1 else mask.numbered(report.baseline, _RULE_SET),
+        baseline=mask.numbered(report.baseline, _RULE_SET),
     )
 
 
@@ -116,7 +119,9 @@ class _Mask:
             return value
         if key == "rules":
             return self.numbered(value, _RULE_SET)
-        if key == "title":
+        if key == "reform":
+            return self.numbered(value, "reform")
+        if key in ("title", "paragraph"):
             return ""
         if key == "where":
             return {self.numbered(column, "column"): [WITHHELD] for column in value}
@@ -261,8 +266,9 @@ def _rule_sets_in(about: Mapping[str, Any]) -> Iterator[str]:
     for key, value in about.items():
         if key == "rules":
             yield value
-        elif isinstance(value, dict):
-            yield from _rule_sets_in(value)
+        for inner in value if isinstance(value, list) else [value]:
+            if isinstance(inner, dict):
+                yield from _rule_sets_in(inner)
 
 
 def _bare(name: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -97,3 +98,10 @@ def joined(items: Iterable[str]) -> str:
     """A, B and C."""
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def few_banks(named: Sequence[str], letters: int = 150) -> str:
+    """As many as fit in so many letters, and then how many others there are."""
+    shown = max(1, sum(length <= letters for length in accumulate(len(n) + 2 for n in named)))
+    others = [counted(len(named) - shown, "other bank")] if shown < len(named) else []
+    return joined([*named[:shown], *others]) if named else "no bank"

@@ -25,6 +25,7 @@ class Option:
     bare: str | None = None  # Its value when it is given with none.
     min: int | None = None
     within: tuple[float, float] | None = None  # For an analysis: the least and the most.
+    unless: tuple[str, ...] = ()  # If one of these is typed, the project file does not give it.
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Parameter:
     @property
     def flag(self) -> str:
         return self.option.flag or "--" + self.name.rstrip("_").replace("_", "-")
+
+    @property
+    def holds_tables(self) -> bool:
+        """By name, other options of its command. Only a project file or Python can give them."""
+        return get_origin(self.kind) is dict
 
     def check(self, value: Any) -> None:
         """What no command line has checked, as in a call from Python."""

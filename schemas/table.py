@@ -42,6 +42,7 @@ Reveals = Literal[
     "grade",
     "column",
     "source",
+    "reform",
 ]
 
 _NOT_FLOATS: dict[Kind, pl.DataType] = {

@@ -14,7 +14,7 @@ from support.stored import QUICK, run_folders
 # Each with words that its answer must hold.
 QUESTIONS = {
     "regimes": "basel2",
-    "impact --from crr --to crr3": "Going from crr to crr3",
+    "impact --from crr --to crr3": "Moving from the EU's 2020 rules",
     "stress --scenario severe": "Loss",
     "solvency": "Capital ratios",
     "ecl": "Under-provided",
@@ -66,7 +66,9 @@ def test_every_command_answers_on_the_demo(cli):
     Path("firms.toml").write_text('terms = [{column = "margin", coefficient = 1}]')
     for question, words in QUESTIONS.items():
         assert words in ask(*question.split()).out, question
-    assert "Going from crr to crr3" in page_text(Path("results/analyses", run_folders()[-1].name))
+    assert "Moving from the EU's 2020 rules" in page_text(
+        Path("results/analyses", run_folders()[-1].name)
+    )
 
     night = ask("nightly", "quarters", "--each-date", "--settle", 0, *QUICK)
     assert "Unchanged, so not run again" in night.err

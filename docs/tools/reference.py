@@ -11,8 +11,9 @@ import click
 from sme_impact.data import built_in, load
 from sme_impact.flows.cli.command import by_table
 from sme_impact.flows.cli.main import Program
-from sme_impact.flows.config.rule_sets import as_written, built_in_names, load_measures, load_rules
+from sme_impact.flows.config.rule_sets import as_written, built_in_names, load_rules
 from sme_impact.flows.registry import analysis_tables
+from sme_impact.schemas.analyses.impact import load_measures
 from sme_impact.schemas.analyses.movement import STEPS
 from sme_impact.schemas.inputs.datasets import DATASETS
 from sme_impact.schemas.inputs.losses import LOSS_MODEL, LOSSES_FILE

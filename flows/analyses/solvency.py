@@ -8,7 +8,7 @@ import polars as pl
 
 from sme_impact.flows.analyses import banks as own
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.reweighing import each_partition, own_context, with_totals
+from sme_impact.flows.analyses.reweighing import Edit, each_partition, own_context, with_totals
 from sme_impact.flows.config.rule_sets import Overrides, parse_overrides, with_overrides
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.solvency import minimums, show
@@ -27,6 +27,7 @@ from sme_impact.transforms.capital.credit_totals import (
 )
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
+from sme_impact.transforms.weigh import register_of
 
 BANK_RULES = ("capital.", "operational.", "output_floor.")
 
@@ -86,11 +87,12 @@ def through_years(
     figures: pl.DataFrame,
     years: Sequence[int],
     approaches: Mapping[str, str],
+    edit: Edit = register_of,
 ) -> pl.DataFrame:
     """The ratios under the rules of each year's last day. `approaches` are for `with_actual`."""
     dated = by_year.at_year_ends(own_context(run, rules), years)
-    contexts = {year: with_totals(run, context) for year, context in dated.items()}
-    tallies = pl.concat(each_partition(run, lambda rows: by_year.tally_dates(rows, contexts)))
+    contexts = {year: with_totals(run, context, edit) for year, context in dated.items()}
+    tallies = pl.concat(each_partition(run, lambda rows: by_year.tally_dates(edit(rows), contexts)))
     return by_year.ratios_by_year(with_actual(tallies, approaches), figures, rules, years)
 
 

@@ -13,6 +13,7 @@ from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Parameter, parameters_of
 
 _OF_A_RUN = (Parameter.of("out", options.Out, options.RESULTS), Parameter.of("run", options.Run))
+_APPROACHES = Parameter.of("all_approaches", options.AllApproaches, False)
 _FORMAT = Parameter.of("format", options.Format, "table")
 
 
@@ -21,7 +22,8 @@ class AnalysisCommand(Command):
 
     def __init__(self, entry: Entry) -> None:
         self.entry = entry
-        self.shared = [*_OF_A_RUN, _FORMAT] if "run" in entry.parameters else [_FORMAT]
+        of_a_run = _OF_A_RUN if "run" in entry.parameters else ()
+        self.shared = [*of_a_run, *[_APPROACHES] * entry.needs_run, _FORMAT]
         own = (Parameter(name) for name in entry.parameters if name != "run")
         super().__init__(entry.command, entry.help, self.answer, [*own, *self.shared])
 
@@ -38,12 +40,13 @@ class AnalysisCommand(Command):
         from sme_impact.flows.analyses.declaration import opening
         from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
         from sme_impact.reports.blocks import Caveat
+        from sme_impact.reports.in_use import in_use
 
         if runs := given.pop("runs", None):
             if len(runs) != 2 or run or given["before"]:
                 raise UsageError("Name two runs, the opening one first, or use --before and --run.")
             given["before"], run = runs
-        analysis = self.entry.load()
+        analysis, every = self.entry.load(), given.pop("all_approaches", True)
         if out:
             from sme_impact.flows.warehouse.dates.records import open_run
             from sme_impact.flows.warehouse.runs import all_runs
@@ -55,7 +58,7 @@ class AnalysisCommand(Command):
         notices, heading = opening(given.get("run"), outcome)
         print_notices(notices, format)
         if format == "table":
-            print_blocks(blocks, heading if analysis.keeps else "")
+            print_blocks(blocks if every else in_use(blocks), heading if analysis.keeps else "")
         else:
             print_table(outcome.printed, format)
             notes = [block.text for block in blocks if isinstance(block, Caveat)] + notes

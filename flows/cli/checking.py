@@ -7,6 +7,7 @@ import polars as pl
 
 from sme_impact.flows.cli.tables import print_blocks, print_table
 from sme_impact.flows.cli.terminal import progress_bar, tell, warn
+from sme_impact.flows.config.rule_sets import lineage
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.intake.advice import write_drafts
 from sme_impact.flows.run.archive import requests_by_date
@@ -53,9 +54,10 @@ def check(settings: Settings, files: Sequence[str], drafts: Path | None, format:
 def _examine(requests: Sequence[Request], format: str) -> list[str]:
     """Prints the findings, and gives the grounds on which a run would be refused."""
     found = [examine(request, Runner(progress_bar())) for request in requests]
-    for findings in found:
+    for request, findings in zip(requests, found, strict=True):
         if format == "table":
-            print_blocks(check_summary(findings))
+            all_sme = not lineage(request.rules).of_the_study
+            print_blocks(check_summary(findings, all_sme=all_sme))
         else:
             for line in describe_causes(findings.tables["reject_causes"]):
                 tell(f"Rejected: {line.strip()}")

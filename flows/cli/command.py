@@ -65,6 +65,11 @@ class Command(click.Command):
 
             source = ctx.get_parameter_source
             used = [n for n in ctx.default_map if source(n) is ParameterSource.DEFAULT_MAP]
+            typed_names = {n for n in given if source(n) is ParameterSource.COMMANDLINE}
+            for each in self.parameters:
+                if each.name in used and typed_names.intersection(each.option.unless):
+                    given[each.name] = None
+                    used.remove(each.name)
             if OVERRIDES in ctx.default_map and OVERRIDES not in used:
                 typed = given[OVERRIDES]
                 given[OVERRIDES] = laid_over(ctx.default_map[OVERRIDES], typed)
@@ -101,6 +106,8 @@ def _project_file(given: str | None) -> Path | None:
 
 
 def _for_click(each: Parameter) -> click.Parameter:
+    if each.holds_tables:
+        return click.Option([each.flag, each.name], type=dict, hidden=True)
     shared: dict[str, Any] = {"type": _click_type(each), "help": each.option.help}
     shared |= {"required": True} if each.default is REQUIRED else {"default": each.default}
     metavar = each.option.metavar

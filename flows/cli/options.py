@@ -12,6 +12,7 @@ Out = Annotated[Path, Option("The results folder.", "DIR")]
 Run = Annotated[str | None, Option("A run, or its date. Default: the latest date.", "RUN")]
 Files = Annotated[list[str], Option("Registers: files, folders or globs.", "FILE...")]
 Format = Annotated[Literal["table", "csv", "json"], Option("How to print the table.")]
+AllApproaches = Annotated[bool, Option("Show all three approaches beside those in use.")]
 Direct = Annotated[bool, Option("Run the same steps without Prefect.")]
 
 _SET = Option("Override a figure that `sme-impact rules` shows.", "KEY=VALUE", flag="--set")

@@ -18,12 +18,14 @@ from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Parameter
 
 TOP = ""  # The table of the keys that stand above the file's first heading.
-OVERRIDES = "overrides"
+OVERRIDES, REFORMS = "overrides", "reforms"
+# These options of `impact` are for a whole call, and not for one of its reforms.
+_OF_THE_CALL = ("out", "run", "format", "by", "name", "drop", "pseudonyms", "all_approaches")
 
 # The keys at the top are those of the commands that assess the project's registers.
 _ASSESSING = ("run", "check", "nightly", "schedule")
 # Only these reach other commands, where `overrides` or `protections` mean something else.
-_EVERYWHERE = ("out", "format", "direct", "memory")
+_EVERYWHERE = ("out", "format", "direct", "memory", "all_approaches")
 
 # In an option's metavar.
 _PATH = re.compile(r"FILE|DIR|FOLDER|INBOX|RULES")
@@ -47,6 +49,7 @@ def _keys(parameters: Sequence[Parameter]) -> Keys:
 class Project:
     path: Path
     tables: Mapping[str, Mapping[str, Any]]  # By command, each value as the file has it.
+    reforms: Mapping[str, Mapping[str, Any]]  # By name, each one's options of `impact`.
 
     def options(self, command: str, parameters: Sequence[Parameter]) -> dict[str, Any]:
         """What the file gives a command's parameters, as its command line would."""
@@ -63,14 +66,25 @@ class Project:
         options: dict[str, Any] = {}
         for table, content in tables.items():
             for name in (name for name in content if name in keys):
-                try:
-                    value = _converted(content[name], keys[name], self.path.parent)
-                except ValueError as error:
-                    raise needs_correcting(self.path, [f"{_place(table, name)}: {error}"]) from None
+                value = self._value(_place(table, name), content[name], keys[name])
                 if name == OVERRIDES:
                     value = laid_over(options.get(name, []), value)
                 options[keys[name].name] = value
+        if command == "impact" and self.reforms:
+            options[REFORMS] = {
+                reform: {
+                    keys[name].name: self._value(f"{REFORMS}.{reform}.{name}", value, keys[name])
+                    for name, value in content.items()
+                }
+                for reform, content in self.reforms.items()
+            }
         return options
+
+    def _value(self, place: str, written: Any, key: Parameter) -> Any:
+        try:
+            return _converted(written, key, self.path.parent)
+        except ValueError as error:
+            raise needs_correcting(self.path, [f"{place}: {error}"]) from None
 
 
 def laid_over(under: list[str], over: list[str]) -> list[str]:
@@ -87,8 +101,10 @@ def read_project(path: Path, commands: Mapping[str, Sequence[Parameter]]) -> Pro
     known = {TOP: _keys([each for name in _ASSESSING for each in commands[name]])}
     known |= {name: _keys(parameters) for name, parameters in commands.items()}
     tables: dict[str, dict[str, Any]] = {TOP: {}}
-    faults = []
-    for table, written, value in _entries(read_toml(path), TOP, known):
+    known["impact"] = {name: key for name, key in known["impact"].items() if name != REFORMS}
+    content = read_toml(path)
+    reforms, faults = _reforms(content.pop(REFORMS, {}), known)
+    for table, written, value in _entries(content, TOP, known):
         name = written.replace("-", "_")
         try:
             if name not in known.get(table, ()):
@@ -102,7 +118,29 @@ def read_project(path: Path, commands: Mapping[str, Sequence[Parameter]]) -> Pro
             faults.append(f"{_place(table, written)}: {error}")
     if faults:
         raise needs_correcting(path, faults)
-    return Project(path, tables)
+    return Project(path, tables, reforms)
+
+
+def _reforms(written: Any, known: Mapping[str, Keys]) -> tuple[dict[str, Any], list[str]]:
+    """The tables [reforms.NAME], and their faults."""
+    if not (isinstance(written, dict) and all(isinstance(t, dict) for t in written.values())):
+        return {}, [f"{REFORMS}: give each a table of its own, such as [{REFORMS}.today]."]
+    keys = {name: key for name, key in known["impact"].items() if name not in _OF_THE_CALL}
+    reforms = {
+        reform: {name.replace("-", "_"): value for name, value in content.items()}
+        for reform, content in written.items()
+    }
+    return reforms, [
+        f"{REFORMS}.{reform}.{name}: "
+        + (
+            "no such key here. It belongs under [impact]."
+            if name in _OF_THE_CALL
+            else _unknown("impact", name, {**known, "impact": keys})
+        )
+        for reform, content in reforms.items()
+        for name in content
+        if name not in keys
+    ]
 
 
 def needs_correcting(path: Path, faults: list[str]) -> UsageError:

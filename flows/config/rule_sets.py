@@ -16,9 +16,9 @@ from pydantic import ValidationError
 from sme_impact.data import built_in, load
 from sme_impact.flows.config.toml_files import build, read_toml
 from sme_impact.reports.wording import legible
-from sme_impact.schemas.analyses.impact import Measure
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet, may_be_none
+from sme_impact.schemas.rules.words import Words, words_of
 
 Overrides = Mapping[str, object] | Sequence[str]
 
@@ -53,9 +53,24 @@ def load_rules(name_or_file: str | Path = "cp3", overrides: Overrides = ()) -> R
     return with_overrides(_find(name_or_file, Path(), ()), overrides)
 
 
-def load_measures() -> dict[str, Measure]:
-    """In the order in which `impact` applies them."""
-    return {name: Measure(**each) for name, each in load("provisions").items()}
+def lineage(rules: RuleSet) -> Words:
+    """The words of a built-in rule set, or of the one that is nearest to a user's own."""
+    is_ours = rules.name in _BUILT_IN
+    return words_of(rules.name if is_ours else nearest_built_in(rules.model_dump()).name)
+
+
+def preceding(rules: RuleSet) -> RuleSet | None:
+    """The rule set that these follow, with the overrides that describe the bank and not the law."""
+    if (name := lineage(rules).follows) is None:
+        return None
+    previous = _built_in(name)
+    kept = {
+        key: figure
+        for key, figure in rules.overrides.items()
+        if key.startswith(("assumptions.", "mitigation.method"))
+        and previous.figure(key) is not None
+    }
+    return with_overrides(previous, kept)
 
 
 def nearest_built_in(content: Mapping[str, Any], having: str | None = None) -> RuleSet:

@@ -53,7 +53,8 @@ def show_concentration(outcome: Outcome) -> Iterator[Block]:
     columns |= all_of(PERCENT, granularity_share="Of IRB capital")
     columns |= all_of(COUNT, large_exposures="Large", breaches="Breaches")
     note = "Of performing loans. Effective: so many equal borrowers have the same HHI."
-    note += " IRB capital is that of the loans with a PD."
+    note += " Shares are of EAD under IRB-A, not of exposure, and IRB capital is that of the loans"
+    note += " with a PD, so neither equals the report's totals."
     table = _table("Concentration by bank", banks, columns, note)
     title = "Granularity adjustment, as a share of IRB capital"
     yield Chart(Bars(worst.head(_MOST_BARS), "bank_id", "granularity_share", PERCENT, title), table)

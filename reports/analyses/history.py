@@ -6,9 +6,20 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
-from sme_impact.reports.kinds import COUNT, DATE, FINE_EUROS, NUMBER, P_VALUE, PERCENT, TEXT, under
+from sme_impact.reports.kinds import (
+    COUNT,
+    DATE,
+    FINE_EUROS,
+    NUMBER,
+    P_VALUE,
+    PERCENT,
+    POINTS_CHANGE,
+    TEXT,
+    under,
+    worded,
+)
 from sme_impact.reports.wording import Note, counted, fine_euros, joined, listed, percent
-from sme_impact.schemas.analyses.history import LEVEL
+from sme_impact.schemas.analyses.history import GAPS, LEVEL
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.inputs.ratings import Grade
 from sme_impact.schemas.outputs.results import DEFAULT_CLASS
@@ -17,6 +28,7 @@ from sme_impact.transforms.history.trend import over_banks
 from sme_impact.transforms.intake.doubts import toml_line, toml_value
 from sme_impact.transforms.slices import in_order
 
+_ESTIMATES = {"pd": "PDs", "lgd": "LGDs", "maturity": "maturities"}
 _MOST_BARS = 24
 _FIGURES = headings("exposure", "rwa", "risk_weight", "capital")
 _FIGURES |= all_of(PERCENT, default_share="In default")
@@ -103,6 +115,40 @@ def show_backtest(outcome: Outcome) -> Iterator[Block]:
 
 
 def show_peers(outcome: Outcome) -> Iterator[Block]:
+    if (steps := outcome.tables["peer_gaps"]).height:
+        yield from _gaps(outcome.tables["peer_weights"], steps, under(outcome.about["approach"]))
+    if outcome.tables["peers"].height:
+        yield from _shared_borrowers(outcome)
+
+
+def _gaps(weights: pl.DataFrame, steps: pl.DataFrame, where: str) -> Iterator[Block]:
+    own = steps.filter(col("step").is_in([*_ESTIMATES]), col("risk_weight") < -0.01)
+    lowest = [
+        f"{bank}'s {_ESTIMATES[step]} ({worded(POINTS_CHANGE, gap)} points)"
+        for bank, step, gap in own.sort("risk_weight").head(3).rows()
+    ]
+    said = (
+        f"The own estimates that lower a weight most are {joined(lowest)}."
+        if lowest
+        else "No bank's own estimates lower its weight by a point."
+    )
+    yield f"All banks together weigh {percent(weights['system_weight'][0])} {where}. {said}"
+    rows = weights.join(steps.pivot("step", index="bank_id", values="risk_weight"), "bank_id")
+    rows = rows.rename({name: f"gap_{name}" for name in GAPS}).sort("risk_weight", "bank_id")
+    rows = rows.with_columns(gap=col("risk_weight") - col("system_weight"))
+    columns = headings("bank_id", "risk_weight", gap=("Gap", POINTS_CHANGE))
+    columns |= {f"gap_{name}": (label, POINTS_CHANGE) for name, label in GAPS.items()}
+    note = (
+        "In points, against the same segment at all banks. Mix is the rest: what a bank lends on."
+    )
+    table = Grid("Each bank's gap to the system's weight", rows, columns, note, "Peer gaps")
+    widest = rows.top_k(_MOST_BARS, by=col("gap").abs()).sort("gap")
+    yield Chart(
+        Bars(widest, "bank_id", "gap", POINTS_CHANGE, "Gap, in points"), table.folded_if_long()
+    )
+
+
+def _shared_borrowers(outcome: Outcome) -> Iterator[Block]:
     banks = outcome.tables["peers"]
     lower = banks.filter(col("p_value") < LEVEL)
     where = under(outcome.about["approach"])

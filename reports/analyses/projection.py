@@ -24,7 +24,16 @@ from sme_impact.reports.kinds import (
     worded,
 )
 from sme_impact.reports.render.panels import paths_against_needs
-from sme_impact.reports.wording import Note, counted, fine_euros, joined, listed, percent, printable
+from sme_impact.reports.wording import (
+    Note,
+    counted,
+    few_banks,
+    fine_euros,
+    joined,
+    listed,
+    percent,
+    printable,
+)
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.projection import CAUSES, PROJECTION, STAGE_SHARES
 from sme_impact.schemas.inputs.projection import AVERAGE
@@ -143,6 +152,20 @@ def _short_in_words(path: pl.DataFrame) -> str:
         for bank, since, most in short["bank_id", "since", "buffers"].rows()
     ]
     return f"Short of capital, with Pillar 2 and the buffers: {listed(named, '; ', most=10)}."
+
+
+def in_a_line(projection: pl.DataFrame) -> str:
+    """For the brief."""
+    path = projection.filter(approach=projection["approach"][0])
+    whole, short = _all_banks(path), shortfalls(path).sort("buffers", descending=True)
+    start, low = whole["cet1_ratio"][0], _lowest(whole)
+    who = few_banks(short["bank_id"].to_list(), 90)
+    return (
+        f"In a projection of {counted(whole.height - 1, 'year')} with no reform, the core capital "
+        "ratio starts at "
+        f"{worded(PERCENT, start)} and is lowest in {_year(low['year'])}, at "
+        f"{worded(PERCENT, low['cet1_ratio'])}. Short of capital on the way: {who}."
+    )
 
 
 def path_chart(projection: pl.DataFrame) -> Chart:

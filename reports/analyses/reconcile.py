@@ -7,7 +7,7 @@ from polars import col
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, headings
 from sme_impact.reports.kinds import COUNT, FINE_CHANGE, FINE_EUROS, PERCENT
-from sme_impact.reports.wording import Note, counted
+from sme_impact.reports.wording import Note, counted, euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.transforms.reconcile.causes import STATUS, STATUSES, by_cause, shares
 
@@ -17,6 +17,20 @@ _FIGURES |= all_of(FINE_CHANGE, difference="Difference")
 _CAUSES = headings("cause", exposures=("Loans", COUNT)) | _FIGURES
 _CAUSES |= all_of(FINE_EUROS, gross_difference="Gross difference")
 _SHARES = all_of(PERCENT, **{name: name.replace("_", " ").capitalize() for name in STATUSES})
+
+
+def in_a_line(totals: pl.DataFrame) -> str:
+    """For the brief."""
+    sums = dict(totals.group_by(STATUS).agg(col("rwa").sum()).iter_rows())
+    matched, explained, left = (sums.get(n, 0) for n in ("matched", "explained", "unexplained"))
+    whole = matched + explained + left or 1
+    return (
+        f"Of the {euros(whole)} of weighted assets that were checked against the "
+        "banks' own figures, "
+        f"{percent(matched / whole, 0)} "
+        f"match, {percent(explained / whole, 0)} differ for a known cause, and "
+        f"{percent(left / whole, 0)} are unexplained."
+    )
 
 
 def show(outcome: Outcome) -> Iterator[Block]:

@@ -12,8 +12,10 @@ from sme_impact.reports.kinds import (
     FINE_EUROS,
     LINE,
     PERCENT,
+    TEXT,
     Headings,
     Kind,
+    Unit,
     approach_name,
     under,
 )
@@ -42,8 +44,9 @@ _RWA = {
     **all_of(FINE_EUROS, floor_rwa="Floor adds", total_rwa="Total"),
 }
 _FURTHER = {
-    "cet1_ratio": ("CET1 ratio", PERCENT),
-    "overall_ratio": ("Required in all", PERCENT),
+    **all_of(PERCENT, cet1_ratio="CET1 ratio", cet1_overall_ratio="CET1 required"),
+    **all_of(PERCENT, tier1_ratio="Tier 1 ratio", tier1_overall_ratio="Tier 1 required"),
+    **all_of(PERCENT, ratio="Total ratio", overall_ratio="Total required"),
     "overall_surplus": ("Surplus", FINE_CHANGE),
     "leverage_ratio": ("Leverage ratio", PERCENT),
     "leverage_surplus": ("Leverage surplus", FINE_CHANGE),
@@ -78,7 +81,7 @@ def show(outcome: Outcome) -> Iterator[Block]:
         yield f"Banks short once Pillar 2 and buffers are added: {overall}."
     yield Grid("Capital ratios", banks, _KEYS | _RATIOS).folded_if_long()
     if further := _further(banks):
-        title = "CET1, Pillar 2, buffers and leverage"
+        title = "With Pillar 2 and buffers"
         note = "The surplus is that of the tightest tier, with Pillar 2 and buffers."
         yield Grid(title, banks, _KEYS | further, note, "Further ratios").folded_if_long()
     yield Grid("Total RWA", banks, _KEYS | _RWA, folded=True)
@@ -89,6 +92,7 @@ def show(outcome: Outcome) -> Iterator[Block]:
 
 def short_in_words(banks: pl.DataFrame, surplus: pl.Expr) -> str:
     short = solvency.banks_short(banks, surplus)
+    short = {ACTUAL: short[ACTUAL]} if ACTUAL in short else short
     return ", ".join(f"{number or 'none'} {under(name)}" for name, number in short.items())
 
 
@@ -101,9 +105,31 @@ def minimums_in_words(about: Mapping[str, Any]) -> str:
 
 def _further(banks: pl.DataFrame) -> Headings:
     """Those that the banks file gave figures for."""
-    columns = {name: how for name, how in _FURTHER.items() if banks[name].count()}
+    given = {name for name in _FURTHER if banks[name.replace("overall_ratio", "ratio")].count()}
     is_tighter = (banks["overall_surplus"] < banks["surplus"]).any()
-    return columns if len(columns) > 2 or is_tighter else {}
+    columns = {name: how for name, how in _FURTHER.items() if name in given and banks[name].count()}
+    return columns if is_tighter or given & {"cet1_ratio", "leverage_ratio"} else {}
+
+
+def against_requirements(bank: pl.DataFrame) -> Grid:
+    """One bank's rows: each ratio beside what it must reach."""
+    total = pl.col("total_rwa")
+    tiers = [
+        bank.select(
+            "approach",
+            tier=pl.lit(name),
+            ratio=f"{prefix}ratio",
+            minimum=pl.col(f"{prefix}ratio") - pl.col(f"{prefix}surplus") / total,
+            required=f"{prefix}overall_ratio",
+            surplus=(pl.col(f"{prefix}ratio") - pl.col(f"{prefix}overall_ratio")) * total,
+        )
+        for prefix, name in {"cet1_": "CET1", "tier1_": "Tier 1", "": "Total capital"}.items()
+    ]
+    rows = in_order(pl.concat(tiers).drop_nulls("ratio"), "approach")
+    columns = headings("approach", tier=("Capital", TEXT)) | headings("ratio")
+    columns |= all_of(PERCENT, minimum="Minimum", required="With Pillar 2 and buffers")
+    columns["surplus"] = ("Surplus", Unit.fitting(rows["surplus"]).change)
+    return Grid("Ratios against their requirements", rows, columns, grouped=True)
 
 
 def _years(years: pl.DataFrame) -> Iterator[Block]:

@@ -37,6 +37,8 @@ COLOURS = {
 _FONT_SIZE = 12
 _LETTER = 6.6  # A mean width, in pixels.
 _ROW = 21
+_LINE = 0.66  # A further line of a label, in rows.
+_WIDEST_LABEL, _LONGEST = 140, 300  # In pixels, and in letters.
 _RULER = {"domainColor": GREY, "tickColor": GREY, "titlePadding": 8}
 _LABELS = {"labelFlush": False, "labelColor": MUTED, "labelFontSize": _FONT_SIZE, "labelPadding": 3}
 _TITLES = {"titleColor": MUTED, "titleFontSize": _FONT_SIZE, "titleFontWeight": "normal"}
@@ -120,13 +122,19 @@ def _bars(bars: Bars) -> Spec:
     group, start = bars.group, bars.start
     rows: list[Spec] = []
     headings: list[Spec] = []
-    y = 0.0
+    labels: list[Spec] = []
+    y, last = 0.0, None
     for row in bars.frame.iter_rows(named=True):
         heading = worded(usual_kind(group), row[group]) if group else None
-        if heading != (headings[-1]["text"] if headings else None):
-            y += 0.4 if headings else 0
-            headings.append({"y": y + 0.5, "text": heading})
-            y += 1
+        if heading != last:
+            y, last, lines = y + (0.4 if headings else 0), heading, wrapped(heading or "", WIDTH)
+            headings += [{"y": y + 0.5 + n * _LINE, "text": text} for n, text in enumerate(lines)]
+            y += 1 + (len(lines) - 1) * _LINE
+        label = wrapped(
+            worded(bars.names or usual_kind(bars.label), row[bars.label]), _WIDEST_LABEL
+        )
+        labels += [{"y": y + 0.5 + n * _LINE, "text": text} for n, text in enumerate(label)]
+        more = (len(label) - 1) * _LINE
         low = (row[start] or 0) if start else 0
         high = low + (row[bars.value] or 0)
         colour = row[bars.colour or bars.label]
@@ -134,8 +142,7 @@ def _bars(bars: Bars) -> Spec:
             colour = "total" if colour == bars.total else "rise" if row[bars.value] > 0 else "fall"
         rows.append(
             {
-                "y": y + 0.5,
-                "label": worded(bars.names or usual_kind(bars.label), row[bars.label]),
+                "y": y + 0.5 + more / 2,
                 "low": low,
                 "high": high,
                 "end": max(low, high),
@@ -143,25 +150,31 @@ def _bars(bars: Bars) -> Spec:
                 "colour": COLOURS.get(colour, NAVY),
             }
         )
-        y += 1
-    left = min(150, _width(rows, "label") + 18)
+        y += 1 + more
+    left = _width(labels, "text") + 18
     down = number("y", axis=None, scale=between(y, 0))
     ends = [0, *(row[end] for row in rows for end in ("low", "high"))]
-    ruler = axis(bars.kind, bars.title, tickCount=3, grid=False, domain=True, ticks=True)
+    right = _width(rows, "text") + 10
+    per_pixel = (max(ends) - min(ends)) / (WIDTH - left - right)
+    for row in rows:  # The line at 0 would strike a figure through, and hide its sign.
+        if row["end"] < 0 < row["end"] + per_pixel * (_length(row["text"]) + 7):
+            row["end"] = 0
+    ticks = 3 if WIDTH - left - right > 170 else 2
+    ruler = axis(bars.kind, bars.title, tickCount=ticks, grid=False, domain=True, ticks=True)
     across = number("low", axis=ruler, scale=between(min(ends), max(ends) if any(ends) else 1))
     bar = {"type": "rule", "strokeWidth": _ROW - 6}
     zero = {"type": "tick", "color": MUTED, "size": _ROW, "orient": "vertical"}
-    label = {"type": "text", "align": "right", "x": -7, "limit": left - 8}
+    beside = {"type": "text", "align": "right", "x": -7}
     value = {"type": "text", "align": "left", "dx": 5}
-    bold = {"type": "text", "align": "left", "x": -left, "fontWeight": "bold", "limit": WIDTH}
+    bold = {"type": "text", "align": "left", "x": -left, "fontWeight": "bold"}
     layers = [
         marks(rows, bar, x=across, x2="high", y=down, color=COLOURED),
-        marks(rows, zero, x=ZERO, y=down),
-        marks(rows, label, y=down, text="label"),
+        marks(labels, zero, x=ZERO, y=down),
+        marks(labels, beside, y=down, text="text"),
         marks(rows, value, x=number("end"), y=down, text="text"),
         marks(headings, bold, y=down, text="text"),
     ]
-    return framed(layers, y * _ROW, left=left, right=_width(rows, "text") + 10)
+    return framed(layers, y * _ROW, left=left, right=right)
 
 
 def _lines(lines: Lines) -> Spec:
@@ -196,11 +209,24 @@ def _lines(lines: Lines) -> Spec:
         marks(ends, square, **at, color=COLOURED),
         marks(ends, {"type": "text", "align": "left", "dx": 16}, **at, text="name"),
     ]
-    return framed(layers, height, left=46, right=min(130, _width(ends, "name") + 20), top=28)
+    return framed(layers, height, left=46, right=_width(ends, "name") + 20, top=28)
 
 
 def _width(rows: Sequence[Spec], name: str) -> float:
-    return _LETTER * max((len(row[name]) for row in rows), default=0)
+    return max((_length(row[name]) for row in rows), default=0)
+
+
+def _length(text: str) -> float:
+    """Capitals are a quarter wider than the mean letter, and the widest are twice as wide."""
+    wide = sum(letter in "MWmw@%" or letter > "\u2e7f" for letter in text)
+    return _LETTER * (len(text) + 0.27 * sum(map(str.isupper, text)) + 0.7 * wide)
+
+
+def wrapped(text: str, pixels: float) -> list[str]:
+    """Its lines, none wider than so many pixels. No label is cut, up to a length that none has."""
+    text = text[:_LONGEST]
+    fits = (wrap(text, letters) for letters in range(int(pixels / _LETTER), 3, -1))
+    return next((lines for lines in fits if all(_length(n) <= pixels for n in lines)), []) or [text]
 
 
 def _spread(ends: list[Spec], gap: float) -> None:

@@ -10,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from sme_impact.reports.blocks import Block, Grid, Report, Section, in_brief
+from sme_impact.reports.in_use import in_use
 from sme_impact.reports.kinds import worded
 from sme_impact.reports.render.charts import as_svg
 from sme_impact.reports.wording import printable
@@ -27,9 +28,12 @@ class Cell(NamedTuple):
     shade: float
 
 
-def as_page(report: Report, sections: Sequence[Section]) -> str:
+def as_page(report: Report, sections: Sequence[Section], bank: str | None = None) -> str:
     page = _templates().get_template("page.html")
-    return page.render(report=report, manifest=report.manifest, sections=sections)
+    shown = list if report.all_approaches else in_use
+    return page.render(
+        report=report, manifest=report.manifest, sections=sections, shown=shown, bank=bank
+    )
 
 
 def as_brief(report: Report, **parts: object) -> str:

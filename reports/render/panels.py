@@ -5,7 +5,7 @@ from polars import col
 
 from sme_impact.reports.blocks import Spec
 from sme_impact.reports.kinds import LINE, PERCENT, approach_name
-from sme_impact.reports.render.charts import COLOURS, INK, RED, axis, number
+from sme_impact.reports.render.charts import COLOURS, INK, RED, axis, number, wrapped
 from sme_impact.reports.wording import printable
 from sme_impact.schemas.outputs.results import ACTUAL
 
@@ -25,7 +25,13 @@ def paths_against_needs(path: pl.DataFrame) -> Spec:
     needs = needs.select("bank_id", "year", y="cet1_required", line=pl.lit(_NEEDED))
     places = {bank: place for place, bank in enumerate(banks)}
     rows = [
-        {"bank": printable(bank), "place": places[bank], "x": year, "y": y, "line": line}
+        {
+            "bank": "\n".join(wrapped(printable(bank), 150)),
+            "place": places[bank],
+            "x": year,
+            "y": y,
+            "line": line,
+        }
         for bank, year, y, line in pl.concat([ratios, needs]).rows()
     ]
     years = path["year"].unique().sort()
@@ -33,14 +39,14 @@ def paths_against_needs(path: pl.DataFrame) -> Spec:
     lines = {"field": "line", "legend": {"title": None, "orient": "top", "labelFontSize": 12}}
     domain = [*names.values(), _NEEDED]
     panel = {
-        "width": 126 if len(banks) > 1 else 300,
+        "width": 120 if len(banks) > 1 else 300,
         "height": 90 if len(banks) > 1 else 180,
         "mark": {"type": "line", "strokeWidth": 2},
         "encoding": {
             "x": number(
                 "x",
                 scale={"zero": False, "nice": False},
-                axis=axis(LINE, None, values=ticks, labelFontSize=10),
+                axis=axis(LINE, None, values=ticks, labelFontSize=11, labelPadding=8),
             ),
             "y": number(
                 "y", scale={"zero": False, "padding": 6}, axis=axis(PERCENT, None, tickCount=3)
@@ -51,7 +57,12 @@ def paths_against_needs(path: pl.DataFrame) -> Spec:
             | {"scale": {"domain": domain, "range": [*[[1, 0]] * len(names), [4, 3]]}},
         },
     }
-    header = {"title": None, "labelColor": INK, "labelFontSize": 12, "labelLimit": 160}
+    header = {
+        "title": None,
+        "labelColor": INK,
+        "labelFontSize": 12,
+        "labelExpr": "split(datum.value, '\\n')",
+    }
     return {
         "data": {"values": rows},
         "facet": {"field": "bank", "sort": {"field": "place"}, "header": header},

@@ -1,4 +1,4 @@
-"""The opening: weight and capital against Basel I, and what would mislead if left out."""
+"""The opening: weight and capital against the baseline, and what would mislead if left out."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -41,12 +41,12 @@ from sme_impact.schemas.inputs.protections import GUARANTEE
 from sme_impact.schemas.inputs.register import OPTIONAL
 from sme_impact.schemas.outputs.results import ACTUAL, SME_SEGMENTS
 from sme_impact.transforms.summaries.portfolio import (
+    SME_LENDING,
     Scope,
     all_sme_loans,
     exposure_by_flag,
     headline,
     outside_portfolio,
-    scope_of,
 )
 
 _few = partial(listed, separator="; ", most=6)
@@ -57,45 +57,75 @@ _INPUTS -= {"approach", "guarantor_id", "margin", "reported_rwa"}
 
 
 def section(report: Report) -> Section:
-    scope = scope_of(report.tables["summary"])
-    caveats = [Caveat(text) for text in _about_the_register(report, scope)]
+    """No more than one screen holds. `reading` has the rest."""
+    scope, _ = report.scoped
     if scope is None:
         nothing = "No exposure in this register has a weight, so there is no capital to compare."
-        return Section("In brief", [nothing, *caveats])
-    ratio = report.rules.capital.ratio
-    figures = headline(report.compared, scope, ratio)
-    rows = figures.to_dicts()
+        return Section("In brief", [nothing, *map(Caveat, _about_the_register(report, scope))])
+    rows = _rows(report, scope)
     blocks: list[Block] = [
         _sentence(report, scope, rows),
         KeyFigures([_key_figure(report, row) for row in rows]),
     ]
-    tables = [_table(report, scope, figures, "Headline")]
-    if (sme := all_sme_loans(report.compared)) is not None:
+    return Section("In brief", [*blocks, *map(Caveat, _left_out(report))])
+
+
+def reading(report: Report) -> Section | None:
+    """What the answer covers, and what would mislead if it were left out."""
+    scope, tables = report.scoped
+    if scope is None:
+        return None
+    ratio = report.rules.capital.ratio
+    blocks: list[Block] = [definitions(report)]
+    grids = [_table(report, scope, headline(tables, scope, ratio), "Headline")]
+    if not report.all_sme and (sme := all_sme_loans(report.compared)) is not None:
         wider = Scope("all SME loans", sme["segment"].unique().to_list())
         figures = headline({**report.compared, "summary": sme}, wider, ratio)
-        blocks.append(_wider_sentence(report, figures.to_dicts()))
-        tables.append(_table(report, wider, figures, "All SME loans"))
-    caveats = [*map(Caveat, _about_the_figures(report, scope, rows)), *caveats]
-    return Section("In brief", [*blocks, *caveats, _definitions(report), *tables])
+        blocks.append(_wider_sentence(report, _shown(report, figures)))
+        grids.append(_table(report, wider, figures, "All SME loans"))
+    caveats = [
+        *_about_the_figures(report, scope, _rows(report, scope)),
+        *_about_the_register(report, scope),
+    ]
+    said = {*_left_out(report)}
+    return Section(
+        "How to read it", [*blocks, *(Caveat(c) for c in caveats if c not in said), *grids]
+    )
+
+
+def _rows(report: Report, scope: Scope) -> list[dict[str, Any]]:
+    return _shown(report, headline(report.scoped[1], scope, report.rules.capital.ratio))
+
+
+def _shown(report: Report, figures: pl.DataFrame) -> list[dict[str, Any]]:
+    return figures.filter(pl.col("approach").is_in(["basel1", *report.shown])).to_dicts()
 
 
 def _sentence(report: Report, scope: Scope, rows: list[dict[str, Any]]) -> str:
-    baseline, *actual, sa, irb_f, irb_a = (worded(EUROS, row["capital"]) for row in rows)
-    no_sme = "" if scope.segments == list(SME_SEGMENTS) else "The register has no SME exposure. "
+    capital = {row["approach"]: worded(EUROS, row["capital"]) for row in rows}
+    is_sme = scope.name == SME_LENDING or scope.segments == list(SME_SEGMENTS)
+    no_sme = "" if is_sme else "The register has no SME exposure. "
     opening = f"{no_sme}On {euros(rows[0]['exposure'])} of exposure, {scope.name} needs"
-    against = f"against {baseline} under {report.one_baseline}{_when(report)}"
-    others = (
-        f"under the standardised approach (SA), {irb_f} under foundation internal ratings (IRB-F) "
-        f"and {irb_a} under advanced internal ratings (IRB-A)"
+    against = f"against {capital['basel1']} under {report.one_baseline}{_when(report)}"
+    if rows[0]["capital"] is None:
+        against = f"and {report.baseline} does not weigh it all"
+    in_use = (
+        f"{opening} {capital.get(ACTUAL)} of capital under the approaches that the "
+        "banks actually use"
     )
-    if not actual:
-        return f"{opening} {sa} of capital {others}, {against}."
-    in_use = f"{opening} {actual[0]} of capital under the approaches that the banks actually use"
+    if report.shown == (ACTUAL,):
+        return f"{in_use}, {against}."
+    others = (
+        f"under the standardised approach (SA), {capital['irb_f']} under foundation internal "
+        f"ratings (IRB-F) and {capital['irb_a']} under advanced internal ratings (IRB-A)"
+    )
+    if ACTUAL not in capital:
+        return f"{opening} {capital['sa']} of capital {others}, {against}."
     if rows[-1]["uncovered_loss"] is None:  # No loan has a PD.
         return f"{in_use}, {against}. The what-ifs IRB-F and IRB-A can only repeat SA here."
     return (
-        f"{in_use}, {against}. With every loan on one approach, it would need {sa} {others}. "
-        "These what-ifs assume whatever a bank does not report for them."
+        f"{in_use}, {against}. With every loan on one approach, it would need {capital['sa']} "
+        f"{others}. These what-ifs assume whatever a bank does not report for them."
     )
 
 
@@ -139,7 +169,7 @@ def _key_figure(report: Report, row: dict[str, Any]) -> KeyFigure:
 def uses_irb(report: Report, scope: Scope) -> bool:
     """Whether a loan of the answer has an IRB weight. Beside actual, the others are what-ifs."""
     approach = ACTUAL if ACTUAL in report.approaches else "irb_a"
-    rows = report.tables["summary"].filter(pl.col("segment").is_in(scope.segments))
+    rows = report.scoped[1]["summary"].filter(pl.col("segment").is_in(scope.segments))
     return bool(rows.filter(approach=approach)["el"].sum())
 
 
@@ -171,14 +201,23 @@ def _about_the_figures(report: Report, scope: Scope, rows: list[dict[str, Any]])
         yield f"Retail IRB capital leaves {100 * offset:g}% of expected loss to future income."
     flagged = report.tables["assumptions"].filter(pl.col("segment").is_in(scope.segments))
     affected = dict(exposure_by_flag(flagged).select("flag", "exposure").rows())
+    # The flags are added up by segment, which for mortgages holds other borrowers too.
+    in_segments = report.tables["summary"].filter(
+        pl.col("segment").is_in(scope.segments), approach="sa"
+    )
+    base = float(in_segments["exposure"].sum())
+    of = " of these segments" if base > whole + 0.5 else ""
     if no_pd := affected.get("no_pd"):
         yield (
-            f"{euros(no_pd)} ({percent(no_pd / whole)}) has no probability of default. It carries "
+            f"{euros(no_pd)} ({percent(no_pd / base)}{of}) has no probability of "
+            "default. It carries "
             "its SA figures under IRB too, and no expected loss."
         )
     if assumed := affected.get("assumed_approach"):
-        yield f"{euros(assumed)} ({percent(assumed / whole)}) names no approach, and counts as SA."
-    if report.baseline != BASEL1:
+        yield (
+            f"{euros(assumed)} ({percent(assumed / base)}{of}) names no approach, and counts as SA."
+        )
+    if report.baseline != BASEL1 and len(report.shown) > 1:
         yield f"Each approach is set against the same approach under {report.baseline}."
     if "baseline" in report.remarks:
         yield report.remarks["baseline"]
@@ -189,47 +228,61 @@ def _about_the_figures(report: Report, scope: Scope, rows: list[dict[str, Any]])
         )
 
 
-def _about_the_register(report: Report, scope: Scope | None) -> Iterator[str]:
+def _left_out(report: Report) -> Iterator[str]:
+    """What no figure has. It stands beside the answer."""
     manifest = report.manifest
-    yield from _outside(report)
     if "study_figures" in report.analyses:
         yield SYNTHETIC
-    else:
-        yield from cover.caveat(report.tables)
+    if untreated := outside_portfolio(report.tables["buckets"]).out_of_scope:
+        yield f"{euros(untreated)} has no weight, because these rules do not treat its class."
     if manifest.rows.rejected:
         yield (
             f"Rejected, and in none of these figures: {counted(int(manifest.rows.rejected), 'row')}"
             f" of {manifest.rows.read:,}, with {euros(manifest.drawn.rejected)} of readable drawn "
             "amounts."
         )
-    if lost := manifest.protections.rejected:
-        yield f"Rejected, and earning nothing: {counted(int(lost), 'row')} of protections."
-    if constants := _constants_of(report, scope):
-        yield f"Set by a layout for a whole file, not reported loan by loan: {_few(constants)}."
 
 
-def _outside(report: Report) -> Iterator[str]:
-    whole, outside, unknown, untreated, _ = outside_portfolio(report.tables["buckets"])
-    if unknown:
+def _about_the_register(report: Report, scope: Scope | None) -> Iterator[str]:
+    whole, outside, unknown, *_ = outside_portfolio(report.tables["buckets"])
+    if unknown and report.all_sme:
+        yield (
+            f"{euros(unknown)} counts as lent to larger firms for lack of turnover, and may "
+            "be lent to SMEs."
+        )
+    elif unknown:
         yield (
             f"{euros(outside)} ({percent(outside / whole)} of the register) lies outside the SME "
             f"portfolio. Of that, {euros(unknown)} is there for lack of turnover, and may be lent "
             "to SMEs."
         )
-    if untreated:
-        yield f"{euros(untreated)} has no weight, because these rules do not treat its class."
+    yield from _left_out(report)
+    if "study_figures" not in report.analyses:
+        yield from cover.caveat(report.tables)
+    if lost := report.manifest.protections.rejected:
+        yield f"Rejected, and earning nothing: {counted(int(lost), 'row')} of protections."
+    if constants := _constants_of(report, scope):
+        yield f"Set by a layout for a whole file, not reported loan by loan: {_few(constants)}."
 
 
-def _definitions(report: Report) -> str:
+def definitions(report: Report) -> str:
     rules = report.rules
     bound = f"{'up to' if rules.sme.inclusive else 'below'} {millions(rules.sme.turnover)}"
     limit = millions(rules.retail.limit)
     size = "unless known not to be SMEs" if rules.retail.smes_only else "whatever their size"
+    kinds = (
+        f"retail (firms that owe one bank up to {limit}, {size}) "
+        f"and SME corporate (other firms with a turnover {bound})"
+    )
+    covered = (
+        f"SME lending is {kinds}, and such firms' mortgages"
+        if report.all_sme
+        else f"The SME portfolio is {kinds}, mortgages apart"
+    )
     return (
-        f"The SME portfolio is retail (firms that owe one bank up to {limit}, {size}) "
-        f"and SME corporate (other firms with a turnover {bound}), mortgages apart. Exposure is "
-        "the drawn amount plus half of the undrawn. A weight is risk-weighted assets (RWA) over "
-        f"exposure, and capital is {100 * rules.capital.ratio:g}% of RWA."
+        f"{covered}. Exposure is the drawn amount plus half of the undrawn. A weight is "
+        "risk-weighted assets (RWA) over exposure, and capital is "
+        f"{100 * rules.capital.ratio:g}% of RWA."
     )
 
 

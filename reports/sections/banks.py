@@ -31,7 +31,6 @@ from sme_impact.reports.sections.answer import uses_irb
 from sme_impact.reports.wording import counted
 from sme_impact.transforms.capital.credit_totals import with_irb
 from sme_impact.transforms.summaries import banks as changes
-from sme_impact.transforms.summaries.portfolio import scope_of
 
 _FEW = 5  # Up to here, each bank has its own bars.
 _LARGEST = 10
@@ -40,14 +39,15 @@ _CHANGE = pl.col("change")
 
 
 def section(report: Report) -> Section | None:
-    if (scope := scope_of(report.tables["summary"])) is None:
+    scope, tables = report.scoped
+    if scope is None:
         return None
-    banks = changes.bank_changes(report.compared, scope, report.rules.capital.ratio)
-    count = banks["bank_id"].n_unique()
-    each = changes.each_bank(banks)
+    banks = changes.bank_changes(tables, scope, report.rules.capital.ratio)
+    count, each = banks["bank_id"].n_unique(), changes.each_bank(banks)
+    every, banks = banks, banks.filter(pl.col("approach").is_in(report.shown))
     blocks: list[Block] = [_sentence(banks, count, scope.name, report.baseline)]
     heading = f"Change in capital from {report.baseline}"
-    defaults = report.tables["summary"].filter(pl.col("segment").is_in(scope.segments))
+    defaults = tables["summary"].filter(pl.col("segment").is_in(scope.segments))
     in_irb = uses_irb(report, scope) and not report.rules.covers_expected_loss
     if in_irb and defaults["exposure_defaulted"].sum():
         blocks.append(
@@ -63,7 +63,7 @@ def section(report: Report) -> Section | None:
         blocks.append(Chart(bars, _changes(report, heading, each)))
     else:
         if banks["change"].count():
-            blocks.append(Chart(_dots(report, banks.drop_nulls("change")), _spread(report, banks)))
+            blocks.append(Chart(_dots(report, banks.drop_nulls("change")), _spread(report, every)))
         title = "The largest banks" if count > _LARGEST else heading
         blocks += [_sides(banks), *_movers(banks), _changes(report, title, each.head(_LARGEST))]
     return Section("Across banks", [*blocks, _every_bank(report, each)])
@@ -81,6 +81,10 @@ def _sentence(banks: pl.DataFrame, count: int, scope: str, baseline: str) -> str
         f"{said} under {' and '.join(names) if len(clauses) > 1 else 'every approach'}"
         for said, names in clauses.items()
     )
+    if banks["approach"].n_unique() == 1:
+        [moves] = clauses
+    if not banks["change"].count():
+        return f"{baseline} does not weigh all of {scope}, so no bank has a change from it."
     if count == 1:
         return f"One bank holds {scope}. Against {baseline} it needs {moves}."
     return f"{counted(count, 'bank')} hold {scope}. From {baseline}, capital {moves}."
@@ -125,9 +129,7 @@ def _dots(report: Report, banks: pl.DataFrame) -> Spec:
     low, high = banks.select(a=_CHANGE.min().clip(None, 0), b=_CHANGE.max().clip(0)).row(0)
     span = high - low or 1
     placed = banks.with_columns(
-        row=pl.col("approach").replace_strict(
-            {key: at for at, key in enumerate(report.approaches)}
-        ),
+        row=pl.col("approach").replace_strict({key: at for at, key in enumerate(report.shown)}),
         colour=pl.col("approach").replace_strict(charts.COLOURS),
     )
     # Dots that would coincide are drawn once, so that any number of banks makes a small chart.
@@ -152,17 +154,17 @@ def _dots(report: Report, banks: pl.DataFrame) -> Spec:
     ]
     scale = between(low - span / 25, high + span / 25)
     x = number("x", scale=scale, axis=charts.axis(PERCENT, "Change in capital"))
-    y = number("y", axis=None, scale=between(len(report.approaches), 0))
+    y = number("y", axis=None, scale=between(len(report.shown), 0))
     dot = {"type": "circle", "opacity": 0.65}
     tick = {"type": "tick", "orient": "vertical", "size": 46, "opacity": 1}
-    name = {"type": "text", "align": "left", "x": -12, "dy": -33, "fontWeight": "bold"}
+    name = {"type": "text", "align": "left", "x": -20, "dy": -33, "fontWeight": "bold"}
     layers = [
         marks(dots.to_dicts(), dot, x=x, y=y, size=number("size", scale=None), color=COLOURED),
         marks(middles, tick | {"color": MUTED, "thickness": 1}, x=ZERO, y=y),
         marks(middles, tick | {"color": INK, "thickness": 2.5}, x=number("x"), y=y),
         marks(middles, name, y=y, text="text"),
     ]
-    return charts.framed(layers, 72 * len(report.approaches), left=12, right=14)
+    return charts.framed(layers, 72 * len(report.shown), left=20, right=20)
 
 
 def _sides(banks: pl.DataFrame) -> Grid:

@@ -18,7 +18,7 @@ from sme_impact.reports.kinds import (
 from sme_impact.reports.wording import euros, joined
 from sme_impact.schemas.inputs.register import PUBLIC_AND_BANKS
 from sme_impact.schemas.outputs.cover import REASONS
-from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES, approaches_in
+from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES
 from sme_impact.transforms.summaries import cover as summaries
 from sme_impact.transforms.summaries.portfolio import Tables
 
@@ -65,7 +65,7 @@ def section(report: Report) -> Section | None:
         return None
     types = _by_type(cover)
     total = types.frame.row(-1, named=True)
-    approaches = approaches_in(cover["approach"])
+    approaches = report.shown
     saved = joined(f"{euros(total[f'rwa_saved_{key}'])} {under(key)}" for key in approaches)
     bars = pl.concat(
         types.frame.head(-1).select("type", approach=pl.lit(key), saved=f"rwa_saved_{key}")
@@ -85,7 +85,8 @@ def section(report: Report) -> Section | None:
 def _by_type(cover: pl.DataFrame) -> Grid:
     columns = _TYPE | {"links": ("Links", COUNT), "value": ("Value", EUROS)}
     columns |= _each(cover, "recognised", "Covers") | _each(cover, "rwa_saved", "Saves")
-    note = "They cover exposure at default, and save RWA, with each loan's class as it is."
+    note = "They cover exposure at default, and save RWA, with each loan's class as it is. Links"
+    note += " are the rows of protections files, and the property and cover on loans' own rows."
     return Grid("Protections by type", summaries.by_type(cover), columns, note, totals=[-1])
 
 

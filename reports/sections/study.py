@@ -10,6 +10,10 @@ SYNTHETIC = (
     "The register is synthetic: it is built from the study's published tables, "
     "since the real one is not public."
 )
+INFERRED = (
+    "The mapping of grades to SA was inferred from the published 98.2%, so that match is no "
+    "independent check."
+)
 
 _SENTENCE = Kind(lambda text: text[:1].upper() + text[1:], terminal=str)
 _FIGURE = {"figure": ("Figure", _SENTENCE)}
@@ -70,7 +74,6 @@ def _sentence(figures: pl.DataFrame) -> str:
         "The study is the Commission bancaire's “Le traitement des engagements sur les PME dans "
         f"Bâle II (CP3)”. Of its {known.height} figures reproduced here, the furthest from the "
         f"published one is “{widest['figure']}”, by {worded(POINTS, abs(widest['difference']))} "
-        "points. Nothing is fitted. The paper omits the maturity, the turnover within each band "
-        "and the mapping of grades in SA, and its annex prints a retail curve that its results "
-        "do not follow."
+        f"points. {INFERRED} The paper also omits the maturity and the turnover within each band, "
+        "and its annex prints a retail curve that its results do not follow."
     )

@@ -20,7 +20,6 @@ from sme_impact.schemas.outputs.results import SME_SEGMENTS
 from sme_impact.transforms.summaries import portfolio
 
 _ALL = "All loans"
-_TOTALS = (portfolio.SME_PORTFOLIO, portfolio.ALL_SME, portfolio.WHOLE)
 
 
 def by_segment(approaches: Sequence[str], baseline: str = BASEL1) -> Headings:
@@ -42,24 +41,34 @@ def _sentence(report: Report) -> str:
     contributions = report.compared["contributions"]
     retail = float(contributions.filter(approach="sa", segment="retail")["share"].sum())
     moves = []
-    for approach in report.approaches:
+    for approach in report.shown:
         fall = float(contributions.filter(approach=approach)["contribution"].sum())
         size = worded(POINTS, abs(fall))
         move = f"{'falls' if fall > 0 else 'rises'} by {size} points"
         moves.append(f"{move if size != '0.00' else 'stays put'} {under(approach)}")
     return (
-        f"Retail is {percent(retail, 1)} of the SME portfolio and SME corporate "
+        f"Retail is {percent(retail, 1)} of {_covered(report)} and SME corporate "
         f"{percent(1 - retail, 1)}. From {report.baseline}, the portfolio's weight {joined(moves)}."
     )
 
 
+def _covered(report: Report) -> str:
+    """The study's portfolio, by a name that is not that of the report's headline."""
+    return "the SME loans other than mortgages" if report.all_sme else "the SME portfolio"
+
+
 def _table(report: Report) -> Grid:
-    weights = portfolio.weights_by_segment(report.compared).with_columns(loans=pl.lit(_ALL))
+    def of(loans: str, *, performing: bool) -> pl.DataFrame:
+        rows = portfolio.weights_by_segment(report.compared, performing=performing)
+        return portfolio.with_one_sme_total(rows, all_sme=report.all_sme).with_columns(
+            loans=pl.lit(loans)
+        )
+
+    weights = of(_ALL, performing=False)
     if report.tables["summary"]["exposure_defaulted"].sum():
-        performing = portfolio.weights_by_segment(report.compared, performing=True)
-        weights = weights.vstack(performing.with_columns(loans=pl.lit("Performing loans alone")))
+        weights = weights.vstack(of("Performing loans alone", performing=True))
     columns = headings("loans", **by_segment(report.approaches, report.one_baseline))
-    totals = weights["segment"].is_in(_TOTALS).arg_true().to_list()
+    totals = weights["segment"].is_in(portfolio.TOTALS).arg_true().to_list()
     return Grid("Weight by segment", weights, columns, totals=totals, grouped=True)
 
 
@@ -90,7 +99,9 @@ def contribution_chart(report: Report) -> Chart | None:
     columns = headings("approach", "segment", "share", "risk_weight")
     columns["contribution"] = ("Fall, points", POINTS)
     table = Grid(
-        "Contribution to the fall of the SME portfolio's weight",
+        f"Contribution to the fall of the weight of {_covered(report)}"
+        if report.all_sme
+        else "Contribution to the fall of the SME portfolio's weight",
         rows,
         columns,
         "A segment's contribution is its share times the fall of its own weight. "

@@ -87,4 +87,36 @@ PEER_BORROWERS = Table(
     },
     key=("borrower_id", "bank_id"),
 )
-PEER_TABLES = {"peers": PEERS, "peer_borrowers": PEER_BORROWERS}
+# Why a bank's risk weight differs from the system's, each with its label.
+GAPS = {
+    "mix": "Mix",
+    "approach": "Approach",
+    "pd": "PD",
+    "lgd": "LGD",
+    "maturity": "Maturity",
+    "cover": "Cover",
+}
+PEER_WEIGHTS = Table(
+    "Each bank's risk weight, over all that is weighed, beside the system's.",
+    {
+        **{name: RESULTS[name] for name in ("bank_id", "exposure")},
+        "risk_weight": Column("ratio", "Its RWA over its exposure."),
+        "system_weight": Column("ratio", "The same, of all banks together."),
+    },
+    key=("bank_id",),
+)
+PEER_GAPS = Table(
+    "A bank's steps add up to its risk weight less the system's.",
+    {
+        "bank_id": RESULTS["bank_id"],
+        "step": Column("choice", "What sets it apart.", tuple(GAPS)),
+        "risk_weight": Column("ratio", "What that adds to its weight."),
+    },
+    key=("bank_id", "step"),
+)
+PEER_TABLES = {
+    "peers": PEERS,
+    "peer_borrowers": PEER_BORROWERS,
+    "peer_weights": PEER_WEIGHTS,
+    "peer_gaps": PEER_GAPS,
+}

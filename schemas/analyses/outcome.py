@@ -24,6 +24,7 @@ class Basis(BaseModel):
     analysis: str = ""
     version: str  # Of sme-impact.
     options: dict[str, Any] = {}  # Those that are not at their default.
+    again: dict[str, Any] = {}  # Those that would give it all again, if they are others.
     runs: dict[str, list[str]] = {}  # By the way in which they were chosen.
     files: dict[str, str] = {}  # Each one's SHA-256.
 

@@ -30,7 +30,6 @@ class Candidate(Section):
 
 
 class Candidates(Section):
-    previous: dict[str, str]
     candidate: list[Candidate]
 
 

@@ -45,6 +45,8 @@ SOLVENCY = Table(
         "cet1_ratio": Column("ratio", "That less Tier 1's part of the shortfall, over total RWA."),
         "cet1_surplus": Column("signed_amount", "Common equity Tier 1 beyond its minimum."),
         "overall_ratio": Column("ratio", "The minimum, plus the bank's Pillar 2 and buffers."),
+        "tier1_overall_ratio": Column("ratio", "The same for Tier 1, with its part of Pillar 2."),
+        "cet1_overall_ratio": Column("ratio", "The same for CET1."),
         "overall_surplus": Column(
             "signed_amount", "The least that any tier has beyond its minimum, Pillar 2 and buffers."
         ),

@@ -17,7 +17,7 @@ def _require_known(names: Iterable[str], known: Collection[str]) -> None:
             raise ValueError(f"{name!r} is not one of {', '.join(known)}")
 
 
-def _as_texts(values: Any) -> list[str]:
+def as_texts(values: Any) -> list[str]:
     """TOML reads the grade 37 as a number, and one value needs no brackets."""
     listed = values if isinstance(values, list | tuple) else [values]
     return [str(value).lower() if isinstance(value, bool) else str(value) for value in listed]
@@ -37,13 +37,13 @@ class Scenario(Section):
     downgrade: Whole = 0
     default_largest: Whole = 0
     collateral_cut: dict[str, Share] = Field(default_factory=dict)
-    withdraw_guarantees: Annotated[list[str], BeforeValidator(_as_texts)] = Field(
+    withdraw_guarantees: Annotated[list[str], BeforeValidator(as_texts)] = Field(
         default_factory=list
     )
     lgd_add: Share = 0
     downturn: float = Field(0, strict=True)
     pd_multiplier: float = Field(1, strict=True)
-    where: dict[str, Annotated[list[str], BeforeValidator(_as_texts), Field(min_length=1)]] = Field(
+    where: dict[str, Annotated[list[str], BeforeValidator(as_texts), Field(min_length=1)]] = Field(
         default_factory=dict
     )
 

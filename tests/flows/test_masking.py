@@ -91,12 +91,20 @@ def plant():
         Path(f"quokka-{name}.toml").write_text(RULES.format(rules, weight))
     banks = pl.DataFrame({"bank_id": ["Quokka One", "Quokka Two", "Quokka Other"]})
     amounts = ("own_funds", "tier1", "business_indicator", *(f"gross_income_{n}" for n in "123"))
-    banks.with_columns(**dict.fromkeys(amounts, 1e5), quokka_remark=pl.lit("quokka")).write_csv(
-        "quokka-banks.csv"
-    )
+    amounts += ("cet1", "pre_provision_profit", "eligible_provisions")
+    banks.with_columns(
+        **dict.fromkeys(amounts, 1e5), payout=0.5, quokka_remark=pl.lit("quokka")
+    ).write_csv("quokka-banks.csv")
     Path("quokka-scenario.toml").write_text(
         'title = "Quokka storm"\ndefault_largest = 1\npd_multiplier = 2\n'
         '[where]\n"quokka column" = "quokka-value-0"\n'
+    )
+    history = "".join(f"{2000 + n},0.0{1 + n % 2},{n % 2}\n" for n in range(10))
+    Path("quokka-past.csv").write_text(f"year,rate,quokka spread\n{history}")
+    Path("quokka-years.toml").write_text(
+        'title = "Quokka years"\nhistory = "quokka-past.csv"\nprofit_cut = [0]\npass_through = 0\n'
+        'to_stage2 = 0\nto_stage1 = 0\n[macro]\n"quokka spread" = [1.0]\n'
+        '[by."quokka column".quokka-value-0]\nlgd_add = 0.1\n'
     )
     Path("quokka-filed.csv").write_text(
         "bank_id,sheet,row,column,value\nQuokka One,0001,0010,0010,5\n"
@@ -112,7 +120,18 @@ ANALYSES = [
     ("compare", *DATES[::2], *BY),
     ("concentration", *BY),
     ("economic-capital", *BY),
+    ("ecl", *BY),
     ("impact", "--to", "quokka-to.toml", *LINES),
+    (
+        "impact",
+        "--name",
+        "Quokka plan",
+        "--guarantee",
+        0.5,
+        "--where",
+        "quokka column=quokka-value-0",
+    ),
+    ("projection", "--scenario", "quokka-years.toml", *BY),
     ("migration",),
     ("peers",),
     ("reconcile",),

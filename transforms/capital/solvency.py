@@ -105,10 +105,11 @@ def _tiers(capital: Capital) -> dict[str, pl.Expr]:
     for prefix, (held, minimum, of_pillar2) in tiers.items():
         figures[f"{prefix}ratio"] = ratio_or_null(held, total)
         figures[f"{prefix}surplus"] = surplus = held - pl.lit(minimum, pl.Float64) * total
-        beyond_all.append(surplus - (of_pillar2 * col("pillar2") + col("buffers")) * total)
+        on_top = of_pillar2 * col("pillar2") + col("buffers")
+        figures[f"{prefix}overall_ratio"] = pl.lit(minimum, pl.Float64) + on_top
+        beyond_all.append(surplus - on_top * total)
     leverage = col("leverage_exposure")
     return figures | {
-        "overall_ratio": capital.ratio + col("pillar2") + col("buffers"),
         "overall_surplus": pl.min_horizontal(beyond_all),
         "leverage_ratio": ratio_or_null(tier1, leverage),
         "leverage_surplus": tier1 - pl.lit(capital.leverage_ratio, pl.Float64) * leverage,

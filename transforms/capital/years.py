@@ -14,7 +14,7 @@ from sme_impact.transforms.capital.credit_totals import tally_credit
 from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
 from sme_impact.transforms.threads import each_version
-from sme_impact.transforms.weigh import Context, Reweigher, register_of, transitions_for
+from sme_impact.transforms.weigh import Context, Reweigher, transitions_for
 
 STILL = "From year to year only the rules change: loans, income and own funds stay as they are"
 _MOST_YEARS = 50
@@ -42,8 +42,8 @@ def at_year_ends(context: Context, years: Sequence[int]) -> dict[int, Context]:
 
 
 def tally_dates(results: pl.DataFrame, contexts: Mapping[int, Context]) -> pl.DataFrame:
-    """A partition of stored results, weighed again in each context of `at_year_ends`."""
-    register = Reweigher(register_of(results))
+    """A partition of a register, weighed in each context of `at_year_ends`."""
+    register = Reweigher(results)
     # Most transitions concern only some assets, so a partition's years are often alike.
     stands = {
         year: (transitions_for(results, each), unrated_weight(each.rules, each.transitions_at))

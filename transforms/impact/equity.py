@@ -16,18 +16,20 @@ from sme_impact.transforms.weigh import Context, Reweigher
 def tally_equity(register: pl.DataFrame, opening: Context, closing: Context) -> pl.DataFrame:
     """Exact sums by bank and year. Empty unless the reform phases in the weight of some equity."""
     steps = closing.rules.figure("equity.general")
-    if not isinstance(steps, dict) or (held := register.filter(asset_kind="equity")).is_empty():
+    is_phased = isinstance(steps, dict) and closing.rules.equity != opening.rules.equity
+    if not is_phased or (held := register.filter(asset_kind="equity")).is_empty():
         return pl.DataFrame()
     holdings = Reweigher(held)
 
-    def rwa(context: Context) -> pl.DataFrame:
-        weighed = holdings.weigh(replace(context, labelled=False, banks=None))
-        return weighed.select(f"rwa_{name}" for name in context.approaches)
+    def rwa(context: Context, year: int) -> pl.DataFrame:
+        dated = replace(context, labelled=False, banks=None, rules_date=date(year, 12, 31))
+        return holdings.weigh(dated).select(f"rwa_{name}" for name in context.approaches)
 
-    before = rwa(opening).rename(lambda name: name.replace("rwa", "rwa_before"))
     years = pl.concat(
-        rwa(replace(closing, rules_date=date(year, 12, 31))).with_columns(
-            *before, *held["bank_id", "drawn"], year=pl.lit(year, pl.Int64)
+        rwa(closing, year).with_columns(
+            *rwa(opening, year).rename(lambda name: name.replace("rwa", "rwa_before")),
+            *held["bank_id", "drawn"],
+            year=pl.lit(year, pl.Int64),
         )
         for year in range(min(steps), max(steps) + 1)
     )
@@ -37,7 +39,7 @@ def tally_equity(register: pl.DataFrame, opening: Context, closing: Context) -> 
 
 def equity_table(sums: pl.DataFrame, capital_ratio: float) -> pl.DataFrame:
     if sums.is_empty():
-        return IMPACT_EQUITY.empty()
+        return IMPACT_EQUITY.empty().drop("reform")
     rows = row_per_approach(in_euros(add_up(sums, ["bank_id", "year"])), "rwa", "rwa_before")
     rows = rows.with_columns(capital=capital_ratio * (col("rwa") - col("rwa_before")))
-    return IMPACT_EQUITY.conform(in_order(rows, *IMPACT_EQUITY.key))
+    return in_order(rows, "year", "bank_id", "approach")

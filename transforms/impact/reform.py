@@ -64,6 +64,24 @@ def rules_at_points(
     return points
 
 
+def changed_figures(
+    ends: tuple[RuleSet, RuleSet], steps: Sequence[ReformStep]
+) -> dict[str, list[tuple[Any, Any]]]:
+    """For each measure that the closing side's own overrides touch, its figures at either end."""
+    opening, closing = ends
+    own = {
+        key
+        for key, figure in closing.overrides.items()
+        if opening.overrides.get(key, ...) != figure
+    }
+    keys = {step.name: [key for key in keys_of(step.measure.keys) if key in own] for step in steps}
+    return {
+        name: [(opening.figure(key), closing.figure(key)) for key in each]
+        for name, each in keys.items()
+        if each
+    }
+
+
 def _figures(rules: RuleSet) -> dict[str, Any]:
     """Those of the sections that it has."""
     present = (key for key in KEYS if rules.figure(key.partition(".")[0]) is not None)

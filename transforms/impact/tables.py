@@ -5,15 +5,17 @@ from collections.abc import Sequence
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.analyses.impact import CLOSING, OPENING, SCOPE
+from sme_impact.schemas.analyses.impact import CLOSING, OPENING, SCHEME, SCOPE
 from sme_impact.schemas.outputs.results import ACTUAL, FLAGS, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null
 from sme_impact.transforms.impact.reform import ReformStep
+from sme_impact.transforms.impact.tally import IN_FULL, SCHEME_ALONE, UNGUARANTEED
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.relevance import has_flag
 
 _SCOPE_SOURCE = "Loans that only one of the two rule sets weighs."
+_SCHEME_SOURCE = "A state at 0% guarantees a share of each eligible loan."
 
 
 def step_table(
@@ -32,7 +34,7 @@ def step_table(
     ).pivot("point", index=[*keys, "approach", "drawn"], values="rwa")
     ratios = {OPENING: opening.capital.ratio}
     ratios |= {step.name: step.in_sequence.capital.ratio for step in steps}
-    ratios[CLOSING] = closing.capital.ratio
+    ratios |= dict.fromkeys((UNGUARANTEED, CLOSING), closing.capital.ratio)
 
     def row(step: str, source: str, point: str, since: str | None, by_itself: str) -> pl.DataFrame:
         # Differences of whole millionths, so that the steps add up exactly.
@@ -43,9 +45,13 @@ def step_table(
             rwa=col(point) - (col(since) if since else 0),
             before=col(since) if since else col(point) * 0,
             rwa_alone=(col(by_itself) - col(OPENING) if by_itself in wide else None),
+            in_full=col(IN_FULL[step]) if step in IN_FULL else None,
         )
         raised = ratios[point] - ratios[since or point]
-        return in_euros(amounts.cast({"rwa_alone": pl.Int128})).with_columns(
+        return in_euros(
+            amounts.cast(dict.fromkeys(("rwa_alone", "in_full"), pl.Int128))
+        ).with_columns(
+            in_full=ratios[point] * col("in_full"),
             step=pl.lit(step),
             capital=ratios[point] * col("rwa") + raised * col("before"),
             source=pl.lit(source),
@@ -55,9 +61,12 @@ def step_table(
     for step in steps:
         rows.append(row(step.name, step.source, step.name, last, step.point_alone))
         last = step.name
-    scope = row(SCOPE, _SCOPE_SOURCE, CLOSING, last, "").with_columns(rwa_alone="rwa")
+    reformed = UNGUARANTEED if UNGUARANTEED in wide else CLOSING
+    scope = row(SCOPE, _SCOPE_SOURCE, reformed, last, "").with_columns(rwa_alone="rwa")
     if (scope["rwa"] != 0).any():
         rows.append(scope)
+    if reformed != CLOSING:
+        rows.append(row(SCHEME, _SCHEME_SOURCE, CLOSING, reformed, SCHEME_ALONE))
     rows.append(row(CLOSING, closing.title or closing.name, CLOSING, None, ""))
     cost = pl.lit(cost_of_capital, pl.Float64) * col("capital")
     return in_order(pl.concat(rows), *keys, "approach").select(
@@ -65,6 +74,7 @@ def step_table(
         *("approach", "step", "rwa", "capital", "rwa_alone", "drawn"),
         basis_points=10_000 * ratio_or_null(cost, col("drawn")),
         source="source",
+        capital_in_full="in_full",
     )
 
 
@@ -76,7 +86,7 @@ def over_banks(impact: pl.DataFrame) -> pl.DataFrame:
 
     cost = total(col("basis_points") * col("drawn"))
     return impact.group_by("approach", "step", maintain_order=True).agg(
-        *(total(col(name)) for name in ("rwa", "capital", "rwa_alone", "drawn")),
+        *(total(col(name)) for name in ("rwa", "capital", "rwa_alone", "drawn", "capital_in_full")),
         col("source").first(),
         basis_points=ratio_or_null(cost, col("drawn").sum()),
     )
@@ -88,20 +98,27 @@ def end_to_end(steps: pl.DataFrame, *keys: str) -> pl.DataFrame:
     def at(side: str, name: str = "capital") -> pl.Expr:
         return col(name).filter(col("step") == side).first()
 
+    in_full = at(CLOSING, "capital_in_full") - at(OPENING, "capital_in_full")
     between = ~col("step").is_in([OPENING, CLOSING]) & (col("capital").abs() >= 0.005)
     return steps.group_by(keys, maintain_order=True).agg(
         opening=at(OPENING),
         closing=at(CLOSING),
         difference=at(CLOSING) - at(OPENING),
         change=ratio_or_null(at(CLOSING) - at(OPENING), at(OPENING)),
+        difference_in_full=in_full,
+        change_in_full=ratio_or_null(in_full, at(OPENING, "capital_in_full")),
         basis_points=at(CLOSING, "basis_points") - at(OPENING, "basis_points"),
         driver=col("step").filter(between).sort_by(col("capital").filter(between).abs()).last(),
     )
 
 
-def whole_banks(sides: pl.DataFrame, *keys: str) -> pl.DataFrame:
-    """From the ratios on either `side`: how total RWA, the ratio and the shortfall change."""
-    sides = sides.with_columns(
+def whole_banks(sides: pl.DataFrame, years: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """How total RWA, the ratio and the shortfall change: at once, and by the last of any `years`.
+
+    What is `needed` is the ratio at which the tightest tier would just meet its requirement.
+    """
+    final = years.filter(col("year") == col("year").max()).with_columns(side=pl.lit("final"))
+    sides = pl.concat([sides, final], how="diagonal").with_columns(
         held=col("own_funds")
         - col("irb_shortfall").fill_null(0.0)
         + col("irb_excess").fill_null(0.0),
@@ -111,25 +128,48 @@ def whole_banks(sides: pl.DataFrame, *keys: str) -> pl.DataFrame:
     def at(side: str, name: str) -> pl.Expr:
         return col(name).filter(col("side") == side).sum()
 
-    parts = ("credit_rwa", "operational_rwa", "floor_rwa", "total_rwa")
-    return sides.group_by(keys, maintain_order=True).agg(
-        **{
-            name: ratio_or_null(at(CLOSING, name) - at(OPENING, name), at(OPENING, "total_rwa"))
-            for name in parts
-        },
-        ratio_before=ratio_or_null(at(OPENING, "held"), at(OPENING, "total_rwa")),
-        ratio_after=ratio_or_null(at(CLOSING, "held"), at(CLOSING, "total_rwa")),
-        short_before=at(OPENING, "short"),
-        short_after=at(CLOSING, "short"),
+    def rise(side: str, name: str) -> pl.Expr:
+        return ratio_or_null(at(side, name) - at(OPENING, name), at(OPENING, "total_rwa"))
+
+    figures = {
+        n: rise(CLOSING, n) for n in ("credit_rwa", "operational_rwa", "floor_rwa", "total_rwa")
+    }
+    for when, side in {
+        "before": OPENING,
+        "after": CLOSING,
+        "in_full": "final" if final.height else CLOSING,
+    }.items():
+        held, total = at(side, "held"), at(side, "total_rwa")
+        figures[f"rwa_{when}"] = rise(side, "total_rwa")
+        figures[f"ratio_{when}"] = ratio_or_null(held, total)
+        figures[f"needed_{when}"] = ratio_or_null(held - at(side, "overall_surplus"), total)
+        figures[f"short_{when}"] = at(side, "short")
+    return sides.group_by(keys, maintain_order=True).agg(**figures)
+
+
+def by_flag(flags: pl.DataFrame) -> pl.DataFrame:
+    """For each `flag` that the portfolio has: its `share` of the exposure, and the RWA `moved`."""
+    sums = in_euros(flags)
+    rows = pl.concat(
+        sums.filter(has_flag(col("bits"), flag)).select(
+            col("exposure", "moved").sum(), flag=pl.lit(flag)
+        )
+        for flag in FLAGS
     )
+    shares = rows.filter(col("exposure") > 0).with_columns(
+        share=col("exposure") / sums["exposure"].sum()
+    )
+    return shares.sort("share", descending=True, maintain_order=True)
 
 
-def flagged_shares(flags: pl.DataFrame) -> dict[str, float]:
-    """The share of the portfolio's exposure that carries each flag, the largest first."""
-    whole = flags["exposure"].sum()
-    sums = {flag: flags.filter(has_flag(col("bits"), flag))["exposure"].sum() for flag in FLAGS}
-    ranked = sorted(sums.items(), key=lambda each: -each[1])
-    return {flag: float(exposure) / float(whole) for flag, exposure in ranked if exposure}
+def in_transition(steps: pl.DataFrame) -> bool:
+    """Whether the answer would differ once transitions are over."""
+    return bool(
+        (
+            _of_answer(steps).select(col("capital") - col("capital_in_full")).to_series().abs()
+            >= 0.005
+        ).any()
+    )
 
 
 def _of_answer(steps: pl.DataFrame) -> pl.DataFrame:

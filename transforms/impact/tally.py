@@ -8,7 +8,7 @@ from itertools import chain, starmap
 import polars as pl
 from polars import col
 
-from sme_impact.schemas.analyses.impact import CLOSING, OPENING
+from sme_impact.schemas.analyses.impact import CLOSING, OPENING, SCHEME
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.inputs.register import ORIGIN
 from sme_impact.schemas.outputs.results import SME_SEGMENTS
@@ -33,7 +33,22 @@ IN_PORTFOLIO = {
     "study": col("segment").is_in(SME_SEGMENTS),
     "all": pl.lit(True),
 }
-READS = (*INPUTS, *ORIGIN, PROTECTIONS, "flags", "counts_as_sme", "segment")  # Of the results.
+# Of the results.
+READS = (
+    *INPUTS,
+    *ORIGIN,
+    PROTECTIONS,
+    "flags",
+    "counts_as_sme",
+    "segment",
+    "in_default",
+    "exposure",
+)
+
+# Points besides those of `rules_at_points`: the closing rules with no guarantee scheme, the scheme
+# under the opening rules, and either end once transitions are over.
+UNGUARANTEED, SCHEME_ALONE = "unguaranteed", f"{SCHEME} alone"
+IN_FULL = {OPENING: "opening in full", CLOSING: "closing in full"}
 
 
 @dataclass(frozen=True)
@@ -41,44 +56,48 @@ class Tally:
     """Exact sums of a partition."""
 
     points: pl.DataFrame  # The portfolio's RWA at each `point`, by bank and any BY.
-    flags: pl.DataFrame  # Its exposure under each set of flags that matter, as `bits`.
-    in_transition: bool  # Whether its RWA would differ once transitions are over.
+    flags: pl.DataFrame  # Under each set of flags that matter, its exposure and the RWA `moved`.
     whole: Mapping[str, pl.DataFrame]  # `tally_credit` of all the loans, at either end.
     equity: pl.DataFrame  # From `tally_equity`.
 
 
 def tally_reform(
     results: pl.DataFrame,
-    portfolio: str,
+    portfolio: pl.Expr,
     steps: Sequence[ReformStep],
     contexts: Mapping[str, Context],
+    guaranteed: pl.DataFrame | None = None,
 ) -> Tally:
-    """`contexts` has one for each of `rules_at_points`.
+    """`contexts` has one for each point. `guaranteed` is the register under any scheme.
 
     A step moves only the loans that both ends weigh. Where a mix of the two does not weigh such a
     loan, the loan keeps the RWA that it had.
     """
     register = Reweigher(prepared(register_of(results)))
+    registers = {OPENING: register, CLOSING: register}
+    if guaranteed is not None:
+        registers[CLOSING] = Reweigher(prepared(guaranteed))
     names = [f"rwa_{approach}" for approach in contexts[OPENING].approaches]
 
-    def at_end(context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
-        weighed = register.weigh(context)
+    def at_end(side: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+        context = contexts[side]
+        weighed = registers[side].weigh(context)
         kept = weighed.select(*names, "in_scope", "exposure", bits=relevant_bits(context))
         return kept, tally_credit(weighed, context)
 
-    opening, closing = each_version(results, at_end, [contexts[OPENING], contexts[CLOSING]])
+    opening, closing = each_version(results, at_end, registers)
     ends, wholes = ({OPENING: a, CLOSING: b} for a, b in zip(opening, closing, strict=True))
     before, after = (each["in_scope"] for each in ends.values())
-    held = results.select(IN_PORTFOLIO[portfolio] & pl.lit(before | after)).to_series()
+    held = results.select(portfolio & pl.lit(before | after)).to_series()
     ends = {side: rows.filter(held) for side, rows in ends.items()}
     keys = [name for name in ("bank_id", BY) if name in results.columns]
     loans, in_both = results.select(*keys, "drawn").filter(held), (before & after).filter(held)
 
-    def rwa_under(context: Context) -> pl.DataFrame:
+    def rwa_under(context: Context, loans: Reweigher = register) -> pl.DataFrame:
         for side, rwa in ends.items():
-            if contexts[side] is context:
+            if contexts[side] is context and registers[side] is loans:
                 return rwa
-        return register.weigh(replace(context, labelled=False)).select(names).filter(held)
+        return loans.weigh(replace(context, labelled=False)).select(names).filter(held)
 
     def summed(point: str, rwa: pl.DataFrame) -> pl.DataFrame:
         amounts = {name: col(name) for name in ("drawn", *names)}
@@ -97,22 +116,30 @@ def tally_reform(
             sums.append(summed(point, rwa))
         return sums
 
-    def in_transition(side: str) -> bool:
+    def in_full(side: str) -> pl.DataFrame:
         context = contexts[side]
         in_the_end = replace(context, rules_date=date.max)
-        if transitions_for(results, context) == transitions_for(results, in_the_end):
-            return False
-        in_full = rwa_under(in_the_end)
-        answer = names[:1] if context.actual else names
-        return any((in_full[name] != ends[side][name]).any() for name in answer)
+        is_over = transitions_for(results, context) == transitions_for(results, in_the_end)
+        return ends[side] if is_over else rwa_under(in_the_end, registers[side])
 
     in_sequence = [step.name for step in steps]
     alone = [step.point_alone for step in steps if step.point_alone in contexts]
     if alone and contexts[alone[0]] is contexts[in_sequence[0]]:  # The first step is alone.
         in_sequence.insert(0, alone.pop(0))
     walks = each_version(results, walk, [in_sequence, *([point] for point in alone)])
-    sums = pl.concat(chain(starmap(summed, ends.items()), *walks))
+    others = ends | {point: in_full(side) for side, point in IN_FULL.items()}
+    if guaranteed is not None:
+        others[UNGUARANTEED] = rwa_under(contexts[UNGUARANTEED])
+        others[SCHEME_ALONE] = rwa_under(contexts[SCHEME_ALONE], registers[CLOSING])
+    sums = pl.concat(chain(starmap(summed, others.items()), *walks))
+
+    answers = names[:1] if contexts[OPENING].actual else names
+    moves = (
+        (col(name).fill_null(0.0) - ends[OPENING][name].fill_null(0.0)).abs() for name in answers
+    )
     flagged = ends[CLOSING].with_columns(col("bits") | ends[OPENING]["bits"])
-    flags = sum_by(flagged, ["bits"], {"exposure": col("exposure")})
+    flags = sum_by(
+        flagged, ["bits"], {"exposure": col("exposure"), "moved": pl.max_horizontal(moves)}
+    )
     equity = tally_equity(register.rows, contexts[OPENING], contexts[CLOSING])
-    return Tally(sums, flags, any(map(in_transition, ends)), wholes, equity)
+    return Tally(sums, flags, wholes, equity)

@@ -8,6 +8,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.schemas.errors import UsageError
+from sme_impact.schemas.inputs.scenario import as_texts
 
 _MOST_VALUES = 101
 _FORM = "as in retail.limit=500000:2000000:250000 (from, to, step) or lgd=0.35,0.45,0.55"
@@ -26,7 +27,7 @@ def parse_cuts(given: Sequence[str] | float | Mapping[str, float] | None) -> obj
 
 def parse_where(where: Sequence[str] | Mapping[str, object]) -> dict[str, Any]:
     if isinstance(where, Mapping):
-        return dict(where)
+        return {name: as_texts(values) for name, values in where.items()}
     sliced: dict[str, list[str]] = {}
     for given in [where] if isinstance(where, str) else where:
         name, equals, value = given.partition("=")

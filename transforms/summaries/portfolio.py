@@ -11,6 +11,8 @@ from sme_impact.transforms.slices import in_order
 SME_PORTFOLIO = "sme_portfolio"
 ALL_SME = "all_sme"
 WHOLE = "all_weighted"
+TOTALS = (SME_PORTFOLIO, ALL_SME, WHOLE)
+SME_LENDING = "SME lending"  # All loans to SMEs, mortgages included.
 
 
 Tables = Mapping[str, pl.DataFrame]
@@ -31,6 +33,14 @@ def scope_of(summary: pl.DataFrame) -> Scope | None:
     if held.height:
         return Scope("the weighted portfolio", held["segment"].unique().to_list())
     return None
+
+
+def scoped(tables: Tables, *, all_sme: bool) -> tuple[Scope | None, Tables]:
+    """The loans that a headline is about, and the tables with a `summary` that suits them."""
+    lent = tables["sme_summary"].filter(pl.col("exposure") > 0, pl.col("rwa").is_not_null())
+    if all_sme and lent.height:
+        return Scope(SME_LENDING, lent["segment"].unique().to_list()), {**tables, "summary": lent}
+    return scope_of(tables["summary"]), tables
 
 
 def share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
@@ -128,6 +138,17 @@ def weights_by_segment(tables: Tables, *, performing: bool = False) -> pl.DataFr
             pl.col("segment").cast(pl.Enum([*SME_SEGMENTS, SME_PORTFOLIO, ALL_SME, *others, WHOLE]))
         )
     )
+
+
+def with_one_sme_total(weights: pl.DataFrame, *, all_sme: bool) -> pl.DataFrame:
+    """Of `weights_by_segment`, for people. All SME loans may be just the study's portfolio."""
+    if not all_sme:
+        return weights
+    segment = pl.col("segment")
+    if ALL_SME in weights["segment"]:
+        weights = weights.filter(segment != SME_PORTFOLIO)
+    weights = weights.with_columns(segment.replace(SME_PORTFOLIO, ALL_SME))
+    return weights.sort(segment != ALL_SME, maintain_order=True)
 
 
 def contribution_steps(contributions: pl.DataFrame) -> pl.DataFrame:

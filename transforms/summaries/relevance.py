@@ -5,6 +5,17 @@ from polars import col
 
 from sme_impact.schemas.outputs.results import FLAGS
 from sme_impact.transforms.credit.calculation import ALWAYS, Context
+from sme_impact.transforms.exact import sum_by
+
+STORED = [
+    "bank_id",
+    "exposure",
+    "flags",
+    "approach_used",
+    "exposure_class_irb",
+    "counts_as_sme",
+    "pd_used",
+]
 
 
 def relevant_bits(context: Context) -> pl.Expr:
@@ -16,6 +27,35 @@ def relevant_bits(context: Context) -> pl.Expr:
     for matters, flags in _conditions(context):
         bits &= ~((~matters).cast(pl.UInt64) * _bits_of(*flags.split()))
     return bits
+
+
+def exposure_by_bank_and_flag(results: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """As `relevant_bits`, but from the STORED columns of results: exact sums."""
+    retail = col("exposure_class_irb").cast(pl.String).str.contains("retail|revolving|mortgage")
+    rows = results.with_columns(
+        irb_retail=retail,
+        is_retail=retail,
+        is_sme="counts_as_sme",
+        guaranteed=pl.lit(False),
+        flag=col("flags"),
+    )
+    idle = {
+        f"idle_{n}": ~matters.fill_null(False)
+        for n, (matters, _) in enumerate(_conditions(context))
+    }
+    sums = sum_by(
+        rows.with_columns(**idle).explode("flag").drop_nulls("flag"),
+        ["bank_id", "flag", *idle],
+        {"exposure": col("exposure")},
+    )
+    flag = col("flag").cast(pl.String)
+    of_no_effect = (
+        col(name) & flag.is_in(flags.split())
+        for name, (_, flags) in zip(idle, _conditions(context), strict=True)
+    )
+    return sums.filter(~pl.any_horizontal(of_no_effect)).select(
+        "bank_id", flag, "exposures", "exposure"
+    )
 
 
 def has_flag(bits: pl.Expr, flag: str) -> pl.Expr:

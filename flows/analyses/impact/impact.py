@@ -1,90 +1,74 @@
-"""What a reform does to a stored run's capital, measure by measure."""
+"""`impact`: the reforms that a call asks for, beside those that the run has kept."""
 
-from collections.abc import Mapping
-from contextlib import nullcontext
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from datetime import date
+from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import polars as pl
 
 from sme_impact.flows.analyses.banks import BanksFile
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.impact.brief import with_brief
-from sme_impact.flows.analyses.impact.whole_banks import whole_banks
-from sme_impact.flows.analyses.reweighing import (
-    by_column,
-    correction_notes,
-    each_partition,
-    has_column,
-    own_context,
-    read_partition,
-)
-from sme_impact.flows.config.rule_sets import (
-    Overrides,
-    built_in_names,
-    load_measures,
-    load_rules,
-    read_date,
-    with_overrides,
-)
-from sme_impact.flows.execution.bank_totals import totals_by_version
+from sme_impact.flows.analyses.impact.reform import Question
+from sme_impact.flows.analyses.reweighing import by_column
+from sme_impact.flows.basis import note_again, note_file
+from sme_impact.flows.config.rule_sets import Overrides
+from sme_impact.flows.config.toml_files import build
 from sme_impact.flows.messages import withheld
-from sme_impact.flows.warehouse.old_formats.tables import summary_table
-from sme_impact.flows.warehouse.runs import Partition, StoredRun
-from sme_impact.reports.analyses.impact.caveats import about_loans, about_rules, unweighed_in_words
-from sme_impact.reports.analyses.impact.impact import show
-from sme_impact.reports.wording import rules_date_in_words
-from sme_impact.schemas.analyses.impact import (
-    CLOSING,
-    IMPACT,
-    IMPACT_BANKS,
-    IMPACT_EQUITY,
-    IMPACT_YEARS,
-    OPENING,
-    PORTFOLIOS,
-    Measure,
-)
-from sme_impact.schemas.analyses.outcome import BY, Outcome
+from sme_impact.flows.refresh import current_analyses
+from sme_impact.flows.warehouse.analyses import basis_of, kept_files
+from sme_impact.flows.warehouse.dates.records import records_with
+from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.reports.analyses.impact.notes import of_all_reforms
+from sme_impact.reports.analyses.impact.tables import show
+from sme_impact.reports.wording import listed
+from sme_impact.schemas.analyses.impact import IMPACT_TABLES, QUESTION, UNNAMED, Reform
+from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.option import Option
-from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.credit.links import PROTECTIONS
-from sme_impact.transforms.impact.equity import equity_table
-from sme_impact.transforms.impact.reform import rules_at_points, steps_between
-from sme_impact.transforms.impact.tables import step_table, uses_irb
-from sme_impact.transforms.impact.tally import READS, tally_reform
-from sme_impact.transforms.weigh import INPUTS, Context, prepared
 
-KEPT = {
-    "impact": IMPACT,
-    "impact_banks": IMPACT_BANKS,
-    "impact_years": IMPACT_YEARS,
-    "impact_equity": IMPACT_EQUITY,
-}
 MOST_VALUES = 10_000  # Of --by. Each has a row for every step and approach.
+MOST_REFORMS = 20
+
+Slice = list[str] | str | Mapping[str, object] | None
+_FILES = ("from_", "to", "banks")
 
 
-@analysis("The impact of a reform", keeps=KEPT, show=show, order=5)
+@analysis("The impact of a reform", keeps=IMPACT_TABLES, show=show, order=5)
 def impact(
     run: StoredRun,
     *,
     from_: Annotated[
         str | Path | None, Option("A rule set or file. Default: the run's own.", "RULES")
     ] = None,
-    to: Annotated[str | Path | None, Option("The reform. Default: as --from.", "RULES")] = None,
+    to: Annotated[
+        str | Path | None,
+        Option(
+            "The reform. Default: the run's own; with --set or --guarantee, as --from.", "RULES"
+        ),
+    ] = None,
     overrides: Annotated[
         list[str] | Overrides | None,
         Option("Override a figure on the --to side.", "KEY=VALUE", flag="--set"),
     ] = None,
+    guarantee: Annotated[
+        float | None,
+        Option("On the --to side, a state guarantees this share of each sound loan.", "SHARE"),
+    ] = None,
+    guarantee_where: Annotated[Slice, Option("Who is eligible for it.", "COLUMN=VALUE")] = None,
+    guarantee_budget: Annotated[
+        float | None, Option("The most that it guarantees in all.", "EUROS")
+    ] = None,
     portfolio: Annotated[
-        str,
-        Option(
-            "All loans to SMEs; the study's retail and SME corporate; or every loan.",
-            "sme|study|all",
-        ),
-    ] = "sme",
+        str | None,
+        Option("All SME loans; the study's, the default under cp3; or all.", "sme|study|all"),
+    ] = None,
+    where: Annotated[
+        Slice, Option("Narrow the portfolio, as in sector=construction.", "COLUMN=VALUE")
+    ] = None,
     cost_of_capital: Annotated[
         float | None, Option("Such as 0.1 a year: adds basis points on the loan rate.", "FRACTION")
     ] = None,
@@ -94,94 +78,129 @@ def impact(
         str | date | None,
         Option("The date for the rules' transitions. Default: the run's.", "DATE"),
     ] = None,
+    name: Annotated[
+        str | None, Option("Keep the reform under this name, beside the others.", "NAME")
+    ] = None,
+    drop: Annotated[
+        list[str] | None, Option("Take a reform that was kept out of the brief.", "NAME")
+    ] = None,
+    title: Annotated[str | None, Option("Your own title for the brief.", "TEXT")] = None,
+    paragraph: Annotated[str | None, Option("Your own opening paragraph.", "TEXT")] = None,
     pseudonyms: Annotated[bool, Option("Name nobody, in the brief or here.")] = False,
+    reforms: Annotated[
+        dict[str, dict[str, Any]] | None,
+        Option("By name, the options of each of several reforms.", unless=(*QUESTION, "drop")),
+    ] = None,
 ) -> Outcome:
-    """Split a reform's effect on capital by provision, and write a two-page brief."""
-    column = by_column(run, by, MOST_VALUES)
-    _check(portfolio, cost_of_capital)
-    if to is None and not overrides:
-        raise UsageError("Name the reform: --to RULES, such as crr3, or --set KEY=VALUE.")
-    opening = _own_rules(run) if from_ is None else load_rules(from_)
-    closing = with_overrides(opening if to is None else load_rules(to), overrides or ())
-    ends, every_step = (opening, closing), steps_between(opening, closing, load_measures())
-    steps = [step for step in every_step if _may_move(run, step.measure)]
-    dated = replace(
-        own_context(run),
-        rules_date=read_date(rules_date, "--rules-date") or run.manifest.rules_date,
-    )
-    contexts = _contexts(run, dated, rules_at_points(opening, closing, steps))
+    """Split a reform's effect on capital by provision, and write a two-page brief.
 
-    tallies = each_partition(
-        run, lambda rows: tally_reform(rows, portfolio, steps, contexts), READS, column
-    )
-    points = pl.concat(each.points for each in tallies)
-    if points.is_empty():
+    With no reform given, it works out each table [reforms.NAME] of the project file.
+    """
+    given = locals()
+    shared = {
+        key: given[key] for key in Reform.model_fields if given.get(key) not in (None, [], ())
+    }
+    column = by_column(run, by, MOST_VALUES)
+    with withheld(counted=False):  # What is amiss with other analyses is for `report` to say.
+        kept, _ = current_analyses(run, records_with(run))
+    earlier = _earlier(run, drop or [])
+    asked = _asked(shared, reforms or {}, name, may_be_none=bool(drop))
+    every = _in_order(asked, earlier, is_list=bool(reforms) and name is None)
+    if not 0 < len(every) <= MOST_REFORMS:
         raise UsageError(
-            f"Run {run.run_id} has none of {PORTFOLIOS[portfolio]} that these rules weigh. A firm "
-            "is an SME by its turnover, or if it is retail. Try --portfolio all."
+            f"A run keeps from 1 to {MOST_REFORMS} reforms, and that leaves {len(every)}."
         )
 
-    def table(*keys: str) -> pl.DataFrame:
-        return step_table(points, keys, ends, steps, cost_of_capital)
-
-    credit = {side: pl.concat(each.whole[side] for each in tallies) for side in (OPENING, CLOSING)}
+    answers = {n: each for n, each in _answers_in(kept).items() if n in every.keys() - asked.keys()}
+    questions = {}
+    for each in (each for each in every if each not in answers):
+        with _of_reform(each, is_one_of_several=len(every) > 1):
+            questions[each] = Question(run, each, every[each])
     with withheld() if pseudonyms else nullcontext():
-        sides, years, of_banks = whole_banks(run, banks, contexts, credit)
-    tables = {"impact": table("bank_id"), "impact_banks": sides, "impact_years": years}
-    equity = pl.concat((each.equity for each in tallies), how="diagonal")
-    tables["impact_equity"] = equity_table(equity, closing.capital.ratio)
-    overall, has_cover = table(), summary_table(run, "cover").height > 0
-    day = dated.transitions_at if any(each.in_transition for each in tallies) else None
-    notes = [
-        *correction_notes(run),
-        *about_loans(run.manifest, ends, tallies, has_cover=has_cover),
-        *of_banks,
-        *about_rules(ends, every_step, overall, in_transition_at=day, has_banks=sides.height > 0),
-    ]
-    phased = opening.has_transitions or closing.has_transitions
-    about = {
-        "from": {"rules": opening.name, "overrides": opening.overrides},
-        "to": {"rules": closing.name, "overrides": closing.overrides},
-        "when": rules_date_in_words(dated.as_of, dated.rules_date) if phased else "",
-        "has_floor": bool(opening.output_floor or closing.output_floor) and uses_irb(overall),
-        "unweighed": unweighed_in_words(credit),
-        "portfolio": portfolio,
-        "cost_of_capital": cost_of_capital,
-        "titles": {step.name: step.measure.title for step in steps},
-        "notes": notes,
+        for each, question in questions.items():
+            with _of_reform(each, is_one_of_several=len(every) > 1):
+                answers[each] = question.answer(column)
+    note_again({"reforms": {n: each.model_dump(exclude_none=True) for n, each in every.items()}})
+
+    tables = {t: pl.concat(answers[n].tables[t] for n in every) for t in IMPACT_TABLES}
+    abouts = [answers[each].about for each in every]
+    about = {"reforms": abouts, "notes": of_all_reforms(abouts)}
+    rows = pl.concat(answers[each].table for each in asked) if asked else tables["impact"].clear()
+    outcome = Outcome(rows, tables, about, column if asked else None)
+    return with_brief(run, outcome, kept, pseudonyms=pseudonyms)
+
+
+def _asked(
+    shared: Mapping[str, Any], reforms: Mapping[str, Any], name: str | None, *, may_be_none: bool
+) -> dict[str, Reform]:
+    """One of a list takes the call's options where it has none, but no part of another question."""
+    if name is not None and not name.strip():
+        raise UsageError("--name is empty. Give the reform a name, such as today.")
+    if not reforms or name not in (None, *reforms):
+        if may_be_none and name is None:
+            return {}
+        return {name or UNNAMED: _reform(shared, "The reform")}
+    found = {}
+    for each in [name] if name else reforms:
+        own = {{"from": "from_"}.get(key, key): value for key, value in reforms[each].items()}
+        apart = (
+            (*QUESTION, "guarantee_where", "guarantee_budget") if own.keys() & {*QUESTION} else ()
+        )
+        inherited = {key: value for key, value in shared.items() if key not in apart}
+        found[each] = _reform({"listed": True} | inherited | own, f"The reform {each}")
+    return found
+
+
+def _reform(options: Mapping[str, Any], origin: str) -> Reform:
+    """With its files in full, since it may be worked out again from another folder."""
+    files = {k: Path(v).absolute() for k, v in options.items() if k in _FILES and Path(v).is_file()}
+    for path in files.values():
+        note_file(path)
+    return build(Reform, {**options, **files}, origin)
+
+
+def _earlier(run: StoredRun, drop: list[str]) -> dict[str, Reform]:
+    path = kept_files(run).get("impact")
+    basis = path and basis_of(run, path, records_with(run))
+    reforms = basis.again.get("reforms", {}) if basis else {}
+    if unknown := sorted({*drop} - {*reforms}):
+        kept = listed([*reforms]) or "none"
+        raise UsageError(f"Run {run.run_id} has no reform {unknown[0]!r}. It has: {kept}.")
+    return {name: Reform(**each) for name, each in reforms.items() if name not in drop}
+
+
+def _in_order(
+    asked: Mapping[str, Reform], earlier: Mapping[str, Reform], *, is_list: bool
+) -> dict[str, Reform]:
+    """The brief is about the first: that of a whole list, or an unnamed one."""
+    if is_list:
+        earlier = {n: each for n, each in earlier.items() if not each.listed and n != UNNAMED}
+    first = asked if is_list or UNNAMED in asked else {}
+    return {**first, **earlier, **asked}
+
+
+def _answers_in(kept: Mapping[str, Outcome]) -> dict[str, Outcome]:
+    """The reforms that are kept and still hold. Any other is worked out again."""
+    whole = kept.get("impact")
+    if not (whole and whole.basis and whole.basis.version == version("sme-impact")):
+        return {}
+    for file in whole.basis.files:
+        note_file(Path(file))
+    return {
+        about["reform"]: Outcome(
+            whole.table,
+            {name: kept[name].table.filter(reform=about["reform"]) for name in IMPACT_TABLES},
+            about,
+        )
+        for about in whole.about["reforms"]
     }
-    outcome = Outcome(table(BY) if column else overall, tables, about, column)
-    return with_brief(run, outcome, KEPT, pseudonyms=pseudonyms)
 
 
-def _may_move(run: StoredRun, measure: Measure) -> bool:
-    """Whether it is a step: it acts on loans, and on a kind that the run may have."""
-    is_held = not measure.columns or any(has_column(run, name) for name in measure.columns)
-    return measure.level != "bank" and is_held
-
-
-def _check(portfolio: str, cost_of_capital: float | None) -> None:
-    if portfolio not in PORTFOLIOS:
-        raise UsageError(f"--portfolio is one of {', '.join(PORTFOLIOS)}, not {portfolio!r}.")
-    if cost_of_capital is not None and not 0 <= cost_of_capital <= 1:
-        raise UsageError("--cost-of-capital is a fraction from 0 to 1, such as 0.1 for 10%.")
-
-
-def _own_rules(run: StoredRun) -> RuleSet:
-    """A built-in set as it is today, or our corrections since the run would pass for the reform."""
-    own = run.rules
-    return load_rules(own.name, own.overrides) if own.name in built_in_names() else own
-
-
-def _contexts(run: StoredRun, dated: Context, points: Mapping[str, RuleSet]) -> dict[str, Context]:
-    """Points that share a rule set share a context."""
-    own = {id(rules): replace(dated, rules=rules) for rules in points.values()}
-
-    def versions(partition: Partition) -> list[tuple[int, pl.DataFrame, Context]]:
-        register = prepared(read_partition(run, partition, [*INPUTS, PROTECTIONS]))
-        return [(key, register, context) for key, context in own.items()]
-
-    if run.splits_banks and any(rules.needs_bank_totals for rules in points.values()):
-        totals = totals_by_version(versions, run.partitions)
-        own = {key: replace(each, banks=totals.get(key)) for key, each in own.items()}
-    return {point: own[id(rules)] for point, rules in points.items()}
+@contextmanager
+def _of_reform(name: str, *, is_one_of_several: bool) -> Iterator[None]:
+    try:
+        yield
+    except UsageError as error:
+        if not is_one_of_several or name == UNNAMED:
+            raise
+        raise UsageError(f"The reform {name}: {error}") from error

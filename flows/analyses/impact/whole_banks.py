@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.flows.analyses.banks import optional_banks, read_banks
+from sme_impact.flows.analyses.reweighing import Edit
 from sme_impact.flows.analyses.solvency import through_years
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note
@@ -22,8 +23,12 @@ def whole_banks(
     given: Path | str | None,
     contexts: Mapping[str, Context],
     credit: Mapping[str, pl.DataFrame],
+    edit: Edit,
 ) -> tuple[pl.DataFrame, pl.DataFrame, list[Note]]:
-    """IMPACT_BANKS, IMPACT_YEARS and their notes, from the tallies of all loans on each side."""
+    """IMPACT_BANKS, IMPACT_YEARS and their notes, from the tallies of all loans on each side.
+
+    `edit` makes the closing side's register.
+    """
     banks = optional_banks(
         run,
         given,
@@ -38,8 +43,9 @@ def whole_banks(
         ).select(pl.lit(side).alias("side"), pl.all())
         for side, sums in credit.items()
     )
-    if banks[CLOSING].floored and (wanted := phase_in(closing.rules)):
-        years = through_years(run, closing.rules, banks[CLOSING].figures, wanted, {})
+    may_move = banks[CLOSING].floored or "equity" in credit[CLOSING]["segment"]
+    if may_move and (wanted := phase_in(closing.rules)):
+        years = through_years(run, closing.rules, banks[CLOSING].figures, wanted, {}, edit)
     notes = [note for each in reversed(banks.values()) for note in each.notes]
     notes = [note for place, note in enumerate(notes) if note not in notes[:place]]
     if banks[CLOSING].approaches:

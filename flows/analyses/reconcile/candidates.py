@@ -4,37 +4,25 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sme_impact.flows.analyses.reweighing import context_of
-from sme_impact.flows.config.rule_sets import load_rules, with_overrides
+from sme_impact.flows.config.rule_sets import preceding, with_overrides
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.schemas.analyses.reconcile import Candidate, Candidates
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.reconcile.changes import Trial
 from sme_impact.transforms.weigh import Context
 
-# Overrides that describe the bank or its data, not the law, and so hold under earlier rules too.
-_OF_THE_BANK = ("assumptions.", "mitigation.method")
-
 
 def trials(run: StoredRun, context: Context, candidates: Candidates) -> Iterator[Trial]:
     """Those that can change anything under the run's rules."""
     for each in candidates.candidate:
         if each.previous:
-            if name := candidates.previous.get(run.rules.name):
-                named = each.model_copy(update={"says": f"{each.says}, {name}"})
-                yield Trial(named, context_of(run, _as_for_this_bank(load_rules(name), run.rules)))
+            if previous := preceding(run.rules):
+                named = each.model_copy(update={"says": f"{each.says}, {previous.name}"})
+                yield Trial(named, context_of(run, previous))
         elif not (each.rules or each.row or each.without):
             yield Trial(each)
         elif rules := _changed(run.rules, each):
             yield Trial(each, replace(context, rules=rules))
-
-
-def _as_for_this_bank(previous: RuleSet, own: RuleSet) -> RuleSet:
-    kept = {
-        key: figure
-        for key, figure in own.overrides.items()
-        if key.startswith(_OF_THE_BANK) and previous.figure(key) is not None
-    }
-    return with_overrides(previous, kept)
 
 
 def _changed(rules: RuleSet, candidate: Candidate) -> RuleSet | None:

@@ -14,6 +14,7 @@ from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.one_bank import bank_file_name, rejected_notes
 from sme_impact.flows.analyses.reconcile.candidates import trials
 from sme_impact.flows.analyses.reweighing import context_of, has_column, read_partition
+from sme_impact.flows.config.rule_sets import preceding
 from sme_impact.flows.duck import batches, scan, spilling
 from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import in_threads
@@ -74,7 +75,7 @@ def reconcile(
         until_kept = stack.pop_all()
     notes = [*approach_notes(run, approach), *rejected_notes(run)]
     notes += comparison_notes(totals, reporting)
-    if run.rules.name not in candidates.previous and UNEXPLAINED in totals["cause"]:
+    if preceding(run.rules) is None and UNEXPLAINED in totals["cause"]:
         notes.append(Note("No rule set is known to precede these rules, so none was tried"))
     about = {"tolerance": tolerance, "rounding": rounding, "notes": notes}
     return Outcome(totals, {"reconciliation": totals}, about, documents=lists, scratch=until_kept)

@@ -77,6 +77,7 @@ def run(
     *,
     out: options.Out = options.RESULTS,
     direct: options.Direct = False,
+    all_approaches: options.AllApproaches = False,
     format: options.Format = "table",
 ) -> None:
     """Assess one or more registers as one run.
@@ -88,7 +89,8 @@ def run(
 
     if not direct:
         settings.request(files)  # A wrong call need not wait for a server.
-    show_run(carry_out(run, direct, registers=files, out=out, settings=settings), out, format)
+    made = carry_out(run, direct, registers=files, out=out, settings=settings)
+    show_run(made, out, format, all_approaches=all_approaches)
 
 
 def check(

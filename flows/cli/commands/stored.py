@@ -45,8 +45,12 @@ def report(
     ] = False,
     chart: Annotated[Path | None, Option("Also save the contribution chart.", "FILE.svg")] = None,
     baseline: Annotated[
-        str, Option("The rule set to compare with, approach by approach.", "NAME|FILE")
-    ] = "basel1",
+        str | None, Option("The rules to compare with. Default: those before.", "NAME|FILE")
+    ] = None,
+    bank: Annotated[
+        str | None, Option("Write only this bank's page, which names no other.", "ID")
+    ] = None,
+    all_approaches: options.AllApproaches = False,
 ) -> None:
     """Write a stored run's report again, with the analyses made since.
 
@@ -57,13 +61,21 @@ def report(
     from sme_impact.flows.warehouse.dates.records import notices_of, open_run
 
     stored = open_run(out, run)
-    for notice in () if pseudonyms else notices_of(stored):
+    for notice in () if pseudonyms or bank else notices_of(stored):
         say(notice, "yellow")
-    page = report_again(stored, pseudonyms=pseudonyms, chart=chart, baseline=baseline)
+    page = report_again(
+        stored,
+        pseudonyms=pseudonyms,
+        chart=chart,
+        baseline=baseline,
+        bank=bank,
+        all_approaches=all_approaches,
+    )
     if chart:
         say(f"Chart:    {chart}")
     say(f"Report:   {page}")
-    say(f"Workbook: {page.with_name(WORKBOOK)}")
+    if bank is None:
+        say(f"Workbook: {page.with_name(WORKBOOK)}")
 
 
 def runs(*, out: options.Out = options.RESULTS, format: options.Format = "table") -> None:

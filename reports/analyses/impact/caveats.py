@@ -1,94 +1,95 @@
-"""What could change an impact study's conclusion, and nothing that cannot."""
+"""For the brief: what could move a reform's answer, in plain words, and by how much.
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
+The amounts are of capital. For loans that rest on an assumption, it is the change that falls on
+them, up or down. For loans that are left out, it is what they would add at the portfolio's rate.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import polars as pl
+from polars import col
 
-from sme_impact.reports.wording import Note, counted, euros, joined, percent
+from sme_impact import data
+from sme_impact.reports.wording import euros, percent
+from sme_impact.schemas.analyses.impact import CLOSING
 from sme_impact.schemas.outputs.manifest import Manifest
-from sme_impact.schemas.outputs.results import FLAGS
 from sme_impact.schemas.rules.rule_set import RuleSet
+from sme_impact.transforms.capital.output_floor import floor_share
 from sme_impact.transforms.exact import in_euros
-from sme_impact.transforms.impact.reform import ReformStep
-from sme_impact.transforms.impact.tables import flagged_shares, moving_steps, uses_irb
-from sme_impact.transforms.impact.tally import Tally
+from sme_impact.transforms.impact.tables import end_to_end, uses_irb
+from sme_impact.transforms.summaries.relevance import has_flag
 
-# These say what the law did to a loan. The other flags say what we did not know.
-_OF_THE_LAW = ("pd_floored", "lgd_floored", "irb_a_barred", "not_granular", "default_spread")
-_MATERIAL = 0.05
+Caveat = tuple[str, float]
 
 
-def unweighed_in_words(credit: Mapping[str, pl.DataFrame]) -> str:
-    """It heads the answer. `credit` has the tallies of all the assets, at either end."""
-    sides = []
-    for when, sums in zip(("before", "after"), map(in_euros, credit.values()), strict=True):
-        if left_out := float(sums.filter(segment="out_of_scope")["exposure"].sum()):
-            share = percent(left_out / float(sums["exposure"].sum()), 1)
-            sides.append(f"{euros(left_out)} of exposure ({share}) {when} the reform")
-    return f"The rules give no weight to {joined(sides)}, so the figures lack it." if sides else ""
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    manifest: Manifest
+    ends: tuple[RuleSet, RuleSet]
+    steps: pl.DataFrame  # Over all banks.
+    flags: pl.DataFrame  # Those of `Tally`.
+    credit: Mapping[str, pl.DataFrame]
+    has_cover: bool
+    has_banks: bool
 
 
-def about_loans(
-    manifest: Manifest, ends: Sequence[RuleSet], tallies: Sequence[Tally], *, has_cover: bool
-) -> Iterator[Note]:
-    """What the register leaves out or leaves open."""
-    if not manifest.actual and any(rules.irb for rules in ends):
-        yield Note(
-            "The run was given no approaches, so SA, IRB-F and IRB-A are what-ifs and none "
-            "need be a bank's own. Give `run` a column approach, or --banks"
+def ranked(facts: Facts) -> list[Caveat]:
+    found = [*_of_loans(facts), *_of_rules(facts)]
+    return sorted((each for each in found if each[1] >= 0.5), key=lambda each: -each[1])
+
+
+def _of_loans(facts: Facts) -> Iterator[Caveat]:
+    flags, manifest, ratio = in_euros(facts.flags), facts.manifest, facts.ends[1].capital.ratio
+    exposure, moved = flags["exposure", "moved"].sum().row(0)
+    if not exposure:
+        return
+    alike = defaultdict(list)
+    for flag, words in data.load("caveats").items():
+        if flag != "assumed_oecd" or not all(rules.sa for rules in facts.ends):
+            alike[words].append(has_flag(col("bits"), flag))
+    for words, tests in alike.items():
+        part, on_them = flags.filter(pl.any_horizontal(tests))["exposure", "moved"].sum().row(0)
+        share = percent(part / exposure, 0) if part >= 0.01 * exposure else "under 1%"
+        yield f"For {share} of the loans by amount, the banks gave no {words}.", ratio * on_them
+    if not facts.has_cover and any(rules.figure("mitigation.method") for rules in facts.ends):
+        yield (
+            "The banks gave no guarantees or collateral, though most such loans have some.",
+            ratio * moved,
         )
-    if not has_cover and any(rules.figure("mitigation.method") for rules in ends):
-        yield Note("The register gives no guarantees or collateral, so capital may be overstated")
-    if rejected := manifest.rows.rejected:
-        yield Note(f"The run rejected {counted(int(rejected), 'row')}, which no figure includes")
-    if aside := manifest.set_aside_by_layouts:
-        drawn = euros(sum(row.drawn or 0 for row in aside))
-        yield Note(f"Exposures of {drawn} were set aside on purpose, and no figure includes them")
-    shares = flagged_shares(pl.concat(each.flags for each in tallies))
-    if all(rules.sa for rules in ends):  # It sets only Basel I's weights.
-        shares.pop("assumed_oecd", None)
-    for flag, share in shares.items():
-        if share >= _MATERIAL and flag not in _OF_THE_LAW:
-            meaning = FLAGS[flag][0].lower() + FLAGS[flag][1:]
-            yield Note(f"On {percent(share, 0)} of the exposure, {meaning}")
+    unweighed = (in_euros(sums).filter(segment="out_of_scope") for sums in facts.credit.values())
+    left_out = {
+        "were faulty in the banks' files": float(manifest.drawn.rejected),
+        "were set aside on purpose": sum(row.drawn or 0 for row in manifest.set_aside_by_layouts),
+        "have no weight under these rules": max(
+            float(each["exposure"].sum()) for each in unweighed
+        ),
+    }
+    for why, amount in left_out.items():
+        yield (
+            f"Loans of {euros(amount)} {why}, and are left out.",
+            ratio * moved * amount / exposure,
+        )
 
 
-def about_rules(
-    ends: Sequence[RuleSet],
-    steps: Sequence[ReformStep],
-    table: pl.DataFrame,
-    *,
-    in_transition_at: date | None,
-    has_banks: bool,
-) -> Iterator[Note]:
-    """What the comparison leaves out. `table` has the steps over all banks."""
-    moving, in_irb = moving_steps(table), uses_irb(table)
-    if not steps:
-        yield Note("The two rule sets have the same figures")
-    if in_transition_at:
-        yield Note(
-            f"At {in_transition_at} some figures of the rules are still in transition. A later "
-            "--rules-date gives the full effect"
+def _of_rules(facts: Facts) -> Iterator[Caveat]:
+    ends, closing = end_to_end(facts.steps, "approach"), facts.ends[1]
+    changes = dict(ends.select("approach", "difference").rows())
+    if not facts.manifest.actual:
+        text = "It is not known which banks use their own models, so the answer is a range."
+        yield text, max(changes.values()) - min(changes.values())
+    if not uses_irb(facts.steps):
+        return
+    modelled = ends["approach"][0] if facts.manifest.actual else "irb_a"
+    if len({rules.irb.covers_el for rules in facts.ends if rules.irb}) > 1:
+        step = facts.steps.filter(approach=modelled, step="irb_formulas")["capital"].sum()
+        text = "On one side capital covers expected losses, and on the other provisions do."
+        yield text, abs(float(step))
+    if share := floor_share(closing, None):
+        after = dict(facts.steps.filter(step=CLOSING).select("approach", "capital").rows())
+        shown = (
+            "It shows in the whole banks' figures" if facts.has_banks else "No figure here has it"
         )
-    covered = [rules.irb.covers_el for rules in ends if rules.irb]
-    if in_irb and len(set(covered)) > 1:
-        yield Note(
-            f"IRB capital covers expected loss only {'before' if covered[0] else 'after'} the "
-            "reform. The other side leaves it to provisions, so the step “IRB formulas” is "
-            "partly a change of basis"
-        )
-    unseen = [
-        step.measure.title.lower()
-        for step in steps
-        if step.measure.level == "bank" and (in_irb or step.name != "output_floor")
-    ]
-    if unseen and not has_banks:
-        yield Note(
-            f"The reform also changes {joined(unseen)}. That shows only with --banks, and all "
-            "the figures that both rule sets need"
-        )
-    if dependent := [s.measure.title for s in steps if s.name in moving and not s.alone]:
-        yield Note(f"These have no meaning alone, and show only in sequence: {joined(dependent)}")
-    if moving:
-        yield Note("The books stand still: no bank is assumed to change its lending or its models")
+        text = f"The output floor acts on a whole bank, and may take back part of a fall. {shown}."
+        yield text, share * after["sa"] - after[modelled]

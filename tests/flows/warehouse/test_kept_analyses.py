@@ -93,7 +93,7 @@ def test_a_nights_brief_follows_the_project_file_and_the_files_that_it_names(cli
 
     assert [night("basel2")[0], night("basel2")[0]] == [True, False]
     is_new, brief = night("crr3")
-    assert (is_new, "crr3" in brief, "basel2" in brief) == (True, True, False)
+    assert (is_new, "(CRR3)" in brief, "to Basel II " in brief) == (True, True, False)
     calls = [("mine.toml", "crr"), ("mine.toml", "crr"), ("mine.toml", "crr3")]
     assert [night(*each)[0] for each in calls] == [True, False, True]
     assert len(run_folders()) == 1
@@ -106,8 +106,11 @@ class Killed(BaseException):
 def reforms():
     """Of each kept table, and of the brief."""
     brief = later_folder(latest()) / "brief.html"
-    found = [read_kept(path).about["to"]["rules"] for path in later_tables(latest()).values()]
-    return found + (["crr3" if "crr3" in brief.read_text() else "crr"] if brief.exists() else [])
+    found = [
+        read_kept(path).about["reforms"][0]["to"]["rules"]
+        for path in later_tables(latest()).values()
+    ]
+    return found + (["crr3" if "(CRR3)" in brief.read_text() else "crr"] if brief.exists() else [])
 
 
 @pytest.mark.usefixtures("no_catalog")
@@ -133,7 +136,7 @@ def test_impact_that_is_killed_as_it_writes_leaves_all_of_it_or_none(cli, monkey
             run.impact(to="crr3")
     assert len(set(reforms())) <= 1
     assert cli("verify").status == 0
-    assert (reforms(), debris()) == (["crr3" if renames else "crr"] * 5, [])
+    assert (reforms(), debris()) == (["crr3" if renames else "crr"] * 6, [])
 
 
 @pytest.mark.usefixtures("no_catalog")

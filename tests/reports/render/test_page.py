@@ -2,26 +2,25 @@
 
 import re
 import shutil
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import polars as pl
 import pytest
 
-from sme_impact.flows.analyses.impact.impact import impact
-from sme_impact.flows.config.rule_sets import load_measures
+import sme_impact
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.report import read_report
 from sme_impact.flows.run.request import Settings
 from sme_impact.flows.samples.study import study as study_flow
-from sme_impact.reports.analyses.impact.brief import brief_page
 from sme_impact.reports.blocks import Caveat, Section
 from sme_impact.reports.render.page import as_page
-from sme_impact.schemas.analyses.outcome import Outcome
+from sme_impact.schemas.inputs.register import REGISTER
+from support.loans import varied_assets
 from support.small_runs import run_table
 
 # They wait on Chromium, and on the server through which Playwright drives it.
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
+pytestmark.append(pytest.mark.filterwarnings("ignore::UserWarning"))
 
 FLAGS = [
     "--disable-gpu",
@@ -36,6 +35,13 @@ HOSTILE = [
     "</text></svg><img src=x onerror=alert(1)>",
     "{{ 7 * 7 }} \"' & datum.x",
 ]
+LABELS = """texts => texts.map(text => {
+    const own = text.getBoundingClientRect();
+    const frame = text.ownerSVGElement.getBoundingClientRect();
+    const size = parseFloat(text.getAttribute("font-size")) * text.getScreenCTM().a;
+    const inside = own.left >= frame.left - 1 && own.right <= frame.right + 1;
+    return [text.textContent, size, inside];
+})"""
 
 
 @pytest.fixture(scope="module")
@@ -94,15 +100,7 @@ def test_the_study_page_has_its_figures_and_asks_for_nothing(browser, study):
 def test_a_phone_needs_no_sideways_scroll_and_can_read_the_charts(browser, study):
     page, _ = opened(browser, study, width=375)
     assert page.evaluate("document.documentElement.scrollWidth") == 375
-    labels = page.locator("svg text").evaluate_all(
-        """texts => texts.map(text => {
-            const own = text.getBoundingClientRect();
-            const frame = text.ownerSVGElement.getBoundingClientRect();
-            const size = parseFloat(text.getAttribute("font-size")) * text.getScreenCTM().a;
-            const inside = own.left >= frame.left - 1 && own.right <= frame.right + 1;
-            return [text.textContent, size, inside];
-        })"""
-    )
+    labels = page.locator("svg text").evaluate_all(LABELS)
     assert len(labels) > 100
     assert [text for text, *_ in labels if text.endswith("…")] == []
     assert [text for text, size, inside in labels if size < 11 or not inside] == []
@@ -132,37 +130,82 @@ def test_the_contribution_chart_can_be_saved(cli, study, tmp_path):
     assert cli("report", "--out", study.out, "--chart", "chart.png").status == 2
 
 
-@pytest.fixture(scope="module")
-def reform(tmp_path_factory):
-    """The report of a run of one bank, with `impact` at its longest."""
-    folder = tmp_path_factory.mktemp("reform")
-    loans = {"bank_id": "A", "drawn": [2e6, 5e5], "pd": 0.01, "turnover": 9e6, "approach": "irb_a"}
-    run = run_table(loans, folder, rules="crr3", as_of="2025-12-31")
-    head = "bank_id,own_funds,business_indicator,other_rwa,other_rwa_sa"
-    (folder / "banks.csv").write_text(f"{head}\nA,300000,90000,9000,9000\n")
-    impact(run, overrides={"irb.scaling": 0.5}, banks=folder / "banks.csv", cost_of_capital=0.1)
-    report = read_report(run)
-    kept = report.analyses["impact"]
-    titles = {name: each.title for name, each in load_measures().items() if each.level != "bank"}
-    moves = [kept.table.filter(step="scaling_factor").with_columns(step=pl.lit(n)) for n in titles]
-    table = pl.concat(
-        [kept.table.filter(step="opening"), *moves, kept.table.filter(step="closing")]
+LONG = "Caisse régionale de crédit des Pays de la Loire et du Centre"
+
+
+@pytest.fixture(scope="module", params=[1, 6, 60])
+def system(request, tmp_path_factory):
+    """So many banks with long names, some short of capital, and a brief at its longest."""
+    folder, names = tmp_path_factory.mktemp("system"), [f"{LONG} {n}" for n in range(request.param)]
+    rows = varied_assets(600, seed=5).select(*REGISTER).drop("pool_class", "approach", "group_id")
+    bank = pl.lit(pl.Series(names)).gather(pl.int_range(pl.len()) % len(names))
+    rows = rows.with_columns(pl.col("external_rating").fill_null("NR"), bank_id=bank)
+    banks = (
+        rows.group_by("bank_id", maintain_order=True)
+        .agg(size=pl.sum("drawn"))
+        .select(
+            "bank_id",
+            approach=pl.lit(pl.Series(["irb_a", "sa", "irb_f"])).gather(pl.int_range(pl.len()) % 3),
+            own_funds=pl.col("size") / 10,
+            cet1=pl.col("size") / 12,
+            **dict.fromkeys(("pre_provision_profit", "business_indicator"), pl.col("size") / 50),
+            **{f"gross_income_{n}": pl.col("size") / 50 for n in (1, 2, 3)},
+            payout=0.4,
+        )
     )
-    about = kept.about | {"titles": titles, "notes": [["word " * 90, HOSTILE * 9]] * 20}
-    about["to"] = {"rules": "crr3", "overrides": {f"a.b{n}": 1 for n in range(90)}}
-    return replace(report, analyses={**report.analyses, "impact": Outcome(table, about=about)})
-
-
-@pytest.mark.parametrize("banks", [1, 6, 290])
-def test_the_brief_prints_on_two_pages(browser, reform, tmp_path, banks):
-    names = pl.DataFrame({"bank_id": [f"{HOSTILE[0] * 4} {n}" for n in range(banks)]})
-    analyses = {
-        name: replace(each, table=names.join(each.table.drop("bank_id"), how="cross"))
-        for name, each in reform.analyses.items()
+    banks.write_csv(folder / "banks.csv")
+    rows.write_parquet(folder / "loans.parquet")
+    options = {
+        "rules": "crr",
+        "as_of": "2025-12-31",
+        "banks": folder / "banks.csv",
+        "report": False,
     }
-    page = browser.new_page()
-    (tmp_path / "brief.html").write_bytes(brief_page(replace(reform, analyses=analyses)))
-    page.goto((tmp_path / "brief.html").as_uri())
+    run = sme_impact.run(folder / "loans.parquet", out=folder / "out", **options)
+    run.projection(scenario="adverse")
+    run.reconcile()
+    lead = {"to": "crr3", "portfolio": "all", "guarantee": 0.1, "cost_of_capital": 0.1}
+    lead |= {"title": f"{HOSTILE[0]} " * 9, "paragraph": f"{HOSTILE[1]} " * 40}
+    others = {f"{LONG} {n}": {"guarantee": n / 10} for n in range(1, 6)}
+    run.impact(reforms={"today": lead, **others})
+    page = run.report()
+    return page, page.with_name("brief.html"), run.report(bank=names[0])
+
+
+def visited(browser, path, width=390):
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    page.goto(path.as_uri())
+    return page
+
+
+def test_the_brief_prints_on_two_pages_and_its_authors_words_stay_text(browser, system):
+    page = visited(browser, system[1], 1280)
     assert len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) == 2
-    assert page.locator("script").count() == 0
-    assert page.get_by_text("283 other banks").count() == (2 if banks == 290 else 0)
+    assert page.locator("script, img").count() == 0
+    assert page.locator("h1").inner_text().startswith(HOSTILE[0])
+
+
+def test_each_page_fits_a_phone_and_no_chart_cuts_a_label(browser, system):
+    for path in system:
+        page = visited(browser, path)
+        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+        assert page.evaluate("document.documentElement.scrollWidth") == 390, path.name
+        labels = page.locator("svg text").evaluate_all(LABELS)
+        assert [text for text, _, inside in labels if text.endswith("…") or not inside] == []
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_the_report_opens_on_its_answer_and_keeps_its_contents_in_reach(browser, system, width):
+    page = visited(browser, system[0], width)
+    key = page.locator(".key").bounding_box()
+    assert key["y"] + key["height"] < 800
+    page.evaluate("scrollTo(0, 5000)")
+    assert 0 <= page.locator("nav a").first.bounding_box()["y"] < 100
+
+
+def test_a_wide_table_keeps_its_first_column_in_view(browser, system):
+    wide = visited(browser, system[1]).locator(".scroll").last
+    assert wide.evaluate("box => { box.scrollLeft = 999; return box.scrollLeft }") > 50
+    assert wide.locator("td").first.bounding_box()["x"] == pytest.approx(
+        wide.bounding_box()["x"], abs=1
+    )

@@ -6,14 +6,17 @@ from itertools import permutations
 import polars as pl
 import pytest
 
-from sme_impact.flows.config.rule_sets import built_in_names, load_measures
-from sme_impact.reports.analyses.impact.impact import articles
+from sme_impact.flows.config.rule_sets import built_in_names, load_rules
+from sme_impact.reports.analyses.impact.tables import articles
+from sme_impact.schemas.analyses.impact import load_measures
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
+from sme_impact.schemas.rules.words import words_of
 from sme_impact.transforms.credit import borrowers
 from sme_impact.transforms.credit.calculation import Context
 from sme_impact.transforms.credit.links import with_protections
 from sme_impact.transforms.impact.reform import keys_of, steps_between
 from sme_impact.transforms.impact.tables import step_table
+from sme_impact.transforms.impact.tally import IN_FULL
 from sme_impact.transforms.weigh import with_facts
 from support.loans import SCALES, context, varied_assets, varied_links
 
@@ -63,7 +66,9 @@ def test_an_approach_comes_and_goes_whole_and_what_needs_it_waits():
 
 def test_a_higher_minimum_moves_capital_and_no_rwa():
     ends = context("crr").rules, context("crr", ["capital.ratio=0.1"]).rules
-    points = pl.DataFrame({"point": ["opening", "capital_ratio", "closing"], "exposures": 1})
+    points = pl.DataFrame(
+        {"point": ["opening", "capital_ratio", "closing", *IN_FULL.values()], "exposures": 1}
+    )
     amounts = {"drawn": 200, "rwa_sa": 100, "rwa_irb_f": 100, "rwa_irb_a": 100}
     points = points.with_columns(**{n: pl.lit(v * 10**6, pl.Int128) for n, v in amounts.items()})
     table = step_table(points, [], ends, steps_between(*ends, MEASURES), 0.1).filter(approach="sa")
@@ -89,3 +94,10 @@ def test_borrowers_totals_read_no_rule_outside_their_declared_basis():
     read.clear()
     borrowers.basis_of_totals(watched)
     assert {"retail", "mismatch", "ccf_sa"} <= used <= read
+
+
+@pytest.mark.parametrize("name", ["crr", "crr3", "basel3"])
+def test_each_change_in_the_law_has_its_sentence_and_no_other_does(name):
+    words = words_of(name)
+    steps = steps_between(load_rules(words.follows), load_rules(name), MEASURES)
+    assert {step.name for step in steps if step.measure.level != "bank"} == words.changes.keys()

@@ -190,8 +190,8 @@ def test_cohorts_that_overlap_make_an_interval_no_narrower(tmp_path):
     assert failed["high"] == pytest.approx(0.2172, abs=1e-4)  # Jeffreys' for 0 of 10, not of 20.
 
 
-def test_peers_refuses_identifiers_that_name_different_firms(tmp_path):
+def test_peers_compares_no_identifiers_that_name_different_firms(tmp_path):
     loans = {"bank_id": ["A", "B"], "borrower_id": "1", "drawn": 100.0, "pd": 0.01}
     run = sme_impact.open(run_table(loans | {"turnover": [1e6, 9e6]}, tmp_path).out)
-    with pytest.raises(DataRefused, match="different firms"):
-        run.peers()
+    result = run.peers()
+    assert (result.tables["peers"].height, "different firms" in result.notes[0]) == (0, True)

@@ -15,7 +15,7 @@ pytestmark = [
     pytest.mark.usefixtures("no_catalog"),
 ]
 
-FAULT = Path(__file__).parents[2] / "faults/answers/false-caveats/l.csv"
+FAULT = Path(__file__).parents[3] / "faults/answers/false-caveats/l.csv"
 DATE = "2025-12-31"
 FIRM = {"borrower_id": "F", "drawn": 2e6, "undrawn": 0.0, "pd": 0.01, "turnover": 2e7}
 FIRM |= {"commitment": "cancellable", "approach": "sa"}
@@ -34,7 +34,9 @@ def test_a_bank_on_sa_with_one_guarantee_hears_of_no_pd_floor_or_empty_guarantee
     assert (run.status, check.status, impact.status) == (0, 0, 0)
     [brief] = Path("results").rglob("brief.html")
     report = Read(open_run(Path("results")))
-    opening = " ".join(getattr(block, "text", "") for block in report.sections[0].blocks)
+    opening = " ".join(
+        getattr(block, "text", "") for each in report.sections[:2] for block in each.blocks
+    )
     for said in (run.out, check.out, impact.out + impact.err, brief.read_text(), opening):
         false = ("PD", "probability of", "LGD", "lacks", "not given", "output floor", "transition")
         assert [word for word in false if word in said] == []
@@ -98,7 +100,7 @@ def test_the_answer_says_of_which_date_the_rules_are(cli, tmp_path, of_run, opti
     call = cli("impact", "--to", "crr3", "--banks", "banks.csv", *dated)
     [brief] = Path("results").rglob("brief.html")
     for said in (" ".join(call.out.split()), brief.read_text()):
-        assert (f"ratio goes {words} from" in said, capital in said) == (True, True)
+        assert (f"% {words}." in said, capital in said) == (True, True)
         assert ("at once" in said) != (f"to {capital}, {words}." in said)
 
 

@@ -119,7 +119,7 @@ def test_whole_banks_have_operational_risk_and_the_floor_year_by_year(reform, ru
 def test_the_brief_and_the_report_take_pseudonyms_together(reform, run):
     page = run.report(pseudonyms=True)
     for text in (page.read_text(), page.with_name("brief.html").read_text()):
-        assert "The output floor first binds in 2025" in text
+        assert "The output floor binds Bank 2 from 2025" in text
         assert ("Alder" in text, "Bank 2" in text) == (False, True)
 
 
