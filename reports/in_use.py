@@ -12,6 +12,14 @@ from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES
 
 _WHAT_IF = re.compile(rf"(?<![^_])({'|'.join(APPROACHES)})$")
 
+# For a reader who knows none of our codes.
+PLAIN_APPROACHES = {
+    "sa": "standard weights",
+    "irb_f": "foundation models",
+    "irb_a": "advanced models",
+    ACTUAL: "the approaches in use",
+}
+
 
 def in_use(blocks: Iterable[Block]) -> Iterator[Block]:
     for block in blocks:

@@ -19,7 +19,6 @@ from sme_impact.reports.blocks import Report
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.each_bank import BANK_TABLES
 from sme_impact.schemas.analyses.history import EXIT
-from sme_impact.schemas.analyses.impact import UNNAMED
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.ratings import AGENCY_STEPS
@@ -47,7 +46,6 @@ def _public_names() -> dict[str, set[str]]:
     betas = (each.get("operational", {}).get("betas") for each in rules.values())
     return {
         _RULE_SET: {*rules, *(words_of(name).short for name in rules)},
-        "reform": {UNNAMED},
         "line": {line for each in betas if isinstance(each, dict) for line in each},
         "grade": {*_OUR_CLASSES, *AGENCY_STEPS, *(n for each in scales for n in each["grades"])},
         "column": {*RESULTS, *REGISTER_FILE.columns, *PROTECTIONS_FILE.columns},
@@ -121,6 +119,8 @@ class _Mask:
             return self.numbered(value, _RULE_SET)
         if key == "reform":
             return self.numbered(value, "reform")
+        if key == "bank_ids":
+            return sorted(self.banks[bank] for bank in value)
         if key in ("title", "paragraph"):
             return ""
         if key == "where":
@@ -157,7 +157,7 @@ class _Mask:
         # The alphabet is a clue too, so banks that were in its order go by pseudonym.
         for place, name in enumerate(table.key):
             if name in frame and table.columns[name].reveals == "bank":
-                within = table.key[:place] or pl.lit(0)
+                within = [key for key in table.key[:place] if key in frame] or pl.lit(0)
                 if frame.select((pl.col(name) >= pl.col(name).shift()).over(within).all()).item():
                     return masked.select(pl.all().sort_by(name, maintain_order=True).over(within))
         return masked

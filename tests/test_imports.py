@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
     "data": set(),
-    "schemas": {"schemas"},
+    "schemas": {"data", "schemas"},
     "transforms": {"data", "schemas", "transforms"},
     "reports": {"data", "schemas", "transforms", "reports"},
     "flows": {"data", "schemas", "transforms", "reports", "flows"},

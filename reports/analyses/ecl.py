@@ -1,13 +1,14 @@
 """Expected credit losses by stage, and who has provided for less."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import Block, Grid, all_of, by_heading, headings
 from sme_impact.reports.kinds import COUNT, FINE_CHANGE, FINE_EUROS, PERCENT, Kind
-from sme_impact.reports.wording import Note, counted, fine_euros, listed, percent
+from sme_impact.reports.wording import Note, counted, few_banks, fine_euros, listed, percent
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.transforms.exact import ratio_or_null
 
@@ -29,6 +30,7 @@ def show(outcome: Outcome) -> Iterator[Block]:
     loss, exposure = banks["ecl", "exposure"].sum().row(0)
     of_whole = f", {percent(loss / exposure)} of the exposure" if exposure else ""
     yield f"Expected credit loss is {fine_euros(loss)}{of_whole}. {_under_provided(banks)}".strip()
+    yield from unmodelled_in_words(outcome.about)
     rows = banks.join(_by_value(stages, "bank_id").select("bank_id", *_SHARES), "bank_id")
     note = "Provisions are those of the banks file, or else of the register."
     columns = headings("bank_id") | _SHARES | _AMOUNTS | _GAP
@@ -42,7 +44,9 @@ def show(outcome: Outcome) -> Iterator[Block]:
         return
     columns = {"stage": ("Stage", Kind(str)), "exposures": ("Rows", COUNT), **_AMOUNTS}
     cover = {"cover": ("ECL over exposure", PERCENT)}
-    whole = _by_value(stages, "stage").with_columns(col("stage").cast(pl.String).fill_null("None"))
+    whole = _by_value(stages, "stage").with_columns(
+        col("stage").cast(pl.String).fill_null("No debt")
+    )
     yield Grid("ECL by stage", whole, columns | cover, note)
     yield Grid(
         "ECL by bank and stage", stages, headings("bank_id") | columns, folded=True, detail=True
@@ -86,3 +90,17 @@ def term_notes(lacks: pl.DataFrame) -> Iterator[Note]:
         if (some := banks.filter(col(name) > 0)).height:
             loans = counted(int(some[name].sum()), "loan")
             yield Note(text.format(loans), some["bank_id"].to_list())
+
+
+def about_unmodelled(lacks: pl.DataFrame) -> dict[str, Any]:
+    """The loans that bear no loss for want of a PD, from `tally_terms`."""
+    some = lacks.filter(col("without_pd") > 0)
+    return {"exposure": round(some["without_pd"].sum()), "bank_ids": sorted({*some["bank_id"]})}
+
+
+def unmodelled_in_words(about: Mapping[str, Any]) -> Iterator[str]:
+    if (loans := about["unmodelled"])["exposure"]:
+        yield (
+            f"Loans of {fine_euros(loans['exposure'])} at {few_banks(loans['bank_ids'], 60)} have "
+            "no chance of default on file, so no loss is worked out on them."
+        )

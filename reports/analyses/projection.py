@@ -7,8 +7,10 @@ from typing import Any
 import polars as pl
 from polars import col
 
+from sme_impact.reports.analyses.ecl import unmodelled_in_words
 from sme_impact.reports.banks_file import bank_notes
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, by_heading, headings
+from sme_impact.reports.in_use import PLAIN_APPROACHES
 from sme_impact.reports.kinds import (
     DECLARED,
     FINE_CHANGE,
@@ -65,6 +67,7 @@ def show(outcome: Outcome) -> Iterator[Block]:
     whole = _all_banks(path)
     yield from filter(None, [about["unweighed"]])
     yield _scenario_in_words(about)
+    yield from unmodelled_in_words(about)
     for (approach,), own in whole.group_by("approach", maintain_order=True):
         yield f"{_ratio_in_words(own)} {_short_in_words(path.filter(approach=approach))}"
     keys = _keys(path)
@@ -154,18 +157,22 @@ def _short_in_words(path: pl.DataFrame) -> str:
     return f"Short of capital, with Pillar 2 and the buffers: {listed(named, '; ', most=10)}."
 
 
-def in_a_line(projection: pl.DataFrame) -> str:
+def in_a_line(kept: Outcome) -> str:
     """For the brief."""
-    path = projection.filter(approach=projection["approach"][0])
+    approach, title = kept.table["approach"][0], kept.about["title"]
+    path = kept.table.filter(approach=approach)
     whole, short = _all_banks(path), shortfalls(path).sort("buffers", descending=True)
     start, low = whole["cet1_ratio"][0], _lowest(whole)
+    named = f", “{title}”," if title else ""
+    where = "" if approach == ACTUAL else f" and all on {PLAIN_APPROACHES[approach]}"
     who = few_banks(short["bank_id"].to_list(), 90)
-    return (
-        f"In a projection of {counted(whole.height - 1, 'year')} with no reform, the core capital "
-        "ratio starts at "
-        f"{worded(PERCENT, start)} and is lowest in {_year(low['year'])}, at "
-        f"{worded(PERCENT, low['cet1_ratio'])}. Short of capital on the way: {who}."
-    )
+    said = [
+        f"In a projection of {counted(whole.height - 1, 'year')}{named} with no reform{where}, the "
+        f"core capital ratio starts at {worded(PERCENT, start)} and is lowest in "
+        f"{_year(low['year'])}, at {worded(PERCENT, low['cet1_ratio'])}.",
+        f"Short of capital on the way: {who}." if short.height else "No bank falls short.",
+    ]
+    return " ".join([*said, *unmodelled_in_words(kept.about)])
 
 
 def path_chart(projection: pl.DataFrame) -> Chart:
@@ -178,7 +185,10 @@ def path_chart(projection: pl.DataFrame) -> Chart:
         **_REQUIRED,
         "buffers_surplus": ("Surplus", FINE_CHANGE),
     }
-    note = "Needed is the CET1 ratio that meets every requirement and buffer, in the tightest year."
+    note = (
+        "Needed is the CET1 ratio that meets every requirement and buffer, in the year of "
+        "least surplus."
+    )
     table = wide.join(least, BANK_APPROACH, maintain_order="left")
     grid = Grid("CET1 ratio against the requirement", table, columns, note, "CET1 path")
     return Chart(paths_against_needs(path), grid.folded_if_long())

@@ -19,9 +19,9 @@ _CAUSES |= all_of(FINE_EUROS, gross_difference="Gross difference")
 _SHARES = all_of(PERCENT, **{name: name.replace("_", " ").capitalize() for name in STATUSES})
 
 
-def in_a_line(totals: pl.DataFrame) -> str:
+def in_a_line(kept: Outcome) -> str:
     """For the brief."""
-    sums = dict(totals.group_by(STATUS).agg(col("rwa").sum()).iter_rows())
+    sums = dict(kept.table.group_by(STATUS).agg(col("rwa").sum()).iter_rows())
     matched, explained, left = (sums.get(n, 0) for n in ("matched", "explained", "unexplained"))
     whole = matched + explained + left or 1
     return (

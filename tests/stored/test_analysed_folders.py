@@ -10,13 +10,15 @@ from sme_impact.flows.registry import analyses
 from support.reports import page_text
 from support.stored import QUICK, as_analyst, contents, register, run_folders, total
 
-BANKS = """bank_id,own_funds,tier1,cet1,business_indicator
-NORTH,400000,350000,300000,100000
-SOUTH,600000,550000,500000,100000
+BANKS = """\
+bank_id,own_funds,tier1,cet1,business_indicator,pre_provision_profit,payout,eligible_provisions
+NORTH,400000,350000,300000,100000,20000,0.3,0
+SOUTH,600000,550000,500000,100000,30000,0.3,0
 """
 ARGUMENTS = {
     "explain": ["N1"],
     "impact": ["--from", "crr", "--to", "crr3"],
+    "projection": ["--scenario", "adverse", "--banks", "banks.csv"],
     "solvency": ["banks.csv"],
     "stress": ["--scenario", "severe"],
     "template": ["C07.00"],

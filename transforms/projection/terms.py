@@ -54,5 +54,6 @@ def tally_terms(terms: pl.DataFrame) -> pl.DataFrame:
     return terms.group_by("bank_id").agg(
         col("^assumed_.*$", "has_staging").sum(),
         no_pd=(col("stage").is_not_null() & ~ESTIMATED).sum(),
+        without_pd=col("exposure").filter(col("stage").is_not_null() & ~ESTIMATED).sum(),
         performing=(col("stage") < 3).sum(),
     )

@@ -106,10 +106,10 @@ def impact(
     earlier = _earlier(run, drop or [])
     asked = _asked(shared, reforms or {}, name, may_be_none=bool(drop))
     every = _in_order(asked, earlier, is_list=bool(reforms) and name is None)
-    if not 0 < len(every) <= MOST_REFORMS:
-        raise UsageError(
-            f"A run keeps from 1 to {MOST_REFORMS} reforms, and that leaves {len(every)}."
-        )
+    if not every:
+        raise UsageError("That would leave no reform. Give the next one too, as in --to crr3.")
+    if len(every) > MOST_REFORMS:
+        raise UsageError(f"A run keeps up to {MOST_REFORMS} reforms. Take some out with --drop.")
 
     answers = {n: each for n, each in _answers_in(kept).items() if n in every.keys() - asked.keys()}
     questions = {}

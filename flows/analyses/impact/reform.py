@@ -132,6 +132,7 @@ class Question:
         day = self.dated.transitions_at if in_transition(overall) else None
         about = self._about(scheme) | {
             "has_floor": bool(opening.output_floor or closing.output_floor) and uses_irb(overall),
+            "brings_models": not opening.irb and bool(closing.irb) and uses_irb(overall),
             "unweighed": notes.unweighed_in_words(credit),
             "steps": [step.name for step in steps],
             "figures": changed_figures(self.ends, steps),
@@ -182,6 +183,7 @@ class Question:
             "title": reform.title,
             "paragraph": reform.paragraph,
             "when": rules_date_in_words(dated.as_of, dated.rules_date) if phased else "",
+            "year": dated.transitions_at and dated.transitions_at.year,
             "portfolio": self.portfolio,
             "where": self.where,
             "scheme": scheme and {"share": scheme.share, "where": self.eligible},
@@ -190,6 +192,8 @@ class Question:
 
 
 def _check(reform: Reform) -> None:
+    if reform.guarantee is None and (reform.guarantee_where or reform.guarantee_budget is not None):
+        raise UsageError("Give the share that is guaranteed too, as in --guarantee 0.8.")
     if all(getattr(reform, name) in (None, [], {}) for name in QUESTION):
         raise UsageError(
             "Name the reform: --to RULES, such as crr3; --set KEY=VALUE; --guarantee SHARE; or "
@@ -201,10 +205,7 @@ def _check(reform: Reform) -> None:
         )
     if not 0 <= (reform.cost_of_capital or 0) <= 1:
         raise UsageError("--cost-of-capital is a fraction from 0 to 1, such as 0.1 for 10%.")
-    if reform.guarantee is None:
-        if reform.guarantee_where or reform.guarantee_budget is not None:
-            raise UsageError("Give the share that is guaranteed too, as in --guarantee 0.8.")
-    elif not 0 < reform.guarantee <= 1:
+    if reform.guarantee is not None and not 0 < reform.guarantee <= 1:
         raise UsageError("--guarantee is a fraction above 0 and up to 1, such as 0.8 for 80%.")
     if reform.guarantee_budget is not None and reform.guarantee_budget <= 0:
         raise UsageError("--guarantee-budget is an amount in euros above 0, such as 500e6.")

@@ -18,7 +18,7 @@ from sme_impact.flows.analyses.slices import spared_banks
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules, stored_credit
 from sme_impact.flows.intake.read import refuse_faults
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.ecl import term_notes
+from sme_impact.reports.analyses.ecl import about_unmodelled, term_notes
 from sme_impact.reports.analyses.projection import (
     about_fit,
     lacking_figures,
@@ -98,6 +98,7 @@ def projection(
         "where": chosen.where,
         "fit": fit and about_fit(fit),
         "unweighed": own.unweighed,
+        "unmodelled": about_unmodelled(lacks),
         "notes": [*notes, *term_notes(lacks), *own.notes],
     }
     answer = accounts.split_by(impaired, [BY]).with_columns(year) if column else None

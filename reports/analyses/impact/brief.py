@@ -11,13 +11,12 @@ from sme_impact.reports.analyses.impact import words
 from sme_impact.reports.analyses.impact.findings import IS_END, Impact, reforms_in
 from sme_impact.reports.analyses.impact.tables import side_by_side, waterfall
 from sme_impact.reports.blocks import Chart, Grid, Report, all_of
-from sme_impact.reports.in_use import approaches_in_words
+from sme_impact.reports.in_use import PLAIN_APPROACHES, approaches_in_words
 from sme_impact.reports.kinds import PERCENT, PERCENT_CHANGE, TEXT, Kind, Unit
 from sme_impact.reports.render.page import as_brief
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.analyses.impact import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import PLAIN
-from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.impact.tables import end_to_end, over_banks
 
 BRIEF = "brief.html"
@@ -58,7 +57,7 @@ def brief_page(report: Report) -> bytes:
 def _of_other_analyses(report: Report) -> Iterator[str]:
     for name, in_a_line in QUOTED.items():
         if (kept := report.analyses.get(name)) and not kept.about.get(PLAIN):
-            yield in_a_line(kept.table)
+            yield in_a_line(kept)
 
 
 def _largest(impact: Impact, most: int) -> list[str]:
@@ -80,8 +79,9 @@ def _causes(impact: Impact) -> Chart | None:
     law = [words.what_changes(impact.about, each) for each in shown]
     rows = moves.head(len(shown)).with_columns(law=pl.Series(law))
     columns = {"step": ("Measure", Kind(_name)), "capital": ("Effect", impact.unit.change)}
-    where = "" if impact.lead == ACTUAL else f", on {words.APPROACHES[impact.lead]}"
-    table = Grid(f"What moves the capital{where}", rows, columns | {"law": ("What changes", TEXT)})
+    table = Grid(
+        f"What moves the capital{impact.where}", rows, columns | {"law": ("What changes", TEXT)}
+    )
     return Chart(waterfall(moves, _name, impact.unit), table)
 
 
@@ -114,7 +114,7 @@ def _groups(impact: Impact) -> dict[str, pl.Expr]:
 
 def _by_measure(report: Report, impact: Impact) -> Grid:
     shown, unit = _largest(impact, _MOST_COLUMNS), impact.unit
-    approaches = approaches_in_words(report.tables["bank_approaches"], words.APPROACHES)
+    approaches = approaches_in_words(report.tables["bank_approaches"], PLAIN_APPROACHES)
     rows = []
     for name, among in _groups(impact).items():
         steps = over_banks(impact.steps.filter(among, approach=impact.lead))
@@ -129,8 +129,10 @@ def _by_measure(report: Report, impact: Impact) -> Grid:
     others = [_OTHER] * (len(shown) < impact.moves.height)
     columns |= {step: (_name(step), unit.change) for step in (*shown, *others)}
     columns |= {CLOSING: ("After", unit.level), "change": ("Change", PERCENT_CHANGE)}
-    where = "" if impact.lead == ACTUAL else f", on {words.APPROACHES[impact.lead]}"
-    title = f"Each bank's minimum capital against {words.portfolio_in_words(impact.about)}{where}"
+    title = (
+        "Each bank's minimum capital against "
+        f"{words.portfolio_in_words(impact.about)}{impact.where}"
+    )
     table = pl.DataFrame(rows, infer_schema_length=None)
     return Grid(title, table, columns, totals=[-1] * (len(rows) > 1))
 
@@ -147,9 +149,9 @@ def _whole_banks(impact: Impact) -> Grid:
     short = Unit.fitting([*rows["short_after"], *rows["short_in_full"]]).level
     rows = rows.with_columns(col("short_after", "short_in_full").replace(0, None))
     columns["short_after"] = ("Short by", short)
-    if last := impact.years["year"].max():
-        columns["rwa_in_full"] = (f"Requirement by {last!s}", PERCENT_CHANGE)
-        columns |= all_of(PERCENT, ratio_in_full=f"Ratio in {last!s}", needed_in_full="Needed then")
+    if last := impact.last_year:
+        columns["rwa_in_full"] = (f"Requirement by {last}", PERCENT_CHANGE)
+        columns |= all_of(PERCENT, ratio_in_full=f"Ratio in {last}", needed_in_full="Needed then")
         columns["short_in_full"] = ("Short by then", short)
     note = (
         "Needed is the capital ratio at which a bank meets every minimum, its "
@@ -158,7 +160,11 @@ def _whole_banks(impact: Impact) -> Grid:
         "be short of it."
     )
     return Grid(
-        "Whole banks, counting all risks", rows, columns, note, totals=[-1] * (len(groups) > 1)
+        f"Whole banks, counting all risks{impact.where}",
+        rows,
+        columns,
+        note,
+        totals=[-1] * (len(groups) > 1),
     )
 
 

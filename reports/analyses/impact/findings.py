@@ -7,6 +7,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.analyses.impact import words
+from sme_impact.reports.in_use import PLAIN_APPROACHES
 from sme_impact.reports.kinds import PERCENT_CHANGE, Unit, worded
 from sme_impact.reports.wording import counted, few_banks, joined, percent
 from sme_impact.schemas.analyses.impact import CLOSING, IMPACT_TABLES, OPENING
@@ -15,28 +16,39 @@ from sme_impact.transforms.capital.solvency import first_bound
 from sme_impact.transforms.impact.tables import end_to_end, over_banks, whole_banks
 
 IS_END = col("step").is_in([OPENING, CLOSING])
+_MOVES = ~IS_END & (col("capital").abs() >= 0.005)
 
 
 def reforms_in(tables: Mapping[str, pl.DataFrame], about: Mapping[str, Any]) -> list["Impact"]:
+    """All lead with one approach: the banks' own, or else the first that the first reform moves."""
+    steps = tables["impact"].filter(reform=about["reforms"][0]["reform"])
+    moved = steps.filter(_MOVES)["approach"]
+    known = steps["approach"].unique(maintain_order=True)
+    lead = next((name for name in known if name == ACTUAL or name in moved), known[0])
     return [
-        Impact({name: tables[name].filter(reform=each["reform"]) for name in IMPACT_TABLES}, each)
+        Impact({n: tables[n].filter(reform=each["reform"]) for n in IMPACT_TABLES}, each, lead)
         for each in about["reforms"]
     ]
 
 
 class Impact:
-    def __init__(self, tables: Mapping[str, pl.DataFrame], about: Mapping[str, Any]) -> None:
-        self.about = about
+    def __init__(
+        self, tables: Mapping[str, pl.DataFrame], about: Mapping[str, Any], lead: str
+    ) -> None:
+        self.about, self.lead = about, lead
         self.steps, self.sides, self.years, self.equity, self.guarantees = tables.values()
         self.whole = over_banks(self.steps)
         self.approaches: list[str] = self.whole["approach"].unique(maintain_order=True).to_list()
-        self.lead = self.approaches[0]
         self.floored = ACTUAL if self.lead == ACTUAL else "irb_a"  # Under SA no floor binds.
         self.ends = end_to_end(self.whole, "approach").to_dicts()
+        self.end = self.ends[self.approaches.index(lead)]
+        last = max(self.years["year"], default=0)
+        # The year in which transitions end, if that is still to come.
+        self.last_year: int | None = last if last > (about["year"] or last) else None
         self.banks = end_to_end(self.steps.filter(approach=self.lead), "bank_id")
-        self.moves = self.whole.filter(~IS_END, col("capital").abs() >= 0.005, approach=self.lead)
+        self.moves = self.whole.filter(_MOVES, approach=self.lead)
         self.unit = Unit.fitting(self.whole["capital"])
-        self._where = "" if self.lead == ACTUAL else f" on {words.APPROACHES[self.lead]}"
+        self.where = "" if self.lead == ACTUAL else f" on {PLAIN_APPROACHES[self.lead]}"
 
     def whole_banks(self, key: str, among: pl.Expr | bool = True) -> pl.DataFrame:
         sides, years = (each.filter(among, approach=self.lead) for each in (self.sides, self.years))
@@ -58,7 +70,7 @@ class Impact:
         return ", ".join([words.capitalised(words.reform_in_words(about)).rstrip(","), *apart])
 
     def answer(self) -> str:
-        about, lead = self.about, self.ends[0]
+        about, lead = self.about, self.end
         reform, banks = (
             words.capitalised(words.reform_in_words(about)),
             counted(self.banks.height, "bank"),
@@ -88,11 +100,22 @@ class Impact:
             return "" if is_same else f"Fully phased in, the change is {change}."
         [whole] = self.whole_banks("approach").to_dicts()
         now, then = (worded(PERCENT_CHANGE, whole[f"rwa_{when}"]) for when in ("after", "in_full"))
-        return (
-            f"Fully phased in, the change is {change}. With the floor and all risks counted, the "
-            f"banks' requirement{self._where} changes by {now} {self.about['when'] or 'at once'}, "
-            f"and by {then} in {self.years['year'].max()!s}."
+        said = (
+            f"With the floor and all risks counted, the whole requirement of {self._every_bank()}"
+            f"{self.where} changes by {now}"
         )
+        if not self.last_year:
+            return f"{said}."
+        when = self.about["when"] or "at once"
+        return (
+            f"Fully phased in, the change is {change}. {said} {when}, and by {then} in "
+            f"{self.last_year}."
+        )
+
+    def _every_bank(self) -> str:
+        """The figures of whole banks know no slice."""
+        banks = self.sides["bank_id"].n_unique()
+        return "the bank" if banks == 1 else "both banks" if banks == 2 else f"all {banks:,} banks"
 
     def _change(self, end: Mapping[str, Any], when: str = "") -> str:
         if end[f"change{when}"] is None:
@@ -102,19 +125,19 @@ class Impact:
     def _each(self, ends: list[dict[str, Any]], when: str = "") -> str:
         if len(ends) == 1:
             return self._change(ends[0], when)
-        return joined(f"{self._change(e, when)} on {words.APPROACHES[e['approach']]}" for e in ends)
+        return joined(f"{self._change(e, when)} on {PLAIN_APPROACHES[e['approach']]}" for e in ends)
 
     def findings(self) -> Iterator[str]:
         yield from filter(None, [self.about["unweighed"], self._cause(), self._hardest_hit()])
         if self.sides.height:
             yield from self._about_banks()
         yield from self.scheme()
-        if (points := self.ends[0]["basis_points"]) is not None:
+        if (points := self.end["basis_points"]) is not None:
             yield (
                 f"At a cost of capital of {percent(self.about['cost_of_capital'], 1)}, "
                 "the change is "
                 f"worth {abs(points):.1f} basis points {'on' if points >= 0 else 'off'} "
-                "the loan rate."
+                f"the loan rate{self.where}."
             )
         if self.equity.height:
             years, change = self.equity_by_year(), self.unit.change
@@ -123,7 +146,7 @@ class Impact:
                 for word, each in zip(("in", "from"), years[[0, -1]].to_dicts(), strict=True)
             )
             yield (
-                f"Capital against the banks' shareholdings changes{self._where} by "
+                f"Capital against the banks' shareholdings changes{self.where} by "
                 f"{first} and {last}."
             )
 
@@ -137,7 +160,7 @@ class Impact:
             yield (
                 f"The state guarantees {unit(guaranteed)} and can expect to lose "
                 f"{unit.at_least(loss)} a year. That frees {unit.at_least(freed)} of "
-                f"capital{self._where}."
+                f"capital{self.where}."
             )
 
     def _cause(self) -> str:
@@ -145,7 +168,7 @@ class Impact:
             return ""
         step, capital = self.moves.sort(col("capital").abs()).select("step", "capital").row(-1)
         return (
-            f"The cause that matters most{self._where} is {words.in_sentence(step)}, at "
+            f"The cause that matters most{self.where} is {words.in_sentence(step)}, at "
             f"{worded(self.unit.change, capital)}. {words.what_changes(self.about, step)}"
         )
 
@@ -159,37 +182,37 @@ class Impact:
         )
         if banks["change"][0] <= 0:
             return (
-                f"No bank needs more for these loans{self._where}. {best} gains most, and "
+                f"No bank needs more for these loans{self.where}. {best} gains most, and "
                 f"{worst} least."
             )
         other = f"{best} gains most" if banks["change"][-1] < 0 else f"least hit is {best}"
-        return f"Hit hardest on these loans{self._where} is {worst}, and {other}."
+        return f"Hit hardest on these loans{self.where} is {worst}, and {other}."
 
     def _about_banks(self) -> Iterator[str]:
         [whole] = self.whole_banks("approach").to_dicts()
         if None in (whole["ratio_before"], whole["ratio_after"]):
             return
-        last = self.years["year"].max()
-        later = f", and to {percent(whole['ratio_in_full'])} by {last!s}" if last else ""
+        last = self.last_year
+        later = f", and to {percent(whole['ratio_in_full'])} by {last}" if last else ""
         when = self.about["when"] or "at once"
         yield (
-            f"Counting all risks{self._where}, the capital ratio goes from "
+            f"Counting all risks{self.where}, the capital ratio of {self._every_bank()} goes from "
             f"{percent(whole['ratio_before'])} to "
             f"{percent(whole['ratio_after'])} {when}{later}. {self._floor()}"
         ).strip()
         now, in_full = self.short("after"), self.short("in_full")
         if now.is_empty() and in_full.is_empty():
-            yield "No bank falls short of its requirement."
+            yield f"No bank falls short of its requirement{self.where}."
             return
         already = now.filter(col("short_before") > 0)["bank_id"].to_list()
-        said = f"Short of capital {when}: {self._shortfalls(now, 'after')}."
+        said = f"Short of capital{self.where} {when}: {self._shortfalls(now, 'after')}."
         if len(already) == now.height > 0:
             said += f" {'It was' if now.height == 1 else 'They were'} short before the reform too."
         elif already:
             said += f" Short before the reform too: {few_banks(already)}."
         yield said
         if last:
-            yield f"Short of capital by {last!s}: {self._shortfalls(in_full, 'in_full')}."
+            yield f"Short of capital{self.where} by {last}: {self._shortfalls(in_full, 'in_full')}."
 
     def _shortfalls(self, banks: pl.DataFrame, when: str) -> str:
         unit = Unit.fitting(banks[f"short_{when}"])
@@ -202,12 +225,13 @@ class Impact:
     def _floor(self) -> str:
         if self.years.is_empty() or not self.about["has_floor"]:
             return ""
-        firsts = first_bound(self.years.filter(approach=self.floored)).drop_nulls("floor_from")
-        where = "" if self.floored == ACTUAL else f" on {words.APPROACHES[self.floored]}"
+        years = self.years.filter(approach=self.floored)
+        if not self.last_year:
+            years = years.filter(col("year") == col("year").max())
+        firsts = first_bound(years).drop_nulls("floor_from")
+        where = "" if self.floored == ACTUAL else f" on {PLAIN_APPROACHES[self.floored]}"
         if firsts.is_empty():
-            return f"The output floor binds no bank in any year{where}."
+            return f"The output floor binds no bank{' in any year' * bool(self.last_year)}{where}."
         rows = firsts.sort("floor_from", "bank_id").select("bank_id", "floor_from").rows()
-        return (
-            "The output floor binds "
-            f"{few_banks([f'{bank} from {year}' for bank, year in rows])}{where}."
-        )
+        named = [f"{bank} from {year}" if self.last_year else bank for bank, year in rows]
+        return f"The output floor binds {few_banks(named)}{where}."

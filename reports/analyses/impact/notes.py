@@ -106,7 +106,9 @@ def of_all_reforms(abouts: Sequence[Mapping[str, Any]]) -> list[Note]:
     found: list[Note] = []
     for note in chain.from_iterable(each):
         places = [str(place) for place, notes in enumerate(each, 1) if note in notes]
-        which = f"Reform {joined(places)}: " if len(places) < len(each) else ""
+        which = (
+            f"Reform{'s' * (len(places) > 1)} {joined(places)}: " if len(places) < len(each) else ""
+        )
         if (placed := note._replace(text=which + note.text)) not in found:
             found.append(placed)
     return found

@@ -8,9 +8,9 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.analyses.impact.findings import IS_END, Impact, reforms_in
-from sme_impact.reports.analyses.impact.words import APPROACHES
 from sme_impact.reports.analyses.solvency import YEARS
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, by_heading, headings
+from sme_impact.reports.in_use import PLAIN_APPROACHES
 from sme_impact.reports.kinds import (
     COUNT,
     LINE,
@@ -27,6 +27,7 @@ from sme_impact.schemas.analyses.impact import (
     OPENING,
     SCHEME,
     SCOPE,
+    UNNAMED,
     load_measures,
 )
 from sme_impact.schemas.analyses.outcome import BY, Outcome
@@ -185,9 +186,9 @@ def _equity(impact: Impact) -> Grid:
 def side_by_side(reforms: Sequence[Impact]) -> Grid:
     rows = pl.DataFrame(
         {
-            "reform": f"{place}. {each.about['reform']}",
+            "reform": _label(place, each.about["reform"]),
             "what": each.in_short(),
-            **{n: each.ends[0][n] for n in ("opening", "closing", "change", "change_in_full")},
+            **{n: each.end[n] for n in ("opening", "closing", "change", "change_in_full")},
             **{
                 n: each.short(n).height if each.sides.height else None for n in ("after", "in_full")
             },
@@ -201,8 +202,13 @@ def side_by_side(reforms: Sequence[Impact]) -> Grid:
     if rows["after"].count():
         columns |= all_of(COUNT, after="Banks short", in_full="Short once phased in")
     lead = reforms[0].lead
-    note = "" if lead == ACTUAL else f"With every bank on {APPROACHES[lead]}."
+    note = "" if lead == ACTUAL else f"With every bank on {PLAIN_APPROACHES[lead]}."
     return Grid("Reforms side by side: minimum capital", rows, columns, note, "Reforms")
+
+
+def _label(place: int, name: str) -> str:
+    by_place = f"Reform {place}"
+    return by_place if name in (UNNAMED, by_place) else f"{place}. {name}"
 
 
 def articles(source: str) -> str:

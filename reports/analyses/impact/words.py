@@ -3,19 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sme_impact.reports.wording import joined, listed, percent
+from sme_impact.reports.wording import joined, listed
 from sme_impact.schemas.analyses.impact import PORTFOLIOS, SCHEME, SCOPE, load_measures
-from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.schemas.rules.words import words_of
 
 About = Mapping[str, Any]  # Of one reform.
 
-APPROACHES = {
-    "sa": "standard weights",
-    "irb_f": "foundation models",
-    "irb_a": "advanced models",
-    ACTUAL: "the approaches in use",
-}
 TERMS = {
     "SME": "An SME is a small or medium enterprise.",
     "CRR": "CRR is the Capital Requirements Regulation of the European Union (EU); CRR3 amends it.",
@@ -24,6 +17,7 @@ TERMS = {
     "output floor": "The output floor keeps a bank's requirement above a share of what standard "
     "weights would give.",
 }
+_STANDARD_STEPS = ("sa_weights", "property")
 _OTHER_STEPS = {SCOPE: "Loans that only one side weighs", SCHEME: "State guarantee"}
 
 
@@ -54,7 +48,7 @@ def reform_in_words(about: About) -> str:
     else:
         parts = [f"changing {changed} in {old}"] * is_changed
     if scheme := about["scheme"]:
-        share = f"{100 * round(scheme['share'], 3):g}%"
+        share = _share(scheme)
         under = f" under {old}" * (not parts)
         parts.append(f"a state guarantee of {share} of each loan{_slice(scheme['where'])}{under}")
     return ", with ".join(parts) + "," * (len(parts) > 1) or f"keeping {old}"
@@ -65,10 +59,14 @@ def portfolio_in_words(about: About) -> str:
 
 
 def _slice(where: Mapping[str, list[str]]) -> str:
-    tests = [
-        f"{name.replace('_', ' ')} is {listed(of, ' or ', most=3)}" for name, of in where.items()
-    ]
-    return f" whose {joined(tests)}" if tests else ""
+    values = {name: listed(of, " or ", most=3) for name, of in where.items()}
+    at = f" at {values.pop('bank_id')}" if "bank_id" in values else ""
+    tests = [f"{name.replace('_', ' ')} is {of}" for name, of in values.items()]
+    return f"{at} whose {joined(tests)}" if tests else at
+
+
+def _share(scheme: About) -> str:
+    return f"{100 * round(scheme['share'], 3):g}%"
 
 
 def question(about: About) -> str:
@@ -82,15 +80,17 @@ def what_changes(about: About, step: str) -> str:
         return "The other side's rules give them no weight."
     if step == SCHEME:
         return (
-            f"The state takes {percent(about['scheme']['share'], 0)} of each loan, which then "
-            "needs no capital."
+            f"The state takes {_share(about['scheme'])} of a loan, and that part needs no capital."
         )
     measure, new = load_measures()[step], words_of(about["to"]["rules"])
     if figures := about["figures"].get(step):
         moves = [f"{_figure(before)} becomes {_figure(after)}" for before, after in figures[:2]]
-        return f"{measure.about} Here {joined(moves)}."
+        return f"{measure.about} Here the law's {joined(moves)}."
     is_next = new.follows == about["from"]["rules"] and not about["from"]["overrides"]
-    return new.changes.get(step, measure.about) if is_next else measure.about
+    said = new.changes.get(step, measure.about) if is_next else measure.about
+    if about["brings_models"] and step in _STANDARD_STEPS:
+        said += " Here it counts for all banks, and models come after."
+    return said
 
 
 def _figure(figure: object) -> str:

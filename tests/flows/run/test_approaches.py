@@ -89,7 +89,8 @@ def test_regimes_and_a_reverse_stress_lead_with_it_too(tmp_path):
 
 def test_a_change_of_approach_is_a_step(cli):
     for approach in ("Standardised", "IRB-F"):
-        call = cli("run", register("loans.csv", [2e6], approach=approach), *QUICK)
+        loans = register("loans.csv", [2e6], approach=approach)
+        call = cli("run", loans, "--all-approaches", *QUICK)
         assert call.out.index("Actual") < call.out.index("IRB-F")
     steps = pl.DataFrame(cli("compare", "--format", "json").rows)
     actual, irb = (steps.filter(approach=name) for name in ("actual", "irb_f"))

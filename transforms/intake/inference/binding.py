@@ -157,6 +157,9 @@ class _Binder:
             }
         if name == "country":  # A "Land" may be Bavaria.
             found = {at: g for at, g in found.items() if g.tier == "usual" or self._fits(at, name)}
+        if name == "stage" and name not in self.layout.values:  # A project has stages too.
+            flags = {at for at in found if self._is_name(at, name) and self.shapes.are_flags(at)}
+            found = {at: guess for at, guess in found.items() if at not in flags}
         against = {at: shape for at in found if (shape := self._against(at, name, len(found)))}
         # A column's own name gives way only to a better header. But a "repayment" may be a sum.
         if len(against) == len(found) and name != "repayment":

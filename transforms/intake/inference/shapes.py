@@ -118,6 +118,11 @@ class Shapes:
     def are_small(self, place: int) -> bool:
         return self._look(place, thorough=True)[0] is Shape.SMALL_NUMBERS
 
+    def are_flags(self, place: int) -> bool:
+        """Only 0 and 1, with some 0."""
+        shape, cells = self._look(place, thorough=True)
+        return shape in (Shape.ZEROS, Shape.BITS) and "0" in map(words.code_key, cells.unique())
+
     def headers_are_data(self) -> bool:
         """Whether each column of figures or dates is headed by one."""
         headers = self.table.headers

@@ -112,7 +112,7 @@ def test_a_night_redoes_the_projects_reforms_and_a_correction_the_others_too(cli
         ('guarantee = "half"', "reforms.x.guarantee: it takes a number"),
         ("guarantee = 80", "The reform x: --guarantee is a fraction"),
         ('to = "crr3"\nguarantee_budget = 5e6', "Give the share that is guaranteed too"),
-        ('guarantee = 0.5\nwhere = { sector = "trde" }', "Did you mean trade"),
+        ('guarantee = 0.5\nwhere = { sector = "trde" }', "did you mean trade"),
         ('guarantee = 0.5\nguarantee_where = { borrower_id = "F3" }', "No loan is eligible"),
     ],
 )
@@ -186,7 +186,7 @@ def test_the_brief_names_banks_and_prints_no_code(run):
 
 
 def test_a_caveats_amount_is_the_change_on_its_loans(cli):
-    Path("loans.csv").write_text("borrower_id,drawn,pd,approach\nF,2000000,0.01,irb_a\n")
+    Path("loans.csv").write_text("borrower_id,drawn,pd,lgd,approach\nF,2000000,0.01,0.45,irb_a\n")
     run = sme_impact.run("loans.csv", rules="crr", report=False)
     [change] = run.impact(overrides={"irb.scaling": 1}, portfolio="all").table.filter(
         approach="actual", step="scaling_factor"
@@ -211,3 +211,23 @@ def test_pseudonyms_cover_reforms_slices_and_the_authors_words(run):
     page = run.report(pseudonyms=True)
     said = page.read_text() + page.with_name("brief.html").read_text() + repr(answer)
     assert re.findall("Zebra|Tapir|Okapi|Giraffe|building|Alder|Birch", said) == []
+
+
+def test_where_only_models_move_the_brief_gives_their_cause_and_names_the_approach(cli):
+    Path("loans.csv").write_text(LOANS)
+    Path("banks.csv").write_text(re.sub("approach,|irb_a,|sa,", "", BANKS))
+    run = sme_impact.run("loans.csv", rules="crr", as_of="2025-12-31", report=False)
+    run.impact(overrides={"irb.scaling": 1}, banks="banks.csv")
+    assert "The cause that matters most on foundation models is the surcharge" in brief()
+    assert re.search("(falls short of its requirement|Short of capital) on foundation", brief())
+
+
+def test_a_slice_is_not_taken_for_the_whole_banks(run):
+    run.impact(to="crr3", where="bank_id=Alder")
+    assert "of 1 bank against SME loans at Alder" in brief()
+    assert "the whole requirement of both banks" in brief()
+
+
+def test_once_transitions_are_over_no_later_year_is_named(run):
+    run.impact(to="crr3", rules_date="2034-01-01")
+    assert re.findall(r"(?:by|from|in) 20[23]\d", brief()) == []

@@ -52,6 +52,8 @@ def read(text):
     [
         ("IFRS 9 Stage", "Stage 1;S2;3.0", "stage", ["1", "2", "3"]),
         ("Wertminderungsstufe", "Stufe 2;POCI;", "stage", ["2", "poci", None]),
+        ("stage", "1;1;1", "stage", ["1", "1", "1"]),
+        ("stage", "1;0;0", "input_stage", ["1", "0", "0"]),
         ("DPD", "0;45;120", "days_past_due", [0, 45, 120]),
         ("interest_rate", "0.04;-0.005;0", "interest_rate", [0.04, -0.005, 0]),
         ("Interest rate", "4.5;0.5;3", "interest_rate", [0.045, 0.005, 0.03]),

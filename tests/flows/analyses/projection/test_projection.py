@@ -217,3 +217,15 @@ def test_it_is_kept_for_duckdb_and_the_report_and_masked_with_the_rest():
     masked = run.report(pseudonyms=True)
     assert "Bank 1 from 2026, by up to €1.37m" in page_text(masked.parent)
     assert not [name for name in ("Zebra", "Okapi", "Giraffe") if name in masked.read_text()]
+
+
+def test_loans_with_no_pd_are_named_in_the_answer_and_the_brief(cli):
+    unrated = {"bank_id": "K", "exposure_id": "K1", "drawn": 3e6, "external_rating": "NR"}
+    run = published([*BOOK, unrated | {"provisions": 0.0}], rules="crr")
+    said = "Loans of €3.00m at K have no chance of default on file"
+    assert said in cli("ecl").out
+    assert said in cli("projection", "--scenario", "adverse").out
+    run.impact(to="crr3")
+    assert said in next(Path("results").rglob("brief.html")).read_text()
+    run.impact(to="crr3", pseudonyms=True)
+    assert "at K have" not in next(Path("results").rglob("pseudonyms/brief.html")).read_text()
