@@ -119,5 +119,5 @@ def test_the_baseline_may_be_any_rule_set_and_sme_mortgages_are_shown(tmp_path):
     summary = read_report(run, baseline="basel2").compared["summary"]
     [corporate] = summary.filter(segment="sme_corporate", approach="sa").to_dicts()
     assert (corporate["rwa_basel1"], corporate["rwa"]) == (2e6, pytest.approx(0.7619 * 2e6))
-    page = page_text(report_again(run, baseline="basel2"))
+    page = " ".join(page_text(report_again(run, baseline="basel2").parent).split())
     assert ("under Basel II" in page, "All SME loans" in page) == (True, True)
