@@ -101,6 +101,7 @@ def about_unmodelled(lacks: pl.DataFrame) -> dict[str, Any]:
 def unmodelled_in_words(about: Mapping[str, Any]) -> Iterator[str]:
     if (loans := about["unmodelled"])["exposure"]:
         yield (
-            f"Loans of {fine_euros(loans['exposure'])} at {few_banks(loans['bank_ids'], 60)} have "
+            f"Exposures of {fine_euros(loans['exposure'])} at "
+            f"{few_banks(loans['bank_ids'], 60)} have "
             "no chance of default on file, so no loss is worked out on them."
         )

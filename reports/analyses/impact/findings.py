@@ -8,7 +8,7 @@ from polars import col
 
 from sme_impact.reports.analyses.impact import words
 from sme_impact.reports.in_use import PLAIN_APPROACHES
-from sme_impact.reports.kinds import PERCENT_CHANGE, Unit, worded
+from sme_impact.reports.kinds import PERCENT, PERCENT_CHANGE, Unit, worded
 from sme_impact.reports.wording import counted, few_banks, joined, percent
 from sme_impact.schemas.analyses.impact import CLOSING, IMPACT_TABLES, OPENING
 from sme_impact.schemas.outputs.results import ACTUAL
@@ -106,6 +106,8 @@ class Impact:
         )
         if not self.last_year:
             return f"{said}."
+        if now == then:
+            return f"Fully phased in, the change is {change}. {said}, both now and then."
         when = self.about["when"] or "at once"
         return (
             f"Fully phased in, the change is {change}. {said} {when}, and by {then} in "
@@ -193,12 +195,13 @@ class Impact:
         if None in (whole["ratio_before"], whole["ratio_after"]):
             return
         last = self.last_year
-        later = f", and to {percent(whole['ratio_in_full'])} by {last}" if last else ""
+        after, in_the_end = (worded(PERCENT, whole[f"ratio_{n}"]) for n in ("after", "in_full"))
+        later = f", and to {in_the_end} by {last}" if last and in_the_end != after else ""
         when = self.about["when"] or "at once"
         yield (
             f"Counting all risks{self.where}, the capital ratio of {self._every_bank()} goes from "
             f"{percent(whole['ratio_before'])} to "
-            f"{percent(whole['ratio_after'])} {when}{later}. {self._floor()}"
+            f"{after} {when}{later}. {self._floor()}"
         ).strip()
         now, in_full = self.short("after"), self.short("in_full")
         if now.is_empty() and in_full.is_empty():

@@ -89,7 +89,7 @@ def what_changes(about: About, step: str) -> str:
     is_next = new.follows == about["from"]["rules"] and not about["from"]["overrides"]
     said = new.changes.get(step, measure.about) if is_next else measure.about
     if about["brings_models"] and step in _STANDARD_STEPS:
-        said += " Here it counts for all banks, and models come after."
+        said += " This step counts for all banks, and models come after it."
     return said
 
 

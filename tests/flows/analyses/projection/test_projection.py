@@ -222,7 +222,7 @@ def test_it_is_kept_for_duckdb_and_the_report_and_masked_with_the_rest():
 def test_loans_with_no_pd_are_named_in_the_answer_and_the_brief(cli):
     unrated = {"bank_id": "K", "exposure_id": "K1", "drawn": 3e6, "external_rating": "NR"}
     run = published([*BOOK, unrated | {"provisions": 0.0}], rules="crr")
-    said = "Loans of €3.00m at K have no chance of default on file"
+    said = "Exposures of €3.00m at K have no chance of default on file"
     assert said in cli("ecl").out
     assert said in cli("projection", "--scenario", "adverse").out
     run.impact(to="crr3")
