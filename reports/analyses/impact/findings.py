@@ -147,10 +147,8 @@ class Impact:
                 f"{worded(change, each['capital'])} {word} {each['year']}"
                 for word, each in zip(("in", "from"), years[[0, -1]].to_dicts(), strict=True)
             )
-            yield (
-                f"Capital against the banks' shareholdings changes{self.where} by "
-                f"{first} and {last}."
-            )
+            both = f"{first} and {last}" if round(years["capital"][0]) else last
+            yield (f"Capital against the banks' shareholdings changes{self.where} by {both}.")
 
     def scheme(self) -> Iterator[str]:
         if self.guarantees.height:
