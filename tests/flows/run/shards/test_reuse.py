@@ -6,16 +6,16 @@ import random
 import shutil
 import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import sme_impact
-from sme_impact.flows.files import sha256
+from sme_impact import transforms
 from sme_impact.flows.run.shards import planning, reuse
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.transforms.credit.irb import formulas
 from support.processes import Forker
 from support.shards import NIGHT, assert_as_if_fresh, last_run, night, redone, secure, send
 from support.stored import QUICK, TOTAL, as_analyst, contents, debris, run_folders, total
@@ -208,8 +208,12 @@ def test_runs_with_other_readers_share_no_file(cli, first):
 
 @pytest.mark.usefixtures("no_catalog", "first")
 def test_other_code_reuses_nothing(cli, monkeypatch):
-    assert sha256(Path(formulas.__file__)) in reuse._our_code()
-    monkeypatch.setattr(reuse, "_our_code", list)
+    shutil.copytree(transforms.__path__[0], "edited")
+    monkeypatch.setattr(reuse, "transforms", SimpleNamespace(__path__=["edited"]))
+    assert reuse._our_code.__wrapped__() == reuse._our_code()
+    formulas = Path("edited/credit/irb/formulas.py")
+    formulas.write_text(formulas.read_text() + "\nSCALING = 2\n")
+    monkeypatch.setattr(reuse, "_our_code", reuse._our_code.__wrapped__)
     send("B", [1])
     assert redone(night(cli)) == "ABC"
 
