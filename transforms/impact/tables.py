@@ -14,6 +14,9 @@ from sme_impact.transforms.impact.tally import IN_FULL, SCHEME_ALONE, UNGUARANTE
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.relevance import has_flag
 
+IS_END = col("step").is_in([OPENING, CLOSING])
+MOVES = ~IS_END & (col("capital").abs() >= 0.005)
+
 _SCOPE_SOURCE = "Loans that only one of the two rule sets weighs."
 _SCHEME_SOURCE = "A state at 0% guarantees a share of each eligible loan."
 
@@ -99,7 +102,6 @@ def end_to_end(steps: pl.DataFrame, *keys: str) -> pl.DataFrame:
         return col(name).filter(col("step") == side).first()
 
     in_full = at(CLOSING, "capital_in_full") - at(OPENING, "capital_in_full")
-    between = ~col("step").is_in([OPENING, CLOSING]) & (col("capital").abs() >= 0.005)
     return steps.group_by(keys, maintain_order=True).agg(
         opening=at(OPENING),
         closing=at(CLOSING),
@@ -108,7 +110,7 @@ def end_to_end(steps: pl.DataFrame, *keys: str) -> pl.DataFrame:
         difference_in_full=in_full,
         change_in_full=ratio_or_null(in_full, at(OPENING, "capital_in_full")),
         basis_points=at(CLOSING, "basis_points") - at(OPENING, "basis_points"),
-        driver=col("step").filter(between).sort_by(col("capital").filter(between).abs()).last(),
+        driver=col("step").filter(MOVES).sort_by(col("capital").filter(MOVES).abs()).last(),
     )
 
 

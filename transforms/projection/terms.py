@@ -51,9 +51,10 @@ def loan_terms(results: pl.DataFrame, contexts: Sequence[Context]) -> pl.DataFra
 
 def tally_terms(terms: pl.DataFrame) -> pl.DataFrame:
     """By bank, how many loans lack each fact, and how many have any that shows their stage."""
+    lacks_pd = col("stage").is_not_null() & ~ESTIMATED
     return terms.group_by("bank_id").agg(
         col("^assumed_.*$", "has_staging").sum(),
-        no_pd=(col("stage").is_not_null() & ~ESTIMATED).sum(),
-        without_pd=col("exposure").filter(col("stage").is_not_null() & ~ESTIMATED).sum(),
+        no_pd=lacks_pd.sum(),
+        without_pd=col("exposure").filter(lacks_pd).sum(),
         performing=(col("stage") < 3).sum(),
     )

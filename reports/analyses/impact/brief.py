@@ -8,7 +8,7 @@ from polars import col
 
 from sme_impact.reports.analyses import projection, reconcile
 from sme_impact.reports.analyses.impact import words
-from sme_impact.reports.analyses.impact.findings import IS_END, Impact, reforms_in
+from sme_impact.reports.analyses.impact.findings import Impact, reforms_in
 from sme_impact.reports.analyses.impact.tables import side_by_side, waterfall
 from sme_impact.reports.blocks import Chart, Grid, Report, all_of
 from sme_impact.reports.in_use import PLAIN_APPROACHES, approaches_in_words
@@ -17,7 +17,7 @@ from sme_impact.reports.render.page import as_brief
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.analyses.impact import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import PLAIN
-from sme_impact.transforms.impact.tables import end_to_end, over_banks
+from sme_impact.transforms.impact.tables import IS_END, end_to_end, over_banks
 
 BRIEF = "brief.html"
 # The other analyses that get a line, by their table.

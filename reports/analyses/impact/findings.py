@@ -10,19 +10,16 @@ from sme_impact.reports.analyses.impact import words
 from sme_impact.reports.in_use import PLAIN_APPROACHES
 from sme_impact.reports.kinds import PERCENT, PERCENT_CHANGE, Unit, worded
 from sme_impact.reports.wording import counted, few_banks, joined, percent
-from sme_impact.schemas.analyses.impact import CLOSING, IMPACT_TABLES, OPENING
+from sme_impact.schemas.analyses.impact import IMPACT_TABLES
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.solvency import first_bound
-from sme_impact.transforms.impact.tables import end_to_end, over_banks, whole_banks
-
-IS_END = col("step").is_in([OPENING, CLOSING])
-_MOVES = ~IS_END & (col("capital").abs() >= 0.005)
+from sme_impact.transforms.impact.tables import MOVES, end_to_end, over_banks, whole_banks
 
 
 def reforms_in(tables: Mapping[str, pl.DataFrame], about: Mapping[str, Any]) -> list["Impact"]:
     """All lead with one approach: the banks' own, or else the first that the first reform moves."""
     steps = tables["impact"].filter(reform=about["reforms"][0]["reform"])
-    moved = steps.filter(_MOVES)["approach"]
+    moved = steps.filter(MOVES)["approach"]
     known = steps["approach"].unique(maintain_order=True)
     lead = next((name for name in known if name == ACTUAL or name in moved), known[0])
     return [
@@ -46,7 +43,7 @@ class Impact:
         # The year in which transitions end, if that is still to come.
         self.last_year: int | None = last if last > (about["year"] or last) else None
         self.banks = end_to_end(self.steps.filter(approach=self.lead), "bank_id")
-        self.moves = self.whole.filter(_MOVES, approach=self.lead)
+        self.moves = self.whole.filter(MOVES, approach=self.lead)
         self.unit = Unit.fitting(self.whole["capital"])
         self.where = "" if self.lead == ACTUAL else f" on {PLAIN_APPROACHES[self.lead]}"
 

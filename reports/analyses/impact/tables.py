@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 from polars import col
 
-from sme_impact.reports.analyses.impact.findings import IS_END, Impact, reforms_in
+from sme_impact.reports.analyses.impact.findings import Impact, reforms_in
 from sme_impact.reports.analyses.solvency import YEARS
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, by_heading, headings
 from sme_impact.reports.in_use import PLAIN_APPROACHES
@@ -34,7 +34,7 @@ from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.solvency import first_bound, floor_by_year
 from sme_impact.transforms.exact import ratio_or_null
-from sme_impact.transforms.impact.tables import end_to_end, unlike_sa
+from sme_impact.transforms.impact.tables import IS_END, end_to_end, unlike_sa
 
 _BASIS_POINTS = Kind(lambda points: f"{points:+z.1f}".replace("+0.0", "0.0"), "+0.0;-0.0;0.0")
 _TITLES = {OPENING: "Before", SCOPE: "Scope", SCHEME: "Guarantee scheme", CLOSING: "After"}
