@@ -21,7 +21,12 @@ from sme_impact.flows.analyses.history.migration import migration
 from sme_impact.flows.analyses.history.peers import peers
 from sme_impact.flows.analyses.history.trend import trend
 from sme_impact.flows.analyses.impact.impact import impact
+from sme_impact.flows.analyses.liquidity.liquidity import liquidity
+from sme_impact.flows.analyses.market.capital import market_capital
+from sme_impact.flows.analyses.market.frontier import market_frontier
+from sme_impact.flows.analyses.market.var import market_var
 from sme_impact.flows.analyses.movement.compare import compare
+from sme_impact.flows.analyses.oprisk.scenarios import oprisk_scenarios
 from sme_impact.flows.analyses.projection.ecl import ecl
 from sme_impact.flows.analyses.projection.projection import projection
 from sme_impact.flows.analyses.reconcile.reconcile import reconcile
@@ -142,7 +147,12 @@ class Run:
     economic_capital = _method(economic_capital)
     explain = _method(explain)
     impact = _method(impact)
+    liquidity = _method(liquidity)
+    market_capital = _method(market_capital)
+    market_frontier = _method(market_frontier)
+    market_var = _method(market_var)
     migration = _method(migration)
+    oprisk_scenarios = _method(oprisk_scenarios)
     peers = _method(peers)
     projection = _method(projection)
     reconcile = _method(reconcile)

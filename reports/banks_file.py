@@ -67,7 +67,7 @@ def stand_ins(banks: pl.DataFrame, rules: RuleSet) -> list[Note]:
 
     outside, buffer = col("unweighed") > 0, rules.capital.conservation_buffer
     cases = {
-        "No market_rwa given, so it counts as 0": lacks("market_rwa"),
+        "No market_rwa given, so it counts as 0": lacks("market_rwa") & lacks("market_rwa_basel1"),
         "No other_rwa given, so the register counts as all the credit": lacks("other_rwa"),
         "Loans that these rules do not treat (segment out_of_scope) weigh 100%, for want of"
         " other_rwa": outside & lacks("other_rwa"),

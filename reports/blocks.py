@@ -130,7 +130,8 @@ class Bars:
 class Lines:
     """A line for each value of `series`, named at its end. `kinds` and `titles` are (x, y).
 
-    Layers in `over` share the axes, through fields named `x` and `y`.
+    Layers in `over` share the axes, through fields named `x` and `y`. So do `dots`, which may
+    have a `label`.
     """
 
     frame: pl.DataFrame
@@ -142,6 +143,8 @@ class Lines:
     _: KW_ONLY
     log_x: bool = False
     over: Sequence[Spec] = ()
+    dots: pl.DataFrame | None = None
+    width: float = 2  # Of each line, in pixels.
 
 
 @dataclass(frozen=True)

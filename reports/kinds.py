@@ -123,6 +123,11 @@ class Unit:
         size, suffix = next((size, suffix) for least, size, suffix in sizes if largest >= least)
         return cls(size, suffix, 0 if size == 1 else 2 if largest < 500 * size else 1)
 
+    @classmethod
+    def for_smallest(cls, amounts: Iterable[float | None]) -> Self:
+        """Where each amount matters, however large the others are."""
+        return cls.fitting([min((abs(amount) for amount in amounts if amount), default=0)])
+
     def __call__(self, amount: float) -> str:
         figure = f"{amount / self.size:z,.{self.places}f}"
         return f"{'-' * figure.startswith('-')}€{figure.lstrip('-')}{self.suffix}"

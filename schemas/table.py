@@ -43,6 +43,10 @@ Reveals = Literal[
     "column",
     "source",
     "reform",
+    "position",
+    "instrument",
+    "scenario",
+    "cell",
 ]
 
 _NOT_FLOATS: dict[Kind, pl.DataType] = {
@@ -110,6 +114,8 @@ class Table:
     also_carried: tuple[str, ...] = ()
     own: tuple[str, ...] = ()
     one_of: tuple[tuple[str, ...], ...] = ()  # A file needs a column of each of these groups.
+    others: Column | None = None  # What each of a file's undeclared columns is, if they are read.
+    in_euros: bool = False  # Whether its amounts are, whatever its column `currency` says.
 
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema={name: each.dtype for name, each in self.columns.items()})

@@ -16,10 +16,11 @@ from sme_impact.flows.registry import analysis_tables
 from sme_impact.schemas.analyses.impact import load_measures
 from sme_impact.schemas.analyses.movement import STEPS
 from sme_impact.schemas.inputs.datasets import DATASETS
-from sme_impact.schemas.inputs.losses import LOSS_MODEL, LOSSES_FILE
+from sme_impact.schemas.inputs.losses import LOSS_MODEL, LOSSES_FILE, SCENARIOS_FILE
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.inputs.register import REGISTER_FILE
+from sme_impact.schemas.inputs.treasury.balance_sheet import ITEMS
 from sme_impact.schemas.outputs.cover import REASONS
 from sme_impact.schemas.outputs.results import FLAGS
 from sme_impact.schemas.outputs.tables import RUNS, TABLES
@@ -61,8 +62,12 @@ def input_columns() -> Blocks:
     files = {
         "Register": REGISTER_FILE,
         "Protections": PROTECTIONS_FILE,
-        **{name.capitalize(): each.table(with_business_lines) for name, each in DATASETS.items()},
+        **{
+            name.replace("_", " ").capitalize(): each.table(with_business_lines)
+            for name, each in DATASETS.items()
+        },
         "Operational losses": LOSSES_FILE,
+        "Operational scenarios": SCENARIOS_FILE,
     }
     for title, declared in files.items():
         needed = [*map(code, declared.required), *(listed(g, " or ") for g in declared.one_of)]
@@ -72,6 +77,15 @@ def input_columns() -> Blocks:
             ["column", "kind", "meaning", "if absent"],
             ([code(n), c.kind, described(c), c.absent] for n, c in declared.columns.items()),
         )
+    yield "## Items of a balance sheet"
+    yield "With no maturity an item is on sight, unless it is marked as lasting."
+    yield table(
+        ["item", "side", "what it holds", "lasting"],
+        (
+            [code(n), each.side, f"{each.label}. {each.about}.", "yes" * each.lasting]
+            for n, each in ITEMS.items()
+        ),
+    )
 
 
 def stored_tables() -> Blocks:

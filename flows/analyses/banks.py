@@ -9,23 +9,28 @@ from typing import Annotated, TypeVar
 import polars as pl
 from polars import col
 
+from sme_impact.flows.analyses.market.charges import Charges, PositionsFile, read_positions
 from sme_impact.flows.analyses.one_bank import banks_with_rows_aside
 from sme_impact.flows.analyses.reweighing import each_partition
 from sme_impact.flows.basis import note_file
+from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.files import file_fault, sha256
-from sme_impact.flows.intake.datasets import read_dataset
+from sme_impact.flows.intake.datasets import of_banks, read_dataset
 from sme_impact.flows.intake.read import refuse_faults, unused_columns
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.banks_file import bank_faults, floor_notes, stand_ins, unweighed_in_words
-from sme_impact.reports.wording import Note, listed
+from sme_impact.reports.wording import Note
 from sme_impact.schemas.errors import DataRefused
-from sme_impact.schemas.inputs.datasets import BANKS
+from sme_impact.schemas.inputs.datasets import BANKS, POSITIONS
 from sme_impact.schemas.inputs.layout import AS_OF
+from sme_impact.schemas.inputs.treasury.positions import IS_OPTION
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.credit_totals import book_figures, with_actual
-from sme_impact.transforms.capital.solvency import own_figures
+from sme_impact.transforms.capital.solvency import MARKET_FIGURES, own_figures
+from sme_impact.transforms.credit.calculation import NULL
+from sme_impact.transforms.market.charges import market_rwa
 
 BanksFile = Annotated[Path | str | None, BANKS.option]
 
@@ -69,15 +74,13 @@ def optional_banks(
         return None
 
 
-def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -> Banks:
+def read_banks(
+    path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame, positions: PositionsFile = None
+) -> Banks:
     """`sums` are the tallies of the run's credit under `rules`."""
-    given = at_date(path, run, rules)
-    in_run, in_file = set(sums["bank_id"]), set(given["bank_id"])
-    if not in_run & in_file:
-        raise DataRefused(
-            f"{path.name} has none of the run's banks. It has {listed(sorted(in_file)) or 'no row'}"
-            f"; the run has {listed(sorted(in_run))}. Write each bank_id as the register does."
-        )
+    in_run = set(sums["bank_id"])
+    given = of_banks(at_date(path, run, rules), path, in_run)
+    in_file = set(given["bank_id"])
     banks = given.filter(col("bank_id").is_in(in_run))
     approaches = {} if run.manifest.actual else _approaches(banks)
     banks = banks.join(
@@ -89,11 +92,13 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
         for fault in bank_faults(bank, rules)
     ]
     refuse_faults(path, faults + _other_approaches(path, banks, run))
+    banks, of_market = _with_market(banks, run, rules, run.kept(POSITIONS, positions))
     latest = records_with(run).latest
     notes = [
         Note("No row in the banks file for the run's date, so no ratios", sorted(in_run - in_file)),
         Note("In the banks file but not in the run, so left out", sorted(in_file - in_run)),
         *stand_ins(banks, rules),
+        *of_market,
         _undated(run, latest, path, banks),
         _edited_since(run, latest, path, banks),
         _rejected(run, in_run & in_file),
@@ -108,6 +113,30 @@ def read_banks(path: Path, run: StoredRun, rules: RuleSet, sums: pl.DataFrame) -
     floored = banks.filter(col("modelled") | (col("other_rwa_sa") > col("other_rwa"))).height > 0
     notes = [note for note in notes if note.names]
     return Banks(figures, notes, approaches, floored, unweighed_in_words(banks), banks)
+
+
+def _with_market(
+    banks: pl.DataFrame, run: StoredRun, rules: RuleSet, path: Path | None
+) -> tuple[pl.DataFrame, list[Note]]:
+    """With the MARKET_FIGURES of those that have positions."""
+    if path is None:
+        return banks.with_columns(**dict.fromkeys(MARKET_FIGURES, NULL)), []
+    positions = read_positions(run, path)
+    own = set(positions.filter(IS_OPTION)["bank_id"]) & set(
+        banks.drop_nulls("market_rwa")["bank_id"]
+    )
+    charges = Charges(run, path, positions.filter(~col("bank_id").is_in(own)), banks)
+    unscaled, basel1 = charges.unscaled(rules), load_rules("basel1")
+    of_1996 = charges.unscaled(basel1).select(market_rwa(basel1.market, None)).to_series()
+    figures = unscaled.with_columns(market_rwa_basel1=of_1996).select("bank_id", *MARKET_FIGURES)
+    notes = [
+        Note(
+            "These banks hold options, which we do not charge, so their own market_rwa stands",
+            sorted(own),
+        ),
+        *charges.notes(charges.of_banks(unscaled, rules, None), rules),
+    ]
+    return banks.join(figures, "bank_id", "left", maintain_order="left"), notes
 
 
 def at_date(path: Path, run: StoredRun, rules: RuleSet) -> pl.DataFrame:

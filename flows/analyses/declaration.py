@@ -45,7 +45,7 @@ class Analysis(Generic[Parameters]):
         outcome = self.worked_out(*args, **kwargs)
         run = inspect.signature(self.work).bind(*args, **kwargs).arguments.get("run")
         with outcome.scratch:
-            if run and (outcome.tables or outcome.documents):
+            if run and outcome.of_run and (outcome.tables or outcome.documents):
                 from sme_impact.flows.warehouse.keeping import keep_analysis  # DuckDB is slow.
 
                 keep_analysis(run, outcome)
@@ -105,7 +105,7 @@ class Analysis(Generic[Parameters]):
 
 def opening(run: "StoredRun | None", outcome: Outcome) -> tuple[list[str], str]:
     """The notices and the heading above an answer. One made for one bank names no other."""
-    if run is None:
+    if run is None or not outcome.of_run:
         return [], ""
     from sme_impact.flows.warehouse.dates.records import records_with
     from sme_impact.reports.blocks import Report

@@ -8,6 +8,7 @@ import polars as pl
 
 from sme_impact.flows.analyses import banks as own
 from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.market.charges import PositionsFile
 from sme_impact.flows.analyses.reweighing import Edit, each_partition, own_context, with_totals
 from sme_impact.flows.config.rule_sets import Overrides, parse_overrides, with_overrides
 from sme_impact.flows.warehouse.runs import StoredRun
@@ -29,7 +30,7 @@ from sme_impact.transforms.capital.output_floor import unrated_weight
 from sme_impact.transforms.capital.solvency import solvency_table
 from sme_impact.transforms.weigh import register_of
 
-BANK_RULES = ("capital.", "operational.", "output_floor.")
+BANK_RULES = ("capital.", "operational.", "market.", "output_floor.")
 
 BankOverrides = Annotated[
     list[str] | Overrides | None,
@@ -49,13 +50,14 @@ def solvency(
         Option("One row a bank. Default: the file that the run kept.", "BANKS_FILE"),
     ] = None,
     *,
+    positions: PositionsFile = None,
     overrides: BankOverrides = None,
     years: Annotated[
         str | int | Iterable[int] | None,
         Option("Each year, under its last day's rules, as in 2025:2033.", "FROM:TO"),
     ] = None,
 ) -> Outcome:
-    """Give each bank's capital ratios, with operational risk and the output floor.
+    """Give each bank's capital ratios, with operational and market risk and the output floor.
 
     The file has bank_id, as_of, own_funds, tier1, cet1, eligible_provisions, market_rwa, other_rwa,
     other_rwa_sa, pillar2, buffers and leverage_exposure. Operational risk needs gross_income_1
@@ -69,7 +71,7 @@ def solvency(
             "`sme-impact solvency BANKS_FILE`, or give it to `run --banks`."
         )
     sums = stored_credit(run, rules)
-    banks, at = own.read_banks(path, run, rules, sums), run.manifest.transitions_at
+    banks, at = own.read_banks(path, run, rules, sums, positions), run.manifest.transitions_at
     about = {**minimums(rules), "unweighed": banks.unweighed}
     if wanted is None:
         table = solvency_table(with_actual(sums, banks.approaches), banks.figures, rules, at)
@@ -96,14 +98,16 @@ def through_years(
     return by_year.ratios_by_year(with_actual(tallies, approaches), figures, rules, years)
 
 
-def bank_rules(run: StoredRun, overrides: Overrides | None) -> RuleSet:
+def bank_rules(
+    run: StoredRun, overrides: Overrides | None, keys: tuple[str, ...] = BANK_RULES
+) -> RuleSet:
     """The run's rules, with overrides of those that leave each loan's weight as it is."""
     rules = with_overrides(run.rules, overrides or ())
     for key in parse_overrides(overrides or ()):
-        if not key.startswith(BANK_RULES):
+        if not key.startswith(keys):
             raise UsageError(
-                f"{key} changes the run's own weights, so set it on `sme-impact run`. "
-                f"Here --set takes the keys that start with {' or '.join(BANK_RULES)}"
+                f"{key} is no rule of this analysis, so set it on `sme-impact run`. "
+                f"Here --set takes the keys that start with {' or '.join(keys)}"
             )
     return rules
 

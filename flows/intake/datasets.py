@@ -1,5 +1,6 @@
 """Read the file of a declared dataset, such as the banks file."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -13,8 +14,11 @@ from sme_impact.reports.wording import listed
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.datasets import Dataset
 from sme_impact.schemas.inputs.layout import AS_OF
+from sme_impact.schemas.inputs.reading import LINE
+from sme_impact.schemas.inputs.register import LONE_BANK
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
+from sme_impact.transforms.intake.doubts import setting, unresolved
 
 
 def dataset_files(dataset: Dataset, path: Path) -> list[Path]:
@@ -33,7 +37,45 @@ def read_dataset(dataset: Dataset, path: Path, rules: RuleSet, as_of: date | Non
 
     Other columns are behind CARRIED.
     """
-    return at_date(at_every_date(dataset, path, rules), path, as_of)
+    return checked_at(dataset, at_every_date(dataset, path, rules), path, rules, as_of)
+
+
+def checked_at(
+    dataset: Dataset, every_date: pl.DataFrame, path: Path, rules: RuleSet, as_of: date | None
+) -> pl.DataFrame:
+    """Those at a date, from which any maturities are counted."""
+    rows, columns = at_date(every_date, path, as_of), dataset.table(rules).columns
+    for name in (n for n in columns if columns[n].kind == "years" and rows[n].dtype == pl.Date):
+        if (day := as_of or rows[AS_OF][0]) is None:
+            raise DataRefused(
+                f"{path.name} gives {name} as dates, and there is no reference date to count from. "
+                "Give it a column as_of, or the run its --as-of."
+            )
+        days = (rows[name] - day).dt.total_days()
+        rows = rows.with_columns(pl.Series(name, days.clip(0).to_numpy() / 365).fill_nan(None))
+    refuse_rows(path, rows, dataset.faults(rows))
+    return rows
+
+
+def refuse_rows(path: Path, rows: pl.DataFrame, faults: Mapping[str, pl.Expr]) -> None:
+    """`faults` has the words of each, and the rows that have it."""
+    found = rows.select(
+        col(LINE).filter(rule).implode().alias(words) for words, rule in faults.items()
+    )
+    lines = [(line, each.name) for each in found for line in each[0]]
+    refuse_faults(path, [f"line {line}: {words}" for line, words in sorted(lines)])
+
+
+def with_bank(rows: pl.DataFrame, path: Path, banks: Collection[str]) -> pl.DataFrame:
+    """A file that names no bank is that of a run's only one."""
+    if rows["bank_id"].count():
+        return rows
+    if len(banks) > 1:
+        doubt = "there is no column bank_id, and the run has several banks."
+        raise unresolved(
+            path.name, doubt, setting("constants", "bank_id", *sorted(banks)[:5], is_open=True)
+        )
+    return rows.with_columns(bank_id=pl.lit(min(banks, default=LONE_BANK)))
 
 
 def at_every_date(dataset: Dataset, path: Path, rules: RuleSet) -> pl.DataFrame:
@@ -46,8 +88,10 @@ def at_every_date(dataset: Dataset, path: Path, rules: RuleSet) -> pl.DataFrame:
         refuse_faults(path, [f"line {line}: {fault}" for line in undated])
     else:
         table = replace(table, key=tuple(name for name in table.key if name != AS_OF))
-    if table.key:
-        refuse_faults(path, repeated_keys(rows.cast(dict.fromkeys(table.key, pl.String)), table))
+    # A file may leave out its own identifiers, and one whose key has LINE has none.
+    if (own := [name for name in table.key if name != AS_OF]) and own[-1] != LINE:
+        named = rows.drop_nulls(own[-1]).cast(dict.fromkeys(table.key, pl.String))
+        refuse_faults(path, repeated_keys(named, table))
     return rows
 
 
@@ -68,3 +112,14 @@ def at_date(rows: pl.DataFrame, path: Path, as_of: date | None) -> pl.DataFrame:
             f"Add each bank's figures with an as_of of {as_of}, or take a run of the file's date."
         )
     return rows.filter(col(AS_OF) == as_of)
+
+
+def of_banks(rows: pl.DataFrame, path: Path, banks: Collection[str]) -> pl.DataFrame:
+    """`with_bank`, for a file that must have one of a run's `banks`."""
+    rows = with_bank(rows, path, banks)
+    if (in_file := set(rows["bank_id"])).isdisjoint(banks):
+        raise DataRefused(
+            f"{path.name} has none of the run's banks. It has {listed(sorted(in_file))}; the run "
+            f"has {listed(sorted(banks))}. Write each bank_id as the register does."
+        )
+    return rows

@@ -1,6 +1,6 @@
 """The one route from a file to typed rows, for any declared table.
 
-`open_table`, then `parse_files`, then `typed_rows` of each part. `read_table` does all three for a
+An open file goes to `parse_files`, and each part to `typed_rows`. `read_table` does it all for a
 small file; `register.py` adds what only registers need.
 """
 
@@ -24,20 +24,16 @@ from sme_impact.flows.messages import warn
 from sme_impact.reports.wording import legible, listed
 from sme_impact.schemas.errors import DataRefused
 from sme_impact.schemas.inputs.layout import AS_OF
-from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED
+from sme_impact.schemas.inputs.reading import AS_WRITTEN, LINE, MALFORMED, Plan
 from sme_impact.schemas.inputs.register import CARRIED, FAULT
 from sme_impact.schemas.table import Column, Table, complete
 from sme_impact.transforms.intake.headers import TableSpec
 from sme_impact.transforms.intake.inference.binding import OpenFile, bound
 from sme_impact.transforms.intake.reference_dates import with_row_dates
+from sme_impact.transforms.intake.wide import passing_over_figures, with_figures
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
 from sme_impact.transforms.validation.words import as_text, is_unknown
-
-
-def open_table(path: Path, spec: TableSpec, scratch: Path, budget: Budget) -> OpenFile:
-    """Find the file's header, and which of its columns is which."""
-    return bound(spec, open_file(path.absolute(), spec, scratch, budget.max_rows))
 
 
 def parse_files(
@@ -92,16 +88,22 @@ def read_table(
     """A small file, whole: `line`, the table's columns that it has, and others behind CARRIED.
 
     Any bad cell refuses the file. `headers` names columns as a layout's [columns] would.
-    A table with AS_OF in its key keeps the rows of every date.
+    A table with AS_OF in its key keeps the rows of every date. Years that are given as dates stay
+    dates.
     """
-    table = replace(table, columns=table.columns | {"currency": Column("text", "Of its amounts.")})
+    if not table.others:
+        table = replace(
+            table, columns=table.columns | {"currency": Column("text", "Of its amounts.")}
+        )
     settings = read_layout(layout, table.columns)
     settings = settings.model_copy(update={"columns": {**settings.columns, **(headers or {})}})
     spec = TableSpec(legible(path.name), table, settings)
     with scratch_folder() as scratch:
-        file = open_table(path, spec, scratch, Budget())
+        raw = open_file(path.absolute(), spec, scratch, Budget().max_rows)
+        file = bound(passing_over_figures(spec, raw) if table.others else spec, raw)
         [surveys] = survey_files([file], scratch, in_threads)
         parsed = parse_file(file, surveys, in_threads)
+        _keep_dates(parsed.plan)
         rows = complete(pl.concat(map(typed_rows, parsed.parts), how="diagonal"), FAULT)
     faulty = rows.drop_nulls("reason").select(LINE, "reason")
     refuse_faults(path, [f"line {line}: {reason}" for line, reason in faulty.rows()])
@@ -112,14 +114,22 @@ def read_table(
     rows = rows.drop(*FAULT)
     if AS_OF in table.key:
         return with_row_dates(rows, file, parsed.plan, parsed.reading.as_of)
-    return rows
+    return with_figures(rows, spec, raw.headers) if table.others else rows
+
+
+def _keep_dates(plan: Plan) -> None:
+    """The date to count from may be a run's, which is not known yet."""
+    for name in (name for name, field in plan.fields.items() if field.unit == "date"):
+        plan.fields[name] = replace(plan.fields[name], unit=None)
+        plan.table = replace(plan.table, columns=plan.table.columns | {name: Column("date", "")})
 
 
 def repeated_keys(rows: pl.DataFrame, table: Table) -> list[str]:
     """In words, each row of `read_table` that has the key of an earlier one."""
     first = rows.select(LINE, pl.col(LINE).first().over(table.key).alias("first"), *table.key)
     return [
-        f"line {line}: {', '.join(key)} is on line {earlier} too. Keep one row for each."
+        f"line {line}: {', '.join(filter(None, key))} is on line {earlier} too. Keep "
+        "one row for each."
         for line, earlier, *key in first.filter(pl.col(LINE) != pl.col("first")).rows()
     ]
 

@@ -28,7 +28,7 @@ from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.inputs.protections import PROTECTIONS_FILE
 from sme_impact.schemas.inputs.reading import LINE, Field, FileReading, Holds, Plan
-from sme_impact.schemas.inputs.register import OFF_BALANCE_PROVISIONS
+from sme_impact.schemas.inputs.register import LONE_BANK, OFF_BALANCE_PROVISIONS
 from sme_impact.schemas.table import Table
 from sme_impact.transforms.intake.doubts import Unresolved, setting, unresolved
 from sme_impact.transforms.intake.inference.binding import OpenFile, bound
@@ -39,8 +39,6 @@ from sme_impact.transforms.scoring.scores import with_scored_pds
 from sme_impact.transforms.shards.grouping import batched
 from sme_impact.transforms.validation.cells import read_columns
 from sme_impact.transforms.validation.faults import find_faults
-
-_LONE_BANK = "bank"
 
 
 @dataclass(frozen=True)
@@ -104,7 +102,7 @@ def _complete_plan(
 ) -> None:
     plan, reading = file.plan, file.reading
     if reading.holds == "register":
-        plan.fields.setdefault("bank_id", Field(None, constant=_LONE_BANK))
+        plan.fields.setdefault("bank_id", Field(None, constant=LONE_BANK))
         reading.named_day = source.named_day
         reading.generated_ids = "exposure_id" not in plan.fields
         plan.scale, plan.score_model = source.scale, source.score_model
@@ -188,7 +186,7 @@ def _take_bank(plan: Plan, registers: Sequence[FileReading]) -> None:
     """Protections that name no bank are their registers', if those can only be one bank's."""
     if "bank_id" in plan.fields:
         return
-    banks = list(dict.fromkeys(bank for each in registers for bank in each.banks)) or [_LONE_BANK]
+    banks = list(dict.fromkeys(bank for each in registers for bank in each.banks)) or [LONE_BANK]
     if len(banks) > 1 or any(each.bank_column and each.bank_column.header for each in registers):
         doubt = "there is no column bank_id, and its loans may be those of several banks."
         raise unresolved(

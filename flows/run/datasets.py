@@ -7,7 +7,7 @@ from functools import cache
 import polars as pl
 from polars import col
 
-from sme_impact.flows.intake.datasets import at_date, at_every_date
+from sme_impact.flows.intake.datasets import at_every_date, checked_at
 from sme_impact.flows.intake.read import refuse_faults
 from sme_impact.flows.run.request import Request
 from sme_impact.reports.wording import listed
@@ -22,13 +22,14 @@ class Datasets:
     def __init__(self, request: Request) -> None:
         self._paths = {dataset: paths[0] for dataset, paths in request.datasets.items()}
         self._rows = {d: at_every_date(d, path, request.rules) for d, path in self._paths.items()}
+        self._rules = request.rules
         self.approaches = cache(self._approaches)
 
     def accounts(self, as_of: date | None) -> dict[Dataset, Accounts]:
         """Rows of other dates are set aside. A file with none at this date is refused."""
         found = {}
         for dataset, rows in self._rows.items():
-            used = at_date(rows, self._paths[dataset], as_of).height
+            used = checked_at(dataset, rows, self._paths[dataset], self._rules, as_of).height
             found[dataset] = Accounts(
                 read=rows.height, accepted=used, rejected=0, set_aside=rows.height - used
             )

@@ -5,9 +5,11 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.data import DATA
+from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.files import is_temporary, needing_space, replacing
 from sme_impact.flows.samples.register import write_parts
 from sme_impact.schemas.errors import UsageError
+from sme_impact.transforms.samples.system import treasury
 from sme_impact.transforms.samples.system.banks import BANKS, banks_file, book_totals
 from sme_impact.transforms.samples.system.quarters import DATES, returns
 
@@ -22,6 +24,8 @@ Every bank, firm and figure here is invented. It was written by
 
 - `quarters/`: each bank's register and protections, from {first} to {last}.
 - `banks.csv`: each bank's approach and own figures, at {last}.
+- `positions.csv`, `prices.csv` and `balance-sheet.csv`: for market and liquidity risk, at {last}.
+- `losses.csv` and `scenarios.csv`: the first bank's operational losses, had and feared.
 - `sme-impact.toml`: the project file, which `sme-impact run` finds in this folder.
 
 The banks:
@@ -49,11 +53,22 @@ def write_system(folder: Path, rows: int, seed: int) -> None:
             if sent.as_of == DATES[-1]:
                 totals.append(book_totals(sent.register))
     banks = "\n".join(f"- {bank.bank_id}: {bank.about}." for bank in BANKS)
+    books = pl.concat(totals)
+    figures = banks_file(books)
+    losses, scenarios = treasury.operational_files(figures, seed)
+    tables = {
+        "banks": figures,
+        "positions": treasury.positions_file(figures, load_rules("crr").market, seed),
+        "prices": treasury.prices_file(seed),
+        "balance-sheet": treasury.balance_sheet_file(figures, books),
+        "losses": losses,
+        "scenarios": scenarios,
+    }
     texts = {
         "README.md": _README.format(
             rows=rows, seed=seed, first=DATES[0], last=DATES[-1], banks=banks
         ),
-        "banks.csv": banks_file(pl.concat(totals)).write_csv(),
+        **{f"{name}.csv": table.write_csv() for name, table in tables.items()},
         "sme-impact.toml": (DATA / "sample-project.toml").read_text(encoding="utf-8"),
     }
     for name, text in texts.items():

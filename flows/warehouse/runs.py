@@ -173,8 +173,10 @@ class StoredRun:
         given = [*self.folder.glob("inputs/**/*"), *self.folder.glob("analyses/*")]
         return readers_of(filter(Path.is_file, given))
 
-    def kept(self, dataset: Dataset) -> Path | None:
-        """The run's copy of a dataset's file, if it was given one. Any layout lies beside it."""
+    def kept(self, dataset: Dataset, given: Path | str | None = None) -> Path | None:
+        """The file that is `given`, or else the run's copy, if any. A layout lies beside it."""
+        if given is not None:
+            return Path(given)
         if dataset.name not in self.manifest.datasets:
             return None
         paths = [self.folder / file.kept for file in self.manifest.datasets[dataset.name].files]

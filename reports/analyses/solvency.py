@@ -84,7 +84,9 @@ def show(outcome: Outcome) -> Iterator[Block]:
         title = "With Pillar 2 and buffers"
         note = "The surplus is that of the tightest tier, with Pillar 2 and buffers."
         yield Grid(title, banks, _KEYS | further, note, "Further ratios").folded_if_long()
-    yield Grid("Total RWA", banks, _KEYS | _RWA, folded=True)
+    differs = (banks["reported_market_rwa"] != banks["market_rwa"]).any()
+    reported = {"reported_market_rwa": ("Market, as reported", FINE_EUROS)} if differs else {}
+    yield Grid("Total RWA", banks, _KEYS | _RWA | reported, folded=True)
     yield _change_chart(banks)
     if banks["bank_id"].n_unique() > 1:
         yield Grid("Required capital by bank", banks, _KEYS | _REQUIRED, folded=True)

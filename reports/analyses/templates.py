@@ -43,7 +43,14 @@ def show(outcome: Outcome) -> Iterator[Block]:
         lines = rows.filter(column=column.code).with_columns(
             label=col("row").replace({each.code: each.label for each in form.rows})
         )
-        columns = headings("bank_id", "row", label=("Risk", TEXT), value=(column.label, FINE_EUROS))
+        what = "Item" if form.of_liquidity else "Risk"
+        columns = headings("bank_id", "row", label=(what, TEXT), value=(column.label, FINE_EUROS))
+        if shares := [each.code for each in form.rows if each.percent]:
+            is_ratio = col("row").is_in(shares)
+            lines = lines.with_columns(
+                ratio=pl.when(is_ratio).then("value"), value=pl.when(~is_ratio).then("value")
+            )
+            columns |= headings("ratio")
         yield Grid(f"{name}. {form.title}", lines, columns, sheet=name, folded=True, grouped=True)
         return
     labels = {each.code: each.label for each in form.sheets}

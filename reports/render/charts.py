@@ -204,11 +204,24 @@ def _lines(lines: Lines) -> Spec:
     at = {"x": number("x"), "y": number("y")}
     square = {"type": "square", "size": 50, "opacity": 1, "xOffset": 9}
     layers = [
-        marks(rows, {"type": "line", "strokeWidth": 2}, **axes, color=COLOURED, detail="name"),
+        marks(
+            rows,
+            {"type": "line", "strokeWidth": lines.width},
+            **axes,
+            color=COLOURED,
+            detail="name",
+        ),
         *lines.over,
         marks(ends, square, **at, color=COLOURED),
         marks(ends, {"type": "text", "align": "left", "dx": 16}, **at, text="name"),
     ]
+    if lines.dots is not None:
+        dots, beside = (
+            lines.dots.to_dicts(),
+            {"type": "text", "align": "left", "dx": 7, "fontSize": 10},
+        )
+        layers.append(marks(dots, {"type": "circle", "size": 40, "opacity": 1, "color": RED}, **at))
+        layers.append(marks([dot for dot in dots if dot.get("label")], beside, **at, text="label"))
     return framed(layers, height, left=46, right=_width(ends, "name") + 20, top=28)
 
 

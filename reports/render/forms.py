@@ -55,7 +55,7 @@ def as_workbook(
                     page.write_string(line, 1, row.label, style(border=1))
                     for place, column in enumerate(form.columns, 2):
                         filled = has_row(sheet, row) and not (row.unfilled or column.unfilled)
-                        look = _look(column) if filled else _GREY
+                        look = _look(row, column) if filled else _GREY
                         value = values.get((sheet.code, row.code, column.code))
                         page.write(line, place, value, style(**look))
                 top += len(form.rows) + 5
@@ -65,6 +65,6 @@ def as_workbook(
     return content.getvalue()
 
 
-def _look(column: Line) -> dict[str, object]:
-    shown = "0.00%" if column.percent else "#,##0.0" if column.over else "#,##0"
+def _look(row: Line, column: Line) -> dict[str, object]:
+    shown = "0.00%" if row.percent or column.percent else "#,##0.0" if column.over else "#,##0"
     return {"border": 1, "num_format": shown}

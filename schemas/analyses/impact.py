@@ -28,7 +28,7 @@ class Measure(Section):
     is_subject: bool = False
     about: str
     keys: tuple[str, ...]
-    level: Literal["loan", "capital", "bank"] = "loan"
+    level: Literal["loan", "capital", "bank", "liquidity"] = "loan"
     columns: tuple[str, ...] = ()
     opens: str | None = None
     with_: tuple[str, ...] = Field((), alias="with")
@@ -53,6 +53,7 @@ class Reform(Section):
     guarantee_budget: float | None = None
     cost_of_capital: float | None = None
     banks: str | Path | None = None
+    positions: str | Path | None = None
     rules_date: date | str | None = None
     title: str | None = None
     paragraph: str | None = None

@@ -53,6 +53,7 @@ class Outcome:
     documents: Sequence[Document] = ()
     scratch: ExitStack = field(default_factory=ExitStack)  # Closed once the documents are kept.
     basis: Basis | None = None
+    of_run: bool = True  # If its files have nothing to do with the run at hand, it is not kept.
 
     @property
     def printed(self) -> "pl.DataFrame":

@@ -83,6 +83,7 @@ PROJECTION = Table(
             name: SOLVENCY.columns[name]
             for name in ("floor_rwa", "total_rwa", "ratio", "tier1_ratio", "leverage_ratio")
         },
+        "market_rwa": SOLVENCY.columns["market_rwa"],
         "cet1_ratio": Column("ratio", "CET1 over total RWA."),
         "cet1_required": Column("ratio", "The CET1 ratio at which it meets every requirement."),
         "minimum_surplus": Column("signed_amount", "The least that it has beyond any minimum."),
@@ -102,6 +103,7 @@ CAUSES = {
     "dividends": "Dividends",
     "irb_shortfall": "IRB shortfall",
     "credit_rwa": "Credit RWA",
+    "market_rwa": "Market RWA",
     "output_floor": "Output floor",
 }
 WATERFALL = Table(

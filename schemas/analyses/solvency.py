@@ -10,6 +10,7 @@ CHANGES = {
     "change_other_credit": "Other credit",
     "change_operational": "Operational",
     "change_floor": "Floor",
+    "change_market": "Market",
 }
 
 SOLVENCY = Table(
@@ -18,7 +19,9 @@ SOLVENCY = Table(
         "bank_id": RESULTS["bank_id"],
         "approach": APPROACH,
         "credit_rwa": Column("amount", "The run's RWA plus other_rwa."),
-        "market_rwa": Column("amount", "RWA for market risk, as given."),
+        "market_rwa": Column(
+            "amount", "RWA for market risk: from its positions, or else as given."
+        ),
         "operational_rwa": Column("amount", "12.5 times the charge for operational risk."),
         "operational_method": Column("choice", "Its method.", ("none", "bia", "tsa", "sma")),
         "floor_rwa": Column("amount", "What the output floor adds."),
@@ -52,6 +55,7 @@ SOLVENCY = Table(
         ),
         "leverage_ratio": Column("ratio", "Tier 1 less the shortfall, over leverage_exposure."),
         "leverage_surplus": Column("signed_amount", "Tier 1 beyond the leverage ratio's minimum."),
+        "reported_market_rwa": Column("amount", "The market_rwa of the banks file."),
     },
     key=("bank_id", "approach"),
 )

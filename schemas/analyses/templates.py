@@ -4,7 +4,19 @@ from sme_impact.schemas.outputs.results import RESULTS
 from sme_impact.schemas.rules.figures import Section
 from sme_impact.schemas.table import Column, Columns, Table
 
-TEMPLATE_NAMES = ("C07.00", "C08.01", "C08.03", "CR4", "CR5", "CR6", "CR8", "CR10", "OV1")
+TEMPLATE_NAMES = (
+    "C07.00",
+    "C08.01",
+    "C08.03",
+    "CR4",
+    "CR5",
+    "CR6",
+    "CR8",
+    "CR10",
+    "OV1",
+    "LIQ1",
+    "LIQ2",
+)
 
 
 class Line(Section):
@@ -34,7 +46,9 @@ class Template(Section):
     title: str
     version: str
     under_crr3: str | None = None
+    remark: str | None = None
     by_borrower: bool = False
+    of_liquidity: bool = False
     headline: str  # The column that sums a sheet up,
     total_rows: tuple[str, ...]  # over these rows.
     sheets: tuple[Line, ...]

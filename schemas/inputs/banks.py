@@ -26,7 +26,7 @@ BANKS: Columns = {
     "tier1": Column("number", "Tier 1 capital before any IRB shortfall.", absent="No such ratio"),
     "cet1": Column("number", "Common equity Tier 1, likewise.", absent="No such ratio"),
     "eligible_provisions": Column("amount", "All provisions against the register's loans."),
-    "market_rwa": Column("amount", "RWA for market risk, in euros.", absent="0"),
+    "market_rwa": Column("amount", "RWA for market risk, where it has no positions.", absent="0"),
     "other_rwa": Column("amount", "Credit RWA of all that the run does not weigh, in euros."),
     "other_rwa_sa": Column("amount", "other_rwa under the standardised approach, in euros."),
     "pillar2": Column("rate", "The Pillar 2 requirement, as a share of RWA.", absent="0"),
@@ -41,7 +41,7 @@ BANKS: Columns = {
 }
 
 
-def banks_table(rules: RuleSet) -> Table:
+def table(rules: RuleSet) -> Table:
     """BANKS, and the income of each business line that the rule set has a beta for."""
     operational = rules.operational
     lines = operational.betas if operational and operational.method == "tsa" else None

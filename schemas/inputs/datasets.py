@@ -6,12 +6,14 @@ this module imports no table.
 """
 
 from dataclasses import dataclass
-from pkgutil import resolve_name
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from sme_impact.schemas.option import Option
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from sme_impact.schemas.rules.rule_set import RuleSet
     from sme_impact.schemas.table import Table
 
@@ -22,22 +24,43 @@ class Dataset:
 
     name: str
     help: str
-    columns_from: str  # MODULE:FUNCTION, which gives its `Table` under a rule set.
+    # Its `table(rules)` declares the columns. Its `faults(rows)`, if it has one, gives the words
+    # and the condition of each way in which a row of sound cells can be wrong.
+    module: str
 
     def table(self, rules: "RuleSet") -> "Table":
-        table: Table = resolve_name(self.columns_from)(rules)
+        table: Table = import_module(self.module).table(rules)
         return table
+
+    def faults(self, rows: "pl.DataFrame") -> "dict[str, pl.Expr]":
+        found = getattr(import_module(self.module), "faults", None)
+        return found(rows) if found else {}
 
     @property
     def option(self) -> Option:
-        """For an analysis that reads it. Given none, it takes `run.kept(dataset)`."""
+        """For an analysis that reads it. It takes `run.kept(dataset, given)`."""
         return Option(f"{self.help} Default: the file that the run kept.", "FILE")
 
 
 BANKS = Dataset(
     "banks",
     "One row a bank: its approach and own figures.",
-    "sme_impact.schemas.inputs.banks:banks_table",
+    "sme_impact.schemas.inputs.banks",
+)
+POSITIONS = Dataset(
+    "positions",
+    "One row a position, for market risk.",
+    "sme_impact.schemas.inputs.treasury.positions",
+)
+PRICES = Dataset(
+    "prices",
+    "A row a date, and each instrument's price in euros.",
+    "sme_impact.schemas.inputs.treasury.prices",
+)
+BALANCE_SHEET = Dataset(
+    "balance_sheet",
+    "Each bank's funding, and the assets that its register lacks.",
+    "sme_impact.schemas.inputs.treasury.balance_sheet",
 )
 
-DATASETS = {each.name: each for each in (BANKS,)}
+DATASETS = {each.name: each for each in (BANKS, POSITIONS, PRICES, BALANCE_SHEET)}

@@ -1,5 +1,7 @@
 """A history of operational losses, and the model that is fitted to it."""
 
+from dataclasses import replace
+
 from sme_impact.schemas.table import Column, Columns, Table
 
 CELL = ["business_line", "event_type"]
@@ -14,6 +16,14 @@ LOSSES: Columns = {
 }
 
 LOSSES_FILE = Table("One row for each loss.", LOSSES, required=("amount",))
+
+SCENARIOS: Columns = {
+    "scenario": Column("text", "Its name.", reveals="scenario"),
+    "frequency": Column("ratio", "How many a year: 0.01 is once in a century."),
+    "mean_loss": Column("number", "Its mean loss."),
+    "high_loss": Column("number", "The loss that it stays within, 99 times in 100."),
+}
+SCENARIOS_FILE = Table("One row for each scenario.", SCENARIOS, ("scenario",), (*SCENARIOS,))
 
 FIT: Columns = {
     "losses": Column("count", "The bank's own losses at or above the threshold."),
@@ -35,7 +45,9 @@ ANNUAL_LOSS: Columns = {
 }
 
 LOSS_MODEL: Columns = {
-    "scope": Column("choice", "What the row covers.", ("cell", "total", "total_independent")),
+    "scope": Column(
+        "choice", "What the row covers.", ("cell", "scenario", "total", "total_independent")
+    ),
     **{name: LOSSES[name] for name in CELL},
     "years": Column("years", "How long losses were collected for."),
     "threshold": Column("amount", "Smaller losses are not modelled."),
@@ -43,3 +55,18 @@ LOSS_MODEL: Columns = {
     **ANNUAL_LOSS,
     "note": Column("text", "Reasons to doubt the row."),
 }
+
+WITH_SCENARIOS = Table(
+    "A bank's yearly operational loss: by cell of its history, by scenario, and in all.",
+    {
+        "bank_id": Column("text", "The bank.", reveals="bank"),
+        "scope": LOSS_MODEL["scope"],
+        "scenario": SCENARIOS["scenario"],
+        **{name: replace(LOSSES[name], reveals="cell") for name in CELL},
+        **{name: FIT[name] for name in ("frequency", "severity", "mu", "sigma", "alpha", "scale")},
+        **ANNUAL_LOSS,
+        "expected_loss": Column(
+            "amount", "The mean of a year's total loss. Null if it is infinite."
+        ),
+    },
+)

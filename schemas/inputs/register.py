@@ -8,6 +8,7 @@ from sme_impact.schemas.table import Column, Columns, Table
 
 PUBLIC_AND_BANKS = ("sovereign", "bank", "public_sector", "development_bank", "regional_government")
 COUNTERPARTIES = ("firm", "individual", *PUBLIC_AND_BANKS)
+LONE_BANK = "bank"  # The name of a bank that no file names.
 SCRA_GRADES = ("A", "B", "C")
 MORTGAGE_PRODUCTS = ("residential_mortgage", "commercial_mortgage")
 _PRODUCTS = ("loan", *MORTGAGE_PRODUCTS, "revolving", "revolving_transactor")
@@ -159,7 +160,16 @@ OPTIONAL: Columns = {
     "origination_pd": Column("rate", "The PD when the loan was granted."),
     "interest_rate": Column("ratio", "The effective yearly rate, for discounting.", absent="0"),
     "repayment": Column(
-        "choice", "How the loan is repaid.", ("bullet", "linear", "annuity"), absent="`bullet`"
+        "choice",
+        "How the loan is repaid.",
+        ("bullet", "linear", "annuity", "on_demand"),
+        absent="`bullet`",
+    ),
+    "hqla_level": Column(
+        "choice",
+        "Its level in the liquidity buffer, if it is liquid and not pledged.",
+        ("1", "1_covered", "2a", "2b", "non_hqla"),
+        absent="Only cash is in the buffer",
     ),
 }
 REGISTER: Columns = _USUAL | OPTIONAL

@@ -7,7 +7,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 HIGHEST_WEIGHT = 12.5  # At a ratio of 8%, the capital then equals the exposure.
 
@@ -55,6 +55,7 @@ Share = Annotated[float, within(0, 1, _FRACTION)]
 Weight = Annotated[float, within(0, HIGHEST_WEIGHT, _WEIGHT)]
 Factor = Annotated[float, within(0.1, 5, "a multiplier from 0.1 to 5, such as 1.06")]
 Number = Annotated[float, within(0.01, 1000, "a number from 0.01 to 1000")]
+Year = Annotated[int, Field(ge=1988, le=2200)]
 Years = Annotated[float, within(0, 30, "years, from 0 to 30")]
 Euros = Annotated[float, BeforeValidator(_euros)]
 

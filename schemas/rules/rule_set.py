@@ -17,6 +17,15 @@ from pydantic import Field, model_validator
 from sme_impact.schemas.rules import assets, credit
 from sme_impact.schemas.rules.figures import Section, Share, Years, in_force, lasts
 from sme_impact.schemas.rules.irb import NO_LGD_FLOOR, Correlations, Irb, LgdFloor
+from sme_impact.schemas.rules.liquidity import (
+    AvailableFunding,
+    Hqla,
+    Inflow,
+    Liquidity,
+    Outflow,
+    RequiredFunding,
+)
+from sme_impact.schemas.rules.market import Market, MarketModel
 from sme_impact.schemas.rules.mitigation import (
     PROPERTY_KINDS,
     Collateral,
@@ -85,6 +94,16 @@ class RuleSet(Section):
     capital: Capital
     operational: Operational | None = None
     output_floor: OutputFloor | None = None
+    market: Market
+    market_model: MarketModel | None = None
+    liquidity: Liquidity | None = None
+    hqla: Hqla | None = None
+    outflow: Outflow | None = None
+    inflow: Inflow | None = None
+    asf: AvailableFunding | None = None
+    rsf: RequiredFunding | None = None
+    asf_simplified: AvailableFunding | None = None
+    rsf_simplified: RequiredFunding | None = None
     assumptions: Assumptions = Assumptions()
 
     sources: dict[str, str] = Field(default_factory=dict)
@@ -142,7 +161,8 @@ class RuleSet(Section):
         is_phased = floor and (
             isinstance(floor.share, dict) or floor.cap_until or floor.unrated_until
         )
-        return bool(is_phased or self.loan_transitions(None))
+        is_scaled = any(isinstance(figure, dict) for _, figure in self.market)
+        return bool(is_phased or is_scaled or self.loan_transitions(None))
 
     def loan_transitions(self, at: date | None) -> dict[str, float]:
         """By key, the phased figures that weigh loans and other assets, as they stand on a date."""
@@ -161,6 +181,8 @@ _NEEDS = {
     **dict.fromkeys(("ccf_sa", "residential", "commercial", "sovereign", "bank"), ("sa",)),
     **dict.fromkeys(("public_sector", "development_bank", "supporting_factor"), ("sa",)),
     **dict.fromkeys(("correlation", "ccf_irb", "lgd_floor"), ("irb",)),
+    "liquidity": ("hqla", "outflow", "inflow", "asf", "rsf"),
+    "liquidity.simplified_assets": ("asf_simplified", "rsf_simplified"),
 }
 
 _SECTIONS = {

@@ -1,12 +1,19 @@
 """The sections of a rule set that concern a whole bank."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from sme_impact.schemas.rules.figures import Euros, Factor, Number, Phased, Section, Share, Weight
-
-Year = Annotated[int, Field(ge=1988, le=2200)]
+from sme_impact.schemas.rules.figures import (
+    Euros,
+    Factor,
+    Number,
+    Phased,
+    Section,
+    Share,
+    Weight,
+    Year,
+)
 
 
 class Capital(Section):

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -10,6 +11,7 @@ from sme_impact.flows.registry import analyses
 from sme_impact.flows.warehouse.analyses import MASKED
 from support.reports import all_bytes
 from support.stored import QUICK
+from support.treasury import prices_of, saved
 
 pytestmark = pytest.mark.usefixtures("no_catalog")
 
@@ -106,6 +108,19 @@ def plant():
         'to_stage2 = 0\nto_stage1 = 0\n[macro]\n"quokka spread" = [1.0]\n'
         '[by."quokka column".quokka-value-0]\nlgd_add = 0.1\n'
     )
+    held = {"bank_id": "Quokka One", "position_id": "quokka-position", "instrument": "Quokka SA"}
+    held |= {"risk": "equity", "value": 1e4, "market": "quokka", "quokka desk": "quokka-desk"}
+    option = held | {"position_id": "quokka-call", "option": "call", "quantity": 10, "strike": 100}
+    saved("quokka-positions.csv", [held, held | {"bank_id": "Quokka Other"}])
+    saved("quokka-options.csv", [held, option | {"volatility": 0.2, "maturity": 1}])
+    moves = np.random.default_rng(0).normal(0, 0.2, (2, 500)).clip(-0.5)
+    saved("quokka-prices.csv", prices_of({"Quokka SA": moves[0], "Quokka AG": moves[1]}))
+    funding = {"item": "capital", "amount": 1.56e6, "quokka remark": "quokka"}
+    saved("quokka-sheet.csv", [funding | {"bank_id": f"Quokka {n}"} for n in ("One", "Other")])
+    feared = {"scenario": "Quokka fraud", "frequency": 0.1, "mean_loss": 5, "high_loss": 20}
+    saved("quokka-feared.csv", [feared])
+    losses = [{"amount": 2**n, "business_line": f"quokka-line-{n == 0}"} for n in range(14)]
+    saved("quokka-losses.csv", losses)
     Path("quokka-filed.csv").write_text(
         "bank_id,sheet,row,column,value\nQuokka One,0001,0010,0010,5\n"
         "Quokka One,0001,quokka,0010,5\n"
@@ -132,6 +147,21 @@ ANALYSES = [
         "quokka column=quokka-value-0",
     ),
     ("projection", "--scenario", "quokka-years.toml", *BY),
+    ("liquidity", "--deposit-run", 0.1),
+    ("market capital",),
+    ("market var", "--positions", "quokka-options.csv", "--by", "quokka desk"),
+    ("market frontier",),
+    (
+        "oprisk scenarios",
+        "quokka-feared.csv",
+        "--losses",
+        "quokka-losses.csv",
+        "--years",
+        5,
+        "--bank",
+        "Quokka Two",
+    ),
+    ("template", "LIQ1"),
     ("migration",),
     ("peers",),
     ("reconcile",),
@@ -156,10 +186,12 @@ def test_no_word_of_a_users_is_in_the_masked_report_workbook_brief_or_terminal(c
 
     plant()
     given = ("--rules", "quokka-run.toml", "--banks", "quokka-banks.csv", "--max-rejected", 1)
+    given += ("--positions", "quokka-positions.csv", "--prices", "quokka-prices.csv")
+    given += ("--balance-sheet", "quokka-sheet.csv")
     succeeded("run", "quokka-in", "--each-date", *given, *LINES, *QUICK)
-    for arguments in ANALYSES:
-        succeeded(*arguments)
-    assert {name.replace("-", "_") for name, *_ in ANALYSES} == set(analyses()) - {"explain"}
+    for command, *arguments in ANALYSES:
+        succeeded(*command.split(), *arguments)
+    assert {re.sub("[- ]", "_", name) for name, *_ in ANALYSES} == set(analyses()) - {"explain"}
 
     said = succeeded("report", "--pseudonyms", "--baseline", "quokka-old.toml")
     [brief] = Path("out").rglob(f"{MASKED}/brief.html")

@@ -9,6 +9,7 @@ import pytest
 from sme_impact.flows.registry import analyses
 from support.reports import page_text
 from support.stored import QUICK, as_analyst, contents, register, run_folders, total
+from support.treasury import prices_of, saved
 
 BANKS = """\
 bank_id,own_funds,tier1,cet1,business_indicator,pre_provision_profit,payout,eligible_provisions
@@ -18,6 +19,11 @@ SOUTH,600000,550000,500000,100000,30000,0.3,0
 ARGUMENTS = {
     "explain": ["N1"],
     "impact": ["--from", "crr", "--to", "crr3"],
+    "liquidity": ["--by", "segment"],
+    "market_capital": ["--positions", "positions.csv"],
+    "market_frontier": ["--prices", "prices.csv"],
+    "market_var": ["--positions", "positions.csv", "--prices", "prices.csv"],
+    "oprisk_scenarios": ["scenarios.csv", "--bank", "NORTH"],
     "projection": ["--scenario", "adverse", "--banks", "banks.csv"],
     "solvency": ["banks.csv"],
     "stress": ["--scenario", "severe"],
@@ -60,9 +66,12 @@ def test_the_report_shows_every_kept_analysis_as_an_earlier_releases(cli, releas
 @pytest.mark.usefixtures("no_catalog")
 def test_every_analysis_works_and_changes_no_run(cli, release):
     Path("banks.csv").write_text(BANKS)
+    Path("positions.csv").write_text("bank_id,risk,instrument,value\nNORTH,equity,A,1000\n")
+    Path("scenarios.csv").write_text("scenario,frequency,mean_loss,high_loss\nFraud,0.1,5,20\n")
+    saved("prices.csv", prices_of({"A": [0.01, -0.01] * 200}))
     before = contents("results/runs")
-    for name in analyses():
-        call = cli(name.replace("_", "-"), *ARGUMENTS.get(name, []))
+    for name, entry in analyses().items():
+        call = cli(*entry.family.split(), entry.command, *ARGUMENTS.get(name, []))
         if (name, release) == ("reconcile", "v1.0"):  # It carried the column unread.
             assert (call.status, "reported_rwa" in call.err) == (2, True)
         else:

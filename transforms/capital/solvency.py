@@ -12,11 +12,14 @@ from sme_impact.transforms.capital.credit_totals import KEYS, by_approach
 from sme_impact.transforms.capital.operational_charge import method_of, operational_charge
 from sme_impact.transforms.capital.output_floor import floored
 from sme_impact.transforms.exact import ratio_or_null
+from sme_impact.transforms.market.charges import UNSCALED, market_rwa
 
 PORTFOLIOS = {
     "retail": ("retail", "individual", "revolving", "residential_mortgage"),
     "corporate": ("sme_corporate", "other_corporate", "specialised"),
 }
+# What positions add to a row of the banks file. They are null for a bank that has none.
+MARKET_FIGURES = (*UNSCALED.values(), "market_rwa_basel1")
 BANK_APPROACH = ["bank_id", "approach"]
 # Negative where a bank is below any minimum of Pillar 1. CRR 92(1).
 LEAST_SURPLUS = pl.min_horizontal("surplus", "tier1_surplus", "cet1_surplus", "leverage_surplus")
@@ -27,7 +30,9 @@ def own_figures(banks: pl.DataFrame, rules: RuleSet) -> pl.DataFrame:
     rows, rule = banks.to_dicts(), rules.operational
     return banks.select(
         *("bank_id", "own_funds", "tier1", "cet1", "eligible_provisions", "leverage_exposure"),
-        col("market_rwa", "other_rwa", "pillar2").fill_null(0.0),
+        *MARKET_FIGURES,
+        col("market_rwa").alias("reported_market_rwa"),
+        col("other_rwa", "pillar2").fill_null(0.0),
         col("buffers").fill_null(rules.capital.conservation_buffer or 0.0),
         other_rwa_sa=pl.coalesce("other_rwa_sa", "other_rwa", 0.0),
         operational_rwa=pl.Series([12.5 * operational_charge(bank, rule) for bank in rows]),
@@ -50,6 +55,9 @@ def capital_ratios(
     standardised = col("rwa_in_floor") + col("other_rwa_sa") + other_risks
     return (
         credit.join(figures, on="bank_id", maintain_order="left")
+        .with_columns(
+            market_rwa=pl.coalesce(market_rwa(rules.market, at), "reported_market_rwa", 0.0)
+        )
         .with_columns(
             col("own_funds", "tier1", "cet1") - col("loss"),
             credit_rwa=credit_rwa,
@@ -121,6 +129,7 @@ def solvency_table(
 ) -> pl.DataFrame:
     """The ratios, and the change from Basel I. Each part is worked out, and none is a remainder."""
     minimum, segment = rules.capital.ratio, col("segment")
+    market_then = pl.coalesce("market_rwa_basel1", "market_rwa")
     moved = minimum * (col("rwa") - col("rwa_basel1"))
     parts = {name: segment.is_in(segments) for name, segments in PORTFOLIOS.items()}
     parts["other_credit"] = ~pl.any_horizontal(parts.values())
@@ -133,9 +142,10 @@ def solvency_table(
         capital_ratios(by_approach(sums, ["bank_id"], rules), figures, rules, at)
         .join(credit_changes, on=BANK_APPROACH, maintain_order="left")
         .with_columns(
-            required_basel1=minimum * (col("rwa_basel1") + col("other_rwa") + col("market_rwa")),
+            required_basel1=minimum * (col("rwa_basel1") + col("other_rwa") + market_then),
             required=minimum * col("total_rwa"),
             change_operational=minimum * col("operational_rwa"),
+            change_market=minimum * (col("market_rwa") - market_then),
             change_floor=minimum * col("floor_rwa"),
         )
         .with_columns(change=col("required") - col("required_basel1"))

@@ -14,8 +14,9 @@ from sme_impact.transforms.impact.tally import IN_FULL, SCHEME_ALONE, UNGUARANTE
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.relevance import has_flag
 
+HALF_A_CENT = 0.005
 IS_END = col("step").is_in([OPENING, CLOSING])
-MOVES = ~IS_END & (col("capital").abs() >= 0.005)
+MOVES = ~IS_END & (col("capital").abs() >= HALF_A_CENT)
 
 _SCOPE_SOURCE = "Loans that only one of the two rule sets weighs."
 _SCHEME_SOURCE = "A state at 0% guarantees a share of each eligible loan."
@@ -134,7 +135,8 @@ def whole_banks(sides: pl.DataFrame, years: pl.DataFrame, *keys: str) -> pl.Data
         return ratio_or_null(at(side, name) - at(OPENING, name), at(OPENING, "total_rwa"))
 
     figures = {
-        n: rise(CLOSING, n) for n in ("credit_rwa", "operational_rwa", "floor_rwa", "total_rwa")
+        n: rise(CLOSING, n)
+        for n in ("credit_rwa", "market_rwa", "operational_rwa", "floor_rwa", "total_rwa")
     }
     for when, side in {
         "before": OPENING,
@@ -169,7 +171,7 @@ def in_transition(steps: pl.DataFrame) -> bool:
     return bool(
         (
             _of_answer(steps).select(col("capital") - col("capital_in_full")).to_series().abs()
-            >= 0.005
+            >= HALF_A_CENT
         ).any()
     )
 
@@ -181,7 +183,7 @@ def _of_answer(steps: pl.DataFrame) -> pl.DataFrame:
 
 def moving_steps(steps: pl.DataFrame) -> set[str]:
     """Those that move the answer by a cent."""
-    moves = _of_answer(steps).filter(col("capital").abs() >= 0.005)
+    moves = _of_answer(steps).filter(col("capital").abs() >= HALF_A_CENT)
     return set(moves["step"]) - {OPENING, CLOSING}
 
 
@@ -189,7 +191,7 @@ def unlike_sa(steps: pl.DataFrame) -> set[str]:
     """The approaches under which some loan has an IRB weight, from the steps over all banks."""
     ends = steps.filter(col("step").is_in([OPENING, CLOSING]))
     both = ends.join(ends.filter(approach="sa"), "step", suffix="_sa")
-    return set(both.filter((col("rwa") - col("rwa_sa")).abs() >= 0.005)["approach"])
+    return set(both.filter((col("rwa") - col("rwa_sa")).abs() >= HALF_A_CENT)["approach"])
 
 
 def uses_irb(steps: pl.DataFrame) -> bool:

@@ -59,7 +59,15 @@ def _ratios(
     unbuffered = capital_ratios(credit, figures.with_columns(buffers=0.0), rules, day)
     deduction = (rules.capital.shortfall_tier1 or 0) * col("irb_shortfall").fill_null(0.0)
     return capital_ratios(credit, figures, rules, day).select(
-        *(*BANK_APPROACH, "el", "irb_shortfall", "credit_rwa", "floor_rwa", "total_rwa"),
+        *(
+            *BANK_APPROACH,
+            "el",
+            "irb_shortfall",
+            "credit_rwa",
+            "market_rwa",
+            "floor_rwa",
+            "total_rwa",
+        ),
         *("ratio", "tier1_ratio", "leverage_ratio", "cet1_ratio"),
         cet1_deduction=deduction,
         cet1=col("cet1") - deduction,
@@ -71,7 +79,7 @@ def _ratios(
 
 
 def waterfall(path: pl.DataFrame) -> pl.DataFrame:
-    """Capital moves first, over the opening RWA; then credit RWA, and then the floor."""
+    """Capital moves first, over the opening RWA; then credit RWA, market RWA and the floor."""
 
     def so_far(amount: pl.Expr) -> pl.Expr:
         return amount.cum_sum().over(BANK_APPROACH)
@@ -91,8 +99,10 @@ def waterfall(path: pl.DataFrame) -> pl.DataFrame:
         "irb_shortfall": opening("cet1_deduction") - col("cet1_deduction"),
     }
     points = {name: ratio_or_null(amount, opening("total_rwa")) for name, amount in euros.items()}
-    reweighed = opening("total_rwa") + col("credit_rwa") - opening("credit_rwa")
-    points["credit_rwa"] = over(reweighed) - over(opening("total_rwa"))
+    reweighed = opening("total_rwa")
+    for name in ("credit_rwa", "market_rwa"):
+        before, reweighed = reweighed, reweighed + col(name) - opening(name)
+        points[name] = over(reweighed) - over(before)
     points["output_floor"] = over(col("total_rwa")) - over(reweighed)
     steps = (
         path.select(

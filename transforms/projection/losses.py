@@ -30,7 +30,7 @@ class YearAhead(NamedTuple):
 
 def years_ahead(terms: pl.DataFrame, rates: Rates, places: Places) -> Iterator[YearAhead]:
     maturity, interest = terms["maturity"].to_numpy(), terms["interest_rate"].to_numpy()
-    repaid = (terms["repayment"] != "bullet").to_numpy()
+    repaid = terms["repayment"].is_in(["linear", "annuity"]).to_numpy()
     annuity = (terms["repayment"] == "annuity").to_numpy() & (interest != 0)
     year, lasting = 1, np.ones(len(places))
     while len(places):

@@ -47,15 +47,18 @@ def tally_cells(entries: pl.DataFrame, template: Template) -> pl.DataFrame:
     """Exact sums by bank, sheet and row. A partition's obligors are in no other."""
     terms = {name: term for each in template.columns for name, term in _terms(each).items()}
     counted = [each.code for each in template.columns if each.obligors]
+    of_obligors = {
+        "borrowers": col("borrowers"),
+        "obligor": pl.when(col("gross") > 0).then(_OBLIGOR.hash()),
+    }
     sums = []
     for placed, its_rows in _on_sheets(entries, template):
         rows = {f"in {each.code}": each for each in its_rows}
         figures = placed.select(
             *_PLACE[:2],
-            "borrowers",
             **terms,
             **{name: pl.sql_expr(each.where).fill_null(False) for name, each in rows.items()},
-            obligor=pl.when(col("gross") > 0).then(_OBLIGOR.hash() if counted else 0),
+            **(of_obligors if counted else {}),
         )
         amounts = {name: col(name) for name in terms}
         if not counted:  # Few entries differ in the rows that they are in, so add them up first.
@@ -94,14 +97,21 @@ def flow_cells(steps: pl.DataFrame, template: Template) -> pl.DataFrame:
     return in_form_order(cells.with_columns(**place).select(*CELL, "value"), template)
 
 
-def bank_cells(solvency: pl.DataFrame, template: Template) -> pl.DataFrame:
-    """The rows of OV1 that rest on a bank's own figures, from its one row of `solvency`."""
+def bank_cells(banks: pl.DataFrame, template: Template) -> pl.DataFrame:
+    """The rows that are of a whole bank, from its one row of `solvency` or `liquidity`."""
+    [figure] = (
+        each.sum for each in template.columns if each.code == template.headline and each.sum
+    )
     rows = pl.concat(
-        solvency.select("bank_id", row=pl.lit(row.code), rwa=pl.sql_expr(row.of_bank))
+        banks.select("bank_id", pl.sql_expr(row.of_bank).alias(figure), row=pl.lit(row.code))
         for row in template.rows
         if row.of_bank
     )
-    values = {each.code: pl.sql_expr(each.sum) for each in template.columns if each.sum}
+    values = {
+        each.code: pl.sql_expr(each.sum)
+        for each in template.columns
+        if each.sum and figure in each.sum
+    }
     sums = rows.select("bank_id", pl.lit(template.sheets[0].code).alias("sheet"), "row", **values)
     return sums.unpivot(index=_PLACE, variable_name="column").drop_nulls("value")
 
@@ -131,6 +141,7 @@ def against_filed(cells: pl.DataFrame, filed: pl.DataFrame, template: Template) 
     both = cells.join(filed.rename({"value": "filed"}), list(CELL), "right")
     both = both.select(*CELL, "value", "filed")
     adds_up = col("column").is_in([each.code for each in template.columns if each.adds_up])
+    adds_up &= ~col("row").is_in([each.code for each in template.rows if each.percent])
     difference = col("filed").fill_null(0.0) - col("value").fill_null(0.0)
     allowed = pl.when(adds_up).then(1.0).otherwise(1e-4 * col("value").fill_null(0.0).abs())
     differing = both.with_columns(difference=difference).filter(col("difference").abs() > allowed)

@@ -45,7 +45,8 @@ def read_columns(frame: pl.DataFrame, plan: Plan) -> dict[str, Cells]:
         if name in plan.fields and name != AS_OF
     }
     rates = {"EUR": 1.0, **plan.layout.rates}
-    of_rows = read["currency"].values.fill_null("EUR") if "currency" in read else None
+    converts = "currency" in read and not plan.table.in_euros
+    of_rows = read["currency"].values.fill_null("EUR") if converts else None
     for name, cells in read.items():
         field = plan.fields[name]
         if columns[name].kind not in MONEY:

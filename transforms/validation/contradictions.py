@@ -41,6 +41,17 @@ _CONTRADICTIONS = [
     ("slot", (col("slot") == SLOTS[-1]) & ~col("defaulted"), "is default, but defaulted is false"),
     ("stage", (col("stage") == "3") & ~col("defaulted"), "is default, but defaulted is false"),
     (
+        "hqla_level",
+        (col("hqla_level") != "non_hqla")
+        & ((_WHO == "individual") | col("product").is_in(MORTGAGE_PRODUCTS)),
+        "is for securities and reserves, and not for a mortgage or a loan to a person",
+    ),
+    (
+        "hqla_level",
+        (_KIND == "equity") & ~col("hqla_level").is_in(["2b", "non_hqla"]),
+        "is at best 2b for equity",
+    ),
+    (
         "interest_rate",
         ~col("interest_rate").is_between(-0.1, 1),
         "is not a fraction from -0.1 to 1, such as 0.04 for 4%",

@@ -13,6 +13,7 @@ from sme_impact.flows.analyses.banks import BanksFile
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.impact.brief import with_brief
 from sme_impact.flows.analyses.impact.reform import Question
+from sme_impact.flows.analyses.market.charges import PositionsFile
 from sme_impact.flows.analyses.reweighing import by_column
 from sme_impact.flows.basis import note_again, note_file
 from sme_impact.flows.config.rule_sets import Overrides
@@ -34,7 +35,7 @@ MOST_VALUES = 10_000  # Of --by. Each has a row for every step and approach.
 MOST_REFORMS = 20
 
 Slice = list[str] | str | Mapping[str, object] | None
-_FILES = ("from_", "to", "banks")
+_FILES = ("from_", "to", "banks", "positions")
 
 
 @analysis("The impact of a reform", keeps=IMPACT_TABLES, show=show, order=5)
@@ -74,6 +75,7 @@ def impact(
     ] = None,
     by: By = None,
     banks: BanksFile = None,
+    positions: PositionsFile = None,
     rules_date: Annotated[
         str | date | None,
         Option("The date for the rules' transitions. Default: the run's.", "DATE"),

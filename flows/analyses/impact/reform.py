@@ -111,7 +111,7 @@ class Question:
             return step_table(points, keys, self.ends, steps, reform.cost_of_capital)
 
         credit = {end: pl.concat(each.whole[end] for each in tallies) for end in (OPENING, CLOSING)}
-        sides, years, of_banks = whole_banks(run, reform.banks, contexts, credit, edit)
+        sides, years, of_banks = whole_banks(run, reform, contexts, credit, edit)
         equity = pl.concat((each.equity for each in tallies), how="diagonal")
         tables = {"impact": table("bank_id"), "impact_banks": sides, "impact_years": years}
         tables["impact_equity"] = equity_table(equity, closing.capital.ratio)
@@ -224,7 +224,7 @@ def _ends(run: StoredRun, reform: Reform) -> tuple[RuleSet, RuleSet]:
 def _may_move(run: StoredRun, measure: Measure) -> bool:
     """Whether it is a step: it acts on loans, and on a kind that the run may have."""
     is_held = not measure.columns or any(has_column(run, name) for name in measure.columns)
-    return measure.level != "bank" and is_held
+    return measure.level in ("loan", "capital") and is_held
 
 
 def _contexts(run: StoredRun, dated: Context, points: Mapping[str, RuleSet]) -> dict[str, Context]:

@@ -1,7 +1,6 @@
 """A reform's effect on whole banks: operational risk, the floor, the ratios and the shortfall."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import polars as pl
 
@@ -10,17 +9,17 @@ from sme_impact.flows.analyses.reweighing import Edit
 from sme_impact.flows.analyses.solvency import through_years
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.wording import Note
-from sme_impact.schemas.analyses.impact import CLOSING, IMPACT_BANKS, IMPACT_YEARS
+from sme_impact.schemas.analyses.impact import CLOSING, IMPACT_BANKS, IMPACT_YEARS, Reform
 from sme_impact.transforms.capital.solvency import solvency_table
 from sme_impact.transforms.capital.years import phase_in
 from sme_impact.transforms.weigh import Context
 
-_HELD = "Own funds, income, market RWA and RWA outside the register stay as the banks file has them"
+_HELD = "Own funds, income, positions and any RWA that the banks file gives stay as they are"
 
 
 def whole_banks(
     run: StoredRun,
-    given: Path | str | None,
+    reform: Reform,
     contexts: Mapping[str, Context],
     credit: Mapping[str, pl.DataFrame],
     edit: Edit,
@@ -31,8 +30,11 @@ def whole_banks(
     """
     banks = optional_banks(
         run,
-        given,
-        lambda path: {at: read_banks(path, run, contexts[at].rules, credit[at]) for at in credit},
+        reform.banks,
+        lambda path: {
+            at: read_banks(path, run, contexts[at].rules, credit[at], reform.positions)
+            for at in credit
+        },
     )
     if banks is None:
         return IMPACT_BANKS.empty(), IMPACT_YEARS.empty(), []
@@ -44,6 +46,7 @@ def whole_banks(
         for side, sums in credit.items()
     )
     may_move = banks[CLOSING].floored or "equity" in credit[CLOSING]["segment"]
+    may_move |= banks[CLOSING].figures["market_rwa_basel1"].count() > 0
     if may_move and (wanted := phase_in(closing.rules)):
         years = through_years(run, closing.rules, banks[CLOSING].figures, wanted, {}, edit)
     notes = [note for each in reversed(banks.values()) for note in each.notes]

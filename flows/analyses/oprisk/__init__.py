@@ -1,1 +1,1 @@
-"""Operational risk: loss distribution, ruin, and the price of cover."""
+"""Operational risk: loss distribution, scenarios, ruin, and the price of cover."""

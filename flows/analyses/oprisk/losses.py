@@ -12,7 +12,6 @@ from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_o
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
 from sme_impact.reports.wording import Note, count
-from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.losses import CELL, LOSSES_FILE
 from sme_impact.schemas.table import complete
@@ -20,7 +19,7 @@ from sme_impact.transforms.intake.doubts import Unresolved, setting, unresolved
 from sme_impact.transforms.intake.headers import quoted
 from sme_impact.transforms.oprisk.estimate import LARGEST, SMALLEST, require
 from sme_impact.transforms.oprisk.fitting import REVENUE_EXPONENT, scale_loss
-from sme_impact.transforms.oprisk.loss_model import loss_model
+from sme_impact.transforms.oprisk.loss_model import Part, cell_parts
 from sme_impact.transforms.validation.dates import DAY_FIRST, MONTH_FIRST, parse_date
 
 _OWN = ~pl.col("external")
@@ -35,7 +34,7 @@ def fit_losses(
     severity: str | None,
     revenue: float | None,
     seed: int,
-) -> Outcome:
+) -> tuple[list[Part], list[Note]]:
     if threshold is not None:
         require("threshold", threshold, "it is the size of a loss", or_equal=True)
     if years is not None:
@@ -78,11 +77,17 @@ def fit_losses(
     if left_out := len(losses) - len(kept):
         notes.append(f"Left out, as 0 or below the threshold: {left_out:,} of {len(losses):,}")
 
-    model = loss_model(kept, years, threshold, severity, seed)
-    for scope, *cell, note in model.drop_nulls("note").select("scope", *CELL, "note").iter_rows():
-        label = " / ".join(filter(None, cell)) or scope
-        notes.append(f"{label}: {note}" if len(model) > 1 else note)
-    return Outcome(model, about={"notes": [*map(Note, notes)]})
+    return cell_parts(kept, years, threshold, severity, seed), [*map(Note, notes)]
+
+
+def model_notes(model: pl.DataFrame) -> list[Note]:
+    """The reasons to doubt its rows."""
+    names: dict[str, list[str]] = {}
+    for note, scope, *cell in model.drop_nulls("note")["note", "scope", "scenario", *CELL].rows():
+        names.setdefault(note[0].upper() + note[1:], []).append(
+            " / ".join(filter(None, cell)) or scope
+        )
+    return [Note(text, rows if len(model) > 1 else [], "cell") for text, rows in names.items()]
 
 
 def _require_one_threshold(losses: pl.DataFrame, file: str) -> None:

@@ -24,25 +24,27 @@ Loading = Annotated[float, _LOADING]
 Probability = Annotated[float, Option("The target chance of ruin, as 0.001.", "P")]
 Horizon = Annotated[float | None, Option("Count ruin within T years. Default: ever.", "T")]
 Seed = Annotated[int, Option("The simulation's seed.", "N", min=0)]
+Threshold = Annotated[
+    float | None, Option("Model losses from H up. Default: the smallest own loss.", "H")
+]
+Years = Annotated[
+    float | None, Option("Years of collection. Default: those that the dates span.", "N")
+]
+Severity = Annotated[
+    Literal["lognormal", "pareto"] | None,
+    Option("The distribution of sizes. Default: the likelier."),
+]
+Revenue = Annotated[float | None, Option("Your annual revenue, to scale external losses to.", "X")]
 
 
 @analysis("The loss distribution", show=show_losses)
 def oprisk_losses(
     file: Annotated[Path | str, Option("One row a loss.", "FILE")],
     *,
-    threshold: Annotated[
-        float | None, Option("Model losses from H up. Default: the smallest own loss.", "H")
-    ] = None,
-    years: Annotated[
-        float | None, Option("Years of collection. Default: those that the dates span.", "N")
-    ] = None,
-    severity: Annotated[
-        Literal["lognormal", "pareto"] | None,
-        Option("The distribution of sizes. Default: the likelier."),
-    ] = None,
-    revenue: Annotated[
-        float | None, Option("Your annual revenue, to scale external losses to.", "X")
-    ] = None,
+    threshold: Threshold = None,
+    years: Years = None,
+    severity: Severity = None,
+    revenue: Revenue = None,
     amount: Annotated[str | None, Option("The column of amounts.", "HEADER")] = None,
     date: Annotated[str | None, Option("The column of dates.", "HEADER")] = None,
     layout: Annotated[
@@ -51,11 +53,16 @@ def oprisk_losses(
     seed: Seed = 0,
 ) -> Outcome:
     """Fit a loss history; give the expected loss and the 99.9% annual quantile."""
-    from sme_impact.flows.analyses.oprisk.losses import fit_losses
+    from sme_impact.flows.analyses.oprisk.losses import fit_losses, model_notes
+    from sme_impact.transforms.oprisk.loss_model import loss_model
 
     headers = {name: header for name, header in (("amount", amount), ("date", date)) if header}
     read_as = Path(layout) if layout else None
-    return fit_losses(Path(file), read_as, headers, threshold, years, severity, revenue, seed)
+    parts, notes = fit_losses(
+        Path(file), read_as, headers, threshold, years, severity, revenue, seed
+    )
+    model = loss_model(parts)
+    return Outcome(model.drop("scenario"), about={"notes": [*notes, *model_notes(model)]})
 
 
 @analysis("Ruin", show=show_figures)

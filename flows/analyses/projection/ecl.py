@@ -1,7 +1,6 @@
 """`ecl`: each loan's stage and expected credit loss, beside what its bank has booked."""
 
 from contextlib import ExitStack
-from pathlib import Path
 
 import polars as pl
 from polars import col
@@ -83,7 +82,7 @@ def require_inputs_read(run: StoredRun) -> None:
 
 def _stated_provisions(run: StoredRun, given: BanksFile) -> pl.DataFrame:
     schema = {"bank_id": pl.String, "eligible_provisions": pl.Float64}
-    if (path := Path(given) if given else run.kept(BANKS)) is None:
+    if (path := run.kept(BANKS, given)) is None:
         return pl.DataFrame(schema=schema)
     return at_date(path, run, run.rules).select(*schema)
 

@@ -11,6 +11,7 @@ from polars import col
 
 from sme_impact.flows.analyses.banks import Banks, BanksFile, read_banks
 from sme_impact.flows.analyses.declaration import By, analysis
+from sme_impact.flows.analyses.market.charges import PositionsFile
 from sme_impact.flows.analyses.projection.ecl import require_inputs_read
 from sme_impact.flows.analyses.projection.scenario import load_scenario
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition, estimating
@@ -54,6 +55,7 @@ def projection(
     ],
     by: By = None,
     banks: BanksFile = None,
+    positions: PositionsFile = None,
     reverse: Annotated[
         bool, Option("Also find the multiple of the scenario at which each bank falls short.")
     ] = False,
@@ -71,7 +73,7 @@ def projection(
     if reverse and not any(z and z > 0 for path in chosen.paths for z in path.z or ()):
         raise UsageError("--reverse multiplies the z of bad years, and this scenario has none.")
     opening = stored_credit(run, rules)
-    own = _read_banks(run, banks, rules, opening)
+    own = _read_banks(run, banks, positions, rules, opening)
     dates = [at and years_from(at, year) for year in range(chosen.years + 1)]
     outlook = Outlook(chosen, context_of(run, rules), estimating(run, rules), dates, {})
     projected = Projection(run, outlook, own, opening)
@@ -112,14 +114,16 @@ def projection(
     )
 
 
-def _read_banks(run: StoredRun, given: BanksFile, rules: RuleSet, sums: pl.DataFrame) -> Banks:
+def _read_banks(
+    run: StoredRun, given: BanksFile, positions: PositionsFile, rules: RuleSet, sums: pl.DataFrame
+) -> Banks:
     """Their rows gain the provisions that are `booked`."""
-    if (path := Path(given) if given else run.kept(BANKS)) is None:
+    if (path := run.kept(BANKS, given)) is None:
         raise UsageError(
             "A projection needs each bank's own_funds, cet1, pre_provision_profit and payout. "
             "Give them in a file, with --banks."
         )
-    banks = read_banks(path, run, rules, sums)
+    banks = read_banks(path, run, rules, sums, positions)
     rows = banks.given.with_columns(booked="eligible_provisions")
     if rows["booked"].has_nulls():
         columns = ["bank_id", "provisions"]

@@ -1,4 +1,4 @@
-"""COREP and Pillar 3 credit templates, for comparison with the banks' own."""
+"""COREP and Pillar 3 templates, for comparison with the banks' own."""
 
 from collections.abc import Callable, Iterator
 from datetime import date
@@ -13,6 +13,7 @@ from sme_impact.flows.analyses import declaration
 from sme_impact.flows.analyses.approach import Approach, approach_notes, approach_of
 from sme_impact.flows.analyses.banks import BanksFile, optional_banks, read_banks
 from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.liquidity.books import BalanceSheetFile, read_books, require_ratios
 from sme_impact.flows.analyses.movement.compare import steps_of_banks
 from sme_impact.flows.analyses.one_bank import bank_file_name, of_bank, rejected_notes
 from sme_impact.flows.analyses.other_runs import date_before, named_run
@@ -30,9 +31,11 @@ from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.solvency import solvency_table
 from sme_impact.transforms.credit.calculation import NULL
+from sme_impact.transforms.liquidity.ratios import ratios as liquidity_ratios
 from sme_impact.transforms.templates import cells as fill
 from sme_impact.transforms.templates import forms
 from sme_impact.transforms.templates.entries import entries
+from sme_impact.transforms.templates.liquidity import liquidity_entries
 from sme_impact.transforms.weigh import Reweigher, register_of
 
 Work = Callable[[pl.DataFrame], pl.DataFrame]  # From a partition's entries to something small.
@@ -42,7 +45,8 @@ Work = Callable[[pl.DataFrame], pl.DataFrame]  # From a partition's entries to s
 def template(
     run: StoredRun,
     name: Annotated[
-        str, Option("C07.00, C08.01, C08.03, CR4, CR5, CR6, CR8, CR10 or OV1.", "TEMPLATE")
+        str,
+        Option("C07.00, C08.01, C08.03, CR4, CR5, CR6, CR8, CR10, OV1, LIQ1 or LIQ2.", "TEMPLATE"),
     ],
     *,
     filed: Annotated[
@@ -60,6 +64,7 @@ def template(
         Option("For CR8: the opening run. Default: that of the date before.", "RUN"),
     ] = None,
     banks: BanksFile = None,
+    balance_sheet: BalanceSheetFile = None,
 ) -> Outcome:
     """Fill a COREP or Pillar 3 template for each bank, and write it as a workbook."""
     name, version = forms.template_name(name), forms.regulation_of(run.rules)
@@ -68,9 +73,14 @@ def template(
     if bank is not None and bank not in run.bank_ids:
         raise UsageError(f"The run has no bank {bank!r}. It has {listed(sorted(run.bank_ids))}.")
     read = partial(_with_entries, run, form, under, bank)
-    notes = [*approach_notes(run, approach, bank), *rejected_notes(run, bank)]
+    notes = [] if form.of_liquidity else [*approach_notes(run, approach, bank)]
+    notes += rejected_notes(run, bank)
     about: dict[str, Any] = {"bank": bank, "notes": notes}
     if cell is not None:
+        if form.of_liquidity:
+            raise UsageError(
+                f"--cell is not for {name}: `liquidity --by exposure_id` has its loans."
+            )
         if is_flow or filed:
             raise UsageError(
                 "--cell takes no --filed, and not CR8: `compare --by borrower` has its loans."
@@ -82,9 +92,12 @@ def template(
         steps = _steps(before, run, approach).filter(of_bank(bank))
         cells = fill.flow_cells(steps, form)
         notes += _flow_notes(before, steps, read)
+    elif form.of_liquidity:
+        cells, of_items = _of_liquidity(run, form, balance_sheet, bank)
+        notes += of_items
     else:
         cells = fill.cells_of(read(lambda each: fill.tally_cells(each, form)), form)
-    if any(row.of_bank for row in form.rows):
+    if not form.of_liquidity and any(row.of_bank for row in form.rows):
         ratios, of_banks = _whole_banks(run, banks, approach, bank)
         cells = fill.in_form_order(pl.concat([cells, fill.bank_cells(ratios, form)]), form)
         notes += of_banks
@@ -135,6 +148,16 @@ def _whole_banks(
         Note(each.text) if bank else each for each in banks.notes if not bank or bank in each.names
     ]
     return ratios.join(banks.figures["bank_id", "other_rwa"], "bank_id"), notes
+
+
+def _of_liquidity(
+    run: StoredRun, form: Template, given: BalanceSheetFile, bank: str | None
+) -> tuple[pl.DataFrame, list[Note]]:
+    require_ratios(run)
+    books = read_books(run, run.rules, given, bank=bank)
+    of_items = fill.cells_of(fill.tally_cells(liquidity_entries(books.whole), form), form)
+    cells = pl.concat([of_items, fill.bank_cells(liquidity_ratios(books.whole, run.rules), form)])
+    return fill.in_form_order(cells, form), [*books.notes, *map(Note, filter(None, [form.remark]))]
 
 
 def _loans_behind(read: Callable[[Work], pl.DataFrame], form: Template, cell: str) -> pl.DataFrame:

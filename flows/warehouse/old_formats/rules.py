@@ -9,6 +9,11 @@ from sme_impact.schemas.rules.rule_set import RuleSet
 
 # Each could only switch a wrong reading back on.
 _GONE = ("sme.consolidated", "basel1.fully_secured", "irb.revolving_cancellable")
+# The sections that came together. All but the first are for rules that have SA.
+_TREASURY = (
+    *("market", "market_model", "liquidity", "hqla", "outflow", "inflow"),
+    *("asf", "rsf", "asf_simplified", "rsf_simplified"),
+)
 
 
 def stored_rules(stored: Mapping[str, Any]) -> RuleSet:
@@ -24,6 +29,13 @@ def stored_rules(stored: Mapping[str, Any]) -> RuleSet:
     of_first_release = "mitigation" not in stored and stored.get("name") in built_in_names()
     if of_first_release and "retail.counts_above_value" not in stored["overrides"]:
         del content["retail"]["counts_above_value"]  # It had this wrong under basel2.
+    if "market" not in stored:
+        nearest = nearest_built_in(stored)
+        added = _TREASURY if content.get("sa") else _TREASURY[:1]
+        content |= nearest.model_dump(include={*added})
+        sources |= {
+            key: cited for key, cited in nearest.sources.items() if key.split(".")[0] in added
+        }
     for key, figure in lacking_keys(content).items():
         section, _, name = key.partition(".")
         if name:

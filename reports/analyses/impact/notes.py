@@ -89,6 +89,8 @@ def about_rules(
             f"The reform also changes {joined(unseen)}. That shows only with --banks, and all "
             "the figures that both rule sets need"
         )
+    if any(step.measure.level == "liquidity" for step in steps):
+        yield Note("The rules on liquidity change too. That moves no capital: see `liquidity`")
     if dependent := [s.measure.title for s in steps if s.name in moving and not s.alone]:
         yield Note(f"These have no meaning alone, and show only in sequence: {joined(dependent)}")
     if moving:

@@ -34,7 +34,7 @@ from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.solvency import first_bound, floor_by_year
 from sme_impact.transforms.exact import ratio_or_null
-from sme_impact.transforms.impact.tables import IS_END, end_to_end, unlike_sa
+from sme_impact.transforms.impact.tables import HALF_A_CENT, IS_END, end_to_end, unlike_sa
 
 _BASIS_POINTS = Kind(lambda points: f"{points:+z.1f}".replace("+0.0", "0.0"), "+0.0;-0.0;0.0")
 _TITLES = {OPENING: "Before", SCOPE: "Scope", SCHEME: "Guarantee scheme", CLOSING: "After"}
@@ -106,7 +106,7 @@ def waterfall(moves: pl.DataFrame, names: Callable[[str], str], unit: Unit) -> B
 
 
 def _by_provision(impact: Impact, approach: str) -> Chart:
-    moved = pl.max_horizontal(col("capital", "rwa", "rwa_alone").abs()) >= 0.005
+    moved = pl.max_horizontal(col("capital", "rwa", "rwa_alone").abs()) >= HALF_A_CENT
     rows = impact.whole.filter(moved | IS_END, approach=approach).with_columns(
         article=pl.when(~IS_END).then(col("source").map_elements(articles, pl.String)),
         basis_points=pl.when(~IS_END).then("basis_points"),
@@ -155,6 +155,7 @@ def guarantees_by_bank(impact: Impact) -> Grid:
 def _ratios(impact: Impact) -> Grid:
     rows = impact.whole_banks("bank_id")
     parts = {"credit_rwa": "Credit", "operational_rwa": "Operational", "floor_rwa": "Floor"}
+    parts |= {"market_rwa": "Market"} if (rows["market_rwa"] != 0).any() else {}
     columns = headings("bank_id") | all_of(PERCENT_CHANGE, **parts, total_rwa="Total RWA")
     columns |= all_of(PERCENT, ratio_before="Ratio before", ratio_after="Ratio after")
     columns["needed_after"] = ("Needed", PERCENT)

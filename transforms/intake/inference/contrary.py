@@ -28,7 +28,7 @@ _ASSUMED = {"counterparty_type": "firm", "product": "loan", "seniority": "senior
 _HARMLESS = (
     *("exposure_id", "guarantor_id", "rating", "reported_rwa", "margin"),
     *("currency", "defaulted", "as_of", "stage", "days_past_due"),
-    *("origination_pd", "interest_rate", "repayment"),
+    *("origination_pd", "interest_rate", "repayment", "hqla_level"),
 )
 _CLASSING = ("asset_kind", "specialised")
 _COVER = {

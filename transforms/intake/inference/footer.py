@@ -31,8 +31,10 @@ _SHARED = ("bank_id", "currency", AS_OF)
 _FOOT_ROWS, _MOST_SUSPECTS = 10, 200
 
 FootKind = Literal["note", "labelled total", "possible total", "nameless facility", "facility"]
+# Each row of a balance sheet, or of positions, has one of our codes here.
+_CODED = ("item", "risk")
 # A total seldom has one of these. Cash has no grade, but says what it is.
-_OF_A_FACILITY = (*GRADES, *FOR_A_GRADE, "asset_kind")
+_OF_A_FACILITY = (*GRADES, *FOR_A_GRADE, "asset_kind", *_CODED)
 
 
 @dataclass(frozen=True)
@@ -181,7 +183,7 @@ def _totals(
     # With no grade to miss, the label is all there is, and Somme is also a department.
     alone = labelled(_LABEL, labels) & ~labelled("(?i)^somme$", labels)
     unfit = unfilled(grades, _LABEL) if grades else alone
-    unfit |= labelled(_SURE_LABEL, labels)
+    unfit |= labelled(_SURE_LABEL, labels) | labelled(_LOOSE_LABEL, [*map(at.get, _CODED)])
     if key:
         unfit |= blank(frame, key)
     bare = unfilled(text_places, _LOOSE_LABEL)

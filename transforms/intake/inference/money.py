@@ -136,7 +136,11 @@ class Money:
 
     def _rate_doubts(self) -> Iterator[Doubt]:
         rates, stated = self.layout.rates, self.fields.get("currency", Field(None)).constant
-        if stated and (code := currency_code(str(stated))) in ISO_CODES - {"EUR", *rates}:
+        if (
+            stated
+            and not self.spec.table.in_euros
+            and (code := currency_code(str(stated))) in ISO_CODES - {"EUR", *rates}
+        ):
             yield Doubt(
                 f"it is in {code}, and there is no rate for it.",
                 (rate_setting(str(code), self.layout),),
@@ -157,7 +161,14 @@ class Money:
                 yield Doubt(text, (setting(table, code, 1 / rate, note=f"1 / {rate:g}"),))
 
     def _currency_doubts(self) -> Iterator[Doubt]:
-        if "currency" in self.fields:
+        if self.spec.table.in_euros and not self.fields[self.amounts[0]].currency:
+            for where, readings, _ in self._currencies_said():
+                if readings != ["EUR"]:
+                    raise DataRefused(
+                        f"{self.spec.name}: {where} is in {readings[0]}. Give amounts in euros, or "
+                        f'end their headers with "({readings[0]})" and give a layout its rate.'
+                    )
+        if "currency" in self.fields or self.spec.table.in_euros:
             return
         is_given = "currency" in self.layout.columns or self.fields[self.amounts[0]].currency
         for column in () if is_given else self.unread:

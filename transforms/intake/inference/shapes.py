@@ -47,7 +47,9 @@ _EXPECTED: dict[str, tuple[set[Shape], set[Shape]]] = {
     **dict.fromkeys(MONEY, (_FIGURES, {*_NO_FIGURES, Shape.BITS, Shape.DATES})),
     "rate": ({Shape.SMALL_NUMBERS}, {*_NO_FIGURES, Shape.DATES}),
     "weight": (_FIGURES, {*_NO_FIGURES, Shape.DATES}),
-    **dict.fromkeys(("slot", "stage"), ({Shape.SMALL_NUMBERS, Shape.BITS, *_TEXTS}, {Shape.DATES})),
+    **dict.fromkeys(
+        ("slot", "stage", "hqla_level"), ({Shape.SMALL_NUMBERS, Shape.BITS, *_TEXTS}, {Shape.DATES})
+    ),
     "days_past_due": (_FIGURES, {*_NO_FIGURES, Shape.DATES, Shape.CODES}),
     "interest_rate": ({Shape.SMALL_NUMBERS}, {*_NO_FIGURES, Shape.DATES, Shape.CODES}),
     "repayment": (_TEXTS, _DATA),
@@ -59,7 +61,7 @@ _EXPECTED: dict[str, tuple[set[Shape], set[Shape]]] = {
     "rating": ({Shape.SMALL_NUMBERS, *_TEXTS}, {Shape.DATES}),
     "external_rating": (_TEXTS, {Shape.DATES}),
     "currency": ({Shape.CURRENCIES}, {Shape.DATES, Shape.YES_NO}),
-    AS_OF: ({Shape.DATES}, {Shape.YES_NO, Shape.CURRENCIES, Shape.BITS}),
+    **dict.fromkeys((AS_OF, "date"), ({Shape.DATES}, {Shape.YES_NO, Shape.CURRENCIES, Shape.BITS})),
 }
 _FLAGS = {words.code_key(word) for word in (*words.BOOLEANS, *words.DEFAULT_STATUSES, "s")}
 # A total, or a row of units, may be among the cells.

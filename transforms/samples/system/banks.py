@@ -33,6 +33,8 @@ class Bank:
     pillar2: float
     buffers: float
     earnings: float = 0.007  # After losses outside its register, as a share of its RWA.
+    wholesale: float = 0.15  # The share of its funding that comes from markets and other banks.
+    liquid: float = 0.16  # The share of its assets in reserves and liquid securities.
 
 
 BANKS = (
@@ -48,6 +50,8 @@ BANKS = (
         other_rwa=4.0,
         other_under_sa=1.6,
         market_rwa=0.4,
+        wholesale=0.35,
+        liquid=0.2,
         cet1_ratio=0.142,
         pillar2=0.018,
         buffers=0.045,
@@ -83,6 +87,8 @@ BANKS = (
         other_rwa=1.5,
         other_under_sa=1.3,
         market_rwa=0.15,
+        wholesale=0.45,
+        liquid=0.11,
         cet1_ratio=0.135,
         pillar2=0.022,
         buffers=0.035,
@@ -152,12 +158,13 @@ def shares(loans: int) -> list[float]:
 
 
 def book_totals(register: pl.DataFrame) -> pl.DataFrame:
-    """What `banks_file` needs of one bank's register."""
+    """What the banks file and the balance sheet need of one bank's register."""
     general = col("drawn") * col("pd").fill_null(0.02) * col("lgd").fill_null(0.3)
-    loans = register.filter(col("product").is_not_null())
-    return loans.group_by("bank_id").agg(
-        book=(col("drawn") + col("undrawn") / 2).sum(),
-        provisions=pl.coalesce("provisions", 0.8 * general).sum(),
+    is_loan = col("product").is_not_null()
+    return register.group_by("bank_id").agg(
+        book=(col("drawn") + col("undrawn") / 2).filter(is_loan).sum(),
+        provisions=pl.coalesce("provisions", 0.8 * general).filter(is_loan).sum(),
+        carried=col("drawn").sum() - col("provisions").sum(),
     )
 
 

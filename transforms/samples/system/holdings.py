@@ -9,15 +9,23 @@ from sme_impact.transforms.samples.system.banks import Bank
 
 Holding = tuple[float, dict[str, object]]  # Its size as a share of the bank's loans, and its cells.
 
-_UNRATED = {"external_rating": "NR"}
+_FRENCH, _LIQUID = {"country": "FR", "external_rating": "NR"}, {"hqla_level": "1"}
 _OF_ALL: list[Holding] = [
     (0.012, {"asset_kind": "equity", "equity_kind": "listed"}),
-    (0.10, {"counterparty_type": "sovereign", "country": "FR", "borrower_id": "STATE", **_UNRATED}),
+    (0.10, {"counterparty_type": "sovereign", "borrower_id": "STATE", **_FRENCH, **_LIQUID}),
     (0.03, {"asset_kind": "other_asset"}),
     (0.01, {"asset_kind": "cash"}),
     (0.012, {"asset_kind": "fund", "fund_weight": 0.6}),
-    (0.02, {"asset_kind": "covered_bond", "counterparty_type": "bank", "external_rating": "AAA"}),
-    (0.015, {"counterparty_type": "regional_government", "country": "FR", **_UNRATED}),
+    (
+        0.02,
+        {
+            "asset_kind": "covered_bond",
+            "counterparty_type": "bank",
+            "external_rating": "AAA",
+            **_LIQUID,
+        },
+    ),
+    (0.015, {"counterparty_type": "regional_government", **_FRENCH}),
     (0.002, {"asset_kind": "equity", "equity_kind": "speculative"}),
     (0.003, {"asset_kind": "lease_residual", "maturity": 3.0}),
 ]

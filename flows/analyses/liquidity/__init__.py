@@ -1,0 +1,1 @@
+"""The LCR and the NSFR."""

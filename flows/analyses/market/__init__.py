@@ -1,0 +1,1 @@
+"""Market risk: capital, value at risk, and the efficient frontier."""

@@ -1,0 +1,1 @@
+"""The files on market and liquidity risk."""

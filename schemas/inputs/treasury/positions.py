@@ -1,0 +1,132 @@
+"""The positions: each bank's trading book, and its currencies and commodities."""
+
+from dataclasses import replace
+
+import polars as pl
+from polars import col
+
+from sme_impact import data
+from sme_impact.schemas.inputs.banks import BANKS
+from sme_impact.schemas.inputs.layout import AS_OF
+from sme_impact.schemas.inputs.register import CARRIED
+from sme_impact.schemas.table import LARGEST_AMOUNT, Column, Columns, Table
+
+HORIZONS = (10, 20, 40, 60, 120)  # CRR 325bc, table 1.
+CURRENCIES = list(data.load("cldr")["currencies"])
+RISK = col("risk")
+IS_OPTION = col("option").is_not_null()
+
+POSITIONS: Columns = {
+    "bank_id": replace(BANKS["bank_id"], absent="The run's only bank"),
+    AS_OF: BANKS[AS_OF],
+    "position_id": Column(
+        "text", "The position, unique within its bank.", reveals="position", absent="Its line"
+    ),
+    "risk": Column(
+        "choice", "What its value moves with.", ("debt", "equity", "currency", "gold", "commodity")
+    ),
+    "value": Column(
+        "number", "Its market value in euros, negative when short. An option needs none."
+    ),
+    "instrument": Column(
+        "text",
+        "What nets, and the name of its prices.",
+        reveals="instrument",
+        absent="It nets with nothing",
+    ),
+    "currency": Column(
+        "text", "The currency of debt, or of a currency position.", absent="EUR, for debt"
+    ),
+    "maturity": Column("years", "The years to the redemption of debt, or to an option's expiry."),
+    "next_reset": Column(
+        "years", "The years until a floating rate is next set.", absent="A fixed rate"
+    ),
+    "coupon": Column("rate", "The yearly coupon of debt.", absent="Under 3%"),
+    "issuer": Column(
+        "choice",
+        "By its SA weight: 0%, up to 50% or investment grade, 10%, 100% or 150%.",
+        ("zero", "qualifying", "covered", "other", "high_risk"),
+        absent="`other`",
+    ),
+    "market": Column(
+        "text", "Where equity is listed. The euro area is one.", absent="A market of its own"
+    ),
+    "spread": Column("rate", "The mean of ask less bid, as a share of the mid price."),
+    "spread_sd": Column("rate", "The standard deviation of that spread."),
+    "horizon": Column(
+        "count", "Its liquidity horizon, in days.", absent="The longest for its risk"
+    ),
+    "option": Column("choice", "The kind of a European option on the instrument.", ("call", "put")),
+    "quantity": Column("ratio", "The units of the instrument that it is on, negative when sold."),
+    "strike": Column("number", "Its strike price, in euros."),
+    "volatility": Column("weight", "Its yearly volatility."),
+    "yield": Column(
+        "rate", "The instrument's dividend yield, or a currency's interest rate.", absent="0"
+    ),
+}
+
+
+def table(_: object) -> Table:
+    key = ("bank_id", AS_OF, "position_id")
+    one_of = (("value", "option"),)
+    return Table(
+        "One row for each position.", POSITIONS, key, ("risk",), one_of=one_of, in_euros=True
+    )
+
+
+def _said(rows: pl.DataFrame, words: str) -> dict[str, pl.Expr]:
+    """For each column that is not read, the rows in which it has one of these words."""
+    texts = (name for name, dtype in rows.schema.items() if dtype == pl.String)
+    return {
+        name.removeprefix(CARRIED): col(name).str.contains(rf"(?i)^\s*({words})\s*$")
+        for name in texts
+        if name.startswith(CARRIED)
+    }
+
+
+def faults(rows: pl.DataFrame) -> dict[str, pl.Expr]:
+    terms = ("quantity", "strike", "volatility", "maturity", "instrument")
+    is_debt = (RISK == "debt") & ~IS_OPTION
+    return {
+        "value is empty. Give it.": col("value").is_null() & ~IS_OPTION,
+        f"value is beyond {LARGEST_AMOUNT:,.0f} euros. Check its unit.": col("value").abs()
+        > LARGEST_AMOUNT,
+        "currency is no code of ISO 4217, such as USD. Correct it.": ~col("currency").is_in(
+            CURRENCIES
+        ),
+        "a currency position names no currency. Give its code as the instrument.": (
+            (RISK == "currency") & col("instrument").is_null() & col("currency").is_null()
+        ),
+        "next_reset is later than maturity. Correct either.": col("next_reset") > col("maturity"),
+        "coupon is above 30%. Give a fraction, such as 0.005 for 0.5%.": is_debt
+        & (col("coupon") > 0.3),
+        f"horizon is none of {', '.join(map(str, HORIZONS))}. Correct it.": ~col("horizon").is_in(
+            HORIZONS
+        ),
+        **{
+            f"an option needs its {name}. Give it.": IS_OPTION & col(name).is_null()
+            for name in terms
+        },
+        "an option needs a strike, a volatility and a maturity above 0. Correct them.": (
+            IS_OPTION & (pl.min_horizontal("strike", "volatility", "maturity") <= 0)
+        ),
+        "volatility is above 300%. Give a fraction, such as 0.2 for 20%.": col("volatility") > 3,
+        "an option's value and quantity differ in sign. Both are negative if it is sold.": (
+            IS_OPTION & (col("value") * col("quantity") < 0)
+        ),
+        "it has a strike, and no option. Say whether it is a call or a put.": ~IS_OPTION
+        & (col("strike") > 0),
+        **{
+            f'column "{name}" says that it is an option. Give that column as option.': said
+            & ~IS_OPTION
+            for name, said in _said(rows, "call|put|option").items()
+        },
+        **{
+            f'column "{name}" says that it is short, but it is above 0. Make it negative.': (
+                said & (pl.coalesce("value", "quantity") > 0)
+            )
+            for name, said in _said(
+                rows, "short|sell|sold|vente|courte?|verkauf|vendita|venta"
+            ).items()
+        },
+    }

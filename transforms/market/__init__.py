@@ -1,0 +1,1 @@
+"""Market risk: the standardised charge, value at risk, and the efficient frontier."""

@@ -1,0 +1,27 @@
+"""What positions say of themselves, with their empty cells read as the columns define them."""
+
+import polars as pl
+from polars import col
+
+from sme_impact.schemas.inputs.reading import LINE
+from sme_impact.schemas.inputs.treasury.positions import CURRENCIES, RISK
+
+_CODE = col("instrument").str.to_uppercase()
+# Of a currency position. Its `currency` may say EUR, and mean that of its value.
+HELD_CURRENCY = pl.coalesce(pl.when(_CODE.is_in(CURRENCIES)).then(_CODE), "currency", _CODE)
+# The euro leg of a forward bears no risk for a bank that reports in euros.
+IN_EUROS = (RISK == "currency") & (HELD_CURRENCY == "EUR")
+OWN_LINE = pl.format("line {}", LINE)
+
+
+def name_key(name: pl.Expr) -> pl.Expr:
+    """Only case and spaces may differ between two names of one thing."""
+    return name.str.to_lowercase().str.replace_all(r"\s+", " ")
+
+
+def with_names(positions: pl.DataFrame) -> pl.DataFrame:
+    """Each has a position_id, and a currency position has an instrument."""
+    return positions.with_columns(
+        col("position_id").fill_null(OWN_LINE),
+        col("instrument").fill_null(pl.when(RISK == "currency").then("currency")),
+    )
