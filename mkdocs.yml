@@ -49,6 +49,8 @@ nav:
       - Explain a figure: explain-and-compare.md
       - Reconcile with a bank: reconcile.md
       - Work out capital ratios: solvency.md
+      - Measure market risk: market.md
+      - Measure liquidity: liquidity.md
       - Run a stress test: stress.md
       - Project losses and capital: projection.md
       - Follow the quarters: history.md

@@ -1,7 +1,10 @@
 """The registers that speed.py times. Each is written once, under .bench/, by a child process."""
 
+import random
 import subprocess
 import sys
+from datetime import date, timedelta
+from itertools import count, islice
 from pathlib import Path
 
 from timing import BENCH, COMMAND, Command
@@ -92,3 +95,22 @@ def workbook(rows: int) -> Path:
         script = "import polars, sys; polars.read_parquet(sys.argv[1]).write_excel(sys.argv[2])"
         subprocess.run([sys.executable, "-c", script, register(rows), path], check=True)
     return path
+
+
+def trading_book(instruments: int, returns: int) -> tuple[Path, Path]:
+    """Positions, and daily prices that share a market factor."""
+    positions, prices = (BENCH / f"{name}-{instruments}.csv" for name in ("positions", "prices"))
+    if prices.exists():
+        return positions, prices
+    draw, names = random.Random(0), [f"S{n}" for n in range(instruments)]
+    held = (f"equity,{name},{draw.gauss(2e5, 4e5):.2f}\n" for name in names)
+    positions.write_text("risk,instrument,value\n" + "".join(held))
+    days = (date(2016, 1, 4) + timedelta(n) for n in count())
+    latest = [draw.uniform(10, 500) for _ in names]
+    with prices.open("w") as file:
+        print("date", *names, sep=",", file=file)
+        for day in islice((day for day in days if day.weekday() < 5), returns + 1):
+            market = draw.gauss(0.0003, 0.01)
+            latest = [price * (1 + market + draw.gauss(0, 0.015)) for price in latest]
+            print(day, *(f"{price:.4f}" for price in latest), sep=",", file=file)
+    return positions, prices

@@ -6,6 +6,7 @@ It keeps its registers and each contender's own environment under .bench/, and n
 
 import argparse
 import json
+import math
 import os
 import platform
 import shutil
@@ -25,6 +26,7 @@ from registers import (
     register,
     sample,
     small_files,
+    trading_book,
     with_notes,
     workbook,
 )
@@ -228,6 +230,39 @@ def projection(repeats: int) -> None:
         measure([COMMAND, "ecl", "--out", OUT]).show("  ecl")
 
 
+def liquidity(repeats: int) -> None:
+    path = copied(register(MILLION), "*, 'linear' AS repayment", "amortising.parquet")
+    funding = "bank_id, 'stable_retail_deposits' AS item, round(sum(drawn)) AS amount"
+    sheet = BENCH / "balance-sheet.csv"
+    measure(in_duckdb(f"COPY (SELECT {funding} FROM '{path}' GROUP BY ALL) TO '{sheet}'"))
+    commands = {
+        "1m rows under crr3": ours(path, *QUIET, "--rules", "crr3"),
+        "  liquidity": [COMMAND, "liquidity", "--balance-sheet", sheet, "--out", OUT],
+    }
+    run, ratios = side_by_side(commands, repeats)
+    print(f"  {ratios.seconds / run.seconds:.2f} times the run")
+
+
+def against_skfolio(repeats: int) -> None:
+    """Ours also gives three other methods, the back-test, stressed VaR and positions' shares."""
+    positions, prices = trading_book(1_000, 2_520)
+    python, answer = install("peer-skfolio", "skfolio==1.12.2"), BENCH / "skfolio.json"
+    files = ("--positions", positions, "--prices", prices, "--out", BENCH / "no-results")
+    var = [COMMAND, "market", "var", *files, "--format", "json"]
+    commands = {
+        "market var: 1,000 instruments, ten years": var,
+        "skfolio": [python, HERE / "peers/call_skfolio.py", positions, prices, answer],
+    }
+    us, them = side_by_side(commands, max(repeats, 5))
+    print(f"  {us.seconds / them.seconds:.2f} times as long")
+    historical, *_ = json.loads(subprocess.run(var, check=True, capture_output=True).stdout)
+    for name, theirs in json.loads(answer.read_text()).items():
+        print(f"  {name}: {historical[name]:,.4f} and {theirs:,.4f}")
+        if not math.isclose(historical[name], theirs, rel_tol=1e-9):
+            sys.exit(f"The {name} differs from skfolio's.")
+    measure([COMMAND, "market", "frontier", *files]).show("market frontier")
+
+
 def history(_: int) -> None:
     questions = ("trend", "migration", "backtest")
     system, plain = sample("system", MILLION, "--system"), BENCH / "plain"
@@ -302,6 +337,8 @@ PARTS = {
     "analyses": analyses,
     "reform": reform,
     "projection": projection,
+    "liquidity": liquidity,
+    "skfolio": against_skfolio,
     "history": history,
     "concentration": concentration,
 }

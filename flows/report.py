@@ -7,11 +7,11 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.analyses.bank_figures import bank_tables
-from sme_impact.flows.analyses.baseline import baseline_of, baseline_tables
 from sme_impact.flows.analyses.declaration import Analysis
 from sme_impact.flows.analyses.history.peers import weight_gaps
 from sme_impact.flows.analyses.one_bank import bank_file_name
+from sme_impact.flows.analyses.pages.bank_figures import bank_tables
+from sme_impact.flows.analyses.pages.baseline import baseline_of, baseline_tables
 from sme_impact.flows.analyses.reweighing import context_of
 from sme_impact.flows.config.rule_sets import lineage
 from sme_impact.flows.files import ANYONE, needing_space, readers_of, replacing

@@ -9,8 +9,8 @@ from typing import Annotated, TypeVar
 import polars as pl
 from polars import col
 
-from sme_impact.flows.analyses.market.charges import Charges, PositionsFile, read_positions
 from sme_impact.flows.analyses.one_bank import banks_with_rows_aside
+from sme_impact.flows.analyses.positions import Charges, PositionsFile, read_positions
 from sme_impact.flows.analyses.reweighing import each_partition
 from sme_impact.flows.basis import note_file
 from sme_impact.flows.config.rule_sets import load_rules
@@ -122,20 +122,16 @@ def _with_market(
     if path is None:
         return banks.with_columns(**dict.fromkeys(MARKET_FIGURES, NULL)), []
     positions = read_positions(run, path)
-    own = set(positions.filter(IS_OPTION)["bank_id"]) & set(
-        banks.drop_nulls("market_rwa")["bank_id"]
-    )
+    with_options = set(positions.filter(IS_OPTION)["bank_id"])
+    own = with_options.intersection(banks.drop_nulls("market_rwa")["bank_id"])
     charges = Charges(run, path, positions.filter(~col("bank_id").is_in(own)), banks)
     unscaled, basel1 = charges.unscaled(rules), load_rules("basel1")
     of_1996 = charges.unscaled(basel1).select(market_rwa(basel1.market, None)).to_series()
     figures = unscaled.with_columns(market_rwa_basel1=of_1996).select("bank_id", *MARKET_FIGURES)
-    notes = [
-        Note(
-            "These banks hold options, which we do not charge, so their own market_rwa stands",
-            sorted(own),
-        ),
-        *charges.notes(charges.of_banks(unscaled, rules, None), rules),
-    ]
+    notes = charges.notes(charges.by_bank(unscaled, rules, None), rules)
+    notes.append(
+        Note("We do not charge options, so these banks' own market_rwa stands", sorted(own))
+    )
     return banks.join(figures, "bank_id", "left", maintain_order="left"), notes
 
 

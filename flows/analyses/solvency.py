@@ -8,7 +8,7 @@ import polars as pl
 
 from sme_impact.flows.analyses import banks as own
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.market.charges import PositionsFile
+from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.analyses.reweighing import Edit, each_partition, own_context, with_totals
 from sme_impact.flows.config.rule_sets import Overrides, parse_overrides, with_overrides
 from sme_impact.flows.warehouse.runs import StoredRun

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 import polars as pl
 
-from sme_impact.flows.analyses.baseline import baseline_of, baseline_tables
+from sme_impact.flows.analyses.pages.baseline import baseline_of, baseline_tables
 from sme_impact.flows.analyses.reweighing import has_column
 from sme_impact.flows.cli.tables import print_blocks, print_notices, print_table
 from sme_impact.flows.cli.terminal import progress_bar, remark, warn

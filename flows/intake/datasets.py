@@ -49,7 +49,7 @@ def checked_at(
         if (day := as_of or rows[AS_OF][0]) is None:
             raise DataRefused(
                 f"{path.name} gives {name} as dates, and there is no reference date to count from. "
-                "Give it a column as_of, or the run its --as-of."
+                "Give it a column as_of, or give --as-of."
             )
         days = (rows[name] - day).dt.total_days()
         rows = rows.with_columns(pl.Series(name, days.clip(0).to_numpy() / 365).fill_nan(None))

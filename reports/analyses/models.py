@@ -40,36 +40,6 @@ def show_losses(outcome: Outcome) -> Iterator["Block"]:
     yield plain_table(title, model.select(*labels, *ANNUAL_LOSS), _ERRORS)
 
 
-def show_scenarios(outcome: Outcome) -> Iterator["Block"]:
-    import polars as pl
-
-    from sme_impact.reports.blocks import Grid, all_of, headings
-    from sme_impact.reports.kinds import DECLARED, Kind
-    from sme_impact.schemas.inputs.losses import CELL
-
-    rows, amount = (
-        outcome.table,
-        Kind(lambda loss: f"{loss:,.0f}" if loss >= 1000 else f"{loss:.4g}", "#,##0"),
-    )
-    whose = f" of {bank}" if (bank := rows["bank_id"][0]) else ""
-    yield (
-        f"The operational loss{whose} that one year in 1,000 exceeds is "
-        f"{amount.show(rows['quantile'][-1])}, in the files' unit."
-    )
-    scopes = {
-        "cell": "Loss history",
-        "total": "In all, added up",
-        "total_independent": "In all, if independent",
-    }
-    cell = pl.concat_str(CELL, separator=" / ", ignore_nulls=True).replace("", None)
-    rows = rows.with_columns(source=pl.coalesce("scenario", cell, pl.col("scope").replace(scopes)))
-    columns = headings("source", frequency=("Losses a year", DECLARED["number"]))
-    columns |= all_of(amount, expected_loss="Expected loss", quantile="99.9% quantile")
-    yield Grid(
-        "A year's operational loss", rows, columns, totals=[-2, -1] if rows.height > 1 else []
-    )
-
-
 def show_fit(outcome: Outcome) -> Iterator["Block"]:
     from sme_impact.reports.blocks import Caveat, plain_table
 

@@ -34,7 +34,7 @@ class Dataset:
 
     def faults(self, rows: "pl.DataFrame") -> "dict[str, pl.Expr]":
         found = getattr(import_module(self.module), "faults", None)
-        return found(rows) if found else {}
+        return dict(found(rows)) if found else {}
 
     @property
     def option(self) -> Option:

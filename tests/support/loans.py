@@ -151,6 +151,7 @@ def varied_assets(size, seed):
     plain = col("specialised").is_null()
     return rows.with_columns(
         pl.when(plain).then(col("managed_as", "pool_class")),
+        hqla_level=pick([None, "1", "2a", "2b"], (kind == "covered_bond")),
         slot=pick([None, None, "1", "2", "3", "4"], ~plain),
         equity_kind=pick([None, *REGISTER["equity_kind"].choices], kind == "equity"),
         prior_weight=pick([None, None, 1.0, 1.5, 3.7], kind == "equity"),

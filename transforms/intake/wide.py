@@ -12,6 +12,7 @@ from sme_impact.transforms.intake.headers import TableSpec, quoted
 from sme_impact.transforms.intake.inference.conventions import Conventions
 from sme_impact.transforms.intake.inference.evidence import Evidence, find_traits
 from sme_impact.transforms.intake.raw import RawTable
+from sme_impact.transforms.intake.units import currency_in
 from sme_impact.transforms.validation.numbers import finite, numbers
 from sme_impact.transforms.validation.words import is_absent
 
@@ -20,17 +21,15 @@ _FIGURE = "figure"
 
 def passing_over_figures(spec: TableSpec, raw: RawTable) -> TableSpec:
     """No header of theirs is one of ours, so looking into each would only cost time."""
-    declared = {
-        at
-        for found in (spec.mapped, spec.candidates)
-        for each in found(raw.headers).values()
-        for at in each
-    }
+    found = [*spec.mapped(raw.headers).values(), *spec.candidates(raw.headers).values()]
+    declared = {at for places in found for at in places}
     if not declared and not raw.headers[0]:  # As pandas saves an index.
         raw.headers[0] = spec.table.required[0]
     counts = Counter(header.casefold() for header in raw.headers if header)
     if twice := [header for header in raw.headers if counts[header.casefold()] > 1]:
         raise DataRefused(f"{spec.name} has several columns {quoted(twice[:1])}. Keep one.")
+    for title in (each for each in raw.titles if currency_in(each) not in (None, "EUR")):
+        raise DataRefused(f'{spec.name} says "{title[:80]}". Give its figures in euros.')
     ignore = {header: True for at, header in enumerate(raw.headers) if at and at not in declared}
     return replace(spec, layout=spec.layout.model_copy(update={"ignore": ignore}))
 
@@ -39,15 +38,13 @@ def with_figures(rows: pl.DataFrame, spec: TableSpec, headers: list[str]) -> pl.
     """With each carried column as numbers. One with no header, or that is ignored, is left out."""
     wanted = {CARRIED + header for header in headers if not spec.ignores(header)}
     figures = [cells for cells in rows if cells.name in wanted]
-    read = {cells.name: _typed(cells) for cells in figures if cells.dtype.is_numeric()}
+    read = {
+        cells.name: finite(cells.cast(pl.Float64)) for cells in figures if cells.dtype.is_numeric()
+    }
     if texts := [cells for cells in figures if cells.name not in read]:
         read |= _read_together(texts, rows[LINE], spec)
     own = rows.select(name for name in rows.columns if not name.startswith(CARRIED))
     return own.hstack([read[cells.name].alias(cells.name) for cells in figures])
-
-
-def _typed(cells: pl.Series) -> pl.Series:
-    return finite(cells.cast(pl.Float64))
 
 
 def _read_together(

@@ -62,8 +62,9 @@ def tally_register(results: pl.DataFrame, context: Context, keys: Sequence[str])
 
 
 def register_items(tallies: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    sums = add_up(tallies.cast({"item": pl.String}), keys := [*keys, "item", "home"])
-    return in_euros(sums).sort(keys, nulls_last=True)
+    keys = [*keys, "item", "home"]
+    sums = in_euros(add_up(tallies.cast({"item": pl.String}), keys))
+    return sums.with_columns(in_register=True).sort(keys, nulls_last=True)
 
 
 def sheet_items(sheet: pl.DataFrame) -> pl.DataFrame:
@@ -71,6 +72,7 @@ def sheet_items(sheet: pl.DataFrame) -> pl.DataFrame:
     return sheet.select(
         *("bank_id", "item", "encumbered", "collateral", "collateral_value", "inflow_cap"),
         home=False,
+        in_register=False,
         **_by_term(col("amount"), _YEARS),
         due=is_due * col("amount"),
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sme_impact.flows.analyses.bank_figures import approaches_by_bank
+from sme_impact.flows.analyses.pages.bank_figures import approaches_by_bank
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.analyses import MASKED
 from sme_impact.flows.warehouse.dates.records import records_with

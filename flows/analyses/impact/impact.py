@@ -13,7 +13,7 @@ from sme_impact.flows.analyses.banks import BanksFile
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.impact.brief import with_brief
 from sme_impact.flows.analyses.impact.reform import Question
-from sme_impact.flows.analyses.market.charges import PositionsFile
+from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.analyses.reweighing import by_column
 from sme_impact.flows.basis import note_again, note_file
 from sme_impact.flows.config.rule_sets import Overrides

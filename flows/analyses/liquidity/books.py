@@ -37,20 +37,16 @@ LENDING_KEYS = ["bank_id", "counts_as_sme", "segment"]
 
 
 class Books(NamedTuple):
-    """`loans` has the register's items, by LENDING_KEYS and any BY. `whole` has all the items of
-    the banks that have a balance sheet."""
-
-    loans: pl.DataFrame
-    whole: pl.DataFrame
+    loans: pl.DataFrame  # The register's items, by LENDING_KEYS and any BY.
+    whole: pl.DataFrame  # All the items of the banks that have a balance sheet.
     notes: list[Note]
 
 
 def require_ratios(run: StoredRun) -> None:
     if run.rules.liquidity is None:
         raise UsageError(
-            f"The rules {run.rules.name} have neither an LCR nor an NSFR, which came "
-            "with Basel III. "
-            "Run the register with --rules crr, crr3 or basel3."
+            f"The rules {run.rules.name} have neither an LCR nor an NSFR, which came with Basel "
+            "III. Run the register with --rules crr, crr3 or basel3."
         )
     if has_column(run, "input_hqla_level") and not is_of_this_release(run):
         raise DataRefused(
@@ -70,24 +66,17 @@ def read_books(
     path = run.kept(BALANCE_SHEET, given)
     if path is None and by is None:
         raise UsageError(
-            f"Run {run.run_id} kept no balance sheet, which the ratios need. Give "
-            "--balance-sheet FILE, "
-            "here or to `run`. For the loans alone, ask `liquidity --by segment`."
+            f"Run {run.run_id} kept no balance sheet, which the ratios need. Give --balance-sheet "
+            "FILE, here or to `run`. For the loans alone, ask `liquidity --by segment`."
         )
     sheet = BALANCE_SHEET.table(rules).empty()
     if path:
-        sheet = of_banks(
-            read_dataset(BALANCE_SHEET, path, rules, run.manifest.as_of), path, run.bank_ids
-        )
+        sheet = read_dataset(BALANCE_SHEET, path, rules, run.manifest.as_of)
+        sheet = of_banks(sheet, path, run.bank_ids)
     in_run, sheet = run.bank_ids if bank is None else {bank}, sheet.filter(of_bank(bank))
     banks = in_run & set(sheet["bank_id"])
-    keys, context = [*LENDING_KEYS, *[BY] * bool(by)], context_of(run, only_standardised(rules))
-    parts = each_partition(run, lambda rows: tally_register(rows, context, keys), by=by)
-    loans = register_items(pl.concat(parts, how="vertical_relaxed"), keys)
-    rows = pl.concat([loans, sheet_items(sheet)], how="diagonal_relaxed")
-    rows = rows.filter(col("bank_id").is_in(in_run)).with_columns(
-        in_register=col("exposures").is_not_null()
-    )
+    items = [_register_items(run, rules, by), sheet_items(sheet)]
+    rows = pl.concat(items, how="diagonal_relaxed").filter(col("bank_id").is_in(in_run))
     totals = balances(rows)
     of_whole = totals.filter(col("bank_id").is_in(banks))
     if path:
@@ -109,6 +98,13 @@ def read_books(
         *item_notes(rows, rules),
     ]
     return Books(rows.filter("in_register"), rows.filter(col("bank_id").is_in(banks)), notes)
+
+
+def _register_items(run: StoredRun, rules: RuleSet, by: str | None) -> pl.DataFrame:
+    keys = [*LENDING_KEYS, BY] if by else LENDING_KEYS
+    context = context_of(run, only_standardised(rules))
+    parts = each_partition(run, lambda rows: tally_register(rows, context, keys), by=by)
+    return register_items(pl.concat(parts, how="vertical_relaxed"), keys)
 
 
 def _simplified(totals: pl.DataFrame, rules: RuleSet) -> tuple[list[str], list[Note]]:

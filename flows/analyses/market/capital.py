@@ -1,10 +1,8 @@
 """`market capital`: the simplified standardised charge."""
 
-import polars as pl
-
 from sme_impact.flows.analyses.banks import BanksFile, at_date
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.market.charges import Charges, PositionsFile, read_positions
+from sme_impact.flows.analyses.positions import Charges, PositionsFile, read_positions
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.treasury.capital import scale_notes, show
@@ -37,9 +35,9 @@ def market_capital(
     figures = at_date(own, run, rules) if own else BANKS.table(rules).empty()
     charges = Charges(run, path, read_positions(run, path), figures)
     unscaled, bands = charges.unscaled(rules), ladder(net_debt(charges.positions), rules.market)
-    tables: dict[str, pl.DataFrame] = {
+    tables = {
         "market_capital": by_risk(unscaled, rules.market, at),
-        "market_banks": charges.of_banks(unscaled, rules, at),
+        "market_banks": charges.by_bank(unscaled, rules, at),
         "market_ladder": bands,
         "market_offsets": offsets(bands, rules.market),
     }

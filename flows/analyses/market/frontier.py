@@ -3,7 +3,6 @@
 import numpy as np
 
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.market.charges import PositionsFile
 from sme_impact.flows.analyses.market.portfolios import (
     AsOf,
     ChartFile,
@@ -13,6 +12,7 @@ from sme_impact.flows.analyses.market.portfolios import (
     read_prices,
     write_svg,
 )
+from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.config.rule_sets import read_date
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.treasury.frontier import frontier_chart, frontier_notes, show
@@ -62,10 +62,8 @@ def market_frontier(
     except DataRefused:
         if positions is not None or prices is None:
             raise
-        own, notes = (
-            {},
-            [Note("These prices lack some of the run's positions, so no bank's own is shown")],
-        )
+        text = "These prices lack some of the run's positions, so no bank's own is shown"
+        own, notes = {}, [Note(text)]
     table = frontier.table(own)
     notes += [
         *frontier_notes(table, has_rate=rate is not None),
@@ -85,7 +83,9 @@ def market_frontier(
 def _own_weights(
     held: Portfolios, prices: Prices, history: History, rate: float
 ) -> tuple[dict[str, Floats], list[Note]]:
-    books = {bank: Book(rows, history.last_prices, rate) for bank, rows in held.by_bank(prices)}
+    books = {
+        bank: Book(rows, history.last_prices, rate) for bank, rows in held.by_bank(prices).items()
+    }
     weights = {
         bank: book.exposures / net
         for bank, book in books.items()

@@ -1,8 +1,8 @@
 """Positions with their prices, from a run or from files alone."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from operator import itemgetter
 from pathlib import Path
 from typing import Annotated
 
@@ -67,25 +67,27 @@ class Portfolios:
         cls, run: StoredRun | None, given: Path | str | None, as_of: date | None
     ) -> "Portfolios":
         path, banks = required_file(run, POSITIONS, given), run.bank_ids if run else set()
-        day = as_of if given is not None and as_of else run and run.manifest.as_of
-        rows = with_bank(read_dataset(POSITIONS, path, rules_of(run), day or as_of), path, banks)
+        runs_day = run.manifest.as_of if run else None
+        day = (runs_day or as_of) if given is None else (as_of or runs_day)
+        rows = read_dataset(POSITIONS, path, rules_of(run), day)
+        # A file of its own that names no bank need not be one of a run's several.
+        rows = with_bank(rows, path, banks if given is None or len(banks) == 1 else ())
         return cls(path, with_names(rows).filter(~IN_EUROS), not banks.isdisjoint(rows["bank_id"]))
 
-    def by_bank(self, prices: Prices) -> Iterator[tuple[str, pl.DataFrame]]:
+    def by_bank(self, prices: Prices) -> dict[str, pl.DataFrame]:
         """With the `place` of each position's prices."""
         rows = self.positions.with_columns(place=prices.place(col("instrument")))
         known, faults = prices.names.to_list(), list[str]()
         for line, name in rows.filter(col("place").is_null())["line", "instrument"].rows():
-            near = did_you_mean(name, known) if name and len(faults) < 10 else ""
-            fault = (
-                f'{prices.file} has no column "{name}"{near}' if name else "it has no instrument"
-            )
-            faults.append(f"line {line}: {fault}. Name a column of prices as its instrument.")
+            fault = "instrument is empty. Give the name of its prices"
+            if name:
+                near = did_you_mean(name, known) if len(faults) < 10 else ""  # It is slow.
+                fault = f'{prices.file} has no column "{name}"{near}. Add it, or correct the name'
+            faults.append(f"line {line}: {fault}.")
         refuse_faults(self.path, faults)
-        for (bank,), own in rows.sort("bank_id", maintain_order=True).group_by(
-            "bank_id", maintain_order=True
-        ):
-            yield str(bank), own
+        return {
+            str(bank): own for (bank,), own in sorted(rows.group_by("bank_id"), key=itemgetter(0))
+        }
 
 
 def write_svg(path: Path | str, chart: Chart) -> None:

@@ -7,7 +7,6 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.analyses.market.charges import PositionsFile
 from sme_impact.flows.analyses.market.portfolios import (
     AsOf,
     ChartFile,
@@ -18,6 +17,7 @@ from sme_impact.flows.analyses.market.portfolios import (
     rules_of,
     write_svg,
 )
+from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.config.rule_sets import load_rules, read_date
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.treasury.var import backtest_charts, show, var_notes
@@ -68,7 +68,7 @@ def market_var(
     assert rule
 
     parts, jumps = [], set[str]()
-    for _, rows in held.by_bank(quoted):
+    for rows in held.by_bank(quoted).values():
         places, own_places = np.unique(rows["place"].to_numpy(), return_inverse=True)
         history = quoted.history(places.tolist(), WINDOW, daily=True)
         book = Book(rows.with_columns(place=own_places), history.last_prices, rate or 0.0)
@@ -80,12 +80,8 @@ def market_var(
         tables["market_var"], held.positions, sorted(jumps), has_rate=rate is not None
     )
     if not takes_var(rule, quoted.last_day):
-        notes.append(
-            Note(
-                f"After {rule.var_until}, VaR gives no capital. Stressed ES is only a "
-                "part of what does"
-            )
-        )
+        text = f"After {rule.var_until}, VaR gives no capital, and stressed ES is only part of it"
+        notes.append(Note(text))
     if own_rule is None:
         notes.append(Note("The run's rules have none on models, so capital is that of the CRR"))
     if run and not held.of_run:
@@ -96,17 +92,16 @@ def market_var(
                 f"The back-test's chart needs {2 * WINDOW} returns. Give more, or drop --chart."
             )
         write_svg(write_chart, charts[0])
-    answer = (
-        _shares_by(tables["market_var_shares"], held.positions, column)
-        if column
-        else tables["market_var"]
-    )
+    answer = tables["market_var"]
+    if column:
+        answer = _shares_by(tables["market_var_shares"], held.positions, column)
     about = {"day": str(quoted.last_day), "notes": notes}
     return Outcome(answer, tables, about, by if column else None, of_run=held.of_run)
 
 
 def _by_column(positions: pl.DataFrame, by: str | None) -> str | None:
-    names = {name.removeprefix(CARRIED): name for name in positions.columns}
+    filled = (cells.name for cells in positions if cells.count())
+    names = {name.removeprefix(CARRIED): name for name in filled}
     if by in (None, "bank", "bank_id"):
         return None
     if by not in names:

@@ -84,9 +84,8 @@ def model_notes(model: pl.DataFrame) -> list[Note]:
     """The reasons to doubt its rows."""
     names: dict[str, list[str]] = {}
     for note, scope, *cell in model.drop_nulls("note")["note", "scope", "scenario", *CELL].rows():
-        names.setdefault(note[0].upper() + note[1:], []).append(
-            " / ".join(filter(None, cell)) or scope
-        )
+        label = " / ".join(filter(None, cell)) or scope
+        names.setdefault(note[0].upper() + note[1:], []).append(label)
     return [Note(text, rows if len(model) > 1 else [], "cell") for text, rows in names.items()]
 
 

@@ -13,7 +13,7 @@ from sme_impact.flows.config.layouts import layout_beside
 from sme_impact.flows.intake.datasets import refuse_rows
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.models import show_scenarios
+from sme_impact.reports.analyses.oprisk.scenarios import show
 from sme_impact.reports.wording import Note, listed
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
@@ -43,7 +43,7 @@ _FAULTS = {
 @analysis(
     "Operational scenarios",
     keeps={"oprisk_scenarios": WITH_SCENARIOS},
-    show=show_scenarios,
+    show=show,
     order=49,
 )
 def oprisk_scenarios(

@@ -11,7 +11,7 @@ from polars import col
 
 from sme_impact.flows.analyses.banks import Banks, BanksFile, read_banks
 from sme_impact.flows.analyses.declaration import By, analysis
-from sme_impact.flows.analyses.market.charges import PositionsFile
+from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.analyses.projection.ecl import require_inputs_read
 from sme_impact.flows.analyses.projection.scenario import load_scenario
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition, estimating

@@ -42,9 +42,7 @@ def balance_notes(totals: pl.DataFrame) -> list[Note]:
 # What stands in, by the column of a register's items that has the amount concerned.
 _STAND_INS = {
     "no_maturity": "No maturity on {} of loans, so they last over a year and bring no inflow",
-    "no_repayment": (
-        "No repayment on {} of loans, so all is owed at maturity, which lowers both ratios"
-    ),
+    "no_repayment": "No repayment on {} of loans, so all is owed at maturity, which errs low",
     "no_level": "No hqla_level on {} of claims on states at 0%, so they are not in the buffer",
 }
 
@@ -57,9 +55,7 @@ def item_notes(items: pl.DataFrame, rules: RuleSet) -> list[Note]:
         name for name in ("cancellable_lines", "guarantees") if not rules.figure(f"outflow.{name}")
     ]
     cases = {
-        (
-            "Cancellable lines and guarantees count for nothing, until the supervisor sets a rate"
-        ): ITEM.is_in(unset),
+        "Cancellable lines and guarantees count for nothing until a rate is set": ITEM.is_in(unset),
         "Secured deals with no collateral count as against what is not liquid": (
             ITEM.is_in(SECURED) & col("collateral").is_null()
         ),

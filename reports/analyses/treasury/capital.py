@@ -19,6 +19,7 @@ from sme_impact.transforms.market.charges import scales
 from sme_impact.transforms.market.positions import HELD_CURRENCY, IN_EUROS
 
 _MOST_IN_TERMINAL = 30  # Rows of ladders.
+_YES_OR_NO = Kind(lambda is_so: "yes" if is_so else "no")
 
 
 def show(outcome: Outcome) -> Iterator[Block]:
@@ -34,36 +35,23 @@ def show(outcome: Outcome) -> Iterator[Block]:
     yield Grid("The charge for market risk", wide, columns).folded_if_long()
     amounts = {"rwa": "Market RWA", "reported_rwa": "The bank's own", "size": "Longs plus shorts"}
     columns = headings("bank_id") | all_of(Unit.fitting(banks["size"]).level, **amounts)
-    columns["too_large"] = (
-        "Too large for the method",
-        Kind(lambda is_so: "yes" if is_so else "no"),
-    )
+    columns["too_large"] = ("Too large for the method", _YES_OR_NO)
     yield Grid("Market RWA", banks, columns).folded_if_long()
-    if bands.is_empty():
-        return
+    if bands.height:
+        yield from _ladders(bands, offsets.filter(col("amount") > 0), level)
+
+
+def _ladders(bands: pl.DataFrame, offsets: pl.DataFrame, level: Kind) -> Iterator[Block]:
     keys, detail = headings("bank_id", "currency"), bands.height > _MOST_IN_TERMINAL
     columns = keys | all_of(COUNT, zone="Zone", band="Band") | headings("weight")
-    columns |= all_of(
-        Unit.fitting([*bands["long"], *bands["short"]]).level, long="Long", short="Short"
-    )
+    columns |= all_of(level, long="Long", short="Short")
     columns |= all_of(level, weighted_long="Weighted long", weighted_short="Weighted short")
     yield Grid("The maturity ladder", bands, columns, folded=True, detail=detail)
-    columns = keys | {
-        "step": ("Matched", Kind(STEPS.__getitem__)),
-        "amount": ("Position", level),
-    }
+    columns = keys | {"step": ("Matched", Kind(STEPS.__getitem__)), "amount": ("Position", level)}
     columns |= {"rate": ("Rate", PERCENT), "charge": ("Charge, unscaled", level)}
-    yield Grid(
-        "General risk of debt",
-        offsets.filter(col("amount") > 0),
-        columns,
-        folded=True,
-        detail=detail,
-    )
+    yield Grid("General risk of debt", offsets, columns, folded=True, detail=detail)
     if detail:
-        yield (
-            "The ladders are long: see the report, or the tables market_ladder and market_offsets."
-        )
+        yield "The report has the ladders, and so have the tables market_ladder and market_offsets."
 
 
 def scale_notes(rule: Market, at: date | None) -> list[Note]:
@@ -71,7 +59,8 @@ def scale_notes(rule: Market, at: date | None) -> list[Note]:
     now, in_full = scales(rule, at), scales(rule, None)
 
     def worded(factors: dict[str, float]) -> str:
-        return joined({f"{risk.split('_')[0]} by {each:g}": 0 for risk, each in factors.items()})
+        named = (f"{risk.split('_')[0]} by {each:g}" for risk, each in factors.items())
+        return joined(dict.fromkeys(named))
 
     if now != in_full:
         return [Note(f"At {at} the scaling is not yet in full. It will multiply {worded(in_full)}")]
@@ -85,24 +74,22 @@ def size_notes(banks: pl.DataFrame, rule: Market) -> list[Note]:
     cases = {
         f"Too large for the simplified method{since}, with over {' or '.join(limits)} subject to "
         "market risk. The method that they then need is not worked out here": col("too_large"),
-        "No balance sheet or leverage_exposure, so the size of the trading book was "
-        "not set against "
-        "assets": col("too_large").is_null(),
+        "No balance sheet or leverage_exposure, so it is not known whether the positions are too "
+        "large a share of assets for this method": col("too_large").is_null(),
     }
     return bank_notes(banks, cases)
 
 
 def position_notes(positions: pl.DataFrame, with_own_funds: pl.Series, rule: Market) -> list[Note]:
     """What stands in for an empty cell."""
-    debt, foreign = RISK == "debt", (RISK == "currency") & ~IN_EUROS
+    debt, equity, foreign = RISK == "debt", RISK == "equity", (RISK == "currency") & ~IN_EUROS
     held = positions.filter(foreign).select("bank_id", currency=HELD_CURRENCY)
     owed = positions.filter(debt, col("currency") != "EUR").join(held, held.columns, "anti")
     cases = {
         "Debt with no issuer counts as other": debt & col("issuer").is_null(),
         "Debt with no coupon takes the bands of a low one": debt & col("coupon").is_null(),
         "Debt with no currency counts as in euros": debt & col("currency").is_null(),
-        "Equity with no market offsets no other share": (RISK == "equity")
-        & col("market").is_null(),
+        "Equity with no market offsets no other share": equity & col("market").is_null(),
         "A position with no instrument nets with no other": (
             ~RISK.is_in(["currency", "gold"]) & col("instrument").is_null()
         ),

@@ -23,26 +23,18 @@ _MOST_WEIGHTS, _MOST_LABELS = 20, 8
 def show(outcome: Outcome) -> Iterator[Block]:
     rows, about = outcome.table, outcome.about
     yield (
-        f"From {count(about['returns'])} returns of "
-        f"{count(rows['instrument'].n_unique())} instruments "
-        f"up to {about['day']}, at {about['a_year']} a year. Past means say little of future ones."
+        f"From {count(about['returns'])} returns up to {about['day']}, at {about['a_year']} a "
+        "year. Past means say little of future ones."
     )
     yield frontier_chart(rows)
-    wide = rows.filter(col("point").is_in([*_NAMED])).pivot(
+    named = {name: label for name, label in _NAMED.items() if name in rows["point"]}
+    wide = rows.filter(col("point").is_in([*named])).pivot(
         "point", index="instrument", values="weight"
     )
-    named = {name: label for name, label in _NAMED.items() if name in wide.columns}
-    largest = wide.sort(-pl.max_horizontal(col(*named).abs()), maintain_order=True).head(
-        _MOST_WEIGHTS
-    )
-    note = f"These are the largest {_MOST_WEIGHTS}." if wide.height > _MOST_WEIGHTS else ""
-    yield Grid(
-        "Their weights",
-        largest,
-        headings("instrument") | all_of(PERCENT, **named),
-        note,
-        "Portfolio weights",
-    )
+    wide = wide.sort(-pl.max_horizontal(col(*named).abs()), maintain_order=True)
+    note = f"The largest of {count(wide.height)}." if wide.height > _MOST_WEIGHTS else ""
+    columns = headings("instrument") | all_of(PERCENT, **named)
+    yield Grid("Their weights", wide.head(_MOST_WEIGHTS), columns, note, "Portfolio weights")
 
 
 def frontier_chart(rows: pl.DataFrame) -> Chart:
@@ -58,29 +50,14 @@ def frontier_chart(rows: pl.DataFrame) -> Chart:
         dots=named.select(x="deviation", y="mean", label=pl.when(is_labelled).then("bank_id")),
     )
     columns = headings("portfolio") | all_of(PERCENT, mean="Mean", deviation="Deviation")
-    note = (
-        "A dot on a line is a portfolio of least variance or of tangency. The others "
-        "are banks' own."
-    )
-    return Chart(
-        drawing,
-        Grid("Risk and return", named, columns | {"sharpe": ("Sharpe ratio", NUMBER)}, note),
-    )
+    columns["sharpe"] = ("Sharpe ratio", NUMBER)
+    return Chart(drawing, Grid("Risk and return", named, columns))
 
 
 def frontier_notes(rows: pl.DataFrame, *, has_rate: bool) -> list[Note]:
+    absent = {
+        "tangency": "No tangency with short sales: least variance earns less than the rate",
+        "long_only_tangency": "No long-only tangency: nothing earns more than the rate",
+    }
     notes = [] if has_rate else [Note("No --rate, so the riskless rate counts as 0")]
-    if "tangency" not in rows["point"]:
-        notes.append(
-            Note(
-                "The riskless rate is above the mean of least variance, so with short sales "
-                "there is no tangency"
-            )
-        )
-    if "long_only_tangency" not in rows["point"]:
-        notes.append(
-            Note(
-                "No instrument's mean is above the riskless rate, so there is no long-only tangency"
-            )
-        )
-    return notes
+    return notes + [Note(text) for point, text in absent.items() if point not in rows["point"]]

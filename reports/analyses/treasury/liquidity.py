@@ -11,13 +11,17 @@ from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, by_headi
 from sme_impact.reports.kinds import PERCENT, Headings, Kind, Unit
 from sme_impact.reports.wording import few_banks, fine_euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
-from sme_impact.schemas.analyses.treasury.liquidity import OF_LOANS
+from sme_impact.schemas.analyses.treasury.liquidity import OF_LOANS, TERMS
 from sme_impact.schemas.inputs.treasury.balance_sheet import ITEMS
 from sme_impact.transforms.exact import ratio_or_null
 
 _ITEM = Kind(lambda name: ITEMS[name].label)
 _FLOWS = {"outflows": "Outflows", "inflows": "Inflows"}
 _FUNDING = {"available_funding": "Available", "required_funding": "Required"}
+_BUFFER = {"liquid_assets": "Liquid assets", "buffer": "After the caps"}
+_TERMS = dict(zip(TERMS, ("Undated", "Under 6 months", "Under a year", "Longer"), strict=True))
+_LENT = {"amount": "Net amount", "undrawn": "Undrawn", "required_funding": "Stable funding"}
+_PAID = {"withdrawn": "Withdrawn", "loss": "Lost on sales", "unpaid": "Unpaid"}
 _NEEDS = ratio_or_null(col("required_funding"), col("amount"))
 _MOST_BARS = 12
 
@@ -36,11 +40,8 @@ def show(outcome: Outcome) -> Iterator[Block]:
             f"{percent(needed / lent, 1)} of it."
         )
     if outcome.by:
-        yield _lending(
-            f"The register by {outcome.by}",
-            outcome.table,
-            headings("bank_id") | by_heading(outcome.by),
-        )
+        keys = headings("bank_id") | ({} if outcome.by == "bank_id" else by_heading(outcome.by))
+        yield _lending(f"The register by {outcome.by}", outcome.table, keys)
         return
     of_banks = sme.group_by("bank_id", maintain_order=True).agg(col(*OF_LOANS).sum())
     today = [*_ratios(banks), *_items(items, detail=banks.height > 1)] if banks.height else []
@@ -70,13 +71,7 @@ def _short_in_words(banks: pl.DataFrame, about: Mapping[str, Any]) -> str:
 def _ratios(banks: pl.DataFrame) -> Iterator[Grid | Chart]:
     unit = Unit.fitting([*banks["liquid_assets"], *banks["outflows"]])
     columns = headings("bank_id", lcr=("LCR", PERCENT), lcr_surplus=("Surplus", unit.change))
-    columns |= all_of(
-        unit.level,
-        liquid_assets="Liquid assets",
-        buffer="After the caps",
-        **_FLOWS,
-        net_outflows="Net outflows",
-    )
+    columns |= all_of(unit.level, **_BUFFER, **_FLOWS, net_outflows="Net outflows")
     note = "Inflows offset outflows only up to their cap."
     yield _charted(Grid("The liquidity coverage ratio", banks, columns, note), "lcr", "LCR")
     unit = Unit.fitting(banks["available_funding"])
@@ -93,31 +88,18 @@ def _charted(table: Grid, ratio: str, name: str) -> Grid | Chart:
         return table
     colour = pl.when(col(f"{ratio}_surplus") < 0).then(pl.lit("rise")).otherwise(pl.lit("fall"))
     title = name if table.frame.height <= _MOST_BARS else f"The lowest {name}s"
-    return Chart(
-        Bars(lowest.with_columns(colour=colour), "bank_id", ratio, PERCENT, title, colour="colour"),
-        table.folded_if_long(),
-    )
+    rows = lowest.with_columns(colour=colour)
+    bars = Bars(rows, "bank_id", ratio, PERCENT, title, colour="colour")
+    return Chart(bars, table.folded_if_long())
 
 
 def _items(items: pl.DataFrame, *, detail: bool) -> Iterator[Grid]:
     keys, level = headings("bank_id", item=("Item", _ITEM)), Unit.fitting(items["amount"]).level
-    rows = items.filter(pl.any_horizontal(col("due", "liquid_assets") > 0))
-    columns = keys | all_of(
-        level, amount="Amount", liquid_assets="After haircut", due="In 30 days", **_FLOWS
-    )
-    yield Grid(
-        "The LCR, item by item", _blanked(rows), columns, folded=True, detail=detail, grouped=True
-    )
-    terms = {
-        "undated": "Undated",
-        "under_6m": "Under 6 months",
-        "under_1y": "Under a year",
-        "longer": "Longer",
-    }
-    columns = keys | all_of(level, **terms, **_FUNDING)
-    yield Grid(
-        "The NSFR, item by item", _blanked(items), columns, folded=True, detail=detail, grouped=True
-    )
+    in_lcr = items.filter(pl.any_horizontal(col("due", "liquid_assets") > 0))
+    of_lcr = {"amount": "Amount", "liquid_assets": "After haircut", "due": "In 30 days", **_FLOWS}
+    for name, rows, labels in (("LCR", in_lcr, of_lcr), ("NSFR", items, _TERMS | _FUNDING)):
+        title, columns = f"The {name}, item by item", keys | all_of(level, **labels)
+        yield Grid(title, _blanked(rows), columns, folded=True, detail=detail, grouped=True)
 
 
 def _blanked(rows: pl.DataFrame) -> pl.DataFrame:
@@ -127,9 +109,7 @@ def _blanked(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _lending(title: str, rows: pl.DataFrame, keys: Headings) -> Grid:
     level = Unit.fitting(rows["amount"]).level
-    columns = keys | all_of(
-        level, amount="Net amount", undrawn="Undrawn", required_funding="Stable funding"
-    )
+    columns = keys | all_of(level, **_LENT)
     columns |= {"needs": ("Of the amount", PERCENT)} | all_of(level, **_FLOWS)
     return Grid(title, rows.with_columns(needs=_NEEDS), columns).folded_if_long()
 
@@ -143,14 +123,8 @@ def _after_run(
         f"{few_banks(failed)} would run out of liquid assets. {_short_in_words(after, about)}"
     )
     rows = after.join(before, "bank_id", suffix="_before", maintain_order="left")
-    columns = headings("bank_id")
+    columns = headings("bank_id") | all_of(Unit.fitting(rows["withdrawn"]).level, **_PAID)
     columns |= all_of(
-        Unit.fitting(rows["withdrawn"]).level,
-        withdrawn="Withdrawn",
-        loss="Lost on sales",
-        unpaid="Unpaid",
-    )
-    columns |= all_of(
-        PERCENT, lcr="LCR after", nsfr="NSFR after", largest_run_before="Largest run it can pay"
+        PERCENT, lcr="LCR after", nsfr="NSFR after", largest_run_before="Most it can pay"
     )
     yield Grid("A run on deposits", rows, columns).folded_if_long()

@@ -14,59 +14,37 @@ from sme_impact.schemas.analyses.treasury.market import GREEKS, METHODS
 from sme_impact.schemas.inputs.treasury.positions import IS_OPTION
 
 _KEYS: Headings = headings("bank_id", method=("Method", Kind(METHODS.__getitem__)))
+_POSITION = headings("bank_id", "position_id", "instrument")
+_MEASURES = {"var": "VaR, 99%", "es": "ES, 97.5%"}
+_COSTS = {
+    "selling_cost": "Cost of selling",
+    "liquidity_var": "VaR with it",
+    "stressed_selling_cost": "Stressed cost",
+    "stressed_liquidity_var": "VaR with that",
+}
 _MOST_CHARTS, _MOST_SHARES = 6, 5
 
 
 def show(outcome: Outcome) -> Iterator[Block]:
     tables = outcome.tables
     var, shares, options = (tables[f"market_{name}"] for name in ("var", "var_shares", "options"))
-    historical, daily = var.filter(method="historical"), Unit.for_smallest(var["var"]).level
+    historical, level = var.filter(method="historical"), Unit.for_smallest(var["var"]).level
     yield _in_words(historical, outcome.about["day"])
-    measures = all_of(daily, var="VaR, 99%", es="ES, 97.5%")
-    columns = _KEYS | measures | {"overshootings": ("Overshootings", COUNT)} | headings("zone")
-    capital = Unit.for_smallest(var["stressed_var"]).level
-    yield Grid(
-        "VaR and ES over one day", var, columns | {"capital": ("Capital", capital)}
-    ).folded_if_long()
+    columns = _KEYS | all_of(level, **_MEASURES) | all_of(COUNT, overshootings="Overshootings")
+    columns |= headings("zone", capital=("Capital", level))
+    yield Grid("VaR and ES over one day", var, columns).folded_if_long()
     if outcome.by:
-        columns = _KEYS | by_heading(outcome.by) | measures
+        columns = _KEYS | by_heading(outcome.by) | all_of(level, **_MEASURES)
         yield Grid(f"Shares by {outcome.by}", outcome.table, columns)
         return
-    columns = headings("bank_id", multiplier=("Multiplier", NUMBER))
-    columns |= all_of(capital, mean_var="Mean VaR", stressed_var="Stressed VaR")
-    columns |= {"stressed_until": ("Its year ends", DATE), "stressed_es": ("Stressed ES", capital)}
-    title, note = (
-        "Behind the capital, by the historical method",
-        "These are over ten days, or more for ES.",
-    )
-    yield Grid(title, historical, columns, note, "Model capital").folded_if_long()
+    yield _behind_capital(historical, level)
     if var["selling_cost"].count():
-        costs = {"selling_cost": "Cost of selling", "liquidity_var": "VaR with it"}
-        costs |= {
-            "stressed_selling_cost": "Stressed cost",
-            "stressed_liquidity_var": "VaR with that",
-        }
-        columns = headings("bank_id") | all_of(daily, **costs)
+        columns = headings("bank_id") | all_of(level, **_COSTS)
         yield Grid("Liquidity-adjusted VaR", historical, columns).folded_if_long()
-    largest = shares.filter(method="historical").sort(
-        "bank_id", -col("es").abs(), maintain_order=True
-    )
-    columns = headings(
-        "bank_id", "position_id", "instrument", value=("Value", Unit.fitting(shares["value"]).level)
-    )
-    rows = largest.group_by("bank_id", maintain_order=True).head(_MOST_SHARES)
-    title = "The largest shares, by the historical method"
-    yield Grid(
-        title,
-        rows,
-        columns | measures,
-        sheet="Shares of VaR",
-        folded=True,
-        detail=historical.height > 1,
-    )
+    yield _largest_shares(shares.filter(method="historical"), level)
     if options.height:
-        columns = headings("bank_id", "position_id", "instrument", value=("Value", EUROS))
-        columns |= all_of(DECLARED["number"], **{name: name.capitalize() for name in GREEKS})
+        greeks = all_of(DECLARED["number"], **{name: name.capitalize() for name in GREEKS})
+        columns = _POSITION | all_of(EUROS, value="Value") | greeks
         yield Grid("Options", options, columns).folded_if_long()
     yield from backtest_charts(tables)
 
@@ -81,41 +59,44 @@ def _in_words(historical: pl.DataFrame, day: str) -> str:
     return words
 
 
+def _behind_capital(historical: pl.DataFrame, level: Kind) -> Grid:
+    columns = headings("bank_id", multiplier=("Multiplier", NUMBER))
+    columns |= all_of(level, mean_var="Mean VaR", stressed_var="Stressed VaR")
+    columns |= {"stressed_until": ("Its year ends", DATE), "stressed_es": ("Stressed ES", level)}
+    note = "VaR is over ten days here, and ES over each position's liquidity horizon."
+    title = "Behind the capital, by the historical method"
+    return Grid(title, historical, columns, note, "Model capital").folded_if_long()
+
+
+def _largest_shares(shares: pl.DataFrame, level: Kind) -> Grid:
+    ranked = shares.sort("bank_id", -col("es").abs(), maintain_order=True)
+    rows = ranked.group_by("bank_id", maintain_order=True).head(_MOST_SHARES)
+    columns = _POSITION | all_of(level, value="Value", **_MEASURES)
+    title, detail = "The largest shares, by the historical method", rows["bank_id"].n_unique() > 1
+    return Grid(title, rows, columns, sheet="Shares of VaR", folded=True, detail=detail)
+
+
 def backtest_charts(tables: Mapping[str, pl.DataFrame]) -> list[Chart]:
     """By the historical method, for the banks with most overshootings."""
     tested = tables["market_var"].filter(method="historical").drop_nulls("overshootings")
     worst = tested.sort("overshootings", descending=True, maintain_order=True)["bank_id"]
-    charts = []
-    for place, bank in enumerate(worst.head(_MOST_CHARTS), 1):
-        days = tables["market_backtest"].filter(bank_id=bank, method="historical")
-        lines = days.select("date", Loss="loss", VaR="var").unpivot(index="date")
-        over = days.filter(col("loss") > col("var"))
-        dots = over.select(x=col("date").cast(pl.Int32), y="loss")
-        drawing = Lines(
-            lines,
-            "date",
-            "value",
-            "variable",
-            (DATE, EUROS),
-            ("Day", "A day's loss"),
-            dots=dots,
-            width=1,
-        )
-        columns = headings(date=("Day", DATE))
-        columns |= all_of(
-            Unit.for_smallest(over["loss"]).level, loss="Loss", var="VaR of the day before"
-        )
-        note = "Today's positions are held on each day. A dot marks each overshooting."
-        table = Grid(
-            f"Back-test of {bank}",
-            over,
-            columns,
-            note,
-            f"Overshootings {place}",
-            detail=len(worst) > 1,
-        )
-        charts.append(Chart(drawing, table))
-    return charts
+    days = tables["market_backtest"].filter(method="historical")
+    return [
+        _backtest(days.filter(bank_id=bank), f"Overshootings {place}", detail=len(worst) > 1)
+        for place, bank in enumerate(worst.head(_MOST_CHARTS), 1)
+    ]
+
+
+def _backtest(days: pl.DataFrame, sheet: str, *, detail: bool) -> Chart:
+    over = days.filter(col("loss") > col("var"))
+    lines = days.select("date", Loss="loss", VaR="var").unpivot(index="date")
+    dots, titles = over.select(x=col("date").cast(pl.Int32), y="loss"), ("Day", "A day's loss")
+    drawing = Lines(lines, "date", "value", "variable", (DATE, EUROS), titles, dots=dots, width=1)
+    columns = headings(date=("Day", DATE))
+    columns |= all_of(Unit.for_smallest(over["loss"]).level, loss="Loss", var="VaR the day before")
+    title = f"Back-test of {days['bank_id'][0]}"
+    note = "Today's positions are held on each day, and these days are the overshootings."
+    return Chart(drawing, Grid(title, over, columns, note, sheet, detail=detail))
 
 
 def jump_note(instruments: Sequence[str]) -> list[Note]:
@@ -129,14 +110,12 @@ def var_notes(
     def partly(name: str) -> pl.Expr:
         return col(name).is_null() & col(name).is_not_null().any().over("bank_id")
 
+    unstressed = partly("spread_sd") & col("spread").is_not_null()
     cases = {
         "Positions with no spread cost nothing to sell, so the cost is too low": partly("spread"),
-        "A spread with no spread_sd does not widen under stress": partly("spread_sd")
-        & col("spread").is_not_null(),
+        "A spread with no spread_sd does not widen under stress": unstressed,
         "No --rate, so options are valued at a rate of 0": IS_OPTION & (not has_rate),
     }
-    untested = {
-        "Under 500 returns, so no back-test and no capital": col("overshootings").is_null()
-        & (col("method") == "historical")
-    }
-    return [*bank_notes(var, untested), *bank_notes(positions, cases), *jump_note(jumps)]
+    untested = col("overshootings").is_null() & col("method").eq("historical")
+    short = bank_notes(var, {"Under 500 returns, so no back-test and no capital": untested})
+    return [*short, *bank_notes(positions, cases), *jump_note(jumps)]

@@ -1,5 +1,6 @@
 """The balance sheet: what a bank owes, and what it holds beside its register."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -60,17 +61,13 @@ def table(_: object) -> Table:
     return Table("One row for each item and maturity.", BALANCE_SHEET, key, ("item", "amount"))
 
 
-def faults(_: pl.DataFrame) -> dict[str, pl.Expr]:
-    has_collateral = col("collateral").is_not_null()
-    return {
-        "only an asset can be encumbered. Put that on the asset which is pledged.": (
-            (col("encumbered") > 0) & ~on_side("asset")
-        ),
-        f"collateral is only for {', '.join(SECURED)}. Correct the item, or empty the cell.": (
-            has_collateral & ~ITEM.is_in(SECURED)
-        ),
-        "liquid collateral needs its collateral_value. Give it.": (
-            has_collateral & col("collateral_value").is_null()
-        ),
-        "inflow_cap is 0.75, 0.9 or 1. Correct it.": ~col("inflow_cap").is_in([0.75, 0.9, 1.0]),
-    }
+def faults(_: pl.DataFrame) -> Iterator[tuple[str, pl.Expr]]:
+    pledged = (col("encumbered") > 0) & ~on_side("asset")
+    yield "only an asset can be encumbered. Put that on the asset which is pledged.", pledged
+    secured = col("collateral").is_not_null()
+    yield f"collateral is only for {', '.join(SECURED)}. Empty it.", secured & ~ITEM.is_in(SECURED)
+    yield (
+        "collateral needs its collateral_value. Give it.",
+        secured & col("collateral_value").is_null(),
+    )
+    yield "inflow_cap is 0.75, 0.9 or 1. Correct it.", ~col("inflow_cap").is_in([0.75, 0.9, 1.0])

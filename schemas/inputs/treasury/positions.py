@@ -1,5 +1,6 @@
 """The positions: each bank's trading book, and its currencies and commodities."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
@@ -15,6 +16,7 @@ HORIZONS = (10, 20, 40, 60, 120)  # CRR 325bc, table 1.
 CURRENCIES = list(data.load("cldr")["currencies"])
 RISK = col("risk")
 IS_OPTION = col("option").is_not_null()
+_SHORT = "short|sell|sold|vente|verkauf|vendita|venta"
 
 POSITIONS: Columns = {
     "bank_id": replace(BANKS["bank_id"], absent="The run's only bank"),
@@ -84,49 +86,34 @@ def _said(rows: pl.DataFrame, words: str) -> dict[str, pl.Expr]:
     }
 
 
-def faults(rows: pl.DataFrame) -> dict[str, pl.Expr]:
-    terms = ("quantity", "strike", "volatility", "maturity", "instrument")
-    is_debt = (RISK == "debt") & ~IS_OPTION
-    return {
-        "value is empty. Give it.": col("value").is_null() & ~IS_OPTION,
-        f"value is beyond {LARGEST_AMOUNT:,.0f} euros. Check its unit.": col("value").abs()
-        > LARGEST_AMOUNT,
-        "currency is no code of ISO 4217, such as USD. Correct it.": ~col("currency").is_in(
-            CURRENCIES
-        ),
-        "a currency position names no currency. Give its code as the instrument.": (
-            (RISK == "currency") & col("instrument").is_null() & col("currency").is_null()
-        ),
-        "next_reset is later than maturity. Correct either.": col("next_reset") > col("maturity"),
-        "coupon is above 30%. Give a fraction, such as 0.005 for 0.5%.": is_debt
-        & (col("coupon") > 0.3),
-        f"horizon is none of {', '.join(map(str, HORIZONS))}. Correct it.": ~col("horizon").is_in(
-            HORIZONS
-        ),
-        **{
-            f"an option needs its {name}. Give it.": IS_OPTION & col(name).is_null()
-            for name in terms
-        },
-        "an option needs a strike, a volatility and a maturity above 0. Correct them.": (
-            IS_OPTION & (pl.min_horizontal("strike", "volatility", "maturity") <= 0)
-        ),
-        "volatility is above 300%. Give a fraction, such as 0.2 for 20%.": col("volatility") > 3,
-        "an option's value and quantity differ in sign. Both are negative if it is sold.": (
-            IS_OPTION & (col("value") * col("quantity") < 0)
-        ),
-        "it has a strike, and no option. Say whether it is a call or a put.": ~IS_OPTION
-        & (col("strike") > 0),
-        **{
-            f'column "{name}" says that it is an option. Give that column as option.': said
-            & ~IS_OPTION
-            for name, said in _said(rows, "call|put|option").items()
-        },
-        **{
-            f'column "{name}" says that it is short, but it is above 0. Make it negative.': (
-                said & (pl.coalesce("value", "quantity") > 0)
-            )
-            for name, said in _said(
-                rows, "short|sell|sold|vente|courte?|verkauf|vendita|venta"
-            ).items()
-        },
-    }
+def faults(rows: pl.DataFrame) -> Iterator[tuple[str, pl.Expr]]:
+    value, currency = col("value"), col("currency")
+    yield "value is empty. Give it.", value.is_null() & ~IS_OPTION
+    yield "value is too large to be true. Check its unit.", value.abs() > LARGEST_AMOUNT
+    yield "currency is no code of ISO 4217, such as USD. Correct it.", ~currency.is_in(CURRENCIES)
+    unnamed = (RISK == "currency") & col("instrument").is_null() & currency.is_null()
+    yield "a currency position names no currency. Give its code as the instrument.", unnamed
+    yield "next_reset is after maturity. Correct either.", col("next_reset") > col("maturity")
+    yield "coupon is above 30%. Give a fraction, such as 0.005 for 0.5%.", col("coupon") > 0.3
+    yield f"horizon is none of {HORIZONS}. Correct it.", ~col("horizon").is_in(HORIZONS)
+    is_long = pl.coalesce("value", "quantity") > 0
+    for name, said in _said(rows, _SHORT).items():
+        cure = "Make it negative, or remove that column."
+        yield f'column "{name}" says that it is short, but it is above 0. {cure}', said & is_long
+    yield from _faults_of_options(rows)
+
+
+def _faults_of_options(rows: pl.DataFrame) -> Iterator[tuple[str, pl.Expr]]:
+    for name in ("instrument", "quantity"):
+        yield f"an option needs its {name}. Give it.", IS_OPTION & col(name).is_null()
+    for name in ("strike", "volatility", "maturity"):
+        yield (
+            f"an option needs a {name} above 0. Give it.",
+            IS_OPTION & (col(name).fill_null(0) <= 0),
+        )
+    yield "volatility is above 300%. Give a fraction, such as 0.2 for 20%.", col("volatility") > 3
+    opposed = IS_OPTION & (col("value") * col("quantity") < 0)
+    yield "value and quantity differ in sign. Both are negative if the option is sold.", opposed
+    yield "it has a strike. Give its option: call or put.", ~IS_OPTION & (col("strike") > 0)
+    for name, said in _said(rows, "call|put|option").items():
+        yield f'column "{name}" says that it is an option. Give its option.', said & ~IS_OPTION

@@ -1,5 +1,7 @@
 """The prices: a row for each date, and a column for each instrument."""
 
+from collections.abc import Iterator
+
 import polars as pl
 from polars import col
 
@@ -17,14 +19,10 @@ def table(_: object) -> Table:
     )
 
 
-def faults(_: pl.DataFrame) -> dict[str, pl.Expr]:
+def faults(_: pl.DataFrame) -> Iterator[tuple[str, pl.Expr]]:
     """The dates may run either way, since many sources put the newest first."""
+    again = ~col(DATE).is_first_distinct()
+    yield "its date is on an earlier line too. Keep one row for each.", again
     step = col(DATE).diff().dt.total_days()
-    return {
-        "its date is on an earlier line too. Keep one row for each.": ~col(
-            DATE
-        ).is_first_distinct(),
-        "its date is out of order. Correct it, or sort the rows by date.": step
-        * (step.sign().sum() + 0.5)
-        < 0,
-    }
+    against = pl.when(step.sign().sum() >= 0).then(step < 0).otherwise(step > 0)
+    yield "its date is out of order. Correct it, or sort the rows by date.", against

@@ -34,7 +34,7 @@ def test_a_rule_set_survives_json_and_every_figure_that_it_sets_is_cited(name):
     assert RuleSet.model_validate_json(rules.model_dump_json()) == rules
     for key in rules.sources:
         if rules.figure(key) is not None:
-            assert re.search("Basel|CP3|CRR|Directive|Assumed", rules.cite(key)), key
+            assert re.search("Basel|CP3|CRR|Directive|Regulation|Assumed", rules.cite(key)), key
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -136,7 +136,10 @@ def test_options_are_refused_unless_the_bank_gives_its_own_figure():
     with pytest.raises(sme_impact.DataRefused, match="line 3: it is an option"):
         run.market_capital()
     result = run.solvency()
-    assert (result.table["market_rwa"][0], "hold options" in " ".join(result.notes)) == (7e6, True)
+    assert (result.table["market_rwa"][0], "do not charge options" in " ".join(result.notes)) == (
+        7e6,
+        True,
+    )
     with pytest.raises(sme_impact.DataRefused, match="line 3: it is an option"):
         run.solvency(saved("none.csv", pl.DataFrame(BANKS).drop("market_rwa")))
 

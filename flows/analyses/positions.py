@@ -1,4 +1,4 @@
-"""The market charges of a run's banks, for `market capital` and for every capital ratio."""
+"""A run's positions and their charges, for `market capital` and for every capital ratio."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -22,8 +22,8 @@ from sme_impact.transforms.market.charges import business_size, market_rwa, unsc
 PositionsFile = Annotated[Path | str | None, POSITIONS.option]
 
 _UNCHARGED = {
-    "it is an option, whose gamma and vega we do not charge. Give the bank's own market_rwa in its "
-    "banks file, or a file without options. `market var` takes them.": IS_OPTION,
+    "it is an option, whose gamma and vega we do not charge. Leave this bank out of the file, and "
+    "give its own market_rwa in the banks file. `market var` takes options.": IS_OPTION,
     "debt needs its maturity. Give it.": (RISK == "debt") & col("maturity").is_null(),
 }
 
@@ -43,7 +43,7 @@ class Charges:
     def unscaled(self, rules: RuleSet) -> pl.DataFrame:
         return unscaled_charges(self.positions, self.banks, rules.market)
 
-    def of_banks(self, unscaled: pl.DataFrame, rules: RuleSet, at: date | None) -> pl.DataFrame:
+    def by_bank(self, unscaled: pl.DataFrame, rules: RuleSet, at: date | None) -> pl.DataFrame:
         """MARKET_BANKS."""
         rule = rules.market
         rows = unscaled.with_columns(rwa=market_rwa(rule, at))
@@ -52,16 +52,15 @@ class Charges:
             rows = rows.join(more, "bank_id", "left", maintain_order="left")
         assets = pl.coalesce("funding", "leverage_exposure")
         limits = [rule.size_limit, rule.size_share and rule.size_share * assets]
-        too_large = pl.any_horizontal(
-            False, *(col("size") > each for each in limits if each is not None)
-        )
+        over = [col("size") > limit for limit in limits if limit is not None]
+        too_large = pl.any_horizontal(False, *over)
         return MARKET_BANKS.conform(rows.with_columns(assets=assets, too_large=too_large))
 
-    def notes(self, of_banks: pl.DataFrame, rules: RuleSet) -> list[Note]:
+    def notes(self, by_bank: pl.DataFrame, rules: RuleSet) -> list[Note]:
         known = self.banks.drop_nulls("own_funds")["bank_id"]
         strangers = sorted(set(self.positions["bank_id"]) - self.run.bank_ids)
         notes = [
-            *size_notes(of_banks, rules.market),
+            *size_notes(by_bank, rules.market),
             *position_notes(self.positions, known, rules.market),
             Note("These banks have positions, and are not in the run", strangers),
         ]
@@ -76,6 +75,5 @@ class Charges:
 
 
 def read_positions(run: StoredRun, path: Path) -> pl.DataFrame:
-    return of_banks(
-        read_dataset(POSITIONS, path, run.rules, run.manifest.as_of), path, run.bank_ids
-    )
+    rows = read_dataset(POSITIONS, path, run.rules, run.manifest.as_of)
+    return of_banks(rows, path, run.bank_ids)

@@ -1,0 +1,1 @@
+"""Operational risk, as it is kept with a run."""
