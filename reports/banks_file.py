@@ -1,13 +1,13 @@
 """What is wrong with a banks file, and what stands in for the figures that it lacks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import date
 from itertools import pairwise
 
 import polars as pl
 from polars import col
 
-from sme_impact.reports.wording import Note, euros, percent
+from sme_impact.reports.wording import Note, bank_notes, euros, percent
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.capital.operational_charge import BankRow, lacking, lines_miss_total
 from sme_impact.transforms.capital.output_floor import floor_cap, floor_share, unrated_weight
@@ -15,12 +15,6 @@ from sme_impact.transforms.capital.solvency import compares_provisions
 
 # No bank has own funds this thin, and a file in thousands gives a tenth of it or less.
 _THINNEST = 0.001
-
-
-def bank_notes(rows: pl.DataFrame, cases: Mapping[str, pl.Expr]) -> list[Note]:
-    """A note for each text whose condition holds for any row, naming those rows' banks."""
-    found = {text: set(rows.filter(condition)["bank_id"]) for text, condition in cases.items()}
-    return [Note(text, sorted(banks)) for text, banks in found.items() if banks]
 
 
 def bank_faults(bank: BankRow, rules: RuleSet) -> Iterator[str]:

@@ -1,10 +1,13 @@
 """How figures, lists and notes are worded for people."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:  # --help needs this module, and no Polars.
+    import polars as pl
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NOT_UTF8 = re.compile(r"[\ud800-\udfff]")  # As Python holds such bytes.
@@ -75,6 +78,12 @@ class Note(NamedTuple):
     text: str
     names: Sequence[str] = ()
     noun: str = "bank"
+
+
+def bank_notes(rows: "pl.DataFrame", cases: Mapping[str, "pl.Expr"]) -> list[Note]:
+    """A note for each text whose condition holds for any row, naming those rows' banks."""
+    found = {text: set(rows.filter(condition)["bank_id"]) for text, condition in cases.items()}
+    return [Note(text, sorted(banks)) for text, banks in found.items() if banks]
 
 
 def listed(items: Sequence[str], separator: str = ", ", most: int = 50) -> str:

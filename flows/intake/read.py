@@ -4,6 +4,7 @@ An open file goes to `parse_files`, and each part to `typed_rows`. `read_table` 
 small file; `register.py` adds what only registers need.
 """
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -101,7 +102,7 @@ def read_table(
     with scratch_folder() as scratch:
         raw = open_file(path.absolute(), spec, scratch, Budget().max_rows)
         file = bound(passing_over_figures(spec, raw) if table.others else spec, raw)
-        [surveys] = survey_files([file], scratch, in_threads)
+        [surveys] = survey_files([file], scratch, in_threads, held_bytes=sys.maxsize)
         parsed = parse_file(file, surveys, in_threads)
         _keep_dates(parsed.plan)
         rows = complete(pl.concat(map(typed_rows, parsed.parts), how="diagonal"), FAULT)

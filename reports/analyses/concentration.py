@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import polars as pl
 from polars import col
 
-from sme_impact.reports.banks_file import bank_notes
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines, all_of, by_heading, headings
 from sme_impact.reports.kinds import COUNT, FINE_EUROS, NUMBER, PERCENT, TEXT, Headings, Kind
-from sme_impact.reports.wording import Note, counted, euros, fine_euros, percent
+from sme_impact.reports.wording import Note, bank_notes, counted, euros, fine_euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.transforms.concentration.book import NO_PD, NO_WEIGHT
 from sme_impact.transforms.exact import add_up, in_euros

@@ -8,7 +8,6 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.analyses.ecl import unmodelled_in_words
-from sme_impact.reports.banks_file import bank_notes
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, all_of, by_heading, headings
 from sme_impact.reports.in_use import PLAIN_APPROACHES
 from sme_impact.reports.kinds import (
@@ -28,6 +27,7 @@ from sme_impact.reports.kinds import (
 from sme_impact.reports.render.panels import paths_against_needs
 from sme_impact.reports.wording import (
     Note,
+    bank_notes,
     counted,
     few_banks,
     fine_euros,

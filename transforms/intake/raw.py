@@ -151,8 +151,13 @@ def find_header(rows: Sequence[Row], spec: TableSpec) -> int | None:
     """The place of the header among a table's first rows, or None if they are all empty."""
     if (line := spec.layout.file.header_row) is not None:
         return next((at for at, row in enumerate(rows) if row[0] == line and filled(row[1])), None)
-    if rows and spec.score(rows[0][1][:MOST_COLUMNS]) > (True, max(2, len(rows[0][1]) // 2)):
-        return 0
+    if rows:
+        found, width = spec.score(rows[0][1][:MOST_COLUMNS]), len(rows[0][1])
+        # Where most columns have names of their own, so few of ours show a full row to be it.
+        if found > (True, max(2, width // 2)) or (
+            spec.table.others and found[0] and filled(rows[0][1]) > 2
+        ):
+            return 0
     scores = [spec.score(cells[:MOST_COLUMNS]) for _, cells in rows]
     if scores and max(scores)[0]:
         # Not simply the best: a second table's header would make titles of the first one's rows.

@@ -13,10 +13,11 @@ from sme_impact.transforms.intake.inference.conventions import Conventions
 from sme_impact.transforms.intake.inference.evidence import Evidence, find_traits
 from sme_impact.transforms.intake.raw import RawTable
 from sme_impact.transforms.intake.units import currency_in
-from sme_impact.transforms.validation.numbers import finite, numbers
+from sme_impact.transforms.validation.numbers import decimal_marks, numbers
 from sme_impact.transforms.validation.words import is_absent
 
 _FIGURE = "figure"
+_CURE = "Correct it, or put the column under [ignore] in the layout."
 
 
 def passing_over_figures(spec: TableSpec, raw: RawTable) -> TableSpec:
@@ -37,14 +38,25 @@ def passing_over_figures(spec: TableSpec, raw: RawTable) -> TableSpec:
 def with_figures(rows: pl.DataFrame, spec: TableSpec, headers: list[str]) -> pl.DataFrame:
     """With each carried column as numbers. One with no header, or that is ignored, is left out."""
     wanted = {CARRIED + header for header in headers if not spec.ignores(header)}
-    figures = [cells for cells in rows if cells.name in wanted]
-    read = {
-        cells.name: finite(cells.cast(pl.Float64)) for cells in figures if cells.dtype.is_numeric()
-    }
-    if texts := [cells for cells in figures if cells.name not in read]:
-        read |= _read_together(texts, rows[LINE], spec)
+    cells = rows.select(name for name in rows.columns if name in wanted)
+    for name in (
+        n for n, dtype in cells.schema.items() if not (dtype.is_numeric() or dtype == pl.String)
+    ):
+        raise DataRefused(
+            f'{spec.name}: column "{name.removeprefix(CARRIED)}" holds no figures. {_CURE}'
+        )
+    figures = cells.cast(pl.Float64, strict=False)
+    if (texts := cells.select(pl.selectors.string())).width:
+        is_plain = figures.null_count().equals(cells.null_count())
+        # If all are plain numbers, a point that is decimal in one column is so in all.
+        if not (is_plain and spec.layout.file.decimal != "," and _shows_point(texts[:, 0])):
+            figures = figures.with_columns(**_read_together([*texts], rows[LINE], spec))
     own = rows.select(name for name in rows.columns if not name.startswith(CARRIED))
-    return own.hstack([read[cells.name].alias(cells.name) for cells in figures])
+    return own.hstack(figures)
+
+
+def _shows_point(text: pl.Series) -> bool:
+    return any(marked.any() for mark, marked in decimal_marks(text).items() if mark == ".")
 
 
 def _read_together(
@@ -53,7 +65,7 @@ def _read_together(
     """As one column: any cell may show the decimal mark, and a thousand columns take one pass."""
     assert spec.table.others
     spec = replace(spec, table=replace(spec.table, columns={_FIGURE: spec.table.others}))
-    height, stacked = len(lines), pl.concat([each.cast(pl.String) for each in texts], rechunk=True)
+    height, stacked = len(lines), pl.concat(texts, rechunk=True)
     cells, traits, parsed = find_traits(_FIGURE, stacked, spec)
     assert parsed
     seen = Evidence()
@@ -69,7 +81,6 @@ def _read_together(
         for column, row in (divmod(place, height) for place in places.head(1)):
             raise DataRefused(
                 f'{spec.name}, line {lines[row]}: "{texts[column][row][:40]}" in column '
-                f'"{texts[column].name.removeprefix(CARRIED)}" {fault}. Correct it, or put the '
-                "column under [ignore] in the layout."
+                f'"{texts[column].name.removeprefix(CARRIED)}" {fault}. {_CURE}'
             )
     return {each.name: values.slice(at * height, height) for at, each in enumerate(texts)}

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from polars import col
-from scipy.special import bdtr, xlogy
 
 from sme_impact.schemas.inputs.treasury.positions import HORIZONS, RISK
 from sme_impact.schemas.rules.market import MarketModel
@@ -21,14 +20,14 @@ _AVERAGED = 60  # Days. CRR 364(1).
 
 def traffic_light(overshootings: int, days: int = WINDOW, level: float = VAR_LEVEL) -> str:
     """By the chance that a right model has at most so many."""
-    chance = bdtr(overshootings, days, 1 - level)
+    counts = range(overshootings + 1)
+    chance = sum(math.comb(days, n) * (1 - level) ** n * level ** (days - n) for n in counts)
     return "green" if chance < 0.95 else "amber" if chance < 0.9999 else "red"
 
 
 def kupiec(overshootings: int) -> float:
-    counts = np.array([overshootings, WINDOW - overshootings])
-    expected = WINDOW * np.array([1 - VAR_LEVEL, VAR_LEVEL])
-    return float(2 * xlogy(counts, counts / expected).sum())
+    chances = {1 - VAR_LEVEL: overshootings, VAR_LEVEL: WINDOW - overshootings}
+    return 2 * sum(n * math.log(n / (WINDOW * chance)) for chance, n in chances.items() if n)
 
 
 def var_charge(last: float, mean: float, multiplier: float) -> float:

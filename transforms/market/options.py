@@ -6,9 +6,14 @@ from math import exp, pi, sqrt
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtr
 
 from sme_impact.transforms.market.prices import Floats
+
+
+def _normal(score: Floats | float) -> Floats:
+    from scipy.special import ndtr  # Slow to import, and most books have no option.
+
+    return np.asarray(ndtr(score))
 
 
 @dataclass(frozen=True)
@@ -36,15 +41,15 @@ class EuropeanOption:
         """At once after the instrument's price has moved by so much."""
         held, owed, score = self._legs(move)
         later = score - self._deviation
-        each = held * ndtr(self.sign * score) - owed * ndtr(self.sign * later)
+        each = held * _normal(self.sign * score) - owed * _normal(self.sign * later)
         return np.asarray(self.sign * self.quantity * each)
 
     def sensitivities(self) -> dict[str, float]:
         legs = self._legs(0.0)
         held, owed, score = float(legs[0]), legs[1], float(legs[2])
         bell = held * exp(-(score**2) / 2) / sqrt(2 * pi)
-        held *= self.sign * ndtr(self.sign * score)
-        owed *= self.sign * ndtr(self.sign * (score - self._deviation))
+        held *= self.sign * float(_normal(self.sign * score))
+        owed *= self.sign * float(_normal(self.sign * (score - self._deviation)))
         decay = bell * self._deviation / (2 * self.years)
         each = {
             "delta": held / self.spot,

@@ -82,7 +82,7 @@ class Prices:
                 f"{self.last_day}, and {fewest:,} are needed. Give a longer history."
             )
         prices, days, lines = prices[start:], self._days[start:], self._lines[start:]
-        for row, column in np.argwhere(~(prices > 0))[:1]:
+        for row, column in np.argwhere(~((prices > 0) & np.isfinite(prices)))[:1]:
             self._refuse(
                 f"has no price above 0 for {self.names[places[column]]} on line {lines[row]}, "
                 f"{days[row]}. Give it, or remove the row if markets were closed."

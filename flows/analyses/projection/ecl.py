@@ -14,7 +14,7 @@ from sme_impact.flows.files import scan_parquet, scratch_folder, write_parquet
 from sme_impact.flows.warehouse.old_formats.results import is_of_this_release
 from sme_impact.flows.warehouse.runs import Partition, StoredRun
 from sme_impact.reports.analyses.ecl import about_unmodelled, show, term_notes
-from sme_impact.reports.banks_file import bank_notes
+from sme_impact.reports.wording import bank_notes
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
 from sme_impact.schemas.analyses.projection import ECL, ECL_BANKS, ECL_LOANS, ECL_TABLES
 from sme_impact.schemas.errors import DataRefused

@@ -96,7 +96,9 @@ def _width(headers: list[str], rows: Sequence[Row]) -> int:
     widths = Counter(
         len(cells)
         for _, cells in rows
-        if len(cells) >= named and raw.filled(cells) and not raw.filled(cells[len(headers) :])
+        if len(cells) >= named
+        and (raw.filled(cells[:1]) or raw.filled(cells))  # Spares a look at a thousand cells.
+        and not raw.filled(cells[len(headers) :])
     )
     # One row in which 1,5 was split in two also ends with a spare, empty cell.
     usual, seen = widths.most_common(1)[0] if widths else (0, 0)

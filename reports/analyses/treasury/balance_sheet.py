@@ -3,8 +3,7 @@
 import polars as pl
 from polars import col
 
-from sme_impact.reports.banks_file import bank_notes
-from sme_impact.reports.wording import Note, euros, fine_euros, percent
+from sme_impact.reports.wording import Note, bank_notes, euros, fine_euros, percent
 from sme_impact.schemas.inputs.treasury.balance_sheet import ITEM, SECURED
 from sme_impact.schemas.rules.rule_set import RuleSet
 

@@ -6,10 +6,9 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from sme_impact.reports.banks_file import bank_notes
 from sme_impact.reports.blocks import Block, Grid, all_of, headings
 from sme_impact.reports.kinds import COUNT, PERCENT, Kind, Unit
-from sme_impact.reports.wording import Note, fine_euros, joined, millions, percent
+from sme_impact.reports.wording import Note, bank_notes, fine_euros, joined, millions, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.treasury.market import RISKS, STEPS
 from sme_impact.schemas.inputs.register import CARRIED

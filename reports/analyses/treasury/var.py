@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import polars as pl
 from polars import col
 
-from sme_impact.reports.banks_file import bank_notes
 from sme_impact.reports.blocks import Block, Chart, Grid, Lines, all_of, by_heading, headings
 from sme_impact.reports.kinds import COUNT, DATE, DECLARED, EUROS, NUMBER, Headings, Kind, Unit
-from sme_impact.reports.wording import Note, few_banks, fine_euros
+from sme_impact.reports.wording import Note, bank_notes, few_banks, fine_euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.treasury.market import GREEKS, METHODS
 from sme_impact.schemas.inputs.treasury.positions import IS_OPTION

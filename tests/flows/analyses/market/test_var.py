@@ -183,6 +183,8 @@ def _with(row, **cells):
         (_with(400, A="closed"), 'line 402: "closed" in column "A" is not a number'),
         (_with(400, A="$99.5"), "is not in euros"),
         (_with(400, date="soon"), 'line 402: date "soon" is not a date'),
+        (lambda prices: prices.select("date"), "no column of prices"),
+        (_with(400, A="inf"), "no price above 0 for A on line 402"),
         (lambda prices: prices.with_columns(a=col("A")), 'several columns "A"'),
     ],
 )
