@@ -57,23 +57,21 @@ def prices_file(seed: int) -> pl.DataFrame:
 
 
 def positions_file(banks: pl.DataFrame, rule: Market, seed: int) -> pl.DataFrame:
-    """Sized so that `rule` gives about the market_rwa of the banks file."""
-    rows = (
-        banks.filter(col("market_rwa") > 0)
-        .select("bank_id", "market_rwa")
-        .join(_INSTRUMENTS, how="cross", maintain_order="left_right")
-    )
+    """Sized so that `rule` gives the market_rwa of the banks file. Small books are all in euros."""
+    traders = TRAITS.filter(col("market_rwa") > 0).select("bank_id", abroad=col("market_rwa") > 0.1)
+    rows = traders.join(_INSTRUMENTS, how="cross", maintain_order="left_right")
+    is_foreign = col("risk").is_in(["currency", "gold"]) | col("currency").eq_missing("USD")
+    rows = complete(rows.filter(col("abroad") | ~is_foreign), POSITIONS)
     tilt = np.random.default_rng([seed, 2]).uniform(0.5, 1.5, rows.height)
-    rows = complete(rows.with_columns(col("value") * tilt), POSITIONS).with_columns(line=0)
-    for _ in range(4):  # With its size, a bank's currencies may become exempt, or cease to be.
-        charged = unscaled_charges(rows, banks, rule).select("bank_id", ours=market_rwa(rule, None))
-        rows = rows.join(charged, "bank_id", maintain_order="left")
-        rows = rows.with_columns(col("value") * col("market_rwa") / col("ours")).drop("ours")
+    rows = rows.with_columns(col("value") * tilt, line=0)
+    sizes = unscaled_charges(rows, banks.clear(), rule).join(banks, "bank_id")
+    sizes = sizes.select("bank_id", size=col("market_rwa") / market_rwa(rule, None))
+    rows = rows.join(sizes, "bank_id", maintain_order="left")
     return rows.select(
         "bank_id",
         pl.format("P{}", pl.int_range(1, pl.len() + 1).over("bank_id")).alias("position_id"),
         "risk",
-        col("value").round().cast(pl.Int64),
+        (col("value") * col("size")).round().cast(pl.Int64),
         *("instrument", "currency", "maturity", "coupon", "issuer", "market", "spread"),
         spread_sd=col("spread") / 2,
     )
