@@ -18,6 +18,7 @@ from sme_impact.schemas.inputs.treasury.balance_sheet import on_side
 from sme_impact.schemas.inputs.treasury.positions import IS_OPTION, RISK
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.market.charges import business_size, market_rwa, unscaled_charges
+from sme_impact.transforms.market.positions import HINTS_AT_CURRENCY, NAMES_NO_CURRENCY
 
 PositionsFile = Annotated[Path | str | None, POSITIONS.option]
 
@@ -25,6 +26,8 @@ _UNCHARGED = {
     "it is an option, whose gamma and vega we do not charge. Leave this bank out of the file, and "
     "give its own market_rwa in the banks file. `market var` takes options.": IS_OPTION,
     "debt needs its maturity. Give it.": (RISK == "debt") & col("maturity").is_null(),
+    "its instrument is no bare code, so it would not net with its currency. Give its currency, "
+    "such as USD.": NAMES_NO_CURRENCY & HINTS_AT_CURRENCY,
 }
 
 
@@ -75,5 +78,5 @@ class Charges:
 
 
 def read_positions(run: StoredRun, path: Path) -> pl.DataFrame:
-    rows = read_dataset(POSITIONS, path, run.rules, run.manifest.as_of)
+    rows = read_dataset(POSITIONS, path, run.rules, run.manifest.as_of, run.bank_ids)
     return of_banks(rows, path, run.bank_ids)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import polars as pl
@@ -32,12 +32,24 @@ def dataset_files(dataset: Dataset, path: Path) -> list[Path]:
     return [path, *filter(None, [layout])]
 
 
-def read_dataset(dataset: Dataset, path: Path, rules: RuleSet, as_of: date | None) -> pl.DataFrame:
+def read_dataset(
+    dataset: Dataset,
+    path: Path,
+    rules: RuleSet,
+    as_of: date | None,
+    needed: Collection[str] | None = (),
+) -> pl.DataFrame:
     """The rows at the run's date, each with its `line` and every declared column.
 
-    Other columns are behind CARRIED.
+    Other columns are behind CARRIED. No bank that is `needed` may be lost to another date: None
+    stands for all in the file.
     """
-    return checked_at(dataset, at_every_date(dataset, path, rules), path, rules, as_of)
+    every_date = at_every_date(dataset, path, rules)
+    rows = checked_at(dataset, every_date, path, rules, as_of)
+    if rows.height < every_date.height:
+        banks = set(every_date["bank_id"].drop_nulls()) if needed is None else needed
+        refuse_other_dates(every_date, path, as_of, banks)
+    return rows
 
 
 def checked_at(
@@ -51,10 +63,41 @@ def checked_at(
                 f"{path.name} gives {name} as dates, and there is no reference date to count from. "
                 "Give it a column as_of, or give --as-of."
             )
-        days = (rows[name] - day).dt.total_days()
-        rows = rows.with_columns(pl.Series(name, days.clip(0).to_numpy() / 365).fill_nan(None))
+        if dataset.by_calendar:
+            years = (_day_of_360(col(name)) - _day_of_360(pl.lit(day))) / 360
+            rows = rows.with_columns(years.round(12).alias(name))
+        else:
+            days = (rows[name] - day).dt.total_days()
+            rows = rows.with_columns(pl.Series(name, days.clip(0).to_numpy() / 365).fill_nan(None))
     refuse_rows(path, rows, dataset.faults(rows))
     return rows
+
+
+def _day_of_360(day: pl.Expr) -> pl.Expr:
+    """30E/360, by which a quarter's end is a whole number of quarters from any other."""
+    in_month = pl.when(day == day.dt.month_end()).then(30).otherwise(day.dt.day())
+    return 360 * day.dt.year() + 30 * day.dt.month().cast(pl.Int32) + in_month
+
+
+def refuse_other_dates(
+    every_date: pl.DataFrame, path: Path, as_of: date | None, banks: Collection[str]
+) -> None:
+    """One of `banks` that has no rows at the date may only begin with a later month."""
+    if as_of is None:
+        return
+    day = col(AS_OF)
+    astray = every_date.filter(
+        col("bank_id").is_in([*banks]),
+        ~day.eq(as_of).any().over("bank_id"),
+        day < as_of + timedelta(weeks=4),
+    )
+    nearest = astray.sort(AS_OF, LINE).unique("bank_id", keep="last", maintain_order=True)
+    faults = [
+        f"line {line}: {bank} has rows at {other}, and none at {as_of}. Correct their as_of, or "
+        "add its rows of that date, if only one of 0."
+        for line, bank, other in nearest[LINE, "bank_id", AS_OF].rows()
+    ]
+    refuse_faults(path, faults)
 
 
 def refuse_rows(path: Path, rows: pl.DataFrame, faults: Mapping[str, pl.Expr]) -> None:

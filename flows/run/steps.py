@@ -200,6 +200,7 @@ def findings_of(loaded: Loaded, sums: Sums) -> Findings:
     context = loaded.context(actual=actual)
     findings = conclude(loaded.files, sums, context, loaded.request.max_rejected)
     banks = findings.tables["summary"]["bank_id"].to_list()
+    loaded.datasets.refuse_other_dates(banks, loaded.as_of)
     findings.warnings.extend(loaded.datasets.unlisted_banks(banks, loaded.as_of))
     return findings
 

@@ -6,6 +6,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.analyses.solvency import against_requirements
+from sme_impact.reports.analyses.treasury.liquidity import ratios
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Report, Section, headings
 from sme_impact.reports.in_use import approaches_in_words
 from sme_impact.reports.kinds import BASEL1, EUROS, LINE, PERCENT, POINTS_CHANGE, TEXT, Kind, under
@@ -89,6 +90,9 @@ def _page(report: Report, bank: str, banks: pl.DataFrame, *, drawn: bool) -> lis
         Section(
             "Capital ratios",
             [against_requirements(own["bank_ratios"])] if own["bank_ratios"].height else [],
+        ),
+        Section(
+            "Liquidity", [*ratios(own["bank_liquidity"])] if own["bank_liquidity"].height else []
         ),
         Section("Among its peers", [*_among_peers(bank, banks, own["bank_gaps"], drawn=drawn)]),
         Section(

@@ -2,6 +2,7 @@
 
 from sme_impact.schemas.analyses.history import PEER_GAPS
 from sme_impact.schemas.analyses.solvency import SOLVENCY
+from sme_impact.schemas.analyses.treasury.liquidity import RATIOS
 from sme_impact.schemas.inputs.register import FAULT, ORIGIN
 from sme_impact.schemas.outputs.results import FLAGS, RESULTS
 from sme_impact.schemas.table import Column, Table
@@ -22,5 +23,6 @@ BANK_TABLES = {
         _BANK | FAULT | {"rows": Column("count", "How many."), "line": ORIGIN["line"]},
     ),
     "bank_ratios": SOLVENCY,
+    "bank_liquidity": RATIOS,
     "bank_gaps": PEER_GAPS,
 }

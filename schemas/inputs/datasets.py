@@ -27,6 +27,7 @@ class Dataset:
     # Its `table(rules)` declares the columns. Its `faults(rows)`, if it has one, gives the words
     # and the condition of each way in which a row of sound cells can be wrong.
     module: str
+    by_calendar: bool = False  # Whether a date's years are counted in months, and not in days.
 
     def table(self, rules: "RuleSet") -> "Table":
         table: Table = import_module(self.module).table(rules)
@@ -51,6 +52,7 @@ POSITIONS = Dataset(
     "positions",
     "One row a position, for market risk.",
     "sme_impact.schemas.inputs.treasury.positions",
+    by_calendar=True,
 )
 PRICES = Dataset(
     "prices",

@@ -17,6 +17,7 @@ from sme_impact.transforms.validation.numbers import decimal_marks, numbers
 from sme_impact.transforms.validation.words import is_absent
 
 _FIGURE = "figure"
+_NAMES_A_THING = ("instrument", "ticker", "symbol", "isin")
 _CURE = "Correct it, or put the column under [ignore] in the layout."
 
 
@@ -31,6 +32,11 @@ def passing_over_figures(spec: TableSpec, raw: RawTable) -> TableSpec:
         raise DataRefused(f"{spec.name} has several columns {quoted(twice[:1])}. Keep one.")
     for title in (each for each in raw.titles if currency_in(each) not in (None, "EUR")):
         raise DataRefused(f'{spec.name} says "{title[:80]}". Give its figures in euros.')
+    for header in (each for each in raw.headers if each.casefold() in _NAMES_A_THING):
+        raise DataRefused(
+            f'{spec.name} has a column "{header}". Give each {header} a column of its own instead, '
+            "with one row for each date."
+        )
     ignore = {header: True for at, header in enumerate(raw.headers) if at and at not in declared}
     return replace(spec, layout=spec.layout.model_copy(update={"ignore": ignore}))
 

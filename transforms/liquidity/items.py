@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 
 import polars as pl
 from polars import col
@@ -20,7 +21,7 @@ from sme_impact.transforms.weigh import Context, Reweigher, pre_crm, register_of
 AMOUNT = pl.sum_horizontal(*TERMS)
 LASTING = ITEM.is_in([name for name, each in ITEMS.items() if each.lasting])
 
-_MONTH = 30 / 365 + 1e-9
+_MONTH = 1 / 12 + 1e-6  # It takes in "1 month" and 30 days, but not 31.
 _YEARS = col("maturity")
 _LEVEL = col("hqla_level")
 _FINANCIAL = facts.IS_LENT & (facts.COUNTERPARTY.eq("bank") | facts.FINANCIAL_FIRM)
@@ -32,7 +33,9 @@ def only_standardised(rules: RuleSet) -> RuleSet:
     return rules.model_copy(update={"irb": None, "lgd_floor": NO_LGD_FLOOR})
 
 
-def tally_register(results: pl.DataFrame, context: Context, keys: Sequence[str]) -> pl.DataFrame:
+def tally_register(
+    results: pl.DataFrame, context: Context, keys: Sequence[str], as_of: date | None
+) -> pl.DataFrame:
     """Exact sums by `keys`, item and whether it is a `home` loan. The keys are stored columns.
 
     A loan is weighed again: its weight is that before guarantees and the supporting factors.
@@ -49,14 +52,14 @@ def tally_register(results: pl.DataFrame, context: Context, keys: Sequence[str])
     keys = [*keys, "item", "home"]
     unknown = _YEARS.is_null() & ITEM.is_in(["loans", "low_risk_loans", "financial_loans"])
     is_state = facts.ZERO_WEIGHT & facts.COUNTERPARTY.eq("sovereign")
-    drawn = _drawn() | {
+    drawn = _drawn(as_of) | {
         "provisions": facts.DRAWN - col("net"),
         "no_maturity": (unknown & ~_ON_DEMAND) * col("net"),
         "no_repayment": (col("repayment").is_null() & facts.IS_LENT & (_YEARS >= 1)) * col("net"),
         "no_level": (is_state & _LEVEL.is_null()) * col("net"),
     }
     lines = rows.filter(facts.UNDRAWN > 0).with_columns(item="line", home=False)
-    undrawn = _by_term(facts.UNDRAWN, _YEARS) | {"due": facts.UNDRAWN}
+    undrawn = _by_term(facts.UNDRAWN, _YEARS, as_of) | {"due": facts.UNDRAWN}
     of_lines = sum_by(lines, keys, undrawn).with_columns(col("exposures") * 0)
     return pl.concat([sum_by(rows, keys, drawn), of_lines], how="diagonal")
 
@@ -67,14 +70,17 @@ def register_items(tallies: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     return sums.with_columns(in_register=True).sort(keys, nulls_last=True)
 
 
-def sheet_items(sheet: pl.DataFrame) -> pl.DataFrame:
-    is_due = (_YEARS <= _MONTH).fill_null(~LASTING) | on_side("off_balance")
+def sheet_items(sheet: pl.DataFrame, as_of: date | None) -> pl.DataFrame:
+    is_late = _YEARS.eq_missing(0) & on_side("asset") & LASTING
+    is_due = ((_YEARS <= _MONTH).fill_null(~LASTING) & ~is_late) | on_side("off_balance")
+    is_undated = _YEARS.is_null() & ITEM.is_in(["bonds_issued", "other_liabilities"])
     return sheet.select(
         *("bank_id", "item", "encumbered", "collateral", "collateral_value", "inflow_cap"),
         home=False,
         in_register=False,
-        **_by_term(col("amount"), _YEARS),
+        **_by_term(col("amount"), _YEARS, as_of),
         due=is_due * col("amount"),
+        no_due_date=is_undated * col("amount"),
     )
 
 
@@ -93,9 +99,18 @@ def balances(items: pl.DataFrame) -> pl.DataFrame:
     return totals.with_columns(gap=excess - excess.clip(0, col("provisions"))).sort("bank_id")
 
 
-def _by_term(amount: pl.Expr, years: pl.Expr) -> dict[str, pl.Expr]:
+def _by_term(amount: pl.Expr, years: pl.Expr, as_of: date | None) -> dict[str, pl.Expr]:
     """Exactly six months is in the second of the three, and exactly a year in the third."""
-    within = (years.is_null(), years < 0.5, years.is_between(0.5, 1, "left"), years >= 1)
+    early = years < 0.5
+    if as_of:  # A date became its days over 365, and six months have from 181 to 184.
+        days, later = (years * 365).round(6), pl.lit(as_of).dt.offset_by("6mo")
+        later = (
+            pl.when(pl.lit(as_of).dt.month_end() == as_of)
+            .then(later.dt.month_end())
+            .otherwise(later)
+        )
+        early = pl.when(days % 1 == 0).then(days < (later - as_of).dt.total_days()).otherwise(early)
+    within = (years.is_null(), early, ~early & (years < 1), years >= 1)
     return {term: each.fill_null(False) * amount for term, each in zip(TERMS, within, strict=True)}
 
 
@@ -131,10 +146,10 @@ _LINES: Named = [
 ]
 
 
-def _drawn() -> dict[str, pl.Expr]:
+def _drawn(as_of: date | None) -> dict[str, pl.Expr]:
     """A debt with no maturity lasts, and a revolving line is renewed. CRR 428q."""
     years = pl.when(_ON_DEMAND).then(0.0).when(facts.DEBT).then(_YEARS.fill_null(float("inf")))
-    terms = _by_term(col("net"), years)
+    terms = _by_term(col("net"), years, as_of)
     amortises = col("repayment").is_in(["linear", "annuity"]) & (_YEARS > 0) & ~facts.REVOLVES
     amortises = (amortises & facts.DEBT).fill_null(False)
     half, whole = _repaid_by(0.5), _repaid_by(1)
@@ -145,7 +160,7 @@ def _drawn() -> dict[str, pl.Expr]:
     # One that is past its date is late, unless a bank owes it: that is money on sight.
     is_late = (col("days_past_due") > 0).fill_null(False) | (_YEARS.eq_missing(0) & ~_FINANCIAL)
     due = (
-        pl.when(is_late | ~facts.DEBT | (facts.REVOLVES & ~_ON_DEMAND))
+        pl.when(is_late | facts.DEFAULTED | ~facts.DEBT | (facts.REVOLVES & ~_ON_DEMAND))
         .then(0.0)
         .when(amortises)
         .then(_repaid_by(30 / 365))

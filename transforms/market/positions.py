@@ -11,6 +11,9 @@ _CODE = col("instrument").str.to_uppercase()
 HELD_CURRENCY = pl.coalesce(pl.when(_CODE.is_in(CURRENCIES)).then(_CODE), "currency", _CODE)
 # The euro leg of a forward bears no risk for a bank that reports in euros.
 IN_EUROS = (RISK == "currency") & (HELD_CURRENCY == "EUR")
+NAMES_NO_CURRENCY = (RISK == "currency") & ~HELD_CURRENCY.is_in(CURRENCIES)
+# Such as USD-FWD or EURUSD, which is likely to net with another.
+HINTS_AT_CURRENCY = _CODE.str.contains(rf"(^|[^A-Z])({'|'.join(CURRENCIES)}){{1,2}}($|[^A-Z])")
 OWN_LINE = pl.format("line {}", LINE)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,17 @@ from sme_impact.transforms.market.positions import name_key
 Floats = NDArray[np.float64]
 
 _CLOSED = 3  # The most weekdays in a row that markets close for, as at Easter or Christmas.
+_MOST_SKIPPED = 0.25  # Weekdays with no price, for each that has one. Holidays come to under 0.15.
+_A_MONTH = 21  # Trading days.
 _A_YEAR = np.array([1, 2, 4, 12, 26, 52, 252, 365])  # The usual numbers of returns.
+
+
+class Doubts(NamedTuple):
+    """Each is a list of instruments."""
+
+    jumping: list[str]  # They about doubled or halved at once, as a share does in a split.
+    still: list[str]
+    padded: list[str]  # The file repeats their Friday's price over the weekend.
 
 
 @dataclass(frozen=True)
@@ -29,11 +39,7 @@ class History:
     days: NDArray[np.datetime64]
     returns: Floats
     last_prices: Floats
-
-    @property
-    def jumps(self) -> NDArray[np.bool_]:
-        """The instruments that about doubled or halved at once, as a share does in a split."""
-        return np.asarray((self.returns.min(axis=0) < -0.45) | (self.returns.max(axis=0) > 0.9))
+    doubts: Doubts
 
     @property
     def a_year(self) -> int:
@@ -76,25 +82,63 @@ class Prices:
         known = ~np.isnan(prices)
         starts = np.where(known.any(axis=0), known.argmax(axis=0), len(prices))
         start = int(starts.max())
-        if (count := max(len(prices) - start - 1, 0)) < fewest:
+        prices, days, lines = prices[start:], self._days[start:], self._lines[start:]
+        padding = self._padding(prices, days)
+        if padding.any():
+            prices, days, lines = prices[~padding], days[~padding], lines[~padding]
+        if daily:
+            self._refuse_sparse(days, min(fewest, len(days) - 1))
+        names = self.names.gather([*places])
+        if (count := max(len(prices) - 1, 0)) < fewest:
             self._refuse(
-                f"gives {count:,} returns of {self.names[places[int(starts.argmax())]]} up to "
+                f"gives {count:,} returns of {names[int(starts.argmax())]} up to "
                 f"{self.last_day}, and {fewest:,} are needed. Give a longer history."
             )
-        prices, days, lines = prices[start:], self._days[start:], self._lines[start:]
         for row, column in np.argwhere(~((prices > 0) & np.isfinite(prices)))[:1]:
             self._refuse(
-                f"has no price above 0 for {self.names[places[column]]} on line {lines[row]}, "
+                f"has no price above 0 for {names[int(column)]} on line {lines[row]}, "
                 f"{days[row]}. Give it, or remove the row if markets were closed."
             )
         for row in np.flatnonzero(self._gaps(days, daily=daily))[:1]:
             self._refuse(
-                f"jumps from {days[row]} to {days[row + 1]}, on line {lines[row + 1]}, "
-                "which is more "
-                f"than one {'day' if daily else 'period'}'s return. Add the prices between, or "
-                "start the file after the gap."
+                f"jumps from {days[row]} to {days[row + 1]}, on line {lines[row + 1]}, which is "
+                f"more than one {'day' if daily else 'period'}'s return. Add the prices between, "
+                "or start the file after the gap."
             )
-        return History(days[1:], prices[1:] / prices[:-1] - 1, prices[-1])
+        returns = prices[1:] / prices[:-1] - 1
+        doubts = Doubts(
+            names.filter((returns.min(axis=0) < -0.45) | (returns.max(axis=0) > 0.9)).to_list(),
+            names.filter(self._stand_still(returns)).to_list(),
+            names.to_list() if padding.any() else [],
+        )
+        return History(days[1:], returns, prices[-1], doubts)
+
+    @staticmethod
+    def _padding(prices: Floats, days: NDArray[np.datetime64]) -> NDArray[np.bool_]:
+        """The weekends' rows, if they all just repeat the day before. None is a day's return."""
+        padding = ~np.is_busday(days) & (np.diff(days, prepend=days[:1]).astype(int) == 1)
+        rows = np.flatnonzero(padding)
+        return np.asarray(padding & np.array_equal(prices[rows], prices[rows - 1]))
+
+    @staticmethod
+    def _stand_still(returns: Floats) -> NDArray[np.bool_]:
+        if len(returns) < _A_MONTH:
+            return np.zeros(returns.shape[1], dtype=bool)
+        months = np.lib.stride_tricks.sliding_window_view(returns != 0, _A_MONTH, axis=0)
+        return np.asarray(~months.any(axis=-1).all(axis=0))
+
+    def _refuse_sparse(self, days: NDArray[np.datetime64], window: int) -> None:
+        if window < _A_MONTH:
+            return
+        weekdays = np.busday_count(days[:-window], days[window:])
+        steps = np.busday_count(days[:-1], days[1:])
+        # One long gap has its own message.
+        if np.median(steps) > 1 or steps.max() <= 1 + _CLOSED:
+            for at in np.flatnonzero(weekdays > window * (1 + _MOST_SKIPPED))[:1]:
+                self._refuse(
+                    f"has {window:,} returns for the {weekdays[at]:,} weekdays from {days[at]} to "
+                    f"{days[at + window]}, so they are not one day's. Give daily prices."
+                )
 
     @staticmethod
     def _gaps(days: NDArray[np.datetime64], *, daily: bool) -> NDArray[np.bool_]:

@@ -19,12 +19,11 @@ _WIDE_SPREAD = 2.326  # Standard deviations: the 99% quantile.
 
 
 def value_at_risk(
-    book: Book, history: History, rule: MarketModel, seed: int
+    book: Book, history: History, rule: MarketModel, rules_date: date, seed: int
 ) -> dict[str, pl.DataFrame]:
     """VAR_TABLES."""
     past = Scenarios.of(history.returns)
     losses, year = book.losses(past), past._replace(factors=history.returns[-WINDOW:])
-    day: date = history.days[-1].item()
     positions = book.positions.with_columns(value=book.values)
     rows, shares, days = [], [], [BACKTEST.empty()]
     for method in METHODS:
@@ -44,7 +43,7 @@ def value_at_risk(
                     "var": daily[-WINDOW - 1 : -1],
                 }
                 days.append(BACKTEST.conform(pl.DataFrame(row | tested)))
-                row |= back_tested(losses, daily, rule, day)
+                row |= back_tested(losses, daily, rule, rules_date)
             row["stressed_var"] = TEN_DAYS * daily.max()
             row["stressed_until"] = history.days[WINDOW - 1 + daily.argmax()].item()
             row["stressed_es"] = (

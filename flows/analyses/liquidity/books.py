@@ -30,6 +30,7 @@ from sme_impact.transforms.liquidity.items import (
     sheet_items,
     tally_register,
 )
+from sme_impact.transforms.liquidity.pledges import with_pledges
 
 BalanceSheetFile = Annotated[Path | str | None, BALANCE_SHEET.option]
 
@@ -71,18 +72,18 @@ def read_books(
         )
     sheet = BALANCE_SHEET.table(rules).empty()
     if path:
-        sheet = read_dataset(BALANCE_SHEET, path, rules, run.manifest.as_of)
+        sheet = read_dataset(BALANCE_SHEET, path, rules, run.manifest.as_of, run.bank_ids)
         sheet = of_banks(sheet, path, run.bank_ids)
     in_run, sheet = run.bank_ids if bank is None else {bank}, sheet.filter(of_bank(bank))
     banks = in_run & set(sheet["bank_id"])
-    items = [_register_items(run, rules, by), sheet_items(sheet)]
+    items = [_register_items(run, rules, by), sheet_items(sheet, run.manifest.as_of)]
     rows = pl.concat(items, how="diagonal_relaxed").filter(col("bank_id").is_in(in_run))
     totals = balances(rows)
     of_whole = totals.filter(col("bank_id").is_in(banks))
     if path:
         refuse_faults(path, balance_faults(of_whole))
     small, of_size = _simplified(totals, rules)
-    rows = weighted(rows, rules, small)
+    rows = weighted(with_pledges(rows), rules, small)
     named = [
         Note("No balance sheet, so no ratios", sorted(in_run - banks) if path else []),
         Note(
@@ -102,8 +103,8 @@ def read_books(
 
 def _register_items(run: StoredRun, rules: RuleSet, by: str | None) -> pl.DataFrame:
     keys = [*LENDING_KEYS, BY] if by else LENDING_KEYS
-    context = context_of(run, only_standardised(rules))
-    parts = each_partition(run, lambda rows: tally_register(rows, context, keys), by=by)
+    context, as_of = context_of(run, only_standardised(rules)), run.manifest.as_of
+    parts = each_partition(run, lambda rows: tally_register(rows, context, keys, as_of), by=by)
     return register_items(pl.concat(parts, how="vertical_relaxed"), keys)
 
 

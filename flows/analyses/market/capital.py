@@ -5,7 +5,7 @@ from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.positions import Charges, PositionsFile, read_positions
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.treasury.capital import scale_notes, show
+from sme_impact.reports.analyses.treasury.capital import exemption_note, scale_notes, show
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.treasury.market import CAPITAL_TABLES
 from sme_impact.schemas.errors import UsageError
@@ -41,5 +41,6 @@ def market_capital(
         "market_ladder": bands,
         "market_offsets": offsets(bands, rules.market),
     }
-    notes = [*charges.notes(tables["market_banks"], rules), *scale_notes(rules.market, at)]
+    notes = charges.notes(tables["market_banks"], rules)
+    notes += [*exemption_note(unscaled, rules.market), *scale_notes(rules.market, at)]
     return Outcome(tables["market_capital"], tables, {"notes": notes})

@@ -16,7 +16,7 @@ from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.config.rule_sets import read_date
 from sme_impact.flows.warehouse.runs import StoredRun
 from sme_impact.reports.analyses.treasury.frontier import frontier_chart, frontier_notes, show
-from sme_impact.reports.analyses.treasury.var import jump_note
+from sme_impact.reports.analyses.treasury.var import price_notes
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.treasury.market import FRONTIER
@@ -67,7 +67,7 @@ def market_frontier(
     table = frontier.table(own)
     notes += [
         *frontier_notes(table, has_rate=rate is not None),
-        *jump_note(quoted.names.filter(history.jumps).to_list()),
+        *price_notes([history.doubts]),
     ]
     if write_chart:
         write_svg(write_chart, frontier_chart(table))

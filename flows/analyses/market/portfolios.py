@@ -69,7 +69,7 @@ class Portfolios:
         path, banks = required_file(run, POSITIONS, given), run.bank_ids if run else set()
         runs_day = run.manifest.as_of if run else None
         day = (runs_day or as_of) if given is None else (as_of or runs_day)
-        rows = read_dataset(POSITIONS, path, rules_of(run), day)
+        rows = read_dataset(POSITIONS, path, rules_of(run), day, banks if given is None else None)
         # A file of its own that names no bank need not be one of a run's several.
         rows = with_bank(rows, path, banks if given is None or len(banks) == 1 else ())
         return cls(path, with_names(rows).filter(~IN_EUROS), not banks.isdisjoint(rows["bank_id"]))

@@ -20,7 +20,7 @@ from sme_impact.flows.analyses.market.portfolios import (
 from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.config.rule_sets import load_rules, read_date
 from sme_impact.flows.warehouse.runs import StoredRun
-from sme_impact.reports.analyses.treasury.var import backtest_charts, show, var_notes
+from sme_impact.reports.analyses.treasury.var import backtest_charts, price_notes, show, var_notes
 from sme_impact.reports.wording import Note, listed
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.treasury.market import VAR_TABLES
@@ -30,6 +30,7 @@ from sme_impact.schemas.option import Option
 from sme_impact.transforms.market.book import Book
 from sme_impact.transforms.market.measures import WINDOW
 from sme_impact.transforms.market.model import takes_var
+from sme_impact.transforms.market.prices import Doubts
 from sme_impact.transforms.market.var import value_at_risk
 
 
@@ -66,20 +67,20 @@ def market_var(
     own_rule = rules_of(run if held.of_run else None).market_model
     rule = own_rule or load_rules("crr").market_model
     assert rule
+    rules_date = (run.manifest.rules_date if run and held.of_run else None) or quoted.last_day
 
-    parts, jumps = [], set[str]()
+    parts, doubts = [], list[Doubts]()
     for rows in held.by_bank(quoted).values():
         places, own_places = np.unique(rows["place"].to_numpy(), return_inverse=True)
         history = quoted.history(places.tolist(), WINDOW, daily=True)
         book = Book(rows.with_columns(place=own_places), history.last_prices, rate or 0.0)
-        parts.append(value_at_risk(book, history, rule, seed))
-        jumps.update(quoted.names.gather(places[history.jumps]))
+        parts.append(value_at_risk(book, history, rule, rules_date, seed))
+        doubts.append(history.doubts)
     tables = {name: pl.concat(each[name] for each in parts) for name in VAR_TABLES}
 
-    notes = var_notes(
-        tables["market_var"], held.positions, sorted(jumps), has_rate=rate is not None
-    )
-    if not takes_var(rule, quoted.last_day):
+    notes = var_notes(tables["market_var"], held.positions, has_rate=rate is not None)
+    notes += price_notes(doubts)
+    if not takes_var(rule, rules_date):
         text = f"After {rule.var_until}, VaR gives no capital, and stressed ES is only part of it"
         notes.append(Note(text))
     if own_rule is None:

@@ -74,6 +74,12 @@ def oprisk_scenarios(
     scenarios, parts, notes = _read(Path(file)), list[Part](), list[Note]()
     if losses is not None:
         parts, notes = fit_losses(Path(losses), None, {}, threshold, years, severity, revenue, seed)
+        least = parts[0].row["threshold"]
+        if all(each.severity.mean < least for each in scenarios.values()):
+            raise DataRefused(
+                f"Each mean_loss in {Path(file).name} is below {least:,.12g}, where the history's "
+                "losses begin. Give both files in the same unit."
+            )
         notes.append(
             Note("Scenarios add to the history, so one that it already holds counts twice")
         )

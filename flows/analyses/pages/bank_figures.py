@@ -27,7 +27,8 @@ def bank_tables(run: StoredRun, kept: Mapping[str, Outcome]) -> dict[str, pl.Dat
     }
     if run.manifest.rejected:
         tables["bank_rejects"] = _rejects(run)
-    for name, source in {"bank_ratios": "solvency", "bank_gaps": "peer_gaps"}.items():
+    sources = {"bank_ratios": "solvency", "bank_liquidity": "liquidity", "bank_gaps": "peer_gaps"}
+    for name, source in sources.items():
         if source in kept and not kept[source].about.get(PLAIN):
             tables[name] = kept[source].table
     if tables["bank_ratios"].is_empty() and run.manifest.datasets:

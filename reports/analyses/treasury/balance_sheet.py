@@ -38,11 +38,13 @@ def balance_notes(totals: pl.DataFrame) -> list[Note]:
     return bank_notes(totals, cases)
 
 
-# What stands in, by the column of a register's items that has the amount concerned.
+# What stands in, by the column of the items that has the amount concerned.
 _STAND_INS = {
     "no_maturity": "No maturity on {} of loans, so they last over a year and bring no inflow",
-    "no_repayment": "No repayment on {} of loans, so all is owed at maturity, which errs low",
+    "no_repayment": "No repayment on {} of loans, so all is owed at maturity, to be prudent",
     "no_level": "No hqla_level on {} of claims on states at 0%, so they are not in the buffer",
+    "no_due_date": "No maturity on {} of bonds issued and other liabilities, so all is due at once",
+    "unmarked": "Secured funding pledges {} that no row marks as encumbered, so it is not free",
 }
 
 
@@ -60,6 +62,6 @@ def item_notes(items: pl.DataFrame, rules: RuleSet) -> list[Note]:
         ),
     }
     pledged = Note(
-        "The register's rows count as not pledged, which flatters a bank that has pledged any"
+        "The register's loans count as not pledged, which flatters a bank that has pledged any"
     )
     return [*notes, *bank_notes(items, cases), pledged]

@@ -15,7 +15,7 @@ from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.inputs.treasury.positions import RISK
 from sme_impact.schemas.rules.market import Market
 from sme_impact.transforms.market.charges import scales
-from sme_impact.transforms.market.positions import HELD_CURRENCY, IN_EUROS
+from sme_impact.transforms.market.positions import HELD_CURRENCY, IN_EUROS, NAMES_NO_CURRENCY
 
 _MOST_IN_TERMINAL = 30  # Rows of ladders.
 _YES_OR_NO = Kind(lambda is_so: "yes" if is_so else "no")
@@ -61,9 +61,13 @@ def scale_notes(rule: Market, at: date | None) -> list[Note]:
         named = (f"{risk.split('_')[0]} by {each:g}" for risk, each in factors.items())
         return joined(dict.fromkeys(named))
 
-    if now != in_full:
-        return [Note(f"At {at} the scaling is not yet in full. It will multiply {worded(in_full)}")]
-    return [Note(f"These rules multiply {worded(now)}")] if set(now.values()) != {1} else []
+    to_come = {risk: each for risk, each in in_full.items() if each != now[risk]}
+    in_force = {risk: each for risk, each in now.items() if each != 1}
+    notes = [Note(f"These rules multiply {worded(in_force)}")] if in_force else []
+    if to_come:
+        text = f"At {at} the scaling is not yet in full. It will multiply {worded(to_come)}"
+        notes.append(Note(text))
+    return notes
 
 
 def size_notes(banks: pl.DataFrame, rule: Market) -> list[Note]:
@@ -79,6 +83,13 @@ def size_notes(banks: pl.DataFrame, rule: Market) -> list[Note]:
     return bank_notes(banks, cases)
 
 
+def exemption_note(banks: pl.DataFrame, rule: Market) -> list[Note]:
+    text = "Currencies and gold bear no charge, being within {} of own funds"
+    is_exempt = (col("open_position") > 0) & (col("currency_charge") == 0)
+    within = rule.currency_exempt
+    return bank_notes(banks, {text.format(percent(within, 0)): is_exempt}) if within else []
+
+
 def position_notes(positions: pl.DataFrame, with_own_funds: pl.Series, rule: Market) -> list[Note]:
     """What stands in for an empty cell."""
     debt, equity, foreign = RISK == "debt", RISK == "equity", (RISK == "currency") & ~IN_EUROS
@@ -92,6 +103,7 @@ def position_notes(positions: pl.DataFrame, with_own_funds: pl.Series, rule: Mar
         "A position with no instrument nets with no other": (
             ~RISK.is_in(["currency", "gold"]) & col("instrument").is_null()
         ),
+        "A currency with no ISO code nets only with those of the same name": NAMES_NO_CURRENCY,
         "Currency positions in euros bear no charge": IN_EUROS,
     }
     if rule.currency_exempt:

@@ -44,7 +44,7 @@ def show(outcome: Outcome) -> Iterator[Block]:
         yield _lending(f"The register by {outcome.by}", outcome.table, keys)
         return
     of_banks = sme.group_by("bank_id", maintain_order=True).agg(col(*OF_LOANS).sum())
-    today = [*_ratios(banks), *_items(items, detail=banks.height > 1)] if banks.height else []
+    today = [*ratios(banks), *_items(items, detail=banks.height > 1)] if banks.height else []
     today.append(_lending("SME lending", of_banks, headings("bank_id")))
     if (after := outcome.tables.get("liquidity_run")) is not None:
         yield from _after_run(banks, after, outcome.about)
@@ -68,7 +68,7 @@ def _short_in_words(banks: pl.DataFrame, about: Mapping[str, Any]) -> str:
     return " ".join(sentences)
 
 
-def _ratios(banks: pl.DataFrame) -> Iterator[Grid | Chart]:
+def ratios(banks: pl.DataFrame) -> Iterator[Grid | Chart]:
     unit = Unit.fitting([*banks["liquid_assets"], *banks["outflows"]])
     columns = headings("bank_id", lcr=("LCR", PERCENT), lcr_surplus=("Surplus", unit.change))
     columns |= all_of(unit.level, **_BUFFER, **_FLOWS, net_outflows="Net outflows")
@@ -125,6 +125,6 @@ def _after_run(
     rows = after.join(before, "bank_id", suffix="_before", maintain_order="left")
     columns = headings("bank_id") | all_of(Unit.fitting(rows["withdrawn"]).level, **_PAID)
     columns |= all_of(
-        PERCENT, lcr="LCR after", nsfr="NSFR after", largest_run_before="Most it can pay"
+        PERCENT, lcr="LCR after", nsfr="NSFR after", largest_run_before="Largest run it can pay"
     )
     yield Grid("A run on deposits", rows, columns).folded_if_long()

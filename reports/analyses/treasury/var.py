@@ -11,6 +11,7 @@ from sme_impact.reports.wording import Note, bank_notes, few_banks, fine_euros
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.treasury.market import GREEKS, METHODS
 from sme_impact.schemas.inputs.treasury.positions import IS_OPTION
+from sme_impact.transforms.market.prices import Doubts
 
 _KEYS: Headings = headings("bank_id", method=("Method", Kind(METHODS.__getitem__)))
 _POSITION = headings("bank_id", "position_id", "instrument")
@@ -98,14 +99,18 @@ def _backtest(days: pl.DataFrame, sheet: str, *, detail: bool) -> Chart:
     return Chart(drawing, Grid(title, over, columns, note, sheet, detail=detail))
 
 
-def jump_note(instruments: Sequence[str]) -> list[Note]:
-    text = "These prices about halve or double at once. If that is a split, adjust them for it"
-    return [Note(text, instruments, "instrument")] if instruments else []
+def price_notes(doubts: Sequence[Doubts]) -> list[Note]:
+    texts = (
+        "These prices about halve or double at once. If that is a split, adjust them for it",
+        "These prices stand still for a month or more. Unless they are pegged, that hides risk",
+        "These prices only repeat on Saturdays and Sundays, which therefore count as no days",
+    )
+    named = (sorted(set[str]().union(*each)) for each in zip(*doubts, strict=True))
+    notes = (Note(text, names, "instrument") for text, names in zip(texts, named, strict=True))
+    return [note for note in notes if note.names]
 
 
-def var_notes(
-    var: pl.DataFrame, positions: pl.DataFrame, jumps: Sequence[str], *, has_rate: bool
-) -> list[Note]:
+def var_notes(var: pl.DataFrame, positions: pl.DataFrame, *, has_rate: bool) -> list[Note]:
     def partly(name: str) -> pl.Expr:
         return col(name).is_null() & col(name).is_not_null().any().over("bank_id")
 
@@ -117,4 +122,4 @@ def var_notes(
     }
     untested = col("overshootings").is_null() & col("method").eq("historical")
     short = bank_notes(var, {"Under 500 returns, so no back-test and no capital": untested})
-    return [*short, *bank_notes(positions, cases), *jump_note(jumps)]
+    return [*short, *bank_notes(positions, cases)]

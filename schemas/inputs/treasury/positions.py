@@ -16,6 +16,7 @@ HORIZONS = (10, 20, 40, 60, 120)  # CRR 325bc, table 1.
 CURRENCIES = list(data.load("cldr")["currencies"])
 RISK = col("risk")
 IS_OPTION = col("option").is_not_null()
+_NOT_FOR_GOLD = ["currency", "commodity"]  # CRR 351 and 357(2).
 _SHORT = "short|sell|sold|vente|verkauf|vendita|venta"
 
 POSITIONS: Columns = {
@@ -51,7 +52,9 @@ POSITIONS: Columns = {
         absent="`other`",
     ),
     "market": Column(
-        "text", "Where equity is listed. The euro area is one.", absent="A market of its own"
+        "text",
+        "Where equity is listed. In the EU, give all the euro area one name.",
+        absent="A market of its own",
     ),
     "spread": Column("rate", "The mean of ask less bid, as a share of the mid price."),
     "spread_sd": Column("rate", "The standard deviation of that spread."),
@@ -93,6 +96,10 @@ def faults(rows: pl.DataFrame) -> Iterator[tuple[str, pl.Expr]]:
     yield "currency is no code of ISO 4217, such as USD. Correct it.", ~currency.is_in(CURRENCIES)
     unnamed = (RISK == "currency") & col("instrument").is_null() & currency.is_null()
     yield "a currency position names no currency. Give its code as the instrument.", unnamed
+    metal = pl.coalesce("instrument", currency).str.to_uppercase().is_in(["XAU", "GOLD"])
+    yield "gold has rules of its own. Give the risk gold.", metal & RISK.is_in(_NOT_FOR_GOLD)
+    for name in ("maturity", "next_reset"):
+        yield f"{name} is before the reference date. Correct it.", col(name) < 0
     yield "next_reset is after maturity. Correct either.", col("next_reset") > col("maturity")
     yield "coupon is above 30%. Give a fraction, such as 0.005 for 0.5%.", col("coupon") > 0.3
     yield f"horizon is none of {HORIZONS}. Correct it.", ~col("horizon").is_in(HORIZONS)

@@ -66,3 +66,9 @@ def test_it_is_kept_once_it_is_known_whose_they_are():
     assert run.query("SELECT bank_id, scenario FROM analyses.oprisk_scenarios").rows() == [
         ("B", "Fraud")
     ]
+
+
+def test_scenarios_in_millions_do_not_join_a_history_in_euros():
+    history = saved("losses.csv", {"amount": np.random.default_rng(0).lognormal(10, 0.8, 50)})
+    with pytest.raises(sme_impact.DataRefused, match="in the same unit"):
+        sme_impact.oprisk_scenarios(saved("s.csv", [FRAUD, FLOOD]), losses=history, years=10)

@@ -209,6 +209,64 @@ def test_secured_deals_are_unwound_for_the_caps():
     )
 
 
+@pytest.mark.parametrize("marked", [0, 20, 60])
+def test_collateral_is_not_free_though_no_row_says_so(marked):
+    deal = {"item": "repos", "collateral": "level1"}
+    deals = [
+        deal | {"amount": size * M, "collateral_value": size * M, "maturity": years}
+        for size, years in ((30, 2.0), (30, 2.0))
+    ]
+    pledged = {"item": "level1", "amount": marked * M, "encumbered": 2.0}
+    row = of_sheet(*deals, pledged, level1=100 - marked)
+    assert (row["buffer"], row["required_funding"]) == pytest.approx((40 * M, 60.85 * M))
+
+
+def test_collateral_may_be_in_the_register():
+    deal = {"item": "central_bank_funding", "collateral": "level1"}
+    deals = [
+        deal | {"amount": size * M, "collateral_value": size * M, "maturity": years}
+        for size, years in ((10, 0.25), (20, 0.75))
+    ]
+    result = published(LOANS[-1:], balance_sheet=sheet(*deals, capital=30)).liquidity()
+    assert result.table["buffer", "required_funding"].row(0) == pytest.approx((30 * M, 10 * M))
+    assert any("pledges €30.0m that no row marks" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("as_of", "due", "is_half_a_year"),
+    [
+        ("2025-12-31", "2026-06-29", False),
+        ("2025-12-31", "2026-06-30", True),
+        ("2025-06-30", "2025-12-30", False),
+        ("2025-06-30", "2025-12-31", True),
+        ("2025-12-31", 0.499, False),
+        ("2025-06-30", 0.5, True),
+    ],
+)
+def test_six_months_are_those_of_the_calendar(as_of, due, is_half_a_year):
+    loan = BANK | {"drawn": 100 * M, "maturity": due}
+    deposit = {"item": "financial_deposits", "amount": 100 * M, "maturity": due}
+    table = published([loan], as_of=as_of, balance_sheet=[deposit]).liquidity().table
+    expected = (50 * M, 50 * M) if is_half_a_year else (0, 10 * M)
+    assert table["available_funding", "required_funding"].row(0) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("due", "outflows", "inflows"),
+    [(0.0833, 10, 5), ("2026-01-30", 10, 5), ("2026-01-31", 0, 0), ("2025-01-01", 10, 0)],
+)
+def test_a_month_is_within_30_days_and_a_late_loan_brings_nothing(due, outflows, inflows):
+    rows = [{"item": n, "amount": 10 * M, "maturity": due} for n in ("financial_deposits", "loans")]
+    row = of_sheet(*rows)
+    assert (row["outflows"], row["inflows"]) == pytest.approx((outflows * M, inflows * M))
+
+
+def test_a_banks_page_has_its_own_liquidity():
+    run = published(LOANS, balance_sheet=SHEET)
+    run.liquidity()
+    assert "93.85%" in run.report(bank="bank").read_text()
+
+
 def test_a_pledged_asset_needs_more_funding_the_longer_it_is_pledged():
     rows = [
         {"item": "level1", "amount": size * M, "encumbered": years}

@@ -160,6 +160,11 @@ def test_options_are_refused_unless_the_bank_gives_its_own_figure():
         ("bank_id,risk,value\nOther,gold,5", "none of the run's banks"),
         ("Positions in USD\n\nrisk,value\ngold,5", "is in USD"),
         ("as_of,risk,value\n2024-12-31,gold,5", "none at the run's date"),
+        ("risk,value,maturity\ndebt,5,2020-06-30", "line 2: maturity is before the reference"),
+        ("risk,value,instrument\ncurrency,5,xau", "line 2: gold has rules of its own"),
+        ("risk,value,instrument\ncommodity,5,Gold", "line 2: gold has rules of its own"),
+        ("risk,value,instrument\ncurrency,5,USD-FWD", "line 2: its instrument is no bare code"),
+        ("risk,value,instrument\ncurrency,5,EURUSD", "line 2: its instrument is no bare code"),
     ],
 )
 def test_what_is_refused(text, words):
@@ -182,3 +187,50 @@ def test_a_last_position_that_equals_the_others_is_no_total():
     gold = [{"risk": "gold", "value": value} for value in (100, 200, 300)]
     run = published(positions=[gold[0] | {"instrument": "Bars"}, *gold[1:]])
     assert run.market_capital().table["charge"].sum() == 48
+
+
+@pytest.mark.parametrize(
+    ("as_of", "due", "weight"),
+    [
+        ("2025-12-31", "2026-01-31", 0),
+        ("2025-12-31", "2026-02-01", 0.002),
+        ("2025-12-31", "2026-06-30", 0.004),
+        ("2025-12-31", "2026-07-01", 0.007),
+        ("2025-06-30", "2025-12-31", 0.004),
+        ("2025-12-31", "2028-12-31", 0.0175),
+        ("2025-12-31", "2029-01-01", 0.0225),
+        ("2025-12-15", "2045-12-15", 0.0525),
+    ],
+)
+def test_a_band_holds_the_date_of_its_upper_end(as_of, due, weight):
+    bond = {"risk": "debt", "value": 100, "coupon": 0.05, "issuer": "zero", "maturity": due}
+    ladder = published(as_of=as_of, positions=[bond]).market_capital().tables["market_ladder"]
+    assert ladder["weight"].to_list() == [weight]
+
+
+def test_a_bank_is_not_lost_to_another_date():
+    loans = [LOAN | {"bank_id": bank} for bank in "AB"]
+
+    def held(day):
+        return [
+            SHARE | {"bank_id": "A", "as_of": "2025-12-31"},
+            SHARE | {"bank_id": "B", "as_of": day},
+        ]
+
+    words = "line 3: B has rows at 2025-12-30, and none at 2025-12-31"
+    with pytest.raises(sme_impact.DataRefused, match=words):
+        published(loans, positions=held("2025-12-30"))
+    run = published(loans)
+    with pytest.raises(sme_impact.DataRefused, match=words):
+        run.market_capital(positions="positions.csv")
+    later = run.market_capital(positions=saved("later.csv", held("2026-03-31")))
+    assert set(later.table["bank_id"]) == {"A"}
+
+
+def test_the_notes_say_what_is_exempt_and_what_is_scaled_already():
+    dollars = {"risk": "currency", "instrument": "USD", "value": 1000}
+    run = published(rules="crr3", banks=BANKS, positions=[SHARE, dollars])
+    notes = " ".join(run.market_capital(overrides={"market.equity_scale": 2}).notes)
+    assert "being within 2% of own funds" in notes
+    assert "These rules multiply equity by 2." in notes
+    assert "It will multiply debt by 1.3, currency by 1.2 and commodity by 1.9" in notes

@@ -195,12 +195,50 @@ def test_prices_that_are_refused(edit, words):
 
 def test_weekly_prices_stale_prices_and_rates_per_euro_are_refused():
     weekly = prices_of({"A": np.tile(RETURNS, 3)}).gather_every(5)
-    with pytest.raises(sme_impact.DataRefused, match="more than one day's return"):
+    with pytest.raises(sme_impact.DataRefused, match="Give daily prices"):
         var([SHARE], weekly)
     with pytest.raises(sme_impact.DataRefused, match="no prices at 2025-12-31"):
         published(positions=CURRENCIES, prices=ecb_prices()).market_var()
     with pytest.raises(sme_impact.DataRefused, match="JPY, which is what a euro buys"):
         var(CURRENCIES, pl.read_csv(REFERENCE / "ecb_rates.csv"))
+
+
+@pytest.mark.parametrize(("step", "count"), [(2, 300), (5, 120)])
+def test_prices_that_are_not_daily_are_refused_as_such(step, count):
+    prices = prices_of({"A": RETURNS}).gather_every(step).tail(count)
+    with pytest.raises(sme_impact.DataRefused, match="Give daily prices"):
+        var([SHARE], prices)
+
+
+def test_weekends_that_repeat_friday_are_no_days():
+    prices = prices_of({"A": RETURNS})
+    padded = var([SHARE], prices.upsample("date", every="1d").fill_null(strategy="forward"))
+    assert padded.table.equals(var([SHARE], prices).table)
+    assert any("Saturdays" in note for note in padded.notes)
+
+
+def test_a_price_that_stands_still_is_named():
+    prices = prices_of({"A": np.where(np.arange(600) < 570, RETURNS, 0), "B": RETURNS})
+    notes = var([SHARE, SHARE | {"instrument": "B"}], prices).notes
+    assert [note[-4:] for note in notes if "stand still" in note] == [": A."]
+
+
+def test_prices_with_a_row_for_each_instrument_are_told_the_cure():
+    rows = prices_of({"A": RETURNS, "B": RETURNS}).unpivot(index="date", variable_name="ISIN")
+    with pytest.raises(sme_impact.DataRefused, match="Give each ISIN a column of its own"):
+        var([SHARE], rows)
+
+
+def test_the_rules_of_2027_take_no_capital_from_var():
+    files = {
+        "positions": saved("p.csv", [SHARE]),
+        "prices": saved("q.csv", prices_of({"A": RETURNS})),
+    }
+    loans = saved("loans.csv", [{"exposure_id": "L", "drawn": 1e6, "pd": 0.01}])
+    for rules_date, figures in ((None, 3), ("2027-01-01", 0)):
+        dates = {"as_of": "2025-12-31", "rules_date": rules_date}
+        run = sme_impact.run(loans, rules="crr3", report=False, **dates, **files)
+        assert run.market_var().table["capital"].count() == figures
 
 
 def test_prices_as_users_save_them():
