@@ -35,7 +35,7 @@ def launch() -> None:
     # handing each query to Polars' threads adds a quarter to the time.
     if sys.argv[1:2] == ["impact"] and cores() <= 2:
         os.environ.setdefault("POLARS_MAX_THREADS", "1")
-    # No step does linear algebra, and OpenBLAS's idle threads spin as they start.
+    # Our matrices are small, and OpenBLAS's idle threads spin as they start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
     gc.set_threshold(200_000)

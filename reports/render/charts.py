@@ -189,7 +189,8 @@ def _lines(lines: Lines) -> Spec:
         }
         rows += [{"x": a, "y": b, **style} for a, b in part.select(x, y).iter_rows()]
         ends.append(dict(rows[-1]))
-    _spread(ends, max((abs(row["y"]) for row in rows), default=0) * (_FONT_SIZE + 2) / height)
+    gap = max((abs(row["y"]) for row in rows), default=0) * (_FONT_SIZE + 2) / height
+    _spread(ends, gap)
     powers = [10.0**power for power in range(-6, 13)]
     ticks = {"values": powers} if lines.log_x else {}
     if kinds[0] is DATE:
@@ -216,12 +217,12 @@ def _lines(lines: Lines) -> Spec:
         marks(ends, {"type": "text", "align": "left", "dx": 16}, **at, text="name"),
     ]
     if lines.dots is not None:
-        dots, beside = (
-            lines.dots.to_dicts(),
-            {"type": "text", "align": "left", "dx": 7, "fontSize": 10},
-        )
+        dots = lines.dots.to_dicts()
+        labels = [dict(dot) for dot in dots if dot.get("label")]
+        _spread(labels, gap)
+        beside = {"type": "text", "align": "left", "dx": 7, "fontSize": 10}
         layers.append(marks(dots, {"type": "circle", "size": 40, "opacity": 1, "color": RED}, **at))
-        layers.append(marks([dot for dot in dots if dot.get("label")], beside, **at, text="label"))
+        layers.append(marks(labels, beside, **at, text="label"))
     return framed(layers, height, left=46, right=_width(ends, "name") + 20, top=28)
 
 

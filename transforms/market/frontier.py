@@ -27,9 +27,8 @@ class Frontier:
         redundant = np.flatnonzero(left <= 1e-10 * np.diag(covariance)[: len(left)].clip(1e-10))
         for place in [*redundant, *([failed - 1] if failed else [])][:1]:
             raise DataRefused(
-                f"The price of {names[int(place)]} never moves, or moves only as others "
-                "do, so no one "
-                "portfolio is best. Remove its column, or put it under [ignore] in the layout."
+                f"The price of {names[int(place)]} never moves, or moves only as others do, so no "
+                "one portfolio is best. Remove its column, or put it under [ignore] in the layout."
             )
 
     def portfolios(self) -> dict[str, Floats]:
@@ -78,11 +77,11 @@ class Frontier:
         return held / held.sum() if held.sum() > 0 else None
 
     def _with_short_sales(self, least: Floats, tangency: Floats | None) -> list[Floats]:
-        """All lie on a line from that of least variance. It is followed past the tangency."""
+        """All lie on a line from least variance, past the tangency and every instrument."""
         above = self.mean - least @ self.mean
         direction = cho_solve((self._root, False), above)
-        ends = [np.abs(above).max(), *([] if tangency is None else [1.2 * tangency @ above])]
-        rises = np.linspace(0, max(ends), POINTS + 1)[1:]
+        ends = [np.abs(above).max(), *([] if tangency is None else [tangency @ above])]
+        rises = np.linspace(0, 1.2 * max(ends), POINTS + 1)[1:]
         return [least + rise * direction / (direction @ above) for rise in rises]
 
     def _long_only(self, least: Floats) -> list[Floats]:

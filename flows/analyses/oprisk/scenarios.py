@@ -35,8 +35,7 @@ _FAULTS = {
     ),
     "high_loss is not above mean_loss. Correct either.": _HIGH <= _MEAN,
     f"high_loss is over {WIDEST:.2f} times mean_loss, which no lognormal loss is. "
-    "Raise the mean, or "
-    "split the scenario in two.": _HIGH > WIDEST * _MEAN,
+    "Raise the mean, or split the scenario in two.": _HIGH > WIDEST * _MEAN,
 }
 
 
