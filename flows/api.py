@@ -44,7 +44,7 @@ from sme_impact.flows.run.request import Settings
 from sme_impact.flows.run.rerun import rerun
 from sme_impact.flows.warehouse.dates.records import open_run, records_with
 from sme_impact.flows.warehouse.query import query
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.flows.warehouse.verify import verify
 from sme_impact.reports.blocks import Block, Caveat, declared_table
 from sme_impact.reports.commands import describe_causes

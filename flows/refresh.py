@@ -10,7 +10,7 @@ from sme_impact.flows.registry import analyses, analysis_tables
 from sme_impact.flows.warehouse import analyses as kept
 from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.old_formats.analyses import OLD_VERSION, as_plain_table
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Basis, Outcome
 from sme_impact.schemas.errors import SmeImpactError

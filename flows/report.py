@@ -20,7 +20,7 @@ from sme_impact.flows.registry import analyses, analysis_tables
 from sme_impact.flows.warehouse.analyses import MASKED, changing_analyses, kept_files, later_folder
 from sme_impact.flows.warehouse.dates.records import records_with
 from sme_impact.flows.warehouse.old_formats.tables import summary_table
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.impact.brief import BRIEF, brief_page
 from sme_impact.reports.blocks import Block, Caveat, Report, Section
 from sme_impact.reports.notices import Position

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import polars as pl
 
 from sme_impact.flows.analyses.one_bank import flag_notes
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.outputs.results import APPROACH_NAMES

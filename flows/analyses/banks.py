@@ -19,7 +19,7 @@ from sme_impact.flows.intake.datasets import of_banks, read_dataset
 from sme_impact.flows.intake.read import refuse_faults, unused_columns
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.dates.records import records_with
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.banks_file import bank_faults, floor_notes, stand_ins, unweighed_in_words
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.errors import DataRefused

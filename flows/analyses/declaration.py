@@ -20,7 +20,7 @@ from sme_impact.schemas.analyses.outcome import DATES_SO_FAR, PLAIN, Basis, Outc
 from sme_impact.schemas.option import Option, parameters_of
 
 if TYPE_CHECKING:
-    from sme_impact.flows.warehouse.runs import StoredRun
+    from sme_impact.flows.warehouse.runs.stored import StoredRun
     from sme_impact.reports.blocks import Block
     from sme_impact.schemas.table import Table
 

@@ -12,7 +12,7 @@ from sme_impact.flows.analyses import reweighing
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.messages import warn
-from sme_impact.flows.warehouse.runs import Partition, StoredRun
+from sme_impact.flows.warehouse.runs.stored import Partition, StoredRun
 from sme_impact.reports.analyses.explain import show
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Outcome

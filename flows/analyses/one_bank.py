@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import polars as pl
 from polars import col
 
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import Note, counted
 from sme_impact.transforms.weigh import flagged
 

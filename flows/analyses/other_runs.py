@@ -4,7 +4,7 @@ from datetime import date
 
 from sme_impact.flows.basis import note_runs
 from sme_impact.flows.warehouse.dates.records import open_run, records_with
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.analyses.outcome import DATE_BEFORE, DATES_SO_FAR
 from sme_impact.schemas.errors import UsageError
 

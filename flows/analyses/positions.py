@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.intake.datasets import of_banks, read_dataset, refuse_rows, with_bank
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.treasury.capital import position_notes, size_notes
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.treasury.market import MARKET_BANKS

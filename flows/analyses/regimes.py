@@ -7,7 +7,7 @@ import polars as pl
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition
 from sme_impact.flows.config.rule_sets import built_in_names, load_rules
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.regimes import show
 from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.outcome import BY, Outcome

@@ -18,7 +18,7 @@ from sme_impact.flows.warehouse.old_formats.results import (
     link_columns,
     stored_columns,
 )
-from sme_impact.flows.warehouse.runs import Partition, StoredRun
+from sme_impact.flows.warehouse.runs.stored import Partition, StoredRun
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import UsageError

@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.analyses.reweighing import each_partition, stored_column
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import Note, listed
 from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.intake.layouts import did_you_mean

@@ -11,7 +11,7 @@ from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.analyses.reweighing import Edit, each_partition, own_context, with_totals
 from sme_impact.flows.config.rule_sets import Overrides, parse_overrides, with_overrides
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.solvency import minimums, show
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import BY, Outcome

@@ -49,7 +49,7 @@ class AnalysisCommand(Command):
         analysis, every = self.entry.load(), given.pop("all_approaches", True)
         if out:
             from sme_impact.flows.warehouse.dates.records import open_run
-            from sme_impact.flows.warehouse.runs import all_runs
+            from sme_impact.flows.warehouse.runs.listing import all_runs
 
             has_run = self.entry.needs_run or run or all_runs(out)
             given["run"] = open_run(out, run) if has_run else None

@@ -17,7 +17,7 @@ from sme_impact.flows.config.rule_sets import built_in_names, lineage, load_rule
 from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.warehouse.dates.records import notices_of
 from sme_impact.flows.warehouse.old_formats.tables import summary_table
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.blocks import Report
 from sme_impact.reports.commands import heading, run_summary
 from sme_impact.reports.in_use import in_use

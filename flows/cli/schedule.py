@@ -32,7 +32,7 @@ from sme_impact.flows.orchestration.recording import (
 )
 from sme_impact.flows.orchestration.watch import in_background
 from sme_impact.flows.run.request import DEFAULT_RULES
-from sme_impact.flows.warehouse.runs import NewerFormat, StoredRun
+from sme_impact.flows.warehouse.runs.stored import NewerFormat, StoredRun
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused, SmeImpactError, StillWritten, UsageError
 from sme_impact.schemas.outputs.manifest import NIGHTLY

@@ -19,6 +19,7 @@ from sme_impact.schemas.inputs.register import LONE_BANK
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.schemas.table import complete
 from sme_impact.transforms.intake.doubts import setting, unresolved
+from sme_impact.transforms.validation.words import header_key
 
 
 def dataset_files(dataset: Dataset, path: Path) -> list[Path]:
@@ -41,14 +42,16 @@ def read_dataset(
 ) -> pl.DataFrame:
     """The rows at the run's date, each with its `line` and every declared column.
 
-    Other columns are behind CARRIED. No bank that is `needed` may be lost to another date: None
-    stands for all in the file.
+    Other columns are behind CARRIED. No bank that is `needed` may be lost to another date or
+    spelling. None stands for all in the file.
     """
     every_date = at_every_date(dataset, path, rules)
     rows = checked_at(dataset, every_date, path, rules, as_of)
-    if rows.height < every_date.height:
-        banks = set(every_date["bank_id"].drop_nulls()) if needed is None else needed
-        refuse_other_dates(every_date, path, as_of, banks)
+    if needed is None:
+        named = every_date["bank_id"].drop_nulls().unique(maintain_order=True)
+        needed = set({header_key(bank): bank for bank in reversed(named.to_list())}.values())
+    if needed:
+        refuse_lost_banks(every_date, path, as_of, needed)
     return rows
 
 
@@ -79,12 +82,21 @@ def _day_of_360(day: pl.Expr) -> pl.Expr:
     return 360 * day.dt.year() + 30 * day.dt.month().cast(pl.Int32) + in_month
 
 
-def refuse_other_dates(
+def refuse_lost_banks(
     every_date: pl.DataFrame, path: Path, as_of: date | None, banks: Collection[str]
 ) -> None:
-    """One of `banks` that has no rows at the date may only begin with a later month."""
-    if as_of is None:
-        return
+    """Rows of one of `banks` that would count for none, or for another."""
+    faults = _other_dates(every_date, as_of, banks) if as_of else []
+    spellings = {header_key(bank): bank for bank in sorted(banks)}
+    firsts = every_date.drop_nulls("bank_id").unique("bank_id", keep="first", maintain_order=True)
+    for line, bank in firsts[LINE, "bank_id"].rows():
+        if bank not in banks and (meant := spellings.get(header_key(bank))):
+            faults.append(f"line {line}: {bank} is {meant} elsewhere. Write it the same way.")
+    refuse_faults(path, faults)
+
+
+def _other_dates(every_date: pl.DataFrame, as_of: date, banks: Collection[str]) -> list[str]:
+    """A bank that has no rows at the date may only begin with a later month."""
     day = col(AS_OF)
     astray = every_date.filter(
         col("bank_id").is_in([*banks]),
@@ -92,12 +104,11 @@ def refuse_other_dates(
         day < as_of + timedelta(weeks=4),
     )
     nearest = astray.sort(AS_OF, LINE).unique("bank_id", keep="last", maintain_order=True)
-    faults = [
+    return [
         f"line {line}: {bank} has rows at {other}, and none at {as_of}. Correct their as_of, or "
         "add its rows of that date, if only one of 0."
         for line, bank, other in nearest[LINE, "bank_id", AS_OF].rows()
     ]
-    refuse_faults(path, faults)
 
 
 def refuse_rows(path: Path, rows: pl.DataFrame, faults: Mapping[str, pl.Expr]) -> None:

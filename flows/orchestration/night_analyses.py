@@ -13,7 +13,7 @@ from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.refresh import is_kept, refresh, to_work_out
 from sme_impact.flows.warehouse.dates.records import Records
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.errors import SmeImpactError, UsageError, resume_interruption
 
 # Each one's name, with its keywords.

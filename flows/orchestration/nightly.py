@@ -20,7 +20,8 @@ from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse.catalog import mend_catalog
 from sme_impact.flows.warehouse.dates.records import read_records, records_with
 from sme_impact.flows.warehouse.publishing import exclusive
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, all_runs, run_number
+from sme_impact.flows.warehouse.runs.listing import all_runs, run_number
+from sme_impact.flows.warehouse.runs.stored import DamagedRun, StoredRun
 from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome

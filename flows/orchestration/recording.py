@@ -27,7 +27,7 @@ from sme_impact.flows.execution.workers import Arguments, Output, Progress, Runn
 from sme_impact.flows.messages import warn
 from sme_impact.flows.orchestration.connection import Connection
 from sme_impact.flows.orchestration.watch import fulfil, in_background
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import counted
 from sme_impact.schemas.errors import DataRefused, SmeImpactError, UsageError, resume_interruption
 

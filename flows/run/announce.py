@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from sme_impact.flows.messages import tell, warn
 from sme_impact.flows.run.request import Request
 from sme_impact.flows.warehouse.dates.records import Records
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, run_number
+from sme_impact.flows.warehouse.runs.listing import run_number
+from sme_impact.flows.warehouse.runs.stored import DamagedRun, StoredRun
 from sme_impact.reports.kinds import under
 from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import counted, fine_euros, listed

@@ -17,7 +17,7 @@ from sme_impact.flows.run.request import Request, Settings
 from sme_impact.flows.warehouse import staging
 from sme_impact.flows.warehouse.catalog import mend_catalog
 from sme_impact.flows.warehouse.dates.records import Records, read_records
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.reports.notices import missing_warning
 from sme_impact.reports.wording import counted, listed

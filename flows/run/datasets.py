@@ -7,7 +7,7 @@ from functools import cache
 import polars as pl
 from polars import col
 
-from sme_impact.flows.intake.datasets import at_every_date, checked_at, refuse_other_dates
+from sme_impact.flows.intake.datasets import at_every_date, checked_at, refuse_lost_banks
 from sme_impact.flows.intake.read import refuse_faults
 from sme_impact.flows.run.request import Request
 from sme_impact.reports.wording import listed
@@ -43,9 +43,9 @@ class Datasets:
     def _banks_at(self, as_of: date | None) -> pl.DataFrame:
         return self._rows[BANKS].filter((col(AS_OF) == pl.lit(as_of, pl.Date)).fill_null(True))
 
-    def refuse_other_dates(self, banks: Collection[str], as_of: date | None) -> None:
+    def refuse_lost_banks(self, banks: Collection[str], as_of: date | None) -> None:
         for dataset in filter(self._rows.__contains__, (POSITIONS, BALANCE_SHEET)):
-            refuse_other_dates(self._rows[dataset], self._paths[dataset], as_of, banks)
+            refuse_lost_banks(self._rows[dataset], self._paths[dataset], as_of, banks)
 
     def unlisted_banks(self, banks: Collection[str], as_of: date | None) -> Iterator[str]:
         """A warning. Such banks count as SA, so one whose other rows belie that is refused."""

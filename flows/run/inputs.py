@@ -19,7 +19,7 @@ from sme_impact.flows.files import copy_hashed, portable, sha256
 from sme_impact.flows.intake.datasets import dataset_files
 from sme_impact.flows.intake.sources.source import Source
 from sme_impact.flows.run.request import Request
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.errors import StillWritten
 from sme_impact.schemas.inputs.datasets import DATASETS, Dataset
 from sme_impact.schemas.outputs.manifest import InputFile

@@ -17,7 +17,7 @@ from sme_impact.flows.run.shards.partitions import Store
 from sme_impact.flows.run.shards.storing import empty, store_part
 from sme_impact.flows.warehouse import publishing, staging
 from sme_impact.flows.warehouse.dates.records import records_with
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.outputs.manifest import Findings
 from sme_impact.schemas.outputs.tables import PARTITIONED
 from sme_impact.transforms.shards.columns import not_given

@@ -12,7 +12,7 @@ from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.intake.advice import Adviser
 from sme_impact.flows.intake.datasets import dataset_files
 from sme_impact.flows.intake.sources.source import Source, find_sources, frame_source
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.datasets import DATASETS, Dataset

@@ -23,7 +23,7 @@ from sme_impact.flows.warehouse.dates.records import open_run
 from sme_impact.flows.warehouse.old_formats.corrections import reasons
 from sme_impact.flows.warehouse.old_formats.results import is_of_this_release
 from sme_impact.flows.warehouse.old_formats.views import comparable
-from sme_impact.flows.warehouse.runs import MANIFEST, DamagedRun, StoredRun
+from sme_impact.flows.warehouse.runs.stored import MANIFEST, DamagedRun, StoredRun
 from sme_impact.flows.warehouse.verify import lost_files
 from sme_impact.flows.warehouse.views import rows_of
 from sme_impact.schemas.errors import CheckFailed, DataRefused, SmeImpactError, UsageError

@@ -30,7 +30,7 @@ from sme_impact.flows.warehouse.dates.records import read_records
 from sme_impact.flows.warehouse.dates.standing import judge
 from sme_impact.flows.warehouse.keeping import analysis_columns, write_analysis
 from sme_impact.flows.warehouse.proof import inconsistencies
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.commands import refusal
 from sme_impact.schemas.errors import DataRefused, SmeImpactError
 from sme_impact.schemas.inputs.datasets import Dataset
@@ -200,7 +200,7 @@ def findings_of(loaded: Loaded, sums: Sums) -> Findings:
     context = loaded.context(actual=actual)
     findings = conclude(loaded.files, sums, context, loaded.request.max_rejected)
     banks = findings.tables["summary"]["bank_id"].to_list()
-    loaded.datasets.refuse_other_dates(banks, loaded.as_of)
+    loaded.datasets.refuse_lost_banks(set(banks), loaded.as_of)
     findings.warnings.extend(loaded.datasets.unlisted_banks(banks, loaded.as_of))
     return findings
 

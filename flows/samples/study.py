@@ -14,7 +14,7 @@ from sme_impact.flows.execution.workers import Runner
 from sme_impact.flows.files import scratch_folder, write_new, write_parquet
 from sme_impact.flows.run import pipeline
 from sme_impact.flows.run.request import Settings
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.study import Study

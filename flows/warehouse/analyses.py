@@ -22,7 +22,8 @@ from sme_impact.flows.warehouse.file_sets import (
     listed_in,
 )
 from sme_impact.flows.warehouse.old_formats.analyses import basis_of_old
-from sme_impact.flows.warehouse.runs import StoredRun, run_number
+from sme_impact.flows.warehouse.runs.listing import run_number
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import Basis, Outcome
 

@@ -14,7 +14,8 @@ from sme_impact.flows.files import discard, scratch_folder, set_aside, sync
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.analyses import finish_interrupted
 from sme_impact.flows.warehouse.dates.records import open_records
-from sme_impact.flows.warehouse.runs import StoredRun, all_runs
+from sme_impact.flows.warehouse.runs.listing import all_runs
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.flows.warehouse.views import ALL_RUNS, create_analysis_views, create_views
 from sme_impact.schemas.errors import SmeImpactError
 from sme_impact.schemas.outputs.tables import RUNS

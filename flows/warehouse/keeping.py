@@ -12,7 +12,7 @@ from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.analyses import changing_analyses, later_folder
 from sme_impact.flows.warehouse.catalog import column_types, write_catalog
 from sme_impact.flows.warehouse.file_sets import HASHES, replace_set
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.analyses.outcome import Basis, Outcome
 from sme_impact.schemas.errors import SmeImpactError
 

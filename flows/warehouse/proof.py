@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from sme_impact.flows.execution.workers import in_threads
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.outputs.manifest import Shard
 from sme_impact.transforms.exact import MILLIONTHS, millionths
 

@@ -11,7 +11,8 @@ from sme_impact.flows.warehouse.catalog import write_catalog
 from sme_impact.flows.warehouse.dates.books import books_lacking
 from sme_impact.flows.warehouse.dates.records import Records, find_run, read_records
 from sme_impact.flows.warehouse.publishing import exclusive
-from sme_impact.flows.warehouse.runs import PRUNED_LIST, StoredRun, existing_runs, run_date
+from sme_impact.flows.warehouse.runs.listing import PRUNED_LIST, existing_runs, run_date
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.flows.warehouse.staging import PRUNED
 from sme_impact.flows.warehouse.verify import lost_files, reason_to_spare
 from sme_impact.reports.wording import listed

@@ -14,7 +14,8 @@ from sme_impact.flows.files import close_to_others, files_in, needing_space, sha
 from sme_impact.flows.messages import tell
 from sme_impact.flows.warehouse import staging
 from sme_impact.flows.warehouse.catalog import mend_catalog, write_catalog
-from sme_impact.flows.warehouse.runs import MANIFEST, StoredRun, refuse_odd_name
+from sme_impact.flows.warehouse.runs.listing import refuse_odd_name
+from sme_impact.flows.warehouse.runs.stored import MANIFEST, StoredRun
 from sme_impact.reports.wording import legible
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.outputs.manifest import Manifest

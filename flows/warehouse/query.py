@@ -16,7 +16,7 @@ from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.analyses import out_of_date
 from sme_impact.flows.warehouse.catalog import mend_catalog
 from sme_impact.flows.warehouse.dates.records import records_with
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.flows.warehouse.views import (
     DAMAGED,
     create_analysis_views,

@@ -7,7 +7,7 @@ from uuid import uuid4
 
 from sme_impact.flows.files import discard, is_temporary
 from sme_impact.flows.messages import warn
-from sme_impact.flows.warehouse.runs import (
+from sme_impact.flows.warehouse.runs.listing import (
     RUN_ID,
     all_runs,
     pruned_numbers,

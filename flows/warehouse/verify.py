@@ -29,13 +29,8 @@ from sme_impact.flows.warehouse.file_sets import (
 from sme_impact.flows.warehouse.old_formats.analyses import UNLISTED_DOCUMENTS
 from sme_impact.flows.warehouse.proof import inconsistencies
 from sme_impact.flows.warehouse.publishing import as_stored, files_of
-from sme_impact.flows.warehouse.runs import (
-    MANIFEST,
-    DamagedRun,
-    StoredRun,
-    pruned_numbers,
-    run_number,
-)
+from sme_impact.flows.warehouse.runs.listing import pruned_numbers, run_number
+from sme_impact.flows.warehouse.runs.stored import MANIFEST, DamagedRun, StoredRun
 from sme_impact.reports.wording import counted, legible
 from sme_impact.schemas.errors import CheckFailed
 

@@ -13,8 +13,8 @@ from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.analyses import later_tables, out_of_date
 from sme_impact.flows.warehouse.dates.records import Records
 from sme_impact.flows.warehouse.old_formats.views import ViewColumn, own_view, shared_view
-from sme_impact.flows.warehouse.runs import RUN_ID as STORED_RUN_ID
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.listing import RUN_ID as STORED_RUN_ID
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.outputs.tables import RUN_DATE, RUN_ID, RUNS, TABLES
 from sme_impact.schemas.table import Columns, Table
 from sme_impact.transforms.shards.columns import AS_UNDER_SA, NO_APPROACH, UNDER_OWN

@@ -8,7 +8,7 @@ import pytest
 
 import sme_impact
 from sme_impact.flows.run import manifest
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.errors import SmeImpactError, UsageError
 from support.stored import QUICK, register, restate
 

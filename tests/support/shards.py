@@ -8,7 +8,7 @@ import polars as pl
 from polars.testing import assert_frame_equal
 
 from sme_impact.flows.warehouse.query import query
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.outputs.tables import TABLES
 from support.stored import QUICK, run_folders
 

@@ -11,7 +11,7 @@ import polars as pl
 from sme_impact.flows.analyses.regimes import regimes
 from sme_impact.flows.files import sha256, write_parquet
 from sme_impact.flows.warehouse.publishing import as_stored
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 
 QUICK = ("--direct", "--no-report")
 TOTAL = "SELECT sum(exposure) AS total FROM summary WHERE approach = 'sa'"

@@ -22,9 +22,12 @@ def name_key(name: pl.Expr) -> pl.Expr:
     return name.str.to_lowercase().str.replace_all(r"\s+", " ")
 
 
-def with_names(positions: pl.DataFrame) -> pl.DataFrame:
-    """Each has a position_id, and a currency position has an instrument."""
+def filled_in(positions: pl.DataFrame) -> pl.DataFrame:
+    """Each has a position_id, a currency position has an instrument, and a quote its spreads."""
+    quoted = 2 * (col("ask") - col("bid")) / (col("ask") + col("bid"))
     return positions.with_columns(
         col("position_id").fill_null(OWN_LINE),
         col("instrument").fill_null(pl.when(RISK == "currency").then("currency")),
+        spread=pl.coalesce("spread", quoted),
+        spread_today=pl.coalesce(quoted, "spread"),
     )

@@ -68,7 +68,7 @@ def _with_selling_costs(var: pl.DataFrame, positions: pl.DataFrame) -> pl.DataFr
     """Of the positions that give a spread. One with no deviation keeps its spread under stress."""
     stressed = col("spread") + _WIDE_SPREAD * col("spread_sd").fill_null(0.0)
     for prefix, spread, given in (
-        ("", col("spread"), "spread"),
+        ("", col("spread_today"), "spread"),
         ("stressed_", stressed, "spread_sd"),
     ):
         if positions[given].count() and positions["spread"].count():

@@ -8,7 +8,7 @@ from polars import col
 from sme_impact.flows.analyses.one_bank import flag_notes, rejected_notes
 from sme_impact.flows.analyses.reweighing import cover_of, read_partition
 from sme_impact.flows.execution.workers import Output, in_threads
-from sme_impact.flows.warehouse.runs import Partition, StoredRun
+from sme_impact.flows.warehouse.runs.stored import Partition, StoredRun
 from sme_impact.reports.analyses.concentration import left_out_notes
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.errors import UsageError

@@ -11,7 +11,7 @@ from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.one_bank import flag_notes
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition, has_column
 from sme_impact.flows.intake.datasets import read_dataset
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.concentration import index_notes, limit_notes, show_concentration
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.concentration import CONCENTRATION_TABLES, as_declared

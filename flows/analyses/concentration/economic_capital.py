@@ -9,7 +9,7 @@ from sme_impact.flows.analyses.concentration.book import Book
 from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.reweighing import by_column, has_column
 from sme_impact.flows.execution.workers import in_threads
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.concentration import error_notes, input_notes, show_capital
 from sme_impact.schemas.analyses.concentration import CAPITAL_TABLES, as_declared
 from sme_impact.schemas.analyses.outcome import BY, Outcome

@@ -12,7 +12,7 @@ from sme_impact.flows.analyses.history.migration import Bands
 from sme_impact.flows.analyses.reweighing import by_column, context_of, each_partition
 from sme_impact.flows.files import write_new
 from sme_impact.flows.messages import tell
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.history import scale_notes, scale_text, show_backtest
 from sme_impact.reports.wording import Note, counted, listed
 from sme_impact.schemas.analyses.history import BACKTEST

@@ -8,7 +8,7 @@ from polars import col
 
 from sme_impact.flows.analyses.other_runs import dated_runs
 from sme_impact.flows.analyses.reweighing import Edit, each_partition
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import Note, counted, listed
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.ratings import RatingScale

@@ -6,7 +6,7 @@ import polars as pl
 
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.history.cohorts import Cohorts, require_members
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.history import show_migration
 from sme_impact.schemas.analyses.history import MIGRATION
 from sme_impact.schemas.analyses.outcome import Outcome

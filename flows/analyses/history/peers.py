@@ -5,7 +5,7 @@ from polars import col
 
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.reweighing import context_of, each_partition
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.history import show_peers
 from sme_impact.reports.wording import Note, percent
 from sme_impact.schemas.analyses.history import (

@@ -13,7 +13,7 @@ from sme_impact.flows.analyses.declaration import By, analysis
 from sme_impact.flows.analyses.other_runs import dated_runs
 from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.warehouse.dates.records import records_with
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.history import show_trend
 from sme_impact.reports.wording import Note, euros, listed
 from sme_impact.schemas.analyses.history import TREND

@@ -7,7 +7,7 @@ from sme_impact.flows.analyses.pages.bank_figures import approaches_by_bank
 from sme_impact.flows.registry import analysis_tables
 from sme_impact.flows.warehouse.analyses import MASKED
 from sme_impact.flows.warehouse.dates.records import records_with
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.impact.brief import BRIEF, QUOTED, brief_page
 from sme_impact.reports.blocks import Report
 from sme_impact.reports.pseudonyms import with_pseudonyms

@@ -22,7 +22,7 @@ from sme_impact.flows.messages import withheld
 from sme_impact.flows.refresh import current_analyses
 from sme_impact.flows.warehouse.analyses import basis_of, kept_files
 from sme_impact.flows.warehouse.dates.records import records_with
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.impact.notes import of_all_reforms
 from sme_impact.reports.analyses.impact.tables import show
 from sme_impact.reports.wording import listed

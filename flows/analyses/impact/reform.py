@@ -27,7 +27,7 @@ from sme_impact.flows.config.rule_sets import (
 from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.messages import warn
 from sme_impact.flows.warehouse.old_formats.tables import summary_table
-from sme_impact.flows.warehouse.runs import Partition, StoredRun
+from sme_impact.flows.warehouse.runs.stored import Partition, StoredRun
 from sme_impact.reports.analyses.impact import caveats, notes
 from sme_impact.reports.wording import rules_date_in_words
 from sme_impact.schemas.analyses.impact import (

@@ -7,7 +7,7 @@ import polars as pl
 from sme_impact.flows.analyses.banks import optional_banks, read_banks
 from sme_impact.flows.analyses.reweighing import Edit
 from sme_impact.flows.analyses.solvency import through_years
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.impact import CLOSING, IMPACT_BANKS, IMPACT_YEARS, Reform
 from sme_impact.transforms.capital.solvency import solvency_table

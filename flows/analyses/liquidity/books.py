@@ -11,7 +11,7 @@ from sme_impact.flows.analyses.reweighing import context_of, each_partition, has
 from sme_impact.flows.intake.datasets import of_banks, read_dataset
 from sme_impact.flows.intake.read import refuse_faults, unused_columns
 from sme_impact.flows.warehouse.old_formats.results import is_of_this_release
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.treasury.balance_sheet import (
     balance_faults,
     balance_notes,

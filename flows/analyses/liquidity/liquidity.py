@@ -13,7 +13,7 @@ from sme_impact.flows.analyses.one_bank import rejected_notes
 from sme_impact.flows.analyses.reweighing import by_column
 from sme_impact.flows.analyses.solvency import bank_rules
 from sme_impact.flows.config.rule_sets import Overrides
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.treasury.liquidity import show
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.analyses.treasury.liquidity import LIQUIDITY_TABLES

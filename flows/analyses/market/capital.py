@@ -4,7 +4,7 @@ from sme_impact.flows.analyses.banks import BanksFile, at_date
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.positions import Charges, PositionsFile, read_positions
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.treasury.capital import exemption_note, scale_notes, show
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.treasury.market import CAPITAL_TABLES

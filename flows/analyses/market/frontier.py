@@ -14,7 +14,7 @@ from sme_impact.flows.analyses.market.portfolios import (
 )
 from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.config.rule_sets import read_date
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.treasury.frontier import frontier_chart, frontier_notes, show
 from sme_impact.reports.analyses.treasury.var import price_notes
 from sme_impact.reports.wording import Note

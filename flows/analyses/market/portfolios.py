@@ -13,14 +13,14 @@ from sme_impact.flows.config.rule_sets import load_rules
 from sme_impact.flows.files import needing_space, replacing
 from sme_impact.flows.intake.datasets import read_dataset, with_bank
 from sme_impact.flows.intake.read import refuse_faults
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.blocks import Chart
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.inputs.datasets import POSITIONS, PRICES, Dataset
 from sme_impact.schemas.option import Option
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.intake.layouts import did_you_mean
-from sme_impact.transforms.market.positions import IN_EUROS, with_names
+from sme_impact.transforms.market.positions import IN_EUROS, filled_in
 from sme_impact.transforms.market.prices import Prices
 
 PricesFile = Annotated[Path | str | None, PRICES.option]
@@ -72,7 +72,7 @@ class Portfolios:
         rows = read_dataset(POSITIONS, path, rules_of(run), day, banks if given is None else None)
         # A file of its own that names no bank need not be one of a run's several.
         rows = with_bank(rows, path, banks if given is None or len(banks) == 1 else ())
-        return cls(path, with_names(rows).filter(~IN_EUROS), not banks.isdisjoint(rows["bank_id"]))
+        return cls(path, filled_in(rows).filter(~IN_EUROS), not banks.isdisjoint(rows["bank_id"]))
 
     def by_bank(self, prices: Prices) -> dict[str, pl.DataFrame]:
         """With the `place` of each position's prices."""

@@ -19,7 +19,7 @@ from sme_impact.flows.analyses.market.portfolios import (
 )
 from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.config.rule_sets import load_rules, read_date
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.treasury.var import backtest_charts, price_notes, show, var_notes
 from sme_impact.reports.wording import Note, listed
 from sme_impact.schemas.analyses.outcome import BY, Outcome

@@ -14,7 +14,8 @@ from sme_impact.flows.analyses.other_runs import date_before, named_run
 from sme_impact.flows.analyses.reweighing import by_column
 from sme_impact.flows.files import scratch_folder
 from sme_impact.flows.warehouse.dates.records import records_with
-from sme_impact.flows.warehouse.runs import StoredRun, run_number
+from sme_impact.flows.warehouse.runs.listing import run_number
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.movement import show
 from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.movement import BORROWER, CLOSING, MOVEMENT_TABLES, OPENING

@@ -12,7 +12,7 @@ from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.exchange import Exchange
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.warehouse.old_formats.results import is_of_this_release
-from sme_impact.flows.warehouse.runs import Partition, StoredRun
+from sme_impact.flows.warehouse.runs.stored import Partition, StoredRun
 from sme_impact.schemas.outputs.manifest import Shard
 
 _LINK = pl.Schema(

@@ -16,7 +16,7 @@ from sme_impact.flows.analyses.reweighing import own_context, read_partition
 from sme_impact.flows.execution.bank_totals import totals_by_version
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.warehouse.old_formats.results import column_types
-from sme_impact.flows.warehouse.runs import Partition, StoredRun
+from sme_impact.flows.warehouse.runs.stored import Partition, StoredRun
 from sme_impact.schemas.analyses.movement import CLOSING, OPENING
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.inputs.layout import Layout

@@ -12,7 +12,7 @@ from sme_impact.flows.analyses.oprisk.models import Revenue, Seed, Severity, Thr
 from sme_impact.flows.config.layouts import layout_beside
 from sme_impact.flows.intake.datasets import refuse_rows
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.oprisk.scenarios import show
 from sme_impact.reports.wording import Note, listed
 from sme_impact.schemas.analyses.outcome import Outcome

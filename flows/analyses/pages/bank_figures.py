@@ -9,7 +9,7 @@ from polars import col
 from sme_impact.flows.analyses.reweighing import each_partition, own_context
 from sme_impact.flows.analyses.solvency import solvency
 from sme_impact.flows.messages import withheld
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.analyses.each_bank import BANK_TABLES
 from sme_impact.schemas.analyses.outcome import PLAIN, Outcome
 from sme_impact.schemas.errors import SmeImpactError

@@ -7,7 +7,7 @@ import polars as pl
 
 from sme_impact.flows.analyses.reweighing import context_of, correction, each_partition
 from sme_impact.flows.config.rule_sets import load_rules, preceding
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.errors import UsageError
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.summaries.baseline import against_baseline, tally_baseline

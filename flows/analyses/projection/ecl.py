@@ -12,7 +12,7 @@ from sme_impact.flows.analyses.reweighing import by_column, estimating, has_colu
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.files import scan_parquet, scratch_folder, write_parquet
 from sme_impact.flows.warehouse.old_formats.results import is_of_this_release
-from sme_impact.flows.warehouse.runs import Partition, StoredRun
+from sme_impact.flows.warehouse.runs.stored import Partition, StoredRun
 from sme_impact.reports.analyses.ecl import about_unmodelled, show, term_notes
 from sme_impact.reports.wording import bank_notes
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome

@@ -18,7 +18,7 @@ from sme_impact.flows.analyses.reweighing import by_column, context_of, each_par
 from sme_impact.flows.analyses.slices import spared_banks
 from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules, stored_credit
 from sme_impact.flows.intake.read import refuse_faults
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.ecl import about_unmodelled, term_notes
 from sme_impact.reports.analyses.projection import (
     about_fit,

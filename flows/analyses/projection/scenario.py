@@ -11,7 +11,7 @@ from sme_impact.flows.basis import note_file
 from sme_impact.flows.config.layouts import layout_beside
 from sme_impact.flows.config.toml_files import build, read_toml, scenario_file
 from sme_impact.flows.intake.read import read_table, refuse_faults
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.projection import Scenario, history_table

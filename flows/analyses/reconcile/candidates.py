@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sme_impact.flows.analyses.reweighing import context_of
 from sme_impact.flows.config.rule_sets import preceding, with_overrides
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.analyses.reconcile import Candidate, Candidates
 from sme_impact.schemas.rules.rule_set import KEYS, RuleSet
 from sme_impact.transforms.reconcile.changes import Trial

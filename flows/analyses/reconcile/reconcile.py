@@ -20,7 +20,7 @@ from sme_impact.flows.execution.budget import Budget
 from sme_impact.flows.execution.workers import in_threads
 from sme_impact.flows.files import scratch_folder, write_parquet
 from sme_impact.flows.lists import append_list
-from sme_impact.flows.warehouse.runs import Partition, StoredRun
+from sme_impact.flows.warehouse.runs.stored import Partition, StoredRun
 from sme_impact.reports.analyses.reconcile import comparison_notes, show
 from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Document, Outcome

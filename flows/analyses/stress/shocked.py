@@ -21,7 +21,7 @@ from sme_impact.flows.analyses.solvency import BANK_RULES, stored_credit
 from sme_impact.flows.config.rule_sets import with_overrides
 from sme_impact.flows.config.toml_files import build
 from sme_impact.flows.execution.workers import Output
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.solvency import minimums
 from sme_impact.reports.analyses.stress import amount_notes, default_notes, sweep_chart
 from sme_impact.reports.render.charts import as_svg

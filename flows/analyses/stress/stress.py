@@ -12,7 +12,7 @@ from sme_impact.flows.analyses.solvency import BankOverrides, bank_rules
 from sme_impact.flows.analyses.stress.reverse import reverse_test
 from sme_impact.flows.analyses.stress.shocked import Stress, before_and_after, sweep_of, with_chart
 from sme_impact.flows.config.toml_files import build, read_toml, scenario_file
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.stress import show
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.stress import STRESS_TABLES

@@ -8,7 +8,7 @@ from polars import col
 
 from sme_impact.flows.config.layouts import layout_beside
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.wording import Note, counted, listed
 from sme_impact.schemas.analyses.templates import CELL, FILED, Template
 from sme_impact.schemas.errors import DataRefused, UsageError

@@ -20,7 +20,7 @@ from sme_impact.flows.analyses.other_runs import date_before, named_run
 from sme_impact.flows.analyses.reweighing import context_of, correction_notes, each_partition
 from sme_impact.flows.analyses.solvency import stored_credit
 from sme_impact.flows.analyses.templates.filed import read_filed
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.templates import show
 from sme_impact.reports.wording import Note, fine_euros, listed, sentences
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome

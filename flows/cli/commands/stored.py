@@ -85,7 +85,7 @@ def runs(*, out: options.Out = options.RESULTS, format: options.Format = "table"
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.warehouse.catalog import mend_catalog
     from sme_impact.flows.warehouse.dates.records import read_records
-    from sme_impact.flows.warehouse.runs import existing_runs
+    from sme_impact.flows.warehouse.runs.listing import existing_runs
     from sme_impact.flows.warehouse.views import runs_rows
 
     existing_runs(out)
@@ -110,7 +110,7 @@ def verify(
     from sme_impact.flows.cli.tables import print_table
     from sme_impact.flows.warehouse.catalog import mend_catalog
     from sme_impact.flows.warehouse.dates.records import find_run
-    from sme_impact.flows.warehouse.runs import existing_runs
+    from sme_impact.flows.warehouse.runs.listing import existing_runs
     from sme_impact.flows.warehouse.verify import verify
 
     checked = existing_runs(out) if run is None else [find_run(out, run)]

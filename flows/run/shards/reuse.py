@@ -21,7 +21,8 @@ from sme_impact.flows.messages import warn
 from sme_impact.flows.run.datasets import Datasets
 from sme_impact.flows.run.inputs import Inputs, described, digest, libraries
 from sme_impact.flows.run.shards.storing import part_name
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, all_runs
+from sme_impact.flows.warehouse.runs.listing import all_runs
+from sme_impact.flows.warehouse.runs.stored import DamagedRun, StoredRun
 from sme_impact.flows.warehouse.verify import is_manifest_altered
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.inputs.reading import FileReading

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import polars as pl
 from polars import col
 
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun
+from sme_impact.flows.warehouse.runs.stored import DamagedRun, StoredRun
 from sme_impact.schemas.outputs.manifest import Input, Shard
 
 _SAMPLE = 200  # Loans of each bank and file, from each partition.

@@ -6,7 +6,8 @@ from datetime import date
 from pathlib import Path
 
 from sme_impact.flows.warehouse.dates.standing import Earlier, judge
-from sme_impact.flows.warehouse.runs import StoredRun, existing_runs, readable_runs, run_number
+from sme_impact.flows.warehouse.runs.listing import existing_runs, readable_runs, run_number
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.notices import Position, notices
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.analyses.outcome import DATE_BEFORE, DATES_SO_FAR

@@ -10,7 +10,8 @@ from pathlib import PurePosixPath
 
 from sme_impact.flows.config.rule_sets import built_in_names
 from sme_impact.flows.warehouse.dates.books import books_lacking, is_another_book
-from sme_impact.flows.warehouse.runs import DamagedRun, StoredRun, run_number
+from sme_impact.flows.warehouse.runs.listing import run_number
+from sme_impact.flows.warehouse.runs.stored import DamagedRun, StoredRun
 from sme_impact.reports.wording import listed
 from sme_impact.schemas.outputs.manifest import NIGHTLY, Standing
 

@@ -56,7 +56,11 @@ POSITIONS: Columns = {
         "Where equity is listed. In the EU, give all the euro area one name.",
         absent="A market of its own",
     ),
-    "spread": Column("rate", "The mean of ask less bid, as a share of the mid price."),
+    "bid": Column("ratio", "The price at which it can be sold today, in any unit."),
+    "ask": Column("ratio", "The price at which it can be bought today, in the same."),
+    "spread": Column(
+        "rate", "The mean of ask less bid, as a share of the mid price.", absent="Today's"
+    ),
     "spread_sd": Column("rate", "The standard deviation of that spread."),
     "horizon": Column(
         "count", "Its liquidity horizon, in days.", absent="The longest for its risk"
@@ -101,6 +105,9 @@ def faults(rows: pl.DataFrame) -> Iterator[tuple[str, pl.Expr]]:
     for name in ("maturity", "next_reset"):
         yield f"{name} is before the reference date. Correct it.", col(name) < 0
     yield "next_reset is after maturity. Correct either.", col("next_reset") > col("maturity")
+    quoted = (col("ask") >= col("bid")) & (col("bid") > 0)
+    is_given = col("bid").is_not_null() | col("ask").is_not_null()
+    yield "bid is above 0 and at most ask. Correct either.", is_given & ~quoted.fill_null(False)
     yield "coupon is above 30%. Give a fraction, such as 0.005 for 0.5%.", col("coupon") > 0.3
     yield f"horizon is none of {HORIZONS}. Correct it.", ~col("horizon").is_in(HORIZONS)
     is_long = pl.coalesce("value", "quantity") > 0

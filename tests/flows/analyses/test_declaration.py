@@ -78,7 +78,7 @@ import polars as pl
 
 from sme_impact.flows.analyses.banks import BanksFile
 from sme_impact.flows.analyses.declaration import analysis
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
 
 

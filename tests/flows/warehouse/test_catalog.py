@@ -12,7 +12,7 @@ import pytest
 
 from sme_impact.flows.warehouse import views
 from sme_impact.flows.warehouse.keeping import keep_analysis
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.schemas.analyses.outcome import Outcome
 from support.processes import COMMAND
 from support.stored import (

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import sme_impact
-from sme_impact.flows.warehouse.runs import run_number
+from sme_impact.flows.warehouse.runs.listing import run_number
 from support.small_runs import run_table
 from support.stored import QUICK, as_analyst, register, run_folders, total
 

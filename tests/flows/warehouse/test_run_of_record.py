@@ -8,7 +8,7 @@ import pytest
 import sme_impact
 from sme_impact.flows.warehouse.dates.records import read_records
 from sme_impact.flows.warehouse.publishing import amend_manifest
-from sme_impact.flows.warehouse.runs import all_runs, run_number
+from sme_impact.flows.warehouse.runs.listing import all_runs, run_number
 from support.reports import all_bytes
 from support.stored import QUICK, as_analyst, register, total
 

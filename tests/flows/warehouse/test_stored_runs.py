@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.flows.warehouse.verify import faults_of
 from support.stored import (
     QUICK,

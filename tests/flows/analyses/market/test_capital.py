@@ -234,3 +234,13 @@ def test_the_notes_say_what_is_exempt_and_what_is_scaled_already():
     assert "being within 2% of own funds" in notes
     assert "These rules multiply equity by 2." in notes
     assert "It will multiply debt by 1.3, currency by 1.2 and commodity by 1.9" in notes
+
+
+@pytest.mark.parametrize("name", ["BANK", "bank."])
+def test_a_bank_is_not_split_by_another_spelling(name):
+    held = saved("p.csv", [SHARE | {"bank_id": "bank"}, SHARE | {"bank_id": name}])
+    words = f"line 3: {name} is bank elsewhere"
+    with pytest.raises(sme_impact.DataRefused, match=words):
+        published().market_capital(positions=held)
+    with pytest.raises(sme_impact.DataRefused, match=words):
+        sme_impact.market_var(positions=held, prices="prices.csv")

@@ -91,6 +91,17 @@ def test_the_cost_of_selling():
     assert row["stressed_liquidity_var"] == pytest.approx(row["var"] + costs[1])
 
 
+def test_a_spread_from_todays_bid_and_ask():
+    case = CASES["spread"]
+    held = SHARE | case["inputs"] | {"spread": 0.02, "spread_sd": 0.0}
+    row = by_method(var([held], prices_of({"A": RETURNS})))["historical"]
+    assert (row["selling_cost"], row["stressed_selling_cost"]) == pytest.approx(
+        (1e6 * case["expected"]["proportional"] / 2, 10_000)
+    )
+    with pytest.raises(sme_impact.DataRefused, match="line 2: bid is above 0 and at most ask"):
+        var([held | {"ask": 49}], prices_of({"A": RETURNS}))
+
+
 def call(spot):
     """Hull's, written out apart from the product."""
     deviation = 0.2 * (20 / 52) ** 0.5

@@ -15,7 +15,7 @@ from polars.testing import assert_frame_equal
 import sme_impact
 from sme_impact import transforms
 from sme_impact.flows.run.shards import planning, reuse
-from sme_impact.flows.warehouse.runs import StoredRun
+from sme_impact.flows.warehouse.runs.stored import StoredRun
 from support.processes import Forker
 from support.shards import NIGHT, assert_as_if_fresh, last_run, night, redone, secure, send
 from support.stored import QUICK, TOTAL, as_analyst, contents, debris, run_folders, total

@@ -1,13 +1,11 @@
-"""Reading stored runs. Parquet files and manifests are the record; all else derives from them."""
+"""Reading a stored run. Parquet files and manifests are the record; all else derives from them."""
 
 import json
 import os
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from datetime import date
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,12 +14,10 @@ import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from sme_impact.flows.execution.budget import Budget
-from sme_impact.flows.files import file_fault, portable, readers_of, scan_parquet
-from sme_impact.flows.messages import warn
+from sme_impact.flows.files import file_fault, readers_of, scan_parquet
 from sme_impact.flows.warehouse.old_formats.manifests import with_todays_keys
 from sme_impact.flows.warehouse.old_formats.rules import stored_rules
-from sme_impact.reports.wording import legible
-from sme_impact.schemas.errors import SmeImpactError, UsageError
+from sme_impact.schemas.errors import SmeImpactError
 from sme_impact.schemas.inputs.datasets import Dataset
 from sme_impact.schemas.inputs.ratings import RatingScale
 from sme_impact.schemas.outputs.manifest import FORMAT_VERSION, Format, Listing, Manifest, Shard
@@ -32,8 +28,6 @@ from sme_impact.transforms.shards.columns import as_shown, unified
 from sme_impact.transforms.shards.grouping import batched
 
 MANIFEST = "manifest.json"
-PRUNED_LIST = "pruned.txt"  # It explains gaps, and keeps a number from being used twice.
-RUN_ID = re.compile(r"\d{6,}-\d{8}T\d{6}Z")
 _INPUTS = b',\n "inputs": ['
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -305,65 +299,3 @@ class StoredRun:
 def _table_of(name: str) -> str:
     folder = name.partition("/")[0]
     return folder if folder in PARTITIONED else name.removesuffix(".parquet")
-
-
-def refuse_odd_name(out: Path) -> None:
-    if any(portable(name) != name for name in out.resolve().parts[1:]):
-        raise UsageError(
-            f"DuckDB cannot open files in {legible(str(out.resolve()))}: a folder's name holds a "
-            "backslash, or bytes that are not UTF-8. Rename it, or give another --out."
-        )
-
-
-def run_number(run_id: str) -> int:
-    return int(run_id.partition("-")[0])
-
-
-def run_date(run_id: str) -> date:
-    return date.fromisoformat(run_id.partition("-")[2][:8])
-
-
-def all_runs(out: Path) -> list[StoredRun]:
-    """Oldest first. The order is that of publication, whatever the clock did."""
-    folder = out.resolve() / "runs"
-    names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
-    ids = sorted(filter(RUN_ID.fullmatch, names), key=lambda name: (run_number(name), name))
-    return [StoredRun(folder / run_id) for run_id in ids]
-
-
-def pruned_numbers(out: Path) -> set[int]:
-    path = out / PRUNED_LIST
-    text = path.read_text("utf-8", "replace") if path.is_file() else ""
-    return set(map(run_number, RUN_ID.findall(text)))
-
-
-def readable_runs(out: Path) -> list[StoredRun]:
-    """One damaged run must not stop tonight's, nor hide the others."""
-    runs = []
-    for run in all_runs(out):
-        try:
-            _ = run.listing
-            runs.append(run)
-        except DamagedRun as damage:
-            warn(f"{damage} It is left out.")
-    return runs
-
-
-def refuse_newer_format(runs: Sequence[StoredRun]) -> None:
-    """No release adds to a newer one's folder, so the last run that can be read tells."""
-    for run in reversed(runs):
-        if run.is_readable:  # Which raises for a newer format.
-            return
-
-
-def existing_runs(out: Path) -> list[StoredRun]:
-    refuse_odd_name(out)
-    if runs := all_runs(out):
-        refuse_newer_format(runs)
-        return runs
-    studied = (out.parent / "study-results" / "runs").is_dir()
-    hint = " The study's runs need --out study-results." if studied else ""
-    raise UsageError(
-        f"There is no run in {out}. Make one with `sme-impact run FILE`, "
-        f"or name another results folder with --out.{hint}"
-    )

@@ -1,0 +1,1 @@
+"""Stored runs: each one, and those of a results folder."""
