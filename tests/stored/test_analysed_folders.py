@@ -31,9 +31,10 @@ ARGUMENTS = {
 }
 
 
-@pytest.fixture(params=["v1.0", "v1.1"])
+@pytest.fixture(params=["v1.0", "v1.1", "v2.0"])
 def release(cli, request):
-    shutil.copytree(Path(__file__).with_name(f"format-1-{request.param}"), "results")
+    (stored,) = Path(__file__).parent.glob(f"format-*-{request.param}")
+    shutil.copytree(stored, "results")
     return request.param
 
 
@@ -59,7 +60,10 @@ def test_the_report_shows_every_kept_analysis_as_an_earlier_releases(cli, releas
     call = cli("report", *options)
     assert (call.status, "left out" in call.err) == (0, False), call.err
     page = page_text(later() / "pseudonyms" if options else later())
-    assert page.count("An earlier release worked this out") == {"v1.0": 4, "v1.1": 13}[release]
+    assert (
+        page.count("An earlier release worked this out")
+        == {"v1.0": 4, "v1.1": 13, "v2.0": 0}[release]
+    )
     assert ("NORTH" in page) == (not options)
 
 
@@ -85,7 +89,9 @@ def test_a_correction_outdates_its_analyses_and_its_runs_can_be_pruned(cli):
     shutil.copytree(run_folders()[1] / "inputs", "again")
     files = sorted(Path("again").glob("[0-9]/*th.csv"))
     files[0].write_text(files[0].read_text().replace("1900000", "1950000").replace("ask", "0"))
-    call = cli("run", *files, "--as-of", "2025-06-30", "--rules", "crr3", *QUICK)
+    call = cli(
+        "run", *files, "--as-of", "2025-06-30", "--rules", "crr3", "--max-rejected", 0.3, *QUICK
+    )
     assert "supersedes 000002" in call.err, call.err
     assert as_analyst("SELECT DISTINCT run_id[6] FROM outdated.movement") == [("3",)]
     assert "Removed 1 run" in cli("prune", "--superseded").err
