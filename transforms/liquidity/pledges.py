@@ -3,11 +3,12 @@
 import polars as pl
 from polars import col
 
+from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.inputs.treasury.balance_sheet import ITEM, on_side
 from sme_impact.transforms.liquidity.items import AMOUNT
 
 _POOL = ["bank_id", "pool"]
-_AMOUNTS = col(pl.Float64).exclude("encumbered", "inflow_cap", "share")
+_AMOUNTS = col(pl.Float64).exclude(BY, "encumbered", "inflow_cap", "share", "part", "years")
 
 
 def with_pledges(items: pl.DataFrame) -> pl.DataFrame:
@@ -28,12 +29,13 @@ def with_pledges(items: pl.DataFrame) -> pl.DataFrame:
     rows = rows.with_columns(
         share=pl.when(missing > 0, free > 0).then((missing / free).clip(0, 1)).otherwise(0.0)
     )
+    # Only the NSFR's term matters.
     years = pl.when(col("longer") > 0).then(1.0).when(col("under_1y") > 0).then(0.5).otherwise(0.25)
     deals = rows.with_columns(part=value / pledged).filter(is_deal, col("share") > 0)
     deals = deals.group_by(*_POOL, years=years).agg(pl.sum("part")).sort("years")
     taken = rows.filter(is_free).join(deals, _POOL, maintain_order="left_right")
     taken = taken.with_columns(
-        _AMOUNTS.exclude("part", "years") * col("share") * col("part"),
+        _AMOUNTS * col("share") * col("part"),
         col("exposures") * 0,
         encumbered="years",
     ).with_columns(unmarked=value)

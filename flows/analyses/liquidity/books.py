@@ -21,6 +21,7 @@ from sme_impact.reports.wording import Note, euros
 from sme_impact.schemas.analyses.outcome import BY
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.datasets import BALANCE_SHEET
+from sme_impact.schemas.inputs.layout import AS_OF
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.liquidity.factors import weighted
 from sme_impact.transforms.liquidity.items import (
@@ -76,7 +77,8 @@ def read_books(
         sheet = of_banks(sheet, path, run.bank_ids)
     in_run, sheet = run.bank_ids if bank is None else {bank}, sheet.filter(of_bank(bank))
     banks = in_run & set(sheet["bank_id"])
-    items = [_register_items(run, rules, by), sheet_items(sheet, run.manifest.as_of)]
+    as_of = run.manifest.as_of or next(iter(sheet[AS_OF]), None)
+    items = [_register_items(run, rules, by), sheet_items(sheet, as_of)]
     rows = pl.concat(items, how="diagonal_relaxed").filter(col("bank_id").is_in(in_run))
     totals = balances(rows)
     of_whole = totals.filter(col("bank_id").is_in(banks))

@@ -227,7 +227,9 @@ def test_collateral_may_be_in_the_register():
         deal | {"amount": size * M, "collateral_value": size * M, "maturity": years}
         for size, years in ((10, 0.25), (20, 0.75))
     ]
-    result = published(LOANS[-1:], balance_sheet=sheet(*deals, capital=30)).liquidity()
+    run = published([LOANS[-1] | {"maturity": 4.0}], balance_sheet=sheet(*deals, capital=30))
+    assert run.liquidity(by="maturity").table["amount"].to_list() == pytest.approx([60 * M])
+    result = run.liquidity()
     assert result.table["buffer", "required_funding"].row(0) == pytest.approx((30 * M, 10 * M))
     assert any("pledges €30.0m that no row marks" in note for note in result.notes)
 
