@@ -10,6 +10,7 @@ from pathlib import Path
 from timing import BENCH, COMMAND, Command
 
 MILLION = 1_000_000
+STUDY = 206_558  # The loans of the study of 2003.
 
 
 def sample(name: str, rows: int, *options: str) -> Path:

@@ -19,8 +19,13 @@ HERE = Path(__file__).resolve().parent
 BENCH = HERE.parent / ".bench"
 OUT = BENCH / "results"
 COMMAND = str(BENCH / "ours" / "bin" / "sme-impact")
+QUIET = ("--direct", "--no-report")
 
 Command = Sequence[str | Path]
+
+
+def ours(path: Path, *options: str) -> Command:
+    return [COMMAND, "run", path, "--out", OUT, *(options or QUIET)]
 
 
 @dataclass(frozen=True)
