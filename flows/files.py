@@ -238,3 +238,14 @@ def parquet_files(folder: Path) -> list[Path]:
 def scan_parquet(path: Path) -> pl.LazyFrame:
     """A folder's name may hold `[`, `*` or `=`, which Polars would otherwise interpret."""
     return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
+def require_svg(path: Path) -> None:
+    if path.suffix.lower() != ".svg":
+        raise UsageError(f"The chart is SVG, so {path} must end in .svg.")
+
+
+def write_svg(path: Path, svg: str) -> None:
+    require_svg(path)
+    with needing_space(path, "no chart was written"), replacing(path) as unfinished:
+        unfinished.write_text(svg, encoding="utf-8")

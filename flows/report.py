@@ -14,7 +14,14 @@ from sme_impact.flows.analyses.pages.bank_figures import bank_tables
 from sme_impact.flows.analyses.pages.baseline import baseline_of, baseline_tables
 from sme_impact.flows.analyses.reweighing import context_of
 from sme_impact.flows.config.rule_sets import lineage
-from sme_impact.flows.files import ANYONE, needing_space, readers_of, replacing
+from sme_impact.flows.files import (
+    ANYONE,
+    needing_space,
+    readers_of,
+    replacing,
+    require_svg,
+    write_svg,
+)
 from sme_impact.flows.refresh import current_analyses, refresh
 from sme_impact.flows.registry import analyses, analysis_tables
 from sme_impact.flows.warehouse.analyses import MASKED, changing_analyses, kept_files, later_folder
@@ -61,8 +68,11 @@ _FIRST = [
     study.section,
     classes.composition,
     banks.section,
+    each_bank.section,
+    cover.section,
+    classes.weight_against_pd,
+    classes.retail_limit,
 ]
-_FIRST += [each_bank.section, cover.section, classes.weight_against_pd, classes.retail_limit]
 _LAST = [quality.section, provenance.section]
 
 
@@ -83,16 +93,15 @@ def report_again(
                 "--pseudonyms and --chart."
             )
         return _write_bank_page(run, bank, baseline, all_approaches)
-    if chart and chart.suffix.lower() != ".svg":
-        raise UsageError(f"The chart is SVG, so {chart} must end in .svg.")
+    if chart:
+        require_svg(chart)
     with run.unless_pruned():
         refresh(run, records_with(run))
         report = read_report(run, pseudonyms=pseudonyms, baseline=baseline)
         report = replace(report, all_approaches=all_approaches)
         readers = run.readers & readers_of(kept_files(run).values())
     if chart:
-        with needing_space(chart, "no chart was written"):
-            _write_contribution_chart(report, chart)
+        _write_contribution_chart(report, chart)
     folder = later_folder(run) / MASKED if pseudonyms else later_folder(run)
     with needing_space(run.out, "no report was written"), changing_analyses(run.out):
         run.require_unpruned()
@@ -146,8 +155,7 @@ def _write_contribution_chart(report: Report, path: Path) -> None:
         raise UsageError(
             f"Run {report.manifest.run_id} has no SME exposure, so it has no contribution chart."
         )
-    with replacing(path) as unfinished:
-        unfinished.write_text(charts.standalone(chart, report.notices), encoding="utf-8")
+    write_svg(path, charts.standalone(chart, report.notices))
 
 
 def read_report(

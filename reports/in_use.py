@@ -8,6 +8,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Lines
+from sme_impact.reports.wording import capitalised
 from sme_impact.schemas.outputs.results import ACTUAL, APPROACHES
 
 _WHAT_IF = re.compile(rf"(?<![^_])({'|'.join(APPROACHES)})$")
@@ -67,6 +68,6 @@ def approaches_in_words(exposures: pl.DataFrame, names: Mapping[str, str]) -> di
     rows = exposures.filter(col("exposure") >= 0.05 * col("exposure").sum().over("bank_id"))
     used = rows.sort("exposure", descending=True).group_by("bank_id").agg("approach_used")
     return {
-        bank: names[main][0].upper() + names[main][1:] + (", in part" if others else "")
+        bank: capitalised(names[main]) + (", in part" if others else "")
         for bank, (main, *others) in used.rows()
     }

@@ -114,3 +114,7 @@ def few_banks(named: Sequence[str], letters: int = 150) -> str:
     shown = max(1, sum(length <= letters for length in accumulate(len(n) + 2 for n in named)))
     others = [counted(len(named) - shown, "other bank")] if shown < len(named) else []
     return joined([*named[:shown], *others]) if named else "no bank"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

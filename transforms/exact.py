@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 MILLIONTHS = 1_000_000
+HALF_A_CENT = 0.005  # Less is rounding.
 _INT64_ROOM = 2**62 / MILLIONTHS
 
 

@@ -8,13 +8,19 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.warehouse.runs.stored import StoredRun
-from sme_impact.reports.wording import Note, counted
+from sme_impact.reports.wording import Note, counted, listed
+from sme_impact.schemas.errors import UsageError
 from sme_impact.transforms.weigh import flagged
 
 
 def of_bank(bank: str | None) -> pl.Expr:
     """The rows of one bank, or of all."""
     return pl.lit(True) if bank is None else col("bank_id") == bank
+
+
+def require_bank(run: StoredRun, bank: str | None) -> None:
+    if bank not in (None, *run.bank_ids):
+        raise UsageError(f"The run has no bank {bank!r}. It has {listed(sorted(run.bank_ids))}.")
 
 
 def bank_file_name(bank: str) -> str:

@@ -9,6 +9,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.intake.datasets import of_banks, read_dataset, refuse_rows, with_bank
+from sme_impact.flows.intake.read import unused_columns
 from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.treasury.capital import position_notes, size_notes
 from sme_impact.reports.wording import Note
@@ -62,9 +63,11 @@ class Charges:
     def notes(self, by_bank: pl.DataFrame, rules: RuleSet) -> list[Note]:
         known = self.banks.drop_nulls("own_funds")["bank_id"]
         strangers = sorted(set(self.positions["bank_id"]) - self.run.bank_ids)
+        unused = unused_columns(self.positions)
         notes = [
             *size_notes(by_bank, rules.market),
             *position_notes(self.positions, known, rules.market),
+            Note("These columns of the positions were not used", unused, "column"),
             Note("These banks have positions, and are not in the run", strangers),
         ]
         return [note for note in notes if note.names]

@@ -28,6 +28,7 @@ from sme_impact.reports.render.panels import paths_against_needs
 from sme_impact.reports.wording import (
     Note,
     bank_notes,
+    capitalised,
     counted,
     few_banks,
     fine_euros,
@@ -137,7 +138,7 @@ def _ratio_in_words(whole: pl.DataFrame) -> str:
         f"{worded(PERCENT, row['cet1_ratio'])} in {_year(row['year'])}" for row in years
     )
     basis = under(first["approach"])
-    return f"{basis[0].upper()}{basis[1:]}, the CET1 ratio goes from {start} to {joined(later)}."
+    return f"{capitalised(basis)}, the CET1 ratio goes from {start} to {joined(later)}."
 
 
 def _year(year: int) -> str:

@@ -15,6 +15,7 @@ from sme_impact.reports.sections.weights import by_segment
 from sme_impact.reports.wording import counted, euros, joined, percent
 from sme_impact.schemas.analyses.history import GAPS
 from sme_impact.schemas.outputs.results import ACTUAL, APPROACH_NAMES, FLAGS
+from sme_impact.transforms.history.other_pds import irb_approach
 from sme_impact.transforms.summaries import portfolio
 from sme_impact.transforms.summaries.portfolio import share
 
@@ -60,7 +61,7 @@ def alone(report: Report, bank: str) -> list[Section]:
 
 def _lead(report: Report) -> str:
     """That of `peers`."""
-    return ACTUAL if ACTUAL in report.approaches else "irb_a"
+    return irb_approach(ACTUAL in report.approaches)
 
 
 def _weights(report: Report) -> pl.DataFrame:

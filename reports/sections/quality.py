@@ -6,7 +6,7 @@ import polars as pl
 
 from sme_impact.reports.blocks import Bars, Block, Chart, Grid, Report, Section, all_of, headings
 from sme_impact.reports.kinds import COUNT, EUROS, PERCENT, TEXT, Kind
-from sme_impact.reports.wording import counted, euros
+from sme_impact.reports.wording import capitalised, counted, euros
 from sme_impact.schemas.rules.figures import HIGHEST_WEIGHT
 from sme_impact.transforms.summaries.portfolio import exposure_by_flag
 
@@ -16,7 +16,7 @@ _UNFOLDED = 15
 def _flag_name(flag: str) -> str:
     words = flag.replace("irb_a", "IRB-A").replace("_", " ")
     words = re.sub(r"\b(pd|lgd|ccf|elbe|oecd|scra)\b", lambda found: found[0].upper(), words)
-    return words[0].upper() + words[1:]
+    return capitalised(words)
 
 
 _FLAG = Kind(_flag_name, terminal=str)

@@ -4,6 +4,7 @@ import polars as pl
 
 from sme_impact.reports.blocks import Block, Caveat, Grid, Report, Section, all_of
 from sme_impact.reports.kinds import PERCENT, POINTS, POINTS_CHANGE, TEXT, Kind, worded
+from sme_impact.reports.wording import capitalised
 from sme_impact.schemas.analyses.outcome import Outcome
 
 SYNTHETIC = (
@@ -15,7 +16,7 @@ INFERRED = (
     "independent check."
 )
 
-_SENTENCE = Kind(lambda text: text[:1].upper() + text[1:], terminal=str)
+_SENTENCE = Kind(capitalised, terminal=str)
 _FIGURE = {"figure": ("Figure", _SENTENCE)}
 # No more digits than the paper gives.
 _PUBLISHED = _FIGURE | {"published": ("Published", Kind(lambda x: f"{100 * x:g}%", "0.0#%"))}

@@ -8,13 +8,12 @@ from polars import col
 from sme_impact.schemas.analyses.impact import CLOSING, OPENING, SCHEME, SCOPE
 from sme_impact.schemas.outputs.results import ACTUAL, FLAGS, approaches_in
 from sme_impact.schemas.rules.rule_set import RuleSet
-from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null
+from sme_impact.transforms.exact import HALF_A_CENT, add_up, in_euros, ratio_or_null
 from sme_impact.transforms.impact.reform import ReformStep
 from sme_impact.transforms.impact.tally import IN_FULL, SCHEME_ALONE, UNGUARANTEED
 from sme_impact.transforms.slices import in_order
 from sme_impact.transforms.summaries.relevance import has_flag
 
-HALF_A_CENT = 0.005
 IS_END = col("step").is_in([OPENING, CLOSING])
 MOVES = ~IS_END & (col("capital").abs() >= HALF_A_CENT)
 
@@ -151,29 +150,18 @@ def whole_banks(sides: pl.DataFrame, years: pl.DataFrame, *keys: str) -> pl.Data
     return sides.group_by(keys, maintain_order=True).agg(**figures)
 
 
-def by_flag(flags: pl.DataFrame) -> pl.DataFrame:
-    """For each `flag` that the portfolio has: its `share` of the exposure, and the RWA `moved`."""
-    sums = in_euros(flags)
-    rows = pl.concat(
-        sums.filter(has_flag(col("bits"), flag)).select(
-            col("exposure", "moved").sum(), flag=pl.lit(flag)
-        )
-        for flag in FLAGS
-    )
-    shares = rows.filter(col("exposure") > 0).with_columns(
-        share=col("exposure") / sums["exposure"].sum()
-    )
-    return shares.sort("share", descending=True, maintain_order=True)
+def flagged_shares(flags: pl.DataFrame) -> dict[str, float]:
+    """The share of the portfolio's exposure that carries each flag, the largest first."""
+    whole = flags["exposure"].sum()
+    sums = {flag: flags.filter(has_flag(col("bits"), flag))["exposure"].sum() for flag in FLAGS}
+    ranked = sorted(sums.items(), key=lambda each: -each[1])
+    return {flag: float(exposure) / float(whole) for flag, exposure in ranked if exposure}
 
 
 def in_transition(steps: pl.DataFrame) -> bool:
     """Whether the answer would differ once transitions are over."""
-    return bool(
-        (
-            _of_answer(steps).select(col("capital") - col("capital_in_full")).to_series().abs()
-            >= HALF_A_CENT
-        ).any()
-    )
+    gap = (col("capital") - col("capital_in_full")).abs()
+    return _of_answer(steps).filter(gap >= HALF_A_CENT).height > 0
 
 
 def _of_answer(steps: pl.DataFrame) -> pl.DataFrame:
@@ -183,13 +171,12 @@ def _of_answer(steps: pl.DataFrame) -> pl.DataFrame:
 
 def moving_steps(steps: pl.DataFrame) -> set[str]:
     """Those that move the answer by a cent."""
-    moves = _of_answer(steps).filter(col("capital").abs() >= HALF_A_CENT)
-    return set(moves["step"]) - {OPENING, CLOSING}
+    return set(_of_answer(steps).filter(MOVES)["step"])
 
 
 def unlike_sa(steps: pl.DataFrame) -> set[str]:
     """The approaches under which some loan has an IRB weight, from the steps over all banks."""
-    ends = steps.filter(col("step").is_in([OPENING, CLOSING]))
+    ends = steps.filter(IS_END)
     both = ends.join(ends.filter(approach="sa"), "step", suffix="_sa")
     return set(both.filter((col("rwa") - col("rwa_sa")).abs() >= HALF_A_CENT)["approach"])
 

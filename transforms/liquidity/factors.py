@@ -79,9 +79,8 @@ def _factors(
         row[flow] = rules.figure(f"{flow}.{key}") if key else 0.0
     haircut = _haircut(liquid, rules)
     row |= {"haircut": haircut, "level": None if haircut is None else _level(liquid, rules)}
-    if (
-        haircut is not None
-    ):  # The rest of a repo is rolled over. Regulation 2015/61, 28(3) and 32(3)(b).
+    # The rest of a repo is rolled over. Regulation 2015/61, 28(3) and 32(3)(b).
+    if haircut is not None:
         if name == "repos":
             row["outflow"] = haircut
         elif name == "reverse_repos":

@@ -38,13 +38,8 @@ RATE, IN_EUROS = "exchange_rate", "in_euros"
 _AMOUNTS = ("drawn", "undrawn", "commitment", "ccf")
 _DEFAULT = ("defaulted", "stage", "days_past_due")
 _GRADE = ("rating", "rating_scale", "pd", "external_rating", *_DEFAULT, "slot")
-_NO_WEIGHT = (
-    "margin",
-    "origination_pd",
-    "interest_rate",
-    "repayment",
-    "hqla_level",
-)  # None moves one.
+# None of these moves a weight.
+_NO_WEIGHT = ("margin", "origination_pd", "interest_rate", "repayment", "hqla_level")
 _OF_ASSETS = ("issuer_rating", "fund_weight", "pool_el", "dilution_el")  # Their quality.
 _TURNOVERS = ("turnover", "group_turnover")
 _NAMED = {

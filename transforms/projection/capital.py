@@ -59,15 +59,8 @@ def _ratios(
     unbuffered = capital_ratios(credit, figures.with_columns(buffers=0.0), rules, day)
     deduction = (rules.capital.shortfall_tier1 or 0) * col("irb_shortfall").fill_null(0.0)
     return capital_ratios(credit, figures, rules, day).select(
-        *(
-            *BANK_APPROACH,
-            "el",
-            "irb_shortfall",
-            "credit_rwa",
-            "market_rwa",
-            "floor_rwa",
-            "total_rwa",
-        ),
+        *BANK_APPROACH,
+        *("el", "irb_shortfall", "credit_rwa", "market_rwa", "floor_rwa", "total_rwa"),
         *("ratio", "tier1_ratio", "leverage_ratio", "cet1_ratio"),
         cet1_deduction=deduction,
         cet1=col("cet1") - deduction,

@@ -17,12 +17,11 @@ from sme_impact.schemas.analyses.reconcile import (
     UNEXPLAINED,
 )
 from sme_impact.transforms.approaches import under_own_approach
-from sme_impact.transforms.exact import add_up, in_euros, ratio_or_null, sum_by
+from sme_impact.transforms.exact import HALF_A_CENT, add_up, in_euros, ratio_or_null, sum_by
 from sme_impact.transforms.reconcile.changes import Trial, rwa_after
 from sme_impact.transforms.weigh import Context, add_borrower_totals, register_of
 
 _REPORTED, _CAUSE = col("reported_rwa"), col("cause")
-_HALF_A_CENT = 0.005
 # How a loan's RWA compares, in the order in which they are shown.
 STATUSES = ("matched", "explained", "unexplained", "not_compared")
 _STATUS_OF = {EQUAL: "matched", UNEXPLAINED: "unexplained"}
@@ -42,7 +41,7 @@ class Tolerance:
 
     def explains(self, after: pl.Expr) -> pl.Expr:
         """Rounding may not do the explaining: in millions, most loans are within a euro of 0."""
-        close = (_REPORTED - after).abs() <= (_REPORTED / 10).clip(lower_bound=_HALF_A_CENT)
+        close = (_REPORTED - after).abs() <= (_REPORTED / 10).clip(lower_bound=HALF_A_CENT)
         vanishes = (_REPORTED == 0) & (after > 0)
         return self.agree(_REPORTED, after) & close & ~vanishes & ~self.agree(col("rwa"), after)
 

@@ -47,7 +47,7 @@ from sme_impact.transforms.credit.links import PROTECTIONS
 from sme_impact.transforms.impact.equity import equity_table
 from sme_impact.transforms.impact.guarantees import Scheme, eligible_amounts, guarantee_table
 from sme_impact.transforms.impact.reform import changed_figures, rules_at_points, steps_between
-from sme_impact.transforms.impact.tables import by_flag, in_transition, step_table, uses_irb
+from sme_impact.transforms.impact.tables import in_transition, step_table, uses_irb
 from sme_impact.transforms.impact.tally import (
     IN_PORTFOLIO,
     READS,
@@ -139,9 +139,7 @@ class Question:
             "caveats": caveats.ranked(facts),
             "notes": [
                 *correction_notes(run),
-                *notes.about_loans(
-                    run.manifest, self.ends, by_flag(flags), has_cover=facts.has_cover
-                ),
+                *notes.about_loans(run.manifest, self.ends, flags, has_cover=facts.has_cover),
                 *notes.about_scheme(eligible),
                 *spared_banks(run, {**self.where, **self.eligible}),
                 *of_banks,

@@ -10,7 +10,7 @@ from sme_impact.flows.analyses.market.portfolios import (
     PricesFile,
     Rate,
     read_prices,
-    write_svg,
+    save_chart,
 )
 from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.config.rule_sets import read_date
@@ -70,7 +70,7 @@ def market_frontier(
         *price_notes([history.doubts]),
     ]
     if write_chart:
-        write_svg(write_chart, frontier_chart(table))
+        save_chart(write_chart, frontier_chart(table))
     about = {
         "returns": len(history.days),
         "day": str(quoted.last_day),
@@ -84,12 +84,13 @@ def _own_weights(
     held: Portfolios, prices: Prices, history: History, rate: float
 ) -> tuple[dict[str, Floats], list[Note]]:
     books = {
-        bank: Book(rows, history.last_prices, rate) for bank, rows in held.by_bank(prices).items()
+        bank: Book(rows, history.last_prices, rate).exposures
+        for bank, rows in held.by_bank(prices).items()
     }
     weights = {
-        bank: book.exposures / net
+        bank: book / book.sum()
         for bank, book in books.items()
-        if (net := book.exposures.sum()) > _LEAST_NET * np.abs(book.exposures).sum()
+        if book.sum() > _LEAST_NET * np.abs(book).sum()
     }
     left_out = sorted(books.keys() - weights)
     text = "These banks are short, or nearly flat, so their own portfolio has no return to show"

@@ -10,7 +10,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.config.rule_sets import load_rules
-from sme_impact.flows.files import needing_space, replacing
+from sme_impact.flows.files import write_svg
 from sme_impact.flows.intake.datasets import read_dataset, with_bank
 from sme_impact.flows.intake.read import refuse_faults
 from sme_impact.flows.warehouse.runs.stored import StoredRun
@@ -90,10 +90,7 @@ class Portfolios:
         }
 
 
-def write_svg(path: Path | str, chart: Chart) -> None:
+def save_chart(path: Path | str, chart: Chart) -> None:
     from sme_impact.reports.render.charts import standalone  # Slow to import.
 
-    if (path := Path(path)).suffix.lower() != ".svg":
-        raise UsageError(f"The chart is SVG, so {path} must end in .svg.")
-    with needing_space(path, "no chart was written"), replacing(path) as unfinished:
-        unfinished.write_text(standalone(chart), encoding="utf-8")
+    write_svg(Path(path), standalone(chart))

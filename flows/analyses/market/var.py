@@ -15,7 +15,7 @@ from sme_impact.flows.analyses.market.portfolios import (
     Rate,
     read_prices,
     rules_of,
-    write_svg,
+    save_chart,
 )
 from sme_impact.flows.analyses.positions import PositionsFile
 from sme_impact.flows.config.rule_sets import load_rules, read_date
@@ -92,7 +92,7 @@ def market_var(
             raise UsageError(
                 f"The back-test's chart needs {2 * WINDOW} returns. Give more, or drop --chart."
             )
-        write_svg(write_chart, charts[0])
+        save_chart(write_chart, charts[0])
     answer = tables["market_var"]
     if column:
         answer = _shares_by(tables["market_var_shares"], held.positions, column)

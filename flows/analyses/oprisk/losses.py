@@ -11,7 +11,7 @@ import polars as pl
 from sme_impact.flows.config.layouts import layout_beside, layout_file, layout_of
 from sme_impact.flows.intake.read import read_table, unused_columns
 from sme_impact.flows.messages import tell, warn
-from sme_impact.reports.wording import Note, count
+from sme_impact.reports.wording import Note, capitalised, count
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.losses import CELL, LOSSES_FILE
 from sme_impact.schemas.table import complete
@@ -85,7 +85,7 @@ def model_notes(model: pl.DataFrame) -> list[Note]:
     names: dict[str, list[str]] = {}
     for note, scope, *cell in model.drop_nulls("note")["note", "scope", "scenario", *CELL].rows():
         label = " / ".join(filter(None, cell)) or scope
-        names.setdefault(note[0].upper() + note[1:], []).append(label)
+        names.setdefault(capitalised(note), []).append(label)
     return [Note(text, rows if len(model) > 1 else [], "cell") for text, rows in names.items()]
 
 

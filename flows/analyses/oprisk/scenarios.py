@@ -7,6 +7,7 @@ import polars as pl
 from polars import col
 
 from sme_impact.flows.analyses.declaration import analysis
+from sme_impact.flows.analyses.one_bank import require_bank
 from sme_impact.flows.analyses.oprisk.losses import fit_losses, model_notes
 from sme_impact.flows.analyses.oprisk.models import Revenue, Seed, Severity, Threshold, Years
 from sme_impact.flows.config.layouts import layout_beside
@@ -14,7 +15,7 @@ from sme_impact.flows.intake.datasets import refuse_rows
 from sme_impact.flows.intake.read import read_table, refuse_faults, repeated_keys
 from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.oprisk.scenarios import show
-from sme_impact.reports.wording import Note, listed
+from sme_impact.reports.wording import Note
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.errors import DataRefused, UsageError
 from sme_impact.schemas.inputs.losses import SCENARIOS, SCENARIOS_FILE, WITH_SCENARIOS
@@ -64,8 +65,8 @@ def oprisk_scenarios(
     seed: Seed = 0,
 ) -> Outcome:
     """Add scenarios to a loss history; give the expected loss and the 99.9% annual quantile."""
-    if run and bank not in (None, *run.bank_ids):
-        raise UsageError(f"The run has no bank {bank!r}. It has {listed(sorted(run.bank_ids))}.")
+    if run:
+        require_bank(run, bank)
     if losses is None and (threshold, years, severity, revenue) != (None,) * 4:
         raise UsageError(
             "--threshold, --years, --severity and --revenue are for a history. Give --losses."

@@ -15,14 +15,14 @@ from sme_impact.flows.analyses.banks import BanksFile, optional_banks, read_bank
 from sme_impact.flows.analyses.declaration import analysis
 from sme_impact.flows.analyses.liquidity.books import BalanceSheetFile, read_books, require_ratios
 from sme_impact.flows.analyses.movement.compare import steps_of_banks
-from sme_impact.flows.analyses.one_bank import bank_file_name, of_bank, rejected_notes
+from sme_impact.flows.analyses.one_bank import bank_file_name, of_bank, rejected_notes, require_bank
 from sme_impact.flows.analyses.other_runs import date_before, named_run
 from sme_impact.flows.analyses.reweighing import context_of, correction_notes, each_partition
 from sme_impact.flows.analyses.solvency import stored_credit
 from sme_impact.flows.analyses.templates.filed import read_filed
 from sme_impact.flows.warehouse.runs.stored import StoredRun
 from sme_impact.reports.analyses.templates import show
-from sme_impact.reports.wording import Note, fine_euros, listed, sentences
+from sme_impact.reports.wording import Note, fine_euros, sentences
 from sme_impact.schemas.analyses.outcome import BY, Document, Outcome
 from sme_impact.schemas.analyses.solvency import SOLVENCY
 from sme_impact.schemas.analyses.templates import TEMPLATE_TABLES, Template, table_name
@@ -70,8 +70,7 @@ def template(
     name, version = forms.template_name(name), forms.regulation_of(run.rules)
     form, under = forms.load_template(name, version), approach_of(run, approach)
     is_flow = any(row.steps for row in form.rows)
-    if bank is not None and bank not in run.bank_ids:
-        raise UsageError(f"The run has no bank {bank!r}. It has {listed(sorted(run.bank_ids))}.")
+    require_bank(run, bank)
     read = partial(_with_entries, run, form, under, bank)
     notes = [] if form.of_liquidity else [*approach_notes(run, approach, bank)]
     notes += rejected_notes(run, bank)

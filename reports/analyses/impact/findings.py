@@ -9,10 +9,11 @@ from polars import col
 from sme_impact.reports.analyses.impact import words
 from sme_impact.reports.in_use import PLAIN_APPROACHES
 from sme_impact.reports.kinds import PERCENT, PERCENT_CHANGE, Unit, worded
-from sme_impact.reports.wording import counted, few_banks, joined, percent
+from sme_impact.reports.wording import capitalised, counted, few_banks, joined, percent
 from sme_impact.schemas.analyses.impact import IMPACT_TABLES
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.solvency import first_bound
+from sme_impact.transforms.history.other_pds import irb_approach
 from sme_impact.transforms.impact.tables import MOVES, end_to_end, over_banks, whole_banks
 
 
@@ -36,7 +37,7 @@ class Impact:
         self.steps, self.sides, self.years, self.equity, self.guarantees = tables.values()
         self.whole = over_banks(self.steps)
         self.approaches: list[str] = self.whole["approach"].unique(maintain_order=True).to_list()
-        self.floored = ACTUAL if self.lead == ACTUAL else "irb_a"  # Under SA no floor binds.
+        self.floored = irb_approach(lead == ACTUAL)  # Under SA no floor binds.
         self.ends = end_to_end(self.whole, "approach").to_dicts()
         self.end = self.ends[self.approaches.index(lead)]
         last = max(self.years["year"], default=0)
@@ -64,12 +65,12 @@ class Impact:
         apart = [about["when"]] if about["when"] else []
         if about["where"] or about["portfolio"] != "sme":
             apart.append(f"for {words.portfolio_in_words(about)}")
-        return ", ".join([words.capitalised(words.reform_in_words(about)).rstrip(","), *apart])
+        return ", ".join([capitalised(words.reform_in_words(about)).rstrip(","), *apart])
 
     def answer(self) -> str:
         about, lead = self.about, self.end
         reform, banks = (
-            words.capitalised(words.reform_in_words(about)),
+            capitalised(words.reform_in_words(about)),
             counted(self.banks.height, "bank"),
         )
         capital = f"the minimum capital of {banks} against {words.portfolio_in_words(about)}"

@@ -13,7 +13,7 @@ from sme_impact.schemas.outputs.results import FLAGS
 from sme_impact.schemas.rules.rule_set import RuleSet
 from sme_impact.transforms.exact import in_euros
 from sme_impact.transforms.impact.reform import ReformStep
-from sme_impact.transforms.impact.tables import moving_steps, uses_irb
+from sme_impact.transforms.impact.tables import flagged_shares, moving_steps, uses_irb
 
 # These say what the law did to a loan. The other flags say what we did not know.
 _OF_THE_LAW = ("pd_floored", "lgd_floored", "irb_a_barred", "not_granular", "default_spread")
@@ -33,7 +33,7 @@ def unweighed_in_words(credit: Mapping[str, pl.DataFrame]) -> str:
 def about_loans(
     manifest: Manifest, ends: Sequence[RuleSet], flags: pl.DataFrame, *, has_cover: bool
 ) -> Iterator[Note]:
-    """What the register leaves out or leaves open. `flags` are those of `by_flag`."""
+    """What the register leaves out or leaves open. `flags` are those of `Tally`."""
     if not manifest.actual and any(rules.irb for rules in ends):
         yield Note(
             "The run was given no approaches, so SA, IRB-F and IRB-A are what-ifs and none "
@@ -46,7 +46,7 @@ def about_loans(
     if aside := manifest.set_aside_by_layouts:
         drawn = euros(sum(row.drawn or 0 for row in aside))
         yield Note(f"Exposures of {drawn} were set aside on purpose, and no figure includes them")
-    shares = dict(flags.select("flag", "share").rows())
+    shares = flagged_shares(flags)
     if all(rules.sa for rules in ends):  # It sets only Basel I's weights.
         shares.pop("assumed_oecd", None)
     for flag, share in shares.items():

@@ -33,8 +33,8 @@ from sme_impact.schemas.analyses.impact import (
 from sme_impact.schemas.analyses.outcome import BY, Outcome
 from sme_impact.schemas.outputs.results import ACTUAL
 from sme_impact.transforms.capital.solvency import first_bound, floor_by_year
-from sme_impact.transforms.exact import ratio_or_null
-from sme_impact.transforms.impact.tables import HALF_A_CENT, IS_END, end_to_end, unlike_sa
+from sme_impact.transforms.exact import HALF_A_CENT, ratio_or_null
+from sme_impact.transforms.impact.tables import IS_END, end_to_end, unlike_sa
 
 _BASIS_POINTS = Kind(lambda points: f"{points:+z.1f}".replace("+0.0", "0.0"), "+0.0;-0.0;0.0")
 _TITLES = {OPENING: "Before", SCOPE: "Scope", SCHEME: "Guarantee scheme", CLOSING: "After"}

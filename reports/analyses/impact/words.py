@@ -21,10 +21,6 @@ _STANDARD_STEPS = ("sa_weights", "property")
 _OTHER_STEPS = {SCOPE: "Loans that only one side weighs", SCHEME: "State guarantee"}
 
 
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def _lowered(text: str) -> str:
     return text if text.startswith("Basel") else text[:1].lower() + text[1:]
 

@@ -11,7 +11,6 @@ from sme_impact.reports.kinds import COUNT, PERCENT, Kind, Unit
 from sme_impact.reports.wording import Note, bank_notes, fine_euros, joined, millions, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.treasury.market import RISKS, STEPS
-from sme_impact.schemas.inputs.register import CARRIED
 from sme_impact.schemas.inputs.treasury.positions import RISK
 from sme_impact.schemas.rules.market import Market
 from sme_impact.transforms.market.charges import scales
@@ -110,9 +109,4 @@ def position_notes(positions: pl.DataFrame, with_own_funds: pl.Series, rule: Mar
         text = "No own_funds, so a small position in currencies and gold is not exempt"
         cases[text] = (foreign | (RISK == "gold")) & ~col("bank_id").is_in(with_own_funds.implode())
     text = "Debt in a currency for which there is no currency position counts as hedged"
-    unused = [name.removeprefix(CARRIED) for name in positions.columns if name.startswith(CARRIED)]
-    return [
-        *bank_notes(positions, cases),
-        *bank_notes(owed, {text: pl.lit(True)}),
-        Note("These columns of the positions were not used", unused, "column"),
-    ]
+    return [*bank_notes(positions, cases), *bank_notes(owed, {text: pl.lit(True)})]

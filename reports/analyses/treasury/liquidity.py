@@ -13,7 +13,7 @@ from sme_impact.reports.wording import few_banks, fine_euros, percent
 from sme_impact.schemas.analyses.outcome import Outcome
 from sme_impact.schemas.analyses.treasury.liquidity import OF_LOANS, TERMS
 from sme_impact.schemas.inputs.treasury.balance_sheet import ITEMS
-from sme_impact.transforms.exact import ratio_or_null
+from sme_impact.transforms.exact import HALF_A_CENT, ratio_or_null
 
 _ITEM = Kind(lambda name: ITEMS[name].label)
 _FLOWS = {"outflows": "Outflows", "inflows": "Inflows"}
@@ -62,7 +62,9 @@ def _short_in_words(banks: pl.DataFrame, about: Mapping[str, Any]) -> str:
     sentences = []
     for name in ("lcr", "nsfr"):
         surplus = col(f"{name}_surplus")
-        short = banks.filter(surplus <= -0.005).sort(surplus).select("bank_id", -surplus).rows()
+        short = (
+            banks.filter(surplus <= -HALF_A_CENT).sort(surplus).select("bank_id", -surplus).rows()
+        )
         named = few_banks([f"{bank} by {fine_euros(amount)}" for bank, amount in short])
         sentences.append(f"Short of an {name.upper()} of {percent(about[name], 0)}: {named}.")
     return " ".join(sentences)
@@ -117,7 +119,7 @@ def _lending(title: str, rows: pl.DataFrame, keys: Headings) -> Grid:
 def _after_run(
     before: pl.DataFrame, after: pl.DataFrame, about: Mapping[str, Any]
 ) -> Iterator[Block]:
-    failed = after.filter(col("unpaid") >= 0.005)["bank_id"].to_list()
+    failed = after.filter(col("unpaid") >= HALF_A_CENT)["bank_id"].to_list()
     yield (
         f"If {percent(about['deposit_run'], 1)} of the deposits on sight left today, "
         f"{few_banks(failed)} would run out of liquid assets. {_short_in_words(after, about)}"
